@@ -1,0 +1,115 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from bayesvine.data import DataError, DataWarning, datasets, log_returns, prepare_table
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture
+def returns(rng):
+    return pd.DataFrame(rng.normal(size=(200, 3)), columns=["a", "b", "c"])
+
+
+@pytest.fixture
+def u(rng):
+    return pd.DataFrame(rng.uniform(size=(200, 2)), columns=["a", "b"])
+
+
+@pytest.mark.parametrize(("shape", "message"), [((50, 1), "2 columns"), ((9, 2), "10 rows")])
+def test_a_small_table_is_refused(rng, shape, message):
+    with pytest.raises(DataError, match=f"at least {message}"):
+        prepare_table(rng.normal(size=shape))
+
+
+def test_few_rows_beside_columns_draw_a_warning_at_the_callers_line(rng):
+    with pytest.warns(DataWarning, match="10 rows are few for 30 columns") as caught:
+        prepare_table(rng.normal(size=(10, 30)))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_incomplete_rows_are_dropped_and_counted_by_column(returns):
+    returns.loc[:4, "b"] = returns.loc[[0, 199], "a"] = np.nan
+    with pytest.warns(DataWarning, match=r"6 of 200 rows .*\(5 in 'b' and 2 in 'a'\)"):
+        table = prepare_table(returns)
+    assert list(table.index) == list(range(5, 199))
+    assert len(returns) == 200
+
+
+def test_a_table_with_little_left_is_refused(returns):
+    returns.loc[20:, "c"] = np.nan
+    with pytest.raises(DataError, match=r"\(180 in 'c'\) leave only 20 of 200 rows"):
+        prepare_table(returns)
+
+
+def test_a_constant_column_is_refused(returns):
+    with pytest.raises(DataError, match=r"'KO' is constant \(0.0 in all 200 rows\)"):
+        prepare_table(returns.assign(KO=0))
+
+
+@pytest.mark.parametrize("transform", [lambda x: 2 * x, np.negative, np.exp, lambda x: x.round(6)])
+def test_a_monotone_copy_is_refused_with_both_names(transform):
+    returns = log_returns(datasets.fx_rates())
+    with pytest.raises(DataError, match="'GBP' and 'copy' are perfectly dependent"):
+        prepare_table(returns.assign(copy=transform(returns["GBP"])))
+
+
+def test_strong_dependence_passes(returns):
+    assert prepare_table(returns.assign(b=returns["a"] + 0.02 * returns["b"])).shape == (200, 3)
+
+
+def test_heavily_tied_and_discrete_columns_are_named(returns):
+    returns.loc[:79, "a"] = 0
+    returns["c"] = np.sign(returns["c"])
+    with pytest.warns(DataWarning, match=r"'a' \(.*0 in 40% of rows\) and 'c' \(2 distinct"):
+        prepare_table(returns)
+
+
+@pytest.mark.parametrize("rows", [250, 1860])
+def test_prices_draw_a_warning(rows):
+    with pytest.warns(DataWarning, match="'DAX', 'SMI', 'CAC' and 'FTSE' look like prices"):
+        prepare_table(datasets.eu_stocks().tail(rows))
+
+
+@pytest.mark.parametrize(("rows", "phi"), [(50, 0.6), (300, 0.9), (2000, 0.97)])
+def test_positive_stationary_series_are_not_taken_for_prices(rng, rows, phi):
+    levels = 100 + lfilter([1], [1, -phi], rng.normal(size=(rows, 5)), axis=0)
+    np.testing.assert_array_equal(prepare_table(levels), levels)
+
+
+def test_uniform_data_pass_unchanged(u):
+    pd.testing.assert_frame_equal(prepare_table(u, uniform=True), u)
+
+
+@pytest.mark.parametrize("value", [-0.01, 1.0000001])
+def test_uniform_data_outside_the_unit_interval_are_refused(u, value):
+    u.loc[7, "b"] = value
+    with pytest.raises(DataError, match=f"'b' holds {value} in row 7"):
+        prepare_table(u, uniform=True)
+
+
+def test_a_column_far_from_uniform_is_named(u):
+    with pytest.warns(DataWarning, match=r"of 'b' \(Kolmogorov distance 0.\d+\) are far"):
+        prepare_table(u.assign(b=u["b"] ** 2), uniform=True)
+
+
+def test_exact_zeros_and_ones_move_inside_and_keep_their_ranks(u):
+    u = u.clip(0.01, 0.99)
+    u.loc[:2, "a"] = [0, 1e-6, 1]
+    with pytest.warns(DataWarning, match=r"exactly 0 or 1 \(2 in 'a'\)"):
+        table = prepare_table(u, uniform=True)
+    assert list(table.loc[:2, "a"]) == [5e-7, 1e-6, 1 - 1 / 400]
+    pd.testing.assert_frame_equal(table.iloc[3:], u.iloc[3:])
+
+
+def test_a_one_moves_inside_even_beside_the_largest_float_below_it(u):
+    u.loc[:1, "a"] = [1, np.nextafter(1, 0)]
+    with pytest.warns(DataWarning, match="exactly 0 or 1"):
+        assert prepare_table(u, uniform=True)["a"].max() < 1
