@@ -3,6 +3,7 @@
 from . import datasets
 from ._messages import DataError, DataWarning
 from ._prepare import prepare_table
+from ._read import read_table
 from ._returns import log_returns
 from ._table import as_table
 
@@ -13,4 +14,5 @@ __all__ = [
     "datasets",
     "log_returns",
     "prepare_table",
+    "read_table",
 ]

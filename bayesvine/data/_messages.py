@@ -47,3 +47,11 @@ def quoted(value: object, width: int = 50) -> str:
 def row_at(index: pd.Index, position: int) -> str:
     """'row 17' or 'row 2020-03-16': a row by the label the user sees."""
     return "row " + " ".join(str(index[position]).removesuffix(" 00:00:00").split())
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option of `read_table`, spelt for both Python and the command line."""
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return f"the option {name} ({flag})"
+    return f"{name}={value!r} ({flag} {value})"

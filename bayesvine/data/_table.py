@@ -42,7 +42,7 @@ def as_table(data: Any) -> pd.DataFrame:
     1  3.0  NaN
     """
     frame = _as_frame(data)
-    names = [_column_name(label) for label in frame.columns]
+    names = [column_name(label) for label in frame.columns]
     require_unique(names)
     columns = {name: frame.iloc[:, j] for j, name in enumerate(names)}
 
@@ -113,7 +113,7 @@ def _from_polars(data: Any) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _column_name(label: object) -> str:
+def column_name(label: object) -> str:
     """A label as text; the levels of a MultiIndex are joined by spaces."""
     return " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
 
