@@ -1,11 +1,11 @@
 """Reading and checking tables, and the bundled data sets."""
 
-from . import datasets
-from ._messages import DataError, DataWarning
-from ._prepare import prepare_table
-from ._read import read_table
-from ._returns import log_returns
-from ._table import as_table
+from bayesvine.data import datasets
+from bayesvine.data.messages import DataError, DataWarning
+from bayesvine.data.prepare import prepare_table
+from bayesvine.data.read import read_table
+from bayesvine.data.returns import log_returns
+from bayesvine.data.table import as_table
 
 __all__ = [
     "DataError",

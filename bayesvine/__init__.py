@@ -1,0 +1,73 @@
+"""Bayesian vine copulas.
+
+The names in `__all__`, with the modules `bayesvine.datasets` and `bayesvine.ops`, are the public
+interface. Everything else is private. Each name loads on first use, so importing is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesvine import datasets, ops
+    from bayesvine.analysis.dependence import tail_dependence
+    from bayesvine.analysis.prediction import log_predictive, simulate
+    from bayesvine.analysis.summaries import diagnose, family_probabilities, summary
+    from bayesvine.data import DataError, DataWarning, log_returns, read_table
+    from bayesvine.families.base import Family
+    from bayesvine.families.registry import register_family
+    from bayesvine.inference.convergence import ConvergenceWarning
+    from bayesvine.inference.distribution import VineCopula
+    from bayesvine.inference.model import VineModel, fit
+    from bayesvine.inference.pointwise import with_log_likelihood
+    from bayesvine.inference.posterior import Posterior, load
+    from bayesvine.inference.priors import Priors
+    from bayesvine.risk.measures import expected_shortfall, value_at_risk
+    from bayesvine.risk.portfolios import portfolio_weights
+    from bayesvine.vines.pair import PairCopula
+    from bayesvine.vines.structure import Structure
+    from bayesvine.vines.vine import Vine
+
+_HOMES = {
+    "ConvergenceWarning": "inference.convergence",
+    "DataError": "data",
+    "DataWarning": "data",
+    "Family": "families.base",
+    "PairCopula": "vines.pair",
+    "Posterior": "inference.posterior",
+    "Priors": "inference.priors",
+    "Structure": "vines.structure",
+    "Vine": "vines.vine",
+    "VineCopula": "inference.distribution",
+    "VineModel": "inference.model",
+    "diagnose": "analysis.summaries",
+    "expected_shortfall": "risk.measures",
+    "family_probabilities": "analysis.summaries",
+    "fit": "inference.model",
+    "load": "inference.posterior",
+    "log_predictive": "analysis.prediction",
+    "log_returns": "data",
+    "portfolio_weights": "risk.portfolios",
+    "read_table": "data",
+    "register_family": "families.registry",
+    "simulate": "analysis.prediction",
+    "summary": "analysis.summaries",
+    "tail_dependence": "analysis.dependence",
+    "value_at_risk": "risk.measures",
+    "with_log_likelihood": "inference.pointwise",
+}
+_MODULES = ("datasets", "ops")
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"bayesvine.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return importlib.import_module(f"bayesvine.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("bayesvine")
+    raise AttributeError(f"module 'bayesvine' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

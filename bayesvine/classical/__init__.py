@@ -1,0 +1,1 @@
+"""Optimisation: modes of pair copulas, and the greedy choice of a structure."""

@@ -1,0 +1,85 @@
+"""Laplace approximations of one edge's posterior, under each family that it may take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesvine.classical.newton import find_modes
+from bayesvine.families.coordinates import to_parameters
+from bayesvine.numerics.quantiles import position_of
+from bayesvine.vines.network import Network, floats
+
+
+class EdgePrior(NamedTuple):
+    """By candidate family: the log of its probability, and the tables of `tabulate_prior`."""
+
+    log_weights: np.ndarray
+    tables: np.ndarray
+
+
+@dataclass(frozen=True)
+class EdgeFit:
+    """Arrays by candidate. A family with fewer parameters is padded with a standard normal.
+
+    `factors` are Cholesky factors of precisions, and `heights` are log-densities at the modes.
+    """
+
+    prior: EdgePrior
+    modes: np.ndarray
+    factors: np.ndarray
+    heights: np.ndarray
+
+    @property
+    def log_evidence(self) -> np.ndarray:
+        return self.heights - np.log(np.einsum("cii->ci", self.factors)).sum(axis=1)
+
+    @property
+    def log_probabilities(self) -> np.ndarray:
+        return special.log_softmax(self.prior.log_weights + self.log_evidence)
+
+    @property
+    def best(self) -> int:
+        return int(np.argmax(self.prior.log_weights + self.log_evidence))
+
+    def parameters(self, network: Network, code: int) -> np.ndarray:
+        """The natural parameters at one candidate's mode."""
+        params, slopes = np.full(network.width, np.nan), np.empty((network.width,) * 2)
+        if network.choices[code].size:
+            tables, mode = self.prior.tables[code], self.modes[code]
+            to_parameters(network.table[code], tables, mode, params, slopes)
+        return params
+
+    def refitted(
+        self,
+        network: Network,
+        codes: np.ndarray,
+        params: np.ndarray,
+        scores: np.ndarray,
+        candidates: np.ndarray,
+    ) -> EdgeFit:
+        """Fit `candidates` anew as the first edge of `network`. The rest get no evidence."""
+        modes, factors = self.modes.copy(), self.factors.copy()
+        heights = np.full_like(self.heights, -np.inf)
+        problem = network.table, network.wiring, codes.copy(), params.copy(), floats(scores)
+        find_modes(*problem, self.prior.tables, candidates, modes, factors, heights)
+        return EdgeFit(self.prior, modes, factors, np.nan_to_num(heights, nan=-1e300, neginf=-1e300))
+
+
+def fit_edge(network: Network, prior: EdgePrior, scores: np.ndarray) -> EdgeFit:
+    """Fit every allowed candidate of a one-edge network to scores of shape (2, rows)."""
+    count, width, n = len(network.choices), network.width, scores.shape[1]
+    tau = 2 / np.pi * np.arcsin(np.clip(np.nan_to_num(np.corrcoef(scores)[0, 1]), -0.999, 0.999))
+    allowed, modes = np.flatnonzero(np.isfinite(prior.log_weights)), np.zeros((count, width))
+    for code in allowed:
+        choice = network.choices[code]
+        if choice.size and "tau" in choice.family._coordinates():
+            start = choice.sign * tau
+            if choice.family.rotatable:  # where the mode is if the dependence has the other sign
+                start = max(start, 1 / (n**0.5 + n * abs(tau)))
+            modes[code, 0] = np.clip(position_of(prior.tables[code, 0], start), -4, 4)
+    unfitted = EdgeFit(prior, modes, np.tile(np.eye(width), (count, 1, 1)), np.zeros(count))
+    return unfitted.refitted(network, np.zeros(1, np.int64), np.zeros((1, width)), scores, allowed)

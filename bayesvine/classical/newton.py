@@ -1,0 +1,121 @@
+"""Newton's method for one edge, in the standard normal coordinates of its prior.
+
+The edge is the first of a network. Any others are held fixed and count through their likelihood.
+"""
+
+import numpy as np
+
+from bayesvine.families.coordinates import to_parameters
+from bayesvine.families.kernels import SIZE
+from bayesvine.numerics.jit import fill, jit
+from bayesvine.vines.likelihood import evaluate
+
+_MOST_STEPS, _LONGEST_STEP, _NUDGE = 40, 1.5, 1e-4
+_SETTLED = 0.02  # the squared distance left to the mode, in standard deviations
+_LEAST_CURVATURE = 0.5  # the prior alone gives 1
+
+
+@jit
+def _objective(problem: tuple, x: np.ndarray, gradient: np.ndarray) -> float:
+    table, wiring, codes, params, scores, weights, tables = problem
+    size = len(x)
+    slopes = np.empty((size, size))
+    to_parameters(table[codes[0]], tables, x, params[0], slopes)
+    value, _, by_param, _ = evaluate(table, wiring, codes, params, scores, weights, np.bool_(True))
+    for j in range(size):
+        value -= x[j] * x[j] / 2
+        gradient[j] = -x[j]
+        for i in range(size):
+            gradient[j] += by_param[0, i] * slopes[i, j]
+    return value
+
+
+@jit
+def _curvature(problem: tuple, x: np.ndarray, gradient: np.ndarray, factor: np.ndarray) -> None:
+    """The Cholesky factor of minus the Hessian, with its pivots forced to be positive."""
+    size = len(x)
+    nudged = np.empty(size)
+    for j in range(size):
+        x[j] += _NUDGE
+        _objective(problem, x, nudged)
+        x[j] -= _NUDGE
+        for i in range(j, size):
+            entry = (gradient[i] - nudged[i]) / _NUDGE
+            for k in range(j):
+                entry -= factor[i, k] * factor[j, k]
+            entry = entry if np.isfinite(entry) else 0.0
+            factor[i, j] = entry / factor[j, j] if i > j else max(abs(entry), _LEAST_CURVATURE) ** 0.5
+
+
+@jit
+def _solve(factor: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> float:
+    """Write the Newton step, and return its squared length in standard deviations."""
+    size, length = len(step), 0.0
+    for i in range(size):
+        step[i] = gradient[i]
+        for k in range(i):
+            step[i] -= factor[i, k] * step[k]
+        step[i] /= factor[i, i]
+        length += step[i] * step[i]
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            step[i] -= factor[k, i] * step[k]
+        step[i] /= factor[i, i]
+    return length
+
+
+@jit
+def _climb(problem: tuple, x: np.ndarray, factor: np.ndarray) -> float:
+    size = len(x)
+    gradient, step, trial = np.empty(size), np.empty(size), np.empty(size)
+    value = _objective(problem, x, gradient)
+    for _ in range(_MOST_STEPS):
+        _curvature(problem, x, gradient, factor)
+        length = _solve(factor, gradient, step)
+        if length < _SETTLED:
+            for j in range(size):
+                x[j] += step[j]
+            return value + length / 2
+        fraction = 1.0
+        for j in range(size):
+            fraction = min(fraction, _LONGEST_STEP / abs(step[j]))
+        for _ in range(20):
+            for j in range(size):
+                trial[j] = x[j] + fraction * step[j]
+            reached = _objective(problem, trial, gradient)
+            if reached > value:
+                break
+            fraction /= 3
+        else:
+            break
+        value = reached
+        fill(x, trial)
+    return value
+
+
+@jit
+def find_modes(
+    table: np.ndarray,
+    wiring: np.ndarray,
+    codes: np.ndarray,
+    params: np.ndarray,
+    scores: np.ndarray,
+    tables: np.ndarray,
+    candidates: np.ndarray,
+    modes: np.ndarray,
+    factors: np.ndarray,
+    heights: np.ndarray,
+) -> None:
+    """For each code in `candidates`, climb from `modes[code]` to the mode, in place.
+
+    Also writes the factor of the curvature there, and the log-likelihood less |x|^2 / 2.
+    The first rows of `codes` and `params` are overwritten.
+    """
+    weights = np.ones(scores.shape[1])
+    for code in candidates:
+        codes[0], size = code, table[code, SIZE]
+        if size:
+            problem = table, wiring, codes, params, scores, weights, tables[code]
+            heights[code] = _climb(problem, modes[code, :size], factors[code])
+        else:
+            heights[code] = evaluate(table, wiring, codes, params, scores, weights, np.bool_(False))[0]

@@ -1,0 +1,86 @@
+"""Choosing one tree of a vine: a maximum spanning tree, a star, or a path."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import combinations, pairwise, permutations
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from bayesvine.vines.edges import Pair
+
+KINDS = ("rvine", "cvine", "dvine")
+_EXHAUSTIVE_UP_TO = 7
+
+Node = frozenset[int]
+"""A node of a tree: all the variables of an edge of the tree before."""
+
+
+def _links(previous: Iterable[Pair] | int) -> tuple[int, dict[tuple[int, int], Pair]]:
+    """How many nodes the next tree has, and the edges that proximity allows between them."""
+    neighbours: dict[Node, list[tuple[int, int]]] = defaultdict(list)
+    if isinstance(previous, int):
+        count, neighbours[frozenset()] = previous, [(j, j) for j in range(previous)]
+    else:
+        count = 0
+        for count, (first, second, given) in enumerate(previous, 1):
+            neighbours[given | {first}].append((count - 1, second))
+            neighbours[given | {second}].append((count - 1, first))
+    return count, {
+        (i, j): (min(a, b), max(a, b), shared)
+        for shared, nodes in neighbours.items()
+        for (i, a), (j, b) in combinations(nodes, 2)
+    }
+
+
+def next_tree(previous: list[Pair] | int, kind: str, weight: Callable[[Pair], float]) -> list[Pair]:
+    """The heaviest tree on the edges of `previous`, or on that many variables for the first."""
+    count, links = _links(previous)
+    if len(links) == count - 1:
+        return list(links.values())
+    weights = np.zeros((count, count))
+    for (i, j), pair in links.items():
+        weights[i, j] = weights[j, i] = weight(pair)
+    if kind == "cvine":
+        root = int(weights.sum(axis=0).argmax())
+        chosen = [(root, j) for j in range(count) if j != root]
+    elif kind == "dvine":
+        chosen = list(pairwise(heaviest_path(weights)))
+    else:
+        costs = np.zeros_like(weights)
+        for link in links:
+            costs[link] = 1 + weights.max() - weights[link]
+        chosen = np.transpose(csgraph.minimum_spanning_tree(costs).nonzero()).tolist()
+    return [links[min(i, j), max(i, j)] for i, j in chosen]
+
+
+def heaviest_path(weights: np.ndarray) -> list[int]:
+    """An order with large weights between neighbours: exact when small, else greedy with 2-opt."""
+
+    def total(path: Iterable[int]) -> float:
+        return sum(weights[i, j] for i, j in pairwise(path))
+
+    if len(weights) <= _EXHAUSTIVE_UP_TO:
+        return list(max(permutations(range(len(weights))), key=total))
+    return max((_improved(weights, _greedy(weights, j)) for j in range(len(weights))), key=total)
+
+
+def _greedy(weights: np.ndarray, start: int) -> list[int]:
+    path, left = [start], [j for j in range(len(weights)) if j != start]
+    while left:
+        path.append(left.pop(int(weights[path[-1], left].argmax())))
+    return path
+
+
+def _improved(weights: np.ndarray, path: list[int]) -> list[int]:
+    """Reverse the best stretch until none helps. A weightless extra node frees both ends."""
+    padded = np.pad(weights, (0, 1))
+    tour = np.array([len(weights), *path, len(weights)])
+    while True:
+        left, right = tour[:-1], tour[1:]
+        now = padded[left, right]
+        gain = padded[np.ix_(left, left)] + padded[np.ix_(right, right)] - now - now[:, None]
+        i, j = np.unravel_index(np.triu(gain, 1).argmax(), gain.shape)
+        if j <= i or gain[i, j] < 1e-12:
+            return tour[1:-1].tolist()
+        tour[i + 1 : j + 1] = tour[j:i:-1].copy()

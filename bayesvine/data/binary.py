@@ -1,0 +1,143 @@
+"""Cells from the formats that store typed values: workbooks and Parquet."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesvine.data.cells import Column, Row, StoredNumber, require_cells_within_limit
+from bayesvine.data.layout import tidy_name
+from bayesvine.data.messages import DataError, listed, option, quoted
+from bayesvine.data.numbers import is_number
+from bayesvine.data.table import column_name
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+ZIP_SIGNATURE = b"PK\x03\x04"
+WORKBOOK_SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")
+PARQUET_SIGNATURE = b"PAR1"
+MAX_UNPACKED_BYTES = 300_000_000
+# A sheet loads as a full rectangle, so one stray cell far from the table can exhaust memory.
+MAX_SHEET_AREA = 50_000_000
+_LAST_CELL = re.compile(r'<dimension ref="[A-Z0-9]+:([A-Z]+)(\d+)"')
+
+
+def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
+    """The rows of the named sheet, or else of the first visible one with a table."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    with _reading("an Excel workbook", CalamineError, zipfile.BadZipFile, zlib.error):
+        _require_modest_archive(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is not None and sheet not in book.sheet_names:
+            raise DataError(
+                f"the workbook has no sheet {quoted(sheet)}; "
+                f"its sheets are {listed(map(quoted, book.sheet_names), most=20)}"
+            )
+        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        for name in visible if sheet is None else [sheet]:
+            rows = _sheet_rows(book.get_sheet_by_name(name))
+            if sheet is not None or len(visible) == 1:
+                return rows
+            if _holds_a_table(rows):
+                others = listed(quoted(other) for other in visible if other != name)
+                notes.append(
+                    f"read the sheet {quoted(name)} and not {others}; "
+                    f"choose another with {option('sheet')}"
+                )
+                return rows
+    raise DataError(
+        f"found no table of numbers in the sheets {listed(map(quoted, visible))}; "
+        f"check the file, or name a sheet with {option('sheet')}"
+    )
+
+
+def _sheet_rows(sheet: "CalamineSheet") -> list[Row]:
+    if sheet.start is None:
+        return []
+    require_cells_within_limit(sheet.height * sheet.width)
+    numbered = enumerate(sheet.to_python(), start=sheet.start[0] + 1)
+    return [Row(number, list(map(_as_text, values))) for number, values in numbered]
+
+
+def _holds_a_table(rows: list[Row]) -> bool:
+    """Whether there are numbers in two rows running, as on a cover sheet there seldom are."""
+    return any(a and b for a, b in pairwise(any(map(is_number, row.cells)) for row in rows))
+
+
+def read_parquet(content: bytes) -> list[Column]:
+    """The file's columns, led by its pandas index if it stored one."""
+    try:
+        import pyarrow.parquet
+    except ImportError as error:
+        raise DataError("reading Parquet needs pyarrow; run: pip install pyarrow") from error
+
+    with _reading("a Parquet file", pyarrow.ArrowException, OSError):
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        require_cells_within_limit(file.metadata.num_rows * file.metadata.num_columns)
+        frame = file.read().to_pandas()
+    if not isinstance(frame.index, pd.RangeIndex):
+        frame.index.names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(allow_duplicates=True)
+    rows = range(1, len(frame) + 1)
+    return [
+        Column(tidy_name(column_name(label)), j, list(map(_as_text, values)), rows)
+        for j, (label, values) in enumerate(frame.items())
+    ]
+
+
+@contextmanager
+def _reading(kind: str, *failures: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except failures as error:
+        raise DataError(
+            f"the file starts like {kind} but cannot be read as one ({quoted(error, 80)}); "
+            "save it again, unpacked and without a password"
+        ) from error
+
+
+def _require_modest_archive(content: bytes) -> None:
+    """Refuse a large workbook by what it declares, before a cell is parsed."""
+    if not content.startswith(ZIP_SIGNATURE):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/sheet"):
+                with archive.open(name) as member:
+                    _require_modest_area(member.read(4096).decode(errors="replace"))
+    if size > MAX_UNPACKED_BYTES:
+        raise DataError(
+            f"the workbook unpacks to {size / 1e6:,.0f} MB, past the limit of "
+            f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB; save the sheet you need as a file of its own"
+        )
+
+
+def _require_modest_area(sheet_xml: str) -> None:
+    if match := _LAST_CELL.search(sheet_xml):
+        letters, height = match.groups()
+        width = sum((ord(c) - ord("A") + 1) * 26**k for k, c in enumerate(reversed(letters)))
+        if width * int(height) > MAX_SHEET_AREA:
+            raise DataError(
+                f"a sheet of the workbook reaches to cell {letters}{height}, too far to load; "
+                "delete its unused rows and columns, or save the table as CSV"
+            )
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        text = str(value).removesuffix(".0")
+        return "" if text.lower() == "nan" else StoredNumber(text)
+    if isinstance(value, dt.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return "" if value is None else str(value).strip()

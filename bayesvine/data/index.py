@@ -1,0 +1,126 @@
+"""From a file's columns of dates and times to an index in order of time."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.cells import Column
+from bayesvine.data.dates import is_date, is_time, read_dates
+from bayesvine.data.messages import DataError, counted, listed, option, quoted
+
+_DATE_NAME = re.compile(
+    r"(?:.*[ _])?(?:dates?|datum|fecha)|day|month|time|timestamp|datetime|caldt",
+    re.IGNORECASE,
+)
+_CELLS_POLLED = 50
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether the column is of dates, written out or coded as numbers."""
+    return _mostly(is_date, column) or _date_code(column) is not None
+
+
+def holds_times(column: Column) -> bool:
+    return _mostly(is_time, column)
+
+
+def read_index(
+    dates: Sequence[Column], times: Column | None, order: str | None, notes: list[str]
+) -> pd.DatetimeIndex:
+    """One time for each row, from the date columns and a column of times of day, if any."""
+    column, *others = dates
+    for other in others:
+        if other.cells != column.cells:
+            raise DataError(
+                f"{column} and {other} hold different dates; give the table one column of dates, "
+                f"or name it and the variables with {option('columns')}"
+            )
+        notes.append(f"left out {other}, which repeats the dates")
+
+    column = _decoded(column, notes)
+    if times is not None:
+        pairs = zip(column.cells, times.cells, strict=True)
+        column = replace(column, cells=[f"{day} {time}".strip() for day, time in pairs])
+        notes.append(f"joined the times in {times} to the dates")
+    index = read_dates(column, order, notes).rename(column.name or None)
+    _check_repeats(index, column, notes)
+    return index
+
+
+def oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    if table.index.is_monotonic_increasing:
+        return table
+    if table.index.is_monotonic_decreasing:
+        notes.append("reversed the rows, which were newest first")
+        return table.iloc[::-1]
+    step = np.argmax(table.index[1:] < table.index[:-1])
+    earlier, later = (str(t).removesuffix(" 00:00:00") for t in table.index[[step + 1, step]])
+    notes.append(f"sorted the rows, which were not in date order ({earlier} came after {later})")
+    return table.sort_index(kind="stable")
+
+
+def _mostly(test: Callable[[str], bool], column: Column) -> bool:
+    results = [test(cell) for cell in islice(column.present(), _CELLS_POLLED)]
+    return 2 * sum(results) > len(results)
+
+
+def _date_code(column: Column) -> str | None:
+    """How a column of numbers codes dates. Its name or place must suggest that it does."""
+    named = _DATE_NAME.fullmatch(column.name) is not None
+    if not named and column.position > 0:
+        return None
+    year, month = r"(?:1[89]|20)\d\d", r"(?:0[1-9]|1[0-2])"
+    codes = {"yyyymmdd": rf"{year}{month}[0-3]\d"}
+    if named or not column.name:
+        codes["yyyymm"] = year + month
+    if named:
+        codes |= {"years": year, "spreadsheet day numbers": r"[1-6]\d{4}(?:\.\d+)?"}
+        codes |= {"Unix seconds": r"\d{9,10}", "Unix milliseconds": r"\d{12,13}"}
+    if column.name.lower() == "year" and len(set(column.cells)) == len(column.cells):
+        codes["years"] = year
+    cells = list(column.present())
+    for code, pattern in codes.items():
+        if cells and all(re.fullmatch(pattern, cell) for cell in cells):
+            return code
+    return None
+
+
+def _decoded(column: Column, notes: list[str]) -> Column:
+    """The column with dates coded as numbers written out."""
+    code = _date_code(column)
+    if code is None:
+        return column
+    present = set(column.present())
+    cells = [_decode(cell, code) if cell in present else cell for cell in column.cells]
+    if code != "yyyymmdd":
+        notes.append(
+            f"read {column} as {code}, so that {quoted(column.cells[0])} is "
+            f"{cells[0].removesuffix(' 00:00:00')}; if it is a variable, rename it"
+        )
+    return replace(column, cells=cells)
+
+
+def _decode(cell: str, code: str) -> str:
+    if code == "spreadsheet day numbers":
+        return str(pd.Timestamp("1899-12-30") + pd.Timedelta(seconds=round(float(cell) * 86400)))
+    if code.startswith("Unix"):
+        return str(pd.Timestamp(int(cell), unit="s" if code == "Unix seconds" else "ms", tz="UTC"))
+    return f"{cell[:4]}-{cell[4:6] or '01'}-{cell[6:] or '01'}"
+
+
+def _check_repeats(index: pd.DatetimeIndex, column: Column, notes: list[str]) -> None:
+    """A repeated day is a mistake, but trades do share a time."""
+    repeats = index.duplicated()
+    if not repeats.any():
+        return
+    same = np.flatnonzero(index == index[repeats.argmax()]).tolist()
+    where = f"{quoted(column.cells[same[0]])} in rows {listed(column.rows[i] for i in same)}"
+    if (index == index.normalize()).all():
+        raise DataError(
+            f"{column} repeats {where}; keep one row for each date, with a column for each variable"
+        )
+    notes.append(f"kept {counted(repeats.sum(), 'row')} whose time is repeated, first {where}")

@@ -1,0 +1,57 @@
+"""The error and the warning that tables give rise to, and the phrases they share."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+import pandas as pd
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+class DataError(ValueError):
+    """A table or file that cannot be used as it is. The message says where, and what to do."""
+
+
+class DataWarning(UserWarning):
+    """A table was changed on its way in, or looks unlike what the model expects."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning against the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """'a, b and c', cut short to 'a, b and 7 more' when there are many."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(value: object, width: int = 50) -> str:
+    """A value from the user's data, in quotes, short, and on one line."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def row_at(index: pd.Index, position: int) -> str:
+    """'row 17' or 'row 2020-03-16': a row by the label the user sees."""
+    return "row " + " ".join(str(index[position]).removesuffix(" 00:00:00").split())
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option of `read_table`, spelt for both Python and the command line."""
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return f"the option {name} ({flag})"
+    return f"{name}={value!r} ({flag} {value})"

@@ -1,0 +1,141 @@
+"""Numbers as people write them: decimal commas, grouped digits, percent and currency signs."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import islice
+
+import numpy as np
+
+from bayesvine.data.cells import SPREADSHEET_ERRORS, Column, StoredNumber, is_missing
+from bayesvine.data.messages import DataError, counted, listed, option, quoted
+
+_PLAIN_SIGNS = str.maketrans(
+    dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH HYPHEN-MINUS}", "-")
+    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | dict.fromkeys("'\N{RIGHT SINGLE QUOTATION MARK}", " ")
+    | dict.fromkeys("$€£¥₹", "")
+    | {"\N{FULLWIDTH FULL STOP}": ".", "\N{FULLWIDTH COMMA}": ","}
+)
+_GROUP_MARK = {".": ",", ",": "."}
+_PATTERNS = {
+    mark: re.compile(
+        # Digits come bare, or in threes; Indian grouping has twos before the last three.
+        rf"[-+]?(?=[{mark}]?\d)"
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+"
+        rf"|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d{{1,4}})?"
+    )
+    for mark, group in _GROUP_MARK.items()
+}
+_BARE = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
+_MISSING_CODES = (-99.99, -999.0, -9999.0)
+_CELLS_POLLED = 200
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """The cell's value under this decimal mark, or None if it is no number that way."""
+    if isinstance(cell, StoredNumber) or (decimal == "." and _BARE.fullmatch(cell)):
+        return float(cell)
+    text = cell.translate(_PLAIN_SIGNS).strip()
+    if text.startswith("(") and text.endswith(")"):  # An accountant's minus sign.
+        text = "-" + text[1:-1].strip()
+    digits = text.removesuffix("%").rstrip()
+    if not _PATTERNS[decimal].fullmatch(digits):
+        return float(text.replace("∞", "inf")) if _INFINITE.fullmatch(text) else None
+    digits = digits.replace(_GROUP_MARK[decimal], "").replace(" ", "").replace(",", ".")
+    # Shifting in decimal makes 1.1% the very float that 0.011 is.
+    return float(Decimal(digits).scaleb(-2) if text.endswith("%") else digits)
+
+
+def is_number(cell: str) -> bool:
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def choose_decimal(columns: Sequence[Column], separator: str | None, notes: list[str]) -> str:
+    """The file's decimal mark, from the cells that can be read in only one way."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, str] = {}  # By mark, the first cell such as 1,234 or 1.234.
+    for column in columns:
+        marked = (i for i, cell in enumerate(column.cells) if _has_written_mark(cell))
+        for i in islice(marked, _CELLS_POLLED):
+            cell = column.cells[i]
+            readable = [mark for mark in votes if to_number(cell, mark) is not None]
+            if len(readable) == 1:
+                votes[readable[0]] += 1
+            elif readable:
+                doubtful.setdefault("," if "," in cell else ".", column.cite(i))
+
+    if any(votes.values()):
+        decimal = max(votes, key=votes.__getitem__)
+        if cited := doubtful.get(_GROUP_MARK[decimal]):
+            notes.append(
+                f"{cited}, where {_GROUP_MARK[decimal]!r} was taken to separate thousands, "
+                f"since other cells have {decimal!r} as their decimal mark"
+            )
+        return decimal
+    if "," in doubtful or (doubtful and separator == ";"):
+        raise DataError(
+            f"{doubtful.get(',') or doubtful['.']}, whose mark may be decimal or may separate "
+            f"thousands; name the decimal mark with {option('decimal', '.')} or "
+            f"{option('decimal', ',')}"
+        )
+    if doubtful and separator != ",":
+        notes.append(
+            f"{doubtful['.']}, where the point was taken as decimal; "
+            f"if it separates thousands, use {option('decimal', ',')}"
+        )
+    return "."
+
+
+def _has_written_mark(cell: str) -> bool:
+    return ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
+
+
+def read_numbers(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
+    """The column as finite floats, with NaN where a cell is missing."""
+    values = np.array([to_number(cell, decimal) for cell in column.cells], dtype=np.float64)
+    gaps = np.flatnonzero(~np.isfinite(values)).tolist()
+    for i in gaps:
+        if not is_missing(column.cells[i]):
+            raise DataError(f"{column.cite(i)}, {_fault(column.cells[i], decimal)}")
+
+    if errors := [column.cells[i] for i in gaps if column.cells[i].lower() in SPREADSHEET_ERRORS]:
+        notes.append(
+            f"read {counted(len(errors), 'spreadsheet error')} in {column} "
+            f"({listed(map(quoted, dict.fromkeys(errors)))}) as missing"
+        )
+    if (lowest := np.nanmin(values)) in _MISSING_CODES:
+        notes.append(
+            f"{column} holds {lowest:g}, which was kept as a number; "
+            "if it stands for a missing value, empty those cells"
+        )
+    _check_percentages(column, values, notes)
+    return values
+
+
+def _fault(cell: str, decimal: str) -> str:
+    if to_number(cell, decimal) is not None:
+        return "which is infinite; correct the cell or empty it"
+    if is_number(cell):
+        return (
+            f"but the decimal mark was taken to be {decimal!r}; "
+            f"correct the cell, or use {option('decimal', _GROUP_MARK[decimal])}"
+        )
+    return (
+        "which is not a number; correct the cell, empty it, "
+        f"or leave the column out with {option('columns')}"
+    )
+
+
+def _check_percentages(column: Column, values: np.ndarray, notes: list[str]) -> None:
+    if "%" not in "".join(column.cells):
+        return
+    for i, cell in enumerate(column.cells):
+        if "%" not in cell and abs(values[i]) > 0:
+            raise DataError(
+                f"{column.cite(i)}, while its other cells have percent signs; "
+                "write the whole column in one way"
+            )
+    notes.append(f"read the percentages in {column} as fractions, so that 1% is 0.01")

@@ -1,0 +1,213 @@
+"""The checks that a table passes before any fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn
+from bayesvine.data.table import as_table
+
+MIN_ROWS = 10
+MIN_COMPLETE_SHARE = 0.25
+AMPLE_ROWS_PER_COLUMN = 5
+# Short of 1, because rounding can merge or swap near-equal values in a transformed copy.
+PERFECT_RANK_CORRELATION = 1 - 1e-5
+# The chance that two rows tie: a sixth of them on one value, or about 30 equally likely values.
+HEAVY_TIES = 0.03
+
+
+def prepare_table(data: Any, *, uniform: bool | Sequence[str] = False) -> pd.DataFrame:
+    """Turn `data` into complete rows of floats that a copula can be fitted to.
+
+    Parameters
+    ----------
+    data : table
+        Anything that `as_table` takes, shape (rows, columns).
+    uniform : bool or list of str
+        Whether the data, or which columns, are meant to be on the copula scale already.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The complete rows, with their labels. With `uniform`, all values lie strictly
+        between 0 and 1.
+
+    Raises
+    ------
+    DataError
+        If there are under 2 columns or too few complete rows, a column is constant or a
+        monotone function of another, or, with `uniform`, a value lies outside [0, 1].
+
+    Warns
+    -----
+    DataWarning
+        If rows were dropped or are few, or a column is heavily tied or looks like prices.
+        With `uniform`, if a column is far from uniform or an exact 0 or 1 was moved inside.
+    """
+    table = as_table(data)
+    if table.shape[1] < 2:
+        raise DataError(
+            f"a copula needs at least 2 columns of numbers, and the table has {table.shape[1]}; "
+            "give each variable a column"
+        )
+    if len(table) < MIN_ROWS:
+        raise DataError(
+            f"a fit needs at least {MIN_ROWS} rows, and the table has {len(table)}; "
+            "give more data, with each observation in a row"
+        )
+    unit = list(table.columns) if uniform is True else list(uniform or ())
+    _require_unit_interval(table[unit])
+    table = _complete_rows(table)
+    _require_variation(table)
+    _require_distinct_ranks(table)
+
+    _warn_of_few_rows(table)
+    _warn_of_ties(table)
+    _warn_of_prices(table.drop(columns=unit))
+    if unit:
+        _warn_of_non_uniformity(table[unit])
+        table = table.copy()
+        table[unit] = _off_the_boundary(table[unit]).to_numpy()
+    return table
+
+
+def _complete_rows(table: pd.DataFrame) -> pd.DataFrame:
+    missing = table.isna()
+    kept = table[~missing.any(axis=1).to_numpy()]
+    if len(kept) == len(table):
+        return table
+    counts = missing.sum().sort_values(ascending=False, kind="stable")
+    gaps = listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
+    if len(kept) < max(MIN_ROWS, MIN_COMPLETE_SHARE * len(table)):
+        raise DataError(
+            f"missing values ({gaps}) leave only {len(kept):,} of {len(table):,} rows complete; "
+            "drop the emptiest columns, or keep only the period that all columns cover"
+        )
+    warn(
+        f"dropped {len(table) - len(kept):,} of {len(table):,} rows for missing values ({gaps}); "
+        "to keep more rows, leave out the emptiest columns"
+    )
+    return kept
+
+
+def _require_variation(table: pd.DataFrame) -> None:
+    values = table.to_numpy()
+    constant = (values == values[0]).all(axis=0)
+    if constant.any():
+        j = constant.argmax()
+        raise DataError(
+            f"column {quoted(table.columns[j])} is constant ({values[0, j]} in all "
+            f"{len(table):,} rows); drop it or check the file"
+        )
+
+
+def _require_distinct_ranks(table: pd.DataFrame) -> None:
+    spearman = np.corrcoef([_midranks(column) for column in table.to_numpy().T])
+    pairs = np.argwhere(np.triu(np.abs(spearman) > PERFECT_RANK_CORRELATION, k=1))
+    if pairs.size:
+        i, j = pairs[0]
+        raise DataError(
+            f"columns {quoted(table.columns[i])} and {quoted(table.columns[j])} are perfectly "
+            f"dependent (rank correlation {spearman[i, j]:.0f}), so their copula has no density; "
+            "drop one of them"
+        )
+
+
+def _midranks(column: np.ndarray) -> np.ndarray:
+    _, group, sizes = np.unique(column, return_inverse=True, return_counts=True)
+    return (np.cumsum(sizes) - (sizes - 1) / 2)[group]
+
+
+def _warn_of_few_rows(table: pd.DataFrame) -> None:
+    n, d = table.shape
+    if n < AMPLE_ROWS_PER_COLUMN * d:
+        warn(
+            f"{n} rows are few for {d} columns ({counted(d * (d - 1) // 2, 'pair copula')}), so "
+            "the results will lean on the prior; use more rows, fewer columns or a truncated vine"
+        )
+
+
+def _warn_of_ties(table: pd.DataFrame) -> None:
+    n = len(table)
+    tied = []
+    for name, column in zip(table.columns, table.to_numpy().T, strict=True):
+        values, sizes = np.unique(column, return_counts=True)
+        if sizes @ (sizes - 1) > HEAVY_TIES * n * (n - 1):
+            tied.append(
+                f"{quoted(name)} ({len(values):,} distinct values; "
+                f"{values[sizes.argmax()]:g} in {sizes.max() / n:.0%} of rows)"
+            )
+    if tied:
+        warn(
+            f"many values are tied in {listed(tied)}; the model is for continuous variables and "
+            "may misjudge their dependence, so use finer measurements or leave such columns out"
+        )
+
+
+def _warn_of_prices(table: pd.DataFrame) -> None:
+    """Prices are positive and wander like a random walk.
+
+    Von Neumann's ratio estimates one minus the autocorrelation. Under a random walk it is
+    below 20/n in 99% of samples, whereas under a stationary series it does not shrink with n.
+    """
+    positive = table.loc[:, table.min() > 0]
+    scaled = positive / positive.max()
+    ratio = (scaled.diff() ** 2).mean() / (2 * scaled.var())
+    wandering = ratio[ratio < min(0.05, 20 / len(table))]
+    if len(wandering):
+        warn(
+            f"the values of {listed(map(quoted, wandering.index))} look like prices (all positive, "
+            f"autocorrelation {1 - wandering.max():.3f} or more), which makes dependence spurious; "
+            "fit their returns, with log_returns(prices) or --prices"
+        )
+
+
+def _require_unit_interval(table: pd.DataFrame) -> None:
+    values = table.to_numpy()
+    outside = np.argwhere((values < 0) | (values > 1))
+    if outside.size:
+        row, j = outside[0]
+        raise DataError(
+            f"column {quoted(table.columns[j])} holds {values[row, j]} in "
+            f"{row_at(table.index, row)}, but uniform data lie in [0, 1]; "
+            "for data in their own units, choose other margins, such as 'ranks'"
+        )
+
+
+def _warn_of_non_uniformity(table: pd.DataFrame) -> None:
+    """Warn where Kolmogorov's distance is both sizeable and beyond chance (p < 0.001)."""
+    n = len(table)
+    midpoints = (np.arange(n)[:, None] + 0.5) / n
+    distances = np.abs(np.sort(table.to_numpy(), axis=0) - midpoints).max(axis=0) + 0.5 / n
+    far = [
+        f"{quoted(name)} (Kolmogorov distance {distance:.2f})"
+        for name, distance in zip(table.columns, distances, strict=True)
+        if distance > max(0.05, 2 / np.sqrt(n))
+    ]
+    if far:
+        warn(
+            f"the values of {listed(far)} are far from uniform; "
+            "check their transform, or choose other margins, such as 'ranks'"
+        )
+
+
+def _off_the_boundary(table: pd.DataFrame) -> pd.DataFrame:
+    """Move exact 0 and 1 inside, keeping each the most extreme value of its column."""
+    u = table.to_numpy()
+    zero, one = u == 0, u == 1
+    counts = (zero | one).sum(axis=0)
+    if not counts.any():
+        return table
+    half_step = 1 / (2 * len(u))
+    low = np.minimum(half_step, np.where(zero, 1, u).min(axis=0) / 2)
+    high = 1 - np.minimum(half_step, (1 - np.where(one, 0, u).max(axis=0)) / 2)
+    # Half the gap can round back onto the boundary.
+    low, high = np.maximum(low, np.nextafter(0, 1)), np.minimum(high, np.nextafter(1, 0))
+    moved = listed(f"{k:,} in {quoted(c)}" for c, k in zip(table.columns, counts, strict=True) if k)
+    warn(
+        f"values of exactly 0 or 1 ({moved}) were moved inside by at most {half_step:.2g}, since "
+        "a copula has no density there; ranks divided by n + 1 avoid them"
+    )
+    return pd.DataFrame(np.select([zero, one], [low, high], u), table.index, table.columns)

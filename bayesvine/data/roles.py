@@ -1,0 +1,89 @@
+"""Which of a file's columns are dates, which are variables, and which are left out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.cells import Column
+from bayesvine.data.index import holds_dates, holds_times
+from bayesvine.data.layout import tidy_name
+from bayesvine.data.messages import DataError, listed, quoted
+from bayesvine.data.numbers import is_number
+from bayesvine.data.table import require_unique
+
+# What R, pandas and readr call a column of row numbers that had no name.
+_ROW_NUMBER_NAMES = {"rownames", "row.names", "X", "...1", "Unnamed: 0", "index"}
+
+
+def assign_roles(
+    columns: Sequence[Column], wanted: Sequence[str] | None, notes: list[str]
+) -> tuple[list[Column], Column | None, list[Column]]:
+    """The columns of dates, the column of times of day, and the named variables."""
+    dates = [column for column in columns if holds_dates(column)]
+    times = next(filter(holds_times, columns), None) if dates else None
+    labels = [*dates, times] if times else dates
+    rest = [column for column in columns if column not in labels]
+
+    if wanted is None:
+        variables = _named(_numeric(rest, notes), notes)
+    else:
+        names = [tidy_name(name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+        dates = [column for column in dates if column.name in names] or dates
+        names = [name for name in names if all(name != column.name for column in labels)]
+        variables = _chosen(_named(_numeric(rest, []), []), names)
+    if not variables:
+        raise DataError("found no column of numbers to read; check the file")
+    require_unique(column.name for column in variables)
+    return dates, times, variables
+
+
+def _numeric(columns: Sequence[Column], notes: list[str]) -> list[Column]:
+    """The columns that hold any number. One stray word must be reported, not cost a column."""
+    kept = []
+    has_header = any(column.name for column in columns)
+    for column in columns:
+        first = next(column.present(), None)
+        if first is None:
+            if column.name or any(column.cells):
+                notes.append(f"left out {column}, which has no values")
+        elif has_header and _holds_row_numbers(column):
+            notes.append(f"left out {column}, which numbers the rows")
+        elif not any(map(is_number, column.present())):
+            notes.append(f"left out {column}, which holds text such as {quoted(first)}")
+        else:
+            kept.append(column)
+    return kept
+
+
+def _holds_row_numbers(column: Column) -> bool:
+    if column.position > 0 or not all(cell.isdecimal() for cell in column.cells):
+        return False
+    numbers = pd.Index([int(cell) for cell in column.cells])
+    if not column.name:  # Rows may have been filtered or shuffled since they were numbered.
+        return numbers.is_unique
+    counting = numbers[0] <= 1 and (np.diff(numbers) == 1).all()
+    return bool(counting) and column.name in _ROW_NUMBER_NAMES
+
+
+def _named(columns: Sequence[Column], notes: list[str]) -> list[Column]:
+    named = [replace(column, name=column.name or f"x{j}") for j, column in enumerate(columns)]
+    if any(column.name for column in columns):
+        notes.extend(
+            f"{old} has no name, and was called {quoted(new.name)}"
+            for old, new in zip(columns, named, strict=True)
+            if not old.name
+        )
+    return named
+
+
+def _chosen(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+    known = [column.name for column in columns]
+    for name in names:
+        if name not in known:
+            raise DataError(
+                f"the file has no column of numbers named {quoted(name)}; "
+                f"choose from {listed(map(quoted, known), most=20) or 'another file'}"
+            )
+    return [column for name in names for column in columns if column.name == name]

@@ -1,0 +1,156 @@
+"""From pandas, NumPy, Polars or lists to one kind of table: named columns of floats."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.messages import DataError, listed, quoted, row_at
+
+_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:.*)?"
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """Copy `data` into a DataFrame of float64 with unique string column names.
+
+    Parameters
+    ----------
+    data : pandas or Polars table, mapping of columns, array or nested lists
+        Shape (rows, columns), or (rows,) for one column. Unnamed columns are called
+        ``x0``, ``x1``, and so on. A single column of dates or times becomes the index.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new table, with NaN for missing values.
+
+    Raises
+    ------
+    DataError
+        If a name is repeated, or a value is infinite or not a number.
+
+    Examples
+    --------
+    >>> as_table([[1, 2], [3, None]])
+        x0   x1
+    0  1.0  2.0
+    1  3.0  NaN
+    """
+    frame = _as_frame(data)
+    names = [column_name(label) for label in frame.columns]
+    require_unique(names)
+    columns = {name: frame.iloc[:, j] for j, name in enumerate(names)}
+
+    dates = {name: found for name in names if (found := _as_dates(columns[name])) is not None}
+    if len(dates) > 1:
+        raise DataError(
+            f"columns {listed(map(quoted, dates))} each hold dates; keep one and drop the rest"
+        )
+    index = frame.index.copy()
+    for name, found in dates.items():
+        index = found.rename(name)
+        del columns[name]
+
+    floats = {name: _as_floats(name, column, index) for name, column in columns.items()}
+    return pd.DataFrame(floats, index=index)
+
+
+def require_unique(names: Iterable[str]) -> None:
+    """Refuse a repeated column name, since variables are addressed by name."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise DataError(f"{count} columns are named {quoted(name)}; rename or drop the repeats")
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame("x0" if data.name is None else data.name)
+    if type(data).__module__.partition(".")[0] == "polars":
+        return _from_polars(data)
+    if isinstance(data, str | os.PathLike):
+        raise DataError(f"{quoted(data)} is not a table; to read a file, use read_table(path)")
+
+    has_names = isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None)
+    try:
+        return pd.DataFrame(data) if has_names else _from_rows(data)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"this {type(data).__name__} is not a table ({error}); "
+            "pass a DataFrame, or an array with a row an observation and a column a variable"
+        ) from error
+
+
+def _from_rows(data: Any) -> pd.DataFrame:
+    if isinstance(data, list | tuple):
+        # As objects, so that one stray string does not turn every number into text.
+        array = np.array(data, dtype=object)
+        if array.ndim == 1 and any(np.ndim(row) for row in array):
+            raise ValueError("its rows differ in length")
+    else:
+        array = np.asanyarray(data)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"its shape is {array.shape}")
+    return pd.DataFrame(array).add_prefix("x")
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Go column by column through NumPy, because Polars' own `to_pandas` needs pyarrow."""
+    if hasattr(data, "collect"):
+        data = data.collect()
+    columns = {}
+    for series in data.get_columns() if hasattr(data, "get_columns") else [data]:
+        column = pd.Series(series.to_list() if series.dtype.is_nested() else series.to_numpy())
+        if zone := getattr(series.dtype, "time_zone", None):
+            column = column.dt.tz_localize("UTC").dt.tz_convert(zone)
+        columns[series.name or "x0"] = column
+    return pd.DataFrame(columns)
+
+
+def column_name(label: object) -> str:
+    """A label as text; the levels of a MultiIndex are joined by spaces."""
+    return " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
+
+
+def _as_dates(column: pd.Series) -> pd.Index | None:
+    """The column as an index, if it holds dates or times; text counts only in ISO form."""
+    if column.dtype.kind == "f":
+        return None
+    kind = pd.api.types.infer_dtype(column)
+    if kind in ("datetime64", "period", "time"):
+        return pd.Index(column)
+    if kind in ("date", "datetime") or (
+        kind == "string" and column.dropna().str.fullmatch(_ISO_DATE).all()
+    ):
+        for utc in (False, True):  # Offsets that differ have only UTC in common.
+            try:
+                dates = pd.DatetimeIndex(pd.to_datetime(column, format="ISO8601", utc=utc))
+            except ValueError:
+                continue
+            return dates if dates.notna().any() else None
+    return None
+
+
+def _as_floats(name: str, column: pd.Series, index: pd.Index) -> np.ndarray:
+    if column.dtype.kind not in "biuf":
+        column = column.astype(object)
+        for position, (value, missing) in enumerate(zip(column, column.isna(), strict=True)):
+            if not (missing or isinstance(value, Real | Decimal | np.bool_)):
+                raise DataError(
+                    f"column {quoted(name)} holds the {type(value).__name__} {quoted(value)} in "
+                    f"{row_at(index, position)}; convert the column to numbers or drop it"
+                )
+    values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    if np.isinf(values).any():
+        position = int(np.isinf(values).argmax())
+        raise DataError(
+            f"column {quoted(name)} holds {values[position]} in {row_at(index, position)}; "
+            "correct the value or mark it as missing"
+        )
+    return values

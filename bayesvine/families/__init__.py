@@ -1,0 +1,1 @@
+"""Pair-copula families: one file each, a registry, and their compiled kernels."""

@@ -1,0 +1,79 @@
+"""The BB7 (Joe-Clayton) copula, with generator (1 - (1 - t)^theta)^-delta - 1.
+
+With A = (1 - u)^theta and B = (1 - v)^theta, S = (1 - C)^theta is one minus Clayton's copula
+at (1 - A, 1 - B).
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesvine.families import clayton, joe
+from bayesvine.families.base import (
+    UNIFORM_SHARE,
+    UNIFORM_TAU,
+    BuiltIn,
+    Range,
+    Terms,
+    gumbel_tail,
+)
+from bayesvine.numerics.elementary import exp, expm1, log, log1mexp, log1p, log1p_exp
+from bayesvine.numerics.expression import Expr, maximum
+from bayesvine.numerics.normal import log_survival, score_of_log
+
+_LINEAR_BELOW = -200.0  # S is linear in so small a B, which is factored out lest it underflow
+
+
+def _excesses(log_a: Expr, log_b: Expr, delta: Expr) -> tuple[Expr, Expr]:
+    """log((1 - A) / (1 - S)) and log(S / A)."""
+    kept_a, kept_b = maximum(log_a, _LINEAR_BELOW), maximum(log_b, _LINEAR_BELOW)
+    drop = clayton.log_excess(-delta * log1mexp(kept_a), -delta * log1mexp(kept_b)) / delta
+    return drop, log1p_exp(log1mexp(kept_a) - log_a + (log_b - kept_b), -expm1(-drop))
+
+
+class BB7(BuiltIn):
+    name = "bb7"
+    parameters = {"theta": Range(1), "delta": Range(0, ends="()")}
+    rotatable = True
+
+    def cdf(self, u: Expr, v: Expr, theta: Expr, delta: Expr) -> Expr:
+        log_a, log_b = theta * log1p(-u), theta * log1p(-v)
+        return -expm1((log_a + _excesses(log_a, log_b, delta)[1]) / theta)
+
+    def _terms(self, x: Expr, y: Expr, theta: Expr, delta: Expr) -> Terms:
+        log_a, log_b = theta * log_survival(x), theta * log_survival(y)
+        drop_a, over_a = _excesses(log_a, log_b, delta)
+        drop_b, over_b = _excesses(log_b, log_a, delta)
+        power = 1 - 1 / theta
+        log_h1, log_h2 = (
+            -(1 + delta) * drop - power * over for drop, over in [(drop_a, over_a), (drop_b, over_b)]
+        )
+        log_s = log_a + over_a
+        log_rest_a, log_rest_b = (log1mexp(maximum(t, _LINEAR_BELOW)) for t in (log_a, log_b))
+        log_density = (
+            log_h1
+            + delta * (log_rest_a - drop_a)
+            - (1 + delta) * log_rest_b
+            + (power * log_b - log_s)
+            + log((theta - 1) + (theta * delta + 1) * exp(log_s))
+        )
+        return Terms(log_density, score_of_log(log_h1), score_of_log(log_h2))
+
+    def tau(self, theta: np.ndarray, delta: np.ndarray) -> np.ndarray:
+        """The usual formula in the beta function, with its pole at theta = 2 divided out."""
+        shift = np.asarray(delta)[..., None]
+        slope = joe.mean_from_two(lambda t: special.psi(t + shift) - special.psi(t), theta)
+        return 1 - 2 / (theta * delta) * slope * special.exprel((1 - 2 / theta) * slope)
+
+    def tails(self, theta: np.ndarray, delta: np.ndarray) -> Mapping[str, Any]:
+        return {"lower": 2 ** (-1 / delta), "upper": gumbel_tail(theta)}
+
+    def _coordinates(self) -> Mapping[str, Any]:
+        return {"tau": UNIFORM_TAU, "share": UNIFORM_SHARE}
+
+    def _from_coordinates(self, tau: Expr, share: Expr) -> tuple[Expr, Expr]:
+        """The odds of tau are near the sum of Joe's and Clayton's; `share` is Joe's part."""
+        odds = tau / (1 - tau)
+        return joe.theta_of_tau(share * odds / (1 + share * odds)), 2 * (1 - share) * odds

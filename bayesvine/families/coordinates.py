@@ -1,0 +1,59 @@
+"""A family's parameters as functions of independent standard normal variables: its prior."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesvine.families.base import MAX_TAU, Range
+from bayesvine.families.kernels import FROM_COORDINATES, SIZE
+from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.compiler import call
+from bayesvine.numerics.jit import jit
+from bayesvine.numerics.quantiles import PIECES, look_up, tabulate
+
+_LIMITS = {"tau": Range(-MAX_TAU, MAX_TAU), "share": Range(0, 1), "asymmetry": Range(0, 1)}
+
+
+def tabulate_prior(choice: Rotated, laws: Mapping[str, Any], width: int) -> np.ndarray | None:
+    """Quantile tables of the coordinates, or None if the prior on tau rules this rotation out.
+
+    `laws` overrides defaults under keys such as "tau" or "bb1.share". The law of tau is on the
+    signed scale, so the first variable raises the edge's tau whatever the rotation.
+    """
+    family, tables = choice.family, np.zeros((width, PIECES, 4))
+    for k, (name, default) in enumerate(family._coordinates().items()):
+        key = f"{family.name}.{name}"
+        is_tau = name == "tau" and name not in family.parameters
+        law = laws.get(key, laws.get("tau", default) if is_tau else default)
+        if law is None:
+            raise ValueError(
+                f"{key} is unbounded and so has no default prior; give it one with "
+                f"Priors(parameters={{{key!r}: ...}})"
+            )
+        low, high, _ = family._ranges.get(name) or _LIMITS[name]
+        if is_tau and family.rotatable:
+            low, high = sorted((0.0, choice.sign * high))
+        table = tabulate(law, low, high)
+        if table is None and is_tau:
+            return None
+        if table is None:
+            raise ValueError(f"the prior on {key} has no mass between {low:g} and {high:g}")
+        tables[k] = choice.sign * table if is_tau else table
+    return tables
+
+
+@jit
+def to_parameters(
+    kernel: np.ndarray, tables: np.ndarray, x: np.ndarray, params: np.ndarray, slopes: np.ndarray
+) -> None:
+    """Write the parameters at x, and `slopes[i, j]`, the derivative of parameter i in x[j]."""
+    size = kernel[SIZE]
+    coordinates, rates, mapped = np.empty(size), np.empty(size), np.empty(size * (1 + size))
+    for j in range(size):
+        coordinates[j], rates[j] = look_up(tables[j], x[j])
+    call(kernel[FROM_COORDINATES], coordinates, mapped)
+    for i in range(size):
+        params[i] = mapped[i]
+        for j in range(size):
+            slopes[i, j] = mapped[size * (1 + i) + j] * rates[j]

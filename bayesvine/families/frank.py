@@ -1,0 +1,104 @@
+"""The Frank copula: 1 - e^(-theta C) = (1 - e^(-theta u))(1 - e^(-theta v)) / (1 - e^-theta).
+
+It is written for theta >= 0, with every 1 - e^(-theta t) divided by theta so that theta = 0 is
+an ordinary point. A negative theta reflects the second variable.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesvine.families.base import BuiltIn, Range, Terms
+from bayesvine.numerics import normal
+from bayesvine.numerics.elementary import exp, log, log1p, mean_decay
+from bayesvine.numerics.expression import Expr, maximum, where
+from bayesvine.numerics.polynomials import Grid
+
+_ORDERS = np.arange(2, 22, 2)
+_TAU_SERIES = 4 * special.bernoulli(20)[_ORDERS] / special.factorial(_ORDERS + 1)
+
+
+def _tau(theta: np.ndarray) -> np.ndarray:
+    """1 - 4 (1 - D(theta)) / theta with Debye's function D; its series where that cancels."""
+    small, large = np.clip(theta, -1, 1), np.maximum(np.abs(theta), 1)
+    mass = -np.expm1(-large)
+    debye = (np.pi**2 / 6 + large * np.log(mass) - special.spence(mass)) / large
+    series = small * np.polynomial.polynomial.polyval(small * small, _TAU_SERIES)
+    return np.where(np.abs(theta) < 1, series, np.sign(theta) * (1 - 4 * (1 - debye) / large))
+
+
+@cache
+def _scaled_theta() -> Callable[[Expr], Expr]:
+    @np.vectorize
+    def scaled(tau: float) -> float:
+        return optimize.brentq(lambda s: _tau(np.array(s * tau / (1 - tau))) - tau, 3, 10)
+
+    return Grid(0.0, 1.0, 40).interpolate(scaled)
+
+
+def theta_of_tau(tau: Expr) -> Expr:
+    return tau / (1 - abs(tau)) * _scaled_theta()(abs(tau))
+
+
+def _decayed(t: Expr, rate: Expr) -> Expr:
+    """(1 - e^(-rate t)) / rate."""
+    return t * mean_decay(rate * t)
+
+
+def _undecayed(mass: Expr, rest: Expr, rate: Expr) -> Expr:
+    """The inverse of `_decayed`, given also rest = 1 - rate mass."""
+    fraction = maximum(rate * mass, 1e-200)
+    return where(fraction < 0.5, mass * (-log1p(-fraction) / fraction), -log(rest) / rate)
+
+
+class Frank(BuiltIn):
+    name = "frank"
+    parameters = {"theta": Range(-700, 700)}
+
+    def cdf(self, u: Expr, v: Expr, theta: Expr) -> Expr:
+        rate, v = abs(theta), where(theta < 0, 1 - v, v)
+        mass = _decayed(u, rate) * _decayed(v, rate) / mean_decay(rate)
+        rest = exp(-rate * u) * _decayed(v, rate) + exp(-rate * v) * _decayed(1 - v, rate)
+        joint = _undecayed(mass, rest / mean_decay(rate), rate)
+        return where(theta < 0, u - joint, joint)
+
+    def _terms(self, x: Expr, y: Expr, theta: Expr) -> Terms:
+        rate, sign = abs(theta), where(theta < 0, -1, 1)
+        u, v = normal.cdf(x), normal.cdf(sign * y)
+        gap = rate * (v - u)
+        decay = exp(-abs(gap))
+        weight_u, weight_v = where(gap < 0, decay, 1), where(gap < 0, 1, decay)
+        # Each h-function is below / (below + above).
+        below1 = weight_u * _decayed(v, rate)
+        above1 = weight_v * _decayed(normal.survival(sign * y), rate)
+        below2 = weight_v * _decayed(u, rate)
+        above2 = weight_u * _decayed(normal.survival(x), rate)
+        return Terms(
+            log(mean_decay(rate)) - abs(gap) - 2 * log(below1 + above1),
+            sign * normal.score_of_odds(below1, above1),
+            normal.score_of_odds(below2, above2),
+        )
+
+    def _invert(self, x: Expr, w: Expr, theta: Expr) -> Expr:
+        rate, sign = abs(theta), where(theta < 0, -1, 1)
+
+        def quantile(u: Expr, p: Expr, q: Expr) -> Expr:
+            other = q * exp(-rate * u)
+            rest = (p * exp(-rate) + other) / (p + other)
+            return _undecayed(p * mean_decay(rate) / (p + other), rest, rate)
+
+        p, q = normal.cdf(sign * w), normal.survival(sign * w)
+        below, above = quantile(normal.cdf(x), p, q), quantile(normal.survival(x), q, p)
+        return sign * normal.score_of_odds(below, above)
+
+    def tau(self, theta: np.ndarray) -> np.ndarray:
+        return _tau(theta)
+
+    def tails(self, theta: np.ndarray) -> Mapping[str, Any]:
+        return {}
+
+    def _from_coordinates(self, tau: Expr) -> tuple[Expr]:
+        return (theta_of_tau(tau),)

@@ -1,0 +1,53 @@
+"""From Kendall's tau back to a family's parameters."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import numpy as np
+from scipy import optimize
+
+from bayesvine.families.base import Family, Range
+from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.compiler import vectorize
+
+_EDGE, _FAR = 1e-12, 1e6
+
+
+@cache
+def _from_coordinates(family: Family) -> Callable[..., np.ndarray]:
+    return vectorize(family._from_coordinates)
+
+
+def _path(family: Family, fixed: Mapping[str, float]) -> tuple[Callable[[float], np.ndarray], Range]:
+    """The parameters as a function of one number, and that number's range."""
+    ranges, laws = family._ranges, family._coordinates()
+    if unknown := set(fixed) - set(ranges):
+        raise ValueError(f"{family.name} has no parameter {min(unknown)!r}, only {list(ranges)}")
+    free = [name for name in ranges if name not in fixed]
+    if len(free) == 1:
+        return lambda t: np.array([fixed.get(name, t) for name in ranges]), ranges[free[0]]
+    if fixed or "tau" not in laws:
+        raise ValueError(f"fix all but one of {family.name}'s parameters {list(ranges)}")
+    shape = [law.median() for law in list(laws.values())[1:]]
+    reach = Range(0 if family.rotatable else -1 + 1e-6, 1 - 1e-6, "()")
+    return lambda t: _from_coordinates(family)(t, *shape), reach
+
+
+def parameters_for_tau(choice: Rotated, tau: float, fixed: Mapping[str, float]) -> np.ndarray:
+    if choice.size == 0 and tau == 0:
+        return np.empty(0)
+    if choice.size == 0:
+        raise ValueError(f"independence has tau 0, not {tau:g}")
+    path, reach = _path(choice.family, fixed)
+    low = max(reach.low, -_FAR) + _EDGE * (reach.ends[0] == "(")
+    high = min(reach.high, _FAR) - _EDGE * (reach.ends[1] == ")")
+    ends = [float(choice.tau(path(t))) for t in (low, high)]
+    for t, end in zip((low, high), ends, strict=True):
+        if abs(end - tau) < 1e-11:
+            return path(t)
+    if not min(ends) < tau < max(ends):
+        holding = "".join(f" with {name} = {value:g}" for name, value in fixed.items())
+        raise ValueError(
+            f"{choice.label}{holding} has tau between {min(ends):.4f} and {max(ends):.4f}, not {tau:g}"
+        )
+    return path(optimize.brentq(lambda t: choice.tau(path(t)) - tau, low, high, xtol=1e-14, maxiter=300))

@@ -1,0 +1,178 @@
+"""Each family's compiled loops, and the tables through which Numba code reaches them.
+
+A table has one row for each value of an indicator. Every loop reads the columns `X` and `Y` as
+the unrotated family sees them, and flips their signs itself. Derivatives come from the one
+definition in the family's file.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import chain
+
+import numpy as np
+
+from bayesvine.families.base import Family, Terms
+from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.assembly import Loop
+from bayesvine.numerics.cache import digest
+from bayesvine.numerics.compiler import Library, call, compile_library
+from bayesvine.numerics.expression import (
+    ZERO,
+    Expr,
+    column,
+    derivative,
+    jacobian,
+    maximum,
+    scalar,
+    where,
+)
+from bayesvine.numerics.jit import jit
+from bayesvine.numerics.normal import MAX_SCORE, clip_score
+
+# A table's columns. SIZE is the number of parameters, and 0 marks independence.
+SIZE, SWAP, SIGN_X, SIGN_Y, FROM_COORDINATES, PREPARE, CONSTANTS, LOOPS = range(8)
+
+# The likelihood's loops. Add 1 to have y given x, 2 to have x given y, or 3 to have both.
+VALUE, FORWARD, BACKWARD = LOOPS, LOOPS + 4, LOOPS + 8
+# The columns of those loops. OUT and OUT_ADJOINT are pairs, and the tape takes the rest.
+X, Y, X_ADJOINT, Y_ADJOINT, TOTAL, WEIGHT, OUT, OUT_ADJOINT, TAPE = 0, 1, 2, 3, 4, 5, 6, 8, 10
+
+# The loops of the h-functions and their inverses. Add 1 to exchange the roles of x and y.
+CONDITION, START, REFINE = LOOPS, LOOPS + 2, LOOPS + 4
+# Their columns.
+GIVEN, SOURCE, RESULT, LOW, HIGH, MISS = range(6)
+
+_SIGN_X, _SIGN_Y = scalar(0), scalar(1)
+_CLOSE = 1e-7  # a Newton step from so near leaves about the square of this
+
+
+def _parameters(family: Family) -> list[Expr]:
+    return [scalar(2 + k) for k in range(len(family.parameters))]
+
+
+def _signed_terms(family: Family, x: Expr, y: Expr) -> Terms:
+    terms = family._terms(_SIGN_X * clip_score(x), _SIGN_Y * clip_score(y), *_parameters(family))
+    return Terms(terms.log_density, _SIGN_Y * terms.y_given_x, _SIGN_X * terms.x_given_y)
+
+
+@cache
+def _likelihood_library(family: Family) -> Library:
+    """`sums` gets the weighted log-likelihood, then its gradient in the parameters.
+
+    The forward loop adds the density's own part of every gradient, and tapes the derivatives of
+    the h-functions. The backward loop, which is linear, adds what flows back through them.
+    """
+    terms, weight = _signed_terms(family, column(X), column(Y)), column(WEIGHT)
+    own, *slopes = jacobian(terms, [column(X), column(Y), *_parameters(family)])
+    loglik = weight * terms.log_density
+
+    def accumulate(gradient: list[Expr]) -> dict[int, Expr]:
+        return {j: column(j) + g for j, g in zip((X_ADJOINT, Y_ADJOINT), gradient, strict=False)}
+
+    value, forward, backward = [], [], []
+    for sides in ([], [0], [1], [0, 1]):
+        stores = {TOTAL: column(TOTAL) + terms.log_density}
+        stores |= {OUT + side: terms[1 + side] for side in sides}
+        value.append(Loop(stores, [loglik]))
+        tape: dict[int, Expr] = {}
+        pulled = [ZERO] * len(own)
+        for side in sides:
+            for k, slope in enumerate(slopes[side]):
+                if slope.varies:
+                    tape[TAPE + len(tape)] = slope
+                    slope = column(TAPE + len(tape) - 1)
+                pulled[k] += column(OUT_ADJOINT + side) * slope
+        weighted = [weight * slope for slope in own]
+        cleared = {OUT_ADJOINT + side: ZERO for side in sides}
+        forward.append(Loop(stores | tape | cleared | accumulate(weighted), [loglik, *weighted[2:]]))
+        backward.append(Loop(accumulate(pulled), [ZERO, *pulled[2:]]))
+    return compile_library([*value, *forward, *backward])
+
+
+@cache
+def _conditional_library(family: Family) -> Library:
+    given, source, root = column(GIVEN), column(SOURCE), column(RESULT)
+    sides = [
+        (lambda g, z: _signed_terms(family, g, z).y_given_x, _SIGN_X, _SIGN_Y),
+        (lambda g, z: _signed_terms(family, z, g).x_given_y, _SIGN_Y, _SIGN_X),
+    ]
+    condition, start, refine = [], [], []
+    for h, given_sign, sign in sides:
+        condition.append(Loop({RESULT: h(given, source)}))
+        target = clip_score(source)
+        exact = family._invert(given_sign * clip_score(given), sign * target, *_parameters(family))
+        if exact is not None:
+            start.append(Loop({RESULT: sign * exact}))
+            continue
+        # Start from the tangent plane at the centre, which is worked out once for all rows.
+        centre = [_SIGN_X - _SIGN_X, _SIGN_Y - _SIGN_Y]
+        by_given, by_root = jacobian([h(*centre)], centre)[0]
+        guess = (target - h(*centre) - by_given * given) / maximum(by_root, 0.5)
+        bracket = {LOW: ZERO - MAX_SCORE, HIGH: ZERO + MAX_SCORE, MISS: ZERO + np.inf}
+        start.append(Loop({RESULT: clip_score(guess)} | bracket))
+        refine.append(_newton_step(h(given, root) - target, root))
+    return compile_library([*condition, *start, *refine])
+
+
+def _newton_step(miss: Expr, root: Expr) -> Loop:
+    """Bisects where Newton leaves the bracket or gains little. Sums the rows not yet settled."""
+    low, high = where(miss < 0, root, column(LOW)), where(miss < 0, column(HIGH), root)
+    newton, middle = root - miss / derivative(miss, root), (low + high) / 2
+    close = abs(miss) < _CLOSE
+    otherwise = where(close, root, middle)
+    inside = where(newton > low, where(newton < high, newton, otherwise), otherwise)
+    step = where(abs(miss) < maximum(0.9 * column(MISS), _CLOSE), inside, middle)
+    unsettled = where(close, 0, where(high - low < 1e-13, 0, 1))
+    return Loop({RESULT: step, LOW: low, HIGH: high, MISS: abs(miss)}, [unsettled])
+
+
+@cache
+def _coordinate_map(family: Family) -> Library:
+    """From a prior's coordinates to the parameters, followed by the Jacobian row by row."""
+    coordinates = [scalar(k) for k in range(len(family.parameters))]
+    params = family._from_coordinates(*coordinates)
+    return compile_library(results=[*params, *chain(*jacobian(params, coordinates))])
+
+
+def _table(choices: tuple[Rotated, ...], build: Callable[[Family], Library]) -> np.ndarray:
+    table = np.zeros((len(choices), BACKWARD + 4), dtype=np.int64)
+    for row, choice in zip(table, choices, strict=True):
+        if choice.size:
+            library = build(choice.family)
+            entries = (choice.size, *choice.turn, _coordinate_map(choice.family).prepare)
+            entries += (library.prepare, library.constants, *library.loops)
+            row[: len(entries)] = entries
+    return table
+
+
+@cache
+def likelihood_table(choices: tuple[Rotated, ...]) -> np.ndarray:
+    return _table(choices, _likelihood_library)
+
+
+@cache
+def conditional_table(choices: tuple[Rotated, ...]) -> np.ndarray:
+    return _table(choices, _conditional_library)
+
+
+def table_digest(choices: tuple[Rotated, ...]) -> str:
+    """Names a table across processes, and changes with any of its families' formulas."""
+    return digest(*(c.label + (_likelihood_library(c.family).digest if c.size else "") for c in choices))
+
+
+@jit
+def prepare(kernel: np.ndarray, params: np.ndarray, constants: np.ndarray) -> None:
+    """Work out, into `constants`, what a table row's loops need of the parameters."""
+    scalars = np.empty(2 + kernel[SIZE])
+    scalars[0], scalars[1] = kernel[SIGN_X], kernel[SIGN_Y]
+    for k in range(kernel[SIZE]):
+        scalars[2 + k] = params[k]
+    call(kernel[PREPARE], scalars, constants)
+
+
+@jit
+def most_constants(table: np.ndarray) -> int:
+    most = 0
+    for kernel in table:
+        most = max(most, kernel[CONSTANTS])
+    return most

@@ -1,0 +1,1 @@
+"""The PyMC model over a vine, its sampler, and the posterior."""

@@ -1,0 +1,128 @@
+"""Whether chains can be trusted, judged on tau and the indicators rather than on xi."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.data.messages import listed, quoted
+from bayesvine.inference.compat import array_stats
+
+MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.02, 400, 0.001
+_MOST_INDICATOR_RHAT, _NOTABLE_FAMILY = 1.05, 0.05
+COPULA_VARIABLES = ("tau", "family", "lambda_lower", "lambda_upper", "params")
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit's chains cannot be trusted yet. `diagnose` says why, and what to do."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The verdict on a fit's chains.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether nothing was found.
+    findings : tuple of str
+        What is wrong and what to do, in plain words.
+    notes : tuple of str
+        The approximations that the fit rests on. They do not affect `ok`.
+    max_rhat, min_ess : float
+        The worst rank-normalised R-hat and bulk ESS, over every tau that varies and the
+        margins' parameters. NaN where there are no chains to judge.
+    divergences : int
+    """
+
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+    max_rhat: float
+    min_ess: float
+    divergences: int
+
+    @property
+    def ok(self) -> bool:
+        return not self.findings
+
+    def __repr__(self) -> str:
+        figures = (
+            f"largest R-hat {self.max_rhat:.3f}, smallest bulk ESS {self.min_ess:,.0f}, "
+            f"{self.divergences} divergences"
+        )
+        verdict = "The chains have converged" if self.ok else "The chains cannot be trusted yet"
+        lines = [f"{verdict}: {figures}.", *(f"- {finding}" for finding in self.findings)]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and bulk ESS of (chain, draw, quantity) draws; NaN for one that does not vary."""
+    rhat, ess = np.full((2, draws.shape[2]), np.nan)
+    varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
+    if varies.any() and draws.shape[1] >= 8:
+        series = np.moveaxis(draws[..., varies], 2, 0)
+        halves = series if len(draws) > 1 else _halved(series)
+        with np.errstate(all="ignore"):  # chains that are stuck apart have no variance of their own
+            rhat[varies] = np.nan_to_num(array_stats().rhat(halves), nan=np.inf, posinf=np.inf)
+            ess[varies] = array_stats().ess(series, method="bulk")
+    return rhat, ess
+
+
+def _halved(series: np.ndarray) -> np.ndarray:
+    """One chain as two, since ArviZ's R-hat wants at least two."""
+    half = series.shape[-1] // 2
+    return series[..., : 2 * half].reshape(len(series), 2, half)
+
+
+def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:
+    posterior, diverging = groups["posterior"], groups["sample_stats"]["diverging"].values
+    names = [f"tau of {quoted(edge)}" for edge in posterior["edge"].values]
+    draws = [posterior["tau"].values]
+    for name in (name for name in posterior.data_vars if name not in COPULA_VARIABLES):
+        names += [f"{name} of {quoted(variable)}" for variable in posterior["variable"].values]
+        draws.append(posterior[name].values)
+    rhat, ess = mixing(np.concatenate(draws, axis=2))
+
+    findings = []
+    if diverging.shape[1] < 8:
+        findings.append(f"{diverging.shape[1]} draws a chain are too few to judge. Raise `draws`.")
+    if (high := rhat > MOST_RHAT).any():
+        findings.append(
+            f"The chains disagree (R-hat up to {np.nanmax(rhat):.3f}, above {MOST_RHAT}) on "
+            f"{_worst(names, high, -rhat)}. Raise `tune` and `draws`."
+        )
+    if (low := ess < LEAST_ESS).any():
+        findings.append(
+            f"Too few effective draws (down to {np.nanmin(ess):.0f}, below {LEAST_ESS}) for "
+            f"{_worst(names, low, ess)}. Raise `draws`, or leave it unset."
+        )
+    if diverging.mean() >= MOST_DIVERGENT:
+        findings.append(
+            f"{diverging.sum()} of {diverging.size:,} draws diverged, so intervals may be biased. "
+            "Raise `target_accept`, to 0.95 for instance."
+        )
+    if stuck := [quoted(edge) for edge in _stuck_edges(posterior["family"])]:
+        findings.append(
+            f"The chains favour different families on {listed(stuck, 4)}, so family probabilities "
+            "are unreliable there. Raise `draws`, or offer fewer `families`."
+        )
+    extremes = (np.fmax.reduce(rhat), np.fmin.reduce(ess))
+    return Diagnosis(tuple(findings), tuple(notes), *map(float, extremes), int(diverging.sum()))
+
+
+def _worst(names: Sequence[str], flagged: np.ndarray, order: np.ndarray) -> str:
+    return listed([names[k] for k in np.argsort(order) if flagged[k]], 3)
+
+
+def _stuck_edges(family: xr.DataArray) -> Iterator[str]:
+    """An indicator that is the same in all of the dispersed chains is certain, not stuck."""
+    for edge, codes in zip(family["edge"].values, np.moveaxis(family.values, 2, 0), strict=True):
+        values, counts = np.unique(codes, return_counts=True)
+        notable = values[counts > _NOTABLE_FAMILY * codes.size]
+        if len(notable) > 1 and codes.shape[1] >= 8:
+            visits = (codes == notable[:, None, None]).astype(float)
+            with np.errstate(all="ignore"):
+                rhat = array_stats().rhat(visits if len(codes) > 1 else _halved(visits), method="split")
+            if not (rhat <= _MOST_INDICATOR_RHAT).all():
+                yield edge

@@ -1,0 +1,74 @@
+"""The exact sampler's run: warm up, draw, and go on until the chains have converged."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.data.messages import warn
+from bayesvine.inference.chains import STATISTICS, Leg, legs, running
+from bayesvine.inference.convergence import LEAST_ESS, ConvergenceWarning, Diagnosis, assess
+from bayesvine.inference.progress import Report
+from bayesvine.inference.recording import draws_dataset, statistics_dataset
+from bayesvine.inference.target import Target
+from bayesvine.vines.structure import Structure
+
+_FIRST_DRAWS, _MOST_DRAWS = 2000, 24_000  # over all chains, when `draws` is left open
+
+
+def sample(
+    sampler: Any,
+    structure: Structure,
+    seeds: Sequence[np.random.SeedSequence],
+    draws: int | None,
+    tune: int,
+    cores: int,
+    report: Report,
+) -> dict[str, xr.Dataset]:
+    """The groups `posterior` and `sample_stats`. Ctrl-C keeps the draws made so far."""
+    kept: list[Leg] = []
+    goal, done = draws or -(-_FIRST_DRAWS // len(seeds)), 0
+    try:
+        with running(sampler, seeds, tune, cores) as advance:
+            for leg in legs(advance, tune):
+                done += leg["energy"].shape[1]
+                report("Warming up", done, tune + goal)
+            while True:
+                for leg in legs(advance, tune + goal - done):
+                    kept.append(leg)
+                    done += leg["energy"].shape[1]
+                    report("Sampling", done, tune + goal)
+                groups = _record(sampler.target, structure, kept)
+                more = 0 if draws else _further(assess(groups), goal, len(seeds))
+                if not more:
+                    return groups
+                goal += more
+    except KeyboardInterrupt:
+        if not kept:
+            raise
+        groups = _record(sampler.target, structure, kept)
+        made = groups["posterior"].sizes["draw"]
+        warn(f"sampling was interrupted; keeping {made:,} draws a chain", ConvergenceWarning)
+        return groups
+
+
+def _further(diagnosis: Diagnosis, draws: int, chains: int) -> int:
+    """How many more draws each chain should make."""
+    divergent = diagnosis.divergences > 0.003 * draws * chains
+    if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):  # more draws will not help
+        return 0
+    growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.3, 1.0)
+    return max(0, min(int(draws * growth), _MOST_DRAWS // chains - draws))
+
+
+def _record(target: Target, structure: Structure, kept: Sequence[Leg]) -> dict[str, xr.Dataset]:
+    trace = {name: np.concatenate([leg[name] for leg in kept], axis=1) for name in kept[0]}
+    codes, network = trace["family"], target.chart.network
+    params = target.chart.decode(codes.ravel(), trace["xi"].reshape(codes.size, -1)).params
+    eta = trace.get("eta", codes[..., :0]).reshape(codes[..., 0].size, target.margins.size)
+    margin_params = target.margins.parameters(eta)
+    return {
+        "posterior": draws_dataset(structure, network.choices, codes, params, margin_params),
+        "sample_stats": statistics_dataset(trace, STATISTICS),
+    }

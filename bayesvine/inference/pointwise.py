@@ -1,0 +1,33 @@
+"""The log-likelihood of each row under each draw, for `arviz.loo`."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.inference.posterior import Posterior
+
+_MOST_VALUES = 2**28
+
+
+def with_log_likelihood(post: Posterior) -> Posterior:
+    """The same posterior, with the group `log_likelihood` of shape (chain, draw, row).
+
+    It is the copula's log-density, plus that of the margins that have one.
+    """
+    rows = post._groups["observed_data"]["row"]
+    shape = (*post._shape, len(rows))
+    if np.prod(shape) > _MOST_VALUES:
+        raise ValueError(
+            f"the pointwise log-likelihood would hold {np.prod(shape):,} values, over the limit "
+            f"of {_MOST_VALUES:,}; fit with fewer draws"
+        )
+    values = np.empty(shape)
+    for index in np.ndindex(post._shape):
+        margins = zip(post._margins, post._margin_params(*index), strict=True)
+        scores, densities = zip(*(margin.observed(params) for margin, params in margins), strict=True)
+        values[index] = post._network.evaluate(*post._copula(*index), np.stack(scores)).log_density
+        values[index] += sum(density for density in densities if density is not None)
+    coords = {"chain": post._draws["chain"], "draw": post._draws["draw"], "row": rows}
+    group = xr.Dataset({"data": (("chain", "draw", "row"), values)}, coords)
+    return replace(post, _groups={**post._groups, "log_likelihood": group})

@@ -1,0 +1,169 @@
+"""The prior over families and parameters, and the means to change it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bayesvine.classical.laplace import EdgePrior
+from bayesvine.families.coordinates import tabulate_prior
+from bayesvine.families.rotation import Rotated
+from bayesvine.vines.edges import edge_key
+
+_DEPENDENT = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """Overrides of the default prior. A law is a frozen continuous distribution of `scipy.stats`.
+
+    Each law is cut to the range that its quantity can take.
+
+    Parameters
+    ----------
+    tau : law, optional
+        Of Kendall's tau, with its sign. The default is uniform on (-0.99, 0.99). A rotation on
+        whose side the law has no mass is left out.
+    nu : law, optional
+        Of the Student copula's degrees of freedom. The default is 2 + Gamma(shape 2, rate 0.1).
+    dependent : float or sequence of float, optional
+        With a number p, an edge of tree t is dependent with probability p ** t; the default
+        is 0.9. A sequence gives the probability tree by tree, and its last entry repeats.
+    families : mapping, optional
+        Relative weights of entries of `fit`'s `families`; those left out weigh 1.
+    parameters : mapping, optional
+        Laws of one family's coordinates, under keys such as "bb1.share" or "gumbel.tau".
+    edges : mapping, optional
+        `Priors` for single edges, by label. There, `dependent` is that edge's own probability.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> priors = Priors(tau=stats.norm(0, 0.4), edges={"DAX,CAC": Priors(dependent=1.0)})
+    """
+
+    tau: Any = None
+    nu: Any = None
+    dependent: float | Sequence[float] | None = None
+    families: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    edges: Mapping[str, Priors] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, law in self._laws.items():
+            _check_law(name, law)
+        chances = np.asarray(0.5 if self.dependent is None else self.dependent, dtype=float)
+        if not (chances.size and ((chances >= 0) & (chances <= 1)).all()):
+            raise ValueError(f"dependent must be probabilities, not {self.dependent!r}")
+        for name, weight in self.families.items():
+            if not 0 <= weight < np.inf:
+                raise ValueError(f"the weight of {name!r} must be 0 or more, not {weight!r}")
+        for label, priors in self.edges.items():
+            if not isinstance(priors, Priors) or priors.edges:
+                raise TypeError(f"edge {label!r} takes a Priors with no edges of its own")
+
+    @property
+    def _laws(self) -> dict[str, Any]:
+        shared = {"tau": self.tau, "student.nu": self.nu}
+        return {key: law for key, law in shared.items() if law is not None} | dict(self.parameters)
+
+    def _chance(self, tree: int) -> float:
+        chances = np.asarray(_DEPENDENT if self.dependent is None else self.dependent)
+        return float(chances[min(tree, len(chances)) - 1] if chances.ndim else chances**tree)
+
+    def _under(self, general: Priors) -> Priors:
+        """An edge's own priors, completed by the general ones."""
+        return replace(
+            general,
+            dependent=general.dependent if self.dependent is None else np.ravel(self.dependent),
+            families={**general.families, **self.families},
+            parameters=general._laws | self._laws,
+            edges={},
+        )
+
+    def _describe(self) -> dict[str, Any]:
+        """The overrides in words and numbers, for a saved fit."""
+        return {f.name: _described(getattr(self, f.name)) for f in fields(self) if _set(self, f.name)}
+
+
+def _set(priors: Priors, name: str) -> bool:
+    value = getattr(priors, name)
+    return bool(value) if isinstance(value, Mapping) else value is not None
+
+
+def _described(value: Any) -> Any:
+    if isinstance(value, Priors):
+        return value._describe()
+    if isinstance(value, Mapping):
+        return {str(key): _described(item) for key, item in value.items()}
+    if hasattr(value, "dist"):
+        arguments = [*map(str, value.args), *(f"{k}={v}" for k, v in value.kwds.items())]
+        return f"{value.dist.name}({', '.join(arguments)})"
+    return np.asarray(value).tolist()
+
+
+def _check_law(name: str, law: Any) -> None:
+    if not isinstance(getattr(law, "dist", None), stats.rv_continuous):
+        raise TypeError(
+            f"the prior on {name} must be a frozen continuous distribution of scipy.stats, "
+            f"such as scipy.stats.norm(0, 0.5), not {law!r}"
+        )
+    if np.ndim(law.median()) or not np.isfinite(law.median()):
+        raise ValueError(f"the prior on {name}, {_described(law)}, has invalid parameters")
+
+
+def edge_priors(priors: Priors, groups: list[list[Rotated]]) -> Callable[[str, int], EdgePrior]:
+    """The prior of an edge, by label and tree, over the rotations in `groups` taken in order."""
+    choices = [choice for group in groups for choice in group]
+    width = max(1, *(choice.size for choice in choices))
+    independent = np.array([choice.size == 0 for choice in choices])
+    variants = {None: priors} | {edge_key(k): own._under(priors) for k, own in priors.edges.items()}
+
+    @cache
+    def tabulated(key: Any) -> tuple[np.ndarray, np.ndarray]:
+        variant = variants[key]
+        _check_keys(variant, choices)
+        tables = [tabulate_prior(choice, variant._laws, width) for choice in choices]
+        weights = np.array(
+            [_weight(variant, choice) / len(group) for group in groups for choice in group]
+        )
+        weights[independent | [table is None for table in tables]] = 0
+        if not weights.any():
+            raise ValueError(
+                "no dependent family is left under these families and priors; add a family, "
+                "or widen the prior on tau"
+            )
+        blank = np.zeros_like(next(table for table in tables if table is not None))
+        return weights / weights.sum(), np.stack([blank if t is None else t for t in tables])
+
+    def prior(label: str, tree: int) -> EdgePrior:
+        key = edge_key(label) if edge_key(label) in variants else None
+        weights, tables = tabulated(key)
+        chance = variants[key]._chance(tree) if independent.any() else 1.0
+        with np.errstate(divide="ignore"):
+            return EdgePrior(np.log(np.where(independent, 1 - chance, chance * weights)), tables)
+
+    return prior
+
+
+def _weight(priors: Priors, choice: Rotated) -> float:
+    return float(priors.families.get(choice.label, priors.families.get(choice.family.name, 1.0)))
+
+
+def _check_keys(priors: Priors, choices: Sequence[Rotated]) -> None:
+    families = [choice.family for choice in choices]
+    labels = {name for c in choices if c.size for name in (c.label, c.family.name)}
+    coordinates = {f"{family.name}.{name}" for family in families for name in family._coordinates()}
+    for what, given, known in [
+        ("families", priors.families, labels),
+        ("parameters", priors.parameters, coordinates | {"tau", "student.nu"}),
+    ]:
+        if unknown := set(given) - known:
+            raise ValueError(
+                f"Priors({what}=...) names {min(unknown)!r}; this fit has {', '.join(sorted(known))}"
+            )

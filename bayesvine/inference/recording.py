@@ -1,0 +1,84 @@
+"""From the sampler's coordinates to labelled draws on natural scales."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvine.families.rotation import CORNERS, Rotated
+from bayesvine.vines.structure import Structure
+
+_CHUNK = 20_000  # some families integrate tau, with a few hundred points for each draw
+
+
+def tau_and_tails(
+    choices: Sequence[Rotated], codes: np.ndarray, params: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Kendall's tau in the shape of `codes`, and tail dependence with a last axis of corners."""
+    flat_codes, flat_params = codes.ravel(), params.reshape(codes.size, -1)
+    tau, tails = np.full(codes.size, np.nan), np.full((codes.size, len(CORNERS)), np.nan)
+    for code, choice in enumerate(choices):
+        where = np.flatnonzero(flat_codes == code)
+        for start in range(0, len(where), _CHUNK):
+            part = where[start : start + _CHUNK]
+            tau[part], tails[part] = choice.tau(flat_params[part]), choice.tails(flat_params[part])
+    return tau.reshape(codes.shape), tails.reshape(*codes.shape, -1)
+
+
+def draws_dataset(
+    structure: Structure,
+    choices: Sequence[Rotated],
+    codes: np.ndarray,
+    params: np.ndarray,
+    margin_params: Mapping[str, np.ndarray],
+) -> xr.Dataset:
+    """`codes` is (chain, draw, edge); the other arrays have as many draws, in the same order."""
+    chains, draws, edges = codes.shape
+    params = params.reshape(chains, draws, edges, -1)
+    tau, tails = tau_and_tails(choices, codes, params)
+    by_edge = ("chain", "draw", "edge")
+    variables = {
+        "tau": (by_edge, tau),
+        "family": (by_edge, codes.astype(np.int16)),
+        "lambda_lower": (by_edge, tails[..., CORNERS.index("lower")].copy()),
+        "lambda_upper": (by_edge, tails[..., CORNERS.index("upper")].copy()),
+        "params": ((*by_edge, "param"), params),
+    }
+    for name, values in margin_params.items():
+        variables[name] = (("chain", "draw", "variable"), values.reshape(chains, draws, -1))
+    coords = {
+        "chain": np.arange(chains),
+        "draw": np.arange(draws),
+        "edge": labels(structure.edges),
+        "param": np.arange(params.shape[-1]),
+        "variable": labels(structure.names),
+    }
+    return xr.Dataset(variables, coords)
+
+
+def statistics_dataset(trace: Mapping[str, np.ndarray], names: Sequence[str]) -> xr.Dataset:
+    renamed = {"model_logp": "lp", "tree_size": "n_steps", "mean_tree_accept": "acceptance_rate"}
+    dataset = xr.Dataset({renamed.get(name, name): (("chain", "draw"), trace[name]) for name in names})
+    return dataset.assign_coords({dim: np.arange(size) for dim, size in dataset.sizes.items()})
+
+
+def data_groups(table: pd.DataFrame, choices: Sequence[Rotated]) -> dict[str, xr.Dataset]:
+    """The data, and the table of labels that `family` indexes."""
+    index = table.index
+    if isinstance(index, pd.DatetimeIndex):
+        rows = index.tz_localize(None).to_numpy()
+    else:
+        rows = index.to_numpy() if index.dtype.kind in "iuf" else labels(index)
+    coords = {"row": rows, "variable": labels(table.columns)}
+    names = labels([choice.label for choice in choices])
+    return {
+        "observed_data": xr.Dataset({"data": (("row", "variable"), table.to_numpy().copy())}, coords),
+        "constant_data": xr.Dataset(
+            {"family_label": ("family_code", names)}, {"family_code": np.arange(len(names))}
+        ),
+    }
+
+
+def labels(names: Sequence) -> np.ndarray:
+    return np.array([str(name) for name in names], dtype=object)

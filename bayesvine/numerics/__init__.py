@@ -1,0 +1,1 @@
+"""Formulas traced into graphs, differentiated, and compiled to vector machine code. Private."""

@@ -1,0 +1,51 @@
+"""The disk cache of compiled code. Deleting it costs only the time to compile again."""
+
+import contextlib
+import hashlib
+import logging
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+_log = logging.getLogger("bayesvine")
+
+
+@cache
+def directory() -> Path:
+    """`BAYESVINE_CACHE`, or the user's cache folder; a temporary one if that is read-only."""
+    path = Path(os.environ.get("BAYESVINE_CACHE") or platformdirs.user_cache_dir("bayesvine"))
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        _log.warning(f"Cannot keep compiled code in {path} ({error}); set BAYESVINE_CACHE.")
+        return Path(tempfile.mkdtemp(prefix="bayesvine-"))
+    return path
+
+
+def digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]
+
+
+def read(name: str) -> bytes | None:
+    """What `write` stored, or None if it is absent or damaged."""
+    try:
+        stored = (directory() / name).read_bytes()
+    except OSError:
+        return None
+    return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
+
+
+def write(name: str, content: bytes) -> None:
+    # A half-written file fails its checksum, and a full disk only means compiling again.
+    with contextlib.suppress(OSError):
+        (directory() / name).write_bytes(hashlib.sha256(content).digest() + content)
+
+
+@cache
+def announce_compilation() -> None:
+    """Say, once a process, why the first run is slow."""
+    _log.warning("Compiling kernels for this machine. This happens once, in under a minute.")

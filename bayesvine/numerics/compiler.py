@@ -1,0 +1,128 @@
+"""Machine code for expressions, and two ways to call it: from NumPy and from Numba."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import codegen, config
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
+
+from bayesvine.numerics import cache as disk
+from bayesvine.numerics.assembly import Loop, assemble, padded
+from bayesvine.numerics.expression import Expr, column, lift, scalar
+
+_POINTER = ctypes.c_void_p
+_PREPARE = ctypes.CFUNCTYPE(None, _POINTER, _POINTER)
+_LOOP = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER, ctypes.c_int64, _POINTER)
+
+
+@dataclass(frozen=True)
+class Library:
+    """Addresses of compiled functions. They hold in this process and in its forks only."""
+
+    prepare: int
+    loops: tuple[int, ...]
+    constants: int
+    digest: str
+
+
+def compile_library(loops: Sequence[Loop] = (), results: Sequence[Expr] = ()) -> Library:
+    """Compile, or load from disk. The key is the assembly itself, so it is never stale."""
+    source, constants = assemble(loops, results)
+    with global_compiler_lock:
+        address = _load(source).get_function_address
+        starts = tuple(address(f"loop{k}") for k in range(len(loops)))
+        return Library(address("prepare"), starts, constants, disk.digest(source))
+
+
+@cache  # also keeps each engine, and so its code, alive
+def _load(source: str) -> llvm.ExecutionEngine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu = config.CPU_NAME or llvm.get_host_cpu_name()
+    features = config.CPU_FEATURES
+    features = codegen.get_host_cpu_features() if features is None else features
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(
+        cpu, features, reloc="static" if target.name.startswith("x86") else "default", jit=True
+    )
+    name = disk.digest(source, machine.triple, cpu, features, llvmlite.__version__) + ".o"
+    code = disk.read(name)
+    if code is None:
+        code = machine.emit_object(llvm.parse_assembly(source))
+        disk.write(name, code)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine
+
+
+def vectorize(formula: Callable[..., Any]) -> Callable[..., np.ndarray]:
+    """A formula as a function of broadcast arrays. Several results are stacked on a first axis."""
+
+    @cache
+    def build(varying: tuple[bool, ...]) -> tuple[Library, tuple[int, ...]]:
+        inputs = [column(j) if varies else scalar(j) for j, varies in enumerate(varying)]
+        outputs = formula(*inputs)
+        several = isinstance(outputs, tuple | list)
+        stores = dict(enumerate(map(lift, outputs if several else [outputs]), len(inputs)))
+        return compile_library([Loop(stores)]), (len(stores),) if several else ()
+
+    def apply(*arguments: Any) -> np.ndarray:
+        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+        library, results = build(tuple(array.ndim > 0 for array in arrays))
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        size = int(np.prod(shape))
+        work = np.zeros((len(arrays) + sum(results or [1]), padded(size)))
+        scalars, constants = np.zeros(len(arrays)), np.empty(library.constants)
+        for j, array in enumerate(arrays):
+            if array.ndim:
+                work[j, :size].reshape(shape)[...] = array
+            else:
+                scalars[j] = array
+        offsets = np.arange(len(work), dtype=np.int64) * work.shape[1]
+        _PREPARE(library.prepare)(scalars.ctypes.data, constants.ctypes.data)
+        _LOOP(library.loops[0])(
+            constants.ctypes.data, work.ctypes.data, offsets.ctypes.data, work.shape[1], None
+        )
+        return work[len(arrays) :, :size].reshape(results + shape)
+
+    return apply
+
+
+@intrinsic
+def call(typing_context: Any, address: Any, *arguments: Any) -> Any:
+    """In Numba code, call a compiled function on contiguous arrays and integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        passed = []
+        for k, kind in enumerate(arguments):
+            value = builder.extract_value(values[1], k)
+            is_array = isinstance(kind, types.Array)
+            passed.append(context.make_array(kind)(context, builder, value).data if is_array else value)
+        prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(values[0], prototype.as_pointer()), passed)
+
+    return types.void(types.int64, types.StarArgTuple.from_types(arguments)), generate
+
+
+def exported(array: np.ndarray, name: str) -> Callable[[], Any]:
+    """For Numba code, a function that gives the address of `array`, which must stay alive.
+
+    The address is found by `name` when the code is loaded, so the code can be cached on disk.
+    """
+    llvm.add_symbol(name, array.ctypes.data)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        known = builder.module.globals.get(name)
+        return known or ir.GlobalVariable(builder.module, ir.IntType(8), name)
+
+    return intrinsic(lambda typing_context: (types.voidptr(), generate))

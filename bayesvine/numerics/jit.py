@@ -1,0 +1,67 @@
+"""Numba for the code that steers the kernels, with a disk cache that cannot go stale."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import config, event
+
+from bayesvine.numerics import cache as disk
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def jit(function: Function) -> Function:
+    """`numba.njit`, cached under a hash of this function's file and of those it imports.
+
+    Numba alone would not notice a change in a callee's file, or in an imported constant.
+    """
+    usual = config.CACHE_DIR
+    config.CACHE_DIR = str(disk.directory() / "numba" / source_digest(function.__module__))
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    finally:
+        config.CACHE_DIR = usual
+    return cast(Function, compiled)
+
+
+@cache
+def source_digest(module_name: str) -> str:
+    """A hash of a module's source and of the package's modules that it imports, recursively."""
+    source = Path(inspect.getfile(sys.modules[module_name])).read_text(encoding="utf-8")
+    imported = [line.split()[1] for line in source.splitlines() if line.startswith("from bayesvine")]
+    return disk.digest(source, *map(source_digest, imported))
+
+
+class _Announcer(event.Listener):
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith("bayesvine."):
+            disk.announce_compilation()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+@jit
+def aligned(size: int) -> np.ndarray:
+    """Uninitialised memory that starts on a cache line, so that no vector straddles two."""
+    memory = np.empty(size + 8)
+    start = (64 - np.int64(memory.ctypes.data) % 64) % 64 // 8
+    return memory[start : start + size]
+
+
+@jit
+def fill(block: np.ndarray, values: np.ndarray) -> None:
+    """Copy `values` and pad with zeros. Slice assignment is slower to run and to compile."""
+    for i in range(len(values)):
+        block[i] = values[i]
+    for i in range(len(values), len(block)):
+        block[i] = 0.0

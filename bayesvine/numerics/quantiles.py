@@ -1,0 +1,51 @@
+"""Any prior as a function of a standard normal variable.
+
+Samplers and optimisers work with x, and the quantity itself is its law's quantile at Phi(x). A
+monotone cubic through tabulated quantiles stands for that map. So every scipy distribution can
+be a prior, and changing a prior compiles nothing.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, special
+
+from bayesvine.numerics.jit import jit
+
+REACH, PIECES = 6.0, 384
+KNOTS = np.linspace(-REACH, REACH, PIECES + 1)
+
+
+@lru_cache(maxsize=256)
+def tabulate(law: Any, low: float = -math.inf, high: float = math.inf) -> np.ndarray | None:
+    """The cubic's (PIECES, 4) coefficients for `law` cut to [low, high]; None if no mass is left."""
+    below, above = law.cdf(low), law.sf(high)
+    mass = law.cdf(high) - below if below < 0.5 else law.sf(low) - above
+    if not mass > 1e-12:
+        return None
+    lower, upper = below + mass * special.ndtr(KNOTS), above + mass * special.ndtr(-KNOTS)
+    quantiles = np.where(lower < upper, law.ppf(lower), law.isf(upper))
+    # Keep off the ends, which a parameter's range may exclude.
+    low, high = max(low, law.support()[0]), min(high, law.support()[1])
+    gap = 1e-11 * (quantiles[PIECES * 3 // 4] - quantiles[PIECES // 4])
+    quantiles = np.maximum.accumulate(np.clip(quantiles, low + gap, high - gap))
+    return np.ascontiguousarray(interpolate.PchipInterpolator(KNOTS, quantiles).c.T)
+
+
+@jit
+def look_up(table: np.ndarray, x: float) -> tuple[float, float]:
+    """The quantity at x and its slope. It is constant beyond the table's reach."""
+    inside = min(max(x, -REACH), REACH) if x == x else 0.0
+    width = 2 * REACH / PIECES
+    piece = min(int((inside + REACH) / width), PIECES - 1)
+    t, (a, b, c, d) = inside + REACH - piece * width, table[piece]
+    slope = (3 * a * t + 2 * b) * t + c if inside == x else 0.0
+    return ((a * t + b) * t + c) * t + d, slope
+
+
+def position_of(table: np.ndarray, value: float) -> float:
+    """Roughly the x at which the quantity has this value, for starting an optimiser."""
+    direction = np.sign(table[-1, 3] - table[0, 3])
+    return float(np.interp(direction * value, direction * table[:, 3], KNOTS[:-1]))

@@ -1,0 +1,1 @@
+"""Pair copulas, structures and vines with known parameters."""

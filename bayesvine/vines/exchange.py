@@ -1,0 +1,54 @@
+"""To and from pyvinecopulib, which shares this package's conventions but has narrower bounds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesvine.vines.pair import PairCopula
+from bayesvine.vines.structure import Structure
+
+
+def from_pyvinecopulib(vine: Any, names: Sequence[str] | None) -> tuple[Structure, list[PairCopula]]:
+    if set(vine.var_types) != {"c"}:
+        raise ValueError("the vine has discrete variables; only continuous ones are supported")
+    structure = Structure.from_matrix(vine.matrix, names)
+    theirs = [bicop for tree in vine.pair_copulas for bicop in tree]
+    copulas = [PairCopula("independence")] * len(structure.edges)
+    for e, (edge, bicop) in enumerate(zip(structure.edges, theirs, strict=False)):
+        if bicop.family.name == "tll":
+            raise ValueError(
+                f"edge {edge!r} is nonparametric (tll); select the vine again with "
+                "family_set=pyvinecopulib.families.parametric"
+            )
+        if bicop.family.name == "bb1" and bicop.parameters[0, 0] == 0:  # their bound, our limit
+            copulas[e] = PairCopula("gumbel", bicop.parameters[1], bicop.rotation)
+        elif bicop.family.name != "indep":
+            copulas[e] = PairCopula(bicop.family.name, bicop.parameters, bicop.rotation)
+    return structure, copulas
+
+
+def to_pyvinecopulib(structure: Structure, copulas: Sequence[PairCopula]) -> Any:
+    try:
+        import pyvinecopulib as pv
+    except ImportError as error:
+        raise ImportError("this needs pyvinecopulib: pip install pyvinecopulib") from error
+
+    trees: list[list[Any]] = [[] for _ in range(structure.truncation)]
+    for edge, copula in zip(structure.edges, copulas, strict=True):
+        name = "indep" if copula.family == "independence" else copula.family
+        if not hasattr(pv.BicopFamily, name):
+            raise ValueError(f"edge {edge!r} cannot be exported: pyvinecopulib has no {name} family")
+        bicop = pv.Bicop(family=getattr(pv.BicopFamily, name), rotation=copula.rotation)
+        bounds = bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()
+        parameters = copula._choice.family.parameters
+        for parameter, value, low, high in zip(parameters, copula.params, *bounds, strict=True):
+            if not low <= value <= high:
+                raise ValueError(
+                    f"edge {edge!r} cannot be exported: {name}'s {parameter} is {value:g}, "
+                    f"outside pyvinecopulib's bounds [{low:g}, {high:g}]"
+                )
+        if copula.params:
+            bicop.parameters = np.array(copula.params)[:, None]
+        trees[edge.tree - 1].append(bicop)
+    return pv.Vinecop.from_structure(matrix=structure.matrix.astype(np.uint64), pair_copulas=trees)

@@ -1,0 +1,130 @@
+"""Changing one edge at a time, with the exact change in the whole vine's likelihood.
+
+An edge's h-functions feed the later trees, so a change must count its descendants. Every slot
+has two buffers: a trial writes to the spare one, and accepting it makes that one current.
+"""
+
+import numpy as np
+
+from bayesvine.families.kernels import (
+    OUT,
+    SIZE,
+    SWAP,
+    TOTAL,
+    VALUE,
+    WEIGHT,
+    X,
+    Y,
+    most_constants,
+    prepare,
+)
+from bayesvine.numerics.assembly import padded
+from bayesvine.numerics.compiler import call
+from bayesvine.numerics.jit import aligned, fill, jit
+
+SLACK = 3.0
+"""How far, in log odds, the later trees are expected to overturn an edge's own verdict."""
+
+
+@jit
+def workspace(wiring: np.ndarray, d: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Memory for scores, and where each slot's first buffer starts (-1 if no edge reads it)."""
+    home = np.empty(d + 2 * len(wiring), np.int64)
+    rows = padded(n)
+    for slot in range(len(home)):
+        home[slot] = (2 + slot) * rows if slot < d else -1
+    end = (2 + d) * rows
+    for slot in wiring.ravel():
+        if home[slot] < 0:
+            home[slot], end = end, end + 2 * rows
+    return aligned(end), home
+
+
+@jit
+def _run_edge(
+    state: tuple, e: int, code: int, constants: np.ndarray, place: np.ndarray, buffer: int
+) -> float:
+    """Run one edge into one of its buffers, note in `place` where its results are, and sum."""
+    table, wiring, work, home, d, rows = state
+    if table[code, SIZE] == 0:
+        place[d + 2 * e], place[d + 2 * e + 1] = place[wiring[e, 1]], place[wiring[e, 0]]
+        return 0.0
+    columns, swap, sides = np.empty(OUT + 2, np.int64), table[code, SWAP], 0
+    columns[X], columns[Y] = place[wiring[e, swap]], place[wiring[e, 1 - swap]]
+    columns[TOTAL], columns[WEIGHT] = 0, rows
+    for side in range(2):
+        slot = d + 2 * e + (side ^ swap)
+        if home[slot] >= 0:
+            columns[OUT + side] = place[slot] = home[slot] + buffer * rows
+            sides += 1 << side
+    loglik = np.zeros(1)
+    call(table[code, VALUE + sides], constants, work, columns, rows, loglik)
+    return loglik[0]
+
+
+@jit
+def sweep(
+    table: np.ndarray,
+    wiring: np.ndarray,
+    work: np.ndarray,
+    home: np.ndarray,
+    scores: np.ndarray,
+    codes: np.ndarray,
+    params: np.ndarray,
+    new_codes: np.ndarray,
+    new_params: np.ndarray,
+    log_ratios: np.ndarray,
+    log_uniforms: np.ndarray,
+) -> np.ndarray:
+    """Try each edge's new family in turn, by Metropolis-Hastings. Returns which were accepted.
+
+    `log_ratios` is all of each log acceptance ratio but the likelihood. Acceptance is delayed: a
+    first test, on the edge's own likelihood, turns hopeless proposals away before any
+    descendant is run, and the second test makes up for it exactly. `log_uniforms` is (edges, 2).
+    """
+    (d, n), edges = scores.shape, len(wiring)
+    rows = padded(n)
+    state = table, wiring, work, home, d, rows
+    fill(work[:rows], scores[0, :0])
+    fill(work[rows : 2 * rows], np.ones(n))
+    for j in range(d):
+        fill(work[home[j] :][:rows], scores[j])
+
+    current, place = codes.copy(), home.copy()
+    constants = np.empty((edges + 1, most_constants(table)))
+    spare, loglik, new_loglik = np.ones(edges, np.int64), np.empty(edges), np.empty(edges)
+    for e in range(edges):
+        if table[current[e], SIZE]:
+            prepare(table[current[e]], params[e], constants[e])
+        loglik[e] = _run_edge(state, e, current[e], constants[e], place, 1 - spare[e])
+
+    accepted = np.zeros(edges, np.bool_)
+    for e in range(edges):
+        code = new_codes[e]
+        if code == current[e]:
+            continue
+        trial = place.copy()
+        if table[code, SIZE]:
+            prepare(table[code], new_params[e], constants[edges])
+        new_loglik[e] = _run_edge(state, e, code, constants[edges], trial, spare[e])
+        log_odds = log_ratios[e] + new_loglik[e] - loglik[e]
+        screened = log_odds - min(max(log_odds, -SLACK), SLACK)  # an odd function, as it must be
+        if not log_uniforms[e, 0] < screened:
+            continue
+        changed = np.zeros(d + 2 * edges, np.bool_)
+        changed[d + 2 * e] = changed[d + 2 * e + 1] = True
+        rerun = [e]
+        for f in range(e + 1, edges):
+            first, second = changed[wiring[f, 0]], changed[wiring[f, 1]]
+            if first or second:
+                dependent = table[current[f], SIZE] > 0
+                changed[d + 2 * f], changed[d + 2 * f + 1] = second or dependent, first or dependent
+                new_loglik[f] = _run_edge(state, f, current[f], constants[f], trial, spare[f])
+                log_odds += new_loglik[f] - loglik[f]
+                rerun.append(f)
+        if log_uniforms[e, 1] < log_odds - screened:
+            accepted[e], current[e], place = True, code, trial
+            fill(constants[e], constants[edges])
+            for f in rerun:
+                loglik[f], spare[f] = new_loglik[f], 1 - spare[f]
+    return accepted

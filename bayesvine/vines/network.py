@@ -1,0 +1,163 @@
+"""A vine as the kernels see it: wiring and families on the normal-score scale, without names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.families.kernels import conditional_table, likelihood_table
+from bayesvine.families.rotation import Rotated
+from bayesvine.vines import conditionals, likelihood
+from bayesvine.vines.structure import Structure
+
+ONE_EDGE = np.array([[0, 1]], dtype=np.int64)
+
+
+class Evaluation(NamedTuple):
+    loglik: float
+    log_density: np.ndarray
+    by_param: np.ndarray
+    by_score: np.ndarray
+
+
+def floats(array: np.ndarray) -> np.ndarray:
+    """The one kind of array that the compiled functions take, so that none compiles twice."""
+    return np.require(array, np.float64, "CW")
+
+
+def integers(array: np.ndarray) -> np.ndarray:
+    return np.require(array, np.int64, "CW")
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Edges wired together, and the families that they may take.
+
+    Methods take `codes`, an index into `choices` for each edge; `params` of shape
+    (edges, `width`); and scores of shape (variables, rows).
+    """
+
+    wiring: np.ndarray
+    choices: tuple[Rotated, ...]
+    order: tuple[int, ...] = field(default=(0, 1))
+
+    @classmethod
+    def as_matrix(cls, structure: Structure, choices: tuple[Rotated, ...]) -> Network:
+        """Each edge takes its arguments as the structure matrix orders them."""
+        return cls(structure._wiring, choices, structure._order)
+
+    @classmethod
+    def as_labelled(cls, structure: Structure, choices: tuple[Rotated, ...]) -> Network:
+        """Each edge takes its arguments as its label orders them."""
+        d, flipped = len(structure.names), flipped_edges(structure)
+        slots = np.arange(d + 2 * len(flipped))
+        slots[d:] = d + ((slots[d:] - d) ^ np.repeat(flipped, 2))
+        wiring = slots[structure._wiring]
+        return cls(np.where(flipped[:, None], wiring[:, ::-1], wiring), choices, structure._order)
+
+    @cached_property
+    def width(self) -> int:
+        return max([1, *(choice.size for choice in self.choices)])
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        return likelihood_table(self.choices)
+
+    def __reduce__(self) -> tuple:
+        """Leaves out the tables, whose addresses mean nothing in another process."""
+        return Network, (self.wiring, self.choices, self.order)
+
+    def evaluate(
+        self,
+        codes: np.ndarray,
+        params: np.ndarray,
+        scores: np.ndarray,
+        weights: np.ndarray | None = None,
+        gradient: bool = False,
+    ) -> Evaluation:
+        weights = np.ones(scores.shape[1]) if weights is None else floats(weights)
+        arguments = integers(codes), floats(params), floats(scores), weights, gradient
+        return Evaluation(*likelihood.evaluate(self.table, self.wiring, *arguments))
+
+    def rosenblatt(self, codes: np.ndarray, params: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Independent scores: each variable given those after it in `order`."""
+        forward, _, tops = self.programs
+        return self._run(codes, params, forward, np.arange(len(tops)), tops, scores)
+
+    def inverse_rosenblatt(
+        self, codes: np.ndarray, params: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        _, inverse, tops = self.programs
+        return self._run(codes, params, inverse, tops, np.arange(len(tops)), noise)
+
+    def slots(self, codes: np.ndarray, params: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """The scores in every slot. Those that no edge reads may hold anything."""
+        every = np.arange(len(scores) + 2 * len(codes))
+        return self._run(codes, params, self.programs[0], every[: len(scores)], every, scores)
+
+    def downstream(self, edge: int) -> tuple[Network, list[int], list[int]]:
+        """The network of an edge and its descendants, which those are, and the slots it reads."""
+        d, edges, inputs = len(self.order), [edge], self.wiring[edge].tolist()
+        inside = {d + 2 * edge, d + 2 * edge + 1}
+        for e, slots in enumerate(self.wiring[edge + 1 :].tolist(), edge + 1):
+            if not inside.isdisjoint(slots):
+                edges.append(e)
+                inputs += [slot for slot in slots if slot not in inside]
+                inside |= {d + 2 * e, d + 2 * e + 1}
+        inputs = list(dict.fromkeys(inputs))
+        renumbered = np.empty(d + 2 * len(self.wiring), dtype=np.int64)
+        renumbered[inputs + sorted(inside)] = np.arange(len(inputs) + len(inside))
+        return Network(renumbered[self.wiring[edges]], self.choices), edges, inputs
+
+    def _run(self, codes: np.ndarray, params: np.ndarray, *program: np.ndarray) -> np.ndarray:
+        *slots, scores = program
+        return conditionals.run(
+            self._conditionals, integers(codes), floats(params), *slots, floats(scores)
+        )
+
+    @cached_property
+    def _conditionals(self) -> np.ndarray:
+        return conditional_table(self.choices)
+
+    @cached_property
+    def programs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The steps of the transform and of its inverse, and each variable's most conditioned slot."""
+        d, wiring = len(self.order), self.wiring.tolist()
+        rank, used = np.argsort(self.order), set(self.wiring.flat)
+        variable = list(range(d))  # whose score each slot holds
+        climbs: list[list[tuple[int, int]]] = [[] for _ in range(d)]
+        for e, (first, second) in enumerate(wiring):
+            variable += [variable[second], variable[first]]
+            side = int(rank[variable[first]] < rank[variable[second]])
+            climbs[variable[d + 2 * e + side]].append((e, side))
+
+        def step(e: int, side: int, invert: bool = False) -> tuple[int, ...]:
+            given, below, above = wiring[e][side], wiring[e][1 - side], d + 2 * e + side
+            return (e, side, invert, given, *((above, below) if invert else (below, above)))
+
+        forward, inverse = [], []
+        for j in reversed(self.order):
+            others = [step(e, 1 - side) for e, side in climbs[j] if d + 2 * e + 1 - side in used]
+            forward += [step(e, side) for e, side in climbs[j]] + others
+            inverse += [step(e, side, invert=True) for e, side in reversed(climbs[j])] + others
+        tops = [d + 2 * climb[-1][0] + climb[-1][1] if climb else j for j, climb in enumerate(climbs)]
+        programs = (np.array(steps, dtype=np.int64).reshape(-1, 6) for steps in (forward, inverse))
+        return *programs, np.array(tops, dtype=np.int64)
+
+
+def flipped_edges(structure: Structure) -> np.ndarray:
+    """Where an edge's label has its two variables the other way round from the matrix."""
+    return np.array([first > second for first, second, _ in structure._pairs], dtype=bool)
+
+
+def condition(
+    choice: Rotated, params: np.ndarray, scores: np.ndarray, side: int, invert: bool = False
+) -> np.ndarray:
+    """One h-function or its inverse on a (2, rows) array. `side` is the variable given."""
+    steps = np.array([[0, side, invert, side, 1 - side, 2]], dtype=np.int64)
+    codes, inputs, outputs = np.zeros(1, np.int64), np.arange(2), np.array([2])
+    table = conditional_table((choice,))
+    return conditionals.run(table, codes, floats(params[None]), steps, inputs, outputs, floats(scores))[0]
