@@ -66,7 +66,9 @@ class EdgeFit:
         heights = np.full_like(self.heights, -np.inf)
         problem = network.table, network.wiring, codes.copy(), params.copy(), floats(scores)
         find_modes(*problem, self.prior.tables, candidates, modes, factors, heights)
-        return EdgeFit(self.prior, modes, factors, np.nan_to_num(heights, nan=-1e300, neginf=-1e300))
+        return EdgeFit(
+            self.prior, modes, factors, np.nan_to_num(heights, nan=-1e300, neginf=-1e300)
+        )
 
 
 def fit_edge(network: Network, prior: EdgePrior, scores: np.ndarray) -> EdgeFit:

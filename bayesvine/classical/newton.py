@@ -44,7 +44,9 @@ def _curvature(problem: tuple, x: np.ndarray, gradient: np.ndarray, factor: np.n
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
             entry = entry if np.isfinite(entry) else 0.0
-            factor[i, j] = entry / factor[j, j] if i > j else max(abs(entry), _LEAST_CURVATURE) ** 0.5
+            factor[i, j] = (
+                entry / factor[j, j] if i > j else max(abs(entry), _LEAST_CURVATURE) ** 0.5
+            )
 
 
 @jit
@@ -118,4 +120,6 @@ def find_modes(
             problem = table, wiring, codes, params, scores, weights, tables[code]
             heights[code] = _climb(problem, modes[code, :size], factors[code])
         else:
-            heights[code] = evaluate(table, wiring, codes, params, scores, weights, np.bool_(False))[0]
+            heights[code] = evaluate(
+                table, wiring, codes, params, scores, weights, np.bool_(False)
+            )[0]

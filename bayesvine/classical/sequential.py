@@ -8,8 +8,8 @@ from scipy import stats
 from bayesvine.classical.laplace import EdgeFit, EdgePrior, fit_edge
 from bayesvine.classical.trees import next_tree
 from bayesvine.families.rotation import Rotated
-from bayesvine.vines.network import ONE_EDGE, Network, condition
 from bayesvine.vines.edges import Pair, edge_label
+from bayesvine.vines.network import ONE_EDGE, Network, condition
 from bayesvine.vines.structure import Structure
 
 

@@ -7,7 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesvine.data.binary import PARQUET_SIGNATURE, WORKBOOK_SIGNATURES, read_parquet, read_workbook
+from bayesvine.data.binary import (
+    PARQUET_SIGNATURE,
+    WORKBOOK_SIGNATURES,
+    read_parquet,
+    read_workbook,
+)
 from bayesvine.data.dates import DATE_ORDERS
 from bayesvine.data.delimited import read_delimited
 from bayesvine.data.index import oldest_first, read_index

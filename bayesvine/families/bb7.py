@@ -48,7 +48,8 @@ class BB7(BuiltIn):
         drop_b, over_b = _excesses(log_b, log_a, delta)
         power = 1 - 1 / theta
         log_h1, log_h2 = (
-            -(1 + delta) * drop - power * over for drop, over in [(drop_a, over_a), (drop_b, over_b)]
+            -(1 + delta) * drop - power * over
+            for drop, over in [(drop_a, over_a), (drop_b, over_b)]
         )
         log_s = log_a + over_a
         log_rest_a, log_rest_b = (log1mexp(maximum(t, _LINEAR_BELOW)) for t in (log_a, log_b))

@@ -18,7 +18,9 @@ def _from_coordinates(family: Family) -> Callable[..., np.ndarray]:
     return vectorize(family._from_coordinates)
 
 
-def _path(family: Family, fixed: Mapping[str, float]) -> tuple[Callable[[float], np.ndarray], Range]:
+def _path(
+    family: Family, fixed: Mapping[str, float]
+) -> tuple[Callable[[float], np.ndarray], Range]:
     """The parameters as a function of one number, and that number's range."""
     ranges, laws = family._ranges, family._coordinates()
     if unknown := set(fixed) - set(ranges):
@@ -50,4 +52,6 @@ def parameters_for_tau(choice: Rotated, tau: float, fixed: Mapping[str, float]) 
         raise ValueError(
             f"{choice.label}{holding} has tau between {min(ends):.4f} and {max(ends):.4f}, not {tau:g}"
         )
-    return path(optimize.brentq(lambda t: choice.tau(path(t)) - tau, low, high, xtol=1e-14, maxiter=300))
+    return path(
+        optimize.brentq(lambda t: choice.tau(path(t)) - tau, low, high, xtol=1e-14, maxiter=300)
+    )

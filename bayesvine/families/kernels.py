@@ -84,7 +84,9 @@ def _likelihood_library(family: Family) -> Library:
                 pulled[k] += column(OUT_ADJOINT + side) * slope
         weighted = [weight * slope for slope in own]
         cleared = {OUT_ADJOINT + side: ZERO for side in sides}
-        forward.append(Loop(stores | tape | cleared | accumulate(weighted), [loglik, *weighted[2:]]))
+        forward.append(
+            Loop(stores | tape | cleared | accumulate(weighted), [loglik, *weighted[2:]])
+        )
         backward.append(Loop(accumulate(pulled), [ZERO, *pulled[2:]]))
     return compile_library([*value, *forward, *backward])
 
@@ -157,7 +159,9 @@ def conditional_table(choices: tuple[Rotated, ...]) -> np.ndarray:
 
 def table_digest(choices: tuple[Rotated, ...]) -> str:
     """Names a table across processes, and changes with any of its families' formulas."""
-    return digest(*(c.label + (_likelihood_library(c.family).digest if c.size else "") for c in choices))
+    return digest(
+        *(c.label + (_likelihood_library(c.family).digest if c.size else "") for c in choices)
+    )
 
 
 @jit

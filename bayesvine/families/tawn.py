@@ -56,7 +56,9 @@ class Tawn(BuiltIn):
         s, rest, weights = tanh_sinh()
         psi1, psi2, theta = (np.asarray(x)[..., None] for x in (psi1, psi2, theta))
         odds1, odds2 = 1 / (psi1 + _GUARD) - 1, 1 / (psi2 + _GUARD) - 1
-        return (1 - 1 / theta) / (1 + odds1 * s ** (1 / theta) + odds2 * rest ** (1 / theta)) @ weights
+        return (
+            (1 - 1 / theta) / (1 + odds1 * s ** (1 / theta) + odds2 * rest ** (1 / theta)) @ weights
+        )
 
     def tails(self, psi1: np.ndarray, psi2: np.ndarray, theta: np.ndarray) -> Mapping[str, Any]:
         norm = np.exp(np.logaddexp(special.xlogy(theta, psi1), special.xlogy(theta, psi2)) / theta)

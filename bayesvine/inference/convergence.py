@@ -123,6 +123,8 @@ def _stuck_edges(family: xr.DataArray) -> Iterator[str]:
         if len(notable) > 1 and codes.shape[1] >= 8:
             visits = (codes == notable[:, None, None]).astype(float)
             with np.errstate(all="ignore"):
-                rhat = array_stats().rhat(visits if len(codes) > 1 else _halved(visits), method="split")
+                rhat = array_stats().rhat(
+                    visits if len(codes) > 1 else _halved(visits), method="split"
+                )
             if not (rhat <= _MOST_INDICATOR_RHAT).all():
                 yield edge

@@ -104,7 +104,9 @@ _COPIES = {
 
 @jit
 def _weighted(table: Any, wiring: Any, codes: Any, params: Any, scores: Any, weights: Any) -> tuple:
-    loglik, _, by_param, by_score = evaluate(table, wiring, codes, params, scores, weights, np.bool_(True))
+    loglik, _, by_param, by_score = evaluate(
+        table, wiring, codes, params, scores, weights, np.bool_(True)
+    )
     return np.array(loglik), by_param, by_score
 
 
@@ -154,7 +156,10 @@ class PairTerms(KernelOp):
 
     def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
         _, *gradients = self(*inputs[:-1], cotangents[0])
-        return self._first_output_only(inputs, cotangents) or [*gradients, pt.zeros_like(inputs[-1])]
+        return self._first_output_only(inputs, cotangents) or [
+            *gradients,
+            pt.zeros_like(inputs[-1]),
+        ]
 
 
 class Conditionals(KernelOp):

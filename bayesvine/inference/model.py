@@ -91,7 +91,9 @@ class VineModel:
     def prior_predictive(self, draws: int = 200, *, seed: Seed = None) -> Any:
         """For ArviZ, the groups `prior` and `prior_predictive`; the latter on the uniform scale."""
         rng, rows = np.random.default_rng(seed), len(self._table)
-        groups = prior_groups(self.structure, self._network, self._fits, count(draws, "draws"), rows, rng)
+        groups = prior_groups(
+            self.structure, self._network, self._fits, count(draws, "draws"), rows, rng
+        )
         return to_idata(groups | data_groups(self._table, self._network.choices))
 
     def fit(
@@ -134,7 +136,9 @@ class VineModel:
         settings |= {
             "margins": [model.spec for model in models],
             "priors": self._priors._describe(),
-            "approximations": list(dict.fromkeys(m.approximation for m in models if m.approximation)),
+            "approximations": list(
+                dict.fromkeys(m.approximation for m in models if m.approximation)
+            ),
             "versions": {name: version(name) for name in ("bayesvine", "pymc", "numpy", "scipy")},
         }
         groups |= data_groups(self._table, self._network.choices)

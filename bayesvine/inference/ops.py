@@ -29,7 +29,11 @@ def _flat(params: Any) -> TensorVariable:
     """A number, a tensor or nested lists of them, as one vector."""
     if isinstance(params, list | tuple):
         return pt.concatenate([pt.zeros(0), *map(_flat, params)])
-    return pt.as_tensor(np.float64(params) if np.isscalar(params) else params).astype("float64").ravel()
+    return (
+        pt.as_tensor(np.float64(params) if np.isscalar(params) else params)
+        .astype("float64")
+        .ravel()
+    )
 
 
 def _counted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariable:
@@ -135,7 +139,13 @@ class SymbolicVine:
         if u.ndim == 0 or u.type.shape[-1] not in (None, d):
             raise ValueError(f"the vine has {d} variables, but the data have shape {u.type.shape}")
         rows = pt.specify_shape(u, (*[None] * (u.ndim - 1), d)).astype("float64").reshape((-1, d))
-        inputs = network.wiring, codes, self._matrix(params), _to_scores(rows.T), pt.ones(rows.shape[0])
+        inputs = (
+            network.wiring,
+            codes,
+            self._matrix(params),
+            _to_scores(rows.T),
+            pt.ones(rows.shape[0]),
+        )
         inside = _admitted(params, self.choices) & pt.all((rows >= 0) & (rows <= 1), axis=1)
         log_density = pt.where(inside, VineLogDensity(network.choices)(*inputs), -np.inf)
         return log_density.reshape(u.shape[:-1], ndim=u.ndim - 1)

@@ -25,7 +25,9 @@ def with_log_likelihood(post: Posterior) -> Posterior:
     values = np.empty(shape)
     for index in np.ndindex(post._shape):
         margins = zip(post._margins, post._margin_params(*index), strict=True)
-        scores, densities = zip(*(margin.observed(params) for margin, params in margins), strict=True)
+        scores, densities = zip(
+            *(margin.observed(params) for margin, params in margins), strict=True
+        )
         values[index] = post._network.evaluate(*post._copula(*index), np.stack(scores)).log_density
         values[index] += sum(density for density in densities if density is not None)
     coords = {"chain": post._draws["chain"], "draw": post._draws["draw"], "row": rows}

@@ -59,7 +59,9 @@ class Posterior:
         if not (-chains <= chain < chains and -draws <= draw < draws):
             raise IndexError(f"there are {chains} chains of {draws} draws; no ({chain}, {draw})")
         copulas = {}
-        for edge, code, params in zip(self.structure.edges, *self._copula(chain, draw), strict=True):
+        for edge, code, params in zip(
+            self.structure.edges, *self._copula(chain, draw), strict=True
+        ):
             choice = self._network.choices[code]
             copulas[edge] = PairCopula(choice.label, params[: choice.size])
         return Vine(self.structure, copulas)

@@ -88,7 +88,9 @@ class Priors:
 
     def _describe(self) -> dict[str, Any]:
         """The overrides in words and numbers, for a saved fit."""
-        return {f.name: _described(getattr(self, f.name)) for f in fields(self) if _set(self, f.name)}
+        return {
+            f.name: _described(getattr(self, f.name)) for f in fields(self) if _set(self, f.name)
+        }
 
 
 def _set(priors: Priors, name: str) -> bool:

@@ -19,7 +19,11 @@ def progress(show: bool) -> Iterator[Report]:
     if not show:
         yield lambda *_: None
     elif console.is_terminal or console.is_jupyter:
-        columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.completed}/{task.total}")
+        columns = (
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TextColumn("{task.completed}/{task.total}"),
+        )
         clocks = TimeElapsedColumn(), TextColumn("left"), TimeRemainingColumn()
         # No refresh thread: it could hold a lock at the moment when a worker is forked.
         with Progress(

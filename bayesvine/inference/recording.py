@@ -59,7 +59,9 @@ def draws_dataset(
 
 def statistics_dataset(trace: Mapping[str, np.ndarray], names: Sequence[str]) -> xr.Dataset:
     renamed = {"model_logp": "lp", "tree_size": "n_steps", "mean_tree_accept": "acceptance_rate"}
-    dataset = xr.Dataset({renamed.get(name, name): (("chain", "draw"), trace[name]) for name in names})
+    dataset = xr.Dataset(
+        {renamed.get(name, name): (("chain", "draw"), trace[name]) for name in names}
+    )
     return dataset.assign_coords({dim: np.arange(size) for dim, size in dataset.sizes.items()})
 
 
@@ -73,7 +75,9 @@ def data_groups(table: pd.DataFrame, choices: Sequence[Rotated]) -> dict[str, xr
     coords = {"row": rows, "variable": labels(table.columns)}
     names = labels([choice.label for choice in choices])
     return {
-        "observed_data": xr.Dataset({"data": (("row", "variable"), table.to_numpy().copy())}, coords),
+        "observed_data": xr.Dataset(
+            {"data": (("row", "variable"), table.to_numpy().copy())}, coords
+        ),
         "constant_data": xr.Dataset(
             {"family_label": ("family_code", names)}, {"family_code": np.arange(len(names))}
         ),

@@ -28,7 +28,7 @@ class IndicatorStep(pm.step_methods.compound.BlockedStep):
 
     name = "indicators"
     default_blocked = True
-    stats_dtypes_shapes = {"jumps": (np.int64, [])}  # noqa: RUF012
+    stats_dtypes_shapes = {"jumps": (np.int64, [])}
 
     def __init__(self, vars: list, *, target: Target, model: Any, **_: Any) -> None:
         self.vars = [model.rvs_to_values[variable] for variable in vars]

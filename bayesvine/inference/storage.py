@@ -31,7 +31,9 @@ def write(
     tree = xr.DataTree.from_dict(dict(groups))
     tree.attrs = {_VERSION_KEY: FORMAT_VERSION, _HEADER_KEY: json.dumps(header)}
     encoding = {
-        f"/{name}": {key: {"zlib": True} for key, array in group.items() if array.dtype.kind in "fi"}
+        f"/{name}": {
+            key: {"zlib": True} for key, array in group.items() if array.dtype.kind in "fi"
+        }
         for name, group in groups.items()
     }
     unfinished = path.with_name(f".{uuid.uuid4().hex}.part")

@@ -10,7 +10,9 @@ from bayesvine.margins.base import Forecast
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.quadrature import normal_grid
 
-_STEPS = np.linspace(0, 1, 65)[1:] ** 2  # where a tail is tabulated, between its start and MAX_SCORE
+_STEPS = (
+    np.linspace(0, 1, 65)[1:] ** 2
+)  # where a tail is tabulated, between its start and MAX_SCORE
 
 
 @dataclass(frozen=True, eq=False)

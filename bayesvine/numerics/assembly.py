@@ -118,7 +118,9 @@ class _Writer:
         raise NotImplementedError(node.op)
 
     def function(self, name: str, arguments: str) -> str:
-        return "\n".join([f"define void @{name}({arguments}) alignstack(64) {{", *self.lines, "ret void", "}"])
+        return "\n".join(
+            [f"define void @{name}({arguments}) alignstack(64) {{", *self.lines, "ret void", "}"]
+        )
 
 
 def _operands(node: Expr) -> Sequence[Expr]:

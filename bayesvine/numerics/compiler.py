@@ -107,7 +107,9 @@ def call(typing_context: Any, address: Any, *arguments: Any) -> Any:
         for k, kind in enumerate(arguments):
             value = builder.extract_value(values[1], k)
             is_array = isinstance(kind, types.Array)
-            passed.append(context.make_array(kind)(context, builder, value).data if is_array else value)
+            passed.append(
+                context.make_array(kind)(context, builder, value).data if is_array else value
+            )
         prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
         builder.call(builder.inttoptr(values[0], prototype.as_pointer()), passed)
 

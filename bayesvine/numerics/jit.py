@@ -34,7 +34,9 @@ def jit(function: Function) -> Function:
 def source_digest(module_name: str) -> str:
     """A hash of a module's source and of the package's modules that it imports, recursively."""
     source = Path(inspect.getfile(sys.modules[module_name])).read_text(encoding="utf-8")
-    imported = [line.split()[1] for line in source.splitlines() if line.startswith("from bayesvine")]
+    imported = [
+        line.split()[1] for line in source.splitlines() if line.startswith("from bayesvine")
+    ]
     return disk.digest(source, *map(source_digest, imported))
 
 

@@ -13,7 +13,11 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 def uniforms(u: Any, d: int, names: Sequence[str] | None = None) -> np.ndarray:
     """`u` as an (n, d) array in [0, 1]. A DataFrame is matched to `names` by its columns."""
-    if names is not None and isinstance(u, pd.DataFrame) and not isinstance(u.columns, pd.RangeIndex):
+    if (
+        names is not None
+        and isinstance(u, pd.DataFrame)
+        and not isinstance(u.columns, pd.RangeIndex)
+    ):
         u = u.rename(columns=str)
         if missing := [name for name in names if name not in u.columns]:
             raise ValueError(f"u has no column {missing[0]!r}; its columns are {list(u.columns)}")

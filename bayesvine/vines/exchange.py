@@ -9,7 +9,9 @@ from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
 
 
-def from_pyvinecopulib(vine: Any, names: Sequence[str] | None) -> tuple[Structure, list[PairCopula]]:
+def from_pyvinecopulib(
+    vine: Any, names: Sequence[str] | None
+) -> tuple[Structure, list[PairCopula]]:
     if set(vine.var_types) != {"c"}:
         raise ValueError("the vine has discrete variables; only continuous ones are supported")
     structure = Structure.from_matrix(vine.matrix, names)
@@ -38,7 +40,9 @@ def to_pyvinecopulib(structure: Structure, copulas: Sequence[PairCopula]) -> Any
     for edge, copula in zip(structure.edges, copulas, strict=True):
         name = "indep" if copula.family == "independence" else copula.family
         if not hasattr(pv.BicopFamily, name):
-            raise ValueError(f"edge {edge!r} cannot be exported: pyvinecopulib has no {name} family")
+            raise ValueError(
+                f"edge {edge!r} cannot be exported: pyvinecopulib has no {name} family"
+            )
         bicop = pv.Bicop(family=getattr(pv.BicopFamily, name), rotation=copula.rotation)
         bounds = bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()
         parameters = copula._choice.family.parameters

@@ -143,7 +143,9 @@ class Network:
             others = [step(e, 1 - side) for e, side in climbs[j] if d + 2 * e + 1 - side in used]
             forward += [step(e, side) for e, side in climbs[j]] + others
             inverse += [step(e, side, invert=True) for e, side in reversed(climbs[j])] + others
-        tops = [d + 2 * climb[-1][0] + climb[-1][1] if climb else j for j, climb in enumerate(climbs)]
+        tops = [
+            d + 2 * climb[-1][0] + climb[-1][1] if climb else j for j, climb in enumerate(climbs)
+        ]
         programs = (np.array(steps, dtype=np.int64).reshape(-1, 6) for steps in (forward, inverse))
         return *programs, np.array(tops, dtype=np.int64)
 
@@ -160,4 +162,6 @@ def condition(
     steps = np.array([[0, side, invert, side, 1 - side, 2]], dtype=np.int64)
     codes, inputs, outputs = np.zeros(1, np.int64), np.arange(2), np.array([2])
     table = conditional_table((choice,))
-    return conditionals.run(table, codes, floats(params[None]), steps, inputs, outputs, floats(scores))[0]
+    return conditionals.run(
+        table, codes, floats(params[None]), steps, inputs, outputs, floats(scores)
+    )[0]

@@ -52,7 +52,9 @@ class PairCopula:
             )
         for (name, allowed), value in zip(ranges.items(), values, strict=True):
             if not allowed.holds(value):
-                raise ValueError(f"{choice.family.name}'s {name} must be in {allowed}, not {value:g}")
+                raise ValueError(
+                    f"{choice.family.name}'s {name} must be in {allowed}, not {value:g}"
+                )
         object.__setattr__(self, "_choice", choice)
         object.__setattr__(self, "params", tuple(values.tolist()))
 
@@ -101,12 +103,16 @@ class PairCopula:
     @property
     def tail_dependence(self) -> pd.Series:
         """The coefficient in each corner. "lower_upper" is u1 low with u2 high."""
-        return pd.Series(self._choice.tails(np.array(self.params)), pd.Index(CORNERS, name="corner"))
+        return pd.Series(
+            self._choice.tails(np.array(self.params)), pd.Index(CORNERS, name="corner")
+        )
 
     def logpdf(self, u: ArrayLike) -> np.ndarray:
         """The log-density."""
         network, params = Network(ONE_EDGE, (self._choice,)), np.array([self.params])
-        return on_scores(lambda z: network.evaluate(np.zeros(1), params, z).log_density, uniforms(u, 2))
+        return on_scores(
+            lambda z: network.evaluate(np.zeros(1), params, z).log_density, uniforms(u, 2)
+        )
 
     def cdf(self, u: ArrayLike) -> np.ndarray:
         """P(U1 <= u1, U2 <= u2)."""

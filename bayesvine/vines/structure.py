@@ -46,7 +46,9 @@ class Structure:
             slots[second, given | {first}] = d + 2 * e
             slots[first, given | {second}] = d + 2 * e + 1
         object.__setattr__(self, "_wiring", wiring)
-        object.__setattr__(self, "edges", tuple(make_edge(pair, self.names) for pair in self._pairs))
+        object.__setattr__(
+            self, "edges", tuple(make_edge(pair, self.names) for pair in self._pairs)
+        )
 
     @classmethod
     def dvine(cls, names: Iterable[str], truncation: int | None = None) -> Structure:

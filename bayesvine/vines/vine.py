@@ -51,7 +51,9 @@ class Vine:
         self, structure: Structure, pair_copulas: Mapping[str, PairCopula] | Iterable[Any]
     ) -> None:
         given = list(pair_copulas.values() if isinstance(pair_copulas, Mapping) else pair_copulas)
-        copulas = [c for item in given for c in (item if isinstance(item, list | tuple) else [item])]
+        copulas = [
+            c for item in given for c in (item if isinstance(item, list | tuple) else [item])
+        ]
         for copula in copulas:
             if not isinstance(copula, PairCopula):
                 raise TypeError(f"each edge takes a PairCopula, not {copula!r}")
@@ -101,7 +103,9 @@ class Vine:
         network, codes, params = self._compiled
         values = self._uniforms(u)
         if np.isnan(values).any():
-            raise ValueError(f"row {np.isnan(values).any(axis=1).argmax()} of u has a missing value")
+            raise ValueError(
+                f"row {np.isnan(values).any(axis=1).argmax()} of u has a missing value"
+            )
         result = network.evaluate(codes, params, to_scores(values.T), gradient=True)
         return result.loglik, result.by_param[~np.isnan(params)]
 
@@ -159,4 +163,6 @@ class Vine:
         return f"Vine on {len(self.names)} variables\n{self._table()}"
 
     def _repr_html_(self) -> str:
-        return f"<p><b>Vine</b> on {len(self.names)} variables</p>" + self._table().to_html(max_rows=60)
+        return f"<p><b>Vine</b> on {len(self.names)} variables</p>" + self._table().to_html(
+            max_rows=60
+        )
