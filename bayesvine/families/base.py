@@ -93,14 +93,14 @@ class Family:
         """The parameters of C(v, u). Only a family that is not exchangeable overrides it."""
         return params
 
-    def _terms(self, x: Expr, y: Expr, /, *params: Expr) -> Terms:
+    def _terms(self, x: Expr, y: Expr, /, *params: Any) -> Terms:
         """The kernel at normal scores x and y. Built-in families write it out for precision."""
         u, v = (normal.cdf(clip(z, -7.0, 7.0)) for z in (x, y))  # beyond, 1 - u has no digits
         joint = self.cdf(u, v, *params)
         h1, h2 = derivative(joint, u), derivative(joint, v)
         return Terms(log(derivative(h1, v)), normal.score(h1), normal.score(h2))
 
-    def _invert(self, x: Expr, w: Expr, /, *params: Expr) -> Expr | None:
+    def _invert(self, x: Expr, w: Expr, /, *params: Any) -> Expr | None:
         """The y whose `y_given_x` is w, where an exchangeable family has it in closed form."""
         return None
 
@@ -114,12 +114,19 @@ class Family:
             for name, (low, high, _) in self._ranges.items()
         }
 
-    def _from_coordinates(self, /, *coordinates: Expr) -> tuple[Expr, ...]:
+    def _from_coordinates(self, /, *coordinates: Any) -> tuple[Expr, ...]:
         return coordinates
 
     @property
     def _ranges(self) -> dict[str, Range]:
         return {name: Range(*bounds) for name, bounds in self.parameters.items()}
+
+    def __eq__(self, other: object) -> bool:
+        """A family holds no state, so two of a kind are equal, also after pickling."""
+        return type(self) is type(other)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def __repr__(self) -> str:
         return f"<family {self.name}({', '.join(self.parameters)})>"
@@ -130,16 +137,10 @@ UNIFORM_SHARE = stats.uniform(0, 1)
 
 
 class BuiltIn(Family):
-    """Built-in families hold no state, so two of a kind are equal, also across processes."""
+    """A family whose prior is set on Kendall's tau."""
 
     def _coordinates(self) -> Mapping[str, Any]:
         return {"tau": UNIFORM_TAU}
-
-    def __eq__(self, other: object) -> bool:
-        return type(self) is type(other)
-
-    def __hash__(self) -> int:
-        return hash(self.name)
 
 
 def gumbel_tail(theta: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from bayesvine.numerics.elementary import exp, expm1, log, log1mexp, log1p, log1
 from bayesvine.numerics.expression import Expr, maximum
 from bayesvine.numerics.normal import log_survival, score_of_log
 
-_LINEAR_BELOW = -200.0  # S is linear in so small a B, which is factored out lest it underflow
+_LINEAR_BELOW = -300.0  # S is linear in so small a B, which is factored out lest it underflow
 
 
 def _excesses(log_a: Expr, log_b: Expr, delta: Expr) -> tuple[Expr, Expr]:
@@ -31,6 +31,12 @@ def _excesses(log_a: Expr, log_b: Expr, delta: Expr) -> tuple[Expr, Expr]:
     kept_a, kept_b = maximum(log_a, _LINEAR_BELOW), maximum(log_b, _LINEAR_BELOW)
     drop = clayton.log_excess(-delta * log1mexp(kept_a), -delta * log1mexp(kept_b)) / delta
     return drop, log1p_exp(log1mexp(kept_a) - log_a + (log_b - kept_b), -expm1(-drop))
+
+
+def _digamma_slope(t: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """(psi(t + step) - psi(t)) / step; the derivative at the midpoint where that cancels."""
+    secant = (special.psi(t + step) - special.psi(t)) / step
+    return np.where(step < 2e-5, special.zeta(2, t + step / 2), secant)
 
 
 class BB7(BuiltIn):
@@ -64,9 +70,8 @@ class BB7(BuiltIn):
 
     def tau(self, theta: np.ndarray, delta: np.ndarray) -> np.ndarray:
         """The usual formula in the beta function, with its pole at theta = 2 divided out."""
-        shift = np.asarray(delta)[..., None]
-        slope = joe.mean_from_two(lambda t: special.psi(t + shift) - special.psi(t), theta)
-        return 1 - 2 / (theta * delta) * slope * special.exprel((1 - 2 / theta) * slope)
+        slope = joe.mean_from_two(lambda t: _digamma_slope(t, np.asarray(delta)[..., None]), theta)
+        return 1 - 2 / theta * slope * special.exprel((1 - 2 / theta) * delta * slope)
 
     def tails(self, theta: np.ndarray, delta: np.ndarray) -> Mapping[str, Any]:
         return {"lower": 2 ** (-1 / delta), "upper": gumbel_tail(theta)}

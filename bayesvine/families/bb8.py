@@ -57,7 +57,7 @@ class BB8(BuiltIn):
 
     def tau(self, theta: np.ndarray, delta: np.ndarray) -> np.ndarray:
         """1 + 4 times the integral of the generator over its derivative."""
-        t, rest, weights = tanh_sinh()
+        _, rest, weights = tanh_sinh()
         theta, delta = np.asarray(theta)[..., None], np.asarray(delta)[..., None]
         base = 1 - delta + delta * rest
         eta = -np.expm1(special.xlog1py(theta, -delta))

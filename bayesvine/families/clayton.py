@@ -33,7 +33,8 @@ class Clayton(BuiltIn):
 
     def _invert(self, x: Expr, w: Expr, theta: Expr) -> Expr:
         excess = log_cdf(w) * (-theta / (1 + theta))
-        return score_of_log(-log1p_exp(-theta * log_cdf(x), expm1(excess)) / theta)
+        # e^excess joins the exponent, because the weight times e^600 must not overflow.
+        return score_of_log(-log1p_exp(excess - theta * log_cdf(x), -expm1(-excess)) / theta)
 
     def tau(self, theta: np.ndarray) -> np.ndarray:
         return theta / (theta + 2)

@@ -10,7 +10,8 @@ from bayesvine.families.base import Family, Range
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.compiler import vectorize
 
-_EDGE, _FAR = 1e-12, 1e6
+_EDGE = 1e-12
+_RUNGS = 2.0 ** np.arange(-20, 21)
 
 
 @cache
@@ -35,23 +36,31 @@ def _path(
     return lambda t: _from_coordinates(family)(t, *shape), reach
 
 
+def _knots(reach: Range) -> np.ndarray:
+    """Points that close in on a range's ends, where a user's formula may be undefined."""
+    low = reach.low + _EDGE * (reach.ends[0] == "(")
+    high = reach.high - _EDGE * (reach.ends[1] == ")")
+    anchors = [end for end in (low, high) if np.isfinite(end)] or [0.0]
+    knots = np.unique(np.add.outer(anchors, [0, *_RUNGS, *-_RUNGS]))
+    return knots[(knots >= low) & (knots <= high)]
+
+
 def parameters_for_tau(choice: Rotated, tau: float, fixed: Mapping[str, float]) -> np.ndarray:
     if choice.size == 0 and tau == 0:
         return np.empty(0)
     if choice.size == 0:
         raise ValueError(f"independence has tau 0, not {tau:g}")
     path, reach = _path(choice.family, fixed)
-    low = max(reach.low, -_FAR) + _EDGE * (reach.ends[0] == "(")
-    high = min(reach.high, _FAR) - _EDGE * (reach.ends[1] == ")")
-    ends = [float(choice.tau(path(t))) for t in (low, high)]
-    for t, end in zip((low, high), ends, strict=True):
-        if abs(end - tau) < 1e-11:
-            return path(t)
-    if not min(ends) < tau < max(ends):
-        holding = "".join(f" with {name} = {value:g}" for name, value in fixed.items())
-        raise ValueError(
-            f"{choice.label}{holding} has tau between {min(ends):.4f} and {max(ends):.4f}, not {tau:g}"
-        )
-    return path(
-        optimize.brentq(lambda t: choice.tau(path(t)) - tau, low, high, xtol=1e-14, maxiter=300)
+    knots = _knots(reach)
+    taus = np.array([choice.tau(path(t)) for t in knots])
+    knots, taus = knots[np.isfinite(taus)], taus[np.isfinite(taus)]
+    if (hits := np.flatnonzero(abs(taus - tau) < 1e-11)).size:
+        return path(knots[hits[0]])
+    if (crossings := np.flatnonzero(np.diff(taus < tau))).size:
+        bracket = knots[crossings[0] :][:2]
+        return path(optimize.brentq(lambda t: choice.tau(path(t)) - tau, *bracket, xtol=1e-14))
+    holding = "".join(f" with {name} = {value:g}" for name, value in fixed.items())
+    raise ValueError(
+        f"{choice.label}{holding} has tau between {taus.min():.4f} and {taus.max():.4f}, "
+        f"not {tau:g}"
     )

@@ -56,6 +56,11 @@ def register_family(family: type[Family]) -> type[Family]:
 def _check(family: Family) -> None:
     if not family.parameters or type(family).cdf is Family.cdf:
         raise ValueError(f"family {family.name!r} needs `parameters` and a `cdf` method")
+    for name, bounds in family.parameters.items():
+        if not (isinstance(bounds, tuple | list) and len(bounds) > 1 and bounds[0] < bounds[1]):
+            raise ValueError(
+                f"{family.name}'s {name} needs a range (low, high) with low < high, not {bounds!r}"
+            )
     params = []
     for k, (low, high, _) in enumerate(family._ranges.values()):
         low = low if np.isfinite(low) else min(high, 1.0) - 1

@@ -107,7 +107,7 @@ def _compiled_scores(family: Family) -> Any:
 
 
 def _integrated_tau(family: Family, params: np.ndarray) -> np.ndarray:
-    """1 - 4 E[h1 h2] under independence, on a grid: good to 1e-6 while |tau| is below 0.9."""
+    """1 - 4 E[h1 h2] under independence, on a grid: good to 1e-6 while |tau| is below 0.8."""
     points, weights = normal_grid(121, 5.5)
     result = np.empty(params.shape[:-1])
     for index in np.ndindex(result.shape):

@@ -128,6 +128,8 @@ def scalar(index: int) -> Expr:
 
 def where(condition: Expr, if_true: Real, if_false: Real) -> Expr:
     """Both branches are computed; the one not taken may be anything, NaN included."""
+    if not isinstance(condition, Expr) or condition.op != "less":
+        raise TypeError("a formula's condition must compare its arguments with < or >")
     a, b = lift(if_true), lift(if_false)
     return a if a is b else Expr("where", condition, a, b)
 

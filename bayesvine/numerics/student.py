@@ -65,6 +65,9 @@ def score(x: Expr, nu: Expr) -> Expr:
 
 def log_peak_ratio(nu: Expr) -> Expr:
     """The log of the t density at 0 over the normal density at 0."""
-    half = (1 / _BY_NU.points - 7) / 2
-    values = np.log(special.poch(half, 0.5) / np.sqrt(half))
-    return _BY_NU.evaluate(1 / (7 + nu), _BY_NU.coefficients(values).tolist())
+
+    def exact(t: np.ndarray) -> np.ndarray:
+        half = (1 / t - 3) / 2
+        return np.log(special.poch(half, 0.5) / np.sqrt(half))
+
+    return Grid(0.0, 1 / (3 + 2), 20).interpolate(exact)(1 / (3 + nu))

@@ -12,16 +12,13 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 
 def uniforms(u: Any, d: int, names: Sequence[str] | None = None) -> np.ndarray:
-    """`u` as an (n, d) array in [0, 1]. A DataFrame is matched to `names` by its columns."""
-    if (
-        names is not None
-        and isinstance(u, pd.DataFrame)
-        and not isinstance(u.columns, pd.RangeIndex)
-    ):
-        u = u.rename(columns=str)
-        if missing := [name for name in names if name not in u.columns]:
-            raise ValueError(f"u has no column {missing[0]!r}; its columns are {list(u.columns)}")
-        u = u[list(names)]
+    """`u` as an (n, d) array in [0, 1]. A DataFrame, or a row of one, is matched to `names`."""
+    if isinstance(u, pd.Series):
+        u = u.to_frame().T
+    if isinstance(u, pd.DataFrame):
+        if names is not None and not isinstance(u.columns, pd.RangeIndex):
+            u = _by_name(u.rename(columns=str), names)
+        u = u.to_numpy(dtype=float, na_value=np.nan)
     values = np.atleast_2d(np.asarray(u, dtype=float))
     if values.ndim != 2 or values.shape[1] != d:
         raise ValueError(f"u must have shape (n, {d}), not {np.shape(u)}")
@@ -32,6 +29,12 @@ def uniforms(u: Any, d: int, names: Sequence[str] | None = None) -> np.ndarray:
             f"u must lie in [0, 1], but column {where} is {values[row, j]:g} in row {row}"
         )
     return values
+
+
+def _by_name(u: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    if missing := [name for name in names if name not in u.columns]:
+        raise ValueError(f"u has no column {missing[0]!r}; its columns are {list(u.columns)}")
+    return u[list(names)]
 
 
 def on_scores(function: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:

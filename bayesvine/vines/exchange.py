@@ -36,6 +36,9 @@ def to_pyvinecopulib(structure: Structure, copulas: Sequence[PairCopula]) -> Any
     except ImportError as error:
         raise ImportError("this needs pyvinecopulib: pip install pyvinecopulib") from error
 
+    if not structure.edges:  # pyvinecopulib crashes on a matrix that has no tree
+        order = [j + 1 for j in structure._order]
+        return pv.Vinecop.from_structure(pv.RVineStructure.from_order(order, trunc_lvl=0))
     trees: list[list[Any]] = [[] for _ in range(structure.truncation)]
     for edge, copula in zip(structure.edges, copulas, strict=True):
         name = "indep" if copula.family == "independence" else copula.family
