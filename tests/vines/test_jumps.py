@@ -1,0 +1,65 @@
+"""The sweep of family changes, against evaluating the whole vine anew for each."""
+
+import numpy as np
+import pytest
+from random_vines import LABELS, random_pair, random_structure
+
+from bayesvine.families.registry import resolve
+from bayesvine.vines.jumps import SLACK, sweep, workspace
+from bayesvine.vines.network import ONE_EDGE, Network
+
+CHOICES = tuple(map(resolve, LABELS))
+
+
+def random_state(rng, edges):
+    """Codes and parameters, with enough independence edges to hand scores down in chains."""
+    codes = rng.integers(len(LABELS), size=edges) * (rng.random(edges) < 0.6)
+    params = np.full((edges, 3), np.nan)
+    for row, code in zip(params, codes, strict=True):
+        row[: CHOICES[code].size] = random_pair(rng, LABELS[code]).params
+    return codes, params
+
+
+def thresholds(network, scores, before, after, e, log_ratio):
+    """The logs of the two tests' ratios, which multiply to Metropolis and Hastings's."""
+    inputs = network.slots(*before, scores)[network.wiring[e]]
+    pair = Network(ONE_EDGE, CHOICES)
+    own = [
+        pair.evaluate(codes[[e]], params[[e]], inputs).loglik for codes, params in (before, after)
+    ]
+    whole = network.evaluate(*after, scores).loglik - network.evaluate(*before, scores).loglik
+    log_odds = log_ratio + own[1] - own[0]
+    first = np.sign(log_odds) * max(abs(log_odds) - SLACK, 0)
+    return np.array([first, log_ratio + whole - first])
+
+
+@pytest.mark.parametrize(
+    ("d", "truncation", "n"), [(2, None, 5), (4, None, 16), (6, None, 37), (8, 3, 130)]
+)
+def test_each_verdict_turns_on_the_exact_change_in_the_likelihood(d, truncation, n):
+    """Each uniform is put a hair above or below its threshold, so any error flips a verdict."""
+    rng = np.random.default_rng(d)
+    network = Network.as_labelled(random_structure(d, d, truncation), CHOICES)
+    edges, memory = len(network.wiring), workspace(network.wiring, d, n)
+    for _ in range(12):
+        start, proposal = random_state(rng, edges), random_state(rng, edges)
+        scores, log_ratios = 0.7 * rng.standard_normal((d, n)), rng.normal(0, 3, edges)
+        passes = rng.random((edges, 2)) < 0.8
+        expected = passes.all(axis=1) & (start[0] != proposal[0])
+        state, log_uniforms = start, np.where(passes, -1e-5, 1e-5)
+        for e in range(edges):
+            trial = state[0].copy(), state[1].copy()
+            trial[0][e], trial[1][e] = proposal[0][e], proposal[1][e]
+            log_uniforms[e] += thresholds(network, scores, state, trial, e, log_ratios[e])
+            state = trial if expected[e] else state
+        arguments = scores, *start, *proposal, log_ratios, log_uniforms
+        accepted = sweep(network.table, network.wiring, *memory, *arguments)
+        assert accepted.tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(("rho", "log_ratio"), [(np.nan, 0.0), (1.5, 0.0), (0.5, -np.inf)])
+def test_an_impossible_proposal_is_rejected(rho, log_ratio):
+    table, scores = Network(ONE_EDGE, CHOICES).table, np.ones((2, 5))
+    state = np.array([0]), np.zeros((1, 3)), np.array([1]), np.full((1, 3), rho)
+    verdict = np.array([log_ratio]), np.full((1, 2), -1e9)
+    assert not sweep(table, ONE_EDGE, *workspace(ONE_EDGE, 2, 5), scores, *state, *verdict).any()
