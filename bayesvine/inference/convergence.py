@@ -107,8 +107,8 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
             f"The chains favour different families on {listed(stuck, 4)}, so family probabilities "
             "are unreliable there. Raise `draws`, or offer fewer `families`."
         )
-    extremes = (np.fmax.reduce(rhat), np.fmin.reduce(ess))
-    return Diagnosis(tuple(findings), tuple(notes), *map(float, extremes), int(diverging.sum()))
+    worst = float(np.fmax.reduce(rhat)), float(np.fmin.reduce(ess))
+    return Diagnosis(tuple(findings), tuple(notes), *worst, int(diverging.sum()))
 
 
 def _worst(names: Sequence[str], flagged: np.ndarray, order: np.ndarray) -> str:

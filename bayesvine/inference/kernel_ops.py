@@ -163,7 +163,7 @@ class PairTerms(KernelOp):
 
 
 class Conditionals(KernelOp):
-    """(codes, params, steps, input and output slots, scores) to the result of `conditionals.run`."""
+    """(codes, params, steps, input and output slots, scores) to what `conditionals.run` gives."""
 
     kernel, gives = _steps, (2,)
     takes = [("int64", 1), ("float64", 2), ("int64", 2), ("int64", 2), ("float64", 2)]

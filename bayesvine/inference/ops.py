@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 from pytensor.tensor.variable import TensorVariable
 
 from bayesvine.families.registry import INDEPENDENCE, resolve
@@ -29,11 +30,9 @@ def _flat(params: Any) -> TensorVariable:
     """A number, a tensor or nested lists of them, as one vector."""
     if isinstance(params, list | tuple):
         return pt.concatenate([pt.zeros(0), *map(_flat, params)])
-    return (
-        pt.as_tensor(np.float64(params) if np.isscalar(params) else params)
-        .astype("float64")
-        .ravel()
-    )
+    if not isinstance(params, Variable):
+        params = np.asarray(params, dtype=float)  # PyTensor would keep 0.5 in single precision
+    return pt.as_tensor(params).astype("float64").ravel()
 
 
 def _counted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariable:
@@ -49,7 +48,7 @@ def _admitted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVaria
     ranges = [allowed for choice in choices for allowed in choice.family._ranges.values()]
     low = [r.low if r.ends[0] == "[" else np.nextafter(r.low, np.inf) for r in ranges]
     high = [r.high if r.ends[1] == "]" else np.nextafter(r.high, -np.inf) for r in ranges]
-    return pt.all((params >= np.nan_to_num(low)) & (params <= np.nan_to_num(high)))
+    return pt.all((params >= np.maximum(low, -1e300)) & (params <= np.minimum(high, 1e300)))
 
 
 def _pair_term(term: int, family: str, u1: Any, u2: Any, params: Any) -> TensorVariable:

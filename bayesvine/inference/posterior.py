@@ -132,3 +132,9 @@ class Posterior:
 def load(path: str | os.PathLike) -> Posterior:
     """Read a file written by `Posterior.save`, by this release or an earlier one."""
     return Posterior(*storage.read(path))
+
+
+def checked_posterior(post: Any) -> Posterior:
+    if not isinstance(post, Posterior):
+        raise TypeError(f"expected the Posterior that fit returns, not {type(post).__name__}")
+    return post

@@ -80,7 +80,7 @@ class Priors:
         """An edge's own priors, completed by the general ones."""
         return replace(
             general,
-            dependent=general.dependent if self.dependent is None else np.ravel(self.dependent),
+            dependent=general.dependent if self.dependent is None else np.ravel(self.dependent).tolist(),
             families={**general.families, **self.families},
             parameters=general._laws | self._laws,
             edges={},
@@ -167,5 +167,5 @@ def _check_keys(priors: Priors, choices: Sequence[Rotated]) -> None:
     ]:
         if unknown := set(given) - known:
             raise ValueError(
-                f"Priors({what}=...) names {min(unknown)!r}; this fit has {', '.join(sorted(known))}"
+                f"Priors({what}=...) names {min(unknown)!r}; this fit has {sorted(known)}"
             )

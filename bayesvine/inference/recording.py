@@ -1,6 +1,6 @@
 """From the sampler's coordinates to labelled draws on natural scales."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -84,5 +84,5 @@ def data_groups(table: pd.DataFrame, choices: Sequence[Rotated]) -> dict[str, xr
     }
 
 
-def labels(names: Sequence) -> np.ndarray:
+def labels(names: Iterable) -> np.ndarray:
     return np.array([str(name) for name in names], dtype=object)

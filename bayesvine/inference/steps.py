@@ -6,20 +6,21 @@ import numpy as np
 import pytensor
 from pytensor.compile.mode import Mode
 from pytensor.link.vm import VMLinker
+from pymc import NUTS
+from pymc.model.core import ValueGradFunction
+from pymc.step_methods.compound import BlockedStep, CompoundStep
+from pymc.step_methods.hmc.quadpotential import QuadPotential
 from scipy import linalg, special
 
-from bayesvine.inference.compat import import_pymc
 from bayesvine.inference.target import Target
 from bayesvine.vines import jumps
-
-pm = import_pymc()
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
 _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
 
 
-class IndicatorStep(pm.step_methods.compound.BlockedStep):
+class IndicatorStep(BlockedStep):
     """Metropolis-Hastings on each edge's family, at fixed xi and counting the later trees.
 
     Proposals do not depend on the current family, so an edge that is sure of its family costs
@@ -28,7 +29,7 @@ class IndicatorStep(pm.step_methods.compound.BlockedStep):
 
     name = "indicators"
     default_blocked = True
-    stats_dtypes_shapes = {"jumps": (np.int64, [])}
+    stats_dtypes_shapes: dict = {"jumps": (np.int64, [])}
 
     def __init__(self, vars: list, *, target: Target, model: Any, **_: Any) -> None:
         self.vars = [model.rvs_to_values[variable] for variable in vars]
@@ -77,7 +78,7 @@ def _shares(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-class Curvature(pm.step_methods.hmc.quadpotential.QuadPotential):
+class Curvature(QuadPotential):
     """A fixed mass matrix: the posterior's precision on some coordinates, and 1 on the rest."""
 
     dtype = "float64"
@@ -115,7 +116,7 @@ class Sampler:
         # The graph is a handful of large ops. Compiling it would take seconds and gain nothing.
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
         with pytensor.config.change_flags(cxx=""):
-            self.gradient = pm.model.core.ValueGradFunction(
+            self.gradient = ValueGradFunction(
                 [model.potentiallogp],
                 self.continuous,
                 {model.rvs_to_values[model["family"]]: point["family"]},
@@ -142,7 +143,7 @@ class Sampler:
     def step(self) -> Any:
         target, size = self.target, len(self.target.mode)
         steps = [
-            pm.NUTS(
+            NUTS(
                 self.continuous,
                 model=self.model,
                 logp_dlogp_func=self.gradient,
@@ -154,4 +155,4 @@ class Sampler:
         ]
         if len(target.chart.network.choices) > 1:
             steps.insert(0, IndicatorStep([self.model["family"]], target=target, model=self.model))
-        return pm.step_methods.CompoundStep(steps)
+        return CompoundStep(steps)

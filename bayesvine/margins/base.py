@@ -29,8 +29,8 @@ class Forecast(ABC):
         """The values on the coming days, from normal scores of shape (days, paths)."""
 
     @abstractmethod
-    def moments(self) -> tuple[float, float]:
-        """The mean and the variance of the next value."""
+    def moments(self, days: int) -> tuple[float, float]:
+        """The mean and the variance of the sum over the coming days."""
 
     @abstractmethod
     def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -35,11 +35,11 @@ class Empirical(Forecast):
     def values(self, scores: np.ndarray) -> np.ndarray:
         return np.interp(scores, *self._knots)
 
-    def moments(self) -> tuple[float, float]:
+    def moments(self, days: int) -> tuple[float, float]:
         points, weights = normal_grid(4001, 8.0)
         x = self.values(points)
         mean = weights @ x
-        return mean, weights @ (x - mean) ** 2
+        return days * mean, days * weights @ (x - mean) ** 2
 
     def score(self, values: np.ndarray) -> tuple[np.ndarray, None]:
         z, x = self._knots

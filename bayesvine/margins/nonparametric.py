@@ -23,8 +23,8 @@ class _StandardUniform(Forecast):
     def values(self, scores: np.ndarray) -> np.ndarray:
         return to_uniforms(scores)
 
-    def moments(self) -> tuple[float, float]:
-        return 1 / 2, 1 / 12
+    def moments(self, days: int) -> tuple[float, float]:
+        return days / 2, days / 12
 
     def score(self, values: np.ndarray) -> tuple[np.ndarray, None]:
         if ((values < 0) | (values > 1)).any():

@@ -14,6 +14,7 @@ from numba.core import config, event
 from bayesvine.numerics import cache as disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_dispatchers: set[Any] = set()
 
 
 def jit(function: Function) -> Function:
@@ -27,6 +28,7 @@ def jit(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         config.CACHE_DIR = usual
+    _dispatchers.add(compiled)
     return cast(Function, compiled)
 
 
@@ -42,7 +44,7 @@ def source_digest(module_name: str) -> str:
 
 class _Announcer(event.Listener):
     def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith("bayesvine."):
+        if event.data["dispatcher"] in _dispatchers:
             disk.announce_compilation()
 
     def on_end(self, event: Any) -> None:

@@ -20,7 +20,7 @@ KNOTS = np.linspace(-REACH, REACH, PIECES + 1)
 
 @lru_cache(maxsize=256)
 def tabulate(law: Any, low: float = -math.inf, high: float = math.inf) -> np.ndarray | None:
-    """The cubic's (PIECES, 4) coefficients for `law` cut to [low, high]; None if no mass is left."""
+    """Coefficients of shape (PIECES, 4) for `law` cut to [low, high]; None if no mass is left."""
     below, above = law.cdf(low), law.sf(high)
     mass = law.cdf(high) - below if below < 0.5 else law.sf(low) - above
     if not mass > 1e-12:

@@ -96,7 +96,7 @@ def evaluate(
     params: np.ndarray,
     scores: np.ndarray,
     weights: np.ndarray,
-    gradient: bool,
+    gradient: bool | np.bool_,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """The weighted log-likelihood, each row's log-density, and the gradients of the first.
 

@@ -25,11 +25,13 @@ class Evaluation(NamedTuple):
 
 def floats(array: np.ndarray) -> np.ndarray:
     """The one kind of array that the compiled functions take, so that none compiles twice."""
-    return np.require(array, np.float64, "CW")
+    array = np.ascontiguousarray(array, np.float64)
+    return array if array.flags.writeable else array.copy()
 
 
 def integers(array: np.ndarray) -> np.ndarray:
-    return np.require(array, np.int64, "CW")
+    array = np.ascontiguousarray(array, np.int64)
+    return array if array.flags.writeable else array.copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +115,9 @@ class Network:
         return Network(renumbered[self.wiring[edges]], self.choices), edges, inputs
 
     def _run(self, codes: np.ndarray, params: np.ndarray, *program: np.ndarray) -> np.ndarray:
-        *slots, scores = program
+        steps, inputs, outputs, scores = program
         return conditionals.run(
-            self._conditionals, integers(codes), floats(params), *slots, floats(scores)
+            self._conditionals, integers(codes), floats(params), steps, inputs, outputs, floats(scores)
         )
 
     @cached_property
@@ -124,7 +126,7 @@ class Network:
 
     @cached_property
     def programs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The steps of the transform and of its inverse, and each variable's most conditioned slot."""
+        """The steps of the transform and of its inverse, and each variable's topmost slot."""
         d, wiring = len(self.order), self.wiring.tolist()
         rank, used = np.argsort(self.order), set(self.wiring.flat)
         variable = list(range(d))  # whose score each slot holds
@@ -146,8 +148,8 @@ class Network:
         tops = [
             d + 2 * climb[-1][0] + climb[-1][1] if climb else j for j, climb in enumerate(climbs)
         ]
-        programs = (np.array(steps, dtype=np.int64).reshape(-1, 6) for steps in (forward, inverse))
-        return *programs, np.array(tops, dtype=np.int64)
+        there, back = (np.array(steps, np.int64).reshape(-1, 6) for steps in (forward, inverse))
+        return there, back, np.array(tops, np.int64)
 
 
 def flipped_edges(structure: Structure) -> np.ndarray:

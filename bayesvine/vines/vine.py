@@ -95,8 +95,8 @@ class Vine:
 
     def logpdf(self, u: ArrayLike) -> np.ndarray:
         """The log-density of each row."""
-        network, *arrays = self._compiled
-        return on_scores(lambda z: network.evaluate(*arrays, z).log_density, self._uniforms(u))
+        network, codes, params = self._compiled
+        return on_scores(lambda z: network.evaluate(codes, params, z).log_density, self._uniforms(u))
 
     def loglik_and_grad(self, u: ArrayLike) -> tuple[float, np.ndarray]:
         """The log-likelihood, and its gradient by tree, edge and parameter. Both sum over rows."""
@@ -111,9 +111,9 @@ class Vine:
 
     def cdf(self, u: ArrayLike, *, points: int = 2**16, seed: Seed = 0) -> np.ndarray:
         """An approximation of P(U <= u) from Sobol points; its error is about 1e-3 by default."""
-        network, *arrays = self._compiled
+        network, codes, params = self._compiled
         noise = sobol_scores(len(self.names), count(points, "points"), np.random.default_rng(seed))
-        sample = network.inverse_rosenblatt(*arrays, noise)
+        sample = network.inverse_rosenblatt(codes, params, noise)
 
         def share_below(scores: np.ndarray) -> np.ndarray:
             return np.array([(sample <= z[:, None]).all(axis=0).mean() for z in scores.T])
@@ -122,20 +122,20 @@ class Vine:
 
     def rosenblatt(self, u: ArrayLike) -> np.ndarray:
         """Independent uniforms, if `u` follows this vine."""
-        network, *arrays = self._compiled
-        return special.ndtr(on_scores(partial(network.rosenblatt, *arrays), self._uniforms(u)).T)
+        network, codes, params = self._compiled
+        return special.ndtr(on_scores(partial(network.rosenblatt, codes, params), self._uniforms(u)).T)
 
     def inverse_rosenblatt(self, w: ArrayLike) -> np.ndarray:
         """Rows that follow this vine, if `w` holds independent uniforms."""
-        network, *arrays = self._compiled
-        transform = partial(network.inverse_rosenblatt, *arrays)
+        network, codes, params = self._compiled
+        transform = partial(network.inverse_rosenblatt, codes, params)
         return special.ndtr(on_scores(transform, self._uniforms(w)).T)
 
     def sample(self, n: int, *, seed: Seed = None) -> np.ndarray:
         """Random rows, of shape (n, d)."""
-        network, *arrays = self._compiled
+        network, codes, params = self._compiled
         noise = np.random.default_rng(seed).standard_normal((len(self.names), count(n, "n", 0)))
-        return to_uniforms(network.inverse_rosenblatt(*arrays, noise).T)
+        return to_uniforms(network.inverse_rosenblatt(codes, params, noise).T)
 
     def _uniforms(self, u: ArrayLike) -> np.ndarray:
         return uniforms(u, len(self.names), self.names)

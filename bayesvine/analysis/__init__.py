@@ -1,0 +1,1 @@
+"""Functions of a posterior: summaries, dependence measures and prediction."""

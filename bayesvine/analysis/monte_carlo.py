@@ -1,0 +1,84 @@
+"""A simulated statistic for every draw, without letting simulation noise widen its interval.
+
+All draws share one Sobol set, so most of their error is one common offset. A large reference
+simulation measures that offset: fresh Sobol sets, spread over some of the draws. A second
+shared set on the same draws shows how much error is left.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.analysis.scenarios import Scenario, Thinned
+from bayesvine.numerics.sobol import sobol_scores
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.vines.arguments import count
+
+_REFERENCE_SETS = 32
+_MOST_NUMBERS = 2**26  # in one draw's simulation
+
+
+class Simulated(NamedTuple):
+    """`values` by draw; errors are standard deviations, in the shape of one value."""
+
+    values: np.ndarray
+    between_draws: np.ndarray
+    common: np.ndarray
+
+    def attrs(self, shape: tuple[int, ...]) -> dict[str, object]:
+        errors = {
+            "simulation_error": np.hypot(self.between_draws, self.common),
+            "simulation_error_between_draws": self.between_draws,
+            "simulation_error_common": self.common,
+        }
+        return {name: error.reshape(shape)[()] for name, error in errors.items()}
+
+
+def sobol_noise(d: int, days: int, points: int, rng: np.random.Generator) -> np.ndarray:
+    """Independent normal scores of shape (variables, days, paths)."""
+    if d * count(days, "horizon") * count(points, "points", 64) > _MOST_NUMBERS:
+        raise ValueError(
+            f"{points:,} points of {d} variables over {days} days pass the limit of "
+            f"{_MOST_NUMBERS:,} numbers a draw; lower `points` or `horizon`"
+        )
+    return sobol_scores(d * days, points, rng).reshape(d, days, -1)
+
+
+def per_draw(
+    thinned: Thinned,
+    statistic: Callable[[Scenario, np.ndarray], np.ndarray],
+    noise: Callable[[np.random.Generator], np.ndarray],
+    rng: np.random.Generator,
+    finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> Simulated:
+    """`finish` of each draw's `statistic`, after the latter's common offset is removed."""
+    shared, second = noise(rng), noise(rng)
+    probes = thinned.spread(_REFERENCE_SETS)
+    repeats = -(-_REFERENCE_SETS // len(probes))
+
+    def probe(job: tuple[int, np.random.Generator]) -> list[np.ndarray]:
+        scenario, fresh = thinned[job[0]], [noise(job[1]) for _ in range(repeats)]
+        return [statistic(scenario, points) for points in (shared, second, *fresh)]
+
+    probed = np.array(in_parallel(probe, zip(probes, rng.spawn(len(probes)), strict=True)))
+    ours, theirs = probed[:, 0], probed[:, 1]
+    gaps = ours[:, None] - probed[:, 2:]
+    offset = gaps.mean(axis=(0, 1))
+    known = dict(zip(probes, ours, strict=True))
+
+    def value(k: int) -> np.ndarray:
+        return finish((known[k] if k in known else statistic(thinned[k], shared)) - offset)
+
+    values = np.array(in_parallel(value, range(len(thinned))))
+
+    def spread(errors: np.ndarray) -> np.ndarray:
+        """The root mean square change in the result from these changes in the statistic."""
+        pairs = zip(probes, errors, strict=True)
+        moved = [finish(known[k] - offset + error) - values[k] for k, error in pairs]
+        return np.sqrt(np.ma.masked_invalid(np.square(moved)).mean(axis=0)) + np.zeros(values.shape[1:])
+
+    apart = theirs - ours
+    between_draws = spread((apart - apart.mean(axis=0)) / np.sqrt(2))
+    common = spread((gaps[:, 0] - offset) / np.sqrt(len(probes) * repeats))
+    return Simulated(values, np.asarray(between_draws), np.asarray(common))

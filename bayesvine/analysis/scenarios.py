@@ -1,0 +1,99 @@
+"""Single posterior draws, ready to simulate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.margins.base import Forecast
+from bayesvine.vines.arguments import Seed, count
+
+DRAWS = 400
+"""How many draws a function that simulates uses by default, over all chains."""
+
+_REPLICATE, _SIMULATION = 2**31, 2**31 + 1  # random streams, apart from the chains' own
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The model under one draw, standing at the end of the sample."""
+
+    post: Posterior
+    chain: int
+    draw: int
+
+    def scores(self, noise: np.ndarray) -> np.ndarray:
+        """The vine's scores from independent ones, both of shape (variables, ...)."""
+        copula = self.post._copula(self.chain, self.draw)
+        flat = self.post._network.inverse_rosenblatt(*copula, noise.reshape(len(noise), -1))
+        return flat.reshape(noise.shape)
+
+    def log_density(self, scores: np.ndarray) -> np.ndarray:
+        copula = self.post._copula(self.chain, self.draw)
+        return self.post._network.evaluate(*copula, scores).log_density
+
+    @cached_property
+    def forecasts(self) -> list[Forecast]:
+        """They depend on the fit and the draw alone, so that all results agree on them."""
+        margins = self.post._margins
+        replicates: Any = [None] * len(margins)
+        if any(margin.needs_replicate for margin in margins):
+            rng = _stream(self.post, _REPLICATE, self.chain, self.draw)
+            replicates = self.scores(rng.standard_normal((len(margins), len(margins[0].values))))
+        params = self.post._margin_params(self.chain, self.draw)
+        return [m.forecast(*rest) for m, *rest in zip(margins, params, replicates, strict=True)]
+
+    def totals(self, noise: np.ndarray) -> np.ndarray:
+        """Each variable's sum over the days, (variables, paths), from (variables, days, paths)."""
+        pairs = zip(self.forecasts, self.scores(noise), strict=True)
+        return np.stack([forecast.values(scores).sum(axis=0) for forecast, scores in pairs])
+
+
+@dataclass(frozen=True, eq=False)
+class Thinned:
+    """The same evenly spaced draws from every chain."""
+
+    post: Posterior
+    kept: np.ndarray
+
+    @classmethod
+    def of(cls, post: Posterior, draws: int) -> "Thinned":
+        chains, length = checked_posterior(post)._shape
+        each = min(-(-count(draws, "draws") // chains), length)
+        return cls(post, np.arange(each) * length // each)
+
+    def __len__(self) -> int:
+        return self.post._shape[0] * len(self.kept)
+
+    def __getitem__(self, k: int) -> Scenario:
+        chain, position = divmod(range(len(self))[k], len(self.kept))
+        return Scenario(self.post, chain, int(self.kept[position]))
+
+    def spread(self, most: int) -> list[int]:
+        """Positions of a few draws, from all over."""
+        size = min(most, len(self))
+        return [k * len(self) // size for k in range(size)]
+
+    def labelled(
+        self, values: np.ndarray, name: str, dims: Mapping[str, Sequence], **attrs: Any
+    ) -> xr.DataArray:
+        """One value for each draw, with `dims` after `chain` and `draw`."""
+        chains = self.post._shape[0]
+        coords = {"chain": np.arange(chains), "draw": self.kept, **{k: list(v) for k, v in dims.items()}}
+        shaped = values.reshape([len(labels) for labels in coords.values()])
+        if self.post.approximations:
+            attrs["approximations"] = " ".join(self.post.approximations)
+        return xr.DataArray(shaped, coords, list(coords), name, attrs)
+
+
+def simulation_rng(post: Posterior, seed: Seed) -> np.random.Generator:
+    """Without a seed, a summary of a fit comes out the same every time."""
+    return _stream(post, _SIMULATION) if seed is None else np.random.default_rng(seed)
+
+
+def _stream(post: Posterior, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(post._settings["seed"], spawn_key=key))

@@ -1,0 +1,104 @@
+"""Tables of a posterior, and of any draws derived from it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvine.inference.convergence import Diagnosis, assess, mixing
+from bayesvine.inference.posterior import Posterior, checked_posterior
+
+
+def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
+    """Means and equal-tailed credible intervals, averaged over families.
+
+    Parameters
+    ----------
+    draws : Posterior or DataArray
+        A DataArray has the dimensions `chain` and `draw`, as the other functions give it.
+    prob : float
+        The intervals' probability. Columns are named after it, as in ArviZ: `eti95_lb`.
+
+    Returns
+    -------
+    DataFrame
+        For a posterior, a row an edge: its tree, its likeliest family with that family's
+        probability, tau, both tail coefficients, and tau's R-hat and bulk ESS. Past the first
+        tree, these are conditional on the variables after the bar in the edge's label.
+        For draws, a row a quantity; `failed` counts draws that are NaN, if there are any.
+    """
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
+    if isinstance(draws, Posterior):
+        return _edge_table(draws, prob)
+    if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
+        raise TypeError(
+            "summary takes a Posterior, or a DataArray with the dimensions chain and draw, "
+            f"not {type(draws).__name__}"
+        )
+    table = _moments(draws, prob).join(_mixing(draws))
+    if "simulation_error" in draws.attrs:
+        table["simulation_error"] = np.ravel(draws.attrs["simulation_error"])
+    failed = np.isnan(_flattened(draws)).sum(axis=(0, 1))
+    return table.assign(failed=failed) if failed.any() else table
+
+
+def family_probabilities(post: Posterior) -> pd.DataFrame:
+    """The posterior probability of each family (columns) on each edge (rows)."""
+    codes, labels = checked_posterior(post)._arrays["family"], post._labels
+    shares = np.stack([(codes == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1)
+    return pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
+
+
+def diagnose(post: Posterior) -> Diagnosis:
+    """Whether the chains can be trusted (`.ok`), and if not, what to do (`.findings`).
+
+    It asks for R-hat at most 1.02 and bulk ESS at least 400 for every tau that varies and every
+    margin parameter, under 0.1% of divergences, and chains that agree on each edge's family.
+    """
+    return assess(checked_posterior(post)._groups, post.approximations)
+
+
+def _edge_table(post: Posterior, prob: float) -> pd.DataFrame:
+    families = family_probabilities(post)
+    table = pd.DataFrame(
+        {
+            "tree": [edge.tree for edge in post.structure.edges],
+            "family": families.idxmax(axis=1),
+            "family_prob": families.max(axis=1),
+        }
+    )
+    for name in ("tau", "lambda_lower", "lambda_upper"):
+        moments = _moments(post._draws[name], prob)
+        kept = moments if name == "tau" else moments.drop(columns="sd")
+        table = table.join(kept.add_prefix(f"{name}_"))
+    return table.join(_mixing(post._draws["tau"]))
+
+
+def _flattened(draws: xr.DataArray) -> np.ndarray:
+    values = draws.transpose("chain", "draw", ...).values.astype(float)
+    return values.reshape(*values.shape[:2], -1)
+
+
+def _rows(draws: xr.DataArray) -> pd.Index:
+    indexes = [draws.get_index(dim) for dim in draws.dims if dim not in ("chain", "draw")]
+    if len(indexes) > 1:
+        return pd.MultiIndex.from_product(indexes)
+    return indexes[0] if indexes else pd.Index([draws.name or "value"])
+
+
+def _moments(draws: xr.DataArray, prob: float) -> pd.DataFrame:
+    pooled = pd.DataFrame(np.concatenate(_flattened(draws)), columns=_rows(draws))
+    interval = f"eti{100 * prob:g}"
+    return pd.DataFrame(
+        {
+            "mean": pooled.mean(),
+            "sd": pooled.std(),
+            f"{interval}_lb": pooled.quantile((1 - prob) / 2),
+            f"{interval}_ub": pooled.quantile((1 + prob) / 2),
+        }
+    )
+
+
+def _mixing(draws: xr.DataArray) -> pd.DataFrame:
+    rhat, ess = mixing(_flattened(draws))
+    return pd.DataFrame({"r_hat": rhat, "ess_bulk": ess}, _rows(draws))

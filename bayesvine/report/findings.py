@@ -1,0 +1,42 @@
+"""The standard set of results for a fit, as tables."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from bayesvine.analysis.summaries import diagnose, family_probabilities, summary
+from bayesvine.inference.convergence import Diagnosis
+from bayesvine.inference.posterior import Posterior
+from bayesvine.risk.measures import expected_shortfall, value_at_risk
+from bayesvine.risk.portfolios import portfolio_weights
+
+LEVEL = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`risk` is of the equally weighted portfolio. Uniform margins have no risk and no weights."""
+
+    post: Posterior
+    diagnosis: Diagnosis
+    edges: pd.DataFrame
+    families: pd.DataFrame
+    risk: dict[str, xr.DataArray]
+    weights: xr.DataArray | None
+
+    @classmethod
+    def of(cls, post: Posterior) -> "Findings":
+        risk, weights, d = {}, None, len(post.structure.names)
+        if "uniform" not in post._settings["margins"]:
+            risk = {m.__name__: m(post, [1 / d] * d, LEVEL) for m in (value_at_risk, expected_shortfall)}
+            weights = portfolio_weights(post, "min_variance")
+        return cls(post, diagnose(post), summary(post), family_probabilities(post), risk, weights)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"edges": self.edges, "family_probabilities": self.families}
+        if self.weights is not None:
+            tables["risk"] = pd.concat(map(summary, self.risk.values())).rename_axis("measure")
+            tables["weights"] = summary(self.weights)
+        return tables

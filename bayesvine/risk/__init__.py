@@ -1,0 +1,1 @@
+"""Risk measures and portfolios, as posterior draws."""

@@ -1,0 +1,135 @@
+"""Value at risk and expected shortfall."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
+from bayesvine.analysis.scenarios import DRAWS, Thinned, simulation_rng
+from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.risk.holdings import checked_levels, checked_weights
+from bayesvine.risk.tails import Portfolio, Tail, TailSampler
+from bayesvine.vines.arguments import Seed, count
+
+POINTS = 4096
+
+
+def value_at_risk(
+    post: Posterior,
+    weights: Any,
+    level: float | Sequence[float] = 0.99,
+    *,
+    horizon: int | Sequence[int] = 1,
+    predictive: bool = False,
+    compound: bool = False,
+    draws: int = DRAWS,
+    points: int = POINTS,
+    seed: Seed = None,
+) -> Any:
+    """The loss that a portfolio exceeds with probability 1 - level, in the data's units.
+
+    Parameters
+    ----------
+    post : Posterior
+    weights : mapping by name, or sequence in column order
+        The portfolio's return is the weighted sum of the columns. Names left out weigh 0.
+    level : float or sequence of float
+        A confidence level, such as 0.99.
+    horizon : int or sequence of int
+        The loss is over so many days after the sample.
+    predictive : bool
+        False gives the posterior of the VaR, for a credible interval. True gives the VaR of the
+        posterior predictive: one number, which counts parameter uncertainty as risk.
+    compound : bool
+        Take the columns as natural log returns, and give the portfolio's exact log loss.
+    draws : int
+        How many posterior draws to use, evenly thinned.
+    points : int
+        Simulated paths for each draw, rounded up to a power of two.
+    seed : int or numpy.random.Generator, optional
+        By default it follows from the fit's own.
+
+    Returns
+    -------
+    DataArray or float
+        Draws by `chain` and `draw`, with the simulation's standard error in
+        `attrs["simulation_error"]`; a float if `predictive`. A sequence of horizons or of
+        levels adds a dimension.
+    """
+    portfolio = _portfolio(post, weights, compound)
+    options = level, horizon, predictive, draws, points, seed
+    return _measure(Tail.value_at_risk, post, portfolio, *options)
+
+
+def expected_shortfall(
+    post: Posterior,
+    weights: Any,
+    level: float | Sequence[float] = 0.99,
+    *,
+    horizon: int | Sequence[int] = 1,
+    predictive: bool = False,
+    compound: bool = False,
+    draws: int = DRAWS,
+    points: int = POINTS,
+    seed: Seed = None,
+) -> Any:
+    """The mean loss beyond the VaR. Arguments and results are those of `value_at_risk`."""
+    portfolio = _portfolio(post, weights, compound)
+    if compound and (portfolio.weights.min() < 0 or portfolio.weights.sum() > 1 + 1e-9):
+        raise ValueError(
+            "with short or leveraged holdings, wealth can reach zero, so the expected log loss "
+            "is infinite; use compound=False, or value_at_risk"
+        )
+    options = level, horizon, predictive, draws, points, seed
+    return _measure(Tail.expected_shortfall, post, portfolio, *options)
+
+
+def _portfolio(post: Posterior, weights: Any, compound: bool) -> Portfolio:
+    return Portfolio(checked_weights(weights, checked_posterior(post).structure.names), compound)
+
+
+def _measure(
+    measure: Callable[[Tail, np.ndarray], np.ndarray],
+    post: Posterior,
+    portfolio: Portfolio,
+    level: Any,
+    horizon: Any,
+    predictive: bool,
+    draws: int,
+    points: int,
+    seed: Seed,
+) -> Any:
+    thinned, rng, levels = Thinned.of(post, draws), simulation_rng(post, seed), checked_levels(level)
+    horizons = [count(days, "horizon") for days in np.ravel(horizon).tolist()]
+    dims = {"horizon": horizons} if np.ndim(horizon) else {}
+    dims |= {"level": levels.tolist()} if np.ndim(level) else {}
+    shape = tuple(map(len, dims.values()))
+
+    def over(days: int) -> Any:
+        aim = 1 - np.exp(np.log1p(-levels).mean())
+        sampler = TailSampler.aimed(portfolio, thinned, days, aim, rng)
+        noise = partial(sobol_noise, len(portfolio.weights), days, points)
+        if predictive:
+            return measure(_pooled(sampler, thinned, noise, rng), levels)
+        return per_draw(thinned, lambda *job: measure(sampler.tail(*job), levels), noise, rng)
+
+    results = [over(days) for days in horizons]
+    if predictive:
+        figures = xr.DataArray(np.reshape(results, shape), dims, list(dims), measure.__name__)
+        return figures if dims else float(figures)
+    joined = Simulated(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
+    return thinned.labelled(joined.values, measure.__name__, dims, **joined.attrs(shape))
+
+
+def _pooled(
+    sampler: TailSampler, thinned: Thinned, noise: Callable, rng: np.random.Generator
+) -> Tail:
+    """The posterior predictive's tail. Each draw has its own points, so that errors average out."""
+    streams = rng.spawn(len(thinned))
+    tails = in_parallel(lambda k: sampler.tail(thinned[k], noise(streams[k])), range(len(thinned)))
+    losses, masses = np.concatenate([(tail.losses, tail.masses) for tail in tails], axis=1)
+    return Tail.of(losses, masses / len(tails))

@@ -1,0 +1,90 @@
+"""Simulating a portfolio's worst outcomes, by importance sampling."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayesvine.analysis.monte_carlo import sobol_noise
+from bayesvine.analysis.scenarios import Scenario, Thinned
+
+_UNSHIFTED = 4  # one path in so many stays where it is, which bounds every weight by this number
+_PILOT_DRAWS, _PILOT_POINTS = 4, 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    weights: np.ndarray
+    compound: bool
+
+    def losses(self, totals: np.ndarray) -> np.ndarray:
+        if not self.compound:
+            return -self.weights @ totals
+        growth = self.weights @ np.expm1(np.minimum(totals, 700))
+        with np.errstate(divide="ignore"):  # ruin is an infinite loss on this scale
+            return -np.log1p(np.maximum(growth, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """Simulated losses from the worst down, each with its probability."""
+
+    losses: np.ndarray
+    masses: np.ndarray
+
+    @classmethod
+    def of(cls, losses: np.ndarray, masses: np.ndarray) -> "Tail":
+        order = np.argsort(-losses)
+        return cls(losses[order], masses[order])
+
+    def value_at_risk(self, levels: np.ndarray) -> np.ndarray:
+        return np.interp(1 - levels, np.cumsum(self.masses) - self.masses / 2, self.losses)
+
+    def expected_shortfall(self, levels: np.ndarray) -> np.ndarray:
+        return shortfall_shares(self.masses, levels) @ self.losses
+
+
+def shortfall_shares(masses: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """By level, each sorted outcome's weight in the mean beyond the VaR."""
+    tail = 1 - levels[:, None]
+    return np.clip(tail - (np.cumsum(masses) - masses), 0, masses) / tail
+
+
+@dataclass(frozen=True, eq=False)
+class TailSampler:
+    """Most paths start from noise moved by `shift`, of shape (variables, days), toward losses."""
+
+    portfolio: Portfolio
+    shift: np.ndarray
+
+    @classmethod
+    def aimed(
+        cls,
+        portfolio: Portfolio,
+        thinned: Thinned,
+        days: int,
+        level: float,
+        rng: np.random.Generator,
+    ) -> "TailSampler":
+        """Two pilot runs, each moving the noise to its mean beyond the VaR (cross-entropy)."""
+        d = len(portfolio.weights)
+        sampler = cls(portfolio, np.zeros((d, days)))
+        for aim in (min(level, 0.9), level):
+            means = []
+            for k in thinned.spread(_PILOT_DRAWS):
+                noise, masses = sampler.moved(sobol_noise(d, days, _PILOT_POINTS, rng))
+                order = np.argsort(-portfolio.losses(thinned[k].totals(noise)))
+                means.append(noise[..., order] @ shortfall_shares(masses[order], np.array([aim]))[0])
+            sampler = replace(sampler, shift=np.mean(means, axis=0))
+        return sampler
+
+    def moved(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The paths' noise, and the probability that each stands for."""
+        moved, paths = noise.copy(), noise.shape[-1]
+        moved[..., paths // _UNSHIFTED :] += self.shift[..., None]
+        log_ratio = np.tensordot(self.shift, moved) - np.vdot(self.shift, self.shift) / 2
+        return moved, _UNSHIFTED * special.expit(-log_ratio - np.log(_UNSHIFTED - 1)) / paths
+
+    def tail(self, scenario: Scenario, noise: np.ndarray) -> Tail:
+        moved, masses = self.moved(noise)
+        return Tail.of(self.portfolio.losses(scenario.totals(moved)), masses)

@@ -1,0 +1,79 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from fitting import FAMILIES, quick_fit, ranks_fit, returns
+
+import bayesvine as bv
+from bayesvine.inference import storage
+
+
+def test_a_new_process_gets_the_same_results(tmp_path):
+    names = ["a,b", 'é|"', "=1+1"]
+    data = returns().set_axis(names, axis=1).set_axis(pd.date_range("2020", periods=300, tz="CET"))
+    post = quick_fit(data, families=FAMILIES, log_likelihood=True)
+    post.save(tmp_path / "fit.nc")
+
+    again = bv.load(tmp_path / "fit.nc")
+    assert again.structure == post.structure
+    assert again.structure.names == tuple(names)
+    for name, group in post._groups.items():
+        xr.testing.assert_identical(again._groups[name], group)
+    code = "import sys, bayesvine as bv; print(bv.value_at_risk(bv.load(sys.argv[1]), [1, 1, 1]).sum().item())"
+    printed = subprocess.check_output([sys.executable, "-c", code, tmp_path / "fit.nc"])
+    assert float(printed) == bv.value_at_risk(post, [1, 1, 1]).sum().item()
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "fit.nc"
+    ranks_fit().save(path)
+    before = path.read_bytes()
+
+    def disk_full(self, target, **_):
+        target.write_bytes(b"half")
+        raise OSError("no space left")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
+    with pytest.raises(OSError, match="no space"):
+        ranks_fit().save(path)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_files_that_are_not_whole_fits(tmp_path, monkeypatch):
+    path = tmp_path / "fit.nc"
+    ranks_fit().save(path)
+    path.write_bytes(path.read_bytes()[:-2000])
+    with pytest.raises(ValueError, match="damaged or was cut short"):
+        bv.load(path)
+    path.write_text("a,b\n1,2\n")
+    with pytest.raises(ValueError, match="not a saved fit"):
+        bv.load(path)
+    xr.Dataset({"x": ("t", np.arange(3))}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(ValueError, match="not a fit saved by bayesvine"):
+        bv.load(path)
+    with monkeypatch.context() as future:
+        future.setattr(storage, "FORMAT_VERSION", 99)
+        ranks_fit().save(path)
+    with pytest.raises(ValueError, match=r"format version 99.*upgrade"):
+        bv.load(path)
+
+
+def test_a_fit_with_an_unregistered_family_still_summarises():
+    post = ranks_fit()
+    table = post._groups["constant_data"].copy(deep=True)
+    table["family_label"][1] = "mine"
+    post = replace(post, _groups={**post._groups, "constant_data": table})
+    assert len(bv.summary(post)) == 3
+    with pytest.raises(ValueError, match=r"'mine'.*register_family"):
+        bv.simulate(post, 10)
+
+
+def test_editing_idata_does_not_change_the_posterior():
+    post = replace(ranks_fit())
+    post.idata["posterior"]["tau"].values[:] = 0
+    assert bv.summary(post).loc["a,b", "tau_mean"] > 0.3
