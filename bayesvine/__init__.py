@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bayesvine import datasets, ops
     from bayesvine.analysis.dependence import tail_dependence
     from bayesvine.analysis.prediction import log_predictive, simulate
-    from bayesvine.analysis.summaries import diagnose, family_probabilities, summary
+    from bayesvine.analysis.summaries import diagnose, family_probabilities, margin_summary, summary
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayesvine.inference.pointwise import with_log_likelihood
     from bayesvine.inference.posterior import Posterior, load
     from bayesvine.inference.priors import Priors
+    from bayesvine.margins.specification import Margin
     from bayesvine.risk.measures import expected_shortfall, value_at_risk
     from bayesvine.risk.portfolios import portfolio_weights
     from bayesvine.vines.pair import PairCopula
@@ -32,6 +33,7 @@ _HOMES = {
     "DataError": "data",
     "DataWarning": "data",
     "Family": "families.base",
+    "Margin": "margins.specification",
     "PairCopula": "vines.pair",
     "Posterior": "inference.posterior",
     "Priors": "inference.priors",
@@ -46,6 +48,7 @@ _HOMES = {
     "load": "inference.posterior",
     "log_predictive": "analysis.prediction",
     "log_returns": "data",
+    "margin_summary": "analysis.summaries",
     "portfolio_weights": "risk.portfolios",
     "read_table": "data",
     "register_family": "families.registry",

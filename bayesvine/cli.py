@@ -33,15 +33,16 @@ Encoding = Annotated[str | None, typer.Option(help="Such as utf-8 or cp1250.")]
 
 @app.command()
 def demo(seed: Seed = 1, out: Out = None, force: Force = False) -> None:
-    """Fit the daily returns of four European stock indices, and print the results."""
-    _fit_and_report(bv.log_returns(bv.datasets.eu_stocks()), out, force, seed=seed)
+    """Fit four European stock indices (daily returns, in percent), and print the results."""
+    returns = 100 * bv.log_returns(bv.datasets.eu_stocks())
+    _fit_and_report(returns, out, force, margins="garch", seed=seed)
 
 
 @app.command()
 def fit(
     file: File,
     prices: Prices = False,
-    margins: Annotated[str, typer.Option(help="ranks, pseudo or uniform.")] = "ranks",
+    margins: Annotated[str, typer.Option(help="ranks, garch, auto, skewt, normal, pseudo or uniform.")] = "ranks",
     structure: Annotated[str, typer.Option(help="rvine, cvine or dvine.")] = "rvine",
     families: Annotated[str | None, typer.Option(help="Candidates, separated by commas.")] = None,
     truncation: Annotated[int | None, typer.Option(help="The number of trees.")] = None,

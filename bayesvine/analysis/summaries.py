@@ -6,6 +6,8 @@ import xarray as xr
 
 from bayesvine.inference.convergence import Diagnosis, assess, mixing
 from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.margins.checks import residual_checks
+from bayesvine.margins.nonparametric import MODE_NAMES
 
 
 def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
@@ -47,6 +49,27 @@ def family_probabilities(post: Posterior) -> pd.DataFrame:
     codes, labels = checked_posterior(post)._arrays["family"], post._labels
     shares = np.stack([(codes == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1)
     return pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
+
+
+def margin_summary(post: Posterior) -> pd.DataFrame:
+    """A row a variable: its margin, how its uncertainty was treated, checks, and parameters.
+
+    The checks are p-values at the posterior medians of the parameters, which the last columns
+    give: Ljung-Box over ten lags on the residuals and on their squares, and Kolmogorov-Smirnov on
+    the uniformity of the transform. A small one means that the margin misses something. For the
+    parameters' intervals, use `summary(post.idata.posterior["beta"])`.
+    """
+    rows, names = {}, checked_posterior(post).structure.names
+    medians = {name: np.median(post._arrays[name], axis=(0, 1)) for name in post._margin_names}
+    for j, (name, model) in enumerate(zip(names, post._margins, strict=True)):
+        params = {key: float(values[j]) for key, values in medians.items()}
+        rows[name] = {
+            "margin": str(getattr(model, "margin", model.spec)),
+            "treatment": model.treatment,
+            **residual_checks(*model.residuals(params)),
+            **{key: value for key, value in params.items() if key not in MODE_NAMES},
+        }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("variable")
 
 
 def diagnose(post: Posterior) -> Diagnosis:

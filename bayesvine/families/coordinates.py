@@ -8,9 +8,8 @@ import numpy as np
 from bayesvine.families.base import MAX_TAU, Range
 from bayesvine.families.kernels import FROM_COORDINATES, SIZE
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import jit
-from bayesvine.numerics.quantiles import PIECES, look_up, tabulate
+from bayesvine.numerics.quantiles import PIECES, map_through, tabulate
 
 _LIMITS = {"tau": Range(-MAX_TAU, MAX_TAU), "share": Range(0, 1), "asymmetry": Range(0, 1)}
 
@@ -49,11 +48,4 @@ def to_parameters(
 ) -> None:
     """Write the parameters at x, and `slopes[i, j]`, the derivative of parameter i in x[j]."""
     size = kernel[SIZE]
-    coordinates, rates, mapped = np.empty(size), np.empty(size), np.empty(size * (1 + size))
-    for j in range(size):
-        coordinates[j], rates[j] = look_up(tables[j], x[j])
-    call(kernel[FROM_COORDINATES], coordinates, mapped)
-    for i in range(size):
-        params[i] = mapped[i]
-        for j in range(size):
-            slopes[i, j] = mapped[size * (1 + i) + j] * rates[j]
+    map_through(kernel[FROM_COORDINATES], tables, x[:size], params[:size], slopes)

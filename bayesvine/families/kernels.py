@@ -7,7 +7,6 @@ definition in the family's file.
 
 from collections.abc import Callable
 from functools import cache
-from itertools import chain
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from bayesvine.families.base import Family, Terms
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.assembly import Loop
 from bayesvine.numerics.cache import digest
-from bayesvine.numerics.compiler import Library, call, compile_library
+from bayesvine.numerics.compiler import Library, call, compile_library, compile_map
 from bayesvine.numerics.expression import (
     ZERO,
     Expr,
@@ -129,11 +128,8 @@ def _newton_step(miss: Expr, root: Expr) -> Loop:
 
 
 @cache
-def _coordinate_map(family: Family) -> Library:
-    """From a prior's coordinates to the parameters, followed by the Jacobian row by row."""
-    coordinates = [scalar(k) for k in range(len(family.parameters))]
-    params = family._from_coordinates(*coordinates)
-    return compile_library(results=[*params, *chain(*jacobian(params, coordinates))])
+def _coordinate_map(family: Family) -> int:
+    return compile_map(family._from_coordinates, len(family.parameters))
 
 
 def _table(choices: tuple[Rotated, ...], build: Callable[[Family], Library]) -> np.ndarray:
@@ -141,8 +137,8 @@ def _table(choices: tuple[Rotated, ...], build: Callable[[Family], Library]) -> 
     for row, choice in zip(table, choices, strict=True):
         if choice.size:
             library = build(choice.family)
-            entries = (choice.size, *choice.turn, _coordinate_map(choice.family).prepare)
-            entries += (library.prepare, library.constants, *library.loops)
+            entries = [choice.size, *choice.turn, _coordinate_map(choice.family)]
+            entries += [library.prepare, library.constants, *library.loops]
             row[: len(entries)] = entries
     return table
 

@@ -11,7 +11,7 @@ from pytensor.graph.op import Op
 
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.compat import import_pymc, with_pullback
-from bayesvine.inference.kernel_ops import VineLogLikelihood, is_connected
+from bayesvine.inference.kernel_ops import VineLogLikelihood, as_plain, is_connected
 from bayesvine.inference.target import Target
 from bayesvine.margins.collection import Margins
 from bayesvine.vines.structure import Structure
@@ -30,7 +30,7 @@ class _Call(Op):
         return Apply(self, [pt.as_tensor(x) for x in inputs], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
-        for cell, result in zip(outputs, self.function(*inputs), strict=True):
+        for cell, result in zip(outputs, self.function(*map(as_plain, inputs)), strict=True):
             cell[0] = np.asarray(result)
 
 
@@ -65,14 +65,14 @@ class MarginScores(_Call):
     """eta to the scores and the margins' log-density, followed by what the gradient needs."""
 
     def __init__(self, margins: Margins) -> None:
-        super().__init__(margins.forward, 2, 0, 1, 2)
+        super().__init__(margins.forward, 2, 0, 1)
         self.margins = margins
 
-    def _backward(self, by_score: Any, weight: Any, gradient: Any, tape: Any) -> tuple:
-        return (weight * gradient + self.margins.backward(tape, by_score),)
+    def _backward(self, by_score: Any, weight: Any, eta: Any, tape: Any) -> tuple:
+        return (self.margins.backward(eta, tape, by_score, float(weight)),)
 
     def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
-        return [_Call(self._backward, 1)(*_connected(outputs, cotangents), *outputs[2:])]
+        return [_Call(self._backward, 1)(*_connected(outputs, cotangents), inputs[0], outputs[2])]
 
 
 def build_model(target: Target, structure: Structure) -> Any:

@@ -39,7 +39,7 @@ def sample(
                     kept.append(leg)
                     done += leg["energy"].shape[1]
                     report("Sampling", done, tune + goal)
-                groups = _record(sampler.target, structure, kept)
+                groups = _record(sampler.target, structure, kept, seeds[0])
                 more = 0 if draws else _further(assess(groups), goal, len(seeds))
                 if not more:
                     return groups
@@ -47,7 +47,7 @@ def sample(
     except KeyboardInterrupt:
         if not kept:
             raise
-        groups = _record(sampler.target, structure, kept)
+        groups = _record(sampler.target, structure, kept, seeds[0])
         made = groups["posterior"].sizes["draw"]
         warn(f"sampling was interrupted; keeping {made:,} draws a chain", ConvergenceWarning)
         return groups
@@ -62,12 +62,12 @@ def _further(diagnosis: Diagnosis, draws: int, chains: int) -> int:
     return max(0, min(int(draws * growth), _MOST_DRAWS // chains - draws))
 
 
-def _record(target: Target, structure: Structure, kept: Sequence[Leg]) -> dict[str, xr.Dataset]:
+def _record(target: Target, structure: Structure, kept: Sequence[Leg], seed: np.random.SeedSequence) -> dict[str, xr.Dataset]:
     trace = {name: np.concatenate([leg[name] for leg in kept], axis=1) for name in kept[0]}
     codes, network = trace["family"], target.chart.network
     params = target.chart.decode(codes.ravel(), trace["xi"].reshape(codes.size, -1)).params
     eta = trace.get("eta", codes[..., :0]).reshape(codes[..., 0].size, target.margins.size)
-    margin_params = target.margins.parameters(eta)
+    margin_params = target.margins.parameters(eta, np.random.default_rng(seed.generate_state(4)))
     return {
         "posterior": draws_dataset(structure, network.choices, codes, params, margin_params),
         "sample_stats": statistics_dataset(trace, STATISTICS),

@@ -30,6 +30,11 @@ def is_connected(cotangent: Variable) -> bool:
     return not isinstance(cotangent.type, DisconnectedType)
 
 
+def as_plain(array: np.ndarray) -> np.ndarray:
+    """Contiguous and writable, so that the kernels are compiled for one kind of array only."""
+    return array if array.flags.carray else array.copy()
+
+
 @with_pullback
 class KernelOp(Op):
     __props__ = ("choices",)
@@ -64,7 +69,7 @@ class KernelOp(Op):
         return Apply(self, tensors, outputs)
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
-        arrays = [x if x.flags.carray else x.copy() for x in inputs]
+        arrays = map(as_plain, inputs)
         for cell, result in zip(outputs, type(self).kernel(self.table, *arrays), strict=True):
             cell[0] = result
 
@@ -95,7 +100,7 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable, str]:
     return vine_kernel, key
 
 
-# Contiguous and writable copies, so that the kernels are compiled for one kind of array only.
+# `as_plain` for Numba, by the number of inputs.
 _COPIES = {
     3: numba.njit(lambda a, b, c: (a.copy(), b.copy(), c.copy())),
     5: numba.njit(lambda a, b, c, d, e: (a.copy(), b.copy(), c.copy(), d.copy(), e.copy())),

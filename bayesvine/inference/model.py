@@ -53,6 +53,7 @@ class VineModel:
         families: Sequence[str] | str = DEFAULT_FAMILIES,
         priors: Priors | None = None,
         truncation: int | None = None,
+        two_stage: bool = False,
     ) -> None:
         self._priors = Priors() if priors is None else priors
         if not isinstance(self._priors, Priors):
@@ -61,7 +62,7 @@ class VineModel:
             raise ValueError(f"structure must be a Structure or one of {KINDS}, not {structure!r}")
         groups = expand(families)
         choices = tuple(choice for group in groups for choice in group)
-        self._table, models = bind_table(data, margins)
+        self._table, models = bind_table(data, margins, self._priors.margins, two_stage)
         names = tuple(self._table.columns)
         trees = checked_truncation(truncation, len(names))
         if isinstance(structure, Structure):
@@ -164,6 +165,7 @@ def fit(
     families: Sequence[str] | str = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | None = None,
+    two_stage: bool = False,
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -180,9 +182,11 @@ def fit(
     ----------
     data : pandas or Polars DataFrame, or array, of shape (rows, variables)
         Returns, not prices. Incomplete rows are dropped, with a warning.
-    margins : str or mapping by column
-        "ranks" (ranks with their uncertainty), "pseudo" (ranks taken as known) or "uniform"
-        (already on the copula scale). Columns that a mapping leaves out get "ranks".
+    margins : str, Margin, or mapping of these by column
+        "ranks" (ranks with their uncertainty), "pseudo" (ranks taken as known), "uniform"
+        (already on the copula scale), "normal", "skewt", "garch" (AR(1)-GJR-GARCH with skew-t
+        innovations) or "auto" (each column's best by BIC). Columns that a mapping leaves out
+        get "ranks".
     structure : {"rvine", "cvine", "dvine"} or Structure
         A name selects the structure from the data, on Kendall's tau; it is then held fixed.
     families : sequence of str
@@ -190,6 +194,9 @@ def fit(
     priors : Priors, optional
     truncation : int, optional
         The number of trees; later ones are independence.
+    two_stage : bool
+        Hold the margins at their maximum-likelihood estimates. It is for comparison: the
+        intervals come out too narrow.
     method : {"joint"}
         NUTS for the parameters and indicator moves for the families, on the exact posterior.
     draws : int, optional
@@ -218,6 +225,7 @@ def fit(
         families=families,
         priors=priors,
         truncation=truncation,
+        two_stage=two_stage,
     )
     return model.fit(
         method=method,

@@ -16,7 +16,7 @@ from bayesvine.families.registry import is_registered, resolve
 from bayesvine.inference import storage
 from bayesvine.inference.compat import to_idata
 from bayesvine.margins.base import MarginModel
-from bayesvine.margins.binding import bind
+from bayesvine.margins.binding import rebind
 from bayesvine.vines.network import Network
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
@@ -94,7 +94,7 @@ class Posterior:
     @cached_property
     def _margins(self) -> list[MarginModel]:
         columns = self._groups["observed_data"]["data"].values.T.copy()
-        return [bind(*pair) for pair in zip(self._settings["margins"], columns, strict=True)]
+        return [rebind(*pair) for pair in zip(self._settings["margins"], columns, strict=True)]
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:

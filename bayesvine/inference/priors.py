@@ -38,6 +38,9 @@ class Priors:
         Relative weights of entries of `fit`'s `families`; those left out weigh 1.
     parameters : mapping, optional
         Laws of one family's coordinates, under keys such as "bb1.share" or "gumbel.tau".
+    margins : mapping, optional
+        Laws of the margins' coordinates, in the data's units, such as `{"nu": law}`; or for one
+        column, `{"DAX": {"nu": law}}`. By default they follow each column's mean and sd.
     edges : mapping, optional
         `Priors` for single edges, by label. There, `dependent` is that edge's own probability.
 
@@ -52,11 +55,15 @@ class Priors:
     dependent: float | Sequence[float] | None = None
     families: Mapping[str, float] = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    margins: Mapping[str, Any] = field(default_factory=dict)
     edges: Mapping[str, Priors] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, law in self._laws.items():
             _check_law(name, law)
+        for name, given in self.margins.items():
+            for law in given.values() if isinstance(given, Mapping) else [given]:
+                _check_law(name, law)
         chances = np.asarray(0.5 if self.dependent is None else self.dependent, dtype=float)
         if not (chances.size and ((chances >= 0) & (chances <= 1)).all()):
             raise ValueError(f"dependent must be probabilities, not {self.dependent!r}")
@@ -64,8 +71,8 @@ class Priors:
             if not 0 <= weight < np.inf:
                 raise ValueError(f"the weight of {name!r} must be 0 or more, not {weight!r}")
         for label, priors in self.edges.items():
-            if not isinstance(priors, Priors) or priors.edges:
-                raise TypeError(f"edge {label!r} takes a Priors with no edges of its own")
+            if not isinstance(priors, Priors) or priors.edges or priors.margins:
+                raise TypeError(f"edge {label!r} takes a Priors with no edges or margins of its own")
 
     @property
     def _laws(self) -> dict[str, Any]:

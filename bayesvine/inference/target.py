@@ -43,10 +43,10 @@ class Target:
         """Minus the log posterior under the likeliest families, and its gradient."""
         (xi, eta), codes = self.split(position), self.codes
         params, slopes, log_prior, by_xi = self.chart.decode(codes, xi)
-        scores, log_density, by_eta, tape = self.margins.forward(eta)
+        scores, log_density, tape = self.margins.forward(eta)
         vine = self.chart.network.evaluate(codes, params, scores, gradient=True)
         by_xi += (vine.by_param[:, None] @ slopes)[:, 0]
-        by_eta += self.margins.backward(tape, vine.by_score)
+        by_eta = self.margins.backward(eta, tape, vine.by_score)
         loss = -(vine.loglik + log_prior.sum() + log_density)
         return np.nan_to_num(loss, nan=1e300), -np.nan_to_num(np.r_[by_xi.ravel(), by_eta])
 

@@ -3,22 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-
-
-class Transform(NamedTuple):
-    """A column's scores at some value of its margin's latent coordinates, which are near N(0, 1).
-
-    `slopes` (coordinates, rows) is their Jacobian. `log_density` is the margin's own term in
-    the log posterior, prior included, and `gradient` is its gradient.
-    """
-
-    scores: np.ndarray
-    slopes: np.ndarray
-    log_density: float
-    gradient: np.ndarray
 
 
 class Forecast(ABC):
@@ -39,45 +26,70 @@ class Forecast(ABC):
 
 @dataclass(frozen=True, eq=False)
 class MarginModel(ABC):
-    """A margin, bound to one column's values.
+    """A margin, bound to one column's values, with latent coordinates eta that are near N(0, 1).
 
-    Unless `transform` is overridden, the scores are `linearisation[0] + eta @ linearisation[1]`,
-    with `eta` standard normal under the prior.
+    Except in a `Curved` margin, eta is standard normal before the copula is seen, and the scores
+    are linear in it.
     """
 
     values: np.ndarray
 
-    linear: ClassVar[bool] = True
+    treatment: ClassVar[str]
+    """How its uncertainty enters the posterior, in a few words."""
     approximation: ClassVar[str | None] = None
-    """What a result must say about this margin's part in it."""
+    """What a result must say about that."""
+    needs_replicate: ClassVar[bool] = False
+    """Whether `forecast` uses its second argument."""
 
     @property
     @abstractmethod
-    def spec(self) -> str | dict:
+    def spec(self) -> Any:
         """What a saved fit keeps in order to bind this margin again."""
 
     @property
     @abstractmethod
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        """The scores at eta = 0, and their Jacobian."""
+        """The scores at eta = 0, and their Jacobian, of shape (coordinates, rows)."""
 
-    def transform(self, eta: np.ndarray) -> Transform:
-        scores, slopes = self.linearisation
-        return Transform(scores + eta @ slopes, slopes, -eta @ eta / 2, -eta)
+    @property
+    def size(self) -> int:
+        return len(self.linearisation[1])
 
-    def parameters(self, eta: np.ndarray) -> dict[str, np.ndarray]:
-        """What to record of draws of shape (draws, coordinates), by name."""
+    @property
+    def influence(self) -> np.ndarray:
+        """Each row's part in the errors of estimates that the copula does not inform."""
+        return np.empty((0, len(self.values)))
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        """What to record, by name, from draws of eta and of those errors. Draws are rows."""
         return {}
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         """The sample's scores under one draw, and its log-density if the margin has one."""
         return self.linearisation[0], None
 
-    @property
-    def needs_replicate(self) -> bool:
-        """Whether `forecast` uses its second argument."""
-        return False
+    def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
+        """What should be independent from row to row, and scores that should be normal, if any."""
+        return self.values, None
 
     @abstractmethod
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
         """`replicate` is this column of a sample of scores simulated from the draw's vine."""
+
+
+class Curved(MarginModel):
+    """A margin with a likelihood of its own, and scores that are not linear in eta."""
+
+    @property
+    @abstractmethod
+    def tape_shape(self) -> tuple[int, int]: ...
+
+    @abstractmethod
+    def forward(self, eta: np.ndarray, tape: np.ndarray) -> tuple[np.ndarray, float]:
+        """The scores, and the margin's own term in the log posterior. Fills the tape."""
+
+    @abstractmethod
+    def backward(
+        self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray, weight: float
+    ) -> np.ndarray:
+        """The gradient of `by_score @ scores` plus `weight` times that term."""

@@ -1,71 +1,88 @@
 """All the margins of a table, as one differentiable map from latent coordinates to scores."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from bayesvine.margins.base import MarginModel
+from bayesvine.margins.base import Curved, MarginModel
+from bayesvine.numerics.jit import jit
+
+
+def _blocks(sizes: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 class Margins:
-    """Coordinates `eta` run through the columns in order."""
+    """The coordinates `eta` run through the columns in order."""
 
     def __init__(self, models: Sequence[MarginModel]) -> None:
         self.models = tuple(models)
         self.scores = np.stack([model.linearisation[0] for model in models])
-        ends = np.cumsum([0, *(len(model.linearisation[1]) for model in models)]).tolist()
-        self.size = ends[-1]
-        self.blocks = [slice(*block) for block in pairwise(ends)]
+        self.blocks = _blocks(model.size for model in models)
+        self.size = self.blocks[-1].stop
+        self._slopes = np.concatenate([model.linearisation[1] for model in models])
+        curved = {j: model for j, model in enumerate(models) if isinstance(model, Curved)}
+        # The column that each coordinate moves linearly, or -1.
+        columns = [-1 if j in curved else j for j in range(len(models))]
+        self._moves = np.repeat(columns, [model.size for model in models])
+        tapes = _blocks(int(np.prod(model.tape_shape)) for model in curved.values())
+        self._tape_size = tapes[-1].stop if tapes else 0
+        self._curved = [
+            (j, model, self.blocks[j], tape, model.tape_shape)
+            for (j, model), tape in zip(curved.items(), tapes, strict=True)
+        ]
 
-    @cached_property
-    def _linear(self) -> tuple[list[int], np.ndarray, np.ndarray]:
-        """Columns that are linear in eta; their coordinates and Jacobians, padded to one size."""
-        sizes = [block.stop - block.start for block in self.blocks]
-        columns = [j for j, model in enumerate(self.models) if model.linear and sizes[j]]
-        width = max((sizes[j] for j in columns), default=0)
-        coordinates = np.full((len(columns), width), self.size)  # padding points past the end
-        slopes = np.zeros((len(columns), width, self.scores.shape[1]))
-        for k, j in enumerate(columns):
-            coordinates[k, : sizes[j]] = np.arange(self.size)[self.blocks[j]]
-            slopes[k, : sizes[j]] = self.models[j].linearisation[1]
-        return columns, coordinates, slopes
-
-    @cached_property
-    def _curved(self) -> list[tuple[int, MarginModel, slice]]:
-        return [(j, m, self.blocks[j]) for j, m in enumerate(self.models) if not m.linear]
-
-    def forward(self, eta: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-        """The scores, the margins' own log-density, its gradient, and a tape for `backward`."""
-        scores, gradient, log_density = self.scores.copy(), -eta, 0.0
-        columns, coordinates, slopes = self._linear
-        if columns:
-            latent = np.append(eta, 0.0)[coordinates]
-            scores[columns] += (latent[:, None] @ slopes)[:, 0]
-            log_density -= np.vdot(latent, latent) / 2
-        tape = [scores[:0]]
-        for j, model, block in self._curved:
-            scores[j], jacobian, term, gradient[block] = model.transform(eta[block])
+    def forward(self, eta: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """The scores, the margins' own term in the log posterior, and a tape for `backward`."""
+        scores, tape = self.scores.copy(), np.empty(self._tape_size)
+        log_density = _push(self._moves, self._slopes, eta, scores)
+        for j, model, block, part, shape in self._curved:
+            scores[j], term = model.forward(eta[block], tape[part].reshape(shape))
             log_density += term
-            tape.append(jacobian)
-        return scores, log_density, gradient, np.concatenate(tape)
+        return scores, log_density, tape
 
-    def backward(self, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
-        """From a gradient in the scores to one in eta."""
-        gradient, start = np.zeros(self.size + 1), 0
-        columns, coordinates, slopes = self._linear
-        if columns:
-            gradient[coordinates] = (slopes @ by_score[columns, :, None])[..., 0]
-        for j, _, block in self._curved:
-            stop = start + block.stop - block.start
-            gradient[block], start = tape[start:stop] @ by_score[j], stop
-        return gradient[:-1]
+    def backward(
+        self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray, weight: float = 1.0
+    ) -> np.ndarray:
+        """The gradient of `by_score` dotted with the scores, plus `weight` times that term."""
+        gradient = _pull(self._moves, self._slopes, by_score) - weight * eta
+        for j, model, block, part, shape in self._curved:
+            gradient[block] = model.backward(eta[block], tape[part].reshape(shape), by_score[j], weight)
+        return gradient
 
-    def parameters(self, eta: np.ndarray) -> dict[str, np.ndarray]:
+    def parameters(self, eta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """By name, arrays of shape (draws, columns), with NaN where a column lacks the name."""
+        # Errors of first-stage estimates are drawn together: dependent columns err together.
+        influence = np.concatenate([model.influence for model in self.models])
+        variances, axes = np.linalg.eigh(influence @ influence.T)
+        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        errors = rng.standard_normal((len(eta), len(root))) @ root
+        own = _blocks(len(model.influence) for model in self.models)
+
         named: dict[str, np.ndarray] = {}
-        for j, (model, block) in enumerate(zip(self.models, self.blocks, strict=True)):
-            for name, draws in model.parameters(eta[:, block]).items():
+        for j, model in enumerate(self.models):
+            for name, draws in model.parameters(eta[:, self.blocks[j]], errors[:, own[j]]).items():
                 named.setdefault(name, np.full((len(eta), len(self.models)), np.nan))[:, j] = draws
         return named
+
+
+@jit
+def _push(moves: np.ndarray, slopes: np.ndarray, eta: np.ndarray, scores: np.ndarray) -> float:
+    log_prior = 0.0
+    for k, j in enumerate(moves):
+        if j >= 0:
+            column, slope, amount = scores[j], slopes[k], eta[k]
+            for t in range(len(column)):
+                column[t] += amount * slope[t]
+            log_prior -= amount * amount / 2
+    return log_prior
+
+
+@jit
+def _pull(moves: np.ndarray, slopes: np.ndarray, by_score: np.ndarray) -> np.ndarray:
+    gradient = np.zeros(len(moves))
+    for k, j in enumerate(moves):
+        if j >= 0:
+            gradient[k] = np.dot(slopes[k], by_score[j])
+    return gradient

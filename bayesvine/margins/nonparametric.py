@@ -33,18 +33,21 @@ class _StandardUniform(Forecast):
 
 
 class Uniform(MarginModel):
-    spec = "uniform"
+    spec, treatment = "uniform", "known"
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return to_scores(self.values), np.empty((0, len(self.values)))
+
+    def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        return self.linearisation[0], self.linearisation[0]
 
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
         return _StandardUniform()
 
 
 class Pseudo(MarginModel):
-    spec = "pseudo"
+    spec, treatment = "pseudo", "fixed"
     approximation = "Ranks are taken as known, which makes intervals too narrow."
 
     @cached_property
@@ -56,14 +59,14 @@ class Pseudo(MarginModel):
         n = len(self.values)
         return Empirical(np.sort(self.values), special.ndtri(np.arange(1, n + 1) / (n + 1)))
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Empirical:
         return self._law
 
 
 class Ranks(MarginModel):
     """The rank likelihood, with the unknown sorted scores cut down to their leading modes."""
 
-    spec = "ranks"
+    spec, treatment = "ranks", "latent ranks"
     approximation = f"The rank likelihood is approximated by {MODES} latent modes a variable."
     needs_replicate = True
 
@@ -74,11 +77,12 @@ class Ranks(MarginModel):
         by_value = np.add.reduceat(by_rank, np.cumsum(sizes) - sizes, axis=1) / sizes  # ties
         return by_value[0, group], np.ascontiguousarray(by_value[1:, group])
 
-    def parameters(self, eta: np.ndarray) -> dict[str, np.ndarray]:
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(MODE_NAMES, eta.T, strict=True))
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
-        return self.transform(np.array([params[name] for name in MODE_NAMES])).scores, None
+        scores, slopes = self.linearisation
+        return scores + np.array([params[name] for name in MODE_NAMES]) @ slopes, None
 
     @cached_property
     def _sorted(self) -> np.ndarray:

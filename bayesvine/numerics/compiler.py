@@ -4,6 +4,7 @@ import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import llvmlite
@@ -17,7 +18,7 @@ from numba.extending import intrinsic
 
 from bayesvine.numerics import cache as disk
 from bayesvine.numerics.assembly import Loop, assemble, padded
-from bayesvine.numerics.expression import Expr, column, lift, scalar
+from bayesvine.numerics.expression import Expr, Real, column, jacobian, lift, scalar
 
 _POINTER = ctypes.c_void_p
 _PREPARE = ctypes.CFUNCTYPE(None, _POINTER, _POINTER)
@@ -41,6 +42,13 @@ def compile_library(loops: Sequence[Loop] = (), results: Sequence[Expr] = ()) ->
         address = _load(source).get_function_address
         starts = tuple(address(f"loop{k}") for k in range(len(loops)))
         return Library(address("prepare"), starts, constants, disk.digest(source))
+
+
+def compile_map(formula: Callable[..., Sequence[Real]], size: int) -> int:
+    """The address of a function from `size` numbers to the results, then their Jacobian."""
+    inputs = [scalar(k) for k in range(size)]
+    results = [lift(result) for result in formula(*inputs)]
+    return compile_library(results=[*results, *chain(*jacobian(results, inputs))]).prepare
 
 
 @cache  # also keeps each engine, and so its code, alive

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, special
 
+from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import jit
 
 REACH, PIECES = 6.0, 384
@@ -43,6 +44,29 @@ def look_up(table: np.ndarray, x: float) -> tuple[float, float]:
     t, (a, b, c, d) = inside + REACH - piece * width, table[piece]
     slope = (3 * a * t + 2 * b) * t + c if inside == x else 0.0
     return ((a * t + b) * t + c) * t + d, slope
+
+
+@jit
+def map_through(
+    address: int, tables: np.ndarray, x: np.ndarray, values: np.ndarray, slopes: np.ndarray
+) -> None:
+    """Write a `compile_map` function of the quantities at x, and its Jacobian in x."""
+    size, count = len(x), len(values)
+    quantities, rates, mapped = np.empty(size), np.empty(size), np.empty(count * (1 + size))
+    for j in range(size):
+        quantities[j], rates[j] = look_up(tables[j], x[j])
+    call(address, quantities, mapped)
+    for i in range(count):
+        values[i] = mapped[i]
+        for j in range(size):
+            slopes[i, j] = mapped[count + size * i + j] * rates[j]
+
+
+def quantities_at(tables: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`look_up` for many draws: x is (draws, quantities), and the result is its transpose."""
+    inside = np.clip(x.T, -REACH, REACH)
+    pairs = zip(tables, inside, strict=True)
+    return np.array([interpolate.PPoly.construct_fast(t.T, KNOTS)(row) for t, row in pairs])
 
 
 def position_of(table: np.ndarray, value: float) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesvine.report.findings import Findings
 
 FIT = "posterior.nc"
-_TABLES = ("edges", "family_probabilities", "risk", "weights")
+_TABLES = ("edges", "family_probabilities", "margins", "risk", "weights")
 
 
 def claim(folder: Path, force: bool) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.summaries import diagnose, family_probabilities, summary
+from bayesvine.analysis.summaries import diagnose, family_probabilities, margin_summary, summary
 from bayesvine.inference.convergence import Diagnosis
 from bayesvine.inference.posterior import Posterior
 from bayesvine.risk.measures import expected_shortfall, value_at_risk
@@ -36,6 +36,7 @@ class Findings:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"edges": self.edges, "family_probabilities": self.families}
+        tables["margins"] = margin_summary(self.post)
         if self.weights is not None:
             tables["risk"] = pd.concat(map(summary, self.risk.values())).rename_axis("measure")
             tables["weights"] = summary(self.weights)

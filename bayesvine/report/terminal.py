@@ -22,6 +22,10 @@ def likeliest(families: pd.DataFrame, most: int = 3) -> pd.Series:
     return families.apply(describe, axis=1)
 
 
+def _p_value(p: float) -> str:
+    return "-" if pd.isna(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def _aligned(columns: dict[str, pd.Series], heading: str) -> str:
     table = pd.DataFrame(columns)
     rows = [[heading, *table.columns]]
@@ -40,6 +44,13 @@ def paragraphs(findings: Findings) -> Iterator[str]:
         edges = edges[edges["tree"] == 1]
     yield "\n".join(map(_printable, findings.post._facts()[:2]))
     yield repr(findings.diagnosis)
+    margins = tables["margins"]
+    checks = {"p_ljung_box": "residuals", "p_ljung_box_squares": "squares", "p_uniform": "uniform"}
+    yield "Margins, with p-values of their checks (small is bad)\n" + _aligned(
+        {"margin": margins["margin"], "treatment": margins["treatment"]}
+        | {short: margins[name].map(_p_value) for name, short in checks.items()},
+        "variable",
+    )
     scope = "" if len(edges) == len(findings.edges) else " (first tree)"
     families = likeliest(findings.families.loc[edges.index])
     yield f"Family probabilities{scope}\n" + _aligned({"likeliest": families}, "edge")

@@ -59,8 +59,10 @@ class Vine:
                 raise TypeError(f"each edge takes a PairCopula, not {copula!r}")
         if isinstance(pair_copulas, Mapping):
             copulas = [PairCopula("independence")] * len(structure.edges)
-            for label, copula in pair_copulas.items():
-                e, flipped = structure._locate(label)
+            located = [structure._locate(label) for label in pair_copulas]
+            for (e, flipped), copula in zip(located, pair_copulas.values(), strict=True):
+                if (e, not flipped) in located or located.count((e, flipped)) > 1:
+                    raise ValueError(f"the edge {structure.edges[e]!r} is given twice")
                 copulas[e] = copula.transposed() if flipped else copula
         if len(copulas) != len(structure.edges):
             raise ValueError(

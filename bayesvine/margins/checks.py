@@ -1,0 +1,46 @@
+"""Whether a margin has left independent, uniform residuals."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayesvine.data.messages import warn
+
+_LAGS = 10
+Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
+
+
+def ljung_box(series: np.ndarray) -> float:
+    """The p-value of no autocorrelation over the first ten lags."""
+    n, centred = len(series), series - series.mean()
+    lags = np.arange(1, min(_LAGS, n // 4) + 1)
+    if not centred.any() or not len(lags):
+        return 1.0
+    correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
+    return float(special.chdtrc(len(lags), n * (n + 2) * (correlations**2 / (n - lags)).sum()))
+
+
+def residual_checks(residuals: np.ndarray, scores: np.ndarray | None) -> pd.Series:
+    """P-values. They ignore that parameters were estimated, which makes them lenient."""
+    uniformity = np.nan if scores is None else stats.kstest(special.ndtr(scores), "uniform").pvalue
+    return pd.Series(
+        {
+            "p_ljung_box": ljung_box(residuals),
+            "p_ljung_box_squares": ljung_box((residuals - residuals.mean()) ** 2),
+            "p_uniform": uniformity,
+        }
+    )
+
+
+def clustering(values: np.ndarray) -> float:
+    """The p-value of no volatility clustering. It uses ranks, so that heavy tails do no harm."""
+    return ljung_box(stats.rankdata(np.abs(values - np.median(values))))
+
+
+def in_time_order(rows: Rows) -> Rows:
+    if isinstance(rows.index, pd.DatetimeIndex) and not rows.index.is_monotonic_increasing:
+        warn("the rows were sorted by date, oldest first, because the margins' filters need that")
+        return rows.sort_index(kind="stable")
+    return rows

@@ -1,0 +1,98 @@
+"""One margin on its own: its prior, and its mode with or without that prior."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from bayesvine.margins import fused
+from bayesvine.margins.process import Filtered, Process
+from bayesvine.numerics.quantiles import PIECES, REACH, position_of, quantities_at, tabulate
+
+_NUDGE = 1e-4
+
+
+def slopes_of(function: Callable[[np.ndarray], Any], x: np.ndarray, nudge: float = _NUDGE) -> np.ndarray:
+    """Central differences, with the direction as the first axis."""
+    steps = nudge * np.eye(len(x))
+    return np.array([function(x + step) - function(x - step) for step in steps]) / (2 * nudge)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A process and a series, in the variables x that are standard normal under the prior."""
+
+    process: Process
+    values: np.ndarray
+    laws: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def tables(self) -> np.ndarray:
+        """Each coordinate's quantiles in the data's units, then a constant: the unit of scale."""
+        coordinates, centre, spread = self.process.coordinates, self.values.mean(), self.values.std()
+        tables = np.zeros((len(coordinates) + 1, PIECES, 4))
+        for table, (name, coordinate) in zip(tables, coordinates.items(), strict=False):
+            found = tabulate(self.laws.get(name, coordinate.law), coordinate.low, coordinate.high)
+            if found is None:
+                raise ValueError(
+                    f"the prior on {name} has no mass between {coordinate.low:g} and {coordinate.high:g}"
+                )
+            units = None if name in self.laws else coordinate.units
+            table[:] = found * (spread if units else 1)
+            table[:, 3] += centre if units == "location" else 0
+            if coordinate.units == "scale":
+                tables[-1, :, 3] = table[PIECES // 2, 3]
+        return tables
+
+    def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """By name, for x of shape (draws, coordinates)."""
+        return self.process.parameters_at(quantities_at(self.tables[:-1], x), self.tables[-1, 0, 3])
+
+    def at(self, x: np.ndarray) -> tuple[dict[str, float], Filtered]:
+        params = {name: float(draws[0]) for name, draws in self.parameters(x[None]).items()}
+        return params, self.process.run(params, self.values, len(self.values))
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return self.process.log_density(*self.at(x))
+
+    def loglik(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient."""
+        if not self.process.joint:
+            return self.log_density(x).sum(), slopes_of(self.log_density, x).sum(axis=1)
+        n = len(self.values)
+        arguments = fused.kernel_of(self.process), self.tables, self.values, x
+        tape = np.empty(fused.tape_shape(self.process, n))
+        return fused.forward(*arguments, tape), fused.backward(*arguments, tape, np.zeros(n), 1.0)
+
+    def mode(self, prior_weight: float) -> np.ndarray:
+        """The maximum of the likelihood times the prior to this power."""
+        offset = len(self.values) * np.log(self.values.std())  # makes the search free of units
+
+        def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+            loglik, gradient = self.loglik(x)
+            value = prior_weight * x @ x / 2 - loglik - offset
+            return (value, prior_weight * x - gradient) if np.isfinite(value + gradient.sum()) else (1e12, x)
+
+        typical = {"location": self.values.mean(), "scale": self.values.std(), None: None}
+        start = np.zeros(len(self.tables) - 1)
+        for k, coordinate in enumerate(self.process.coordinates.values()):
+            guess = typical[coordinate.units] if coordinate.start is None else coordinate.start
+            start[k] = 0 if guess is None else np.clip(position_of(self.tables[k], guess), -3, 3)
+        options = {"ftol": 1e-14 if self.process.joint else 1e-10, "gtol": 1e-5, "maxcor": 20}
+        bounds = [(0.01 - REACH, REACH - 0.01)] * len(start)
+        with np.errstate(all="ignore"):
+            return optimize.minimize(loss, start, jac=True, bounds=bounds, options=options).x
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        return self.mode(1.0)
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """With `centre`, Laplace's approximation: x = centre + root @ eta."""
+        hessian = slopes_of(lambda x: self.loglik(x)[1], self.centre, 2e-3)
+        values, vectors = np.linalg.eigh(np.eye(len(hessian)) - (hessian + hessian.T) / 2)
+        return np.linalg.cholesky((vectors / np.maximum(values, 0.5)) @ vectors.T)

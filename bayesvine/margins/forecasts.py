@@ -1,0 +1,88 @@
+"""A filtered margin beyond the end of its sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from bayesvine.margins import recursions
+from bayesvine.margins.base import Forecast
+from bayesvine.margins.empirical import Empirical
+from bayesvine.margins.process import Filtered, Process
+from bayesvine.margins.recursions import ALPHA, BETA, GAMMA, MU, OMEGA, PREMIUM
+from bayesvine.numerics.quadrature import normal_grid
+from bayesvine.numerics.sobol import sobol_scores
+
+_PATHS = 4096  # for the moments that have no formula
+
+
+@dataclass(frozen=True, eq=False)
+class FilterForecast(Forecast):
+    """With `residual_law`, innovations follow that rather than the process's own law."""
+
+    process: Process
+    params: Mapping[str, float]
+    sample: np.ndarray
+    residual_law: Empirical | None = None
+
+    @cached_property
+    def _filter(self) -> recursions.Filter:
+        return self.process.filter(self.params)
+
+    def _ahead(self, days: int) -> np.ndarray:
+        sample = self.sample if self.process.dynamic else self.sample[:2]
+        return self.process.run(self.params, sample, len(sample), days).ahead
+
+    def _innovations(self, scores: np.ndarray) -> np.ndarray:
+        if self.residual_law is not None:
+            return self.residual_law.values(scores)
+        return self.process.innovations.quantile(scores, *self.process.shape(self.params))
+
+    def _next_day(self, ahead: np.ndarray) -> tuple[float, float]:
+        """The conditional mean and sd, read off the values at innovations of 0 and 1."""
+        at = np.array([[0.0], [1.0]])
+        variance = recursions.simulate(self._filter, ahead, at)
+        return at[0, 0], np.sqrt(variance[0])
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        z, ahead = self._innovations(scores), self._ahead(len(scores))
+        if len(scores) == 1 or not self.process.dynamic:
+            mean, sd = self._next_day(ahead)
+            return mean + sd * z
+        paths = z.T.copy()
+        recursions.simulate(self._filter, ahead, paths)
+        return paths.T
+
+    def moments(self, days: int) -> tuple[float, float]:
+        z_mean, z_variance = (0.0, 1.0) if self.residual_law is None else self.residual_law.moments(1)
+        c, ar, ma, memory, logarithmic = self._filter
+        ahead = self._ahead(days)
+        if days == 1 or not self.process.dynamic:
+            mean, sd = self._next_day(ahead)
+            return days * (mean + sd * z_mean), days * sd * sd * z_variance
+        if logarithmic or c[PREMIUM] or z_mean:
+            totals = self.values(sobol_scores(days, _PATHS, np.random.default_rng(0))).sum(axis=0)
+            return totals.mean(), totals.var()
+
+        # Expected news is a multiple of the variance, so both recursions are linear.
+        points, weights = normal_grid(801, 12.0)
+        falls = weights @ np.minimum(self._innovations(points), 0) ** 2
+        rises = weights @ np.maximum(self._innovations(points), 0) ** 2
+        feedback = (c[ALPHA] + c[GAMMA] * falls / (falls + rises)) * memory[:days]
+        feedback[0] += c[BETA]
+        variances = signal.lfilter([1], np.r_[1, -feedback], c[OMEGA] + ahead[1, :days])
+        lagged = np.r_[1, -ar[:days]]
+        reach = signal.lfilter(np.r_[1, ma], lagged, np.ones(days))  # of a shock, on later sums
+        mean = days * c[MU] + signal.lfilter([1], lagged, ahead[0, :days]).sum()
+        return mean, variances @ reach[::-1] ** 2
+
+    def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        n = len(self.sample)
+        whole = self.process.run(self.params, np.r_[self.sample, values], n)
+        new = Filtered(whole.z[n:], whole.sd[n:], whole.ahead)
+        if self.residual_law is not None:
+            return self.residual_law.score(new.z)
+        scores = self.process.innovations.score(new.z, *self.process.shape(self.params))
+        return scores, self.process.log_density(self.params, new)

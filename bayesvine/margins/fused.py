@@ -1,0 +1,99 @@
+"""A short-memory margin from its prior's normal variables x to scores, and back, in one call each.
+
+A tape holds the path of residuals and variances, the scores, and then the derivatives of the
+score and of the log-density in the residual, the variance and the innovations' parameters.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from bayesvine.margins.innovations import Traced
+from bayesvine.margins.process import Process
+from bayesvine.margins.recursions import LAGS, RESIDUAL, VARIANCE, begin, recurse, reverse
+from bayesvine.numerics.assembly import Loop, padded
+from bayesvine.numerics.compiler import call, compile_library, compile_map
+from bayesvine.numerics.elementary import log
+from bayesvine.numerics.expression import Expr, column, jacobian, scalar, sqrt
+from bayesvine.numerics.jit import fill, jit
+from bayesvine.numerics.quantiles import map_through
+
+SCORE, _LOG_DENSITY, _SLOPES = 2, 3, 4
+_MAP, _PREPARE, _LOOP, _CONSTANTS, _P, _Q, _SHAPES, _LOGARITHMIC = range(8)
+
+
+def tape_shape(process: Process, n: int) -> tuple[int, int]:
+    return _SLOPES + 2 * (2 + len(process.innovations.coordinates)), padded(n)
+
+
+@cache
+def kernel_of(process: Process) -> np.ndarray:
+    """Addresses and sizes, for `forward` and `backward`."""
+
+    def coefficients(*coordinates: Expr) -> list:
+        params = process.parameters(*coordinates)
+        lags = [params[name] for names in process.mean.lag_names for name in names]
+        return [*process.scalars(params), *lags, *process.shape(params)]
+
+    law, shapes = process.innovations, len(process.innovations.coordinates)
+    assert isinstance(law, Traced)
+    inputs = [column(RESIDUAL), column(VARIANCE), *map(scalar, range(shapes))]
+    score, log_density = law.terms(inputs[0] / sqrt(inputs[1]), *inputs[2:])
+    outputs = [score, log_density - log(inputs[1]) / 2]
+    by_score, by_density = jacobian(outputs, inputs)
+    library = compile_library([Loop(dict(enumerate([*outputs, *by_score, *by_density], SCORE)))])
+    addresses = compile_map(coefficients, len(process.coordinates) + 1), library.prepare
+    sizes = library.constants, process.mean.p, process.mean.q, shapes
+    return np.array([*addresses, *library.loops, *sizes, process.volatility.logarithmic], np.int64)
+
+
+@jit
+def _unpack(kernel: np.ndarray, tables: np.ndarray, x: np.ndarray) -> tuple:
+    """The filter, the innovations' parameters, and the Jacobian of all these in x."""
+    ar, ma = LAGS + kernel[_P], LAGS + kernel[_P] + kernel[_Q]
+    c, slopes = np.empty(ma + kernel[_SHAPES]), np.empty((ma + kernel[_SHAPES], len(tables)))
+    with_unit = np.empty(len(tables))  # the last table is the constant unit of scale
+    fill(with_unit, x)
+    map_through(kernel[_MAP], tables, with_unit, c, slopes)
+    return (c[:LAGS], c[LAGS:ar], c[ar:ma], np.ones(1), kernel[_LOGARITHMIC] != 0), c[ma:], slopes
+
+
+@jit
+def forward(
+    kernel: np.ndarray, tables: np.ndarray, values: np.ndarray, x: np.ndarray, tape: np.ndarray
+) -> float:
+    """Fill the tape, and give the log-likelihood."""
+    filter, shape, _ = _unpack(kernel, tables, x)
+    n, (columns, rows) = len(values), tape.shape
+    recurse(filter, begin(filter, values, 0), values, np.bool_(False), tape)
+    for t in range(n, rows):
+        tape[RESIDUAL, t], tape[VARIANCE, t] = 0.0, 1.0
+    constants = np.empty(kernel[_CONSTANTS])
+    call(kernel[_PREPARE], shape, constants)
+    call(kernel[_LOOP], constants, tape, np.arange(columns) * rows, rows, constants)
+    return tape[_LOG_DENSITY, :n].sum()
+
+
+@jit
+def backward(
+    kernel: np.ndarray,
+    tables: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    tape: np.ndarray,
+    by_score: np.ndarray,
+    weight: float,
+) -> np.ndarray:
+    """The gradient in x of `by_score @ scores + weight * loglik`."""
+    filter, shape, slopes = _unpack(kernel, tables, x)
+    inputs, n = 2 + len(shape), len(values)
+    adjoint = np.empty((inputs, n))
+    for k in range(inputs):
+        for t in range(n):
+            adjoint[k, t] = by_score[t] * tape[_SLOPES + k, t] + weight * tape[_SLOPES + inputs + k, t]
+    by_filter, gradient = reverse(filter, values, tape, adjoint), np.zeros(len(x))
+    for i in range(len(slopes)):
+        by_i = by_filter[i] if i < len(by_filter) else adjoint[2 + i - len(by_filter)].sum()
+        for j in range(len(x)):
+            gradient[j] += by_i * slopes[i, j]
+    return gradient

@@ -1,0 +1,179 @@
+"""The ways in which a `Margin` enters a fit: jointly, through a first stage, or held fixed."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesvine.margins import fused
+from bayesvine.margins.base import Curved, Forecast, MarginModel
+from bayesvine.margins.estimation import Problem, slopes_of
+from bayesvine.margins.forecasts import FilterForecast
+from bayesvine.margins.nonparametric import Pseudo, Ranks
+from bayesvine.margins.process import Filtered, Process
+from bayesvine.margins.specification import Margin
+
+
+@dataclass(frozen=True, eq=False)
+class Parametric(MarginModel):
+    """`laws` are priors that override the defaults. Only fitting needs them."""
+
+    margin: Margin
+    laws: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return asdict(self.margin) | {"treatment": self.treatment}
+
+    @cached_property
+    def process(self) -> Process:
+        return self.margin._process
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.process, self.values, self.laws)
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        return self.problem.centre
+
+    def _x(self, eta: np.ndarray) -> np.ndarray:
+        return self._centre + eta @ self.problem.root.T
+
+    def _filtered(self, params: Mapping[str, float]) -> Filtered:
+        return self.process.run(params, self.values, len(self.values))
+
+    def _scores(self, params: Mapping[str, float], filtered: Filtered) -> np.ndarray:
+        return self.process.innovations.score(filtered.z, *self.process.shape(params))
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        def scores(eta: np.ndarray) -> np.ndarray:
+            return self._scores(*self.problem.at(self._x(eta)))
+
+        origin = np.zeros(len(self.process.coordinates))
+        return scores(origin), slopes_of(scores, origin, 0.1)
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        return self.problem.parameters(self._x(eta))
+
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
+        filtered = self._filtered(params)
+        return self._scores(params, filtered), self.process.log_density(params, filtered)
+
+    def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
+        filtered = self._filtered(params)
+        return filtered.z, self._scores(params, filtered)
+
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+        return FilterForecast(self.process, params, self.values)
+
+
+class Joint(Parametric, Curved):
+    treatment = "joint"
+
+    @property
+    def tape_shape(self) -> tuple[int, int]:
+        return fused.tape_shape(self.process, len(self.values))
+
+    def _arguments(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        return fused.kernel_of(self.process), self.problem.tables, self.values, self._x(eta)
+
+    def forward(self, eta: np.ndarray, tape: np.ndarray) -> tuple[np.ndarray, float]:
+        kernel, tables, values, x = self._arguments(eta)
+        loglik = fused.forward(kernel, tables, values, x, tape)
+        return tape[fused.SCORE, : len(values)], loglik - x @ x / 2
+
+    def backward(
+        self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray, weight: float
+    ) -> np.ndarray:
+        kernel, tables, values, x = self._arguments(eta)
+        by_x = fused.backward(kernel, tables, values, x, tape, by_score, weight) - weight * x
+        return by_x @ self.problem.root
+
+
+class FirstStage(Parametric):
+    treatment = "first stage"
+    approximation = (
+        "Margins marked 'first stage' enter through a normal approximation of their own "
+        "posterior, with scores that are linear in their parameters."
+    )
+
+
+class Fixed(Parametric):
+    treatment = "fixed"
+    approximation = (
+        "This is a two-stage fit: margins are held at their maximum-likelihood estimates, which "
+        "makes intervals too narrow."
+    )
+
+    @cached_property
+    def _estimate(self) -> dict[str, float]:
+        return self.problem.at(self.problem.mode(0.0))[0]
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.observed(self._estimate)[0], np.empty((0, len(self.values)))
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: np.full(len(eta), value) for name, value in self._estimate.items()}
+
+
+class FilteredRanks(Parametric):
+    """The copula sees the ranks of the residuals.
+
+    In large samples the filter's estimation error leaves the copula's estimate alone, so it
+    enters the forecasts only.
+    """
+
+    treatment = "first stage, ranks"
+    approximation = (
+        "Margins marked 'first stage, ranks' have filters drawn from a normal approximation with "
+        "sandwich covariance, and residual ranks with latent modes."
+    )
+    needs_replicate = True
+    ranked: ClassVar[type[Ranks | Pseudo]] = Ranks
+
+    @cached_property
+    def _of_residuals(self) -> MarginModel:
+        return self.ranked(self.problem.at(self._centre)[1].z)
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._of_residuals.linearisation
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        slopes = self.problem.root.T @ slopes_of(self.problem.log_density, self.problem.centre)
+        return slopes - slopes.mean(axis=1, keepdims=True)
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        return self.problem.parameters(self._x(errors)) | self._of_residuals.parameters(eta, errors)
+
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
+        return self.ranked(self._filtered(params).z).observed(params)[0], None
+
+    def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
+        return self._filtered(params).z, None
+
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+        law = self.ranked(self._filtered(params).z).forecast(params, replicate)
+        return FilterForecast(self.process, params, self.values, law)
+
+
+class FixedRanks(FilteredRanks):
+    treatment = "fixed, ranks"
+    approximation, needs_replicate, ranked = Fixed.approximation, False, Pseudo
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        return self.problem.mode(0.0)
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        return np.zeros((len(self._centre), len(self.values)))
+
+
+TREATMENTS = {kind.treatment: kind for kind in (Joint, FirstStage, Fixed, FilteredRanks, FixedRanks)}

@@ -1,0 +1,105 @@
+"""A mean, a volatility and a law of innovations, put together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvine.margins import recursions
+from bayesvine.margins.components import Component, Coordinate
+from bayesvine.margins.innovations import INNOVATIONS, Innovations
+from bayesvine.margins.means import Mean
+from bayesvine.margins.volatilities import VOLATILITIES, Volatility
+from bayesvine.numerics.compiler import vectorize
+from bayesvine.numerics.expression import Expr, scalar
+
+
+class Filtered(NamedTuple):
+    """Standardised residuals, the conditional sd, and the state for the days that follow."""
+
+    z: np.ndarray
+    sd: np.ndarray
+    ahead: np.ndarray
+
+
+@dataclass(frozen=True)
+class Process:
+    mean: Mean
+    volatility_name: str
+    innovations_name: str
+
+    @property
+    def volatility(self) -> Volatility:
+        return VOLATILITIES[self.volatility_name]
+
+    @property
+    def innovations(self) -> Innovations:
+        return INNOVATIONS[self.innovations_name]
+
+    @property
+    def parts(self) -> tuple[Component, ...]:
+        return self.mean, self.volatility, self.innovations
+
+    @property
+    def joint(self) -> bool:
+        return all(part.joint for part in self.parts)
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether the order of the rows matters."""
+        return self.volatility_name != "constant" or self.mean != Mean(self.mean.constant)
+
+    @property
+    def coordinates(self) -> dict[str, Coordinate]:
+        return {name: c for part in self.parts for name, c in part.coordinates.items()}
+
+    def parameters(self, *coordinates: Expr) -> dict[str, Expr]:
+        """Traced, from the coordinates in order and then the unit of scale."""
+        at = dict(zip(self.coordinates, coordinates, strict=False))
+        return {k: v for part in self.parts for k, v in part.parameters(at, coordinates[-1]).items()}
+
+    def parameters_at(self, coordinates: np.ndarray, unit: float) -> dict[str, np.ndarray]:
+        """The same for an array of shape (coordinates, draws)."""
+        names, compiled = _compiled_parameters(self)
+        return dict(zip(names, compiled(*coordinates, unit), strict=True))
+
+    def scalars(self, params: Mapping[str, Any]) -> list[Any]:
+        known = {name: params[name] for name in self.mean.coordinates}
+        known |= self.volatility.scalars({k: params[k] for k in _volatility_names(self)})
+        return [known.get(name, 0.0) for name in recursions.SCALARS]
+
+    def shape(self, params: Mapping[str, Any]) -> list[Any]:
+        """The innovations' parameters."""
+        return [params[name] for name in self.innovations.coordinates]
+
+    def filter(self, params: Mapping[str, float]) -> recursions.Filter:
+        memory = np.ascontiguousarray(self.volatility.memory(params))
+        scalars = np.array(self.scalars(params), dtype=float)
+        return scalars, *self.mean.lags(params), memory, self.volatility.logarithmic
+
+    def run(
+        self, params: Mapping[str, float], values: np.ndarray, sample: int, days: int = 0
+    ) -> Filtered:
+        """Filter `values`, of which only the first `sample` may inform the starting variance."""
+        filter, path = self.filter(params), np.empty((2, len(values)))
+        ahead = recursions.begin(filter, values[:sample], len(values) - sample + days)
+        recursions.recurse(filter, ahead, values, False, path)
+        sd = np.sqrt(path[recursions.VARIANCE])
+        return Filtered(path[recursions.RESIDUAL] / sd, sd, ahead[:, len(values) :].copy())
+
+    def log_density(self, params: Mapping[str, float], filtered: Filtered) -> np.ndarray:
+        return self.innovations.logpdf(filtered.z, *self.shape(params)) - np.log(filtered.sd)
+
+
+@cache
+def _volatility_names(process: Process) -> list[str]:
+    at = {name: scalar(k) for k, name in enumerate(process.volatility.coordinates)}
+    return list(process.volatility.parameters(at, scalar(len(at))))
+
+
+@cache
+def _compiled_parameters(process: Process) -> tuple[list[str], Any]:
+    names = list(process.parameters(*map(scalar, range(len(process.coordinates) + 1))))
+    return names, vectorize(lambda *at: list(process.parameters(*at).values()))

@@ -1,0 +1,121 @@
+"""The conditional variance. Parameters are those of the package arch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import signal, stats
+
+from bayesvine.margins.components import (
+    SCALE,
+    Component,
+    Coordinate,
+    fraction,
+    fractional_difference,
+)
+from bayesvine.numerics.elementary import log
+from bayesvine.numerics.expression import Expr
+
+_PERSISTENCE = fraction(start=0.93)
+_REACTION = fraction(stats.beta(1, 3), start=0.08)
+_SIZE = Coordinate(stats.halfnorm(0, 0.3), low=0, start=0.12)
+_SIGN = Coordinate(stats.norm(0, 0.3))
+
+
+class Volatility(Component):
+    logarithmic = False
+
+    def scalars(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The recursion's omega, alpha, gamma and beta. Those left out are 0."""
+        return params
+
+    def memory(self, params: Mapping[str, float]) -> np.ndarray:
+        return np.ones(1)
+
+
+class Constant(Volatility):
+    coordinates = {"sigma": SCALE}
+
+    def scalars(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"omega": params["sigma"] * params["sigma"]}
+
+
+class Garch(Volatility):
+    """sd[t]^2 = omega + alpha e[t-1]^2 + beta sd[t-1]^2.
+
+    `persistence` is alpha + beta, and `reaction` is alpha's share of it. `level` is close to the
+    long-run sd, but unlike that it stays identified as the persistence nears 1.
+    """
+
+    coordinates = {"level": SCALE, "persistence": _PERSISTENCE, "reaction": _REACTION}
+
+    def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
+        alpha = at["persistence"] * at["reaction"]
+        omega = at["level"] ** 2 * (1 - at["persistence"] + 0.1 * alpha)
+        return {"omega": omega, "alpha": alpha, "beta": at["persistence"] - alpha}
+
+
+class Gjr(Garch):
+    """GARCH with gamma e[t-1]^2 more after a fall. `leverage` is the falls' share of the reaction."""
+
+    coordinates = Garch.coordinates | {"leverage": fraction(start=0.6)}
+
+    def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
+        omega, mean, beta = super().parameters(at, unit).values()
+        alpha = 2 * mean * (1 - at["leverage"])
+        return {"omega": omega, "alpha": alpha, "gamma": 2 * (mean - alpha), "beta": beta}
+
+
+class Egarch(Volatility):
+    """log sd[t]^2 = omega + alpha (|z[t-1]| - sqrt(2/pi)) + gamma z[t-1] + beta log sd[t-1]^2."""
+
+    logarithmic = True
+    coordinates = {"level": SCALE, "alpha": _SIZE, "gamma": _SIGN, "beta": _PERSISTENCE}
+
+    def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
+        omega = 2 * (1 - at["beta"]) * log(at["level"]) + 0.4 * at["alpha"] * log(at["level"] / unit)
+        return {"omega": omega} | {name: at[name] for name in ("alpha", "gamma", "beta")}
+
+
+class Figarch(Volatility):
+    """(1 - beta L) sd^2 = omega + (1 - beta L - (1 - phi L)(1 - L)^d) e^2.
+
+    `phi` and `beta` are drawn as shares of their bounds, (1 - d) / 2 and d + phi.
+    """
+
+    joint = False
+    coordinates = {"level": SCALE, "d": fraction(), "phi": fraction(), "beta": fraction(start=0.7)}
+
+    def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
+        phi = at["phi"] * (1 - at["d"]) / 2
+        beta = at["beta"] * (at["d"] + phi)
+        return {"omega": 0.1 * at["level"] ** 2 * (1 - beta), "phi": phi, "d": at["d"], "beta": beta}
+
+    def scalars(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"omega": params["omega"] / (1 - params["beta"]), "alpha": 1.0}
+
+    def memory(self, params: Mapping[str, float]) -> np.ndarray:
+        difference = fractional_difference(params["d"])
+        return -signal.lfilter([1, -params["phi"]], [1, -params["beta"]], difference)[1:]
+
+
+class Fiegarch(Volatility):
+    """(1 - beta L)(1 - L)^d (log sd^2 - omega) is EGARCH's news of the day before."""
+
+    joint, logarithmic = False, True
+    coordinates = Egarch.coordinates | {"beta": Coordinate(stats.uniform(-1, 2), -1, 1, 0.5), "d": fraction()}
+
+    def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
+        rest = {name: at[name] for name in ("alpha", "gamma", "beta", "d")}
+        return {"omega": 2 * log(at["level"])} | rest
+
+    def scalars(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {name: params[name] for name in ("omega", "alpha", "gamma")}
+
+    def memory(self, params: Mapping[str, float]) -> np.ndarray:
+        return signal.lfilter([1], [1, -params["beta"]], fractional_difference(-params["d"]))[:-1]
+
+
+VOLATILITIES = {
+    kind.__name__.lower(): kind() for kind in (Constant, Garch, Gjr, Egarch, Figarch, Fiegarch)
+}
