@@ -5,18 +5,29 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from bayesvine.classical.laplace import EdgeFit
 from bayesvine.inference.chart import Chart
 from bayesvine.margins.collection import Margins
 from bayesvine.vines.network import Network
 
-_PLAUSIBLE = 12.0  # log odds against a family, beyond which it is not centred a second time
+_PLAUSIBLE = 16.0  # log odds against a family, beyond which it is not centred a second time
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
 _NUDGE = 0.05
+_COUPLED = 1.0  # the squared distance, in sds, by which a family must move the mode to count
+
+
+class Coupling(NamedTuple):
+    """For each of an edge's `candidates`: how it moves the mode, and its probability given that."""
+
+    edge: int
+    candidates: np.ndarray
+    shifts: np.ndarray
+    log_probabilities: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +38,7 @@ class Target:
     margins: Margins
     eta: np.ndarray  # at the mode, where xi is 0
 
-    @property
+    @cached_property
     def codes(self) -> np.ndarray:
         return self.chart.log_probabilities.argmax(axis=1)
 
@@ -39,9 +50,21 @@ class Target:
         cut = len(position) - self.margins.size
         return position[:cut].reshape(self.chart.shape), position[cut:]
 
-    def _loss(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log posterior under the likeliest families, and its gradient."""
-        (xi, eta), codes = self.split(position), self.codes
+    def point(self, codes: np.ndarray, position: np.ndarray) -> dict[str, np.ndarray]:
+        """As PyMC's step methods take it."""
+        xi, eta = self.split(position)
+        return {"family": codes, "xi": xi} | ({"eta": eta} if len(eta) else {})
+
+    def log_density(self, codes: np.ndarray, position: np.ndarray) -> float:
+        chart, (xi, eta) = self.chart, self.split(position)
+        params, _, log_prior, _ = chart.decode(codes, xi)
+        scores, log_density, _ = self.margins.forward(eta)
+        log_prior += chart.log_weights[np.arange(len(codes)), codes]
+        return chart.network.evaluate(codes, params, scores).loglik + log_prior.sum() + log_density
+
+    def _loss(self, position: np.ndarray, codes: Any = None) -> tuple[float, np.ndarray]:
+        """Minus the log posterior and its gradient; by default, under the likeliest families."""
+        (xi, eta), codes = self.split(position), self.codes if codes is None else codes
         params, slopes, log_prior, by_xi = self.chart.decode(codes, xi)
         scores, log_density, tape = self.margins.forward(eta)
         vine = self.chart.network.evaluate(codes, params, scores, gradient=True)
@@ -71,6 +94,27 @@ class Target:
         excess = (hessian + hessian.T) / 2 - np.eye(len(dense))
         values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
         return dense, (vectors * np.maximum(1 + values, 0.02)) @ vectors.T
+
+    @cached_property
+    def couplings(self) -> list[Coupling]:
+        """The early edges whose family moves the margins' mode, by one Newton step."""
+        if not self.margins.size:
+            return []
+        (dense, precision), mode, found = self.precision, self.mode, []
+        covariance, base = np.linalg.inv(precision), self._loss(mode)[1]
+        for edge, guess in enumerate(self.chart.log_probabilities[: 2 * len(self.margins.models)]):
+            candidates = np.flatnonzero(guess > -_PLAUSIBLE)
+            pulls, shifts = np.zeros((2, len(candidates), len(mode)))
+            for pull, code in zip(pulls, candidates, strict=True):
+                codes = self.codes.copy()
+                codes[edge] = code
+                pull[:] = base - self._loss(mode, codes)[1]
+            shifts[:, dense] = pulls[:, dense] @ covariance
+            distances = (pulls * shifts).sum(axis=1)
+            log_probabilities = special.log_softmax(guess[candidates] + distances / 2)
+            if ((distances > _COUPLED) & (log_probabilities > np.log(1e-3))).any():
+                found.append(Coupling(edge, candidates, shifts, log_probabilities))
+        return found
 
     @property
     def _chance_of_independence(self) -> np.ndarray:
