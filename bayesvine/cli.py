@@ -42,7 +42,9 @@ def demo(seed: Seed = 1, out: Out = None, force: Force = False) -> None:
 def fit(
     file: File,
     prices: Prices = False,
-    margins: Annotated[str, typer.Option(help="ranks, garch, auto, skewt, normal, pseudo or uniform.")] = "ranks",
+    margins: Annotated[
+        str, typer.Option(help="ranks, garch, auto, skewt, normal, pseudo or uniform.")
+    ] = "ranks",
     structure: Annotated[str, typer.Option(help="rvine, cvine or dvine.")] = "rvine",
     families: Annotated[str | None, typer.Option(help="Candidates, separated by commas.")] = None,
     truncation: Annotated[int | None, typer.Option(help="The number of trees.")] = None,

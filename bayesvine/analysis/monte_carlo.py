@@ -76,7 +76,9 @@ def per_draw(
         """The root mean square change in the result from these changes in the statistic."""
         pairs = zip(probes, errors, strict=True)
         moved = [finish(known[k] - offset + error) - values[k] for k, error in pairs]
-        return np.sqrt(np.ma.masked_invalid(np.square(moved)).mean(axis=0)) + np.zeros(values.shape[1:])
+        return np.sqrt(np.ma.masked_invalid(np.square(moved)).mean(axis=0)) + np.zeros(
+            values.shape[1:]
+        )
 
     apart = theirs - ours
     between_draws = spread((apart - apart.mean(axis=0)) / np.sqrt(2))

@@ -83,7 +83,11 @@ class Thinned:
     ) -> xr.DataArray:
         """One value for each draw, with `dims` after `chain` and `draw`."""
         chains = self.post._shape[0]
-        coords = {"chain": np.arange(chains), "draw": self.kept, **{k: list(v) for k, v in dims.items()}}
+        coords = {
+            "chain": np.arange(chains),
+            "draw": self.kept,
+            **{k: list(v) for k, v in dims.items()},
+        }
         shaped = values.reshape([len(labels) for labels in coords.values()])
         if self.post.approximations:
             attrs["approximations"] = " ".join(self.post.approximations)

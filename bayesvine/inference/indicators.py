@@ -104,6 +104,9 @@ class CarryingStep(BlockedStep):
             new_codes, new_position = codes.copy(), position + shifts[there] - shifts[here[0]]
             new_codes[edge] = candidates[there]
             then = target.log_density(new_codes, new_position)
-            if -rng.standard_exponential() < then - now + log_proposal[here[0]] - log_proposal[there]:
+            if (
+                -rng.standard_exponential()
+                < then - now + log_proposal[here[0]] - log_proposal[there]
+            ):
                 codes, position, now, carried = new_codes, new_position, then, carried + 1
         return point | target.point(codes, position), [{"carried": carried}]

@@ -14,7 +14,7 @@ from bayesvine.inference.recording import draws_dataset, statistics_dataset
 from bayesvine.inference.target import Target
 from bayesvine.vines.structure import Structure
 
-_FIRST_DRAWS, _MOST_DRAWS = 2000, 24_000  # over all chains, when `draws` is left open
+_FIRST_DRAWS, _MOST_DRAWS = 1600, 24_000  # over all chains, when `draws` is left open
 
 
 def sample(
@@ -62,7 +62,9 @@ def _further(diagnosis: Diagnosis, draws: int, chains: int) -> int:
     return max(0, min(int(draws * growth), _MOST_DRAWS // chains - draws))
 
 
-def _record(target: Target, structure: Structure, kept: Sequence[Leg], seed: np.random.SeedSequence) -> dict[str, xr.Dataset]:
+def _record(
+    target: Target, structure: Structure, kept: Sequence[Leg], seed: np.random.SeedSequence
+) -> dict[str, xr.Dataset]:
     trace = {name: np.concatenate([leg[name] for leg in kept], axis=1) for name in kept[0]}
     codes, network = trace["family"], target.chart.network
     params = target.chart.decode(codes.ravel(), trace["xi"].reshape(codes.size, -1)).params

@@ -31,7 +31,7 @@ from bayesvine.vines.network import Network
 from bayesvine.vines.structure import Structure, checked_truncation
 
 _METHODS = ("joint",)
-_TUNE = 200
+_TUNE = 100
 
 
 class VineModel:
@@ -200,10 +200,10 @@ def fit(
     method : {"joint"}
         NUTS for the parameters and indicator moves for the families, on the exact posterior.
     draws : int, optional
-        For each chain. By default the chains make 2,000 in all, and go on until `diagnose` is
+        For each chain. By default the chains make 1,600 in all, and go on until `diagnose` is
         satisfied, up to 24,000. Ctrl-C keeps the draws made so far.
     tune : int, optional
-        Warm-up iterations for each chain; 200 by default.
+        Warm-up iterations for each chain; 100 by default.
     chains, cores : int
         By default, all cores are used. The draws do not depend on their number.
     seed : int or numpy.random.Generator, optional

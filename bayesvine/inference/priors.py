@@ -72,7 +72,9 @@ class Priors:
                 raise ValueError(f"the weight of {name!r} must be 0 or more, not {weight!r}")
         for label, priors in self.edges.items():
             if not isinstance(priors, Priors) or priors.edges or priors.margins:
-                raise TypeError(f"edge {label!r} takes a Priors with no edges or margins of its own")
+                raise TypeError(
+                    f"edge {label!r} takes a Priors with no edges or margins of its own"
+                )
 
     @property
     def _laws(self) -> dict[str, Any]:
@@ -87,7 +89,9 @@ class Priors:
         """An edge's own priors, completed by the general ones."""
         return replace(
             general,
-            dependent=general.dependent if self.dependent is None else np.ravel(self.dependent).tolist(),
+            dependent=general.dependent
+            if self.dependent is None
+            else np.ravel(self.dependent).tolist(),
             families={**general.families, **self.families},
             parameters=general._laws | self._laws,
             edges={},

@@ -54,7 +54,7 @@ class ShortNUTS(NUTS):
 
     def astep(self, q0: Any) -> Any:
         step_size = self.step_adapt.current(self.tune)
-        depth = int(np.clip(np.ceil(np.log2(1 + _FAR_ENOUGH / step_size)), 3, 10))
+        depth = int(np.clip(np.ceil(np.log2(1 + _FAR_ENOUGH / step_size)), 2, 10))
         self.max_treedepth = self.early_max_treedepth = min(depth, 6) if self.tune else depth
         return super().astep(q0)
 

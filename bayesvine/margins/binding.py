@@ -70,8 +70,13 @@ def _by_column(margins: Any, names: list[str]) -> dict[str, Any]:
         if name not in names:
             raise ValueError(f"margins names {name!r}, which is not among the columns {names}")
         if not isinstance(spec, Margin) and not (isinstance(spec, str) and spec in known):
-            raise ValueError(f"unknown margins {spec!r}; choose from {', '.join(known)}, or a Margin")
-    return {name: _NAMED.get(spec, spec) for name, spec in (dict.fromkeys(names, "ranks") | given).items()}
+            raise ValueError(
+                f"unknown margins {spec!r}; choose from {', '.join(known)}, or a Margin"
+            )
+    return {
+        name: _NAMED.get(spec, spec)
+        for name, spec in (dict.fromkeys(names, "ranks") | given).items()
+    }
 
 
 def _bind(spec: Any, column: pd.Series, priors: Mapping[str, Any], two_stage: bool) -> MarginModel:

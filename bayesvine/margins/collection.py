@@ -48,7 +48,9 @@ class Margins:
         """The gradient of `by_score` dotted with the scores, plus `weight` times that term."""
         gradient = _pull(self._moves, self._slopes, by_score) - weight * eta
         for j, model, block, part, shape in self._curved:
-            gradient[block] = model.backward(eta[block], tape[part].reshape(shape), by_score[j], weight)
+            gradient[block] = model.backward(
+                eta[block], tape[part].reshape(shape), by_score[j], weight
+            )
         return gradient
 
     def parameters(self, eta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:

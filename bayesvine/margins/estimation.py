@@ -15,7 +15,9 @@ from bayesvine.numerics.quantiles import PIECES, REACH, position_of, quantities_
 _NUDGE = 1e-4
 
 
-def slopes_of(function: Callable[[np.ndarray], Any], x: np.ndarray, nudge: float = _NUDGE) -> np.ndarray:
+def slopes_of(
+    function: Callable[[np.ndarray], Any], x: np.ndarray, nudge: float = _NUDGE
+) -> np.ndarray:
     """Central differences, with the direction as the first axis."""
     steps = nudge * np.eye(len(x))
     return np.array([function(x + step) - function(x - step) for step in steps]) / (2 * nudge)
@@ -32,7 +34,11 @@ class Problem:
     @cached_property
     def tables(self) -> np.ndarray:
         """Each coordinate's quantiles in the data's units, then a constant: the unit of scale."""
-        coordinates, centre, spread = self.process.coordinates, self.values.mean(), self.values.std()
+        coordinates, centre, spread = (
+            self.process.coordinates,
+            self.values.mean(),
+            self.values.std(),
+        )
         tables = np.zeros((len(coordinates) + 1, PIECES, 4))
         for table, (name, coordinate) in zip(tables, coordinates.items(), strict=False):
             found = tabulate(self.laws.get(name, coordinate.law), coordinate.low, coordinate.high)
@@ -74,7 +80,11 @@ class Problem:
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             loglik, gradient = self.loglik(x)
             value = prior_weight * x @ x / 2 - loglik - offset
-            return (value, prior_weight * x - gradient) if np.isfinite(value + gradient.sum()) else (1e12, x)
+            return (
+                (value, prior_weight * x - gradient)
+                if np.isfinite(value + gradient.sum())
+                else (1e12, x)
+            )
 
         typical = {"location": self.values.mean(), "scale": self.values.std(), None: None}
         start = np.zeros(len(self.tables) - 1)

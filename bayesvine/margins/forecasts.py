@@ -56,7 +56,9 @@ class FilterForecast(Forecast):
         return paths.T
 
     def moments(self, days: int) -> tuple[float, float]:
-        z_mean, z_variance = (0.0, 1.0) if self.residual_law is None else self.residual_law.moments(1)
+        z_mean, z_variance = (
+            (0.0, 1.0) if self.residual_law is None else self.residual_law.moments(1)
+        )
         c, ar, ma, memory, logarithmic = self._filter
         ahead = self._ahead(days)
         if days == 1 or not self.process.dynamic:

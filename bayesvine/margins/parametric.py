@@ -176,4 +176,6 @@ class FixedRanks(FilteredRanks):
         return np.zeros((len(self._centre), len(self.values)))
 
 
-TREATMENTS = {kind.treatment: kind for kind in (Joint, FirstStage, Fixed, FilteredRanks, FixedRanks)}
+TREATMENTS = {
+    kind.treatment: kind for kind in (Joint, FirstStage, Fixed, FilteredRanks, FixedRanks)
+}

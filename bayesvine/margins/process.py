@@ -58,7 +58,9 @@ class Process:
     def parameters(self, *coordinates: Expr) -> dict[str, Expr]:
         """Traced, from the coordinates in order and then the unit of scale."""
         at = dict(zip(self.coordinates, coordinates, strict=False))
-        return {k: v for part in self.parts for k, v in part.parameters(at, coordinates[-1]).items()}
+        return {
+            k: v for part in self.parts for k, v in part.parameters(at, coordinates[-1]).items()
+        }
 
     def parameters_at(self, coordinates: np.ndarray, unit: float) -> dict[str, np.ndarray]:
         """The same for an array of shape (coordinates, draws)."""

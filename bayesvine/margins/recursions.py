@@ -53,7 +53,11 @@ def begin(filter: Filter, values: np.ndarray, days: int) -> np.ndarray:
 
 @jit
 def recurse(
-    filter: Filter, ahead: np.ndarray, inputs: np.ndarray, given_z: bool | np.bool_, path: np.ndarray
+    filter: Filter,
+    ahead: np.ndarray,
+    inputs: np.ndarray,
+    given_z: bool | np.bool_,
+    path: np.ndarray,
 ) -> None:
     """Fill `path` from the values y, or from innovations z, which are then replaced by y."""
     c, ar, ma, memory, logarithmic = filter
@@ -97,7 +101,9 @@ def simulate(filter: Filter, ahead: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 @jit
-def reverse(filter: Filter, values: np.ndarray, path: np.ndarray, adjoint: np.ndarray) -> np.ndarray:
+def reverse(
+    filter: Filter, values: np.ndarray, path: np.ndarray, adjoint: np.ndarray
+) -> np.ndarray:
     """From the gradient in a path to that in the scalars, `ar` and `ma`. For short memory only."""
     c, ar, ma, _, logarithmic = filter
     n, gradient = len(values), np.zeros(LAGS + len(ar) + len(ma))

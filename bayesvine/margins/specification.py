@@ -54,7 +54,9 @@ class Margin:
         Mean.parse(self.mean, self.in_mean)
         for part, known in [("volatility", VOLATILITIES), ("innovations", INNOVATIONS)]:
             if getattr(self, part) not in known:
-                raise ValueError(f"unknown {part} {getattr(self, part)!r}; choose from {', '.join(known)}")
+                raise ValueError(
+                    f"unknown {part} {getattr(self, part)!r}; choose from {', '.join(known)}"
+                )
         if self.in_mean and self.volatility == "constant":
             raise ValueError("in_mean needs a volatility that moves, such as 'garch'")
 
@@ -63,7 +65,9 @@ class Margin:
         return Process(Mean.parse(self.mean, self.in_mean), self.volatility, self.innovations)
 
     def __str__(self) -> str:
-        return " / ".join([self.mean, self.volatility + " in mean" * self.in_mean, self.innovations])
+        return " / ".join(
+            [self.mean, self.volatility + " in mean" * self.in_mean, self.innovations]
+        )
 
     def fit(self, series: Any) -> MarginFit:
         """Maximum likelihood for this margin alone; with "ranks", the normal quasi-likelihood."""
@@ -128,7 +132,9 @@ def checked_values(margin: Margin, column: pd.Series) -> np.ndarray:
 
 def _one_column(series: Any) -> pd.Series:
     flat = not isinstance(series, pd.Series) and np.ndim(series) == 1
-    table = as_table(pd.DataFrame(np.asarray(series) if flat else series) if np.ndim(series) == 1 else series)
+    table = as_table(
+        pd.DataFrame(np.asarray(series) if flat else series) if np.ndim(series) == 1 else series
+    )
     if table.shape[1] != 1:
         raise DataError(f"a margin is fitted to one column, not {table.shape[1]}")
     column = table.iloc[:, 0]

@@ -73,7 +73,9 @@ class Egarch(Volatility):
     coordinates = {"level": SCALE, "alpha": _SIZE, "gamma": _SIGN, "beta": _PERSISTENCE}
 
     def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
-        omega = 2 * (1 - at["beta"]) * log(at["level"]) + 0.4 * at["alpha"] * log(at["level"] / unit)
+        omega = 2 * (1 - at["beta"]) * log(at["level"]) + 0.4 * at["alpha"] * log(
+            at["level"] / unit
+        )
         return {"omega": omega} | {name: at[name] for name in ("alpha", "gamma", "beta")}
 
 
@@ -89,7 +91,12 @@ class Figarch(Volatility):
     def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
         phi = at["phi"] * (1 - at["d"]) / 2
         beta = at["beta"] * (at["d"] + phi)
-        return {"omega": 0.1 * at["level"] ** 2 * (1 - beta), "phi": phi, "d": at["d"], "beta": beta}
+        return {
+            "omega": 0.1 * at["level"] ** 2 * (1 - beta),
+            "phi": phi,
+            "d": at["d"],
+            "beta": beta,
+        }
 
     def scalars(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
         return {"omega": params["omega"] / (1 - params["beta"]), "alpha": 1.0}
@@ -103,7 +110,10 @@ class Fiegarch(Volatility):
     """(1 - beta L)(1 - L)^d (log sd^2 - omega) is EGARCH's news of the day before."""
 
     joint, logarithmic = False, True
-    coordinates = Egarch.coordinates | {"beta": Coordinate(stats.uniform(-1, 2), -1, 1, 0.5), "d": fraction()}
+    coordinates = Egarch.coordinates | {
+        "beta": Coordinate(stats.uniform(-1, 2), -1, 1, 0.5),
+        "d": fraction(),
+    }
 
     def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
         rest = {name: at[name] for name in ("alpha", "gamma", "beta", "d")}

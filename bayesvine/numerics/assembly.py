@@ -19,12 +19,6 @@ LANES = 16
 _SQRT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul"}
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs"}
-_VECTOR = f"<{LANES} x double>"
-_DECLARATIONS = [
-    *(f"declare double @llvm.{name}.f64(double)" for name in _INTRINSICS.values()),
-    *(f"declare {_VECTOR} @llvm.{name}.v{LANES}f64({_VECTOR})" for name in _INTRINSICS.values()),
-    f"declare double @llvm.vector.reduce.fadd.v{LANES}f64(double, {_VECTOR})",
-]
 
 
 @register_jitable
@@ -39,15 +33,16 @@ class Loop:
 
     stores: Mapping[int, Expr]
     sums: Sequence[Expr] = field(default=())
+    lanes: int = LANES  # halve it where there is independent work enough, and registers are short
 
 
 class _Writer:
     """Writes the body of one function, on single numbers or on vectors of them."""
 
-    def __init__(self, vector: bool) -> None:
-        self.vector = vector
+    def __init__(self, lanes: int) -> None:
+        self.lanes, self.suffix = lanes, f"v{lanes}f64" if lanes > 1 else "f64"
         self.real, self.integer, self.flag = (
-            f"<{LANES} x {kind}>" if vector else kind for kind in ("double", "i64", "i1")
+            f"<{lanes} x {kind}>" if lanes > 1 else kind for kind in ("double", "i64", "i1")
         )
         self.lines: list[str] = []
         self.names: dict[Expr, str] = {}
@@ -68,14 +63,14 @@ class _Writer:
 
     def broadcast(self, value: str) -> str:
         first = self.emit(f"insertelement {self.real} undef, double {value}, i32 0")
-        lanes = f"<{LANES} x i32> zeroinitializer"
+        lanes = f"<{self.lanes} x i32> zeroinitializer"
         return self.emit(f"shufflevector {self.real} {first}, {self.real} undef, {lanes}")
 
     def literal(self, value: float | int) -> str:
         kind, text = "i64", str(value)
         if isinstance(value, float):
             kind, text = "double", "0x" + struct.pack(">d", value).hex()
-        return "<" + ", ".join([f"{kind} {text}"] * LANES) + ">" if self.vector else text
+        return "<" + ", ".join([f"{kind} {text}"] * self.lanes) + ">" if self.lanes > 1 else text
 
     def bits(self, x: str, *steps: tuple[str, int]) -> str:
         """Apply integer operations to the bits of a number."""
@@ -97,10 +92,8 @@ class _Writer:
             case "reciprocal":
                 return self.emit(f"fdiv {real} {self.literal(1.0)}, {args[0]}")
             case "sqrt" | "absolute":
-                suffix = f"v{LANES}f64" if self.vector else "f64"
-                return self.emit(
-                    f"call {real} @llvm.{_INTRINSICS[node.op]}.{suffix}({real} {args[0]})"
-                )
+                name = f"llvm.{_INTRINSICS[node.op]}.{self.suffix}"
+                return self.emit(f"call {real} @{name}({real} {args[0]})")
             case "less":
                 return self.emit(f"fcmp olt {real} {args[0]}, {args[1]}")
             case "where":
@@ -116,6 +109,12 @@ class _Writer:
                 )
                 return self.emit(f"fsub {real} {biased}, {self.literal(2.0**52 + 1023)}")
         raise NotImplementedError(node.op)
+
+    def declarations(self) -> list[str]:
+        real, suffix = self.real, self.suffix
+        lines = [f"declare {real} @llvm.{name}.{suffix}({real})" for name in _INTRINSICS.values()]
+        reduce = f"declare double @llvm.vector.reduce.fadd.{suffix}(double, {real})"
+        return [*lines, reduce] if self.lanes > 1 else lines
 
     def function(self, name: str, arguments: str) -> str:
         return "\n".join(
@@ -142,7 +141,7 @@ def _schedule(roots: Sequence[Expr]) -> list[Expr]:
 
 def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
     """Write one loop, and add what it needs prepared to `constants`."""
-    w = _Writer(vector=True)
+    w = _Writer(loop.lanes)
     nodes = _schedule([*loop.stores.values(), *loop.sums])
     w.lines.append("entry:")
     columns = sorted({node.detail for node in nodes if node.op == "column"} | set(loop.stores))
@@ -156,9 +155,8 @@ def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
     def value(node: Expr) -> str:
         if not _is_prepared(node):
             return w.names[node]
-        # Loading a constant at each use is cheaper than keeping it, and spilling something else.
         pointer = w.element("%constants", constants.setdefault(node, len(constants)))
-        return w.broadcast(w.emit(f"load volatile double, ptr {pointer}"))
+        return w.broadcast(w.emit(f"load double, ptr {pointer}"))
 
     for node in nodes:
         if node.op == "column":
@@ -170,17 +168,17 @@ def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
         w.store(value(node), w.element(starts[j], "%row"), w.real)
     for k, node in enumerate(loop.sums):
         w.lines.append(f"%sum{k} = fadd contract {w.real} {totals[k]}, {value(node)}")
-    w.lines.append(f"%next = add i64 %row, {LANES}")
+    w.lines.append(f"%next = add i64 %row, {loop.lanes}")
     w.lines += [f"br i1 {w.emit('icmp slt i64 %next, %rows')}, label %body, label %exit", "exit:"]
     for k in range(len(loop.sums)):
-        reduce = f"call reassoc double @llvm.vector.reduce.fadd.v{LANES}f64"
+        reduce = f"call reassoc double @llvm.vector.reduce.fadd.{w.suffix}"
         total = w.emit(f"{reduce}(double {w.load('%sums', k)}, {w.real} %sum{k})")
         w.store(total, w.element("%sums", k))
     return w.function(name, "ptr %constants, ptr %work, ptr %offsets, i64 %rows, ptr %sums")
 
 
 def _write_prepare(outputs: Sequence[Expr]) -> str:
-    w = _Writer(vector=False)
+    w = _Writer(lanes=1)
     slots: dict[Expr, list[int]] = {}
     for index, node in enumerate(outputs):
         slots.setdefault(node, []).append(index)
@@ -203,5 +201,8 @@ def assemble(loops: Sequence[Loop], results: Sequence[Expr] = ()) -> tuple[str, 
     """
     constants: dict[Expr, int] = {}
     functions = [_write_loop(f"loop{k}", loop, constants) for k, loop in enumerate(loops)]
+    declarations = [
+        line for lanes in (1, LANES // 2, LANES) for line in _Writer(lanes).declarations()
+    ]
     outputs = [*constants, *results]
-    return "\n".join([*_DECLARATIONS, *functions, _write_prepare(outputs)]), len(outputs)
+    return "\n".join([*declarations, *functions, _write_prepare(outputs)]), len(outputs)

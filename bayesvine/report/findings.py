@@ -29,7 +29,9 @@ class Findings:
     def of(cls, post: Posterior) -> "Findings":
         risk, weights, d = {}, None, len(post.structure.names)
         if "uniform" not in post._settings["margins"]:
-            risk = {m.__name__: m(post, [1 / d] * d, LEVEL) for m in (value_at_risk, expected_shortfall)}
+            risk = {
+                m.__name__: m(post, [1 / d] * d, LEVEL) for m in (value_at_risk, expected_shortfall)
+            }
             weights = portfolio_weights(post, "min_variance")
         return cls(post, diagnose(post), summary(post), family_probabilities(post), risk, weights)
 

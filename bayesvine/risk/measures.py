@@ -103,7 +103,11 @@ def _measure(
     points: int,
     seed: Seed,
 ) -> Any:
-    thinned, rng, levels = Thinned.of(post, draws), simulation_rng(post, seed), checked_levels(level)
+    thinned, rng, levels = (
+        Thinned.of(post, draws),
+        simulation_rng(post, seed),
+        checked_levels(level),
+    )
     horizons = [count(days, "horizon") for days in np.ravel(horizon).tolist()]
     dims = {"horizon": horizons} if np.ndim(horizon) else {}
     dims |= {"level": levels.tolist()} if np.ndim(level) else {}

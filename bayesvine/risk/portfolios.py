@@ -57,7 +57,10 @@ def portfolio_weights(
     result = per_draw(thinned, covariance, noise, rng, _least_variance)
     failures = int(np.isnan(result.values[:, 0]).sum())
     if failures:
-        warn(f"the optimiser failed on {failures} of {len(thinned)} draws, which are NaN", UserWarning)
+        warn(
+            f"the optimiser failed on {failures} of {len(thinned)} draws, which are NaN",
+            UserWarning,
+        )
     attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures}
     return thinned.labelled(result.values, "weight", {"variable": names}, **attrs)
 

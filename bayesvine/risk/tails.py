@@ -74,7 +74,9 @@ class TailSampler:
             for k in thinned.spread(_PILOT_DRAWS):
                 noise, masses = sampler.moved(sobol_noise(d, days, _PILOT_POINTS, rng))
                 order = np.argsort(-portfolio.losses(thinned[k].totals(noise)))
-                means.append(noise[..., order] @ shortfall_shares(masses[order], np.array([aim]))[0])
+                means.append(
+                    noise[..., order] @ shortfall_shares(masses[order], np.array([aim]))[0]
+                )
             sampler = replace(sampler, shift=np.mean(means, axis=0))
         return sampler
 

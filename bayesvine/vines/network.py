@@ -117,7 +117,13 @@ class Network:
     def _run(self, codes: np.ndarray, params: np.ndarray, *program: np.ndarray) -> np.ndarray:
         steps, inputs, outputs, scores = program
         return conditionals.run(
-            self._conditionals, integers(codes), floats(params), steps, inputs, outputs, floats(scores)
+            self._conditionals,
+            integers(codes),
+            floats(params),
+            steps,
+            inputs,
+            outputs,
+            floats(scores),
         )
 
     @cached_property

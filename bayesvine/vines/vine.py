@@ -98,7 +98,9 @@ class Vine:
     def logpdf(self, u: ArrayLike) -> np.ndarray:
         """The log-density of each row."""
         network, codes, params = self._compiled
-        return on_scores(lambda z: network.evaluate(codes, params, z).log_density, self._uniforms(u))
+        return on_scores(
+            lambda z: network.evaluate(codes, params, z).log_density, self._uniforms(u)
+        )
 
     def loglik_and_grad(self, u: ArrayLike) -> tuple[float, np.ndarray]:
         """The log-likelihood, and its gradient by tree, edge and parameter. Both sum over rows."""
@@ -125,7 +127,9 @@ class Vine:
     def rosenblatt(self, u: ArrayLike) -> np.ndarray:
         """Independent uniforms, if `u` follows this vine."""
         network, codes, params = self._compiled
-        return special.ndtr(on_scores(partial(network.rosenblatt, codes, params), self._uniforms(u)).T)
+        return special.ndtr(
+            on_scores(partial(network.rosenblatt, codes, params), self._uniforms(u)).T
+        )
 
     def inverse_rosenblatt(self, w: ArrayLike) -> np.ndarray:
         """Rows that follow this vine, if `w` holds independent uniforms."""

@@ -42,7 +42,9 @@ def test_a_draws_vine_has_the_likelihood_that_was_sampled():
     assert list(post.structure.edges) == ["a,b", "c,b", "c,a|b"]
     draws = post.idata["posterior"].isel(chain=1, draw=7)
     vine = post.vine(1, 7)
-    np.testing.assert_allclose(vine.logpdf(u), post.idata["log_likelihood"]["data"][1, 7], atol=1e-9)
+    np.testing.assert_allclose(
+        vine.logpdf(u), post.idata["log_likelihood"]["data"][1, 7], atol=1e-9
+    )
     for edge in post.structure.edges:
         assert vine[edge].tau == pytest.approx(float(draws["tau"].sel(edge=edge)))
         assert vine[edge].params == pytest.approx(draws["params"].sel(edge=edge).dropna("param"))

@@ -1,0 +1,126 @@
+"""How often 90% intervals hold the truth, in samples of 500 rows from fixed models.
+
+Data and true values come from pyvinecopulib, arch and scipy.
+"""
+
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import SkewStudent
+from scipy import optimize
+
+import bayesvine as bv
+from benchmarks.replications import arguments, markdown, one_chain, run
+
+ROWS, BURN_IN, LEVEL = 500, 200, 0.99
+PAIR_CELLS = [
+    " ".join(parts)
+    for parts in product(
+        ("ranks", "pseudo"), ("gaussian", "student", "clayton_0", "gumbel_0"), ("0.3", "0.6")
+    )
+]
+RISK_CELLS = ["ranks", "skewt", "garch"]
+
+ASSETS = bv.Vine(
+    bv.Structure.dvine(["a", "b", "c"]),
+    {
+        "a,b": bv.PairCopula.from_tau("student", 0.35, nu=5),
+        "b,c": bv.PairCopula.from_tau("gumbel_180", 0.3),
+        "a,c|b": bv.PairCopula.from_tau("gaussian", 0.15),
+    },
+)
+SHAPES = [(6.0, -0.15), (8.0, -0.1), (7.0, 0.0)]  # Hansen's nu and skew
+MEAN, SD = np.array([0.03, 0.05, 0.02]), np.array([1.0, 1.1, 1.2])
+AR, ALPHA, GAMMA, BETA = 0.05, 0.04, 0.08, 0.87
+
+
+def covered(draws: Any, truth: float) -> bool:
+    low, high = np.quantile(draws, [0.05, 0.95])
+    return bool(low - 1e-7 <= truth <= high + 1e-7)  # a weight can sit on its bound
+
+
+def simulated(vine: bv.Vine, n: int, rng: np.random.Generator) -> np.ndarray:
+    return vine.to_pyvinecopulib().sample(n, seeds=[int(rng.integers(2**31))])
+
+
+def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    margins, family, tau = cell.split()
+    copula = bv.PairCopula.from_tau(family, float(tau), **{"nu": 5} if family == "student" else {})
+    u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
+    draws = one_chain(u, rng, margins=margins, families=[family], draws=500, tune=50).idata[
+        "posterior"
+    ]
+    truths = {"tau": copula.tau} | copula.tail_dependence[["lower", "upper"]].add_prefix(
+        "lambda_"
+    ).to_dict()
+    return {name: covered(draws[name], truth) for name, truth in truths.items() if truth}
+
+
+def innovations(n: int, rng: np.random.Generator) -> np.ndarray:
+    columns = zip(simulated(ASSETS, n, rng).T, SHAPES, strict=True)
+    return np.column_stack([SkewStudent().ppf(u, shape) for u, shape in columns])
+
+
+@cache
+def reference() -> tuple[np.ndarray, np.ndarray]:
+    z = innovations(1_000_000, np.random.default_rng(0))
+    return z, np.corrcoef(z.T)
+
+
+def gjr_sample(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The returns, and the next day's mean and sd."""
+    mean, variance, returns = MEAN, SD**2, []
+    for z in innovations(BURN_IN + ROWS, rng):
+        e = np.sqrt(variance) * z
+        returns.append(mean + e)
+        mean = MEAN + AR * (returns[-1] - MEAN)
+        news = (ALPHA + GAMMA * (e < 0)) * e * e
+        variance = SD**2 * (1 - ALPHA - GAMMA / 2 - BETA) + news + BETA * variance
+    return np.array(returns[BURN_IN:]), mean, np.sqrt(variance)
+
+
+def risk_replication(margins: str, rng: np.random.Generator) -> dict[str, Any]:
+    returns, mean, sd = (
+        gjr_sample(rng) if margins == "garch" else (MEAN + SD * innovations(ROWS, rng), MEAN, SD)
+    )
+    post = one_chain(
+        pd.DataFrame(returns, columns=list(ASSETS.names)),
+        rng,
+        margins=margins,
+        structure=ASSETS.structure,
+        families=["gaussian", "student", "gumbel_180"],
+        draws=300,
+    )
+    z, correlation = reference()
+    equal = np.full(3, 1 / 3)
+    var = -np.quantile(z @ (equal * sd), 1 - LEVEL) - equal @ mean
+    root = np.linalg.cholesky(correlation * np.outer(sd, sd))
+    unscaled = optimize.nnls(root.T, np.linalg.solve(root, np.ones(3)))[
+        0
+    ]  # long-only least variance
+    weights = bv.portfolio_weights(post, "min_variance", points=2048)
+    return {"VaR": covered(bv.value_at_risk(post, equal, LEVEL, points=1024), var)} | {
+        f"weight {name}": covered(weights.sel(variable=name), truth)
+        for name, truth in zip(ASSETS.names, unscaled / unscaled.sum(), strict=True)
+    }
+
+
+def percentages(results: pd.DataFrame) -> pd.DataFrame:
+    """By cell, and pooled over the cells other than those of "pseudo"."""
+    hits = results.drop(columns="number").set_index("cell").astype(float)
+    table = hits.groupby("cell").mean()
+    pseudo = hits.index.str.startswith("pseudo")
+    if pseudo.any():
+        table.loc["pooled pseudo"] = hits[pseudo].mean()
+    table.loc["pooled"] = hits[~pseudo].mean()
+    return (100 * table).round(1)
+
+
+if __name__ == "__main__":
+    parts = {"pairs": (pair_replication, PAIR_CELLS), "risk": (risk_replication, RISK_CELLS)}
+    given = arguments(__doc__, 200, parts)
+    for part in given.only:
+        print(markdown(percentages(run(f"coverage_{part}", *parts[part], given.replications))))

@@ -1,0 +1,60 @@
+"""Running seeded replications in parallel, so that a killed study goes on where it stopped."""
+
+import argparse
+import json
+import warnings
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import bayesvine as bv
+
+RESULTS = Path(__file__).parent / "results"
+Replication = Callable[[str, np.random.Generator], dict[str, Any]]
+
+
+def one_chain(data: Any, rng: np.random.Generator, **options: Any) -> bv.Posterior:
+    """Too short for `diagnose`; what counts here is the behaviour over many replications."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return bv.fit(data, chains=1, cores=1, seed=rng, progressbar=False, **options)
+
+
+def replicate(function: Replication, cell: str, number: int) -> dict[str, Any]:
+    rng = np.random.default_rng([zlib.crc32(cell.encode()), number])
+    return {"cell": cell, "number": number} | function(cell, rng)
+
+
+def run(name: str, function: Replication, cells: Iterable[str], count: int) -> pd.DataFrame:
+    """A row a replication. Delete `benchmarks/results` to start afresh after changing the code."""
+    RESULTS.mkdir(exist_ok=True)
+    path, cells = RESULTS / f"{name}.jsonl", list(cells)
+    lines = path.read_text().splitlines() if path.exists() else []
+    rows = [json.loads(line) for line in lines if line.endswith("}")]
+    done = {(row["cell"], row["number"]) for row in rows}
+    jobs = [(cell, k) for k in range(count) for cell in cells if (cell, k) not in done]
+    parallel = joblib.Parallel(n_jobs=-1, return_as="generator_unordered")
+    with path.open("a") as file:
+        for row in parallel(joblib.delayed(replicate)(function, *job) for job in jobs):
+            print("\n" + json.dumps(row), end="", file=file, flush=True)
+            rows.append(row)
+    return pd.DataFrame([row for row in rows if row["cell"] in cells and row["number"] < count])
+
+
+def arguments(description: str | None, count: int, parts: Iterable[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--replications", type=int, default=count)
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    return parser.parse_args()
+
+
+def markdown(table: pd.DataFrame) -> str:
+    table = table.reset_index()
+    rows = [table.columns, ["---"] * table.shape[1], *table.to_numpy(dtype=object)]
+    cells = [["" if pd.isna(x) else str(x).replace("|", r"\|") for x in row] for row in rows]
+    return "\n".join(f"| {' | '.join(row)} |" for row in cells) + "\n"
