@@ -10,7 +10,7 @@ from scipy import optimize
 
 from bayesvine.margins import fused
 from bayesvine.margins.process import Filtered, Process
-from bayesvine.numerics.quantiles import PIECES, REACH, position_of, quantities_at, tabulate
+from bayesvine.numerics.quantiles import PIECES, position_of, quantities_at, tabulate
 
 _NUDGE = 1e-4
 
@@ -73,32 +73,35 @@ class Problem:
         tape = np.empty(fused.tape_shape(self.process, n))
         return fused.forward(*arguments, tape), fused.backward(*arguments, tape, np.zeros(n), 1.0)
 
-    def mode(self, prior_weight: float) -> np.ndarray:
+    def _climb(self, start: np.ndarray, prior_weight: float) -> np.ndarray:
         """The maximum of the likelihood times the prior to this power."""
         offset = len(self.values) * np.log(self.values.std())  # makes the search free of units
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             loglik, gradient = self.loglik(x)
-            value = prior_weight * x @ x / 2 - loglik - offset
-            return (
-                (value, prior_weight * x - gradient)
-                if np.isfinite(value + gradient.sum())
-                else (1e12, x)
-            )
+            if not np.isfinite(loglik + gradient.sum()):
+                return 1e12, x
+            return prior_weight * x @ x / 2 - loglik - offset, prior_weight * x - gradient
 
+        # No bounds: with them the first step is unscaled, and can land where the tables are flat.
+        options = {"ftol": 1e-14 if self.process.joint else 1e-10, "gtol": 1e-5, "maxcor": 20}
+        with np.errstate(all="ignore"):
+            return optimize.minimize(loss, start, method="L-BFGS-B", jac=True, options=options).x
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The posterior mode."""
         typical = {"location": self.values.mean(), "scale": self.values.std(), None: None}
         start = np.zeros(len(self.tables) - 1)
         for k, coordinate in enumerate(self.process.coordinates.values()):
             guess = typical[coordinate.units] if coordinate.start is None else coordinate.start
             start[k] = 0 if guess is None else np.clip(position_of(self.tables[k], guess), -3, 3)
-        options = {"ftol": 1e-14 if self.process.joint else 1e-10, "gtol": 1e-5, "maxcor": 20}
-        bounds = [(0.01 - REACH, REACH - 0.01)] * len(start)
-        with np.errstate(all="ignore"):
-            return optimize.minimize(loss, start, jac=True, bounds=bounds, options=options).x
+        return self._climb(start, 1.0)
 
     @cached_property
-    def centre(self) -> np.ndarray:
-        return self.mode(1.0)
+    def estimate(self) -> np.ndarray:
+        """The maximum of the likelihood."""
+        return self._climb(self.centre, 0.0)
 
     @cached_property
     def root(self) -> np.ndarray:

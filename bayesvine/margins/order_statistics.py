@@ -13,7 +13,8 @@ def sorted_normal_modes(n: int) -> tuple[np.ndarray, np.ndarray]:
     """`mean` (n) and `basis` (MODES, n): sorted scores are near `mean + eta @ basis`.
 
     Uniform order statistics have covariance p_i (1 - p_j) / (n + 2) for i <= j, whose inverse
-    is tridiagonal. So the leading eigenvectors cost time linear in n.
+    is tridiagonal. So the leading eigenvectors cost time linear in n. Normal ones are given the
+    same correlations, which is right for large n and within a tenth at n = 10.
     """
     p = np.arange(1, n + 1) / (n + 1)
     mean, variance = _moments(n)

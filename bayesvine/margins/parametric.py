@@ -111,7 +111,7 @@ class Fixed(Parametric):
 
     @cached_property
     def _estimate(self) -> dict[str, float]:
-        return self.problem.at(self.problem.mode(0.0))[0]
+        return self.problem.at(self.problem.estimate)[0]
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
@@ -169,7 +169,7 @@ class FixedRanks(FilteredRanks):
 
     @cached_property
     def _centre(self) -> np.ndarray:
-        return self.problem.mode(0.0)
+        return self.problem.estimate
 
     @cached_property
     def influence(self) -> np.ndarray:

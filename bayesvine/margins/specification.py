@@ -74,7 +74,7 @@ class Margin:
         column = _one_column(series)
         column = in_time_order(column) if self._process.dynamic else column
         problem = Problem(self._process, checked_values(self, column))
-        params, filtered = problem.at(problem.mode(0.0))
+        params, filtered = problem.at(problem.estimate)
         scores = problem.process.innovations.score(filtered.z, *problem.process.shape(params))
         return MarginFit(
             self,

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from fitting import ranks_fit
+
+import bayesvine as bv
+
+
+def test_summary_of_a_posterior():
+    post = ranks_fit()
+    table, draws = bv.summary(post, prob=0.8), post.idata["posterior"]
+    assert list(table.index) == ["a,b", "b,c", "a,c|b"]
+    assert list(table["family"]) == ["clayton_0", "gumbel_90", "gaussian"]
+    np.testing.assert_allclose(table["tau_eti80_lb"], draws["tau"].quantile(0.1, ("chain", "draw")))
+    np.testing.assert_allclose(
+        table["lambda_lower_mean"], draws["lambda_lower"].mean(("chain", "draw"))
+    )
+    np.testing.assert_allclose(bv.family_probabilities(post).sum(axis=1), 1)
+
+
+def test_tail_dependence_follows_each_draws_family():
+    post = ranks_fit()
+    tails = bv.tail_dependence(post)
+    assert list(tails["conditional"]) == [False, False, True]
+    for edge in post.structure.edges:
+        expected = post.vine(1, 3)[edge].tail_dependence
+        np.testing.assert_allclose(tails.sel(chain=1, draw=3, edge=edge), expected)
+    assert bv.summary(tails).loc[("b,c", "lower_upper"), "mean"] > 0.3
+
+
+def test_risk_draws_keep_their_dimensions():
+    var = bv.value_at_risk(ranks_fit(), [1, 1, 1], [0.95, 0.99], horizon=[1, 5], draws=20)
+    assert dict(var.sizes) == {"chain": 2, "draw": 10, "horizon": 2, "level": 2}
+    table = bv.summary(var)
+    assert (
+        table.loc[(1, 0.95), "mean"] < table.loc[(1, 0.99), "mean"] < table.loc[(5, 0.99), "mean"]
+    )
+    assert (table["simulation_error"] > 0).all()
+
+
+def test_mistakes_are_named():
+    with pytest.raises(ValueError, match="prob must be"):
+        bv.summary(ranks_fit(), prob=95)
+    with pytest.raises(TypeError, match="not float"):
+        bv.summary(0.5)
+    with pytest.raises(TypeError, match="expected the Posterior"):
+        bv.family_probabilities(ranks_fit().idata)
