@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from bayesvine.families.registry import register_family
     from bayesvine.inference.convergence import ConvergenceWarning
     from bayesvine.inference.distribution import VineCopula
-    from bayesvine.inference.model import VineModel, fit
+    from bayesvine.inference.fitting import fit
+    from bayesvine.inference.model import VineModel
     from bayesvine.inference.pointwise import with_log_likelihood
     from bayesvine.inference.posterior import Posterior, load
     from bayesvine.inference.priors import Priors
@@ -44,7 +45,7 @@ _HOMES = {
     "diagnose": "analysis.summaries",
     "expected_shortfall": "risk.measures",
     "family_probabilities": "analysis.summaries",
-    "fit": "inference.model",
+    "fit": "inference.fitting",
     "load": "inference.posterior",
     "log_predictive": "analysis.prediction",
     "log_returns": "data",

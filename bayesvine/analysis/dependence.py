@@ -18,4 +18,6 @@ def tail_dependence(post: Posterior) -> xr.DataArray:
     _, tails = tau_and_tails(post._network.choices, family.values, post._arrays["params"])
     conditional = "edge", [edge.tree > 1 for edge in post.structure.edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
-    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence")
+    return xr.DataArray(
+        tails, coords, (*family.dims, "corner"), "tail_dependence", {"method": post.method}
+    )

@@ -89,6 +89,7 @@ class Thinned:
             **{k: list(v) for k, v in dims.items()},
         }
         shaped = values.reshape([len(labels) for labels in coords.values()])
+        attrs["method"] = self.post.method
         if self.post.approximations:
             attrs["approximations"] = " ".join(self.post.approximations)
         return xr.DataArray(shaped, coords, list(coords), name, attrs)

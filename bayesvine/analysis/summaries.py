@@ -94,7 +94,7 @@ def _edge_table(post: Posterior, prob: float) -> pd.DataFrame:
         moments = _moments(post._draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")
         table = table.join(kept.add_prefix(f"{name}_"))
-    return table.join(_mixing(post._draws["tau"]))
+    return table.join(_mixing(post._draws["tau"].assign_attrs(method=post.method)))
 
 
 def _flattened(draws: xr.DataArray) -> np.ndarray:
@@ -123,5 +123,8 @@ def _moments(draws: xr.DataArray, prob: float) -> pd.DataFrame:
 
 
 def _mixing(draws: xr.DataArray) -> pd.DataFrame:
-    rhat, ess = mixing(_flattened(draws))
+    """Draws of the sequential method are not chains, and get neither figure."""
+    rhat, ess = (
+        (np.nan,) * 2 if draws.attrs.get("method") == "sequential" else mixing(_flattened(draws))
+    )
     return pd.DataFrame({"r_hat": rhat, "ess_bulk": ess}, _rows(draws))

@@ -1,16 +1,24 @@
 """Fitting a vine tree by tree, and choosing each tree on the way (Dissmann's algorithm)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import count, islice
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from bayesvine.classical.laplace import EdgeFit, EdgePrior, fit_edge
 from bayesvine.classical.trees import next_tree
 from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.edges import Pair, edge_label
 from bayesvine.vines.network import ONE_EDGE, Network, condition
 from bayesvine.vines.structure import Structure
+
+Known = dict[tuple[int, frozenset[int]], np.ndarray]
+"""Scores by variable and by what it is conditioned on."""
+
+_PATIENCE = 3  # trees to look past the best truncation so far
 
 
 def fit_trees(
@@ -20,40 +28,70 @@ def fit_trees(
     trees: int,
     choices: Sequence[Rotated],
     prior: Callable[[str, int], EdgePrior],
+    by_evidence: bool = False,
 ) -> tuple[Structure, list[EdgeFit]]:
     """A structure of `trees` trees and the fit of each edge, with arguments in label order.
 
     A `structure` given by its kind is selected on the size of Kendall's tau. Each tree sees the
-    scores that the likeliest families of the tree before hand on, at their modes.
+    scores that the likeliest families of the tree before hand on, at their modes. With
+    `by_evidence`, the vine stops at the tree where its marginal likelihood is highest.
     """
     network = Network(ONE_EDGE, tuple(choices))
-    known = {(j, frozenset[int]()): column for j, column in enumerate(scores)}
-    fits: dict[Pair, EdgeFit] = {}
-    pairs: list[Pair] = []
-
-    def weight(pair: Pair) -> float:
-        first, second, given = pair
-        return abs(np.nan_to_num(stats.kendalltau(known[first, given], known[second, given])[0]))
-
-    for tree in range(1, trees + 1):
-        if isinstance(structure, Structure):
-            pairs = [_ordered(pair) for pair in structure._pairs if len(pair[2]) == tree - 1]
-        else:
-            pairs = next_tree(pairs or len(names), structure, weight)
-        handed_on = {}
-        for pair in pairs:
-            first, second, given = pair
-            inputs = np.stack([known[first, given], known[second, given]])
-            fit = fits[pair] = fit_edge(network, prior(edge_label(pair, names), tree), inputs)
-            choice, params = choices[fit.best], fit.parameters(network, fit.best)
-            handed_on[second, given | {first}] = condition(choice, params, inputs, side=0)
-            handed_on[first, given | {second}] = condition(choice, params, inputs, side=1)
-        known = handed_on
+    grown = islice(_grow(scores, names, structure, network, prior), trees)
+    kept = _while_evidence_grows(grown) if by_evidence else list(grown)
+    fits = {pair: fit for tree in kept for pair, fit in tree.items()}
     if isinstance(structure, Structure):
-        structure = structure.truncate(trees)
+        structure = structure.truncate(len(kept))
     else:
         structure = Structure._from_pairs(names, fits)
     return structure, [fits[_ordered(pair)] for pair in structure._pairs]
+
+
+def _grow(
+    scores: np.ndarray,
+    names: tuple[str, ...],
+    structure: Structure | str,
+    network: Network,
+    prior: Callable[[str, int], EdgePrior],
+) -> Iterator[dict[Pair, EdgeFit]]:
+    def fit_pair(known: Known, pair: Pair) -> tuple[EdgeFit, Known]:
+        first, second, given = pair
+        inputs = np.stack([known[first, given], known[second, given]])
+        fit = fit_edge(network, prior(edge_label(pair, names), len(given) + 1), inputs)
+        choice, params = network.choices[fit.best], fit.parameters(network, fit.best)
+        return fit, {
+            (second, given | {first}): condition(choice, params, inputs, side=0),
+            (first, given | {second}): condition(choice, params, inputs, side=1),
+        }
+
+    known: Known = {(j, frozenset()): column for j, column in enumerate(scores)}
+    pairs: list[Pair] = []
+    for depth in count():
+        if isinstance(structure, Structure):
+            pairs = [_ordered(pair) for pair in structure._pairs if len(pair[2]) == depth]
+        else:
+            pairs = next_tree(pairs or len(names), structure, partial(_strength, known))
+        fits, handed_on = zip(*in_parallel(partial(fit_pair, known), pairs), strict=True)
+        known = {key: column for part in handed_on for key, column in part.items()}
+        yield dict(zip(pairs, fits, strict=True))
+
+
+def _strength(known: Known, pair: Pair) -> float:
+    first, second, given = pair
+    return abs(np.nan_to_num(stats.kendalltau(known[first, given], known[second, given])[0]))
+
+
+def _while_evidence_grows(trees: Iterator[dict[Pair, EdgeFit]]) -> list[dict[Pair, EdgeFit]]:
+    seen, gains = [], []
+    for tree in trees:
+        seen.append(tree)
+        gains.append(
+            sum(special.logsumexp(f.prior.log_weights + f.log_evidence) for f in tree.values())
+        )
+        best = int(np.argmax(np.cumsum(gains))) + 1
+        if len(seen) >= best + _PATIENCE:
+            break
+    return seen[:best]
 
 
 def _ordered(pair: Pair) -> Pair:

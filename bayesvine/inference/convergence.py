@@ -33,27 +33,31 @@ class Diagnosis:
     max_rhat, min_ess : float
         The worst rank-normalised R-hat and bulk ESS, over every tau that varies and the
         margins' parameters. NaN where there are no chains to judge.
-    divergences : int
+    divergences : int or None
+        None where there are no chains.
     """
 
     findings: tuple[str, ...]
     notes: tuple[str, ...]
     max_rhat: float
     min_ess: float
-    divergences: int
+    divergences: int | None
 
     @property
     def ok(self) -> bool:
         return not self.findings
 
     def __repr__(self) -> str:
+        notes = [f"Note: {note}" for note in self.notes]
+        if self.divergences is None:
+            return "\n".join(["No chains were run, so there are none to judge.", *notes])
         figures = (
             f"largest R-hat {self.max_rhat:.3f}, smallest bulk ESS {self.min_ess:,.0f}, "
             f"{self.divergences} divergences"
         )
         verdict = "The chains have converged" if self.ok else "The chains cannot be trusted yet"
         lines = [f"{verdict}: {figures}.", *(f"- {finding}" for finding in self.findings)]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([*lines, *notes])
 
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +80,8 @@ def _halved(series: np.ndarray) -> np.ndarray:
 
 
 def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:
+    if "sample_stats" not in groups:
+        return Diagnosis((), tuple(notes), np.nan, np.nan, None)
     posterior, diverging = groups["posterior"], groups["sample_stats"]["diverging"].values
     names = [f"tau of {quoted(edge)}" for edge in posterior["edge"].values]
     draws = [posterior["tau"].values]

@@ -27,10 +27,11 @@ class IndicatorStep(BlockedStep):
     default_blocked = True
     stats_dtypes_shapes: dict = {"jumps": (np.int64, [])}
 
-    def __init__(self, vars: list, *, target: Target, model: Any, **_: Any) -> None:
+    def __init__(
+        self, vars: list, *, target: Target, workspace: tuple, model: Any, **_: Any
+    ) -> None:
         self.vars = [model.rvs_to_values[variable] for variable in vars]
-        self.target, self.rng = target, np.random.default_rng()
-        self._workspace = jumps.workspace(target.chart.network.wiring, *target.margins.scores.shape)
+        self.target, self._workspace, self.rng = target, workspace, np.random.default_rng()
         self.reset_tuning()
 
     def reset_tuning(self) -> None:

@@ -10,7 +10,7 @@ from bayesvine.data.messages import warn
 from bayesvine.inference.chains import STATISTICS, Leg, legs, running
 from bayesvine.inference.convergence import LEAST_ESS, ConvergenceWarning, Diagnosis, assess
 from bayesvine.inference.progress import Report
-from bayesvine.inference.recording import draws_dataset, statistics_dataset
+from bayesvine.inference.recording import statistics_dataset
 from bayesvine.inference.target import Target
 from bayesvine.vines.structure import Structure
 
@@ -55,7 +55,7 @@ def sample(
 
 def _further(diagnosis: Diagnosis, draws: int, chains: int) -> int:
     """How many more draws each chain should make."""
-    divergent = diagnosis.divergences > 0.003 * draws * chains
+    divergent = (diagnosis.divergences or 0) > 0.003 * draws * chains
     if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):  # more draws will not help
         return 0
     growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.3, 1.0)
@@ -66,11 +66,8 @@ def _record(
     target: Target, structure: Structure, kept: Sequence[Leg], seed: np.random.SeedSequence
 ) -> dict[str, xr.Dataset]:
     trace = {name: np.concatenate([leg[name] for leg in kept], axis=1) for name in kept[0]}
-    codes, network = trace["family"], target.chart.network
-    params = target.chart.decode(codes.ravel(), trace["xi"].reshape(codes.size, -1)).params
-    eta = trace.get("eta", codes[..., :0]).reshape(codes[..., 0].size, target.margins.size)
-    margin_params = target.margins.parameters(eta, np.random.default_rng(seed.generate_state(4)))
+    eta = trace.get("eta", trace["family"][..., :0])
     return {
-        "posterior": draws_dataset(structure, network.choices, codes, params, margin_params),
+        "posterior": target.record(structure, trace["family"], trace["xi"], eta, seed),
         "sample_stats": statistics_dataset(trace, STATISTICS),
     }

@@ -49,6 +49,11 @@ class Posterior:
         return to_idata({name: group.copy(deep=True) for name, group in self._groups.items()})
 
     @property
+    def method(self) -> str:
+        """How the draws were made: "joint" or "sequential"."""
+        return self._settings["method"]
+
+    @property
     def approximations(self) -> tuple[str, ...]:
         """In words, each way in which these draws are not the exact posterior."""
         return tuple(self._settings["approximations"])

@@ -1,19 +1,21 @@
 """PyMC step methods: NUTS for the continuous coordinates, compounded with the indicators' steps."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor
-from pytensor.compile.mode import Mode
-from pytensor.link.vm import VMLinker
 from pymc import NUTS
 from pymc.model.core import ValueGradFunction
 from pymc.step_methods.compound import CompoundStep
 from pymc.step_methods.hmc.quadpotential import QuadPotential
+from pytensor.compile.mode import Mode
+from pytensor.link.vm import VMLinker
 from scipy import linalg, special
 
 from bayesvine.inference.indicators import CarryingStep, IndicatorStep
 from bayesvine.inference.target import Target
+from bayesvine.vines import jumps
 
 _FAR_ENOUGH = 2.0
 
@@ -81,6 +83,10 @@ class Sampler:
                 trust_input=True,
             )
 
+    @cached_property
+    def _workspace(self) -> tuple[np.ndarray, np.ndarray]:
+        return jumps.workspace(self.target.chart.network.wiring, *self.target.margins.scores.shape)
+
     def start(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """A point more dispersed than the posterior, so that R-hat means something."""
         target = self.target
@@ -107,5 +113,5 @@ class Sampler:
         if self.couplings:
             steps.insert(0, CarryingStep(family, **shared))
         if len(target.chart.network.choices) > 1:
-            steps.insert(0, IndicatorStep(family, **shared))
+            steps.insert(0, IndicatorStep(family, workspace=self._workspace, **shared))
         return CompoundStep(steps)

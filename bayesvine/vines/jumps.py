@@ -7,12 +7,15 @@ has two buffers: a trial writes to the spare one, and accepting it makes that on
 import numpy as np
 
 from bayesvine.families.kernels import (
+    FORWARD,
     OUT,
     SIZE,
     SWAP,
     TOTAL,
     VALUE,
     WEIGHT,
+    X_ADJOINT,
+    Y_ADJOINT,
     X,
     Y,
     most_constants,
@@ -41,7 +44,42 @@ def workspace(wiring: np.ndarray, d: int, n: int) -> tuple[np.ndarray, np.ndarra
 
 
 @jit
-def _run_edge(
+def load(
+    table: np.ndarray, wiring: np.ndarray, work: np.ndarray, home: np.ndarray, scores: np.ndarray
+) -> tuple:
+    """Put the scores in a workspace, after a column that is never read and one of weights."""
+    d, n = scores.shape
+    rows = padded(n)
+    fill(work[:rows], scores[0, :0])
+    fill(work[rows : 2 * rows], np.ones(n))
+    for j in range(d):
+        fill(work[home[j] :][:rows], scores[j])
+    return table, wiring, work, home, d, rows
+
+
+@jit
+def _columns(state: tuple, e: int, code: int, place: np.ndarray) -> np.ndarray:
+    table, wiring, _, _, _, rows = state
+    columns, swap = np.empty(OUT + 2, np.int64), table[code, SWAP]
+    columns[X], columns[Y] = place[wiring[e, swap]], place[wiring[e, 1 - swap]]
+    columns[TOTAL] = columns[X_ADJOINT] = columns[Y_ADJOINT] = 0
+    columns[WEIGHT] = rows
+    return columns
+
+
+@jit
+def edge_gradient(
+    state: tuple, e: int, code: int, constants: np.ndarray, place: np.ndarray
+) -> np.ndarray:
+    """One dependent edge's own log-likelihood, followed by its gradient in the parameters."""
+    table, _, work, _, _, rows = state
+    sums = np.zeros(1 + table[code, SIZE])
+    call(table[code, FORWARD], constants, work, _columns(state, e, code, place), rows, sums)
+    return sums
+
+
+@jit
+def run_edge(
     state: tuple, e: int, code: int, constants: np.ndarray, place: np.ndarray, buffer: int
 ) -> float:
     """Run one edge into one of its buffers, note in `place` where its results are, and sum."""
@@ -49,9 +87,7 @@ def _run_edge(
     if table[code, SIZE] == 0:
         place[d + 2 * e], place[d + 2 * e + 1] = place[wiring[e, 1]], place[wiring[e, 0]]
         return 0.0
-    columns, swap, sides = np.empty(OUT + 2, np.int64), table[code, SWAP], 0
-    columns[X], columns[Y] = place[wiring[e, swap]], place[wiring[e, 1 - swap]]
-    columns[TOTAL], columns[WEIGHT] = 0, rows
+    columns, swap, sides = _columns(state, e, code, place), table[code, SWAP], 0
     for side in range(2):
         slot = d + 2 * e + (side ^ swap)
         if home[slot] >= 0:
@@ -82,21 +118,14 @@ def sweep(
     first test, on the edge's own likelihood, turns hopeless proposals away before any
     descendant is run, and the second test makes up for it exactly. `log_uniforms` is (edges, 2).
     """
-    (d, n), edges = scores.shape, len(wiring)
-    rows = padded(n)
-    state = table, wiring, work, home, d, rows
-    fill(work[:rows], scores[0, :0])
-    fill(work[rows : 2 * rows], np.ones(n))
-    for j in range(d):
-        fill(work[home[j] :][:rows], scores[j])
-
+    d, edges, state = len(scores), len(wiring), load(table, wiring, work, home, scores)
     current, place = codes.copy(), home.copy()
     constants = np.empty((edges + 1, most_constants(table)))
     spare, loglik, new_loglik = np.ones(edges, np.int64), np.empty(edges), np.empty(edges)
     for e in range(edges):
         if table[current[e], SIZE]:
             prepare(table[current[e]], params[e], constants[e])
-        loglik[e] = _run_edge(state, e, current[e], constants[e], place, 1 - spare[e])
+        loglik[e] = run_edge(state, e, current[e], constants[e], place, 1 - spare[e])
 
     accepted = np.zeros(edges, np.bool_)
     for e in range(edges):
@@ -106,7 +135,7 @@ def sweep(
         trial = place.copy()
         if table[code, SIZE]:
             prepare(table[code], new_params[e], constants[edges])
-        new_loglik[e] = _run_edge(state, e, code, constants[edges], trial, spare[e])
+        new_loglik[e] = run_edge(state, e, code, constants[edges], trial, spare[e])
         log_odds = log_ratios[e] + new_loglik[e] - loglik[e]
         screened = log_odds - min(max(log_odds, -SLACK), SLACK)  # an odd function, as it must be
         if not log_uniforms[e, 0] < screened:
@@ -119,7 +148,7 @@ def sweep(
             if first or second:
                 dependent = table[current[f], SIZE] > 0
                 changed[d + 2 * f], changed[d + 2 * f + 1] = second or dependent, first or dependent
-                new_loglik[f] = _run_edge(state, f, current[f], constants[f], trial, spare[f])
+                new_loglik[f] = run_edge(state, f, current[f], constants[f], trial, spare[f])
                 log_odds += new_loglik[f] - loglik[f]
                 rerun.append(f)
         if log_uniforms[e, 1] < log_odds - screened:

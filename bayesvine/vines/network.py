@@ -100,15 +100,16 @@ class Network:
         every = np.arange(len(scores) + 2 * len(codes))
         return self._run(codes, params, self.programs[0], every[: len(scores)], every, scores)
 
-    def downstream(self, edge: int) -> tuple[Network, list[int], list[int]]:
-        """The network of an edge and its descendants, which those are, and the slots it reads."""
+    def downstream(self, edge: int, depth: int) -> tuple[Network, list[int], list[int]]:
+        """The network of an edge and `depth` trees of descendants, its edges, and its inputs."""
         d, edges, inputs = len(self.order), [edge], self.wiring[edge].tolist()
-        inside = {d + 2 * edge, d + 2 * edge + 1}
+        inside = {d + 2 * edge: 0, d + 2 * edge + 1: 0}  # how far each slot is from the edge
         for e, slots in enumerate(self.wiring[edge + 1 :].tolist(), edge + 1):
-            if not inside.isdisjoint(slots):
+            distance = max(inside.get(slots[0], -1), inside.get(slots[1], -1)) + 1
+            if 0 < distance <= depth:
                 edges.append(e)
                 inputs += [slot for slot in slots if slot not in inside]
-                inside |= {d + 2 * e, d + 2 * e + 1}
+                inside |= {d + 2 * e: distance, d + 2 * e + 1: distance}
         inputs = list(dict.fromkeys(inputs))
         renumbered = np.empty(d + 2 * len(self.wiring), dtype=np.int64)
         renumbered[inputs + sorted(inside)] = np.arange(len(inputs) + len(inside))

@@ -2,12 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fitting import FAMILIES, STRUCTURE, returns
+from fitting import FAMILIES, STRUCTURE, ranks_fit, returns
 
 import bayesvine as bv
 from bayesvine.families.registry import resolve
 from bayesvine.inference.recording import draws_dataset, statistics_dataset
-from fitting import ranks_fit
 
 CHOICES = [resolve(label) for label in ("independence", "clayton_0", "clayton_180")]
 SHAPE = (4, 500, 3)

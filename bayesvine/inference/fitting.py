@@ -1,0 +1,99 @@
+"""`fit`: from a table to a posterior in one call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayesvine.families.registry import DEFAULT_FAMILIES
+from bayesvine.inference.model import VineModel, check_sampling
+from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.priors import Priors
+from bayesvine.numerics import threads
+from bayesvine.vines.arguments import Seed
+from bayesvine.vines.structure import Structure
+
+
+def fit(
+    data: Any,
+    *,
+    margins: Any = "ranks",
+    structure: Structure | str = "rvine",
+    families: Sequence[str] | str = DEFAULT_FAMILIES,
+    priors: Priors | None = None,
+    truncation: int | str | None = None,
+    two_stage: bool = False,
+    method: str = "joint",
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: Seed = None,
+    target_accept: float = 0.8,
+    log_likelihood: bool = False,
+    progressbar: bool = True,
+) -> Posterior:
+    """The posterior of a vine copula, over every edge's family and parameters.
+
+    Parameters
+    ----------
+    data : pandas or Polars DataFrame, or array, of shape (rows, variables)
+        Returns, not prices. Incomplete rows are dropped, with a warning.
+    margins : str, Margin, or mapping of these by column
+        "ranks" (ranks with their uncertainty), "pseudo" (ranks taken as known), "uniform"
+        (already on the copula scale), "normal", "skewt", "garch" (AR(1)-GJR-GARCH with skew-t
+        innovations) or "auto" (each column's best by BIC). Columns that a mapping leaves out
+        get "ranks".
+    structure : {"rvine", "cvine", "dvine"} or Structure
+        A name selects the structure from the data, on Kendall's tau; it is then held fixed.
+    families : sequence of str
+        The candidates on every edge. "clayton" is its four rotations, "clayton_90" is one.
+    priors : Priors, optional
+    truncation : int or "auto", optional
+        The number of trees; later ones are independence. "auto" takes the number with the
+        highest marginal likelihood, by Laplace's approximation.
+    two_stage : bool
+        Hold the margins at their maximum-likelihood estimates. It is for comparison: the
+        intervals come out too narrow.
+    method : {"joint", "sequential"}
+        "joint" runs NUTS for the parameters and indicator moves for the families, on the exact
+        posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
+    draws : int, optional
+        For each chain. By default the chains make 1,600 in all, and go on until `diagnose` is
+        satisfied, up to 24,000; "sequential" makes 1,000 in all. Ctrl-C keeps the draws made so far.
+    tune : int, optional
+        Warm-up iterations for each chain; 100 by default.
+    chains, cores : int
+        By default, all cores are used. The draws do not depend on their number.
+    seed : int or numpy.random.Generator, optional
+    target_accept : float
+        Raise it if draws diverge.
+    log_likelihood : bool
+        Whether to keep each row's log-likelihood, for `arviz.loo`.
+    progressbar : bool
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `diagnose` is not satisfied.
+    """
+    check_sampling(method, draws, tune, chains, cores, target_accept)
+    with threads.using(cores):
+        model = VineModel(
+            data,
+            margins=margins,
+            structure=structure,
+            families=families,
+            priors=priors,
+            truncation=truncation,
+            two_stage=two_stage,
+        )
+    return model.fit(
+        method=method,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        seed=seed,
+        target_accept=target_accept,
+        log_likelihood=log_likelihood,
+        progressbar=progressbar,
+    )

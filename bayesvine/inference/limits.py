@@ -1,0 +1,33 @@
+"""Jobs too large to finish are refused before they start."""
+
+MOST_VARIABLES = 500
+MOST_EDGES = 20_000
+MOST_ROW_EDGES = 100_000_000  # a process holds 32 bytes for each
+MOST_DRAW_EDGES = 100_000_000  # a result holds about 50 bytes for each
+
+
+def check_model(rows: int, variables: int, trees: int) -> None:
+    edges = trees * variables - trees * (trees + 1) // 2
+    if variables > MOST_VARIABLES:
+        raise ValueError(
+            f"the table has {variables:,} columns, over the limit of {MOST_VARIABLES}; use fewer, "
+            "and check that each row is an observation"
+        )
+    if edges > MOST_EDGES:
+        raise ValueError(
+            f"the vine has {edges:,} edges, over the limit of {MOST_EDGES:,}; set `truncation` "
+            f"to {MOST_EDGES // variables} or less"
+        )
+    if rows * edges > MOST_ROW_EDGES:
+        raise ValueError(
+            f"{rows:,} rows times {edges:,} edges is over the limit of {MOST_ROW_EDGES:,}; "
+            "lower `truncation`, or use fewer rows or columns"
+        )
+
+
+def check_draws(draws: int, chains: int, edges: int) -> None:
+    if draws * chains * edges > MOST_DRAW_EDGES:
+        raise ValueError(
+            f"{chains} chains of {draws:,} draws of {edges:,} edges is over the limit of "
+            f"{MOST_DRAW_EDGES:,} values; lower `draws` or `truncation`"
+        )
