@@ -11,7 +11,7 @@ import typer
 import bayesvine as bv
 
 app = typer.Typer(
-    help="Bayesian vine copulas: credible intervals for tail dependence, VaR and portfolio weights.",
+    help="Bayesian vine copulas: credible intervals for tail dependence, VaR and weights.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -45,7 +45,7 @@ class Scenario:
             rng = _stream(self.post, _REPLICATE, self.chain, self.draw)
             replicates = self.scores(rng.standard_normal((len(margins), len(margins[0].values))))
         params = self.post._margin_params(self.chain, self.draw)
-        return [m.forecast(*rest) for m, *rest in zip(margins, params, replicates, strict=True)]
+        return [m.forecast(p, r) for m, p, r in zip(margins, params, replicates, strict=True)]
 
     def totals(self, noise: np.ndarray) -> np.ndarray:
         """Each variable's sum over the days, (variables, paths), from (variables, days, paths)."""
@@ -83,7 +83,7 @@ class Thinned:
     ) -> xr.DataArray:
         """One value for each draw, with `dims` after `chain` and `draw`."""
         chains = self.post._shape[0]
-        coords = {
+        coords: dict[str, Any] = {
             "chain": np.arange(chains),
             "draw": self.kept,
             **{k: list(v) for k, v in dims.items()},

@@ -58,7 +58,8 @@ def fit(
         posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
     draws : int, optional
         For each chain. By default the chains make 1,600 in all, and go on until `diagnose` is
-        satisfied, up to 24,000; "sequential" makes 1,000 in all. Ctrl-C keeps the draws made so far.
+        satisfied, up to 24,000; "sequential" makes 1,000 in all.
+        Ctrl-C keeps the draws made so far.
     tune : int, optional
         Warm-up iterations for each chain; 100 by default.
     chains, cores : int

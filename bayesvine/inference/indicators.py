@@ -59,11 +59,10 @@ class IndicatorStep(BlockedStep):
 
         proposed = (rng.random((len(edges), 1)) >= self._cumulative).sum(axis=1)
         (params, now), (new_params, then) = weigh(codes), weigh(proposed)
-        accepted = jumps.sweep(
-            *(chart.network.table, chart.network.wiring, *self._workspace, scores),
-            *(codes, params, proposed, new_params, then - now),
-            -rng.standard_exponential((len(edges), 2)),
-        )
+        work, home = self._workspace
+        vine = chart.network.table, chart.network.wiring, work, home, scores, codes, params
+        log_uniforms = -rng.standard_exponential((len(edges), 2))
+        accepted = jumps.sweep(*vine, proposed, new_params, then - now, log_uniforms)
         codes = np.where(accepted, proposed, codes)
         if self.tune:
             self._visits[edges, codes] += 1
@@ -78,9 +77,9 @@ def _shares(weights: np.ndarray) -> np.ndarray:
 class CarryingStep(BlockedStep):
     """Jumps that carry the other coordinates along, to where the new family prefers them.
 
-    The margins' tails can trade off against an edge's family, and then a jump at fixed margins
-    seldom succeeds. The move is a translation, so it needs no Jacobian. It costs a whole
-    likelihood, and so is kept for the edges that need it.
+    The margins' tails, or a strong later tree, can trade off against an edge's family, and then
+    a jump with all else fixed seldom succeeds. The move is a translation, so it needs no
+    Jacobian. It costs a whole likelihood, and so is kept for the edges that need it.
     """
 
     name = "carrying"
@@ -93,7 +92,7 @@ class CarryingStep(BlockedStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         target, rng, carried = self.target, self.rng, 0
-        codes, position = point["family"], np.append(point["xi"], point["eta"])
+        codes, position = point["family"], np.append(point["xi"], point.get("eta", []))
         now = None
         for edge, candidates, shifts, log_probabilities in target.couplings:
             here = np.flatnonzero(candidates == codes[edge])

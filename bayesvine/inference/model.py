@@ -17,13 +17,14 @@ from bayesvine.inference import joint, limits, sequential
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.compat import to_idata
 from bayesvine.inference.convergence import ConvergenceWarning, assess
+from bayesvine.inference.locating import locate, margins_mode
 from bayesvine.inference.pointwise import with_log_likelihood
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.prior_draws import prior_groups
 from bayesvine.inference.priors import Priors, edge_priors
 from bayesvine.inference.progress import Report, progress
 from bayesvine.inference.recording import data_groups
-from bayesvine.inference.target import Target, locate, margins_mode
+from bayesvine.inference.target import Target
 from bayesvine.margins.binding import bind_table
 from bayesvine.margins.collection import Margins
 from bayesvine.numerics import threads

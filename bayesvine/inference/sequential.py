@@ -55,10 +55,11 @@ def sample(
         systematic = (rng.random((edges, 1)) + np.arange(slots)) / slots
         candidates = (systematic[..., None] >= cumulative[:, None]).sum(axis=2)
         randomness = candidates, rng.gumbel(size=candidates.shape), rng.standard_normal(chart.shape)
-        scores = margins.forward(eta)[0]
-        return *propagate(
-            network.table, network.wiring, *local.workspace, scores, arrays, *randomness
-        ), eta
+        (work, home), scores = local.workspace, margins.forward(eta)[0]
+        codes, xi = propagate(
+            network.table, network.wiring, work, home, scores, arrays, *randomness
+        )
+        return codes, xi, eta
 
     made: list[tuple[np.ndarray, ...]] = []
     try:

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import optimize, special
+from scipy import special
 
-from bayesvine.classical.laplace import EdgeFit
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.recording import draws_dataset
 from bayesvine.margins.collection import Margins
-from bayesvine.numerics.threads import in_parallel
-from bayesvine.vines.network import Network
 from bayesvine.vines.structure import Structure
 
-_PLAUSIBLE = 16.0  # log odds against a family, beyond which it is not centred a second time
-_REACH = 6  # trees of descendants that count in that
+PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it gets no more care
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
 _NUDGE = 0.05
 _COUPLED = 1.0  # the squared distance, in sds, by which a family must move the mode to count
@@ -50,6 +45,11 @@ class Target:
     @property
     def mode(self) -> np.ndarray:
         return np.r_[np.zeros(self.chart.shape).ravel(), self.eta]
+
+    @property
+    def early_edges(self) -> int:
+        """About two trees' worth: the edges whose families the rest of the model can overturn."""
+        return 2 * len(self.margins.models)
 
     def split(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cut = len(position) - self.margins.size
@@ -84,7 +84,7 @@ class Target:
         log_prior += chart.log_weights[np.arange(len(codes)), codes]
         return chart.network.evaluate(codes, params, scores).loglik + log_prior.sum() + log_density
 
-    def _loss(self, position: np.ndarray, codes: Any = None) -> tuple[float, np.ndarray]:
+    def loss(self, position: np.ndarray, codes: Any = None) -> tuple[float, np.ndarray]:
         """Minus the log posterior and its gradient; by default, under the likeliest families."""
         (xi, eta), codes = self.split(position), self.codes if codes is None else codes
         params, slopes, log_prior, by_xi = self.chart.decode(codes, xi)
@@ -111,29 +111,29 @@ class Target:
         trust = np.r_[trust.ravel(), np.ones(self.margins.size)]
         dense = np.flatnonzero(trust)
         dense = np.roll(dense, self.margins.size)[:most]  # margins and early trees first
-        base, hessian = self._loss(mode)[1], np.empty((len(dense), len(dense)))
+        base, hessian = self.loss(mode)[1], np.empty((len(dense), len(dense)))
         for row, k in zip(hessian, dense, strict=True):
             nudged = mode.copy()
             nudged[k] += _NUDGE
-            row[:] = (self._loss(nudged)[1] - base)[dense] / _NUDGE
+            row[:] = (self.loss(nudged)[1] - base)[dense] / _NUDGE
         excess = (hessian + hessian.T) / 2 - np.eye(len(dense))
         values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
         return dense, (vectors * np.maximum(1 + values, 0.02)) @ vectors.T
 
     @cached_property
     def couplings(self) -> list[Coupling]:
-        """The early edges whose family moves the margins' mode, by one Newton step."""
-        if not self.margins.size:
+        """The early edges whose family moves the mode of the rest, by one Newton step."""
+        if len(self.chart.network.choices) == 1:
             return []
         (dense, precision), mode, found = self.precision, self.mode, []
-        covariance, base = np.linalg.inv(precision), self._loss(mode)[1]
-        for edge, guess in enumerate(self.chart.log_probabilities[: _early_edges(self.margins)]):
-            candidates = np.flatnonzero(guess > -_PLAUSIBLE)
+        covariance, base = np.linalg.inv(precision), self.loss(mode)[1]
+        for edge, guess in enumerate(self.chart.log_probabilities[: self.early_edges]):
+            candidates = np.flatnonzero(guess > -PLAUSIBLE)
             pulls, shifts = np.zeros((2, len(candidates), len(mode)))
             for pull, code in zip(pulls, candidates, strict=True):
                 codes = self.codes.copy()
                 codes[edge] = code
-                pull[:] = base - self._loss(mode, codes)[1]
+                pull[:] = base - self.loss(mode, codes)[1]
             shifts[:, dense] = pulls[:, dense] @ covariance
             distances = (pulls * shifts).sum(axis=1)
             log_probabilities = special.log_softmax(guess[candidates] + distances / 2)
@@ -145,39 +145,3 @@ class Target:
     def _chance_of_independence(self) -> np.ndarray:
         independent = [choice.size == 0 for choice in self.chart.network.choices]
         return np.exp(self.chart.log_probabilities) @ independent
-
-
-def _jointly_fitted(
-    network: Network, fits: Sequence[EdgeFit], margins: Margins
-) -> tuple[Target, np.ndarray]:
-    """The target charted on tree-by-tree fits, and xi at its mode."""
-    rough = Target(Chart.from_fits(network, fits), margins, np.zeros(margins.size))
-    options = {"maxiter": 60, "gtol": 0.05, "ftol": 0.0}
-    found = optimize.minimize(rough._loss, rough.mode, jac=True, method="L-BFGS-B", options=options)
-    xi, eta = rough.split(found.x)
-    return replace(rough, eta=eta), xi
-
-
-def margins_mode(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> np.ndarray:
-    return _jointly_fitted(network, fits, margins)[0].eta
-
-
-def locate(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> Target:
-    """Move from tree-by-tree fits to the joint mode, and centre each plausible family there."""
-    rough, xi = _jointly_fitted(network, fits, margins)
-    codes = rough.codes
-    params = rough.chart.decode(codes, xi).params
-    slots = network.slots(codes, params, margins.forward(rough.eta)[0])
-
-    def centred(e: int) -> EdgeFit:
-        part, edges, inputs = network.downstream(e, _REACH)
-        odds = _PLAUSIBLE if e < _early_edges(margins) else _PLAUSIBLE / 2
-        plausible = np.flatnonzero(fits[e].log_probabilities > -odds)
-        return fits[e].refitted(part, codes[edges], params[edges], slots[inputs], plausible)
-
-    return replace(rough, chart=Chart.from_fits(network, in_parallel(centred, range(len(fits)))))
-
-
-def _early_edges(margins: Margins) -> int:
-    """About two trees' worth: the edges whose families the rest of the model can overturn."""
-    return 2 * len(margins.models)

@@ -23,7 +23,11 @@ from bayesvine.margins.parametric import (
 )
 from bayesvine.margins.specification import Margin, checked_values
 
-_NONPARAMETRIC = {"ranks": Ranks, "pseudo": Pseudo, "uniform": Uniform}
+_NONPARAMETRIC: dict[str, type[Ranks | Pseudo | Uniform]] = {
+    "ranks": Ranks,
+    "pseudo": Pseudo,
+    "uniform": Uniform,
+}
 _NAMED = {
     "normal": Margin(),
     "skewt": Margin(innovations="skewt"),

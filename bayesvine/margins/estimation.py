@@ -44,7 +44,8 @@ class Problem:
             found = tabulate(self.laws.get(name, coordinate.law), coordinate.low, coordinate.high)
             if found is None:
                 raise ValueError(
-                    f"the prior on {name} has no mass between {coordinate.low:g} and {coordinate.high:g}"
+                    f"the prior on {name} has no mass between {coordinate.low:g} and "
+                    f"{coordinate.high:g}"
                 )
             units = None if name in self.laws else coordinate.units
             table[:] = found * (spread if units else 1)

@@ -23,7 +23,7 @@ class Innovations(Component, ABC):
     """Methods take the law's parameters after their first argument."""
 
     @abstractmethod
-    def logpdf(self, z: np.ndarray, *params: float) -> np.ndarray: ...
+    def logpdf(self, z: np.ndarray, *params: Any, **_: Any) -> np.ndarray: ...
 
     @abstractmethod
     def score(self, z: np.ndarray, *params: float) -> np.ndarray:
@@ -48,7 +48,7 @@ class Traced(Innovations):
     def _compiled(self) -> tuple[Any, Any]:
         return vectorize(self.terms), vectorize(self.invert)
 
-    def logpdf(self, z: np.ndarray, *params: float) -> np.ndarray:
+    def logpdf(self, z: np.ndarray, *params: Any, **_: Any) -> np.ndarray:
         return self._compiled[0](z, *params)[1]
 
     def score(self, z: np.ndarray, *params: float) -> np.ndarray:

@@ -52,7 +52,7 @@ class Margin:
 
     def __post_init__(self) -> None:
         Mean.parse(self.mean, self.in_mean)
-        for part, known in [("volatility", VOLATILITIES), ("innovations", INNOVATIONS)]:
+        for part, known in [("volatility", [*VOLATILITIES]), ("innovations", [*INNOVATIONS])]:
             if getattr(self, part) not in known:
                 raise ValueError(
                     f"unknown {part} {getattr(self, part)!r}; choose from {', '.join(known)}"

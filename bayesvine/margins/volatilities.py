@@ -56,7 +56,7 @@ class Garch(Volatility):
 
 
 class Gjr(Garch):
-    """GARCH with gamma e[t-1]^2 more after a fall. `leverage` is the falls' share of the reaction."""
+    """GARCH with gamma e[t-1]^2 more after falls. `leverage` is their share of the reaction."""
 
     coordinates = Garch.coordinates | {"leverage": fraction(start=0.6)}
 

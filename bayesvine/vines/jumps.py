@@ -80,7 +80,12 @@ def edge_gradient(
 
 @jit
 def run_edge(
-    state: tuple, e: int, code: int, constants: np.ndarray, place: np.ndarray, buffer: int
+    state: tuple,
+    e: int,
+    code: int,
+    constants: np.ndarray,
+    place: np.ndarray,
+    buffer: int | np.int64,
 ) -> float:
     """Run one edge into one of its buffers, note in `place` where its results are, and sum."""
     table, wiring, work, home, d, rows = state

@@ -189,7 +189,7 @@ def checked_names(names: Iterable[Any]) -> tuple[str, ...]:
     return names
 
 
-def checked_truncation(truncation: int | None, d: int) -> int:
+def checked_truncation(truncation: int | str | None, d: int) -> int:
     if truncation is None:
         return d - 1
     if not isinstance(truncation, int | np.integer) or truncation < 1:

@@ -137,7 +137,7 @@ def test_the_pymc_model_has_the_density_that_is_sampled():
     position, step = rng.normal(size=(2, len(target.mode))) * [[1], [1e-5]]
     change = logp(point(position + step)) - logp(point(position - step))
     assert change / 2 == pytest.approx(slope(point(position)) @ step, rel=1e-5)
-    np.testing.assert_allclose(slope(point(position)), -target._loss(position)[1], atol=1e-9)
+    np.testing.assert_allclose(slope(point(position)), -target.loss(position)[1], atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,8 @@ def test_a_new_process_gets_the_same_results(tmp_path):
     assert again.structure.names == tuple(names)
     for name, group in post._groups.items():
         xr.testing.assert_identical(again._groups[name], group)
-    code = "import sys, bayesvine as bv; print(bv.value_at_risk(bv.load(sys.argv[1]), [1, 1, 1]).sum().item())"
+    code = "import sys, bayesvine as bv\n"
+    code += "print(bv.value_at_risk(bv.load(sys.argv[1]), [1, 1, 1]).sum().item())"
     printed = subprocess.check_output([sys.executable, "-c", code, tmp_path / "fit.nc"])
     assert float(printed) == bv.value_at_risk(post, [1, 1, 1]).sum().item()
 
