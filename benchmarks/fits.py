@@ -1,0 +1,98 @@
+"""Whole fits against pyvinecopulib's point estimate, and what follows a fit."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayesvine as bv
+from benchmarks.replications import markdown
+from benchmarks.timing import Row, best, peer_selection, quiet_fit, timed, uniforms
+
+
+def warm_up() -> None:
+    """Load every kernel, so that the timings are those of a second fit."""
+    data = np.random.default_rng(0).normal(size=(100, 3))
+    for method in ("joint", "sequential"):
+        bv.value_at_risk(
+            quiet_fit(data, method=method, draws=10, margins="garch"), [1, 1, 1], draws=4
+        )
+
+
+def converged(post: bv.Posterior) -> str:
+    found = bv.diagnose(post)
+    chains, draws = post.idata["posterior"]["tau"].shape[:2]
+    return (
+        f"{'' if found.ok else 'NOT converged; '}{chains} x {draws} draws, "
+        f"R-hat {found.max_rhat:.3f}, "
+        f"ESS {found.min_ess:.0f}, {found.divergences} divergences"
+    )
+
+
+def medium(table: pd.DataFrame, peer_seconds: float) -> Iterator[Row]:
+    d = table.shape[1]
+    seconds, joint = timed(lambda: quiet_fit(table))
+    yield Row(f"Joint posterior, d = {d}", seconds, peer_seconds, converged(joint))
+    seconds, sequential = timed(lambda: quiet_fit(table, method="sequential"))
+    yield Row(f"Sequential, d = {d}, 1,000 draws", seconds, peer_seconds)
+    if (table.min() < 0).any():
+        post = joint
+    else:  # a VaR of uniforms would flatter the error: give the ranks a heavy-tailed scale
+        post = quiet_fit(
+            table.rank().div(len(table) + 1).apply(stats.t(4).ppf), method="sequential"
+        )
+    seconds, var = timed(lambda: bv.value_at_risk(post, np.full(d, 1 / d)))
+    share = var.attrs["simulation_error_between_draws"] / float(var.std())
+    yield Row(
+        f"400 draws of 99% VaR, d = {d}", seconds, remark=f"simulation error {share:.2f} of the sd"
+    )
+    print(distance(joint, sequential), end="\n\n")
+
+
+def distance(joint: bv.Posterior, sequential: bv.Posterior) -> str:
+    """How far the approximation is from the exact posterior, over the edges of each tree."""
+    exact, rough = bv.summary(joint), bv.summary(sequential)
+    apart = bv.family_probabilities(joint) - bv.family_probabilities(sequential)
+    gaps = pd.DataFrame(
+        {
+            "shift of tau, in sds": (rough["tau_mean"] - exact["tau_mean"]).abs() / exact["tau_sd"],
+            "ratio of tau's sds": rough["tau_sd"] / exact["tau_sd"],
+            "family distance": apart.abs().sum(axis=1) / 2,
+        }
+    ).replace(np.inf, np.nan)
+    trees = exact["tree"].map(lambda t: str(t) if t < 3 else "3 and later").rename("tree")
+    return markdown(
+        gaps.groupby(trees).agg(lambda x: f"{x.median():.2f} ({x.min():.2f} to {x.max():.2f})")
+    )
+
+
+def large(table: pd.DataFrame) -> Iterator[Row]:
+    d, (peer_seconds, _) = table.shape[1], timed(lambda: peer_selection(uniforms(table)))
+    seconds, _ = timed(lambda: quiet_fit(table, method="sequential"))
+    yield Row(f"Sequential, d = {d}, all trees, 1,000 draws", seconds, peer_seconds)
+    seconds, post = timed(lambda: quiet_fit(table, truncation=5))
+    yield Row(f"Joint posterior, d = {d}, 5 trees", seconds, remark=converged(post))
+
+
+def garch() -> Iterator[Row]:
+    from skfolio.datasets import load_sp500_dataset
+
+    stocks = bv.log_returns(load_sp500_dataset()).iloc[-1629:, :6]
+    seconds, post = timed(lambda: quiet_fit(stocks, margins="garch"))
+    yield Row("Joint posterior, GARCH margins, d = 6, n = 1,629", seconds, remark=converged(post))
+
+
+def start_up() -> Iterator[Row]:
+    def run(*arguments: str) -> None:
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+    yield Row("`import bayesvine`", best(lambda: run("-c", "import bayesvine")))
+    yield Row("`bayesvine --help`", best(lambda: run("-m", "bayesvine", "--help")))
+    one_draw = (
+        "import bayesvine as bv; bv.fit(bv.log_returns(bv.datasets.eu_stocks()), draws=1, tune=0)"
+    )
+    yield Row("A new process, up to its first draw", timed(lambda: run("-c", one_draw))[0])
+    yield Row("`bayesvine demo`", timed(lambda: run("-m", "bayesvine", "demo"))[0])

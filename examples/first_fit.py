@@ -1,0 +1,13 @@
+"""From prices to credible intervals of tail dependence, VaR and portfolio weights."""
+
+import bayesvine as bv
+
+if __name__ == "__main__":
+    returns = 100 * bv.log_returns(bv.datasets.fx_rates())  # in percent
+    post = bv.fit(returns, margins="garch", seed=1)
+
+    print(bv.diagnose(post))
+    print(bv.summary(post)[["family", "family_prob", "tau_mean", "tau_eti95_lb", "tau_eti95_ub"]])
+    print(bv.summary(bv.tail_dependence(post).sel(corner="lower")))
+    print(bv.summary(bv.value_at_risk(post, {"DEM": 0.5, "JPY": 0.5}, level=[0.95, 0.99])))
+    print(bv.summary(bv.portfolio_weights(post, "min_variance")))

@@ -1,0 +1,30 @@
+"""Quick, seeded versions of the studies in benchmarks/. They catch gross faults only."""
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks import calibration, coverage
+from benchmarks.replications import replicate
+
+
+def replications(function, cell, count):
+    return pd.DataFrame([replicate(function, cell, number) for number in range(count)])
+
+
+def test_ranks_of_the_truth_are_uniform(monkeypatch):
+    monkeypatch.setattr(calibration, "THINNING", 2)
+    exact = replications(calibration.replication, "uniform", 30)
+    assert calibration.uniformity(exact, bins=4)["p"].min() > 0.001
+
+
+@pytest.mark.parametrize(
+    ("function", "cell", "count"),
+    [
+        (coverage.pair_replication, "ranks clayton_0 0.6", 30),
+        (coverage.risk_replication, "skewt", 10),
+    ],
+)
+def test_intervals_cover(function, cell, count):
+    hits = replications(function, cell, count).drop(columns=["cell", "number"]).sum()
+    assert (hits >= stats.binom.ppf(0.002, count, 0.9)).all()
