@@ -4,6 +4,7 @@ The prior and the margins are written out again here, with scipy and arch, so th
 not lean on the code that it checks.
 """
 
+import importlib
 from contextlib import nullcontext
 from typing import Any
 from unittest import mock
@@ -127,7 +128,7 @@ def reliability(results: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
     given = arguments(__doc__, 200, CELLS)
     for cell, results in run("calibration", replication, given.only, given.replications).groupby(
         "cell"
@@ -135,3 +136,8 @@ if __name__ == "__main__":
         print(f"### {cell}, {len(results)} replications\n")
         print(markdown(uniformity(results).assign(p=lambda t: t["p"].map("{:.2g}".format))))
         print(markdown(reliability(results).round(1)))
+
+
+if __name__ == "__main__":
+    # By its own name, so that workers import the module rather than unpickle its contents.
+    importlib.import_module("benchmarks.calibration").main()

@@ -3,6 +3,7 @@
 Data and true values come from pyvinecopulib, arch and scipy.
 """
 
+import importlib
 from functools import cache
 from itertools import product
 from typing import Any
@@ -119,8 +120,13 @@ def percentages(results: pd.DataFrame) -> pd.DataFrame:
     return (100 * table).round(1)
 
 
-if __name__ == "__main__":
+def main() -> None:
     parts = {"pairs": (pair_replication, PAIR_CELLS), "risk": (risk_replication, RISK_CELLS)}
     given = arguments(__doc__, 200, parts)
     for part in given.only:
         print(markdown(percentages(run(f"coverage_{part}", *parts[part], given.replications))))
+
+
+if __name__ == "__main__":
+    # By its own name, so that workers import the module rather than unpickle its contents.
+    importlib.import_module("benchmarks.coverage").main()
