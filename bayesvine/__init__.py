@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesvine import datasets, ops
-    from bayesvine.analysis.dependence import tail_dependence
+    from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
     from bayesvine.analysis.prediction import log_predictive, simulate
     from bayesvine.analysis.summaries import diagnose, family_probabilities, margin_summary, summary
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
@@ -23,8 +23,13 @@ if TYPE_CHECKING:
     from bayesvine.inference.posterior import Posterior, load
     from bayesvine.inference.priors import Priors
     from bayesvine.margins.specification import Margin
-    from bayesvine.risk.measures import expected_shortfall, value_at_risk
+    from bayesvine.risk.backtests import backtest
+    from bayesvine.risk.frontier import efficient_frontier
+    from bayesvine.risk.measures import expected_shortfall, risk_contributions, value_at_risk
     from bayesvine.risk.portfolios import portfolio_weights
+    from bayesvine.risk.questions import asset_helps, portfolios_equivalent, worth_rebalancing
+    from bayesvine.risk.stress import stress
+    from bayesvine.risk.violations import christoffersen_test, kupiec_test
     from bayesvine.vines.pair import PairCopula
     from bayesvine.vines.structure import Structure
     from bayesvine.vines.vine import Vine
@@ -42,22 +47,33 @@ _HOMES = {
     "Vine": "vines.vine",
     "VineCopula": "inference.distribution",
     "VineModel": "inference.model",
+    "asset_helps": "risk.questions",
+    "backtest": "risk.backtests",
+    "christoffersen_test": "risk.violations",
     "diagnose": "analysis.summaries",
+    "efficient_frontier": "risk.frontier",
     "expected_shortfall": "risk.measures",
     "family_probabilities": "analysis.summaries",
     "fit": "inference.fitting",
+    "kupiec_test": "risk.violations",
     "load": "inference.posterior",
     "log_predictive": "analysis.prediction",
     "log_returns": "data",
     "margin_summary": "analysis.summaries",
     "portfolio_weights": "risk.portfolios",
+    "portfolios_equivalent": "risk.questions",
+    "rank_correlation": "analysis.dependence",
     "read_table": "data",
     "register_family": "families.registry",
+    "risk_contributions": "risk.measures",
     "simulate": "analysis.prediction",
+    "stress": "risk.stress",
     "summary": "analysis.summaries",
+    "tail_concentration": "analysis.dependence",
     "tail_dependence": "analysis.dependence",
     "value_at_risk": "risk.measures",
     "with_log_likelihood": "inference.pointwise",
+    "worth_rebalancing": "risk.questions",
 }
 _MODULES = ("datasets", "ops")
 __all__ = [*_HOMES, *_MODULES]

@@ -21,7 +21,7 @@ from bayesvine.vines.network import Network
 from benchmarks.replications import arguments, markdown, one_chain, run
 
 STRUCTURE = bv.Structure.dvine(["a", "b", "c"])
-ROWS, KEPT, THINNING, BINS = 100, 99, 10, 10
+ROWS, KEPT, THINNING, BINS = 100, 99, 6, 10
 CELLS = ("uniform", "skewt", "broken")
 MARGIN_PRIORS = {
     "mu": stats.norm(0, 1),
@@ -75,7 +75,7 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
             loglik += SkewStudent().loglikelihood(shape, sigma * z, np.full(ROWS, sigma**2))
     fault = mock.patch.object(jumps, "sweep", sweep_blind_to_later_trees)
     with fault if cell == "broken" else nullcontext():
-        post = one_chain(data, rng, structure=STRUCTURE, draws=KEPT * THINNING, tune=200, **options)
+        post = one_chain(data, rng, structure=STRUCTURE, draws=KEPT * THINNING, tune=100, **options)
 
     def rank(draws: Any, truth: float) -> int:
         thinned = np.ravel(draws)[THINNING - 1 :: THINNING]

@@ -51,7 +51,7 @@ def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     margins, family, tau = cell.split()
     copula = bv.PairCopula.from_tau(family, float(tau), **{"nu": 5} if family == "student" else {})
     u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
-    draws = one_chain(u, rng, margins=margins, families=[family], draws=500, tune=50).idata[
+    draws = one_chain(u, rng, margins=margins, families=[family], draws=400, tune=50).idata[
         "posterior"
     ]
     truths = {"tau": copula.tau} | copula.tail_dependence[["lower", "upper"]].add_prefix(

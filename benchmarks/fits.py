@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesvine as bv
 from benchmarks.replications import markdown
-from benchmarks.timing import Row, best, peer_selection, quiet_fit, timed, uniforms
+from benchmarks.timing import Row, best, peer_selection, quiet_fit, table_from, timed, uniforms
 
 
 def warm_up() -> None:
@@ -77,11 +77,14 @@ def large(table: pd.DataFrame) -> Iterator[Row]:
     yield Row(f"Joint posterior, d = {d}, 5 trees", seconds, remark=converged(post))
 
 
-def garch() -> Iterator[Row]:
-    from skfolio.datasets import load_sp500_dataset
+def frontier() -> Iterator[Row]:
+    post = quiet_fit(table_from(None, 6, 1629), margins="garch", method="sequential")
+    seconds, _ = timed(lambda: bv.efficient_frontier(post, 20, draws=1000))
+    yield Row("A 20-point frontier for 1,000 draws, d = 6", seconds)
 
-    stocks = bv.log_returns(load_sp500_dataset()).iloc[-1629:, :6]
-    seconds, post = timed(lambda: quiet_fit(stocks, margins="garch"))
+
+def garch() -> Iterator[Row]:
+    seconds, post = timed(lambda: quiet_fit(table_from(None, 6, 1629), margins="garch"))
     yield Row("Joint posterior, GARCH margins, d = 6, n = 1,629", seconds, remark=converged(post))
 
 

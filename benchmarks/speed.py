@@ -11,7 +11,7 @@ from benchmarks import fits, growth, kernels
 from benchmarks.replications import markdown
 from benchmarks.timing import peak_megabytes, peer_selection, report, table_from, timed, uniforms
 
-PARTS = ("kernels", "families", "graph", "medium", "large", "garch", "start", "growth")
+PARTS = ("kernels", "families", "graph", "medium", "large", "garch", "frontier", "start", "growth")
 
 
 def main() -> None:
@@ -35,6 +35,7 @@ def main() -> None:
         "medium": lambda: fits.medium(table, peer_seconds),
         "large": lambda: fits.large(table_from(given.large, 52, 985)),
         "garch": fits.garch,
+        "frontier": fits.frontier,
         "start": fits.start_up,
     }
     for part in given.only:

@@ -48,3 +48,24 @@ def returns(n=300, seed=0):
 @cache
 def ranks_fit():
     return quick_fit(returns(), structure=STRUCTURE, families=FAMILIES, draws=200)
+
+
+@cache
+def normal_fit():
+    return quick_fit(returns(), margins="normal", structure=STRUCTURE, families=["gaussian"])
+
+
+def laws(post):
+    """Each draw's mean vector and covariance matrix."""
+    draws = post.idata["posterior"]
+    ab, bc, partial = np.moveaxis(draws["params"].values[..., 0], 2, 0)
+    ac, one = ab * bc + partial * np.sqrt((1 - ab**2) * (1 - bc**2)), np.ones_like(ab)
+    correlation = np.moveaxis([[one, ab, ac], [ab, one, bc], [ac, bc, one]], [0, 1], [2, 3])
+    sigma = draws["sigma"].values
+    return draws["mu"].values, correlation * sigma[..., None] * sigma[..., None, :]
+
+
+def within_reported_error(result, exact):
+    error = result.attrs["simulation_error"]
+    assert (np.abs(result.values - exact) <= 5 * error + 1e-7).all()
+    assert (error < 0.2 * result.std(("chain", "draw")) + 1e-7).all()

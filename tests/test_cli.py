@@ -57,3 +57,21 @@ def test_bad_input_gets_one_line(prices, capsys, arguments, words):
 def test_no_arguments_prints_help(capsys):
     assert main([]) == 0
     assert "demo" in capsys.readouterr().out
+
+
+def test_backtest_prints_and_saves(prices, tmp_path, capsys):
+    options = [
+        "--window",
+        "250",
+        "--weights",
+        "=1+1=0.5,c=0.5",
+        "--families",
+        "gaussian",
+        "--cores",
+        "1",
+    ]
+    assert main(["backtest", prices, "--prices", *options, "--out", str(tmp_path / "out")]) == 0
+    assert "Backtest over 49 days" in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "out/backtest_days.csv").shape == (49, 18)
+    assert main(["backtest", prices, "--prices", "--levels", "high"]) == 2
+    assert "--levels has 'high'" in capsys.readouterr().err

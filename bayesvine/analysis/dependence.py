@@ -1,10 +1,26 @@
 """Measures of dependence, as posterior draws."""
 
-import xarray as xr
+from collections.abc import Sequence
+from functools import partial
+from itertools import combinations
 
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesvine.analysis.monte_carlo import per_draw, sobol_noise
+from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
+from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import CORNERS
 from bayesvine.inference.posterior import Posterior, checked_posterior
 from bayesvine.inference.recording import tau_and_tails
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.vines.arguments import Seed
+from bayesvine.vines.edges import joined
+from bayesvine.vines.network import Network
+from bayesvine.vines.pair import spearman_rho
+
+_PARTNERS = 12  # paths that each path is compared with, for Kendall's tau
 
 
 def tail_dependence(post: Posterior) -> xr.DataArray:
@@ -21,3 +37,145 @@ def tail_dependence(post: Posterior) -> xr.DataArray:
     return xr.DataArray(
         tails, coords, (*family.dims, "corner"), "tail_dependence", {"method": post.method}
     )
+
+
+def rank_correlation(
+    post: Posterior,
+    kind: str = "spearman",
+    *,
+    method: str = "simulation",
+    draws: int = DRAWS,
+    points: int = 4096,
+    seed: Seed = None,
+) -> xr.DataArray:
+    """The unconditional rank correlations of all pairs, by `chain`, `draw`, `variable`, `other`.
+
+    Parameters
+    ----------
+    post : Posterior
+    kind : {"spearman", "kendall"}
+    method : {"simulation", "partial"}
+        "partial" is a fast approximation, which takes each edge's rank correlation for a
+        partial correlation. It is exact for the first tree's pairs only.
+    draws, points, seed
+        As in `value_at_risk`.
+    """
+    if kind not in ("spearman", "kendall") or method not in ("simulation", "partial"):
+        raise ValueError(
+            "kind is 'spearman' or 'kendall', and method is 'simulation' or 'partial'; "
+            f"got {kind!r} and {method!r}"
+        )
+    thinned, names = Thinned.of(post, draws), post.structure.names
+    dims, d = {"variable": names, "other": names}, len(names)
+    if method == "partial":
+        gaussian = Network.as_labelled(post.structure, (resolve("gaussian"),))
+        values = in_parallel(
+            lambda k: _by_partials(thinned[k], kind, gaussian), range(len(thinned))
+        )
+        note = "Rank correlations past the first tree come from the partial-correlation recursion."
+        return thinned.labelled(np.array(values), kind, dims, approximations=note)
+    statistic = simulated_spearman if kind == "spearman" else _simulated_kendall
+    noise = partial(sobol_noise, d, 1, points)
+    result = per_draw(thinned, statistic, noise, simulation_rng(post, seed))
+    return thinned.labelled(result.values, kind, dims, **result.attrs((d, d)))
+
+
+def simulated_spearman(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+    return np.corrcoef(special.ndtr(scenario.scores(noise[:, 0])))
+
+
+def _simulated_kendall(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+    scores = scenario.scores(noise[:, 0])
+    shuffled = scores[:, np.random.default_rng(0).permutation(scores.shape[1])]  # Sobol is ordered
+    signs = np.hstack([np.sign(shuffled - np.roll(shuffled, k + 1, 1)) for k in range(_PARTNERS)])
+    return signs @ signs.T / signs.shape[1]
+
+
+def _by_partials(scenario: Scenario, kind: str, gaussian: Network) -> np.ndarray:
+    """A Gaussian vine is linear, and turns partial correlations into ordinary ones."""
+    post, at = scenario.post, (scenario.chain, scenario.draw)
+    if kind == "kendall":
+        partials = np.sin(np.pi / 2 * post._arrays["tau"][at])
+    else:
+        copulas = [(post._network.choices[c], p) for c, p in zip(*post._copula(*at), strict=True)]
+        partials = np.array([spearman_rho(c, p, 17) if c.size else 0.0 for c, p in copulas])
+    codes, identity = np.zeros(len(partials)), np.eye(len(gaussian.order))
+    root = gaussian.inverse_rosenblatt(
+        codes, np.clip(partials, -0.999999, 0.999999)[:, None], identity
+    )
+    matrix = np.clip(root @ root.T, -1, 1)
+    np.fill_diagonal(matrix, 1)
+    return 2 / np.pi * np.arcsin(matrix) if kind == "kendall" else matrix
+
+
+def tail_concentration(
+    post: Posterior,
+    q: float | Sequence[float] = 0.05,
+    variables: Sequence[str] | None = None,
+    *,
+    joint: bool = False,
+    draws: int = DRAWS,
+    points: int = 2048,
+    seed: Seed = None,
+) -> xr.DataArray:
+    """The chance that variables are all in their tails of probability q, given that one is.
+
+    It is unconditional on the other variables, for any pair or set. For a pair, it tends to the
+    tail-dependence coefficient as q falls.
+
+    Parameters
+    ----------
+    post : Posterior
+    q : float or sequence of float
+        A tail probability, at most 0.5.
+    variables : sequence of str, optional
+        One set of two or more names. By default, every pair.
+    joint : bool
+        Give the joint probability itself, which is q times as large.
+    draws, points, seed
+        As in `value_at_risk`.
+
+    Returns
+    -------
+    DataArray
+        By `chain`, `draw`, `q` (if a sequence), `variables` and `corner` ("lower", "upper").
+    """
+    thinned, names, levels = (
+        Thinned.of(post, draws),
+        post.structure.names,
+        np.ravel(q).astype(float),
+    )
+    if not (len(levels) and ((levels > 0) & (levels <= 0.5)).all()):
+        raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
+    sets = (
+        list(combinations(range(len(names)), 2)) if variables is None else [_set(variables, names)]
+    )
+    leaders = sorted({members[0] for members in sets})
+
+    def chances(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+        result = np.empty((len(levels), len(sets), 2))
+        for k, depth in enumerate(-special.ndtri(levels)):
+            for corner, (sign, ends) in enumerate([(-1, (-np.inf, -depth)), (1, (depth, np.inf))]):
+                beyond = {
+                    j: sign * scenario.given({j: ends}).scores(noise[:, 0]) >= depth
+                    for j in leaders
+                }
+                result[k, :, corner] = [beyond[s[0]][list(s)].all(axis=0).mean() for s in sets]
+        return result
+
+    def finish(chance: np.ndarray) -> np.ndarray:
+        return np.clip(chance, 0, 1) * (levels[:, None, None] if joint else 1)
+
+    noise = partial(sobol_noise, len(names), 1, points)
+    result = per_draw(thinned, chances, noise, simulation_rng(post, seed), finish)
+    dims: dict[str, list] = {"q": levels.tolist()} if np.ndim(q) else {}
+    dims |= {"variables": [joined(names[j] for j in s) for s in sets], "corner": list(CORNERS[:2])}
+    shape = tuple(map(len, dims.values()))
+    return thinned.labelled(result.values, "tail_concentration", dims, **result.attrs(shape))
+
+
+def _set(variables: Sequence[str], names: Sequence[str]) -> tuple[int, ...]:
+    wanted = {variables} if isinstance(variables, str) else set(map(str, variables))
+    if len(wanted) < 2 or not wanted <= set(names):
+        raise ValueError(f"variables must be two or more of {list(names)}, not {variables!r}")
+    return tuple(sorted(map(names.index, wanted)))

@@ -51,8 +51,12 @@ def per_draw(
     noise: Callable[[np.random.Generator], np.ndarray],
     rng: np.random.Generator,
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    keep_offset: bool = False,
 ) -> Simulated:
-    """`finish` of each draw's `statistic`, after the latter's common offset is removed."""
+    """`finish` of each draw's `statistic`, after the latter's common offset is removed.
+
+    With `keep_offset` it is only reported, for a statistic that must stay within its bounds.
+    """
     shared, second = noise(rng), noise(rng)
     probes = thinned.spread(_REFERENCE_SETS)
     repeats = -(-_REFERENCE_SETS // len(probes))
@@ -64,7 +68,8 @@ def per_draw(
     probed = np.array(in_parallel(probe, zip(probes, rng.spawn(len(probes)), strict=True)))
     ours, theirs = probed[:, 0], probed[:, 1]
     gaps = ours[:, None] - probed[:, 2:]
-    offset = gaps.mean(axis=(0, 1))
+    measured = _mean(np.concatenate(gaps))
+    offset = np.nan_to_num(measured) * (not keep_offset)
     known = dict(zip(probes, ours, strict=True))
 
     def value(k: int) -> np.ndarray:
@@ -76,11 +81,16 @@ def per_draw(
         """The root mean square change in the result from these changes in the statistic."""
         pairs = zip(probes, errors, strict=True)
         moved = [finish(known[k] - offset + error) - values[k] for k, error in pairs]
-        return np.sqrt(np.ma.masked_invalid(np.square(moved)).mean(axis=0)) + np.zeros(
-            values.shape[1:]
-        )
+        return np.sqrt(_mean(np.square(moved)))
 
     apart = theirs - ours
-    between_draws = spread((apart - apart.mean(axis=0)) / np.sqrt(2))
-    common = spread((gaps[:, 0] - offset) / np.sqrt(len(probes) * repeats))
+    between_draws = spread((apart - _mean(apart)) / np.sqrt(2))
+    common = spread(measured - offset + (gaps[:, 0] - measured) / np.sqrt(len(probes) * repeats))
     return Simulated(values, np.asarray(between_draws), np.asarray(common))
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Over the first axis, leaving out what is not finite."""
+    finite = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(finite, values, 0).sum(axis=0) / finite.sum(axis=0)

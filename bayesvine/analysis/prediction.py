@@ -1,20 +1,30 @@
 """The posterior predictive: new rows from it, and the score of new rows under it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvine.analysis.scenarios import DRAWS, Thinned
+from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned
 from bayesvine.data import DataError, as_table
 from bayesvine.inference.posterior import Posterior
+from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.arguments import Seed, count
+from bayesvine.vines.conditioning import Given, parse_given, warn_if_thin
 
 
 def simulate(
-    post: Posterior, n: int, *, horizon: int = 1, draws: int = DRAWS, seed: Seed = None
+    post: Posterior,
+    n: int,
+    given: Mapping[str, Any] | None = None,
+    horizon: int = 1,
+    *,
+    scale: str = "data",
+    draws: int = DRAWS,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Rows from the posterior predictive, in the data's units.
 
@@ -22,22 +32,69 @@ def simulate(
     ----------
     post : Posterior
     n : int
+    given : mapping, optional
+        A value or a `(low, high)` interval for any of the variables, on the first day; None
+        leaves an end open. It is a supposition, not data: it does not reweigh the draws.
     horizon : int
         Each row is the sum over so many days after the sample.
+    scale : {"data", "quantile"}
+        Whether `given` is in the data's units, or holds probabilities.
     draws : int
         How many posterior draws share the rows between them.
     seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    DataFrame
+        `attrs["exact"]` is False where the structure cannot condition on `given` directly, so
+        that rows were resampled; `attrs["effective_sample_size"]` says what they are worth.
     """
+    if scale not in ("data", "quantile"):
+        raise ValueError(f"scale must be 'data' or 'quantile', not {scale!r}")
     thinned, rng, names = Thinned.of(post, draws), np.random.default_rng(seed), post.structure.names
+    bounds = {} if given is None else parse_given(given, names, unit=scale == "quantile")
     shape = len(names), count(horizon, "horizon")
     shares = rng.multinomial(count(n, "n"), np.full(len(thinned), 1 / len(thinned)))
     streams = rng.spawn(len(thinned))
 
-    def rows(k: int) -> np.ndarray:
-        return thinned[k].totals(streams[k].standard_normal((*shape, shares[k]))).T
+    def rows(k: int) -> tuple[np.ndarray, float, bool]:
+        scenario, size = thinned[k], int(shares[k])
+        noise = streams[k].standard_normal((*shape, size))
+        if not bounds:
+            return scenario.totals(noise).T, size, True
+        sampler = scenario.given(_as_scores(bounds, scenario, scale))
+        first, effective = sampler.sample(size, streams[k])
+        scores = np.concatenate([first[:, None], scenario.scores(noise[:, 1:])], axis=1)
+        return scenario.sums(scores).T, effective, sampler.exact
 
-    simulated = np.concatenate(in_parallel(rows, np.flatnonzero(shares).tolist()))
-    return pd.DataFrame(rng.permutation(simulated), columns=list(names))
+    parts, effective, exact = zip(*in_parallel(rows, np.flatnonzero(shares).tolist()), strict=True)
+    simulated = rng.permutation(np.concatenate(parts))
+    for j, ends in bounds.items() if scale == "data" and horizon == 1 else ():
+        simulated[:, j] = np.clip(simulated[:, j], *ends)  # only rounding is at stake
+    table = pd.DataFrame(simulated, columns=list(names))
+    worth = n * n / sum(len(part) ** 2 / size for part, size in zip(parts, effective, strict=True))
+    table.attrs = {"exact": all(exact), "effective_sample_size": worth}
+    warn_if_thin(worth, n)
+    return table
+
+
+def _as_scores(bounds: Given, scenario: Scenario, scale: str) -> Given:
+    def score(j: int, value: float) -> float:
+        if scale == "quantile":
+            return special.ndtri(value)
+        if not np.isfinite(value):
+            return value
+        z = scenario.forecasts[j].score(np.array([value]))[0][0]
+        return np.clip(z, -MAX_SCORE, MAX_SCORE)
+
+    scores = {j: (score(j, low), score(j, high)) for j, (low, high) in bounds.items()}
+    for j, (low, high) in scores.items():
+        if low >= MAX_SCORE or high <= -MAX_SCORE:
+            raise ValueError(
+                f"the model gives {scenario.post.structure.names[j]!r} no chance of reaching "
+                f"{bounds[j][0] if low > 0 else bounds[j][1]:g}; check its units"
+            )
+    return scores
 
 
 def log_predictive(post: Posterior, new_data: Any, *, draws: int = DRAWS) -> pd.Series:

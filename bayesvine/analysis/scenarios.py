@@ -11,6 +11,7 @@ import xarray as xr
 from bayesvine.inference.posterior import Posterior, checked_posterior
 from bayesvine.margins.base import Forecast
 from bayesvine.vines.arguments import Seed, count
+from bayesvine.vines.conditioning import Conditioned, Given, conditioned
 
 DRAWS = 400
 """How many draws a function that simulates uses by default, over all chains."""
@@ -29,7 +30,9 @@ class Scenario:
     def scores(self, noise: np.ndarray) -> np.ndarray:
         """The vine's scores from independent ones, both of shape (variables, ...)."""
         copula = self.post._copula(self.chain, self.draw)
-        flat = self.post._network.inverse_rosenblatt(*copula, noise.reshape(len(noise), -1))
+        flat = self.post._network.inverse_rosenblatt(
+            *copula, noise.reshape(len(noise), noise[0].size)
+        )
         return flat.reshape(noise.shape)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
@@ -49,8 +52,15 @@ class Scenario:
 
     def totals(self, noise: np.ndarray) -> np.ndarray:
         """Each variable's sum over the days, (variables, paths), from (variables, days, paths)."""
-        pairs = zip(self.forecasts, self.scores(noise), strict=True)
-        return np.stack([forecast.values(scores).sum(axis=0) for forecast, scores in pairs])
+        return self.sums(self.scores(noise))
+
+    def sums(self, scores: np.ndarray) -> np.ndarray:
+        """`totals` from scores that are already dependent."""
+        pairs = zip(self.forecasts, scores, strict=True)
+        return np.stack([forecast.values(own).sum(axis=0) for forecast, own in pairs])
+
+    def given(self, scores: Given) -> Conditioned:
+        return conditioned(self.post._network, *self.post._copula(self.chain, self.draw), scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +100,8 @@ class Thinned:
         }
         shaped = values.reshape([len(labels) for labels in coords.values()])
         attrs["method"] = self.post.method
-        if self.post.approximations:
-            attrs["approximations"] = " ".join(self.post.approximations)
+        if notes := " ".join([*self.post.approximations, attrs.pop("approximations", "")]).strip():
+            attrs["approximations"] = notes
         return xr.DataArray(shaped, coords, list(coords), name, attrs)
 
 

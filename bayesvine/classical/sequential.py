@@ -29,15 +29,17 @@ def fit_trees(
     choices: Sequence[Rotated],
     prior: Callable[[str, int], EdgePrior],
     by_evidence: bool = False,
+    together: frozenset[int] = frozenset(),
 ) -> tuple[Structure, list[EdgeFit]]:
     """A structure of `trees` trees and the fit of each edge, with arguments in label order.
 
     A `structure` given by its kind is selected on the size of Kendall's tau. Each tree sees the
     scores that the likeliest families of the tree before hand on, at their modes. With
-    `by_evidence`, the vine stops at the tree where its marginal likelihood is highest.
+    `by_evidence`, the vine stops at the tree where its marginal likelihood is highest. Variables
+    in `together` are joined among themselves first, so that one can condition on them exactly.
     """
     network = Network(ONE_EDGE, tuple(choices))
-    grown = islice(_grow(scores, names, structure, network, prior), trees)
+    grown = islice(_grow(scores, names, structure, network, prior, together), trees)
     kept = _while_evidence_grows(grown) if by_evidence else list(grown)
     fits = {pair: fit for tree in kept for pair, fit in tree.items()}
     if isinstance(structure, Structure):
@@ -53,6 +55,7 @@ def _grow(
     structure: Structure | str,
     network: Network,
     prior: Callable[[str, int], EdgePrior],
+    together: frozenset[int],
 ) -> Iterator[dict[Pair, EdgeFit]]:
     def fit_pair(known: Known, pair: Pair) -> tuple[EdgeFit, Known]:
         first, second, given = pair
@@ -70,15 +73,16 @@ def _grow(
         if isinstance(structure, Structure):
             pairs = [_ordered(pair) for pair in structure._pairs if len(pair[2]) == depth]
         else:
-            pairs = next_tree(pairs or len(names), structure, partial(_strength, known))
+            pairs = next_tree(pairs or len(names), structure, partial(_strength, known, together))
         fits, handed_on = zip(*in_parallel(partial(fit_pair, known), pairs), strict=True)
         known = {key: column for part in handed_on for key, column in part.items()}
         yield dict(zip(pairs, fits, strict=True))
 
 
-def _strength(known: Known, pair: Pair) -> float:
+def _strength(known: Known, together: frozenset[int], pair: Pair) -> float:
     first, second, given = pair
-    return abs(np.nan_to_num(stats.kendalltau(known[first, given], known[second, given])[0]))
+    tau = np.nan_to_num(stats.kendalltau(known[first, given], known[second, given])[0])
+    return abs(tau) + len(known) * (given | {first, second} <= together)  # outweighs any tree
 
 
 def _while_evidence_grows(trees: Iterator[dict[Pair, EdgeFit]]) -> list[dict[Pair, EdgeFit]]:

@@ -20,6 +20,7 @@ def fit(
     families: Sequence[str] | str = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
+    conditioning: Sequence[str] = (),
     two_stage: bool = False,
     method: str = "joint",
     draws: int | None = None,
@@ -50,6 +51,9 @@ def fit(
     truncation : int or "auto", optional
         The number of trees; later ones are independence. "auto" takes the number with the
         highest marginal likelihood, by Laplace's approximation.
+    conditioning : sequence of str
+        Variables that `simulate` will be given. The selected structure joins them among
+        themselves first, which makes conditioning on their values exact.
     two_stage : bool
         Hold the margins at their maximum-likelihood estimates. It is for comparison: the
         intervals come out too narrow.
@@ -85,6 +89,7 @@ def fit(
             families=families,
             priors=priors,
             truncation=truncation,
+            conditioning=conditioning,
             two_stage=two_stage,
         )
     return model.fit(

@@ -75,6 +75,17 @@ class MarginScores(_Call):
         return [_Call(self._backward, 1)(*_connected(outputs, cotangents), inputs[0], outputs[2])]
 
 
+@with_pullback
+class Total(_Call):
+    """The sum of some scalars. Uncompiled, PyTensor's addition costs as much as a small vine."""
+
+    def __init__(self) -> None:
+        super().__init__(lambda *terms: (sum(terms),), 0)
+
+    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
+        return [cotangents[0]] * len(inputs)
+
+
 def build_model(target: Target, structure: Structure) -> Any:
     chart, margins, network = target.chart, target.margins, target.chart.network
     coords = {"edge": list(map(str, structure.edges)), "param": range(network.width)}

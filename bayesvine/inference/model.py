@@ -55,6 +55,7 @@ class VineModel:
         families: Sequence[str] | str = DEFAULT_FAMILIES,
         priors: Priors | None = None,
         truncation: int | str | None = None,
+        conditioning: Sequence[str] = (),
         two_stage: bool = False,
     ) -> None:
         self._priors = Priors() if priors is None else priors
@@ -70,12 +71,13 @@ class VineModel:
         if isinstance(structure, Structure):
             structure = structure._in_order_of(names)
             trees = min(trees, structure.truncation)
+        together = _positions(conditioning, names, structure)
         limits.check_model(len(table), len(names), trees)
 
         self._table, models = bind_table(table, margins, self._priors.margins, two_stage)
         self._margins, self._prior = Margins(models), edge_priors(self._priors, groups)
         self.structure, self._fits = fit_trees(
-            self._margins.scores, names, structure, trees, choices, self._prior, automatic
+            self._margins.scores, names, structure, trees, choices, self._prior, automatic, together
         )
         self._network = Network.as_labelled(self.structure, choices)
         for label in self._priors.edges:
@@ -147,6 +149,15 @@ class VineModel:
         draws = draws or -(-sequential.DRAWS // len(seeds))
         return sequential.sample(target, fits, structure, seeds, draws, report)
 
+    def _plug_in(self) -> Posterior:
+        """A single draw: each edge's likeliest family at its tree-by-tree mode."""
+        chart = Chart.from_fits(self._network, self._fits)
+        target = Target(chart, self._margins, np.zeros(self._margins.size))
+        mode = (np.array([[part]]) for part in (target.codes, np.zeros(chart.shape), target.eta))
+        codes, xi, eta = mode
+        draws = target.record(self.structure, codes, xi, eta, np.random.SeedSequence(0))
+        return self._posterior({"posterior": draws}, method="sequential", seed=0, tune=0)
+
     def _posterior(self, groups: dict[str, xr.Dataset], **settings: Any) -> Posterior:
         models = self._margins.models
         notes = [sequential.APPROXIMATION] if settings["method"] == "sequential" else []
@@ -176,6 +187,15 @@ def check_sampling(
     for name, value, least in [("draws", draws, 1), ("tune", tune, 0), ("cores", cores, 1)]:
         if value is not None:
             count(value, name, least)
+
+
+def _positions(conditioning: Any, names: tuple[str, ...], structure: Any) -> frozenset[int]:
+    wanted = [conditioning] if isinstance(conditioning, str) else list(map(str, conditioning))
+    if wanted and isinstance(structure, Structure):
+        raise ValueError("conditioning guides the selection of a structure, but one was given")
+    if unknown := [name for name in wanted if name not in names]:
+        raise ValueError(f"conditioning names {unknown[0]!r}, which is not among {list(names)}")
+    return frozenset(map(names.index, wanted))
 
 
 def _entropy(seed: Seed) -> int:

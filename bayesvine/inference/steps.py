@@ -13,6 +13,7 @@ from pytensor.compile.mode import Mode
 from pytensor.link.vm import VMLinker
 from scipy import linalg, special
 
+from bayesvine.inference.graph import Total
 from bayesvine.inference.indicators import CarryingStep, IndicatorStep
 from bayesvine.inference.target import Target
 from bayesvine.vines import jumps
@@ -73,7 +74,7 @@ class Sampler:
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
         with pytensor.config.change_flags(cxx=""):
             self.gradient = ValueGradFunction(
-                [model.potentiallogp],
+                [Total()(*model.replace_rvs_by_values(model.potentials))],
                 self.continuous,
                 {model.rvs_to_values[model["family"]]: point["family"]},
                 dtype="float64",

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesvine.numerics.quadrature import normal_grid
+
 
 class Forecast(ABC):
     """One margin under one posterior draw, standing at the end of the sample."""
@@ -22,6 +24,31 @@ class Forecast(ABC):
     @abstractmethod
     def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The normal scores of the values that follow the sample, and their log-density if any."""
+
+    def innovations(self, scores: np.ndarray) -> np.ndarray:
+        """What `rolling` shifts and scales."""
+        return self.values(scores[None])[0]
+
+    def rolling(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The location and scale on each day of `values`, given only the days before it."""
+        return np.zeros(len(values)), np.ones(len(values))
+
+    def has_light_tails(self, days: int) -> bool:
+        """False if the exponential of the sum over these days is known to have no variance."""
+        return True
+
+    def growth_moments(self, days: int) -> tuple[float, float]:
+        """`moments` of the simple return, if values are log returns and days are independent."""
+        points, weights = normal_grid(4001, 12.0)
+        growth = np.exp(np.minimum(self.values(points[None])[0], 300))
+        second = weights * growth**2
+        if not self.has_light_tails(days) or second[-200:].sum() > 1e-6 * second.sum():
+            raise ValueError(
+                "under these margins the compound return has no finite mean and variance; use "
+                "compound=False, or light-tailed margins on log returns that are not in percent"
+            )
+        mean = (weights @ growth) ** days
+        return mean - 1, second.sum() ** days - mean**2
 
 
 @dataclass(frozen=True, eq=False)

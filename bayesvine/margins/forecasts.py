@@ -10,6 +10,7 @@ from scipy import signal
 from bayesvine.margins import recursions
 from bayesvine.margins.base import Forecast
 from bayesvine.margins.empirical import Empirical
+from bayesvine.margins.innovations import SkewT
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.margins.recursions import ALPHA, BETA, GAMMA, MU, OMEGA, PREMIUM
 from bayesvine.numerics.quadrature import normal_grid
@@ -35,7 +36,7 @@ class FilterForecast(Forecast):
         sample = self.sample if self.process.dynamic else self.sample[:2]
         return self.process.run(self.params, sample, len(sample), days).ahead
 
-    def _innovations(self, scores: np.ndarray) -> np.ndarray:
+    def innovations(self, scores: np.ndarray) -> np.ndarray:
         if self.residual_law is not None:
             return self.residual_law.values(scores)
         return self.process.innovations.quantile(scores, *self.process.shape(self.params))
@@ -47,7 +48,7 @@ class FilterForecast(Forecast):
         return at[0, 0], np.sqrt(variance[0])
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        z, ahead = self._innovations(scores), self._ahead(len(scores))
+        z, ahead = self.innovations(scores), self._ahead(len(scores))
         if len(scores) == 1 or not self.process.dynamic:
             mean, sd = self._next_day(ahead)
             return mean + sd * z
@@ -70,8 +71,8 @@ class FilterForecast(Forecast):
 
         # Expected news is a multiple of the variance, so both recursions are linear.
         points, weights = normal_grid(801, 12.0)
-        falls = weights @ np.minimum(self._innovations(points), 0) ** 2
-        rises = weights @ np.maximum(self._innovations(points), 0) ** 2
+        falls = weights @ np.minimum(self.innovations(points), 0) ** 2
+        rises = weights @ np.maximum(self.innovations(points), 0) ** 2
         feedback = (c[ALPHA] + c[GAMMA] * falls / (falls + rises)) * memory[:days]
         feedback[0] += c[BETA]
         variances = signal.lfilter([1], np.r_[1, -feedback], c[OMEGA] + ahead[1, :days])
@@ -80,10 +81,21 @@ class FilterForecast(Forecast):
         mean = days * c[MU] + signal.lfilter([1], lagged, ahead[0, :days]).sum()
         return mean, variances @ reach[::-1] ** 2
 
-    def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def has_light_tails(self, days: int) -> bool:
+        heavy = isinstance(self.process.innovations, SkewT)
+        return not heavy and (days == 1 or not self.process.dynamic)
+
+    def _continued(self, values: np.ndarray) -> Filtered:
         n = len(self.sample)
         whole = self.process.run(self.params, np.r_[self.sample, values], n)
-        new = Filtered(whole.z[n:], whole.sd[n:], whole.ahead)
+        return Filtered(whole.z[n:], whole.sd[n:], whole.ahead)
+
+    def rolling(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        new = self._continued(values)
+        return values - new.z * new.sd, new.sd
+
+    def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        new = self._continued(values)
         if self.residual_law is not None:
             return self.residual_law.score(new.z)
         scores = self.process.innovations.score(new.z, *self.process.shape(self.params))

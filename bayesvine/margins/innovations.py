@@ -15,7 +15,8 @@ from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.expression import ZERO, Expr, sqrt, where
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
-_NU = Coordinate(stats.gamma(2, loc=2, scale=10), low=2, start=8)
+# 2 / nu is Beta(1, 2). A prior that is flatter in nu pulls tails in, and a VaR down with them.
+_NU = Coordinate(stats.betaprime(2, 1, loc=2, scale=2), low=2, start=8)
 _SKEW = Coordinate(stats.norm(0, 0.5), -1, 1)
 
 

@@ -30,19 +30,19 @@ def digest(*texts: str) -> str:
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]
 
 
-def read(name: str) -> bytes | None:
+def read(name: str, folder: Path | None = None) -> bytes | None:
     """What `write` stored, or None if it is absent or damaged."""
     try:
-        stored = (directory() / name).read_bytes()
+        stored = ((folder or directory()) / name).read_bytes()
     except OSError:
         return None
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
 
-def write(name: str, content: bytes) -> None:
-    # A half-written file fails its checksum, and a full disk only means compiling again.
+def write(name: str, content: bytes, folder: Path | None = None) -> None:
+    # A half-written file fails its checksum, and a full disk only means doing the work again.
     with contextlib.suppress(OSError):
-        (directory() / name).write_bytes(hashlib.sha256(content).digest() + content)
+        ((folder or directory()) / name).write_bytes(hashlib.sha256(content).digest() + content)
 
 
 @cache

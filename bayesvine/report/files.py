@@ -1,21 +1,25 @@
 """The folder of results that the command line writes."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from bayesvine.report.findings import Findings
+from bayesvine.risk.backtests import Backtest
 
 FIT = "posterior.nc"
 _TABLES = ("edges", "family_probabilities", "margins", "risk", "weights")
+FINDINGS = (FIT, *(f"{table}.csv" for table in _TABLES))
+BACKTEST = ("backtest.csv", "backtest_days.csv")
 
 
-def claim(folder: Path, force: bool) -> None:
+def claim(folder: Path, force: bool, outputs: Sequence[str]) -> None:
     """Fail now, not after the fit, if the results could not be written."""
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file; --out takes a folder")
-    earlier = [path.name for path in _outputs(folder) if path.exists()]
+    earlier = [name for name in outputs if (folder / name).exists()]
     if earlier and not force:
         raise FileExistsError(
             f"{folder} already holds {earlier[0]}; choose another --out, or add --force"
@@ -27,8 +31,13 @@ def claim(folder: Path, force: bool) -> None:
         raise PermissionError(f"cannot write in {nearest}; choose another --out") from error
 
 
-def _outputs(folder: Path) -> list[Path]:
-    return [folder / name for name in (FIT, *(f"{table}.csv" for table in _TABLES))]
+def write_backtest(result: Backtest, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    days = pd.concat({"var": result.value_at_risk, "es": result.expected_shortfall}, axis=1)
+    days.columns = pd.Index([" ".join(map(str, key)) for key in days.columns])
+    days.insert(0, "loss", result.losses)
+    for table, name in zip((result.table, days), BACKTEST, strict=True):
+        write_csv(table, folder / name)
 
 
 def write_tables(findings: Findings, folder: Path) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
-from bayesvine.analysis.scenarios import DRAWS, Thinned, simulation_rng
+from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
 from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.numerics.importance import shifted
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.risk.holdings import checked_levels, checked_weights
-from bayesvine.risk.tails import Portfolio, Tail, TailSampler
+from bayesvine.risk.tails import Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.vines.arguments import Seed, count
 
 POINTS = 4096
@@ -86,6 +87,42 @@ def expected_shortfall(
         )
     options = level, horizon, predictive, draws, points, seed
     return _measure(Tail.expected_shortfall, post, portfolio, *options)
+
+
+def risk_contributions(
+    post: Posterior,
+    weights: Any,
+    level: float = 0.99,
+    *,
+    horizon: int = 1,
+    draws: int = DRAWS,
+    points: int = POINTS,
+    seed: Seed = None,
+) -> xr.DataArray:
+    """Each holding's mean loss when the portfolio is beyond its VaR; they add up to the ES.
+
+    The result is draws by `variable`. The arguments are those of `value_at_risk`.
+    """
+    portfolio, thinned = _portfolio(post, weights, False), Thinned.of(post, draws)
+    rng, levels, names = (
+        simulation_rng(post, seed),
+        checked_levels(float(level)),
+        post.structure.names,
+    )
+    sampler = TailSampler.aimed(portfolio, thinned, horizon, level, rng)
+
+    def contributions(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+        moved, masses = shifted(noise, sampler.shift)
+        losses = -portfolio.weights[:, None] * scenario.totals(moved)
+        order = np.argsort(-losses.sum(axis=0))
+        return losses[:, order] @ shortfall_shares(masses[order], levels)[0]
+
+    result = per_draw(
+        thinned, contributions, partial(sobol_noise, len(names), horizon, points), rng
+    )
+    return thinned.labelled(
+        result.values, "contribution", {"variable": names}, **result.attrs((len(names),))
+    )
 
 
 def _portfolio(post: Posterior, weights: Any, compound: bool) -> Portfolio:

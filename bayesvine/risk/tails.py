@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.scenarios import Scenario, Thinned
+from bayesvine.numerics.importance import shifted
+from bayesvine.vines.arguments import count
 
-_UNSHIFTED = 4  # one path in so many stays where it is, which bounds every weight by this number
 _PILOT_DRAWS, _PILOT_POINTS = 4, 2048
 
 
@@ -68,11 +68,11 @@ class TailSampler:
     ) -> "TailSampler":
         """Two pilot runs, each moving the noise to its mean beyond the VaR (cross-entropy)."""
         d = len(portfolio.weights)
-        sampler = cls(portfolio, np.zeros((d, days)))
+        sampler = cls(portfolio, np.zeros((d, count(days, "horizon"))))
         for aim in (min(level, 0.9), level):
             means = []
             for k in thinned.spread(_PILOT_DRAWS):
-                noise, masses = sampler.moved(sobol_noise(d, days, _PILOT_POINTS, rng))
+                noise, masses = shifted(sobol_noise(d, days, _PILOT_POINTS, rng), sampler.shift)
                 order = np.argsort(-portfolio.losses(thinned[k].totals(noise)))
                 means.append(
                     noise[..., order] @ shortfall_shares(masses[order], np.array([aim]))[0]
@@ -80,13 +80,6 @@ class TailSampler:
             sampler = replace(sampler, shift=np.mean(means, axis=0))
         return sampler
 
-    def moved(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The paths' noise, and the probability that each stands for."""
-        moved, paths = noise.copy(), noise.shape[-1]
-        moved[..., paths // _UNSHIFTED :] += self.shift[..., None]
-        log_ratio = np.tensordot(self.shift, moved) - np.vdot(self.shift, self.shift) / 2
-        return moved, _UNSHIFTED * special.expit(-log_ratio - np.log(_UNSHIFTED - 1)) / paths
-
     def tail(self, scenario: Scenario, noise: np.ndarray) -> Tail:
-        moved, masses = self.moved(noise)
+        moved, masses = shifted(noise, self.shift)
         return Tail.of(self.portfolio.losses(scenario.totals(moved)), masses)

@@ -1,7 +1,7 @@
 """Edges and their labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 Pair: TypeAlias = tuple[int, int, frozenset[int]]
@@ -14,9 +14,13 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if set(name) & set(',|"') else name
 
 
+def joined(names: Iterable[str]) -> str:
+    return ",".join(map(_quoted, names))
+
+
 def edge_label(pair: Pair, names: Sequence[str]) -> str:
     groups = [sorted(pair[:2]), sorted(pair[2])]
-    return "|".join(",".join(_quoted(names[j]) for j in group) for group in groups if group)
+    return "|".join(joined(names[j] for j in group) for group in groups if group)
 
 
 class Edge(str):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -132,16 +133,56 @@ class Network:
         return conditional_table(self.choices)
 
     @cached_property
+    def _variables(self) -> list[tuple[int, int]]:
+        """The two variables of each edge."""
+        held = list(range(len(self.order)))  # whose score each slot holds
+        for first, second in self.wiring.tolist():
+            held += [held[second], held[first]]
+        return [(held[first], held[second]) for first, second in self.wiring.tolist()]
+
+    @cached_property
+    def climbs(self) -> list[list[tuple[int, int]]]:
+        """For each variable, the edges that condition it on those after it, and on which side."""
+        rank, climbs = np.argsort(self.order), [list[tuple[int, int]]() for _ in self.order]
+        for e, pair in enumerate(self._variables):
+            side = int(rank[pair[0]] < rank[pair[1]])
+            climbs[pair[1 - side]].append((e, side))
+        return climbs
+
+    def reaching(self, wanted: Sequence[int]) -> Network:
+        """The same vine, ordered so that simulation draws `wanted` early, the first of them first.
+
+        A variable can be drawn last if its edges form one chain, which no other edge builds on.
+        """
+        key = tuple(wanted)
+        if key not in self._reordered:
+            d = len(self.order)
+            spans = [{j} for j in range(d)]  # the variables that each slot depends on
+            for first, second in self.wiring.tolist():
+                spans += [spans[first] | spans[second]] * 2
+            left = {e: spans[d + 2 * e] for e in range(len(self.wiring))}
+            waiting, order = [j for j in self.order if j not in key] + list(key[::-1]), []
+            while waiting:
+                order.append(next(j for j in waiting if self._is_leaf(j, left)))
+                waiting.remove(order[-1])
+                left = {e: span for e, span in left.items() if order[-1] not in span}
+            self._reordered[key] = Network(self.wiring, self.choices, tuple(order))
+        return self._reordered[key]
+
+    @cached_property
+    def _reordered(self) -> dict[tuple[int, ...], Network]:
+        return {}
+
+    def _is_leaf(self, j: int, spans: dict[int, set[int]]) -> bool:
+        edges = [e for e, span in spans.items() if j in span]
+        one_a_tree = len({len(spans[e]) for e in edges}) == len(edges)
+        return one_a_tree and all(j in self._variables[e] for e in edges)
+
+    @cached_property
     def programs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The steps of the transform and of its inverse, and each variable's topmost slot."""
         d, wiring = len(self.order), self.wiring.tolist()
-        rank, used = np.argsort(self.order), set(self.wiring.flat)
-        variable = list(range(d))  # whose score each slot holds
-        climbs: list[list[tuple[int, int]]] = [[] for _ in range(d)]
-        for e, (first, second) in enumerate(wiring):
-            variable += [variable[second], variable[first]]
-            side = int(rank[variable[first]] < rank[variable[second]])
-            climbs[variable[d + 2 * e + side]].append((e, side))
+        climbs, used = self.climbs, set(self.wiring.flat)
 
         def step(e: int, side: int, invert: bool = False) -> tuple[int, ...]:
             given, below, above = wiring[e][side], wiring[e][1 - side], d + 2 * e + side

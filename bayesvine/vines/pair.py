@@ -95,10 +95,7 @@ class PairCopula:
     @property
     def spearman_rho(self) -> float:
         """Spearman's rho, by quadrature."""
-        points, weights = normal_grid(401)
-        grid = np.stack(np.meshgrid(points, points, indexing="ij")).reshape(2, -1)
-        v = special.ndtr(self._conditional(0, invert=True)(grid)).reshape(len(points), -1)
-        return float(12 * (weights * (special.ndtr(points) - 0.5)) @ (v - 0.5) @ weights)
+        return spearman_rho(self._choice, np.array(self.params), 401)
 
     @property
     def tail_dependence(self) -> pd.Series:
@@ -152,3 +149,11 @@ class PairCopula:
         params = f", ({', '.join(f'{p:.6g}' for p in self.params)}{',' * (len(self.params) == 1)})"
         rotation = f", rotation={self.rotation}" if self.rotation else ""
         return f"PairCopula({self.family!r}{params if self.params else ''}{rotation})"
+
+
+def spearman_rho(choice: Rotated, params: np.ndarray, size: int) -> float:
+    """12 E[UV] - 3, on a grid of so many points a side in the first score and the noise."""
+    points, weights = normal_grid(size, min(6.5, size / 4))
+    grid = np.stack([np.repeat(points, size), np.tile(points, size)])
+    v = special.ndtr(condition(choice, params, grid, 0, invert=True)).reshape(size, size)
+    return float(12 * (weights * (special.ndtr(points) - 0.5)) @ (v - 0.5) @ weights)

@@ -16,6 +16,7 @@ from bayesvine.numerics.normal import to_scores, to_uniforms
 from bayesvine.numerics.sobol import sobol_scores
 from bayesvine.vines import exchange
 from bayesvine.vines.arguments import Seed, count, on_scores, uniforms
+from bayesvine.vines.conditioning import Rows, conditioned, parse_given, warn_if_thin
 from bayesvine.vines.network import Network
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
@@ -137,11 +138,29 @@ class Vine:
         transform = partial(network.inverse_rosenblatt, codes, params)
         return special.ndtr(on_scores(transform, self._uniforms(w)).T)
 
-    def sample(self, n: int, *, seed: Seed = None) -> np.ndarray:
-        """Random rows, of shape (n, d)."""
-        network, codes, params = self._compiled
-        noise = np.random.default_rng(seed).standard_normal((len(self.names), count(n, "n", 0)))
-        return to_uniforms(network.inverse_rosenblatt(codes, params, noise).T)
+    def sample(
+        self, n: int, given: Mapping[str, Any] | None = None, *, seed: Seed = None
+    ) -> np.ndarray:
+        """Random rows, of shape (n, d).
+
+        `given` maps names to values or to `(low, high)` intervals, on the uniform scale. The rows
+        are exact where the structure can condition on those variables directly, and are
+        otherwise resampled from weighted ones. The array's `effective_sample_size` says how many
+        independent rows they are worth.
+        """
+        (network, codes, params), rng = self._compiled, np.random.default_rng(seed)
+        n, bounds = count(n, "n", 0), {} if given is None else parse_given(given, self.names, True)
+        if not bounds or not n:
+            noise = rng.standard_normal((len(self.names), n))
+            return to_uniforms(network.inverse_rosenblatt(codes, params, noise).T)
+        in_scores = {j: tuple(special.ndtri(ends)) for j, ends in bounds.items()}
+        scores, effective = conditioned(network, codes, params, in_scores).sample(n, rng)
+        warn_if_thin(effective, n)
+        rows = to_uniforms(scores.T).view(Rows)
+        for j, ends in bounds.items():
+            rows[:, j] = np.clip(rows[:, j], *ends)
+        rows.effective_sample_size = effective
+        return rows
 
     def _uniforms(self, u: ArrayLike) -> np.ndarray:
         return uniforms(u, len(self.names), self.names)

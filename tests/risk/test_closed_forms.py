@@ -1,42 +1,19 @@
 """A Gaussian vine with normal margins is a multivariate normal, where all is known exactly."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from fitting import NAMES, STRUCTURE, quick_fit, ranks_fit, returns
+from fitting import NAMES, laws, normal_fit, ranks_fit, returns, within_reported_error
 from scipy import optimize, special, stats
 
 import bayesvine as bv
-from bayesvine.risk import portfolios
+from bayesvine.risk import optimisers
 
 WEIGHTS = np.array([0.7, -0.2, 0.5])
-
-
-@cache
-def normal_fit():
-    return quick_fit(returns(), margins="normal", structure=STRUCTURE, families=["gaussian"])
-
-
-def laws(post):
-    """Each draw's mean vector and covariance matrix."""
-    draws = post.idata["posterior"]
-    ab, bc, partial = np.moveaxis(draws["params"].values[..., 0], 2, 0)
-    ac, one = ab * bc + partial * np.sqrt((1 - ab**2) * (1 - bc**2)), np.ones_like(ab)
-    correlation = np.moveaxis([[one, ab, ac], [ab, one, bc], [ac, bc, one]], [0, 1], [2, 3])
-    sigma = draws["sigma"].values
-    return draws["mu"].values, correlation * sigma[..., None] * sigma[..., None, :]
 
 
 def loss_moments(days=1):
     mean, covariance = laws(normal_fit())
     return -days * mean @ WEIGHTS, np.sqrt(days * covariance @ WEIGHTS @ WEIGHTS)
-
-
-def within_reported_error(result, exact):
-    error = result.attrs["simulation_error"]
-    assert (np.abs(result.values - exact) <= 5 * error + 1e-7).all()
-    assert (error < 0.2 * result.std(("chain", "draw")) + 1e-7).all()
 
 
 @pytest.mark.parametrize("days", [1, 4])
@@ -116,10 +93,12 @@ def test_with_ranks_a_quantile_has_its_binomial_uncertainty():
 
 
 def test_failures_of_the_optimiser_are_counted(monkeypatch):
-    solve, threshold = portfolios._least_variance, np.median(laws(normal_fit())[1][..., 0, 0])
-    monkeypatch.setattr(
-        portfolios, "_least_variance", lambda c: solve(c) * (np.nan if c[0, 0] > threshold else 1)
-    )
+    solve, threshold = optimisers.least_variance, np.median(laws(normal_fit())[1][..., 0, 0])
+
+    def failing(covariance, limits):
+        return solve(covariance, limits) * (np.nan if covariance[0, 0] > threshold else 1)
+
+    monkeypatch.setattr(optimisers, "least_variance", failing)
     with pytest.warns(UserWarning, match="failed on 60 of 120 draws"):
         weights = bv.portfolio_weights(normal_fit())
     assert weights.attrs["failures"] == 60
@@ -140,3 +119,10 @@ def test_failures_of_the_optimiser_are_counted(monkeypatch):
 def test_mistakes_are_named(arguments, words):
     with pytest.raises(ValueError, match=words):
         bv.value_at_risk(normal_fit(), *arguments)
+
+
+def test_contributions_to_the_shortfall():
+    (mean, covariance), (_, sd) = laws(normal_fit()), loss_moments()
+    depth = stats.norm.pdf(special.ndtri(0.975)) / 0.025
+    exact = WEIGHTS * (depth * (covariance @ WEIGHTS) / sd[..., None] - mean)
+    within_reported_error(bv.risk_contributions(normal_fit(), WEIGHTS, 0.975, points=16384), exact)

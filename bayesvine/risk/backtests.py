@@ -1,0 +1,259 @@
+"""Rolling one-day VaR and ES, out of sample."""
+
+import hashlib
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data import prepare_table
+from bayesvine.data.messages import warn
+from bayesvine.families.kernels import table_digest
+from bayesvine.families.registry import DEFAULT_FAMILIES, expand
+from bayesvine.inference.jobs import run_jobs
+from bayesvine.inference.model import VineModel, check_sampling
+from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.priors import Priors
+from bayesvine.inference.progress import progress
+from bayesvine.margins.checks import in_time_order
+from bayesvine.numerics import cache as disk
+from bayesvine.risk import forecasters
+from bayesvine.risk.holdings import checked_levels, checked_weights
+from bayesvine.risk.violations import christoffersen_test, kupiec_test, quantile_loss, traffic_light
+from bayesvine.vines.arguments import count
+from bayesvine.vines.structure import Structure
+
+MODELS = ("bayesian_vine", "plug_in_vine", "dcc_garch", "historical")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """A backtest's daily figures, all as losses in the data's units.
+
+    Attributes
+    ----------
+    losses : Series
+        What the portfolio lost on each day.
+    value_at_risk, expected_shortfall : DataFrame
+        The forecasts for each day, with columns by `model` and `level`.
+    approximations : tuple of str
+        Those of the Bayesian vine's fits.
+    """
+
+    losses: pd.Series
+    value_at_risk: pd.DataFrame
+    expected_shortfall: pd.DataFrame
+    approximations: tuple[str, ...]
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """Whether each day's loss exceeded each VaR."""
+        return self.value_at_risk.lt(self.losses, axis=0)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each model and level.
+
+        `p_christoffersen` is for conditional coverage. `loss_over_es` is the mean ratio of the
+        loss to the ES on the days of violations, and should be near 1.
+        """
+        rows, days, losses = [], len(self.losses), self.losses.to_numpy()
+        for (model, level), var in self.value_at_risk.items():
+            hits = losses > var.to_numpy()
+            violations = int(hits.sum())
+            rows.append(
+                {
+                    "violations": violations,
+                    "expected": days * (1 - level),
+                    "p_kupiec": kupiec_test(violations, days, level).pvalue,
+                    "p_christoffersen": christoffersen_test(hits, level).pvalue,
+                    "zone": traffic_light(violations, days, level),
+                    "quantile_loss": quantile_loss(losses, var.to_numpy(), level),
+                    "loss_over_es": (self.losses / self.expected_shortfall[model, level])[
+                        hits
+                    ].mean(),
+                }
+            )
+        return pd.DataFrame(rows, self.value_at_risk.columns)
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format="{:.4g}".format)
+        notes = [f"Note: {note}" for note in self.approximations]
+        return "\n".join([f"Backtest over {len(self.losses):,} days", table, *notes])
+
+
+def backtest(
+    returns: Any,
+    weights: Any,
+    *,
+    window: int = 900,
+    refit_every: int = 50,
+    levels: float | Sequence[float] = (0.95, 0.99),
+    models: Sequence[str] = MODELS,
+    margins: Any = "garch",
+    structure: Structure | str = "rvine",
+    families: Sequence[str] | str = DEFAULT_FAMILIES,
+    priors: Priors | None = None,
+    truncation: int | str | None = None,
+    method: str = "sequential",
+    checkpoints: str | os.PathLike | bool = True,
+    cores: int | None = None,
+    client: Any = None,
+    seed: int = 0,
+    progressbar: bool = True,
+) -> Backtest:
+    """Forecast each day's VaR and ES from the days before it, and test the forecasts.
+
+    Parameters
+    ----------
+    returns : table
+        Oldest first. Every day after the first `window` is forecast.
+    weights : mapping by name, or sequence in column order
+    window, refit_every : int
+        Models are fitted to the last `window` days, anew every `refit_every` days. In between,
+        their means and volatilities follow each day's return.
+    levels : float or sequence of float
+    models : sequence of str
+        Any of "bayesian_vine" (the posterior predictive), "plug_in_vine" (a two-stage point
+        estimate), "dcc_garch" (Gaussian) and "historical".
+    margins, structure, families, priors, truncation, method
+        As in `fit`, for the two vines. The default method is the sequential approximation.
+    checkpoints : path or bool
+        A folder for finished windows, from which a stopped run resumes; True is the package's
+        cache folder. A window is reused only if its data and every setting are the same.
+    cores : int, optional
+    client : distributed.Client, optional
+        Run the windows on a Dask cluster. The results are the same.
+    seed : int
+    progressbar : bool
+    """
+    table = in_time_order(prepare_table(returns))
+    window, step = count(window, "window", 50), count(refit_every, "refit_every")
+    if len(table) < window + 2:
+        raise ValueError(
+            f"a window of {window:,} days leaves too few of the {len(table):,} rows; lower `window`"
+        )
+    models = tuple(dict.fromkeys([models] if isinstance(models, str) else models))
+    if not models or set(models) - set(MODELS):
+        raise ValueError(f"models must be among {MODELS}, not {models}")
+    check_sampling(method, None, None, 1, cores, 0.8)
+    held, levels_ = (
+        checked_weights(weights, tuple(table.columns)),
+        np.unique(checked_levels(levels)),
+    )
+    vine = {
+        "margins": margins,
+        "structure": structure,
+        "families": families,
+        "priors": priors,
+        "truncation": truncation,
+    }
+    settings = held, levels_, models, method, count(seed, "seed", 0)
+    described = repr(
+        [
+            list(table.columns),
+            window,
+            held.tolist(),
+            levels_.tolist(),
+            *settings[2:],
+            _described(vine),
+        ]
+    )
+
+    jobs = {}
+    for start in range(window, len(table), step):
+        rows = table.iloc[start - window : start + step].reset_index(drop=True)
+        key = f"{start} {hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()} {described}"
+        jobs[key] = (rows, window, start, vine, *settings)
+    with progress(progressbar) as report:
+        results = run_jobs(_forecast_window, jobs, _folder(checkpoints), cores, client, report)
+
+    _pass_on_warnings(results)
+    figures = np.concatenate(
+        [result["figures"] for result in results]
+    )  # day, measure, model, level
+    columns = pd.MultiIndex.from_product([models, levels_], names=["model", "level"])
+    losses = pd.Series(-table.to_numpy()[window:] @ held, table.index[window:], name="loss")
+    var, shortfall = (
+        pd.DataFrame(figures[:, k].reshape(len(losses), -1), losses.index, columns) for k in (0, 1)
+    )
+    notes = dict.fromkeys(note for result in results for note in result["approximations"])
+    return Backtest(losses, var, shortfall, tuple(notes))
+
+
+def _forecast_window(
+    rows: pd.DataFrame,
+    window: int,
+    start: int,
+    vine: Mapping[str, Any],
+    weights: np.ndarray,
+    levels: np.ndarray,
+    models: Sequence[str],
+    method: str,
+    seed: int,
+) -> dict[str, Any]:
+    past, future = rows.to_numpy()[:window], rows.to_numpy()[window:]
+    figures, approximations = [], tuple[str, ...]()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for model in models:
+            rng = np.random.default_rng([seed, start, MODELS.index(model)])
+            if model == "bayesian_vine":
+                post: Posterior = VineModel(rows[:window], **vine).fit(
+                    method=method, seed=rng, progressbar=False
+                )
+                figures.append(forecasters.vine(post, future, weights, levels, rng))
+                approximations = post.approximations
+            elif model == "plug_in_vine":
+                post = VineModel(rows[:window], two_stage=True, **vine)._plug_in()
+                figures.append(forecasters.vine(post, future, weights, levels, rng))
+            else:
+                forecaster = forecasters.dcc if model == "dcc_garch" else forecasters.historical
+                figures.append(forecaster(past, future, weights, levels))
+    return {
+        "figures": np.stack(figures, axis=2).tolist(),
+        "approximations": approximations,
+        "warnings": {
+            w.category.__name__: str(w.message)
+            for w in caught
+            if issubclass(w.category, UserWarning)
+        },
+    }
+
+
+def _described(vine: Mapping[str, Any]) -> list[Any]:
+    """The settings in full, which their reprs are not."""
+    structure, priors = vine["structure"], vine["priors"]
+    groups = expand(vine["families"])
+    return [
+        vine["margins"],
+        vine["truncation"],
+        (structure.names, structure.matrix.tolist())
+        if isinstance(structure, Structure)
+        else structure,
+        priors._describe() if isinstance(priors, Priors) else priors,
+        [table_digest(tuple(group)) for group in groups],
+    ]
+
+
+def _folder(checkpoints: str | os.PathLike | bool) -> Path | None:
+    if checkpoints is False:
+        return None
+    folder = (
+        disk.directory() / "backtests" if checkpoints is True else Path(checkpoints).expanduser()
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _pass_on_warnings(results: Sequence[Mapping[str, Any]]) -> None:
+    kinds = Counter(kind for result in results for kind in result["warnings"])
+    for kind, windows in kinds.items():
+        example = next(r["warnings"][kind] for r in results if kind in r["warnings"])
+        warn(f"{windows} of {len(results)} windows gave a {kind}, such as: {example}", UserWarning)

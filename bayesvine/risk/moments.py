@@ -1,0 +1,65 @@
+"""The mean vector and covariance matrix of the coming returns, under each draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bayesvine.analysis.dependence import simulated_spearman
+from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
+from bayesvine.analysis.scenarios import Scenario, Thinned, simulation_rng
+from bayesvine.vines.arguments import Seed
+
+INPUTS = ("covariance", "rank_correlation")
+POINTS = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Means and variances come from the margins' formulas, and correlations from simulation."""
+
+    thinned: Thinned
+    inputs: str = "covariance"
+    horizon: int = 1
+    compound: bool = False
+    points: int = POINTS
+    seed: Seed = None
+
+    def __post_init__(self) -> None:
+        if self.inputs not in INPUTS:
+            raise ValueError(f"inputs must be one of {INPUTS}, not {self.inputs!r}")
+
+    def _packed(self, scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+        """Rows: the means, the sds, then the correlation matrix."""
+        each = (f.growth_moments if self.compound else f.moments for f in scenario.forecasts)
+        mean, variance = np.transpose([moments(self.horizon) for moments in each])
+        if self.inputs == "rank_correlation":
+            correlation = simulated_spearman(scenario, noise)
+        else:
+            totals = scenario.totals(noise)
+            correlation = np.corrcoef(np.expm1(totals) if self.compound else totals)
+        return np.vstack([mean, np.sqrt(variance), correlation])
+
+    def apply(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Simulated:
+        """`function` of each draw's mean and covariance."""
+        post = self.thinned.post
+        noise = partial(sobol_noise, len(post.structure.names), self.horizon, self.points)
+
+        def finish(packed: np.ndarray) -> np.ndarray:
+            mean, sd, (values, vectors) = packed[0], packed[1], np.linalg.eigh(packed[2:])
+            # Removing the simulation's offset could leave a tiny negative eigenvalue.
+            return function(
+                mean, (vectors * np.maximum(values, 1e-10)) @ vectors.T * np.outer(sd, sd)
+            )
+
+        return per_draw(self.thinned, self._packed, noise, simulation_rng(post, self.seed), finish)
+
+    def by_draw(self) -> tuple[np.ndarray, np.ndarray]:
+        stacked = self.apply(lambda mean, covariance: np.vstack([mean, covariance])).values
+        return stacked[:, 0], stacked[:, 1:]
+
+
+def predictive_moments(means: np.ndarray, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the mixture of the draws."""
+    return means.mean(axis=0), covariances.mean(axis=0) + np.cov(means.T, bias=True)

@@ -1,0 +1,192 @@
+"""Sampling a vine given some of its variables, at values or in intervals.
+
+Variables are drawn one after another, in an order that reaches the given ones as early as the
+structure allows. A given variable is not drawn but weighs the path, by its density or its
+interval's probability given those before it. If all paths weigh the same, the sample is exact.
+Otherwise they are resampled, which is right in the limit of many paths.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from bayesvine.data.messages import warn
+from bayesvine.numerics.importance import effective_size, shifted
+from bayesvine.vines.network import ONE_EDGE, Network, condition
+
+Given: TypeAlias = dict[int, tuple[float, float]]
+"""By column, an interval's two ends. They are equal for a value."""
+
+_PILOT, _PILOT_ROUNDS, _BATCH, _MOST_ROUNDS = 512, 3, 2**17, 12
+_AMPLE = 3  # effective paths for each row that is asked for
+
+
+def parse_given(given: Mapping[str, Any], names: Sequence[str], unit: bool) -> Given:
+    """With `unit`, the values are probabilities. None leaves an end of an interval open."""
+    if not hasattr(given, "items"):
+        raise TypeError("given maps a name to a value or to a (low, high) interval")
+    parsed, (bottom, top) = {}, (0.0, 1.0) if unit else (-np.inf, np.inf)
+    for name, value in given.items():
+        if str(name) not in names:
+            raise ValueError(f"given names {name!r}, which is not among {list(names)}")
+        ends = list(value) if np.ndim(value) else [value, value]
+        if len(ends) != 2:
+            raise ValueError(f"given[{name!r}] must be a value or (low, high), not {value!r}")
+        low = bottom if ends[0] is None else float(ends[0])
+        high = top if ends[1] is None else float(ends[1])
+        if not (bottom <= low <= high <= top and low < top and high > bottom):
+            rule = "probabilities inside (0, 1)" if unit else "finite"
+            raise ValueError(
+                f"given[{name!r}] is {value!r}; values must be {rule}, and low <= high"
+            )
+        parsed[names.index(str(name))] = low, high
+    return parsed
+
+
+def warn_if_thin(effective: float, n: int) -> None:
+    if effective < n / 2:
+        warn(
+            f"the {n:,} rows are worth about {effective:,.0f} independent ones: the structure "
+            "cannot condition on these variables directly; fit with `conditioning=` naming them",
+            UserWarning,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioned:
+    """`given` is on the normal scale, and `network` is ordered for it by `Network.reaching`."""
+
+    network: Network
+    codes: np.ndarray
+    params: np.ndarray
+    given: Given
+
+    @cached_property
+    def _lead(self) -> list[int]:
+        """The variables up to the last given one, as they are drawn."""
+        drawn = self.network.order[::-1]
+        return list(drawn[: max(map(drawn.index, self.given)) + 1])
+
+    @property
+    def exact(self) -> bool:
+        values = [j in self.given and self.given[j][0] == self.given[j][1] for j in self._lead]
+        return all(values[:-1])  # the last may be an interval
+
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """Scores of shape (variables, n), and how many independent rows they are worth."""
+        noise = rng.standard_normal((len(self.network.order), n))
+        if self.exact:
+            return self.scores(noise), n
+        noise[self._lead], effective = self._resampled(n, rng)
+        return self.scores(noise), effective
+
+    def scores(self, noise: np.ndarray) -> np.ndarray:
+        """The vine's scores from independent noise. Unless `exact`, they need their weights."""
+        complete = noise.copy()
+        complete[self._lead] = self._walk(noise[self._lead])[0]
+        scores = self.network.inverse_rosenblatt(self.codes, self.params, complete)
+        for j, (low, high) in self.given.items():
+            scores[j] = np.clip(scores[j], low, high)
+        return scores
+
+    def _walk(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lead's Rosenblatt scores, and each path's log-weight."""
+        network, paths = self.network, noise.shape[1]
+        d, slots = len(network.order), dict[int, np.ndarray]()
+        tops, log_weights = noise.copy(), np.zeros(paths)
+
+        def h(e: int, side: int, scores: np.ndarray, invert: bool = False) -> np.ndarray:
+            known = slots[network.wiring[e, side]]
+            pair = np.stack([known, scores][:: 1 - 2 * side])
+            return condition(network.choices[self.codes[e]], self.params[e], pair, side, invert)
+
+        def climbed(j: int, score: float) -> np.ndarray:
+            scores = np.full(paths, score)
+            for e, side in network.climbs[j] if np.isfinite(score) else ():
+                scores = h(e, side, scores)
+            return scores
+
+        for k, j in enumerate(self._lead):
+            low, high = self.given.get(j, (-np.inf, np.inf))
+            if low == high:
+                tops[k] = climbed(j, low)
+            elif j in self.given:
+                tops[k], log_mass = _truncated(noise[k], climbed(j, low), climbed(j, high))
+                log_weights += log_mass
+            scores = tops[k]
+            for e, side in reversed(network.climbs[j]):
+                slots[d + 2 * e + side], scores = scores, h(e, side, scores, invert=True)
+            slots[j] = np.full(paths, low) if low == high else scores
+            for e, side in network.climbs[j]:
+                slots[d + 2 * e + 1 - side] = h(e, 1 - side, slots[network.wiring[e, side]])
+                if low == high:
+                    inputs = np.stack([slots[slot] for slot in network.wiring[e]])
+                    edge = Network(ONE_EDGE, network.choices)
+                    log_weights += edge.evaluate(
+                        self.codes[[e]], self.params[[e]], inputs
+                    ).log_density
+        return tops, log_weights
+
+    def _weighed(self, shift: np.ndarray, paths: int, rng: np.random.Generator) -> tuple:
+        noise, masses = shifted(rng.standard_normal((len(shift), paths)), shift)
+        with np.errstate(divide="ignore"):
+            return noise, self._walk(noise)[1] + np.log(masses * paths)
+
+    def _resampled(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """Pilot runs move the noise to its weighted mean; then paths are added until ample."""
+        free = [self.given.get(j, (0, 1))[0] != self.given.get(j, (0, 1))[1] for j in self._lead]
+        shift = np.zeros(len(self._lead))
+        for _ in range(_PILOT_ROUNDS):
+            noise, log_weights = self._weighed(shift, _PILOT, rng)
+            while (
+                effective_size(log_weights) < _PILOT / 20
+                and np.isfinite(log_weights).sum() > _PILOT / 10
+            ):
+                log_weights = log_weights / 2
+            shift = noise @ special.softmax(log_weights) * free
+
+        # Each batch replaces a share of the rows kept so far, in proportion to its weight.
+        kept, total, squares = np.empty((len(shift), n)), -np.inf, -np.inf
+        paths = min(max(2 * _AMPLE * n, _PILOT), _BATCH)
+        for _ in range(_MOST_ROUNDS + _AMPLE * n // _BATCH):
+            noise, log_weights = self._weighed(shift, paths, rng)
+            mass = special.logsumexp(log_weights)
+            total = np.logaddexp(total, mass)
+            squares = np.logaddexp(squares, special.logsumexp(2 * log_weights))
+            replaced = rng.random(n) < np.exp(mass - total)
+            kept[:, replaced] = noise[
+                :, rng.choice(paths, replaced.sum(), p=special.softmax(log_weights))
+            ]
+            effective = np.exp(2 * total - squares)
+            if effective >= _AMPLE * n:
+                break
+        return kept, float(1 / (1 / n + 1 / effective))
+
+
+def _truncated(
+    noise: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Standard normal noise squeezed between two ends, and the log of the mass between them."""
+    sign = np.where(low > -high, -1, 1)  # work in the lower tail, where the cdf has its digits
+    log_low = special.log_ndtr(np.minimum(sign * low, sign * high))
+    log_high = special.log_ndtr(np.maximum(sign * low, sign * high))
+    share = np.maximum(-np.expm1(log_low - log_high), 1e-300)
+    inside = np.logaddexp(log_low, log_high + np.log(share) + special.log_ndtr(sign * noise))
+    return sign * special.ndtri_exp(np.minimum(inside, -1e-300)), log_high + np.log(share)
+
+
+def conditioned(
+    network: Network, codes: np.ndarray, params: np.ndarray, given: Given
+) -> Conditioned:
+    values_first = sorted(given, key=lambda j: (given[j][0] != given[j][1], j))
+    return Conditioned(network.reaching(values_first), codes, params, given)
+
+
+class Rows(np.ndarray):
+    """A conditional sample, which knows how many independent rows it is worth."""
+
+    effective_sample_size: float
