@@ -36,9 +36,8 @@ def main() -> None:
             lambda kind=kind: bv.rank_correlation(post, kind, method="partial", draws=100)
         )
         gaps = np.abs((rough - exact).mean(("chain", "draw")).values)[np.triu_indices(STOCKS, 1)]
-        print(
-            f"{kind}: error {gaps.mean():.4f} on average, {gaps.max():.4f} at most; {slow / fast:.0f}x as fast"
-        )
+        errors = f"{gaps.mean():.4f} on average, {gaps.max():.4f} at most"
+        print(f"{kind}: error {errors}; {slow / fast:.0f}x as fast")
 
 
 if __name__ == "__main__":

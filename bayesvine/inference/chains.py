@@ -6,8 +6,10 @@ A chain's draws depend on its seed alone, not on the legs or on the number of co
 """
 
 import multiprocessing
+import os
 import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -58,9 +60,17 @@ _resident: list[Chains] = []
 
 def _settle(sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     threadpool_limits(1)
     sampler = cloudpickle.loads(sampler) if isinstance(sampler, bytes) else sampler
     _resident[:] = [Chains(sampler, seeds, tune)]
+
+
+def _exit_with_parent() -> None:
+    """A killed notebook kernel must not leave its workers behind."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _advance(iterations: int) -> list[Leg]:

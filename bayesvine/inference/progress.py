@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
@@ -18,7 +19,9 @@ def progress(show: bool) -> Iterator[Report]:
     console = Console(stderr=True)
     if not show:
         yield lambda *_: None
-    elif console.is_terminal or console.is_jupyter:
+    elif console.is_jupyter:
+        yield from _in_notebook()
+    elif console.is_terminal:
         columns = (
             TextColumn("{task.description}"),
             BarColumn(),
@@ -38,18 +41,46 @@ def progress(show: bool) -> Iterator[Report]:
         yield _forecaster(console)
 
 
+class _Pace:
+    """Estimates the seconds left from the work done since the first report."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, int] | None = None
+        self.spent = 0.0
+
+    def left(self, done: int, total: int) -> float | None:
+        self._first = self._first or (time.monotonic(), done)
+        self.spent, gained = time.monotonic() - self._first[0], done - self._first[1]
+        return self.spent / gained * (total - done) if gained else None
+
+
+def _in_notebook() -> Iterator[Report]:
+    """Plain HTML, because rich's bar needs a widget extension there."""
+    from IPython.display import HTML, display
+
+    shown, pace = display(HTML(""), display_id=True), _Pace()
+
+    def report(what: str, done: int, total: int) -> None:
+        left = pace.left(done, total)
+        clock = "" if left is None else f", about {timedelta(seconds=round(left))} left"
+        bar = f'<progress value="{done}" max="{total}"></progress>'
+        shown.update(HTML(f"{bar} {what}: {done:,} of {total:,}{clock}"))
+
+    try:
+        yield report
+    finally:
+        shown.update(HTML(""))
+
+
 def _forecaster(console: Console) -> Report:
     """Says once, early, how long a long job will take."""
-    first: list[tuple[float, int]] = []
-    said = False
+    pace, said = _Pace(), False
 
     def report(what: str, done: int, total: int) -> None:
         nonlocal said
-        first[:] = first or [(time.monotonic(), done)]
-        spent, gained = time.monotonic() - first[0][0], done - first[0][1]
-        if not said and spent > _SETTLING_SECONDS and gained > 0:
-            left = spent / gained * (total - done)
-            if said := left > _LONG_SECONDS:
-                console.print(f"{what}: about {left / 60:.0f} more minute{'s' * (left >= 90)}.")
+        left = pace.left(done, total) or 0.0
+        if not said and pace.spent > _SETTLING_SECONDS and left > _LONG_SECONDS:
+            said = True
+            console.print(f"{what}: about {left / 60:.0f} more minute{'s' * (left >= 90)}.")
 
     return report

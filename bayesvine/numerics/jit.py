@@ -39,7 +39,7 @@ def source_digest(module_name: str) -> str:
     imported = [
         line.split()[1] for line in source.splitlines() if line.startswith("from bayesvine")
     ]
-    return disk.digest(source, *map(source_digest, imported))
+    return disk.digest(source, *(source_digest(name) for name in imported if name != module_name))
 
 
 class _Announcer(event.Listener):

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -78,3 +79,15 @@ def test_editing_idata_does_not_change_the_posterior():
     post = replace(ranks_fit())
     post.idata["posterior"]["tau"].values[:] = 0
     assert bv.summary(post).loc["a,b", "tau_mean"] > 0.3
+
+
+def test_format_1_still_opens_whole():
+    """The figures are those of the release that wrote the file."""
+    post = bv.load(Path(__file__).parents[1] / "reference/format_1.nc")
+    assert post.structure.edges[:2] == ("GBP,CAD", "DEM,GBP")
+    treatments = ["joint", "latent ranks", "first stage, ranks", "first stage", "fixed"]
+    assert list(bv.margin_summary(post)["treatment"]) == treatments
+    assert float(post.idata["posterior"]["tau"].sum()) == pytest.approx(26.9682284286)
+    pointwise = bv.with_log_likelihood(post).idata["log_likelihood"]["data"]
+    assert float(pointwise.sum()) == pytest.approx(-49.713897, abs=1e-4)
+    assert bv.value_at_risk(post, [0.2] * 5, predictive=True) == pytest.approx(0.89667, rel=0.01)

@@ -89,9 +89,10 @@ def test_dcc_recovers_its_parameters():
         return stats.norm.logpdf(z[:, 1], rho * z[:, 0], np.sqrt(1 - rho**2)).sum()
 
     assert 0 < 2 * (loglik(*forecasters.fit_dcc(z)) - loglik(0.05, 0.9)) < stats.chi2.ppf(0.999, 2)
-    np.testing.assert_allclose(
-        forecasters.dcc_correlations(np.array(z), 5000, 0.05, 0.9), truth, atol=0.03
-    )
+    # Past its start, and with the same long-run matrix, the recursion gives the true path.
+    start = np.sqrt(2) * np.linalg.cholesky(average).T
+    ours = forecasters.dcc_correlations(np.r_[start, z], 2, 0.05, 0.9)[2:]
+    np.testing.assert_allclose(ours[300:], truth[300:], atol=1e-10)
 
 
 def test_a_stopped_run_resumes_and_changes_reuse_nothing(tmp_path, monkeypatch):
