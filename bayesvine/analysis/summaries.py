@@ -63,9 +63,10 @@ def margin_summary(post: Posterior) -> pd.DataFrame:
     medians = {name: np.median(post._arrays[name], axis=(0, 1)) for name in post._margin_names}
     for j, (name, model) in enumerate(zip(names, post._margins, strict=True)):
         params = {key: float(values[j]) for key, values in medians.items()}
+        approximated = post.method == "sequential" and model.treatment == "joint"
         rows[name] = {
             "margin": str(getattr(model, "margin", model.spec)),
-            "treatment": model.treatment,
+            "treatment": model.treatment + " (normal approximation)" * approximated,
             **residual_checks(*model.residuals(params)),
             **{key: value for key, value in params.items() if key not in MODE_NAMES},
         }

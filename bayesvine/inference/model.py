@@ -70,7 +70,7 @@ class VineModel:
         trees = checked_truncation(None if automatic else truncation, len(names))
         if isinstance(structure, Structure):
             structure = structure._in_order_of(names)
-            trees = min(trees, structure.truncation)
+            trees = checked_truncation(min(trees, structure.truncation), len(names))
         together = _positions(conditioning, names, structure)
         limits.check_model(len(table), len(names), trees)
 
@@ -125,10 +125,11 @@ class VineModel:
             if method == "sequential":
                 tune, groups = 0, self._approximate(seeds, draws, report)
             else:
-                from bayesvine.inference.steps import Sampler  # imports PyMC, which takes seconds
+                model = self.pymc_model  # imports PyMC, which takes seconds
+                from bayesvine.inference.steps import Sampler
 
                 tune, workers = _TUNE if tune is None else int(tune), min(chains, threads.cores())
-                sampler = Sampler(self.pymc_model, self._target, target_accept)
+                sampler = Sampler(model, self._target, target_accept)
                 groups = joint.sample(sampler, self.structure, seeds, draws, tune, workers, report)
         diagnosis = assess(groups)
         if not diagnosis.ok:
@@ -153,8 +154,7 @@ class VineModel:
         """A single draw: each edge's likeliest family at its tree-by-tree mode."""
         chart = Chart.from_fits(self._network, self._fits)
         target = Target(chart, self._margins, np.zeros(self._margins.size))
-        mode = (np.array([[part]]) for part in (target.codes, np.zeros(chart.shape), target.eta))
-        codes, xi, eta = mode
+        codes, xi, eta = (part[None, None] for part in (target.codes, *target.split(target.mode)))
         draws = target.record(self.structure, codes, xi, eta, np.random.SeedSequence(0))
         return self._posterior({"posterior": draws}, method="sequential", seed=0, tune=0)
 

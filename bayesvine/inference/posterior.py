@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesvine.data.messages import counted
 from bayesvine.families.registry import is_registered, resolve
 from bayesvine.inference import storage
 from bayesvine.inference.compat import to_idata
@@ -121,8 +122,9 @@ class Posterior:
         shown = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
         return [
             f"Posterior of a vine on {len(names)} variables ({shown}) and {rows:,} rows",
-            f"{len(self.structure.edges)} edges in {self.structure.truncation} trees, "
-            f"{len(self._labels)} candidate families; {self._shape[0]} x {self._shape[1]:,} draws",
+            f"{counted(len(self.structure.edges), 'edge')} in "
+            f"{counted(self.structure.truncation, 'tree')}; "
+            f"{counted(len(self._labels), 'candidate')} an edge; {self._shape[0]} x {self._shape[1]:,} draws",
             *(f"Approximate: {note}" for note in self.approximations),
         ]
 

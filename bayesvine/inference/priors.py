@@ -116,6 +116,8 @@ def _described(value: Any) -> Any:
         return {str(key): _described(item) for key, item in value.items()}
     if hasattr(value, "dist"):
         arguments = [*map(str, value.args), *(f"{k}={v}" for k, v in value.kwds.items())]
+        if not hasattr(stats, value.dist.name):  # such as a histogram, which its name does not fix
+            arguments.append(f"deciles={value.ppf(np.linspace(0.1, 0.9, 9)).tolist()}")
         return f"{value.dist.name}({', '.join(arguments)})"
     return np.asarray(value).tolist()
 

@@ -19,7 +19,7 @@ from bayesvine.vines.structure import Structure
 
 APPROXIMATION = (
     "The draws come from the sequential approximation: each tree is a Laplace approximation "
-    "given draws of the trees below it, and does not inform them."
+    "given draws of the margins and the trees below it, and does not inform those trees."
 )
 DRAWS = 1000  # over all chains, by default
 _ROUND = 10  # draws a chain between reports
