@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.univariate import SkewStudent
-from scipy import optimize
+from scipy import optimize, stats
 
 import bayesvine as bv
 from benchmarks.replications import arguments, markdown, one_chain, run
@@ -23,6 +23,9 @@ PAIR_CELLS = [
         ("ranks", "pseudo"), ("gaussian", "student", "clayton_0", "gumbel_0"), ("0.3", "0.6")
     )
 ]
+# The default prior on nu has its bulk well above the true 5. This one has 2 / nu ~ Beta(1, 2).
+PAIR_CELLS += ["ranks student 0.3 heavy", "ranks student 0.6 heavy"]
+HEAVY = bv.Priors(nu=stats.betaprime(2, 1, loc=2, scale=2))
 RISK_CELLS = ["ranks", "skewt", "garch"]
 
 ASSETS = bv.Vine(
@@ -48,12 +51,18 @@ def simulated(vine: bv.Vine, n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
-    margins, family, tau = cell.split()
+    margins, family, tau, *heavy = cell.split()
     copula = bv.PairCopula.from_tau(family, float(tau), **{"nu": 5} if family == "student" else {})
     u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
-    draws = one_chain(u, rng, margins=margins, families=[family], draws=400, tune=50).idata[
-        "posterior"
-    ]
+    draws = one_chain(
+        u,
+        rng,
+        margins=margins,
+        families=[family],
+        priors=HEAVY if heavy else None,
+        draws=400,
+        tune=50,
+    ).idata["posterior"]
     truths = {"tau": copula.tau} | copula.tail_dependence[["lower", "upper"]].add_prefix(
         "lambda_"
     ).to_dict()
@@ -110,13 +119,13 @@ def risk_replication(margins: str, rng: np.random.Generator) -> dict[str, Any]:
 
 
 def percentages(results: pd.DataFrame) -> pd.DataFrame:
-    """By cell, and pooled over the cells other than those of "pseudo"."""
+    """By cell, and pooled over the cells that have uncertain margins and default priors."""
     hits = results.drop(columns="number").set_index("cell").astype(float)
     table = hits.groupby("cell").mean()
     pseudo = hits.index.str.startswith("pseudo")
     if pseudo.any():
         table.loc["pooled pseudo"] = hits[pseudo].mean()
-    table.loc["pooled"] = hits[~pseudo].mean()
+    table.loc["pooled"] = hits[~pseudo & ~hits.index.str.endswith("heavy")].mean()
     return (100 * table).round(1)
 
 
