@@ -15,6 +15,7 @@ import pandas as pd
 import bayesvine as bv
 
 RESULTS = Path(__file__).parent / "results"
+_CONTRASTS = {"pseudo", "heavy", "broken"}
 Replication = Callable[[str, np.random.Generator], dict[str, Any]]
 
 
@@ -31,19 +32,23 @@ def replicate(function: Replication, cell: str, number: int) -> dict[str, Any]:
 
 
 def run(name: str, function: Replication, cells: Iterable[str], count: int) -> pd.DataFrame:
-    """A row a replication. Delete `benchmarks/results` to start afresh after changing the code."""
+    """A row a replication. Delete `benchmarks/results` to start afresh after changing the code.
+
+    Cells that are there only for contrast get half of `count`.
+    """
     RESULTS.mkdir(exist_ok=True)
     path, cells = RESULTS / f"{name}.jsonl", list(cells)
     lines = path.read_text().splitlines() if path.exists() else []
     rows = [json.loads(line) for line in lines if line.endswith("}")]
     done = {(row["cell"], row["number"]) for row in rows}
-    jobs = [(cell, k) for k in range(count) for cell in cells if (cell, k) not in done]
+    counts = {cell: count // 2 if set(cell.split()) & _CONTRASTS else count for cell in cells}
+    jobs = [(c, k) for k in range(count) for c in cells if k < counts[c] and (c, k) not in done]
     parallel = joblib.Parallel(n_jobs=-1, return_as="generator_unordered")
     with path.open("a") as file:
         for row in parallel(joblib.delayed(replicate)(function, *job) for job in jobs):
             print("\n" + json.dumps(row), end="", file=file, flush=True)
             rows.append(row)
-    return pd.DataFrame([row for row in rows if row["cell"] in cells and row["number"] < count])
+    return pd.DataFrame([row for row in rows if row["number"] < counts.get(row["cell"], 0)])
 
 
 def arguments(description: str | None, count: int, parts: Iterable[str]) -> argparse.Namespace:

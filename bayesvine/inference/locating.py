@@ -14,7 +14,7 @@ from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.network import Network
 
 _REACH = 6  # trees of descendants that count when a family is centred
-_MOST_ROUNDS, _RESTARTS = 8, 10
+_MOST_ROUNDS, _RESTARTS = 8, 8
 _UPSET = 3.0  # a gain in log-density, for each edge or coordinate, that calls for restarts
 
 
@@ -26,14 +26,38 @@ def locate(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> Targe
     """
     chart, origin = Chart.from_fits(network, fits), np.zeros(margins.size)
     found, gain = _ascend(Target(chart, margins, origin), fits)
-    if gain < _UPSET * (len(fits) + margins.size):
-        return found
-    rivals, rng = [found], np.random.default_rng(0)
-    for _ in range(_RESTARTS):
-        shaken = chart.log_probabilities / 2 + rng.gumbel(size=chart.log_probabilities.shape)
-        start = Target(replace(chart, log_probabilities=shaken), margins, origin)
-        rivals.append(_ascend(start, fits)[0])
-    return max(rivals, key=lambda target: target.log_density(target.codes, _climb(target)[0]))
+    if gain > (1 if found.small else _UPSET) * (len(fits) + margins.size):
+        rivals, rng = [found], np.random.default_rng(0)
+        for _ in range(_RESTARTS):
+            shaken = chart.log_probabilities / 2 + rng.gumbel(size=chart.log_probabilities.shape)
+            start = Target(replace(chart, log_probabilities=shaken), margins, origin)
+            rivals.append(_ascend(start, fits)[0])
+        found = max(rivals, key=_height)
+    for _ in range(_MOST_ROUNDS if found.small else 0):
+        rival = _best_carried(found, fits)
+        if rival is None or _height(rival) < _height(found) + 1:
+            break
+        found = rival
+    return found
+
+
+def _height(target: Target) -> float:
+    return target.log_density(target.codes, _climb(target)[0])
+
+
+def _best_carried(target: Target, fits: Sequence[EdgeFit]) -> Target | None:
+    """The mode reached from a family that wins once the rest may move with it, if there is one."""
+    codes, preferred = target.codes, target.chart.log_probabilities.copy()
+    odds = [
+        c.log_probabilities - c.log_probabilities[c.candidates == codes[c.edge]]
+        for c in target.couplings
+    ]
+    if max((o.max() for o in odds), default=0) < 1:
+        return None
+    coupling, best = max(zip(target.couplings, odds, strict=True), key=lambda pair: pair[1].max())
+    preferred[coupling.edge, coupling.candidates[best.argmax()]] = 1
+    chart = replace(target.chart, log_probabilities=preferred)
+    return _ascend(replace(target, chart=chart), fits)[0]
 
 
 def _ascend(target: Target, fits: Sequence[EdgeFit]) -> tuple[Target, float]:
@@ -42,7 +66,7 @@ def _ascend(target: Target, fits: Sequence[EdgeFit]) -> tuple[Target, float]:
     for _ in range(_MOST_ROUNDS):
         (position, gain), codes = _climb(target), target.codes
         surprised, total = gain > len(fits) + margins.size, total + gain
-        fits = _centred(target, fits, position, everything=surprised)
+        fits = _centred(target, fits, position, everything=surprised or target.small)
         target = Target(Chart.from_fits(network, fits), margins, target.split(position)[1])
         still_likely = target.chart.log_probabilities[np.arange(len(fits)), codes] > -PLAUSIBLE / 4
         if still_likely.all() and not surprised:

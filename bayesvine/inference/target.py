@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy import optimize, special
 
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.recording import draws_dataset
@@ -18,7 +18,8 @@ from bayesvine.vines.structure import Structure
 PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it gets no more care
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
 _NUDGE = 0.05
-_COUPLED = 1.0  # the squared distance, in sds, by which a family must move the mode to count
+_COUPLED = 0.5  # what moving the mode must gain a family, in log-density, to be worth carrying
+_SMALL, _RIVALS, _HOPELESS, _LONG_STEP = 10, 6, 150.0, 2.5
 
 
 class Coupling(NamedTuple):
@@ -50,6 +51,11 @@ class Target:
     def early_edges(self) -> int:
         """About two trees' worth: the edges whose families the rest of the model can overturn."""
         return 2 * len(self.margins.models)
+
+    @property
+    def small(self) -> bool:
+        """Whether a wide search over families is cheap."""
+        return self.chart.shape[0] <= _SMALL
 
     def split(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cut = len(position) - self.margins.size
@@ -122,24 +128,48 @@ class Target:
 
     @cached_property
     def couplings(self) -> list[Coupling]:
-        """The early edges whose family moves the mode of the rest, by one Newton step."""
+        """The early edges whose family moves the mode of the rest."""
         if len(self.chart.network.choices) == 1:
             return []
-        (dense, precision), mode, found = self.precision, self.mode, []
-        covariance, base = np.linalg.inv(precision), self.loss(mode)[1]
+        found, (dense, precision) = [], self.precision
+        root = np.linalg.cholesky(np.linalg.inv(precision))
+        slope = self.loss(self.mode)[1]
         for edge, guess in enumerate(self.chart.log_probabilities[: self.early_edges]):
-            candidates = np.flatnonzero(guess > -PLAUSIBLE)
-            pulls, shifts = np.zeros((2, len(candidates), len(mode)))
-            for pull, code in zip(pulls, candidates, strict=True):
+            rivals = guess >= max(np.sort(guess)[-_RIVALS:][0], -_HOPELESS) if self.small else False
+            candidates = np.flatnonzero((guess > -PLAUSIBLE) | rivals)
+            shifts, gains = np.zeros((len(candidates), len(slope))), np.zeros(len(candidates))
+            for k, code in enumerate(candidates):
                 codes = self.codes.copy()
                 codes[edge] = code
-                pull[:] = base - self.loss(mode, codes)[1]
-            shifts[:, dense] = pulls[:, dense] @ covariance
-            distances = (pulls * shifts).sum(axis=1)
-            log_probabilities = special.log_softmax(guess[candidates] + distances / 2)
-            if ((distances > _COUPLED) & (log_probabilities > np.log(1e-3))).any():
+                step, gains[k] = self._response(codes, root, slope[dense])
+                shifts[k, dense] = root @ step
+            log_probabilities = special.log_softmax(guess[candidates] + gains)
+            if ((gains > _COUPLED) & (log_probabilities > np.log(1e-3))).any():
                 found.append(Coupling(edge, candidates, shifts, log_probabilities))
         return found
+
+    def _response(
+        self, codes: np.ndarray, root: np.ndarray, slope: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """How far, in whitened units, the mode moves under other families, and what that gains.
+
+        It is one Newton step, unless that is long and the vine is small enough to climb.
+        """
+        dense = self.precision[0]
+
+        def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+            position = self.mode
+            position[dense] += root @ step
+            value, gradient = self.loss(position, codes)
+            return value - slope @ root @ step, (gradient[dense] - slope) @ root
+
+        origin = np.zeros(len(dense))
+        before, pull = loss(origin)
+        if pull @ pull < _LONG_STEP**2 or not self.small:
+            return -pull, pull @ pull / 2
+        options = {"maxfun": 25, "gtol": 0.2}
+        found = optimize.minimize(loss, origin, method="L-BFGS-B", jac=True, options=options)
+        return found.x, before - found.fun
 
     @property
     def _chance_of_independence(self) -> np.ndarray:
