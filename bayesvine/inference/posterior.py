@@ -124,7 +124,8 @@ class Posterior:
             f"Posterior of a vine on {len(names)} variables ({shown}) and {rows:,} rows",
             f"{counted(len(self.structure.edges), 'edge')} in "
             f"{counted(self.structure.truncation, 'tree')}; "
-            f"{counted(len(self._labels), 'candidate')} an edge; {self._shape[0]} x {self._shape[1]:,} draws",
+            f"{counted(len(self._labels), 'candidate')} an edge; "
+            f"{self._shape[0]} x {self._shape[1]:,} draws",
             *(f"Approximate: {note}" for note in self.approximations),
         ]
 
