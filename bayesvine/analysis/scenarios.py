@@ -102,7 +102,10 @@ class Thinned:
         attrs["method"] = self.post.method
         if notes := " ".join([*self.post.approximations, attrs.pop("approximations", "")]).strip():
             attrs["approximations"] = notes
-        return xr.DataArray(shaped, coords, list(coords), name, attrs)
+        result = xr.DataArray(shaped, coords, list(coords), name, attrs)
+        if "simulation_error" in attrs:  # as a coordinate too, which follows any selection
+            result.coords["simulation_error"] = list(dims), attrs["simulation_error"]
+        return result
 
 
 def simulation_rng(post: Posterior, seed: Seed) -> np.random.Generator:

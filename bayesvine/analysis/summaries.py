@@ -38,8 +38,9 @@ def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame
             f"not {type(draws).__name__}"
         )
     table = _moments(draws, prob).join(_mixing(draws))
-    if "simulation_error" in draws.attrs:
-        table["simulation_error"] = np.ravel(draws.attrs["simulation_error"])
+    if "simulation_error" in draws.coords:
+        errors = draws.coords["simulation_error"].broadcast_like(draws).transpose(*draws.dims)
+        table["simulation_error"] = errors.isel(chain=0, draw=0).values.ravel()
     failed = np.isnan(_flattened(draws)).sum(axis=(0, 1))
     return table.assign(failed=failed) if failed.any() else table
 

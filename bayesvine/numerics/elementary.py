@@ -31,7 +31,8 @@ _LINEAR_BEYOND = 600.0  # log(1 + w e^t) is log w + t from here on, for any w ab
 
 def _power_series(grid: Grid, values: np.ndarray) -> list[float]:
     domain = [grid.low, grid.high]
-    return np.polynomial.Polynomial(grid.coefficients(values), domain).convert().coef.tolist()
+    series = np.polynomial.Polynomial(grid.coefficients(values), domain).convert()
+    return np.real(series.coef).astype(float).tolist()
 
 
 _R, _S2 = Grid(-0.35, 0.35, 10), Grid(0.0, 0.0295, 6)

@@ -84,7 +84,8 @@ def efficient_frontier(
     variables: dict[str, Any] = {}
     for name, (columns, more) in parts.items():
         errors = {key: np.asarray(e)[:, columns] for key, e in result.attrs((points, -1)).items()}
-        variables[name] = thinned.labelled(result.values[..., columns], name, rank | more, **errors)
+        drawn = thinned.labelled(result.values[..., columns], name, rank | more, **errors)
+        variables[name] = drawn.drop_vars("simulation_error")  # a Dataset would share it
         variables[f"sample_{name}"] = ("point", *more), classical(data)[:, columns]
         variables[f"bootstrap_{name}"] = ("replication", "point", *more), resampled[..., columns]
 

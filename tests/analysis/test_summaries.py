@@ -35,6 +35,8 @@ def test_risk_draws_keep_their_dimensions():
         table.loc[(1, 0.95), "mean"] < table.loc[(1, 0.99), "mean"] < table.loc[(5, 0.99), "mean"]
     )
     assert (table["simulation_error"] > 0).all()
+    assert bv.summary(var.sel(horizon=5)).equals(table.loc[5])
+    assert bv.summary(var.transpose()).loc[(0.95, 5)].equals(table.loc[(5, 0.95)].rename((0.95, 5)))
 
 
 def test_mistakes_are_named():

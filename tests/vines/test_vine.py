@@ -71,7 +71,7 @@ def test_the_network_downstream_of_an_edge_has_its_whole_gradient(vine):
     whole = network.evaluate(codes, params, scores, gradient=True).by_param
     slots = network.slots(codes, params, scores)
     for e in range(len(codes)):
-        part, edges, inputs = network.downstream(e)
+        part, edges, inputs = network.downstream(e, depth=10)
         result = part.evaluate(codes[edges], params[edges], slots[inputs], gradient=True)
         assert_allclose(result.by_param[0], whole[e], rtol=1e-8, atol=1e-8)
 
