@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 from fitting import returns
@@ -16,12 +19,13 @@ def prices(tmp_path):
     return str(tmp_path / "prices.csv")
 
 
-def test_demo_prints_every_result_from_converged_chains(capsys):
-    assert main(["demo"]) == 0
-    printed = capsys.readouterr()
+def test_demo_prints_every_result_from_converged_chains():
+    """In a new process, where nothing has been traced or loaded yet."""
+    command = [sys.executable, "-m", "bayesvine", "demo"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True)
     for words in ["have converged", "Family probabilities", "lower tail", "99% VaR", "FTSE  "]:
-        assert words in printed.out
-    assert "warning" not in printed.err
+        assert words in printed.stdout
+    assert "warning" not in printed.stderr
 
 
 def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):

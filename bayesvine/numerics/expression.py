@@ -6,6 +6,7 @@ object, so a logarithm that the density and an h-function share is computed once
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, TypeAlias
 from weakref import WeakValueDictionary
@@ -15,6 +16,8 @@ import numpy as np
 Real: TypeAlias = "Expr | float"
 Rule: TypeAlias = Callable[["Expr", Sequence["Expr"], Sequence["Expr"]], "Expr"]
 """The tangent of a result, given the result, its arguments and their tangents."""
+
+_tracing = threading.RLock()
 
 
 class Expr:
@@ -30,11 +33,12 @@ class Expr:
     varies: bool  # whether it differs from row to row
 
     def __new__(cls, op: str, *args: Expr, detail: Any = None) -> Expr:
-        node = cls._known.get((op, args, detail))
-        if node is None:
-            node = cls._known[op, args, detail] = super().__new__(cls)
-            node.op, node.args, node.detail = op, args, detail
-            node.varies = op == "column" or any(arg.varies for arg in args)
+        with _tracing:  # threads may meet a family for the first time together
+            node = cls._known.get((op, args, detail))
+            if node is None:
+                node = cls._known[op, args, detail] = super().__new__(cls)
+                node.op, node.args, node.detail = op, args, detail
+                node.varies = op == "column" or any(arg.varies for arg in args)
         return node
 
     def __add__(self, other: Real) -> Expr:
