@@ -7,7 +7,6 @@ import numpy as np
 from scipy import optimize
 
 from bayesvine.classical.laplace import EdgeFit
-from bayesvine.inference.chart import Chart
 from bayesvine.inference.target import PLAUSIBLE, Target
 from bayesvine.margins.collection import Margins
 from bayesvine.numerics.threads import in_parallel
@@ -24,13 +23,13 @@ def locate(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> Targe
     A later tree can be so strong that it overturns the earlier ones. Then there are often
     several modes, and the search starts again from other families.
     """
-    chart, origin = Chart.from_fits(network, fits), np.zeros(margins.size)
-    found, gain = _ascend(Target(chart, margins, origin), fits)
+    rough = Target.of(network, fits, margins)
+    chart, (found, gain) = rough.chart, _ascend(rough, fits)
     if gain > (1 if found.small else _UPSET) * (len(fits) + margins.size):
         rivals, rng = [found], np.random.default_rng(0)
         for _ in range(_RESTARTS):
             shaken = chart.log_probabilities / 2 + rng.gumbel(size=chart.log_probabilities.shape)
-            start = Target(replace(chart, log_probabilities=shaken), margins, origin)
+            start = replace(rough, chart=replace(chart, log_probabilities=shaken))
             rivals.append(_ascend(start, fits)[0])
         found = max(rivals, key=_height)
     for _ in range(_MOST_ROUNDS if found.small else 0):
@@ -67,7 +66,7 @@ def _ascend(target: Target, fits: Sequence[EdgeFit]) -> tuple[Target, float]:
         (position, gain), codes = _climb(target), target.codes
         surprised, total = gain > len(fits) + margins.size, total + gain
         fits = _centred(target, fits, position, everything=surprised or target.small)
-        target = Target(Chart.from_fits(network, fits), margins, target.split(position)[1])
+        target = Target.of(network, fits, margins, target.split(position)[1])
         still_likely = target.chart.log_probabilities[np.arange(len(fits)), codes] > -PLAUSIBLE / 4
         if still_likely.all() and not surprised:
             break
@@ -75,7 +74,7 @@ def _ascend(target: Target, fits: Sequence[EdgeFit]) -> tuple[Target, float]:
 
 
 def margins_mode(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> np.ndarray:
-    target = Target(Chart.from_fits(network, fits), margins, np.zeros(margins.size))
+    target = Target.of(network, fits, margins)
     return target.split(_climb(target)[0])[1]
 
 

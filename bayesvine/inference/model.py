@@ -14,7 +14,6 @@ from bayesvine.data import as_table
 from bayesvine.data.messages import warn
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand
 from bayesvine.inference import joint, limits, sequential
-from bayesvine.inference.chart import Chart
 from bayesvine.inference.compat import to_idata
 from bayesvine.inference.convergence import ConvergenceWarning, assess
 from bayesvine.inference.locating import locate, margins_mode
@@ -146,14 +145,13 @@ class VineModel:
             eta = margins_mode(network, fits, margins)
             again = structure.names, structure, structure.truncation, network.choices, self._prior
             _, fits = fit_trees(margins.forward(eta)[0], *again)
-        target = Target(Chart.from_fits(network, fits), margins, eta)
+        target = Target.of(network, fits, margins, eta)
         draws = draws or -(-sequential.DRAWS // len(seeds))
         return sequential.sample(target, fits, structure, seeds, draws, report)
 
     def _plug_in(self) -> Posterior:
         """A single draw: each edge's likeliest family at its tree-by-tree mode."""
-        chart = Chart.from_fits(self._network, self._fits)
-        target = Target(chart, self._margins, np.zeros(self._margins.size))
+        target = Target.of(self._network, self._fits, self._margins)
         codes, xi, eta = (part[None, None] for part in (target.codes, *target.split(target.mode)))
         draws = target.record(self.structure, codes, xi, eta, np.random.SeedSequence(0))
         return self._posterior({"posterior": draws}, method="sequential", seed=0, tune=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,16 +11,20 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, special
 
+from bayesvine.classical.laplace import EdgeFit
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.recording import draws_dataset
 from bayesvine.margins.collection import Margins
+from bayesvine.vines.network import Network
 from bayesvine.vines.structure import Structure
 
 PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it gets no more care
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
 _NUDGE = 0.05
 _COUPLED = 0.5  # what moving the mode must gain a family, in log-density, to be worth carrying
-_SMALL, _RIVALS, _HOPELESS, _LONG_STEP = 10, 6, 150.0, 2.5
+_SMALL = 10  # edges
+_RIVALS, _HOPELESS = 6, 150.0  # a small vine tries its best few families, up to these log odds
+_LONG_STEP = 2.5  # in sds; past it, one Newton step is not trusted
 
 
 class Coupling(NamedTuple):
@@ -38,6 +43,18 @@ class Target:
     chart: Chart
     margins: Margins
     eta: np.ndarray  # at the mode, where xi is 0
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        fits: Sequence[EdgeFit],
+        margins: Margins,
+        eta: np.ndarray | None = None,
+    ) -> Target:
+        """Charted on these fits, with the margins at `eta`, or else at their own mode."""
+        eta = np.zeros(margins.size) if eta is None else eta
+        return cls(Chart.from_fits(network, fits), margins, eta)
 
     @cached_property
     def codes(self) -> np.ndarray:
