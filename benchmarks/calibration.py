@@ -5,7 +5,8 @@ not lean on the code that it checks.
 """
 
 import importlib
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 from unittest import mock
 
@@ -16,6 +17,7 @@ from scipy import stats
 
 import bayesvine as bv
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand
+from bayesvine.inference.target import Target
 from bayesvine.vines import jumps
 from bayesvine.vines.network import Network
 from benchmarks.replications import arguments, markdown, one_chain, run
@@ -62,6 +64,16 @@ def sweep_blind_to_later_trees(table, wiring, work, home, scores, codes, params,
     return _exact_sweep(table, apart, *space, inputs, codes, params, *proposal)
 
 
+@contextmanager
+def blind_to_later_trees() -> Iterator[None]:
+    """The leaps count later trees too, so the faulty sampler goes without them."""
+    with (
+        mock.patch.object(jumps, "sweep", sweep_blind_to_later_trees),
+        mock.patch.multiple(Target, couplings=[], modes=[]),
+    ):
+        yield
+
+
 def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     vine = bv.Vine(STRUCTURE, {edge: prior_copula(edge.tree, rng) for edge in STRUCTURE.edges})
     data = pd.DataFrame(vine.sample(ROWS, seed=rng), columns=list(STRUCTURE.names))
@@ -73,8 +85,7 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
             z = SkewStudent().ppf(data[name].to_numpy(), shape)
             data[name] = mu + sigma * z
             loglik += SkewStudent().loglikelihood(shape, sigma * z, np.full(ROWS, sigma**2))
-    fault = mock.patch.object(jumps, "sweep", sweep_blind_to_later_trees)
-    with fault if cell == "broken" else nullcontext():
+    with blind_to_later_trees() if cell == "broken" else nullcontext():
         post = one_chain(data, rng, structure=STRUCTURE, draws=KEPT * THINNING, tune=100, **options)
 
     def rank(draws: Any, truth: float) -> int:
@@ -88,11 +99,12 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
         ranks[f"tau {edge}"] = rank(draws["tau"], vine[edge].tau)
         for corner in ("lower", "upper"):
             ranks[f"{corner} tail {edge}"] = rank(draws[f"lambda_{corner}"], tails[corner])
-    probabilities = bv.family_probabilities(post)
+    labels = list(bv.family_probabilities(post))
+    visits = post.idata["posterior"]["family"].values[0, ..., None] == np.arange(len(labels))
     return {
         "ranks": ranks,
-        "probabilities": probabilities.to_numpy().round(4).tolist(),
-        "families": [probabilities.columns.get_loc(vine[edge].label) for edge in STRUCTURE.edges],
+        "probabilities": [half.mean(axis=0).round(4).tolist() for half in np.split(visits, 2)],
+        "families": [labels.index(vine[edge].label) for edge in STRUCTURE.edges],
     }
 
 
@@ -106,13 +118,16 @@ def uniformity(results: pd.DataFrame, bins: int = BINS) -> pd.DataFrame:
 
 
 def reliability(results: pd.DataFrame) -> pd.DataFrame:
-    """How often a family was the true one, by the probability that it was given."""
-    given = np.concatenate(list(results["probabilities"]))
+    """How often a family was the true one, by the probability that it was given.
+
+    One half of the chain picks the bin and the other gives the probability. Were it the same
+    draws, the outer bins would collect Monte Carlo errors, even from an exact sampler.
+    """
+    sorting, given = np.concatenate(list(results["probabilities"]), axis=1)
     true = np.arange(given.shape[1]) == np.concatenate(list(results["families"]))[:, None]
-    bins = pd.cut(given.ravel(), [-1, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
-    groups = pd.DataFrame({"given": given.ravel(), "true": true.ravel()}).groupby(
-        bins, observed=True
-    )
+    bins = pd.cut(sorting.ravel(), [-1, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
+    cases = pd.DataFrame({"given": given.ravel(), "true": true.ravel()})
+    groups = cases.groupby(bins, observed=True)
     table = pd.DataFrame(
         {
             "cases": groups.size(),

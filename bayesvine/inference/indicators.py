@@ -1,4 +1,4 @@
-"""PyMC step methods that move the family indicators."""
+"""The PyMC step method that moves the family indicators."""
 
 from typing import Any
 
@@ -11,7 +11,6 @@ from bayesvine.vines import jumps
 Point = dict[str, np.ndarray]
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
-_CARRYING_TEMPER = 0.4
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
 _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
 
@@ -72,41 +71,3 @@ class IndicatorStep(BlockedStep):
 
 def _shares(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
-
-
-class CarryingStep(BlockedStep):
-    """Jumps that carry the other coordinates along, to where the new family prefers them.
-
-    The margins' tails, or a strong later tree, can trade off against an edge's family, and then
-    a jump with all else fixed seldom succeeds. The move is a translation, so it needs no
-    Jacobian. It costs a whole likelihood, and so is kept for the edges that need it.
-    """
-
-    name = "carrying"
-    default_blocked = True
-    stats_dtypes_shapes: dict = {"carried": (np.int64, [])}
-
-    def __init__(self, vars: list, *, target: Target, model: Any, **_: Any) -> None:
-        self.vars = [model.rvs_to_values[variable] for variable in vars]
-        self.target, self.rng = target, np.random.default_rng()
-
-    def step(self, point: Point) -> tuple[Point, list[dict]]:
-        target, rng, carried = self.target, self.rng, 0
-        codes, position = point["family"], np.append(point["xi"], point.get("eta", []))
-        now = None
-        for edge, candidates, shifts, log_probabilities in target.couplings:
-            here = np.flatnonzero(candidates == codes[edge])
-            log_proposal = _CARRYING_TEMPER * log_probabilities
-            there = np.argmax(log_proposal + rng.gumbel(size=len(candidates)))
-            if not len(here) or here[0] == there:
-                continue
-            now = target.log_density(codes, position) if now is None else now
-            new_codes, new_position = codes.copy(), position + shifts[there] - shifts[here[0]]
-            new_codes[edge] = candidates[there]
-            then = target.log_density(new_codes, new_position)
-            if (
-                -rng.standard_exponential()
-                < then - now + log_proposal[here[0]] - log_proposal[there]
-            ):
-                codes, position, now, carried = new_codes, new_position, then, carried + 1
-        return point | target.point(codes, position), [{"carried": carried}]

@@ -1,5 +1,6 @@
 """PyMC step methods: NUTS for the continuous coordinates, compounded with the indicators' steps."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,8 @@ from pytensor.link.vm import VMLinker
 from scipy import linalg, special
 
 from bayesvine.inference.graph import Total
-from bayesvine.inference.indicators import CarryingStep, IndicatorStep
+from bayesvine.inference.indicators import IndicatorStep
+from bayesvine.inference.leaps import LeapStep
 from bayesvine.inference.target import Target
 from bayesvine.vines import jumps
 
@@ -68,7 +70,8 @@ class Sampler:
     def __init__(self, model: Any, target: Target, target_accept: float) -> None:
         self.model, self.target, self.target_accept = model, target, target_accept
         self.continuous = model.continuous_value_vars
-        (self.dense, self.precision), self.couplings = target.precision, target.couplings
+        self.mass = Curvature(len(target.mode), *target.precision)
+        self.leaps = any([target.couplings, target.modes])  # found here, not by each worker
         point = target.point(target.codes, target.mode)
         # The graph is a handful of large ops. Compiling it would take seconds and gain nothing.
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
@@ -92,27 +95,27 @@ class Sampler:
         """A point more dispersed than the posterior, so that R-hat means something."""
         target = self.target
         shift = rng.uniform(-2, 2, len(target.mode))
-        root = np.linalg.cholesky(self.precision)
-        shift[self.dense] = linalg.solve_triangular(root.T, shift[self.dense])
+        dense = self.mass.dense
+        shift[dense] = linalg.solve_triangular(self.mass.root.T, shift[dense])
         flattened = special.softmax(target.chart.log_probabilities / 3, axis=1)
         return target.point(rng.multinomial(1, flattened).argmax(axis=1), target.mode + shift)
 
     def step(self) -> Any:
-        target, size = self.target, len(self.target.mode)
+        target = self.target
         steps = [
             ShortNUTS(
                 self.continuous,
                 model=self.model,
                 logp_dlogp_func=self.gradient,
-                potential=Curvature(size, self.dense, self.precision),
+                potential=copy(self.mass),
                 initial_point=target.point(target.codes, target.mode),
                 target_accept=self.target_accept,
                 step_scale=1.0,
             )
         ]
         family, shared = [self.model["family"]], {"target": target, "model": self.model}
-        if self.couplings:
-            steps.insert(0, CarryingStep(family, **shared))
+        if self.leaps:
+            steps.insert(0, LeapStep(family, **shared))
         if len(target.chart.network.choices) > 1:
             steps.insert(0, IndicatorStep(family, workspace=self._workspace, **shared))
         return CompoundStep(steps)

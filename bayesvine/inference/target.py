@@ -20,7 +20,7 @@ from bayesvine.vines.structure import Structure
 
 PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it gets no more care
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
-_NUDGE = 0.05
+_NUDGE, _SHARP = 0.05, 20.0
 _COUPLED = 0.5  # what moving the mode must gain a family, in log-density, to be worth carrying
 _SMALL = 10  # edges
 _RIVALS, _HOPELESS = 6, 150.0  # a small vine tries its best few families, up to these log odds
@@ -36,6 +36,14 @@ class Coupling(NamedTuple):
     log_probabilities: np.ndarray
 
 
+class Mode(NamedTuple):
+    """One of several modes. `root` is the symmetric square root of the covariance there."""
+
+    codes: np.ndarray
+    position: np.ndarray
+    root: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """The posterior over `position`, which is xi flattened and then eta, given the families."""
@@ -43,6 +51,7 @@ class Target:
     chart: Chart
     margins: Margins
     eta: np.ndarray  # at the mode, where xi is 0
+    rivals: tuple[Target, ...] = ()  # charted around other modes that are nearly as high
 
     @classmethod
     def of(
@@ -128,20 +137,44 @@ class Target:
         It is taken under the likeliest families, so an edge's links to the rest are weakened
         by the chance that it has another family.
         """
-        chart, mode = self.chart, self.mode
+        chart = self.chart
         trust = np.exp(chart.log_probabilities.max(axis=1, keepdims=True)) * chart.used(self.codes)
         trust[:, 0] = np.where(trust[:, 0] > 0, 1 - self._chance_of_independence, 0)
         trust = np.r_[trust.ravel(), np.ones(self.margins.size)]
         dense = np.flatnonzero(trust)
         dense = np.roll(dense, self.margins.size)[:most]  # margins and early trees first
-        base, hessian = self.loss(mode)[1], np.empty((len(dense), len(dense)))
-        for row, k in zip(hessian, dense, strict=True):
-            nudged = mode.copy()
-            nudged[k] += _NUDGE
-            row[:] = (self.loss(nudged)[1] - base)[dense] / _NUDGE
-        excess = (hessian + hessian.T) / 2 - np.eye(len(dense))
+        excess = self._hessian(self.codes, self.mode, dense) - np.eye(len(dense))
         values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
-        return dense, (vectors * np.maximum(1 + values, 0.02)) @ vectors.T
+        return dense, (vectors * _positive(1 + values)) @ vectors.T
+
+    def _hessian(self, codes: np.ndarray, position: np.ndarray, dense: np.ndarray) -> np.ndarray:
+        """By differences: long ones smooth over a margin's kinks, but a ridge needs short ones."""
+        base, hessian = self.loss(position, codes)[1], np.empty((len(dense), len(dense)))
+        nudge = _NUDGE
+        for _ in range(2):
+            for row, k in zip(hessian, dense, strict=True):
+                nudged = position.copy()
+                nudged[k] += nudge
+                row[:] = (self.loss(nudged, codes)[1] - base)[dense] / nudge
+            if (sharpest := np.abs(hessian).max(initial=0)) < _SHARP:
+                break
+            nudge = _NUDGE / sharpest
+        return (hessian + hessian.T) / 2
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """This mode and its rivals in this chart's coordinates; none if it has no rival."""
+        modes = []
+        for other in (self, *self.rivals) if self.rivals else ():
+            chosen = np.arange(len(other.codes)), other.codes
+            apart = other.chart.centres[chosen] - self.chart.centres[chosen]
+            xi = np.linalg.solve(self.chart.roots[chosen], apart[..., None])
+            position = np.append(xi, other.eta)
+            hessian = self._hessian(other.codes, position, np.arange(len(position)))
+            values, vectors = np.linalg.eigh(hessian)
+            root = vectors / np.sqrt(_positive(values)) @ vectors.T
+            modes.append(Mode(other.codes, position, root))
+        return modes
 
     @cached_property
     def couplings(self) -> list[Coupling]:
@@ -192,3 +225,8 @@ class Target:
     def _chance_of_independence(self) -> np.ndarray:
         independent = [choice.size == 0 for choice in self.chart.network.choices]
         return np.exp(self.chart.log_probabilities) @ independent
+
+
+def _positive(curvatures: np.ndarray) -> np.ndarray:
+    """Eigenvalues fit for a precision. Only along a sharp ridge are the least ones really tiny."""
+    return np.maximum(np.abs(curvatures), np.clip(_SHARP / curvatures.max(initial=1), 0.002, 0.02))

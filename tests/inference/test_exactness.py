@@ -1,14 +1,18 @@
 """The sampler against posteriors computed by quadrature."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import short_chains
+from fitting import quick_fit, short_chains
+from scipy import special
 
 import bayesvine as bv
+from bayesvine.inference import locating, steps
+from bayesvine.inference.target import Target
 
 CASES = json.loads((Path(__file__).parents[1] / "reference/exact_posteriors.json").read_text())
 CASES = [case for case in CASES if "edges" in case]
@@ -35,6 +39,32 @@ def test_joint_posterior_is_exact_on_two_cores(case):
         assert probabilities.loc[edge].to_dict() == pytest.approx(exact["family"], abs=0.03)
         assert table.loc[edge, "tau_mean"] == pytest.approx(exact["tau_mean"], abs=0.01)
         assert table.loc[edge, "tau_sd"] == pytest.approx(exact["tau_sd"], abs=0.01)
+
+
+def test_hops_between_modes_are_exact(monkeypatch):
+    """No other move changes the family here, and the modes' scales are made to differ."""
+    case, labels = CASES[2], ["student", "gaussian", "frank"]
+    model = bv.VineModel(np.array(case["u"]), margins="uniform", families=labels)
+    own, *rivals = (locating._preferring(model._target, row[None]) for row in np.eye(3))
+    model._target = target = replace(own, rivals=tuple(rivals))
+    target.modes[1] = target.modes[1]._replace(root=1.5 * target.modes[1].root)
+    monkeypatch.setattr(Target, "couplings", [])
+    monkeypatch.setattr(steps.IndicatorStep, "step", lambda _, point: (point, [{"jumps": 0}]))
+    with short_chains():
+        post = model.fit(draws=4000, chains=1, seed=1, progressbar=False)
+    exact = np.array([case["edges"]["a,b"]["family"][label] for label in labels])
+    assert bv.family_probabilities(post).values[0] == pytest.approx(exact / exact.sum(), abs=0.03)
+
+
+def test_a_nearly_perfect_second_tree_is_found_and_sampled_in_long_steps():
+    structure = bv.Structure.dvine(["x0", "x1", "x2"])
+    taus = {"bb1": 0.72, "gumbel_180": 0.69, "student": -0.97}
+    truth = bv.Vine(structure, [bv.PairCopula.from_tau(*pair) for pair in taus.items()])
+    data = special.ndtri(truth.sample(100, seed=0))
+    post = quick_fit(data, margins="normal", structure=structure)
+    assert bv.summary(post)["tau_mean"].values == pytest.approx(list(taus.values()), abs=0.07)
+    assert bv.summary(post)["tau_mean"].iloc[2] == pytest.approx(-0.97, abs=0.01)
+    assert post.idata["sample_stats"]["n_steps"].mean() < 64
 
 
 def test_default_prior_is_the_documented_one():
