@@ -6,7 +6,7 @@ shared set on the same draws shows how much error is left.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from bayesvine.vines.arguments import count
 
 _REFERENCE_SETS = 32
 _MOST_NUMBERS = 2**26  # in one draw's simulation
+_TOLERABLE = 0.15  # of the posterior sd; an error of that size widens an interval by 1%
+_MOST_DOUBLINGS, _MOST_WORK = 5, 2**22  # the work is points times edges
+
+Noise = TypeVar("Noise")
 
 
 class Simulated(NamedTuple):
@@ -45,10 +49,28 @@ def sobol_noise(d: int, days: int, points: int, rng: np.random.Generator) -> np.
     return sobol_scores(d * days, points, rng).reshape(d, days, -1)
 
 
+def enough_points(
+    thinned: Thinned,
+    statistic: Callable[[Scenario, Noise], np.ndarray],
+    noise: Callable[[int, np.random.Generator], Noise],
+    points: int,
+    rng: np.random.Generator,
+) -> int:
+    """`points`, doubled as often as a pilot run says that the error between draws needs."""
+    sets, probes = [noise(points, rng) for _ in range(2)], thinned.spread(_REFERENCE_SETS)
+    pilot = np.array(in_parallel(lambda k: [statistic(thinned[k], s) for s in sets], probes))
+    with np.errstate(all="ignore"):  # infinite losses, or a single draw, leave `points` as it is
+        error = (pilot[:, 0] - pilot[:, 1]).var(axis=0) / 2
+        signal = np.maximum(pilot.mean(axis=1).var(axis=0) - error / 2, 0)
+        doublings = np.nan_to_num(np.ceil(np.log2(error / signal / _TOLERABLE**2)))
+    affordable = np.log2(_MOST_WORK / (points * len(thinned.post.structure.edges)))
+    return points * 2 ** int(max(min(doublings.max(), affordable, _MOST_DOUBLINGS), 0))
+
+
 def per_draw(
     thinned: Thinned,
-    statistic: Callable[[Scenario, np.ndarray], np.ndarray],
-    noise: Callable[[np.random.Generator], np.ndarray],
+    statistic: Callable[[Scenario, Noise], np.ndarray],
+    noise: Callable[[np.random.Generator], Noise],
     rng: np.random.Generator,
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
     keep_offset: bool = False,

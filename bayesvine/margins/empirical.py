@@ -7,12 +7,11 @@ import numpy as np
 from scipy import special
 
 from bayesvine.margins.base import Forecast
+from bayesvine.numerics.interpolation import interpolate
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.quadrature import normal_grid
 
-_STEPS = (
-    np.linspace(0, 1, 65)[1:] ** 2
-)  # where a tail is tabulated, between its start and MAX_SCORE
+_STEPS = np.linspace(0, 1, 65)[1:] ** 2  # a tail's knots, between its start and MAX_SCORE
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Empirical(Forecast):
         return np.r_[-low_z[::-1], z, high_z], np.r_[-low_x[::-1], x, high_x]
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        return np.interp(scores, *self._knots)
+        return interpolate(scores, *self._knots)
 
     def moments(self, days: int) -> tuple[float, float]:
         points, weights = normal_grid(4001, 8.0)

@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, signal, special, stats
 
-from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.scenarios import Thinned
 from bayesvine.inference.posterior import Posterior
 from bayesvine.margins.forecasts import FilterForecast
 from bayesvine.margins.specification import Margin
-from bayesvine.numerics.importance import shifted
 from bayesvine.risk.tails import Portfolio, Tail, TailSampler
 
 _DRAWS, _PATHS = 256, 2**16  # paths over all draws
@@ -34,12 +32,12 @@ def vine(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The posterior predictive. Innovations are simulated once, and scaled anew each day."""
-    thinned, d = Thinned.of(post, _DRAWS), len(weights)
-    shift = TailSampler.aimed(Portfolio(weights, False), thinned, 1, levels.min(), rng).shift
+    thinned = Thinned.of(post, _DRAWS)
+    sampler = TailSampler.aimed(Portfolio(weights, False), thinned, 1, levels.min(), rng)
     innovations, masses, locations, scales = [], [], [], []
     for k in range(len(thinned)):
         scenario = thinned[k]
-        noise, mass = shifted(sobol_noise(d, 1, max(_PATHS // len(thinned), 64), rng), shift)
+        noise, mass = sampler.paths(max(_PATHS // len(thinned), 64), rng)
         columns = list(zip(scenario.forecasts, scenario.scores(noise[:, 0]), future.T, strict=True))
         location, scale = np.stack(
             [f.rolling(np.ascontiguousarray(y)) for f, _, y in columns], axis=2

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
+from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
 from bayesvine.inference.posterior import Posterior, checked_posterior
-from bayesvine.numerics.importance import shifted
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.risk.holdings import checked_levels, checked_weights
-from bayesvine.risk.tails import Portfolio, Tail, TailSampler, shortfall_shares
+from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.vines.arguments import Seed, count
 
-POINTS = 4096
+_POINTS = 4096
 
 
 def value_at_risk(
@@ -28,7 +27,7 @@ def value_at_risk(
     predictive: bool = False,
     compound: bool = False,
     draws: int = DRAWS,
-    points: int = POINTS,
+    points: int | None = None,
     seed: Seed = None,
 ) -> Any:
     """The loss that a portfolio exceeds with probability 1 - level, in the data's units.
@@ -49,8 +48,9 @@ def value_at_risk(
         Take the columns as natural log returns, and give the portfolio's exact log loss.
     draws : int
         How many posterior draws to use, evenly thinned.
-    points : int
-        Simulated paths for each draw, rounded up to a power of two.
+    points : int, optional
+        Simulated paths for each draw, rounded up to a power of two. By default 4,096, and more
+        if the simulation's error would widen a one-day interval.
     seed : int or numpy.random.Generator, optional
         By default it follows from the fit's own.
 
@@ -75,7 +75,7 @@ def expected_shortfall(
     predictive: bool = False,
     compound: bool = False,
     draws: int = DRAWS,
-    points: int = POINTS,
+    points: int | None = None,
     seed: Seed = None,
 ) -> Any:
     """The mean loss beyond the VaR. Arguments and results are those of `value_at_risk`."""
@@ -96,7 +96,7 @@ def risk_contributions(
     *,
     horizon: int = 1,
     draws: int = DRAWS,
-    points: int = POINTS,
+    points: int | None = None,
     seed: Seed = None,
 ) -> xr.DataArray:
     """Each holding's mean loss when the portfolio is beyond its VaR; they add up to the ES.
@@ -111,18 +111,20 @@ def risk_contributions(
     )
     sampler = TailSampler.aimed(portfolio, thinned, horizon, level, rng)
 
-    def contributions(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
-        moved, masses = shifted(noise, sampler.shift)
+    def contributions(scenario: Scenario, paths: Paths) -> np.ndarray:
+        moved, masses = paths
         losses = -portfolio.weights[:, None] * scenario.totals(moved)
         order = np.argsort(-losses.sum(axis=0))
         return losses[:, order] @ shortfall_shares(masses[order], levels)[0]
 
-    result = per_draw(
-        thinned, contributions, partial(sobol_noise, len(names), horizon, points), rng
-    )
+    result = per_draw(thinned, contributions, partial(sampler.paths, _or_default(points)), rng)
     return thinned.labelled(
         result.values, "contribution", {"variable": names}, **result.attrs((len(names),))
     )
+
+
+def _or_default(points: int | None) -> int:
+    return _POINTS if points is None else points
 
 
 def _portfolio(post: Posterior, weights: Any, compound: bool) -> Portfolio:
@@ -137,7 +139,7 @@ def _measure(
     horizon: Any,
     predictive: bool,
     draws: int,
-    points: int,
+    points: int | None,
     seed: Seed,
 ) -> Any:
     thinned, rng, levels = (
@@ -153,10 +155,18 @@ def _measure(
     def over(days: int) -> Any:
         aim = 1 - np.exp(np.log1p(-levels).mean())
         sampler = TailSampler.aimed(portfolio, thinned, days, aim, rng)
-        noise = partial(sobol_noise, len(portfolio.weights), days, points)
+        if measure is Tail.value_at_risk and len(levels) == 1:
+            sampler = sampler.focused(thinned, aim, rng)
+        size = _or_default(points)
         if predictive:
-            return measure(_pooled(sampler, thinned, noise, rng), levels)
-        return per_draw(thinned, lambda *job: measure(sampler.tail(*job), levels), noise, rng)
+            return measure(_pooled(sampler, thinned, partial(sampler.paths, size), rng), levels)
+
+        def statistic(scenario: Scenario, paths: Paths) -> np.ndarray:
+            return measure(sampler.tail(scenario, paths), levels)
+
+        if points is None and days == 1:
+            size = enough_points(thinned, statistic, sampler.paths, size, rng)
+        return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
 
     results = [over(days) for days in horizons]
     if predictive:

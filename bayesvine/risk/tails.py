@@ -6,10 +6,13 @@ import numpy as np
 
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.scenarios import Scenario, Thinned
-from bayesvine.numerics.importance import shifted
+from bayesvine.numerics.importance import Band, shifted
 from bayesvine.vines.arguments import count
 
-_PILOT_DRAWS, _PILOT_POINTS = 4, 2048
+_PILOT_DRAWS, _PILOT_POINTS, _NEIGHBOURS = 4, 2048, 50
+
+Paths = tuple[np.ndarray, np.ndarray]
+"""Noise of shape (variables, days, paths), and the probability that each path stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,7 @@ class TailSampler:
 
     portfolio: Portfolio
     shift: np.ndarray
+    band: Band | None = None
 
     @classmethod
     def aimed(
@@ -67,12 +71,11 @@ class TailSampler:
         rng: np.random.Generator,
     ) -> "TailSampler":
         """Two pilot runs, each moving the noise to its mean beyond the VaR (cross-entropy)."""
-        d = len(portfolio.weights)
-        sampler = cls(portfolio, np.zeros((d, count(days, "horizon"))))
+        sampler = cls(portfolio, np.zeros((len(portfolio.weights), count(days, "horizon"))))
         for aim in (min(level, 0.9), level):
             means = []
             for k in thinned.spread(_PILOT_DRAWS):
-                noise, masses = shifted(sobol_noise(d, days, _PILOT_POINTS, rng), sampler.shift)
+                noise, masses = sampler.paths(_PILOT_POINTS, rng)
                 order = np.argsort(-portfolio.losses(thinned[k].totals(noise)))
                 means.append(
                     noise[..., order] @ shortfall_shares(masses[order], np.array([aim]))[0]
@@ -80,6 +83,22 @@ class TailSampler:
             sampler = replace(sampler, shift=np.mean(means, axis=0))
         return sampler
 
-    def tail(self, scenario: Scenario, noise: np.ndarray) -> Tail:
-        moved, masses = shifted(noise, self.shift)
+    def focused(self, thinned: Thinned, level: float, rng: np.random.Generator) -> "TailSampler":
+        """With most paths near the VaR itself: for a quantile, only they tell draws apart."""
+        direction, near = self.shift / np.linalg.norm(self.shift), []
+        for k in thinned.spread(_PILOT_DRAWS):
+            noise, masses = self.paths(_PILOT_POINTS, rng)
+            order = np.argsort(-self.portfolio.losses(thinned[k].totals(noise)))
+            rank = np.searchsorted(masses[order].cumsum(), 1 - level)
+            chosen = order[max(rank - _NEIGHBOURS, 0) : rank + _NEIGHBOURS]
+            near.append([np.tensordot(direction, noise[..., chosen]), masses[chosen]])
+        along, masses = np.concatenate(near, axis=1)
+        width = np.clip(1.2 * np.sqrt(np.cov(along, aweights=masses)), 0.2, 1)
+        return replace(self, band=Band(np.average(along, weights=masses), width))
+
+    def paths(self, points: int, rng: np.random.Generator) -> Paths:
+        return shifted(sobol_noise(*self.shift.shape, points, rng), self.shift, self.band)
+
+    def tail(self, scenario: Scenario, paths: Paths) -> Tail:
+        moved, masses = paths
         return Tail.of(self.portfolio.losses(scenario.totals(moved)), masses)

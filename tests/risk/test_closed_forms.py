@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fitting import NAMES, laws, normal_fit, ranks_fit, returns, within_reported_error
+from fitting import NAMES, laws, normal_fit, quick_fit, ranks_fit, returns, within_reported_error
 from scipy import optimize, special, stats
 
 import bayesvine as bv
@@ -126,3 +126,16 @@ def test_contributions_to_the_shortfall():
     depth = stats.norm.pdf(special.ndtri(0.975)) / 0.025
     exact = WEIGHTS * (depth * (covariance @ WEIGHTS) / sd[..., None] - mean)
     within_reported_error(bv.risk_contributions(normal_fit(), WEIGHTS, 0.975, points=16384), exact)
+
+
+def test_default_points_grow_until_simulation_does_not_widen_the_interval():
+    """With ranks taken as known the posterior is narrow, and the first 4,096 points are too few."""
+    noise = np.random.default_rng(0).standard_t(4, (3000, 6))
+    data = noise + noise[:, :1]
+    post = quick_fit(data, margins="pseudo", families=["gaussian", "student"], method="sequential")
+
+    def share(**options):
+        var = bv.value_at_risk(post, np.ones(6), draws=40, **options)
+        return var.attrs["simulation_error_between_draws"] / float(var.std())
+
+    assert share() < 0.2 < share(points=4096)
