@@ -109,4 +109,9 @@ def frontier(
         return np.tile(safest, (points, 1))
     # The last target stops just short, because a solver needs some room.
     targets = low + (high - low) * np.minimum(np.linspace(0, 1, points)[1:], 1 - 1e-7)
-    return np.vstack([safest, reaching(mean, covariance, limits, targets)])
+    weights = np.vstack([safest, reaching(mean, covariance, limits, targets)])
+    if (
+        boldest is not None and np.isnan(weights[-1]).any()
+    ):  # too little room: one portfolio is left
+        weights[-1] = limits.tidied(boldest)
+    return weights

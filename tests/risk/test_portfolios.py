@@ -3,6 +3,7 @@ import pytest
 from fitting import FAMILIES, laws, normal_fit, quick_fit, returns
 from scipy import optimize
 from skfolio import RiskMeasure
+from skfolio.datasets import load_sp500_dataset
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 
 import bayesvine as bv
@@ -158,3 +159,13 @@ def test_the_three_questions():
 def test_mistakes_are_named(options, words):
     with pytest.raises(ValueError, match=words):
         bv.portfolio_weights(normal_fit(), **options)
+
+
+def test_the_frontier_of_many_real_stocks_reaches_the_greatest_mean():
+    """At that end the constraints leave an interior-point solver almost no room."""
+    rows = bv.log_returns(load_sp500_dataset()).to_numpy()[-700:, :15]
+    limits, rng = Constraints.of(list(map(str, range(15))), (0, 1), None), np.random.default_rng(0)
+    for sample in rng.choice(rows, (100, len(rows))):
+        weights = optimisers.frontier(sample.mean(axis=0), np.cov(sample.T), limits, 20)
+        assert np.isfinite(weights).all()
+        assert weights[-1, sample.mean(axis=0).argmax()] == pytest.approx(1, abs=1e-3)
