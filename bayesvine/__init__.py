@@ -23,6 +23,22 @@ if TYPE_CHECKING:
     from bayesvine.inference.posterior import Posterior, load
     from bayesvine.inference.priors import Priors
     from bayesvine.margins.specification import Margin
+    from bayesvine.report.page import write_report
+    from bayesvine.report.plots.densities import plot_contours, plot_pairs
+    from bayesvine.report.plots.edges import (
+        plot_family_probabilities,
+        plot_tail_dependence,
+        plot_tau,
+    )
+    from bayesvine.report.plots.margins import plot_margins
+    from bayesvine.report.plots.pairs import (
+        plot_copula_fit,
+        plot_correlations,
+        plot_tail_concentration,
+    )
+    from bayesvine.report.plots.portfolios import plot_frontier, plot_frontier_weights, plot_weights
+    from bayesvine.report.plots.risks import plot_backtest, plot_stress, plot_value_at_risk
+    from bayesvine.report.plots.trees import plot_vine
     from bayesvine.risk.backtests import backtest
     from bayesvine.risk.frontier import efficient_frontier
     from bayesvine.risk.measures import expected_shortfall, risk_contributions, value_at_risk
@@ -60,6 +76,22 @@ _HOMES = {
     "log_predictive": "analysis.prediction",
     "log_returns": "data",
     "margin_summary": "analysis.summaries",
+    "plot_backtest": "report.plots.risks",
+    "plot_contours": "report.plots.densities",
+    "plot_copula_fit": "report.plots.pairs",
+    "plot_correlations": "report.plots.pairs",
+    "plot_family_probabilities": "report.plots.edges",
+    "plot_frontier": "report.plots.portfolios",
+    "plot_frontier_weights": "report.plots.portfolios",
+    "plot_margins": "report.plots.margins",
+    "plot_pairs": "report.plots.densities",
+    "plot_stress": "report.plots.risks",
+    "plot_tail_concentration": "report.plots.pairs",
+    "plot_tail_dependence": "report.plots.edges",
+    "plot_tau": "report.plots.edges",
+    "plot_value_at_risk": "report.plots.risks",
+    "plot_vine": "report.plots.trees",
+    "plot_weights": "report.plots.portfolios",
     "portfolio_weights": "risk.portfolios",
     "portfolios_equivalent": "risk.questions",
     "rank_correlation": "analysis.dependence",
@@ -74,6 +106,7 @@ _HOMES = {
     "value_at_risk": "risk.measures",
     "with_log_likelihood": "inference.pointwise",
     "worth_rebalancing": "risk.questions",
+    "write_report": "report.page",
 }
 _MODULES = ("datasets", "ops")
 __all__ = [*_HOMES, *_MODULES]

@@ -1,8 +1,13 @@
 """The command line. It imports the numerical libraries only once a command needs them."""
 
 import csv
+import functools
+import inspect
 import sys
+import tempfile
 import warnings
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,36 +22,84 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-File = Annotated[Path, typer.Argument(help="A CSV, TSV, Excel or Parquet table.")]
-Prices = Annotated[bool, typer.Option("--prices", help="The columns are prices: take log returns.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the run reproducible.")]
-Out = Annotated[Path | None, typer.Option(help="A folder for the saved fit and its tables.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in that folder.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 Margins = Annotated[str, typer.Option(help="ranks, garch, auto, skewt, normal, pseudo or uniform.")]
 Families = Annotated[str | None, typer.Option(help="Candidates, separated by commas.")]
 Truncation = Annotated[str | None, typer.Option(help="A number of trees, or auto.")]
 Method = Annotated[str, typer.Option(help="joint, or the approximate sequential.")]
 Cores = Annotated[int | None, typer.Option(help="By default, all.")]
-Columns = Annotated[str | None, typer.Option(help="Only these columns, separated by commas.")]
-Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet, by name.")]
-HeaderRow = Annotated[int | None, typer.Option(help="The row of names, from 1; 0 for none.")]
-Separator = Annotated[str | None, typer.Option(help="The character between cells.")]
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,")]
-DateOrder = Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")]
-Encoding = Annotated[str | None, typer.Option(help="Such as utf-8 or cp1250.")]
+
+
+def _read(
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV, Excel or Parquet table.")],
+    prices: Annotated[
+        bool, typer.Option("--prices", help="Take the columns' log returns.")
+    ] = False,
+    columns: Annotated[str | None, typer.Option(help="Only these, separated by commas.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name.")] = None,
+    header_row: Annotated[int | None, typer.Option(help="The row of names; 0 for none.")] = None,
+    separator: Annotated[str | None, typer.Option(help="The character between cells.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as utf-8 or cp1250.")] = None,
+) -> Any:
+    layout: dict[str, Any] = {"sheet": sheet, "header_row": header_row, "separator": separator}
+    layout |= {"decimal": decimal, "date_order": date_order, "encoding": encoding}
+    read = bv.read_table(file, columns=_listed(columns), **layout)
+    table = bv.log_returns(read) if prices else read
+    given = [f"{name}={value}" for name, value in layout.items() if value is not None]
+    source = "; ".join([file.name, *given, *read.attrs["notes"], *["took log returns"] * prices])
+    table.attrs = {"notes": read.attrs["notes"], "source": source}
+    return table
+
+
+def _on_a_table(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the arguments of `_read` in place of its first, which gets the table."""
+    reading = inspect.signature(_read).parameters
+    file, *options = reading.values()
+
+    @functools.wraps(command)
+    def reader(**given: Any) -> None:
+        command(_read(**{name: given.pop(name) for name in reading}), **given)
+
+    _, *own = inspect.signature(command).parameters.values()
+    vars(reader)["__signature__"] = inspect.Signature([file, *own, *options])
+    reader.__annotations__ = _read.__annotations__ | command.__annotations__
+    return reader
 
 
 @app.command()
-def demo(seed: Seed = 1, out: Out = None, force: Force = False) -> None:
-    """Fit four European stock indices (daily returns, in percent), and print the results."""
+def demo(
+    seed: Seed = 1,
+    out: Annotated[Path | None, typer.Option(help="By default, a new temporary folder.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Fit four European stock indices, print the results, and write a report."""
     returns = 100 * bv.log_returns(bv.datasets.eu_stocks())
-    _fit_and_report(returns, out, force, margins="garch", seed=seed)
+    returns.attrs = {"source": "datasets.eu_stocks(); took log returns, in percent"}
+    out = out or Path(tempfile.mkdtemp(prefix="bayesvine-demo-"))
+    _fit_and_report(returns, out, force, json, margins="garch", seed=seed)
+
+
+@app.command("inspect")
+@_on_a_table
+def show(table: Any, json: Json = False) -> None:
+    """Print a table as it was understood."""
+    from bayesvine.report import terminal
+
+    span = table.index[[0, -1]].astype(str) if len(table) and table.index.dtype.kind == "M" else []
+    content = {"rows": len(table), "dates": list(span), "notes": table.attrs["notes"]}
+    content["columns"] = terminal.described(table)
+    print(terminal.as_json(content) if json else "\n\n".join(terminal.inspection(table)))
 
 
 @app.command()
+@_on_a_table
 def fit(
-    file: File,
-    prices: Prices = False,
+    table: Any,
     margins: Margins = "ranks",
     structure: Annotated[str, typer.Option(help="rvine, cvine or dvine.")] = "rvine",
     families: Families = None,
@@ -55,40 +108,40 @@ def fit(
     draws: Annotated[int | None, typer.Option(help="A chain; by default, until converged.")] = None,
     cores: Cores = None,
     seed: Seed = None,
-    out: Out = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
     force: Force = False,
-    columns: Columns = None,
-    sheet: Sheet = None,
-    header_row: HeaderRow = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    date_order: DateOrder = None,
-    encoding: Encoding = None,
+    json: Json = False,
 ) -> None:
     """Fit a table of returns, and print the results."""
-    table = _read(
-        file, prices, columns, sheet, header_row, separator, decimal, date_order, encoding
-    )
-    options = {"families": _listed(families)} if families else {}
-    _fit_and_report(
-        table,
-        out,
-        force,
-        margins=margins,
-        structure=structure,
-        truncation=_trees(truncation),
-        method=method,
-        draws=draws,
-        cores=cores,
-        seed=seed,
-        **options,
-    )
+    options = _model(margins, families, truncation) | {"structure": structure, "method": method}
+    _fit_and_report(table, out, force, json, draws=draws, cores=cores, seed=seed, **options)
 
 
 @app.command()
+def report(
+    fit: Annotated[Path, typer.Argument(help="A saved fit, such as posterior.nc.")],
+    out: Annotated[
+        Path | None, typer.Option(help="A folder or .html file; else beside it.")
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Make the HTML report of a saved fit."""
+    from bayesvine.report import files, page
+    from bayesvine.report.findings import Findings
+
+    post, out = bv.load(fit), out or fit.parent
+    path = out if out.suffix.lower() in (".html", ".htm") else out / files.PAGE
+    files.claim(path.parent, force, [path.name])
+    findings = Findings.of(post)
+    files.write_page(page.render(findings), path)
+    print(_findings_json(findings, path) if json else f"Report: {path.absolute()}")
+
+
+@app.command()
+@_on_a_table
 def backtest(
-    file: File,
-    prices: Prices = False,
+    table: Any,
     weights: Annotated[str | None, typer.Option(help="As A=0.6,B=0.4; equal by default.")] = None,
     window: Annotated[int, typer.Option(help="The days that each fit sees.")] = 900,
     refit_every: Annotated[int, typer.Option(help="Days between fits.")] = 50,
@@ -101,24 +154,14 @@ def backtest(
     seed: Annotated[int, typer.Option(help="With the same one, a stopped run resumes.")] = 0,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables.")] = None,
     force: Force = False,
-    columns: Columns = None,
-    sheet: Sheet = None,
-    header_row: HeaderRow = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    date_order: DateOrder = None,
-    encoding: Encoding = None,
+    json: Json = False,
 ) -> None:
     """Test rolling one-day VaR and ES of a portfolio, beside simpler models."""
-    from bayesvine.report import files
+    from bayesvine.report import files, terminal
 
-    table = _read(
-        file, prices, columns, sheet, header_row, separator, decimal, date_order, encoding
-    )
     if out:
         files.claim(out, force, files.BACKTEST)
     holdings = [entry.rpartition("=") for entry in _listed(weights) or ()]
-    options: dict[str, Any] = {"families": _listed(families)} if families else {}
     result = bv.backtest(
         table,
         {name: _number(value, "--weights") for name, _, value in holdings}
@@ -126,23 +169,21 @@ def backtest(
         window=window,
         refit_every=refit_every,
         levels=[_number(level, "--levels") for level in levels.split(",")],
-        margins=margins,
-        truncation=_trees(truncation),
         method=method,
         cores=cores,
         seed=seed,
-        **options,
+        **_model(margins, families, truncation),
     )
-    print(result)
     if out:
         files.write_backtest(result, out)
-        print(f"\nSaved in {out}")
+    content = {"days": len(result.losses), "table": result.table, "notes": result.approximations}
+    print(terminal.as_json(content) if json else repr(result) + f"\n\nSaved in {out}" * bool(out))
 
 
-def _read(file: Path, prices: bool, columns: str | None, *layout: Any) -> Any:
-    names = "sheet", "header_row", "separator", "decimal", "date_order", "encoding"
-    table = bv.read_table(file, columns=_listed(columns), **dict(zip(names, layout, strict=True)))
-    return bv.log_returns(table) if prices else table
+def _model(margins: str, families: str | None, truncation: str | None) -> dict[str, Any]:
+    trees = int(truncation) if truncation and truncation.isdecimal() else truncation
+    chosen = {"families": _listed(families)} if families else {}
+    return {"margins": margins, "truncation": trees} | chosen
 
 
 def _number(text: str, option: str) -> float:
@@ -152,29 +193,44 @@ def _number(text: str, option: str) -> float:
         raise ValueError(f"{option} has {text!r} where a number belongs") from None
 
 
-def _trees(truncation: str | None) -> int | str | None:
-    return int(truncation) if truncation and truncation.isdecimal() else truncation
-
-
 def _listed(text: str | None) -> list[str] | None:
     return None if text is None else next(csv.reader([text], skipinitialspace=True))
 
 
-def _fit_and_report(table: Any, out: Path | None, force: bool, **options: Any) -> None:
-    from bayesvine.report import files, terminal
+def _fit_and_report(table: Any, out: Path | None, force: bool, json: bool, **options: Any) -> None:
+    from bayesvine.report import files, page, terminal
     from bayesvine.report.findings import Findings
 
     if out:
         files.claim(out, force, files.FINDINGS)
     post = bv.fit(table, **options)
-    if out:
+    post = replace(post, _settings={**post._settings, "source": table.attrs["source"]})
+    if out:  # at once, so that nothing that follows can lose it
         out.mkdir(parents=True, exist_ok=True)
         post.save(out / files.FIT)
-    findings = Findings.of(post)
-    print("\n\n".join(terminal.paragraphs(findings)))
-    if out:
-        files.write_tables(findings, out)
-        print(f"\nSaved in {out}")
+    findings, path = Findings.of(post), out and out / files.PAGE
+    if not json:
+        print("\n\n".join(terminal.paragraphs(findings)), flush=True)
+    if path:
+        files.write_tables(findings, path.parent)
+        files.write_page(page.render(findings), path)
+    if json:
+        print(_findings_json(findings, path))
+    elif path:
+        print(f"\nSaved in {out}\nReport: {path.absolute()}")
+
+
+def _findings_json(findings: Any, path: Path | None) -> str:
+    from bayesvine.report import page, sentences, terminal
+
+    content = {
+        "findings": sentences.sentences(findings),
+        "diagnosis": {"ok": findings.diagnosis.ok} | asdict(findings.diagnosis),
+        **findings.tables,
+        "provenance": page.provenance(findings.post),
+        "report": path and path.absolute(),
+    }
+    return terminal.as_json(content)
 
 
 def _say(kind: str, message: object) -> None:

@@ -1,5 +1,8 @@
+import json
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -19,13 +22,15 @@ def prices(tmp_path):
     return str(tmp_path / "prices.csv")
 
 
-def test_demo_prints_every_result_from_converged_chains():
+def test_demo_prints_every_result_from_converged_chains(tmp_path):
     """In a new process, where nothing has been traced or loaded yet."""
     command = [sys.executable, "-m", "bayesvine", "demo"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True)
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
     for words in ["have converged", "Family probabilities", "lower tail", "99% VaR", "FTSE  "]:
         assert words in printed.stdout
     assert "warning" not in printed.stderr
+    assert "have converged" in Path(printed.stdout.split("Report: ")[1].strip()).read_text("utf-8")
 
 
 def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):
@@ -39,7 +44,29 @@ def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):
 
     assert main(command) == 2
     assert "--force" in capsys.readouterr().err
-    assert main([*command, "--force"]) == 0
+
+    page = tmp_path / "out/report.html"
+    first, again = page.read_text("utf-8"), ["report", str(tmp_path / "out/posterior.nc")]
+    assert "prices.csv; took log returns" in first
+    assert main(again) == 2
+    page.write_text("stale")
+    assert main([*again, "--force", "--json"]) == 0
+    assert page.read_text("utf-8") == first
+    printed = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert printed["diagnosis"]["ok"] is False
+    assert [row["mean"] for row in printed["weights"]] == pytest.approx(list(weights["mean"]))
+
+
+def test_inspect_shows_how_a_file_was_understood(tmp_path, capsys):
+    path = tmp_path / "kurse.csv"
+    path.write_text("Datum;Öl;Gas\n14.03.2020;1.234,5;\n13.03.2020;2,5;7\n", "utf-16")
+    assert main(["inspect", str(path)]) == 0
+    printed = capsys.readouterr().out
+    for words in ["2 rows of 2 columns, from 2020-03-13 to 2020-03-14", "newest first", "1234.5"]:
+        assert words in printed
+    assert main(["inspect", str(path), "--columns", "Gas", "--json"]) == 0
+    (gas,) = json.loads(capsys.readouterr().out)["columns"]
+    assert (gas["column"], gas["values"], gas["missing"], gas["median"]) == ("Gas", 1, 1, 7)
 
 
 @pytest.mark.parametrize(
@@ -64,16 +91,7 @@ def test_no_arguments_prints_help(capsys):
 
 
 def test_backtest_prints_and_saves(prices, tmp_path, capsys):
-    options = [
-        "--window",
-        "250",
-        "--weights",
-        "=1+1=0.5,c=0.5",
-        "--families",
-        "gaussian",
-        "--cores",
-        "1",
-    ]
+    options = ["--window=250", "--weights", "=1+1=0.5,c=0.5", "--families=gaussian", "--cores=1"]
     assert main(["backtest", prices, "--prices", *options, "--out", str(tmp_path / "out")]) == 0
     assert "Backtest over 49 days" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "out/backtest_days.csv").shape == (49, 18)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesvine.analysis.fitted import typical_margins
 from bayesvine.inference.convergence import Diagnosis, assess, mixing
 from bayesvine.inference.posterior import Posterior, checked_posterior
 from bayesvine.margins.checks import residual_checks
@@ -61,9 +62,7 @@ def margin_summary(post: Posterior) -> pd.DataFrame:
     parameters' intervals, use `summary(post.idata.posterior["beta"])`.
     """
     rows, names = {}, checked_posterior(post).structure.names
-    medians = {name: np.median(post._arrays[name], axis=(0, 1)) for name in post._margin_names}
-    for j, (name, model) in enumerate(zip(names, post._margins, strict=True)):
-        params = {key: float(values[j]) for key, values in medians.items()}
+    for name, model, params in zip(names, post._margins, typical_margins(post), strict=True):
         approximated = post.method == "sequential" and model.treatment == "joint"
         rows[name] = {
             "margin": str(getattr(model, "margin", model.spec)),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayesvine.data.messages import listed, quoted
+from bayesvine.data.messages import counted, listed, quoted
 from bayesvine.inference.compat import array_stats
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.02, 400, 0.001
@@ -26,6 +26,8 @@ class Diagnosis:
     ----------
     ok : bool
         Whether nothing was found.
+    verdict : str
+        The same in a sentence, with the figures below.
     findings : tuple of str
         What is wrong and what to do, in plain words.
     notes : tuple of str
@@ -47,17 +49,19 @@ class Diagnosis:
     def ok(self) -> bool:
         return not self.findings
 
-    def __repr__(self) -> str:
-        notes = [f"Note: {note}" for note in self.notes]
+    @property
+    def verdict(self) -> str:
         if self.divergences is None:
-            return "\n".join(["No chains were run, so there are none to judge.", *notes])
-        figures = (
-            f"largest R-hat {self.max_rhat:.3f}, smallest bulk ESS {self.min_ess:,.0f}, "
-            f"{self.divergences} divergences"
+            return "No chains were run, so there are none to judge."
+        return (
+            f"The chains {'have converged' if self.ok else 'cannot be trusted yet'}: largest R-hat "
+            f"{self.max_rhat:.3f}, smallest bulk ESS {self.min_ess:,.0f}, "
+            f"{counted(self.divergences, 'divergence')}."
         )
-        verdict = "The chains have converged" if self.ok else "The chains cannot be trusted yet"
-        lines = [f"{verdict}: {figures}.", *(f"- {finding}" for finding in self.findings)]
-        return "\n".join([*lines, *notes])
+
+    def __repr__(self) -> str:
+        findings = [f"- {finding}" for finding in self.findings]
+        return "\n".join([self.verdict, *findings, *(f"Note: {note}" for note in self.notes)])
 
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

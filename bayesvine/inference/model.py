@@ -1,5 +1,6 @@
 """A model's specification, and the choice of how to sample it."""
 
+import platform
 from collections.abc import Sequence
 from functools import cached_property
 from importlib.metadata import version
@@ -33,6 +34,7 @@ from bayesvine.vines.structure import Structure, checked_truncation
 
 _METHODS = ("joint", "sequential")
 _TUNE = 100
+_VERSIONED = ("bayesvine", "pymc", "numba", "numpy", "scipy")
 
 
 class VineModel:
@@ -62,6 +64,7 @@ class VineModel:
             raise TypeError(f"priors must be a bayesvine.Priors, not {priors!r}")
         if not isinstance(structure, Structure) and structure not in KINDS:
             raise ValueError(f"structure must be a Structure or one of {KINDS}, not {structure!r}")
+        families = [families] if isinstance(families, str) else list(map(str, families))
         groups = expand(families)
         choices = tuple(choice for group in groups for choice in group)
         table, automatic = as_table(data), truncation == "auto"
@@ -73,6 +76,15 @@ class VineModel:
         together = _positions(conditioning, names, structure)
         limits.check_model(len(table), len(names), trees)
 
+        self._options = {
+            "structure": structure.matrix.tolist()
+            if isinstance(structure, Structure)
+            else structure,
+            "families": families,
+            "truncation": "auto" if automatic else trees,
+            "conditioning": [names[j] for j in sorted(together)],
+            "two_stage": bool(two_stage),
+        }
         self._table, models = bind_table(table, margins, self._priors.margins, two_stage)
         self._margins, self._prior = Margins(models), edge_priors(self._priors, groups)
         self.structure, self._fits = fit_trees(
@@ -133,7 +145,8 @@ class VineModel:
         diagnosis = assess(groups)
         if not diagnosis.ok:
             warn(" ".join(diagnosis.findings), ConvergenceWarning)
-        post = self._posterior(groups, method=method, seed=entropy, tune=tune)
+        options = self._options | {"target_accept": float(target_accept)}
+        post = self._posterior(groups, method=method, seed=entropy, tune=tune, options=options)
         return with_log_likelihood(post) if log_likelihood else post
 
     def _approximate(
@@ -164,7 +177,8 @@ class VineModel:
             "margins": [model.spec for model in models],
             "priors": self._priors._describe(),
             "approximations": notes,
-            "versions": {name: version(name) for name in ("bayesvine", "pymc", "numpy", "scipy")},
+            "versions": {"python": platform.python_version()}
+            | {name: version(name) for name in _VERSIONED},
         }
         groups |= data_groups(self._table, self._network.choices)
         return Posterior(self.structure, groups, settings)

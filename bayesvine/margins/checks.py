@@ -12,14 +12,17 @@ _LAGS = 10
 Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
 
 
+def autocorrelations(series: np.ndarray, most: int) -> np.ndarray:
+    """From lag 1, up to a quarter of the length. A constant series has none."""
+    centred, lags = series - series.mean(), range(1, min(most, len(series) // 4) + 1)
+    return np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred or 1)
+
+
 def ljung_box(series: np.ndarray) -> float:
     """The p-value of no autocorrelation over the first ten lags."""
-    n, centred = len(series), series - series.mean()
-    lags = np.arange(1, min(_LAGS, n // 4) + 1)
-    if not centred.any() or not len(lags):
-        return 1.0
-    correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
-    return float(special.chdtrc(len(lags), n * (n + 2) * (correlations**2 / (n - lags)).sum()))
+    n, correlations = len(series), autocorrelations(series, _LAGS)
+    statistic = n * (n + 2) * (correlations**2 / (n - 1 - np.arange(len(correlations)))).sum()
+    return float(special.chdtrc(len(correlations), statistic)) if statistic else 1.0
 
 
 def residual_checks(residuals: np.ndarray, scores: np.ndarray | None) -> pd.Series:

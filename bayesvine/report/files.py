@@ -9,9 +9,9 @@ import pandas as pd
 from bayesvine.report.findings import Findings
 from bayesvine.risk.backtests import Backtest
 
-FIT = "posterior.nc"
+FIT, PAGE = "posterior.nc", "report.html"
 _TABLES = ("edges", "family_probabilities", "margins", "risk", "weights")
-FINDINGS = (FIT, *(f"{table}.csv" for table in _TABLES))
+FINDINGS = (FIT, PAGE, *(f"{table}.csv" for table in _TABLES))
 BACKTEST = ("backtest.csv", "backtest_days.csv")
 
 
@@ -47,6 +47,11 @@ def write_tables(findings: Findings, folder: Path) -> None:
             write_csv(tables[name], folder / f"{name}.csv")
         else:  # an earlier run's table would pass for this one's
             (folder / f"{name}.csv").unlink(missing_ok=True)
+
+
+def write_page(html: str, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(html, encoding="utf-8")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

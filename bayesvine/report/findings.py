@@ -1,6 +1,7 @@
 """The standard set of results for a fit, as tables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 import xarray as xr
@@ -36,6 +37,11 @@ class Findings:
         return cls(post, diagnose(post), summary(post), family_probabilities(post), risk, weights)
 
     @property
+    def strongest(self) -> str:
+        """The first tree's edge with the largest tau, of either sign."""
+        return self.edges.loc[self.edges["tree"] == 1, "tau_mean"].abs().idxmax()
+
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"edges": self.edges, "family_probabilities": self.families}
         tables["margins"] = margin_summary(self.post)

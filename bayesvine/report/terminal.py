@@ -1,68 +1,70 @@
-"""Findings as plain text."""
+"""What the command line prints: plain text, or JSON for scripts."""
 
+import json
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayesvine.report.findings import LEVEL, Findings
+from bayesvine.data.messages import counted
+from bayesvine.report import layout
+from bayesvine.report.findings import Findings
 
-_MOST_EDGES = 30
-
-
-def intervals(table: pd.DataFrame, prefix: str = "", style: str = ".3f") -> pd.Series:
-    """The mean with its 95% interval, as "0.512 [0.490, 0.533]"."""
-    columns = table[[f"{prefix}{name}" for name in ("mean", "eti95_lb", "eti95_ub")]]
-    return columns.apply(lambda row: "{:{s}} [{:{s}}, {:{s}}]".format(*row, s=style), axis=1)
+_MOST_EDGES, _PREVIEW_ROWS, _PREVIEW_COLUMNS = 30, 3, 8
 
 
-def likeliest(families: pd.DataFrame, most: int = 3) -> pd.Series:
-    def describe(row: pd.Series) -> str:
-        return ", ".join(f"{name} {p:.2f}" for name, p in row.nlargest(most).items() if p >= 0.005)
-
-    return families.apply(describe, axis=1)
-
-
-def _p_value(p: float) -> str:
-    return "-" if pd.isna(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+def paragraphs(findings: Findings) -> Iterator[str]:
+    yield "\n".join(map(_printable, findings.post._facts()[:2]))
+    yield repr(findings.diagnosis)
+    for caption, table in layout.tables(findings, _MOST_EDGES).values():
+        yield f"{caption}\n{_aligned(table)}"
 
 
-def _aligned(columns: dict[str, pd.Series], heading: str) -> str:
-    table = pd.DataFrame(columns)
-    rows = [[heading, *table.columns]]
-    rows += [[_printable(str(name)), *cells] for name, *cells in table.itertuples()]
+def described(table: pd.DataFrame) -> pd.DataFrame:
+    """A row a column, to show how a file was understood."""
+    counts = {"values": table.count(), "missing": table.isna().sum()}
+    figures = {"least": table.min(), "median": table.median(), "greatest": table.max()}
+    return pd.DataFrame(counts | figures).rename_axis("column")
+
+
+def inspection(table: pd.DataFrame) -> Iterator[str]:
+    dated = isinstance(table.index, pd.DatetimeIndex)
+    days = table.index.astype(str) if dated else pd.RangeIndex(1, len(table) + 1)
+    span = f"from {days[0]} to {days[-1]}" if dated and len(days) else "without dates"
+    yield f"{counted(len(table), 'row')} of {counted(table.shape[1], 'column')}, {span}"
+    if table.attrs["notes"]:
+        yield "\n".join(f"Note: {_printable(note)}" for note in table.attrs["notes"])
+    yield _aligned(described(table).map("{:.10g}".format))
+    ends = np.minimum(range(len(table)), range(len(table))[::-1]) < _PREVIEW_ROWS
+    rows = table.set_axis(days.rename("date" if dated else "row")).iloc[ends, :_PREVIEW_COLUMNS]
+    scope = f", in the first {_PREVIEW_COLUMNS} columns" * (table.shape[1] > _PREVIEW_COLUMNS)
+    yield f"The first and last rows{scope}\n{_aligned(rows.map('{:.10g}'.format))}"
+
+
+def as_json(content: Any) -> str:
+    """Strict JSON: a table is a list of records, and what is not finite is null."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.reset_index().to_dict("records"))
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def _aligned(table: pd.DataFrame) -> str:
+    cells = [(table.index.name, *table.columns), *table.itertuples()]
+    rows = [[_printable(str(cell)) for cell in row] for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _printable(text: str) -> str:
     return text if text.isprintable() else repr(text)
-
-
-def paragraphs(findings: Findings) -> Iterator[str]:
-    tables, edges = findings.tables, findings.edges
-    if len(edges) > _MOST_EDGES:
-        edges = edges[edges["tree"] == 1]
-    yield "\n".join(map(_printable, findings.post._facts()[:2]))
-    yield repr(findings.diagnosis)
-    margins = tables["margins"]
-    checks = {"p_ljung_box": "residuals", "p_ljung_box_squares": "squares", "p_uniform": "uniform"}
-    yield "Margins, with p-values of their checks (small is bad)\n" + _aligned(
-        {"margin": margins["margin"], "treatment": margins["treatment"]}
-        | {short: margins[name].map(_p_value) for name, short in checks.items()},
-        "variable",
-    )
-    scope = "" if len(edges) == len(findings.edges) else " (first tree)"
-    families = likeliest(findings.families.loc[edges.index])
-    yield f"Family probabilities{scope}\n" + _aligned({"likeliest": families}, "edge")
-    columns = {"tau": "tau_", "lower tail": "lambda_lower_", "upper tail": "lambda_upper_"}
-    yield f"Dependence{scope}: means and 95% credible intervals\n" + _aligned(
-        {name: intervals(edges, prefix) for name, prefix in columns.items()}, "edge"
-    )
-    if "risk" in tables:
-        risk = tables["risk"].set_axis([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"])
-        yield "Next-day loss of the equally weighted portfolio, in the data's units\n" + _aligned(
-            {"loss": intervals(risk, style="#.4g")}, "measure"
-        )
-        yield "Minimum-variance weights, long only\n" + _aligned(
-            {"weight": intervals(tables["weights"])}, "variable"
-        )

@@ -1,0 +1,40 @@
+"""The data as a fit sees them, and samples like them from the posterior predictive."""
+
+import numpy as np
+
+from bayesvine.analysis.scenarios import Thinned, simulation_rng
+from bayesvine.inference.posterior import Posterior
+from bayesvine.numerics.threads import in_parallel
+
+
+def typical_margins(post: Posterior) -> list[dict[str, float]]:
+    """Each margin's parameters at their posterior medians."""
+    medians = {name: np.median(post._arrays[name], axis=(0, 1)) for name in post._margin_names}
+    columns = range(len(post.structure.names))
+    return [{name: float(values[j]) for name, values in medians.items()} for j in columns]
+
+
+def observed_scores(post: Posterior) -> np.ndarray:
+    """The data's normal scores under the typical margins, as (variables, rows)."""
+    pairs = zip(post._margins, typical_margins(post), strict=True)
+    return np.stack([margin.observed(params)[0] for margin, params in pairs])
+
+
+def edge_scores(post: Posterior, edge: int) -> np.ndarray:
+    """An edge's two arguments, under the likeliest families at their median parameters."""
+    family, params = (np.concatenate(post._arrays[name]) for name in ("family", "params"))
+    codes = np.array([np.bincount(visits).argmax() for visits in family.T])
+    medians = [np.median(params[family[:, e] == code, e], axis=0) for e, code in enumerate(codes)]
+    slots = post._network.slots(codes, np.array(medians), observed_scores(post))
+    return slots[post._network.wiring[edge]]
+
+
+def replicated_scores(post: Posterior, draws: int, rows: int, columns: list[int]) -> np.ndarray:
+    """A sample of scores under each of some draws, as (draws, columns, rows)."""
+    thinned, shape = Thinned.of(post, draws), (len(post.structure.names), rows)
+    streams = simulation_rng(post, None).spawn(len(thinned))
+
+    def sample(k: int) -> np.ndarray:
+        return thinned[k].scores(streams[k].standard_normal(shape))[columns]
+
+    return np.array(in_parallel(sample, range(len(thinned))))

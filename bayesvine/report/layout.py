@@ -1,0 +1,60 @@
+"""Findings as captioned tables of text, for the terminal and the page alike."""
+
+import pandas as pd
+
+from bayesvine.report.findings import LEVEL, Findings
+
+_CHECKS = {"p_ljung_box": "residuals", "p_ljung_box_squares": "squares", "p_uniform": "uniform"}
+_MEASURES = {"tau": "tau_", "lower tail": "lambda_lower_", "upper tail": "lambda_upper_"}
+
+
+def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataFrame]]:
+    """With more edges than `most_edges`, only the first tree's are listed."""
+    numbers, edges, scope = findings.tables, findings.edges, ""
+    if len(edges) > most_edges:
+        edges, scope = edges[edges["tree"] == 1], " (first tree)"
+    margins = numbers["margins"]
+    checks = margins[list(_CHECKS)].map(_p_value).rename(columns=_CHECKS)
+    laid_out = {
+        "families": (
+            f"Family probabilities{scope}",
+            findings.families.loc[edges.index].apply(_likeliest, axis=1).to_frame("likeliest"),
+        ),
+        "dependence": (
+            f"Dependence{scope}: means and 95% credible intervals",
+            pd.DataFrame({name: _intervals(edges, prefix) for name, prefix in _MEASURES.items()}),
+        ),
+        "margins": (
+            "Margins, with p-values of their checks (small is bad)",
+            margins[["margin", "treatment"]].join(checks),
+        ),
+    }
+    if "risk" in numbers:
+        risk = numbers["risk"].set_axis(
+            pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")
+        )
+        laid_out["risk"] = (
+            "Next-period loss of the equally weighted portfolio, in the data's units",
+            _intervals(risk, style="#.4g").to_frame("loss"),
+        )
+        laid_out["weights"] = (
+            "Minimum-variance weights, long only",
+            _intervals(numbers["weights"]).to_frame("weight"),
+        )
+    return laid_out
+
+
+def _intervals(table: pd.DataFrame, prefix: str = "", style: str = "z.3f") -> pd.Series:
+    """The mean with its 95% interval, as "0.512 [0.490, 0.533]"."""
+    columns = table[[f"{prefix}{name}" for name in ("mean", "eti95_lb", "eti95_ub")]]
+    return columns.apply(lambda row: "{:{s}} [{:{s}}, {:{s}}]".format(*row, s=style), axis=1)
+
+
+def _likeliest(probabilities: pd.Series) -> str:
+    return ", ".join(
+        f"{name} {p:.2f}" for name, p in probabilities.nlargest(3).items() if p >= 0.005
+    )
+
+
+def _p_value(p: float) -> str:
+    return "-" if pd.isna(p) else "<0.001" if p < 0.001 else f"{p:.3f}"

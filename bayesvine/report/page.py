@@ -1,0 +1,110 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+import base64
+import hashlib
+import io
+import json
+import os
+import warnings
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot as plt
+
+from bayesvine.data.messages import counted
+from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.report import layout
+from bayesvine.report.files import write_page
+from bayesvine.report.findings import Findings
+from bayesvine.report.plots import densities, edges, margins, pairs, portfolios, risks, trees
+from bayesvine.report.sentences import sentences
+from bayesvine.vines.edges import parse_label
+
+_MOST_EDGES = 120
+
+
+def write_report(post: Posterior, path: str | os.PathLike) -> Path:
+    """Write a fit's findings, diagnosis, tables and plots as one self-contained HTML page.
+
+    An existing file is replaced. Returns the page's path.
+    """
+    path = Path(path).expanduser()
+    write_page(render(Findings.of(checked_posterior(post))), path)
+    return path
+
+
+def render(findings: Findings) -> str:
+    post, strongest = findings.post, findings.strongest
+    pair, tables = parse_label(strongest)[0], layout.tables(findings, _MOST_EDGES)
+    plots = {
+        "vine": _picture(trees.plot_vine, post),
+        "families": _picture(edges.plot_family_probabilities, post),
+        "tau": _picture(edges.plot_tau, post),
+        "tails": _picture(edges.plot_tail_dependence, post),
+        "contours": _picture(densities.plot_contours, post, strongest),
+        "copula": _picture(pairs.plot_copula_fit, post, pair),
+        "concentration": _picture(pairs.plot_tail_concentration, post, pair),
+        "margins": _picture(margins.plot_margins, post),
+    }
+    if findings.weights is not None:
+        plots["var"] = _picture(risks.plot_value_at_risk, findings.risk["value_at_risk"])
+        plots["weights"] = _picture(portfolios.plot_weights, findings.weights)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    template = resources.files("bayesvine.report").joinpath("page.html").read_text("utf-8")
+    return environment.from_string(template).render(
+        facts=post._facts()[:2],
+        sentences=sentences(findings),
+        diagnosis=findings.diagnosis,
+        tables=tables,
+        plots=plots,
+        provenance=provenance(post),
+    )
+
+
+def provenance(post: Posterior) -> dict[str, str]:
+    """What it takes to get the same draws again."""
+    settings, data = post._settings, post._groups["observed_data"]["data"]
+    rows, (chains, draws) = data.get_index("row"), post._shape
+    span = (
+        f", from {rows.min():%Y-%m-%d} to {rows.max():%Y-%m-%d}"
+        if isinstance(rows, pd.DatetimeIndex)
+        else ""
+    )
+    return {
+        "Source": settings.get("source", "a table in Python"),
+        "Data": f"{counted(len(rows), 'row')} of {counted(data.shape[1], 'column')}{span}",
+        "Columns": _text(post.structure.names),
+        "SHA-256 of the values": hashlib.sha256(
+            np.ascontiguousarray(data.values, "<f8")
+        ).hexdigest(),
+        "Options": _text(settings.get("options", {})),
+        "Priors": _text(settings["priors"]) if settings["priors"] else "the defaults",
+        "Sampling": f"{post.method}; {chains} x {draws:,} draws; warm-up {settings['tune']}",
+        "Seed": str(settings["seed"]),
+        "Versions": ", ".join(f"{name} {number}" for name, number in settings["versions"].items()),
+    }
+
+
+def _text(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _picture(plot: Callable[..., Any], *arguments: Any) -> str:
+    """SVG as an image, in which nothing can run. The browser sets its text, in any script."""
+    buffer = io.BytesIO()
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "bayesvine"}
+    with plt.ioff(), plt.style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = np.ravel(plot(*arguments))[0].figure
+        try:
+            figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
+        finally:
+            plt.close(figure)
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,90 @@
+"""A row an edge: families, tau and tail dependence."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayesvine.analysis.summaries import family_probabilities
+from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.report.plots import style
+from bayesvine.vines.edges import Edge
+from bayesvine.vines.structure import checked_truncation
+
+_ROWS, _ROW_INCHES, _NOTABLE = 40, 0.22, 0.01
+
+
+def plot_family_probabilities(
+    post: Posterior, trees: int | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The probability of each family on each edge, for families that reach 0.01 somewhere.
+
+    By default, as many trees are shown as fit in 40 rows, and at least the first.
+    """
+    edges, scope = _shown(post, trees)
+    table = family_probabilities(post).loc[edges]
+    table = table.loc[:, table.max() >= _NOTABLE]
+    rows = list(map(style.edge_text, edges))
+    width = max(style.inches(rows) + 0.34 * table.shape[1], 4.5) + 0.4
+    ax = style.panel(ax, width, 1.5 + _ROW_INCHES * len(rows))
+    texts = table.map(lambda p: f"{p:.2f}" if p >= _NOTABLE else "").to_numpy()
+    style.heat_table(ax, table.to_numpy(), rows, list(table), texts, cmap="Blues", vmin=0, vmax=1)
+    style.title(ax, f"Family probabilities{scope}", post)
+    return ax
+
+
+def plot_tau(
+    post: Posterior, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """A forest plot of Kendall's tau: the mean, the central half, and the `prob` interval.
+
+    `trees` is as in `plot_family_probabilities`. Past the first tree, tau is conditional.
+    """
+    ax = _forest(post, trees, prob, ax, "Kendall's tau", {"tau": ""})
+    ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
+    return ax
+
+
+def plot_tail_dependence(
+    post: Posterior, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """A forest plot of lower and upper tail dependence, as in `plot_tau`."""
+    tails = {"lambda_lower": "lower", "lambda_upper": "upper"}
+    return _forest(post, trees, prob, ax, "Tail dependence", tails)
+
+
+def _shown(post: Posterior, trees: int | None) -> tuple[list[Edge], str]:
+    structure = checked_posterior(post).structure
+    if trees is None:
+        trees = max(structure.edges[_ROWS].tree - 1, 1) if structure.edges[_ROWS:] else None
+    kept = checked_truncation(trees, len(structure.names))
+    scope = f", in {kept} of {structure.truncation} trees" * (kept < structure.truncation)
+    return [edge for edge in structure.edges if edge.tree <= kept], scope
+
+
+def _forest(
+    post: Posterior,
+    trees: int | None,
+    prob: float,
+    ax: Axes | None,
+    what: str,
+    variables: dict[str, str],
+) -> Axes:
+    (edges, scope), ends = _shown(post, trees), style.tails_of(prob)
+    rows, entries = list(map(style.edge_text, edges)), []
+    ax = style.panel(
+        ax, 5 + style.inches(rows), 1.2 + (0.14 + 0.08 * len(variables)) * max(len(rows), 4)
+    )
+    for k, (variable, label) in enumerate(variables.items()):
+        draws = pd.DataFrame(np.concatenate(post._draws[variable].sel(edge=edges).values))
+        y, colour = np.arange(len(rows)) + 0.36 * (k - (len(variables) - 1) / 2), style.PALETTE[k]
+        for quantiles, width in [(ends, 1), ([0.25, 0.75], 3)]:
+            ax.hlines(y, *draws.quantile(quantiles).to_numpy(), color=colour, linewidth=width)
+        entries += [(ax.plot(draws.mean(), y, "os"[k], color=colour, mfc="white", ms=4)[0], label)]
+    for row in np.flatnonzero(np.diff([edge.tree for edge in edges])):
+        ax.axhline(row + 0.5, color=style.PALE, linewidth=0.8)
+    style.rows_down(ax, rows)
+    ax.set_xlabel(f"mean, with 50% and {100 * prob:g}% intervals")
+    if len(entries) > 1:
+        style.legend(ax, entries)
+    style.title(ax, what + scope, post)
+    return ax

@@ -1,0 +1,154 @@
+"""What the plots share: colours, labels that stay text, and a few kinds of mark."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextToPath
+
+from bayesvine.inference.posterior import Posterior
+from bayesvine.vines.edges import joined, parse_label
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
+GREY, PALE = "#767676", "#D9D9D9"
+SMALL = 8  # points
+_LONGEST_NAME = 22
+
+Result = TypeVar("Result")
+
+
+def panel(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots(figsize=(width, height), layout="compressed")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def panels(rows: int, columns: int, width: float, height: float, **options: Any) -> np.ndarray:
+    options |= {"figsize": (width, height), "layout": "constrained", "squeeze": False}
+    return plt.subplots(rows, columns, **options)[1]
+
+
+def title(ax: Axes, text: str, post: Any = None) -> None:
+    """A Posterior or draws from the sequential method are marked as approximate."""
+    method = (
+        post.method if isinstance(post, Posterior) else getattr(post, "attrs", {}).get("method")
+    )
+    ax.set_title(text + "\n(sequential approximation)" * (method == "sequential"), fontsize=10)
+
+
+def legend(ax: Axes, entries: Iterable[tuple[Any, str]], gap: float = 0) -> None:
+    """Beside the panel, where it hides nothing."""
+    handles, labels = zip(*entries, strict=True)
+    ax.legend(
+        handles,
+        labels,
+        loc="upper left",
+        bbox_to_anchor=(1 + gap, 1),
+        frameon=False,
+        fontsize=SMALL,
+    )
+
+
+def name_text(name: object) -> str:
+    """Short and on one line. Between two dollar signs, matplotlib would set mathematics."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: _LONGEST_NAME - 9]}…{text[-8:]}"
+    return text.replace("$", r"\$")
+
+
+def edge_text(label: str) -> str:
+    """A long list of conditioning variables is counted instead."""
+    pair, given = (joined(map(name_text, names)) for names in parse_label(label))
+    count = len(parse_label(label)[1])
+    given = f"{count} others" if count > 1 and len(given) > _LONGEST_NAME else given
+    return f"{pair} | {given}" if count else pair
+
+
+def inches(texts: Iterable[str], size: float = SMALL) -> float:
+    """The width of the longest line."""
+    font, measure = FontProperties(size=size), TextToPath()
+    lines = [line for text in texts for line in text.splitlines()]
+    return (
+        max((measure.get_text_width_height_descent(s, font, False)[0] for s in lines), default=0)
+        / 72
+    )
+
+
+def result_of(given: Any, kind: type[Result], function: Callable[[Posterior], Any]) -> Result:
+    """A function's result as it was given, or with its defaults if a Posterior was."""
+    result = function(given) if isinstance(given, Posterior) else given
+    if not isinstance(result, kind):
+        raise TypeError(
+            f"expected a Posterior or the result of {function.__name__}, not {type(given).__name__}"
+        )
+    return result
+
+
+def positions(post: Posterior, variables: Any, most: int) -> list[int]:
+    """Of the variables named, or else of the first few."""
+    names = post.structure.names
+    wanted = names[:most] if variables is None else np.ravel(variables).astype(str).tolist()
+    if not wanted or len(set(wanted)) < len(wanted) or not set(wanted) <= set(names):
+        raise ValueError(f"expected different names among {list(names)}, not {variables!r}")
+    return [names.index(name) for name in wanted]
+
+
+def tails_of(prob: float) -> list[float]:
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
+    return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def rows_down(ax: Axes, labels: Sequence[str]) -> None:
+    ax.set_yticks(range(len(labels)), labels, fontsize=SMALL)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def heat_table(
+    ax: Axes,
+    values: np.ndarray,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    texts: Any,
+    **scale: Any,
+) -> None:
+    """Cells coloured by value, each with its text in black or white, whichever reads better."""
+    mesh = ax.pcolormesh(
+        np.arange(len(columns)), np.arange(len(rows)), values, shading="nearest", **scale
+    )
+    mesh.set(edgecolor="white", linewidth=0.5)
+    for (i, j), text in np.ndenumerate(texts):
+        if text:
+            light = np.dot(to_rgb(mesh.to_rgba(values[i, j])), [0.3, 0.6, 0.1]) > 0.5
+            colour = "black" if light else "white"
+            ax.text(j, i, text, ha="center", va="center", fontsize=SMALL - 1, color=colour)
+    named_cells(ax, rows, columns)
+
+
+def named_cells(ax: Axes, rows: Sequence[str], columns: Sequence[str]) -> None:
+    rows_down(ax, rows)
+    ax.set_xticks(
+        range(len(columns)),
+        columns,
+        fontsize=SMALL,
+        rotation=45,
+        ha="right",
+        rotation_mode="anchor",
+    )
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)

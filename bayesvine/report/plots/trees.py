@@ -1,0 +1,110 @@
+"""The vine's trees."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from scipy.sparse import coo_array, csgraph
+
+from bayesvine.analysis.summaries import summary
+from bayesvine.inference.posterior import Posterior
+from bayesvine.report.plots import style
+from bayesvine.vines.edges import Edge, joined
+from bayesvine.vines.structure import checked_truncation
+from bayesvine.vines.vine import Vine
+
+_TREES, _HEADING = 3, 0.4
+_NODE = {"boxstyle": "round,pad=0.3", "facecolor": "#E3F0F8", "edgecolor": style.BLUE}
+_LABEL = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none"}
+
+
+def plot_vine(model: Posterior | Vine, trees: int = _TREES, *, ax: Axes | None = None) -> Axes:
+    """The first trees, with each edge's family and Kendall's tau.
+
+    For a posterior, they are the likeliest family and tau's mean. Lines are thicker for a larger
+    tau, and red for a negative one. A node of a later tree is an edge of the tree before.
+    """
+    if isinstance(model, Vine):
+        marks = model._table()[["family", "tau"]]
+    else:
+        marks = summary(model)[["family", "tau_mean"]]
+    structure = model.structure
+    shown = min(checked_truncation(trees, len(structure.names)), structure.truncation)
+    made, ax, top, widest = ax is None, style.panel(ax), 0.0, 4.0
+    parents: dict[frozenset[str], str] = {}
+    for tree in range(1, shown + 1):
+        edges = [edge for edge in structure.edges if edge.tree == tree]
+        ax.text(0, top + _HEADING / 2, f"Tree {tree}", weight="bold", fontsize=9, va="center")
+        width, height = _draw(
+            ax, edges, [tuple(marks.loc[e]) for e in edges], parents, top + _HEADING
+        )
+        top, widest = top + _HEADING + height, max(widest, width)
+        parents = {frozenset(e.conditioned + e.conditioning): style.edge_text(e) for e in edges}
+    ax.set(xlim=(0, widest), ylim=(top or 1, 0))
+    ax.set_axis_off()
+    style.title(
+        ax, f"Families and Kendall's tau, in {shown} of {structure.truncation} trees", model
+    )
+    if made:  # the layout is in inches
+        ax.figure.set_size_inches(widest + 0.2, top + 0.6)  # type: ignore[union-attr]
+    return ax
+
+
+def _draw(
+    ax: Axes,
+    edges: Sequence[Edge],
+    marks: Sequence[tuple],
+    names: dict[frozenset[str], str],
+    top: float,
+) -> tuple[float, float]:
+    """One tree, running across or down, whichever is narrower. Returns its width and height."""
+    ends = [[frozenset({name, *edge.conditioning}) for name in edge.conditioned] for edge in edges]
+    nodes = list(dict.fromkeys(node for pair in ends for node in pair))
+    links = [(nodes.index(a), nodes.index(b)) for a, b in ends]
+    places = _tidy(links)
+    boxes = [names.get(n) or joined(map(style.name_text, n)) for n in nodes]
+    boxes = ["\n| ".join(box.rsplit(" | ", 1)) if names else box for box in boxes]
+    labels = [f"{family}\n{tau:z.2f}" for family, tau in marks]
+    box, label = style.inches(boxes) + 0.2, style.inches(labels, style.SMALL - 1) + 0.3
+    depth, breadth = (max(values) for values in zip(*places, strict=True))
+    column, row = max(box + 0.05, label - 0.15), 0.5 if edges[0].tree > 2 else 0.4
+    across = depth * (box + label) + box <= max((breadth + 1) * column, 7.5)
+
+    def at(depth: float, breadth: float) -> tuple[float, float]:
+        if across:
+            return box / 2 + depth * (box + label), top + (breadth + 0.5) * row
+        return (breadth + 0.5) * column, top + row / 2 + depth * (row + 0.55)
+
+    bend = (box / 2 + 0.05) / (box + label) if across else (row / 2 + 0.05) / (row + 0.55)
+    centred = {"ha": "center", "va": "center"}
+    for link, text, (_, tau) in zip(links, labels, marks, strict=True):
+        (level, source), (_, own) = sorted(places[k] for k in link)
+        path = [
+            at(level, source),
+            at(level + bend, source),
+            at(level + bend, own),
+            at(level + 1, own),
+        ]
+        colour = style.GREY if abs(tau) < 0.005 else style.BLUE if tau > 0 else style.RED
+        ax.plot(*zip(*path, strict=True), color=colour, linewidth=0.6 + 4 * abs(tau))
+        ax.text(*at(level + 0.52, own), text, centred, fontsize=style.SMALL - 1, bbox=_LABEL)
+    for place, text in zip(places, boxes, strict=True):
+        ax.text(*at(*place), text, centred, fontsize=style.SMALL, bbox=_NODE)
+    right, bottom = at(depth, breadth)
+    return right + (box if across else column) / 2, bottom + row / 2 - top
+
+
+def _tidy(links: Sequence[tuple[int, int]]) -> list[tuple[int, float]]:
+    """Each node's depth from the centre, and its place across: every leaf has one of its own."""
+    size = len(links) + 1
+    graph = coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (size, size)).tocsr()
+    distances = csgraph.shortest_path(graph, directed=False)
+    root = int(distances.max(axis=0).argmin())
+    order, parent = csgraph.depth_first_order(graph, root, directed=False)
+    leaves = [node for node in order if node not in parent]
+    across, children = {node: float(k) for k, node in enumerate(leaves)}, defaultdict(list)
+    for node in order[::-1]:
+        if node not in across:
+            across[node] = (min(children[node]) + max(children[node])) / 2
+        children[parent[node]].append(across[node])
+    return [(int(distances[root, node]), across[node]) for node in range(size)]

@@ -1,0 +1,82 @@
+"""Findings in plain sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.messages import counted, listed
+from bayesvine.report.findings import LEVEL, Findings
+from bayesvine.vines.edges import parse_label
+
+_SURE, _FAILED_CHECK = 0.95, 0.001
+_CHECKS = {
+    "p_ljung_box": "autocorrelation",
+    "p_ljung_box_squares": "volatility clustering",
+    "p_uniform": "a poor fit of the law",
+}
+
+
+def sentences(findings: Findings) -> list[str]:
+    return [*_dependence(findings), *_risk(findings), *_doubts(findings)]
+
+
+def _range(row: pd.Series, prefix: str = "", style: str = "z.2f") -> str:
+    mean, low, high = (format(row[prefix + key], style) for key in ("mean", "eti95_lb", "eti95_ub"))
+    return f"{mean} (95% interval {low} to {high})"
+
+
+def _dependence(findings: Findings) -> Iterator[str]:
+    edges, strongest = findings.edges, findings.strongest
+    first, row = edges[edges["tree"] == 1], edges.loc[strongest]
+    yield (
+        f"The strongest link is between {listed(parse_label(strongest)[0])}, with a Kendall's "
+        f"tau of {_range(row, 'tau_')}. Its likeliest family is {row['family']}, with "
+        f"probability {row['family_prob']:.2f}."
+    )
+    for tail, words in [("lambda_lower", "low"), ("lambda_upper", "high")]:
+        draws = np.concatenate(findings.post._draws[tail].sel(edge=first.index).values)
+        chance = (pd.DataFrame(draws, columns=first.index) > 0).sum() / np.isfinite(draws).sum(
+            axis=0
+        ).clip(1)
+        if (sure := first[chance > _SURE]).empty:
+            yield f"No pair of the first tree clearly has its extreme {words} values together."
+            continue
+        top = sure[f"{tail}_mean"].idxmax()
+        yield (
+            f"Extreme {words} values come together, with probability over {_SURE}, in {len(sure)} "
+            f"of the first tree's {counted(len(first), 'pair')}. Tail dependence is greatest for "
+            f"{listed(parse_label(top)[0])}: {_range(sure.loc[top], f'{tail}_')}."
+        )
+    later = findings.families.loc[edges.index[edges["tree"] > 1]]
+    if len(later) and "independence" in later:
+        dependent = (1 - later["independence"] > _SURE).sum()
+        yield (
+            f"Past the first tree, {dependent} of {counted(len(later), 'edge')} "
+            f"{'is' if dependent == 1 else 'are'} dependent with probability over {_SURE}."
+        )
+
+
+def _risk(findings: Findings) -> Iterator[str]:
+    if findings.weights is None:
+        return
+    var, shortfall = (_range(row, style="#.3g") for _, row in findings.tables["risk"].iterrows())
+    yield (
+        f"If the columns are returns, the equally weighted portfolio's {LEVEL:.0%} value at "
+        f"risk for the next period is {var}, in the data's units. Its expected shortfall is "
+        f"{shortfall}."
+    )
+    weights = findings.tables["weights"]
+    largest = weights["mean"].idxmax()
+    share = _range(weights.loc[largest])
+    yield f"The long-only portfolio of least variance holds most in {largest}: {share}."
+
+
+def _doubts(findings: Findings) -> Iterator[str]:
+    margins = findings.tables["margins"]
+    for column, fault in _CHECKS.items():
+        if len(failed := margins.index[margins[column] < _FAILED_CHECK]):
+            yield (
+                f"A check finds {fault} in {listed(failed, 5)} (p < {_FAILED_CHECK}) that the "
+                "margins leave out, so intervals may be too narrow. Other margins may do better."
+            )

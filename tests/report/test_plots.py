@@ -1,0 +1,110 @@
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pytest
+from fitting import FAMILIES, quick_fit, ranks_fit, returns
+from matplotlib import pyplot as plt
+from matplotlib.text import Text
+from random_vines import random_vine
+from scipy import special, stats
+
+import bayesvine as bv
+
+NAMES = ["<b>x</b>", r"a$\b$", "_a,b|c"]  # as mathematics, the second would not parse
+PLOTS = [name for name in bv.__all__ if name.startswith("plot_")]
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    yield
+    plt.close("all")
+
+
+@cache
+def results():
+    data = returns().set_axis(NAMES, axis=1)
+    post = quick_fit(data, margins={NAMES[0]: "normal"}, families=FAMILIES, method="sequential")
+    frontier = bv.efficient_frontier(post, 5, draws=12, replications=12)
+    return {
+        None: post,
+        "plot_value_at_risk": bv.value_at_risk(post, [1, 1, 1], [0.95, 0.99], points=256),
+        "plot_stress": bv.stress(post, draws=8, points=64),
+        "plot_frontier": frontier,
+        "plot_frontier_weights": frontier,
+        "plot_backtest": bv.backtest(
+            data, [1, 1, 1], window=100, models=["historical"], checkpoints=False, cores=1
+        ),
+    }
+
+
+def assert_legible(figure):
+    """No text leaves the figure, and no two level ones overlap."""
+    drawn, draw = [], Text.draw
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Text, "draw", lambda text, on: (drawn.append(text), draw(text, on)))
+        figure.canvas.draw()
+    texts = {
+        text: text.get_window_extent() for text in drawn if text.get_text() and text.get_visible()
+    }
+    for text, box in texts.items():
+        assert all(figure.bbox.padded(1).contains(*corner) for corner in box.corners()), text
+    level = [text for text in texts if text.get_rotation() == 0]
+    for one, other in combinations(level, 2):
+        assert not texts[one].padded(-1).overlaps(texts[other].padded(-1)), (one, other)
+    return [text.get_text() for text in texts]
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_every_plot_is_legible_with_awkward_names(name):
+    axes = np.ravel(getattr(bv, name)(results().get(name, results()[None])))
+    texts = assert_legible(axes[0].figure)
+    if name not in ("plot_value_at_risk", "plot_backtest", "plot_frontier"):
+        assert any(r"a\$\b\$" in text for text in texts)
+
+
+@pytest.mark.parametrize("kind", ["dvine", "cvine", "rvine"])
+def test_trees_of_fifteen_variables_are_legible(kind):
+    vine = random_vine(15, 1)
+    if kind != "rvine":
+        vine = bv.Vine(getattr(bv.Structure, kind)(vine.names), vine.pair_copulas)
+    ax = bv.plot_vine(vine)
+    assert set(vine.names) < set(assert_legible(ax.figure))
+    assert len(ax.lines) == 14 + 13 + 12
+
+
+def test_a_forest_draws_the_summarys_figures_on_the_axes_given():
+    post, (_, ax) = ranks_fit(), plt.subplots()
+    assert bv.plot_tau(post, prob=0.8, ax=ax) is ax
+    table = bv.summary(post, 0.8)
+    ends = np.array(ax.collections[0].get_segments())[..., 0]
+    np.testing.assert_allclose(ends, table[["tau_eti80_lb", "tau_eti80_ub"]])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a,b", "b,c", "a,c | b"]
+
+
+def test_contours_face_the_same_way_as_the_points():
+    """Gumbel turned by 90 degrees has its tail where b is low and c is high, so a swap shows."""
+    ax = bv.plot_contours(ranks_fit(), "c,b")
+    points, outer = ax.collections[0].get_offsets(), ax.collections[-1].get_paths()[1]
+    assert ax.get_xlabel().endswith("of b")
+    assert stats.spearmanr(points[:, 0], returns()["b"]).statistic == pytest.approx(1)
+    assert outer.contains_points(points).mean() == pytest.approx(0.9, abs=0.04)
+    along = outer.vertices @ [1, -1]
+    assert -along.min() - along.max() > 0.05
+    assert special.ndtr(points).mean() == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda post: bv.plot_pairs(post, ["a", "z"]), "names among"),
+        (lambda post: bv.plot_copula_fit(post, ["a", "b", "c"]), "two names"),
+        (lambda post: bv.plot_contours(post, "a,c"), "no edge"),
+        (lambda post: bv.plot_tau(post, prob=95), "prob must"),
+        (lambda post: bv.plot_value_at_risk(post), "value_at_risk gives"),
+        (lambda post: bv.plot_frontier(post.structure), "efficient_frontier"),
+    ],
+)
+def test_bad_arguments_are_named(call, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        call(ranks_fit())
