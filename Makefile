@@ -1,12 +1,13 @@
-# make demo | test | check | benchmark. PYTHON=... picks the interpreter; each gets its own environment.
+# make demo | test | check | examples | docs | installs | benchmark.
+# PYTHON=... picks the interpreter; each gets its own environment.
 PYTHON ?= python3
 VENV := .venv-$(shell $(PYTHON) -c "import sys; assert sys.version_info >= (3, 11), 'bayesvine needs Python 3.11 or later'; print(*sys.version_info[:2], sep='.')")
 BIN := $(VENV)/bin
 
-.PHONY: demo test check benchmark
+.PHONY: demo test check examples docs installs benchmark
 
 demo: $(VENV)/.package
-	$(BIN)/bayesvine demo
+	$(BIN)/bayesvine demo --out build/demo --force
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
@@ -16,6 +17,17 @@ check: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# ARGS=--inplace also saves the notebooks' new output.
+examples: $(VENV)/.dev
+	$(BIN)/python examples/first_fit.py
+	$(BIN)/jupyter-execute --timeout=300 $(ARGS) examples/*.ipynb
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+installs:
+	tests/installs.sh $(PYTHON) $(OTHER)
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# Usage: tests/installs.sh PYTHON [OTHER_PYTHON]
+# Installs a wheel with the first and from git with the second, each in a clean, read-only
+# environment outside the checkout. Each runs the demo, and then opens the other's saved fit.
+set -euo pipefail
+work=$(mktemp -d)
+trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
+export BAYESVINE_CACHE=$work/cache
+
+mkdir "$work/source"
+tar -C "$(dirname "$0")/.." --exclude __pycache__ -c bayesvine pyproject.toml README.md LICENSE |
+    tar -x -C "$work/source"
+cd "$work"
+git -C source init -q
+git -C source add .
+git -C source -c user.name=test -c user.email=test@localhost commit -qm source
+
+"$1" -m venv wheel
+"${2:-$1}" -m venv git
+wheel/bin/python -m pip wheel -q --no-deps ./source
+wheel/bin/python -m pip install -q bayesvine-*.whl
+git/bin/python -m pip install -q "git+file://$work/source"
+rm -rf source
+chmod -R a-w wheel git
+
+run() {  # root ignores permissions, unless it gives up that power
+    if [ "$(id -u)" = 0 ]; then setpriv --bounding-set=-dac_override "$@"; else "$@"; fi
+}
+if run touch wheel/written 2>/dev/null; then
+    echo "the environment is not read-only" >&2
+    exit 1
+fi
+
+for kind in wheel git; do
+    run "$kind/bin/bayesvine" demo --out "by-$kind" --json >"$kind.json"
+done
+run wheel/bin/bayesvine report by-git/posterior.nc --force --json >git-reopened.json
+run git/bin/bayesvine report by-wheel/posterior.nc --force --json >wheel-reopened.json
+
+wheel/bin/python - <<'PYTHON'
+import json
+
+import pandas as pd
+
+for kind in ("wheel", "git"):
+    wrote, read = (json.load(open(f"{kind}{suffix}.json")) for suffix in ("", "-reopened"))
+    assert wrote["diagnosis"]["ok"] and wrote["provenance"] == read["provenance"]
+    for table in ("edges", "family_probabilities", "margins", "risk", "weights"):
+        pd.testing.assert_frame_equal(pd.DataFrame(wrote[table]), pd.DataFrame(read[table]), rtol=1e-3, atol=1e-5)
+    print(f"{kind}: {wrote['provenance']['Versions']}")
+PYTHON
