@@ -6,14 +6,22 @@ an ordinary point. A negative theta reflects the second variable.
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from bayesvine.families.base import BuiltIn, Range, Terms
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import exp, log, log1p, mean_decay
+from bayesvine.numerics.elementary import (
+    SERIES_BELOW,
+    exp,
+    expm1,
+    log,
+    log1p,
+    mean_decay,
+    mean_decay_series,
+)
 from bayesvine.numerics.expression import Expr, maximum, where
 from bayesvine.numerics.polynomials import Grid
 
@@ -45,13 +53,39 @@ def theta_of_tau(tau: Expr) -> Expr:
 
 def _decayed(t: Expr, rate: Expr) -> Expr:
     """(1 - e^(-rate t)) / rate."""
-    return t * mean_decay(rate * t)
+    scaled = rate * t
+    return where(scaled < SERIES_BELOW, t * mean_decay_series(scaled), expm1(-scaled) / -rate)
 
 
 def _undecayed(mass: Expr, rest: Expr, rate: Expr) -> Expr:
     """The inverse of `_decayed`, given also rest = 1 - rate mass."""
     fraction = maximum(rate * mass, 1e-200)
     return where(fraction < 0.5, mass * (-log1p(-fraction) / fraction), -log(rest) / rate)
+
+
+class _Split(NamedTuple):
+    """Of a probability u: `_decayed` of u and of 1 - u, e^(-rate u), and its reciprocal."""
+
+    u: Expr
+    below: Expr
+    above: Expr
+    decay: Expr
+    growth: Expr
+
+    @classmethod
+    def at(cls, z: Expr, rate: Expr) -> "_Split":
+        """One exponential, of the smaller tail, gives them all without cancellation."""
+        low, tail = z < 0, normal.cdf(where(z < 0, z, -z))
+        near, small = exp(-(rate * tail)), _decayed(tail, rate)
+        far = exp(-rate) / near
+        large = mean_decay(rate) - far * small
+        return cls(
+            where(low, tail, 1 - tail),
+            where(low, small, large),
+            where(low, large, small),
+            where(low, near, far),
+            where(low, 1 / near, exp(rate) * near),
+        )
 
 
 class Frank(BuiltIn):
@@ -67,19 +101,18 @@ class Frank(BuiltIn):
 
     def _terms(self, x: Expr, y: Expr, theta: Expr) -> Terms:
         rate, sign = abs(theta), where(theta < 0, -1, 1)
-        u, v = normal.cdf(x), normal.cdf(sign * y)
-        gap = rate * (v - u)
-        decay = exp(-abs(gap))
+        first, second = _Split.at(x, rate), _Split.at(sign * y, rate)
+        gap = rate * (second.u - first.u)
+        decay = where(gap < 0, first.decay * second.growth, second.decay * first.growth)
         weight_u, weight_v = where(gap < 0, decay, 1), where(gap < 0, 1, decay)
         # Each h-function is below / (below + above).
-        below1 = weight_u * _decayed(v, rate)
-        above1 = weight_v * _decayed(normal.survival(sign * y), rate)
-        below2 = weight_v * _decayed(u, rate)
-        above2 = weight_u * _decayed(normal.survival(x), rate)
+        below1, above1 = weight_u * second.below, weight_v * second.above
+        below2, above2 = weight_v * first.below, weight_u * first.above
+        total = below1 + above1  # and below2 + above2
         return Terms(
-            log(mean_decay(rate)) - abs(gap) - 2 * log(below1 + above1),
-            sign * normal.score_of_odds(below1, above1),
-            normal.score_of_odds(below2, above2),
+            log(mean_decay(rate)) - where(gap < 0, -gap, gap) - 2 * log(total),
+            sign * normal.score_of_odds(below1, above1, total),
+            normal.score_of_odds(below2, above2, total),
         )
 
     def _invert(self, x: Expr, w: Expr, theta: Expr) -> Expr:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesvine.families.base import Family, Terms
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.assembly import LANES, Loop
+from bayesvine.numerics.assembly import Loop
 from bayesvine.numerics.cache import digest
 from bayesvine.numerics.compiler import Library, call, compile_library, compile_map
 from bayesvine.numerics.expression import (
@@ -83,11 +83,8 @@ def _likelihood_library(family: Family) -> Library:
                 pulled[k] += column(OUT_ADJOINT + side) * slope
         weighted = [weight * slope for slope in own]
         cleared = {OUT_ADJOINT + side: ZERO for side in sides}
-        forward.append(
-            Loop(
-                stores | tape | cleared | accumulate(weighted), [loglik, *weighted[2:]], LANES // 2
-            )
-        )
+        stores = stores | tape | cleared | accumulate(weighted)
+        forward.append(Loop(stores, [loglik, *weighted[2:]]))
         backward.append(Loop(accumulate(pulled), [ZERO, *pulled[2:]]))
     return compile_library([*value, *forward, *backward])
 

@@ -33,7 +33,6 @@ class Loop:
 
     stores: Mapping[int, Expr]
     sums: Sequence[Expr] = field(default=())
-    lanes: int = LANES  # halve it where there is independent work enough, and registers are short
 
 
 class _Writer:
@@ -141,7 +140,7 @@ def _schedule(roots: Sequence[Expr]) -> list[Expr]:
 
 def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
     """Write one loop, and add what it needs prepared to `constants`."""
-    w = _Writer(loop.lanes)
+    w = _Writer(LANES)
     nodes = _schedule([*loop.stores.values(), *loop.sums])
     w.lines.append("entry:")
     columns = sorted({node.detail for node in nodes if node.op == "column"} | set(loop.stores))
@@ -168,7 +167,7 @@ def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
         w.store(value(node), w.element(starts[j], "%row"), w.real)
     for k, node in enumerate(loop.sums):
         w.lines.append(f"%sum{k} = fadd contract {w.real} {totals[k]}, {value(node)}")
-    w.lines.append(f"%next = add i64 %row, {loop.lanes}")
+    w.lines.append(f"%next = add i64 %row, {LANES}")
     w.lines += [f"br i1 {w.emit('icmp slt i64 %next, %rows')}, label %body, label %exit", "exit:"]
     for k in range(len(loop.sums)):
         reduce = f"call reassoc double @llvm.vector.reduce.fadd.{w.suffix}"

@@ -26,6 +26,7 @@ from bayesvine.numerics.polynomials import Grid, polynomial
 _LOG2_HEAD, _LOG2_TAIL = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in the low bits
 _EXP_LIMIT = 700.0
+SERIES_BELOW = 1e-3
 _LINEAR_BEYOND = 600.0  # log(1 + w e^t) is log w + t from here on, for any w above 1e-240
 
 
@@ -110,8 +111,11 @@ def log1p_expm1(t: Expr, weight: Real) -> Expr:
 
 def mean_decay(t: Expr) -> Expr:
     """(1 - e^-t) / t for t >= 0, with its value and derivative right at 0."""
-    series = polynomial(-t, [1 / math.factorial(k + 1) for k in range(5)])
-    return where(t < 1e-3, series, -expm1(-t) / t)
+    return where(t < SERIES_BELOW, mean_decay_series(t), -expm1(-t) / t)
+
+
+def mean_decay_series(t: Expr) -> Expr:
+    return polynomial(-t, [1 / math.factorial(k + 1) for k in range(5)])
 
 
 def power(base: Expr, exponent: Real) -> Expr:

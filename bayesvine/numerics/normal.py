@@ -90,10 +90,10 @@ def _score_of_tail(p: Expr) -> Expr:
     return -_depth(log(clip(p, 1e-300, 0.5)))
 
 
-def score_of_odds(below: Expr, above: Expr) -> Expr:
-    """The normal score of below / (below + above)."""
+def score_of_odds(below: Expr, above: Expr, total: Expr | None = None) -> Expr:
+    """The normal score of below / (below + above). The sum may be given, if it is at hand."""
     lower = below < above
-    z = _score_of_tail(where(lower, below, above) / (below + above))
+    z = _score_of_tail(where(lower, below, above) / (below + above if total is None else total))
     return where(lower, z, -z)
 
 
