@@ -24,20 +24,26 @@ class _Quadratic:
 
     def solve(self, sides: np.ndarray) -> np.ndarray:
         if self._solver is None:
-            settings = clarabel.DefaultSettings()
-            settings.verbose = settings.presolve_enable = False
-            settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-            # "Almost solved" then means Clarabel's usual tolerance.
-            settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-8
-            settings.reduced_tol_feas = 1e-8
-            square, rows = self._matrices
-            self._solver = clarabel.DefaultSolver(
-                square, np.zeros(self._size), rows, sides, self._cones, settings
-            )
+            self._solver = self._made(sides)
         else:
             self._solver.update(b=sides)
         solution = self._solver.solve()
+        if solution.status not in _SOLVED:  # long steps can cycle, about once in 1,000 programs
+            solution = self._made(sides, longest_step=0.8).solve()
         return np.array(solution.x) if solution.status in _SOLVED else np.full(self._size, np.nan)
+
+    def _made(self, sides: np.ndarray, longest_step: float = 0.99) -> clarabel.DefaultSolver:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = settings.presolve_enable = False
+        settings.max_step_fraction = longest_step
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
+        # "Almost solved" then means Clarabel's usual tolerance.
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-8
+        settings.reduced_tol_feas = 1e-8
+        square, rows = self._matrices
+        return clarabel.DefaultSolver(
+            square, np.zeros(self._size), rows, sides, self._cones, settings
+        )
 
 
 def least_variance(covariance: np.ndarray, limits: Constraints) -> np.ndarray:
