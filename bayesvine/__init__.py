@@ -11,7 +11,14 @@ if TYPE_CHECKING:
     from bayesvine import datasets, ops
     from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
     from bayesvine.analysis.prediction import log_predictive, simulate
-    from bayesvine.analysis.summaries import diagnose, family_probabilities, margin_summary, summary
+    from bayesvine.analysis.summaries import (
+        diagnose,
+        edge_probabilities,
+        family_probabilities,
+        margin_summary,
+        summary,
+    )
+    from bayesvine.classical.selection import Selection
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
@@ -38,7 +45,7 @@ if TYPE_CHECKING:
     )
     from bayesvine.report.plots.portfolios import plot_frontier, plot_frontier_weights, plot_weights
     from bayesvine.report.plots.risks import plot_backtest, plot_stress, plot_value_at_risk
-    from bayesvine.report.plots.trees import plot_vine
+    from bayesvine.report.plots.trees import plot_edge_probabilities, plot_vine
     from bayesvine.risk.backtests import backtest
     from bayesvine.risk.frontier import efficient_frontier
     from bayesvine.risk.measures import expected_shortfall, risk_contributions, value_at_risk
@@ -46,6 +53,7 @@ if TYPE_CHECKING:
     from bayesvine.risk.questions import asset_helps, portfolios_equivalent, worth_rebalancing
     from bayesvine.risk.stress import stress
     from bayesvine.risk.violations import christoffersen_test, kupiec_test
+    from bayesvine.vines.markets import MarketVine
     from bayesvine.vines.pair import PairCopula
     from bayesvine.vines.structure import Structure
     from bayesvine.vines.vine import Vine
@@ -56,9 +64,11 @@ _HOMES = {
     "DataWarning": "data",
     "Family": "families.base",
     "Margin": "margins.specification",
+    "MarketVine": "vines.markets",
     "PairCopula": "vines.pair",
     "Posterior": "inference.posterior",
     "Priors": "inference.priors",
+    "Selection": "classical.selection",
     "Structure": "vines.structure",
     "Vine": "vines.vine",
     "VineCopula": "inference.distribution",
@@ -67,6 +77,7 @@ _HOMES = {
     "backtest": "risk.backtests",
     "christoffersen_test": "risk.violations",
     "diagnose": "analysis.summaries",
+    "edge_probabilities": "analysis.summaries",
     "efficient_frontier": "risk.frontier",
     "expected_shortfall": "risk.measures",
     "family_probabilities": "analysis.summaries",
@@ -80,6 +91,7 @@ _HOMES = {
     "plot_contours": "report.plots.densities",
     "plot_copula_fit": "report.plots.pairs",
     "plot_correlations": "report.plots.pairs",
+    "plot_edge_probabilities": "report.plots.trees",
     "plot_family_probabilities": "report.plots.edges",
     "plot_frontier": "report.plots.portfolios",
     "plot_frontier_weights": "report.plots.portfolios",

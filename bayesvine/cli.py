@@ -101,7 +101,7 @@ def show(table: Any, json: Json = False) -> None:
 def fit(
     table: Any,
     margins: Margins = "ranks",
-    structure: Annotated[str, typer.Option(help="rvine, cvine or dvine.")] = "rvine",
+    structure: Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")] = "rvine",
     families: Families = None,
     truncation: Truncation = None,
     method: Method = "joint",

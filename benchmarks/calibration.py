@@ -103,7 +103,9 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     visits = post.idata["posterior"]["family"].values[0, ..., None] == np.arange(len(labels))
     return {
         "ranks": ranks,
-        "probabilities": [half.mean(axis=0).round(4).tolist() for half in np.split(visits, 2)],
+        "probabilities": [
+            half.mean(axis=0).round(4).tolist() for half in np.array_split(visits, 2)
+        ],
         "families": [labels.index(vine[edge].label) for edge in STRUCTURE.edges],
     }
 

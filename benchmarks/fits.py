@@ -88,6 +88,13 @@ def garch() -> Iterator[Row]:
     yield Row("Joint posterior, GARCH margins, d = 6, n = 1,629", seconds, remark=converged(post))
 
 
+def learning() -> Iterator[Row]:
+    seconds, post = timed(
+        lambda: quiet_fit(table_from(None, 6, 1000), margins="ranks", structure="learn")
+    )
+    yield Row("Learnt structure, rank margins, d = 6, n = 1,000", seconds, remark=converged(post))
+
+
 def start_up() -> Iterator[Row]:
     def run(*arguments: str) -> None:
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
@@ -97,5 +104,5 @@ def start_up() -> Iterator[Row]:
     one_draw = (
         "import bayesvine as bv; bv.fit(bv.log_returns(bv.datasets.eu_stocks()), draws=1, tune=0)"
     )
-    yield Row("A new process, up to its first draw", timed(lambda: run("-c", one_draw))[0])
+    yield Row("A new process, up to its first draw", best(lambda: run("-c", one_draw)))
     yield Row("`bayesvine demo`", timed(lambda: run("-m", "bayesvine", "demo"))[0])

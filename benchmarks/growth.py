@@ -3,12 +3,13 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import pandas as pd
 
 import bayesvine as bv
 from benchmarks.fits import warm_up
-from benchmarks.timing import best, peak_megabytes, quiet_fit, timed
+from benchmarks.timing import best, peak_megabytes, timed
 
 SIZES = [(5, 1000), (5, 10_000), (5, 100_000), (20, 1000), (100, 1000)]
 TREES, ITERATIONS = 2, 50
@@ -25,14 +26,19 @@ def measure(d: int, n: int) -> dict[str, float]:
     u, options = vine.sample(n, seed=0), {"margins": "uniform", "truncation": TREES}
     warm_up()
     gradient = best(lambda: vine.loglik_and_grad(u), 0.3)
-    half = ITERATIONS // 2
-    sequential, _ = timed(lambda: quiet_fit(u, method="sequential", draws=ITERATIONS, **options))
-    joint, _ = timed(lambda: quiet_fit(u, draws=half, tune=half, **options))
+    quiet = {"seed": 1, "progressbar": False}
+    warnings.simplefilter("ignore", UserWarning)
+    selecting, model = timed(lambda: bv.VineModel(u, **options))
+    sequential, _ = timed(lambda: model.fit(method="sequential", draws=ITERATIONS, **quiet))
+    locating, _ = timed(lambda: model.fit(draws=1, tune=0, chains=1, **quiet))
+    joint, _ = timed(lambda: model.fit(draws=ITERATIONS // 2, tune=ITERATIONS // 2, **quiet))
     return {
         "edges": len(copulas),
         "gradient, ns a row and edge": round(1e9 * gradient / (n * len(copulas))),
-        "sequential, s": round(sequential, 1),
-        "joint, s": round(joint, 1),
+        "selection, s": round(selecting, 2),
+        "sequential, s": round(sequential, 2),
+        "mode and curvature, s": round(locating, 2),
+        "joint, s": round(joint, 2),
         "peak MB": peak_megabytes(),
     }
 

@@ -11,7 +11,19 @@ from benchmarks import fits, growth, kernels
 from benchmarks.replications import markdown
 from benchmarks.timing import peak_megabytes, peer_selection, report, table_from, timed, uniforms
 
-PARTS = ("kernels", "families", "graph", "medium", "large", "garch", "frontier", "start", "growth")
+# Growth comes first, because a child process starts with its parent's peak of memory.
+PARTS = (
+    "growth",
+    "kernels",
+    "families",
+    "graph",
+    "medium",
+    "large",
+    "garch",
+    "learn",
+    "frontier",
+    "start",
+)
 
 
 def main() -> None:
@@ -23,6 +35,8 @@ def main() -> None:
     packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "numba", "pyvinecopulib"))
     print(f"{llvm.get_host_cpu_name()}, Python {platform.python_version()}, {packages}\n")
 
+    if "growth" in given.only:
+        print(markdown(growth.table()), flush=True)
     table = table_from(given.table, 15, 1158)
     u = uniforms(table)
     if {"kernels", "families", "medium"} & set(given.only):
@@ -35,12 +49,12 @@ def main() -> None:
         "medium": lambda: fits.medium(table, peer_seconds),
         "large": lambda: fits.large(table_from(given.large, 52, 985)),
         "garch": fits.garch,
+        "learn": fits.learning,
         "frontier": fits.frontier,
         "start": fits.start_up,
     }
-    for part in given.only:
-        result = growth.table() if part == "growth" else report(list(parts[part]()))
-        print(markdown(result), flush=True)
+    for part in filter(parts.__contains__, given.only):
+        print(markdown(report(list(parts[part]()))), flush=True)
     print(f"Peak memory of any one process: {peak_megabytes()} MB")
 
 

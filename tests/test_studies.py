@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import bayesvine as bv
 from benchmarks import calibration, coverage
 from benchmarks.replications import replicate
 
@@ -16,6 +17,21 @@ def test_ranks_of_the_truth_are_uniform(monkeypatch):
     monkeypatch.setattr(calibration, "THINNING", 2)
     exact = replications(calibration.replication, "uniform", 30)
     assert calibration.uniformity(exact, bins=4)["p"].min() > 0.001
+
+
+def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
+    """To need few replications, every truth here has a strong second tree."""
+    drawn = calibration.prior_copula
+    strong = bv.PairCopula.from_tau("clayton", 0.85)
+    monkeypatch.setattr(
+        calibration, "prior_copula", lambda t, rng: strong if t == 2 else drawn(t, rng)
+    )
+    monkeypatch.setattr(calibration, "THINNING", 1)
+    p = {
+        cell: calibration.uniformity(replications(calibration.replication, cell, 12), bins=4)["p"]
+        for cell in ("uniform", "broken")
+    }
+    assert p["broken"]["log-likelihood"] < 0.01 < p["uniform"]["log-likelihood"]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Measures of dependence, as posterior draws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -17,7 +18,6 @@ from bayesvine.inference.recording import tau_and_tails
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.arguments import Seed
 from bayesvine.vines.edges import joined
-from bayesvine.vines.network import Network
 from bayesvine.vines.pair import spearman_rho
 
 _PARTNERS = 12  # paths that each path is compared with, for Kendall's tau
@@ -31,8 +31,8 @@ def tail_dependence(post: Posterior) -> xr.DataArray:
     conditional on the variables after the bar, which the coordinate `conditional` marks.
     """
     family = checked_posterior(post)._draws["family"]
-    _, tails = tau_and_tails(post._network.choices, family.values, post._arrays["params"])
-    conditional = "edge", [edge.tree > 1 for edge in post.structure.edges]
+    _, tails = tau_and_tails(post._choices, family.values, post._arrays["params"])
+    conditional = "edge", [edge.tree > 1 for edge in post._edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
     return xr.DataArray(
         tails, coords, (*family.dims, "corner"), "tail_dependence", {"method": post.method}
@@ -68,10 +68,7 @@ def rank_correlation(
     thinned, names = Thinned.of(post, draws), post.structure.names
     dims, d = {"variable": names, "other": names}, len(names)
     if method == "partial":
-        gaussian = Network.as_labelled(post.structure, (resolve("gaussian"),))
-        values = in_parallel(
-            lambda k: _by_partials(thinned[k], kind, gaussian), range(len(thinned))
-        )
+        values = in_parallel(lambda k: _by_partials(thinned[k], kind), range(len(thinned)))
         note = "Rank correlations past the first tree come from the partial-correlation recursion."
         return thinned.labelled(np.array(values), kind, dims, approximations=note)
     statistic = simulated_spearman if kind == "spearman" else _simulated_kendall
@@ -91,13 +88,16 @@ def _simulated_kendall(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
     return signs @ signs.T / signs.shape[1]
 
 
-def _by_partials(scenario: Scenario, kind: str, gaussian: Network) -> np.ndarray:
+def _by_partials(scenario: Scenario, kind: str) -> np.ndarray:
     """A Gaussian vine is linear, and turns partial correlations into ordinary ones."""
-    post, at = scenario.post, (scenario.chain, scenario.draw)
+    network, codes, params, columns, _ = scenario.copula
+    gaussian = replace(network, choices=(resolve("gaussian"),))
     if kind == "kendall":
-        partials = np.sin(np.pi / 2 * post._arrays["tau"][at])
+        partials = np.sin(
+            np.pi / 2 * scenario.post._arrays["tau"][scenario.chain, scenario.draw, columns]
+        )
     else:
-        copulas = [(post._network.choices[c], p) for c, p in zip(*post._copula(*at), strict=True)]
+        copulas = [(network.choices[c], p) for c, p in zip(codes, params, strict=True)]
         partials = np.array([spearman_rho(c, p, 17) if c.size else 0.0 for c, p in copulas])
     codes, identity = np.zeros(len(partials)), np.eye(len(gaussian.order))
     root = gaussian.inverse_rosenblatt(

@@ -5,6 +5,7 @@ import numpy as np
 from bayesvine.analysis.scenarios import Thinned, simulation_rng
 from bayesvine.inference.posterior import Posterior
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.vines.edges import Edge
 
 
 def typical_margins(post: Posterior) -> list[dict[str, float]]:
@@ -20,13 +21,17 @@ def observed_scores(post: Posterior) -> np.ndarray:
     return np.stack([margin.observed(params)[0] for margin, params in pairs])
 
 
-def edge_scores(post: Posterior, edge: int) -> np.ndarray:
+def edge_scores(post: Posterior, edge: Edge) -> np.ndarray:
     """An edge's two arguments, under the likeliest families at their median parameters."""
-    family, params = (np.concatenate(post._arrays[name]) for name in ("family", "params"))
-    codes = np.array([np.bincount(visits).argmax() for visits in family.T])
+    columns = np.sort(post._draws.get_index("edge").get_indexer(post.structure.edges))
+    family, params = (
+        np.concatenate(post._arrays[name])[:, columns] for name in ("family", "params")
+    )
+    codes = np.array([np.bincount(visits[visits >= 0]).argmax() for visits in family.T])
     medians = [np.median(params[family[:, e] == code, e], axis=0) for e, code in enumerate(codes)]
-    slots = post._network.slots(codes, np.array(medians), observed_scores(post))
-    return slots[post._network.wiring[edge]]
+    network, _ = post._network(columns)
+    slots = network.slots(codes, np.array(medians), observed_scores(post))
+    return slots[network.wiring[columns == post._edges.index(edge)][0]]
 
 
 def replicated_scores(post: Posterior, draws: int, rows: int, columns: list[int]) -> np.ndarray:

@@ -17,7 +17,7 @@ from bayesvine.vines.arguments import count
 
 _REFERENCE_SETS = 32
 _MOST_NUMBERS = 2**26  # in one draw's simulation
-_TOLERABLE = 0.15  # of the posterior sd; an error of that size widens an interval by 1%
+_TOLERABLE = 0.12  # of the posterior sd; an error of that size widens an interval by under 1%
 _MOST_DOUBLINGS, _MOST_WORK = 5, 2**22  # the work is points times edges
 
 Noise = TypeVar("Noise")

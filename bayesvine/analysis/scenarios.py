@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.posterior import Copula, Posterior, checked_posterior
 from bayesvine.margins.base import Forecast
 from bayesvine.vines.arguments import Seed, count
 from bayesvine.vines.conditioning import Conditioned, Given, conditioned
@@ -27,17 +27,21 @@ class Scenario:
     chain: int
     draw: int
 
+    @property
+    def copula(self) -> Copula:
+        return self.post._copula(self.chain, self.draw)
+
     def scores(self, noise: np.ndarray) -> np.ndarray:
         """The vine's scores from independent ones, both of shape (variables, ...)."""
-        copula = self.post._copula(self.chain, self.draw)
-        flat = self.post._network.inverse_rosenblatt(
-            *copula, noise.reshape(len(noise), noise[0].size)
-        )
-        return flat.reshape(noise.shape)
+        network, codes, params, *_ = self.copula
+        flat = noise.reshape(len(noise), noise[0].size)
+        if self.post._learnt:
+            flat = _alignment(self.post._correlation, network.order) @ flat
+        return network.inverse_rosenblatt(codes, params, flat).reshape(noise.shape)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
-        copula = self.post._copula(self.chain, self.draw)
-        return self.post._network.evaluate(*copula, scores).log_density
+        network, codes, params, *_ = self.copula
+        return network.evaluate(codes, params, scores).log_density
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
@@ -60,7 +64,20 @@ class Scenario:
         return np.stack([forecast.values(own).sum(axis=0) for forecast, own in pairs])
 
     def given(self, scores: Given) -> Conditioned:
-        return conditioned(self.post._network, *self.post._copula(self.chain, self.draw), scores)
+        return conditioned(*self.copula[:3], scores)
+
+
+def _alignment(correlation: np.ndarray, order: tuple[int, ...]) -> np.ndarray:
+    """A rotation of the noise, after which it means about the same whatever a vine's order.
+
+    So draws with different structures can still share their random numbers. It is the orthogonal
+    factor that turns the Cholesky root in this order into the symmetric root.
+    """
+    drawn = np.ix_(order[::-1], order[::-1])
+    root = np.empty_like(correlation)
+    root[drawn] = np.linalg.cholesky(correlation[drawn])
+    left, _, right = np.linalg.svd(root.T)
+    return left @ right
 
 
 @dataclass(frozen=True, eq=False)

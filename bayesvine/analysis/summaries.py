@@ -26,7 +26,8 @@ def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame
     DataFrame
         For a posterior, a row an edge: its tree, its likeliest family with that family's
         probability, tau, both tail coefficients, and tau's R-hat and bulk ESS. Past the first
-        tree, these are conditional on the variables after the bar in the edge's label.
+        tree, these are conditional on the variables after the bar in the edge's label. With a
+        learnt structure, `edge_prob` is the edge's probability, and the rest is given the edge.
         For draws, a row a quantity; `failed` counts draws that are NaN, if there are any.
     """
     if not 0 < prob < 1:
@@ -47,10 +48,31 @@ def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame
 
 
 def family_probabilities(post: Posterior) -> pd.DataFrame:
-    """The posterior probability of each family (columns) on each edge (rows)."""
+    """The posterior probability of each family (columns) on each edge (rows).
+
+    With a learnt structure, it is given that the edge is there.
+    """
     codes, labels = checked_posterior(post)._arrays["family"], post._labels
     shares = np.stack([(codes == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1)
+    shares /= (codes >= 0).mean(axis=(0, 1))[:, None]
     return pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
+
+
+def edge_probabilities(post: Posterior) -> pd.DataFrame:
+    """For each pair of variables, the probability that the first tree joins them.
+
+    Unless the structure was learnt, it is 0 or 1. `summary` has it for the later trees' edges.
+    """
+    names = pd.Index(checked_posterior(post).structure.names)
+    matrix = np.zeros((len(names), len(names)))
+    for (first, second, given), share in zip(post._pairs, _presence(post), strict=True):
+        if not given:
+            matrix[first, second] = matrix[second, first] = share
+    return pd.DataFrame(matrix, names.rename("variable"), names.rename("other"))
+
+
+def _presence(post: Posterior) -> np.ndarray:
+    return (post._arrays["family"] >= 0).mean(axis=(0, 1))
 
 
 def margin_summary(post: Posterior) -> pd.DataFrame:
@@ -86,11 +108,13 @@ def _edge_table(post: Posterior, prob: float) -> pd.DataFrame:
     families = family_probabilities(post)
     table = pd.DataFrame(
         {
-            "tree": [edge.tree for edge in post.structure.edges],
+            "tree": [edge.tree for edge in post._edges],
             "family": families.idxmax(axis=1),
             "family_prob": families.max(axis=1),
         }
     )
+    if post._learnt:
+        table.insert(1, "edge_prob", _presence(post))
     for name in ("tau", "lambda_lower", "lambda_upper"):
         moments = _moments(post._draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")

@@ -38,6 +38,11 @@ class EdgeFit:
         return self.heights - np.log(np.einsum("cii->ci", self.factors)).sum(axis=1)
 
     @property
+    def evidence(self) -> float:
+        """The log marginal likelihood, over all families."""
+        return np.logaddexp.reduce(self.prior.log_weights + self.log_evidence)
+
+    @property
     def log_probabilities(self) -> np.ndarray:
         return special.log_softmax(self.prior.log_weights + self.log_evidence)
 

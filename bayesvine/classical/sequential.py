@@ -1,102 +1,139 @@
 """Fitting a vine tree by tree, and choosing each tree on the way (Dissmann's algorithm)."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from itertools import count, islice
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from itertools import combinations, islice
+from operator import attrgetter
 
 import numpy as np
-from scipy import special, stats
 
-from bayesvine.classical.laplace import EdgeFit, EdgePrior, fit_edge
-from bayesvine.classical.trees import next_tree
-from bayesvine.families.rotation import Rotated
+from bayesvine.classical.laplace import EdgeFit
+from bayesvine.classical.links import Link, Linker
+from bayesvine.classical.selection import Selection
+from bayesvine.classical.trees import is_of_kind, next_tree
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.vines.edges import Pair, edge_label
-from bayesvine.vines.network import ONE_EDGE, Network, condition
+from bayesvine.vines.edges import Pair, ordered
+from bayesvine.vines.shapes import every_shape
 from bayesvine.vines.structure import Structure
 
-Known = dict[tuple[int, frozenset[int]], np.ndarray]
-"""Scores by variable and by what it is conditioned on."""
+Chooser = Callable[[list[Pair] | int, Callable[[Pair], Link]], list[Pair]]
+"""A tree, from the one before (or the number of variables) and a way to look at candidates."""
 
+_MOST_EXHAUSTIVE = 5
 _PATIENCE = 3  # trees to look past the best truncation so far
 
 
 def fit_trees(
-    scores: np.ndarray,
-    names: tuple[str, ...],
-    structure: Structure | str,
+    linker: Linker,
+    structure: Structure | Selection | Chooser,
     trees: int,
-    choices: Sequence[Rotated],
-    prior: Callable[[str, int], EdgePrior],
     by_evidence: bool = False,
     together: frozenset[int] = frozenset(),
 ) -> tuple[Structure, list[EdgeFit]]:
     """A structure of `trees` trees and the fit of each edge, with arguments in label order.
 
-    A `structure` given by its kind is selected on the size of Kendall's tau. Each tree sees the
-    scores that the likeliest families of the tree before hand on, at their modes. With
-    `by_evidence`, the vine stops at the tree where its marginal likelihood is highest. Variables
-    in `together` are joined among themselves first, so that one can condition on them exactly.
+    Each tree sees the scores that the likeliest families of the tree before hand on, at their
+    modes. With `by_evidence`, the vine stops at the tree where its marginal likelihood is highest.
+    Variables in `together` are joined among themselves first, so that one can condition on them.
     """
-    network = Network(ONE_EDGE, tuple(choices))
-    grown = islice(_grow(scores, names, structure, network, prior, together), trees)
+    if isinstance(structure, Structure):
+        choose = _following(map(ordered, structure._pairs))
+    elif not isinstance(structure, Selection):
+        choose = structure
+    elif structure.exhaustive:
+        choose = _following(_best_of_all(linker, structure, trees, together))
+    else:
+        choose = partial(_heaviest, structure, together)
+    grown = (
+        {link.pair: link.fit for link in tree} for tree in islice(_grow(linker, choose), trees)
+    )
     kept = _while_evidence_grows(grown) if by_evidence else list(grown)
     fits = {pair: fit for tree in kept for pair, fit in tree.items()}
     if isinstance(structure, Structure):
-        structure = structure.truncate(len(kept))
+        found = structure.truncate(len(kept))
     else:
-        structure = Structure._from_pairs(names, fits)
-    return structure, [fits[_ordered(pair)] for pair in structure._pairs]
+        found = Structure._from_pairs(linker.names, fits)
+    return found, [fits[ordered(pair)] for pair in found._pairs]
 
 
-def _grow(
-    scores: np.ndarray,
-    names: tuple[str, ...],
-    structure: Structure | str,
-    network: Network,
-    prior: Callable[[str, int], EdgePrior],
+def _grow(linker: Linker, choose: Chooser) -> Iterator[list[Link]]:
+    known, pairs = linker.variables, list[Pair]()
+    while True:
+        look = cache(partial(linker.link, known))
+        pairs = choose(pairs or len(linker.names), look)
+        tree = list(map(look, pairs))
+        parts = in_parallel(attrgetter("handed_on"), tree)
+        known = {key: column for part in parts for key, column in part.items()}
+        yield tree
+
+
+def _following(pairs: Iterable[Pair]) -> Chooser:
+    fixed = list(pairs)
+
+    def choose(previous: list[Pair] | int, _: object) -> list[Pair]:
+        depth = 0 if isinstance(previous, int) else len(previous[0][2]) + 1
+        return [pair for pair in fixed if len(pair[2]) == depth]
+
+    return choose
+
+
+def _heaviest(
+    rule: Selection,
     together: frozenset[int],
-) -> Iterator[dict[Pair, EdgeFit]]:
-    def fit_pair(known: Known, pair: Pair) -> tuple[EdgeFit, Known]:
-        first, second, given = pair
-        inputs = np.stack([known[first, given], known[second, given]])
-        fit = fit_edge(network, prior(edge_label(pair, names), len(given) + 1), inputs)
-        choice, params = network.choices[fit.best], fit.parameters(network, fit.best)
-        return fit, {
-            (second, given | {first}): condition(choice, params, inputs, side=0),
-            (first, given | {second}): condition(choice, params, inputs, side=1),
-        }
-
-    known: Known = {(j, frozenset()): column for j, column in enumerate(scores)}
-    pairs: list[Pair] = []
-    for depth in count():
-        if isinstance(structure, Structure):
-            pairs = [_ordered(pair) for pair in structure._pairs if len(pair[2]) == depth]
-        else:
-            pairs = next_tree(pairs or len(names), structure, partial(_strength, known, together))
-        fits, handed_on = zip(*in_parallel(partial(fit_pair, known), pairs), strict=True)
-        known = {key: column for part in handed_on for key, column in part.items()}
-        yield dict(zip(pairs, fits, strict=True))
+    previous: list[Pair] | int,
+    look: Callable[[Pair], Link],
+) -> list[Pair]:
+    return next_tree(previous, rule.kind, lambda pair: rule._weigh(look(pair)), together)
 
 
-def _strength(known: Known, together: frozenset[int], pair: Pair) -> float:
-    first, second, given = pair
-    tau = np.nan_to_num(stats.kendalltau(known[first, given], known[second, given])[0])
-    return abs(tau) + len(known) * (given | {first, second} <= together)  # outweighs any tree
+def _best_of_all(
+    linker: Linker, rule: Selection, trees: int, together: frozenset[int]
+) -> tuple[Pair, ...]:
+    d, weigh = len(linker.names), cache(rule._weigh)
+    if d > _MOST_EXHAUSTIVE:
+        raise ValueError(f"an exhaustive search takes up to {_MOST_EXHAUSTIVE} variables, not {d}")
+
+    def total(shape: tuple[Pair, ...]) -> float:
+        grown = islice(_grow(linker, _following(shape)), trees)
+        return sum(weigh(link) for tree in grown for link in tree)
+
+    def allowed(shape: tuple[Pair, ...]) -> bool:
+        spans = [given | {first, second} for first, second, given in shape]
+        return is_of_kind(shape, rule.kind) and (len(together) < 2 or together in spans)
+
+    return max(filter(allowed, every_shape(frozenset(range(d)))), key=total)
 
 
 def _while_evidence_grows(trees: Iterator[dict[Pair, EdgeFit]]) -> list[dict[Pair, EdgeFit]]:
     seen, gains = [], []
     for tree in trees:
         seen.append(tree)
-        gains.append(
-            sum(special.logsumexp(f.prior.log_weights + f.log_evidence) for f in tree.values())
-        )
+        gains.append(sum(fit.evidence for fit in tree.values()))
         best = int(np.argmax(np.cumsum(gains))) + 1
         if len(seen) >= best + _PATIENCE:
             break
     return seen[:best]
 
 
-def _ordered(pair: Pair) -> Pair:
-    return min(pair[:2]), max(pair[:2]), pair[2]
+def fit_every_edge(linker: Linker, trees: int) -> dict[Pair, EdgeFit]:
+    """Every edge that some vine has in its first trees.
+
+    A variable given some others can be reached through several smaller vines. The one that
+    explains it best stands in for all.
+    """
+    variables, known, fits = range(len(linker.names)), linker.variables, {}
+    explained = dict.fromkeys(known, 0.0)
+    for depth in range(trees):
+        tree = [
+            linker.link(known, (first, second, frozenset(given)))
+            for first, second in combinations(variables, 2)
+            for given in combinations([j for j in variables if j not in (first, second)], depth)
+        ]
+        best: dict[tuple[int, frozenset[int]], Link] = {}
+        for link, evidence in zip(tree, in_parallel(attrgetter("fit.evidence"), tree), strict=True):
+            (first, second, given), fits[link.pair] = link.pair, link.fit
+            for j, key in [(first, (first, given | {second})), (second, (second, given | {first}))]:
+                if key not in best or explained[j, given] + evidence > explained[key]:
+                    best[key], explained[key] = link, explained[j, given] + evidence
+        known = {key: link.handed_on[key] for key, link in best.items()}
+    return fits

@@ -1,16 +1,17 @@
-"""Choosing one tree of a vine: a maximum spanning tree, a star, or a path."""
+"""Choosing one tree of a vine: a maximum spanning tree, a star, a path, or a draw."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from itertools import combinations, pairwise, permutations
 
 import numpy as np
 from scipy.sparse import csgraph
 
+from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.edges import Pair
 
 KINDS = ("rvine", "cvine", "dvine")
-_EXHAUSTIVE_UP_TO = 7
+_EXHAUSTIVE_UP_TO, _SWEEPS = 7, 8
 
 Node = frozenset[int]
 """A node of a tree: all the variables of an edge of the tree before."""
@@ -33,14 +34,25 @@ def _links(previous: Iterable[Pair] | int) -> tuple[int, dict[tuple[int, int], P
     }
 
 
-def next_tree(previous: list[Pair] | int, kind: str, weight: Callable[[Pair], float]) -> list[Pair]:
-    """The heaviest tree on the edges of `previous`, or on that many variables for the first."""
+def next_tree(
+    previous: list[Pair] | int,
+    kind: str,
+    weight: Callable[[Pair], float],
+    together: frozenset[int] = frozenset(),
+) -> list[Pair]:
+    """The heaviest tree on the edges of `previous`, or on that many variables for the first.
+
+    Edges within `together` come before all others.
+    """
     count, links = _links(previous)
     if len(links) == count - 1:
         return list(links.values())
+    values = np.array(in_parallel(weight, links.values()), dtype=float)
+    values = (values - values.min()) / (np.ptp(values) or 1)
+    values += [count * (given | {a, b} <= together) for a, b, given in links.values()]
     weights = np.zeros((count, count))
-    for (i, j), pair in links.items():
-        weights[i, j] = weights[j, i] = weight(pair)
+    for (i, j), value in zip(links, values, strict=True):
+        weights[i, j] = weights[j, i] = value
     if kind == "cvine":
         root = int(weights.sum(axis=0).argmax())
         chosen = [(root, j) for j in range(count) if j != root]
@@ -52,6 +64,41 @@ def next_tree(previous: list[Pair] | int, kind: str, weight: Callable[[Pair], fl
             costs[link] = 1 + weights.max() - weights[link]
         chosen = np.transpose(csgraph.minimum_spanning_tree(costs).nonzero()).tolist()
     return [links[min(i, j), max(i, j)] for i, j in chosen]
+
+
+def random_tree(
+    previous: list[Pair] | int, log_weight: Callable[[Pair], float], rng: np.random.Generator
+) -> list[Pair]:
+    """A tree with probability in proportion to the product of its edges' weights.
+
+    Gibbs sampling from the heaviest: cut an edge, and join the two parts again. Exact methods
+    fail on weights that are hundreds of orders of magnitude apart.
+    """
+    count, links = _links(previous)
+    pairs, ends = list(links.values()), np.array(list(links))
+    known = dict(zip(pairs, in_parallel(log_weight, pairs), strict=True))
+    tree = [pairs.index(pair) for pair in next_tree(previous, "rvine", known.__getitem__)]
+    log_weights = np.array(list(known.values()))
+    for k in rng.integers(len(tree), size=_SWEEPS * len(tree) * (len(pairs) > len(tree))):
+        joined = np.zeros((count, count), bool)
+        joined[tuple(ends[tree[:k] + tree[k + 1 :]].T)] = True
+        part = csgraph.connected_components(joined, directed=False)[1][ends]
+        across = np.flatnonzero(part[:, 0] != part[:, 1])
+        tree[k] = across[np.argmax(log_weights[across] + rng.gumbel(size=len(across)))]
+    return [pairs[k] for k in tree]
+
+
+def is_of_kind(pairs: Iterable[Pair], kind: str) -> bool:
+    """A D-vine's trees are paths, and a C-vine's are stars."""
+    degrees = Counter(given | {j} for *ends, given in pairs for j in ends)
+    hubs = Counter(len(node) for node, degree in degrees.items() if degree > 1)
+    return (
+        max(
+            {"dvine": [n - 1 for n in degrees.values()], "cvine": hubs.values()}.get(kind, []),
+            default=0,
+        )
+        <= 1
+    )
 
 
 def heaviest_path(weights: np.ndarray) -> list[int]:

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 import warnings
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -26,7 +27,6 @@ from bayesvine.inference.compat import start_chain
 Leg: TypeAlias = dict[str, np.ndarray]
 """Values and statistics by name, with the iteration as the first axis."""
 
-STATISTICS = ("diverging", "energy", "model_logp", "step_size", "tree_size", "mean_tree_accept")
 _LEG_SECONDS = 0.5
 
 
@@ -44,7 +44,8 @@ class Chains:
             if done == tune:
                 step.stop_tuning()
             point, stats = step.step(point)
-            yield point | {name: stats[-1][name] for name in STATISTICS}
+            known = ChainMap(*stats)
+            yield point | {name: known[name] for name in sampler.statistics}
 
     def advance(self, iterations: int) -> list[Leg]:
         legs = []

@@ -66,10 +66,16 @@ class Chart:
         """Which coordinates of xi these families use."""
         return np.arange(self.network.width) < self.network.table[codes, SIZE, None]
 
-    def decode(self, codes: np.ndarray, xi: np.ndarray) -> Decoded:
-        """`codes` and the rows of `xi` run through the edges, once or many times over."""
+    def of(self, rows: list[int], network: Network) -> Chart:
+        """The chart of some of the edges."""
+        by_edge = self.variant, self.centres, self.roots, self.log_weights, self.log_probabilities
+        return Chart(network, self.tables, *(array[rows] for array in by_edge))
+
+    def decode(self, codes: np.ndarray, xi: np.ndarray, rows: np.ndarray | None = None) -> Decoded:
+        """`codes` and `xi` belong to the edges `rows`; by default to all, once or repeatedly."""
+        rows = np.arange(len(codes)) % len(self.centres) if rows is None else integers(rows)
         arrays = self.network.table, self.tables, self.variant, self.centres, self.roots
-        return Decoded(*_decode(*arrays, integers(codes), floats(xi)))
+        return Decoded(*_decode(*arrays, rows, integers(codes), floats(xi)))
 
 
 @jit
@@ -79,6 +85,7 @@ def _decode(
     variant: np.ndarray,
     centres: np.ndarray,
     roots: np.ndarray,
+    edges: np.ndarray,
     codes: np.ndarray,
     xi: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -87,7 +94,7 @@ def _decode(
     log_prior, gradient = np.zeros(count), np.zeros((count, width))
     x, by_x = np.empty(width), np.empty((width, width))
     for row, code in enumerate(codes):
-        e, size = row % len(centres), table[code, SIZE]
+        e, size = edges[row], table[code, SIZE]
         root = roots[e, code]
         for i in range(width):
             params[row, i], x[i] = np.nan, centres[e, code, i]

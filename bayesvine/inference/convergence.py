@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesvine.data.messages import counted, listed, quoted
 from bayesvine.inference.compat import array_stats
+from bayesvine.vines.edges import parse_label
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.02, 400, 0.001
 _MOST_INDICATOR_RHAT, _NOTABLE_FAMILY = 1.05, 0.05
@@ -34,7 +35,8 @@ class Diagnosis:
         The approximations that the fit rests on. They do not affect `ok`.
     max_rhat, min_ess : float
         The worst rank-normalised R-hat and bulk ESS, over every tau that varies and the
-        margins' parameters. NaN where there are no chains to judge.
+        margins' parameters; for a learnt structure, also over the log-likelihood and the first
+        tree's edges. NaN where there are no chains to judge.
     divergences : int or None
         None where there are no chains.
     """
@@ -92,6 +94,11 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
     for name in (name for name in posterior.data_vars if name not in COPULA_VARIABLES):
         names += [f"{name} of {quoted(variable)}" for variable in posterior["variable"].values]
         draws.append(posterior[name].values)
+    if "log_likelihood" in groups["sample_stats"]:  # what all structures share
+        shared = _shared_by_structures(
+            posterior["family"], groups["sample_stats"]["log_likelihood"]
+        )
+        names, draws = names + list(shared), [*draws, np.stack(list(shared.values()), axis=2)]
     rhat, ess = mixing(np.concatenate(draws, axis=2))
 
     findings = []
@@ -121,6 +128,17 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
     return Diagnosis(tuple(findings), tuple(notes), *worst, int(diverging.sum()))
 
 
+def _shared_by_structures(family: xr.DataArray, loglik: xr.DataArray) -> dict[str, np.ndarray]:
+    """The log-likelihood, and whether each doubtful edge of the first tree is there."""
+    shared = {"the log-likelihood": loglik.values}
+    for edge, present in zip(
+        family["edge"].values, np.moveaxis(family.values >= 0, 2, 0), strict=True
+    ):
+        if _NOTABLE_FAMILY < present.mean() < 1 - _NOTABLE_FAMILY and not parse_label(edge)[1]:
+            shared[f"the presence of {quoted(edge)}"] = present
+    return shared
+
+
 def _worst(names: Sequence[str], flagged: np.ndarray, order: np.ndarray) -> str:
     return listed([names[k] for k in np.argsort(order) if flagged[k]], 3)
 
@@ -130,7 +148,7 @@ def _stuck_edges(family: xr.DataArray) -> Iterator[str]:
     for edge, codes in zip(family["edge"].values, np.moveaxis(family.values, 2, 0), strict=True):
         values, counts = np.unique(codes, return_counts=True)
         notable = values[counts > _NOTABLE_FAMILY * codes.size]
-        if len(notable) > 1 and codes.shape[1] >= 8:
+        if len(notable) > 1 and codes.shape[1] >= 8 and values[0] >= 0:  # -1 is an absent edge
             visits = (codes == notable[:, None, None]).astype(float)
             with np.errstate(all="ignore"):
                 rhat = array_stats().rhat(

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bayesvine.classical.selection import Selection
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.inference.model import VineModel, check_sampling
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.priors import Priors
 from bayesvine.numerics import threads
 from bayesvine.vines.arguments import Seed
+from bayesvine.vines.markets import MarketVine
 from bayesvine.vines.structure import Structure
 
 
@@ -16,7 +18,7 @@ def fit(
     data: Any,
     *,
     margins: Any = "ranks",
-    structure: Structure | str = "rvine",
+    structure: Structure | Selection | MarketVine | str = "rvine",
     families: Sequence[str] | str = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
@@ -43,8 +45,9 @@ def fit(
         (already on the copula scale), "normal", "skewt", "garch" (AR(1)-GJR-GARCH with skew-t
         innovations) or "auto" (each column's best by BIC). Columns that a mapping leaves out
         get "ranks".
-    structure : {"rvine", "cvine", "dvine"} or Structure
-        A name selects the structure from the data, on Kendall's tau; it is then held fixed.
+    structure : {"rvine", "cvine", "dvine", "learn"}, Structure, Selection or MarketVine
+        The first three select one from the data, on Kendall's tau, and a `Selection` by another
+        rule; it is then held fixed. "learn" samples structures too, and averages over them.
     families : sequence of str
         The candidates on every edge. "clayton" is its four rotations, "clayton_90" is one.
     priors : Priors, optional
@@ -65,7 +68,7 @@ def fit(
         satisfied, up to 24,000; "sequential" makes 1,000 in all.
         Ctrl-C keeps the draws made so far.
     tune : int, optional
-        Warm-up iterations for each chain; 100 by default.
+        Warm-up iterations for each chain; 100 by default, and 500 for "learn".
     chains, cores : int
         By default, all cores are used. The draws do not depend on their number.
     seed : int or numpy.random.Generator, optional

@@ -8,7 +8,9 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from scipy import special
 
+from bayesvine.inference.atlas import Atlas
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.compat import import_pymc, with_pullback
 from bayesvine.inference.kernel_ops import VineLogLikelihood, as_plain, is_connected
@@ -20,13 +22,15 @@ pm = import_pymc()
 
 
 class _Call(Op):
-    """A Python function of arrays, with float results of the given numbers of dimensions."""
+    """A Python function of arrays, with results of the given numbers of dimensions."""
+
+    dtype = "float64"
 
     def __init__(self, function: Any, *gives: int) -> None:
         self.function, self.gives = function, gives
 
     def make_node(self, *inputs: Any) -> Apply:
-        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.gives]
+        outputs = [pt.tensor(dtype=self.dtype, shape=(None,) * ndim) for ndim in self.gives]
         return Apply(self, [pt.as_tensor(x) for x in inputs], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
@@ -41,14 +45,14 @@ def _connected(outputs: Sequence, cotangents: Sequence) -> list:
 
 @with_pullback
 class PairParameters(_Call):
-    """(family, xi) to the parameters and xi's log prior, followed by what the gradient needs."""
+    """(family, xi, *rows) to the parameters, xi's log prior, and what the gradient needs."""
 
     def __init__(self, chart: Chart) -> None:
         super().__init__(self._forward, 2, 0, 2, 3)
         self.chart = chart
 
-    def _forward(self, codes: np.ndarray, xi: np.ndarray) -> tuple:
-        params, slopes, log_prior, gradient = self.chart.decode(codes, xi)
+    def _forward(self, codes: np.ndarray, xi: np.ndarray, *rows: np.ndarray) -> tuple:
+        params, slopes, log_prior, gradient = self.chart.decode(codes, xi, *rows)
         return params, log_prior.sum(), gradient, slopes
 
     @staticmethod
@@ -57,7 +61,7 @@ class PairParameters(_Call):
 
     def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
         by_xi = _Call(self._backward, 2)(*_connected(outputs, cotangents), *outputs[2:])
-        return [grad_undefined(self, 0, inputs[0]), by_xi]
+        return [by_xi if k == 1 else grad_undefined(self, k, x) for k, x in enumerate(inputs)]
 
 
 @with_pullback
@@ -86,22 +90,52 @@ class Total(_Call):
         return [cotangents[0]] * len(inputs)
 
 
+class Wiring(_Call):
+    """A structure's rows in an atlas to its wiring."""
+
+    dtype = "int64"
+
+    def __init__(self, atlas: Atlas) -> None:
+        super().__init__(lambda rows: (atlas.wiring(tuple(rows.tolist())),), 2)
+
+
 def build_model(target: Target, structure: Structure) -> Any:
-    chart, margins, network = target.chart, target.margins, target.chart.network
+    chart, network = target.chart, target.chart.network
     coords = {"edge": list(map(str, structure.edges)), "param": range(network.width)}
     with pm.Model(coords=coords, model=None) as model:
         family = pm.Categorical("family", p=np.exp(chart.log_weights), dims="edge")
-        xi = pm.Flat("xi", shape=chart.shape, dims=("edge", "param"))
-        params, log_prior, *_ = PairParameters(chart)(family, xi)
-        pm.Deterministic("params", params, dims=("edge", "param"))
-        pm.Potential("xi_prior", log_prior)
-
-        scores = margins.scores
-        if margins.size:
-            scores, log_density, *_ = MarginScores(margins)(pm.Flat("eta", shape=margins.size))
-            pm.Potential("margins", log_density)
-
-        weights = np.ones(margins.scores.shape[1])
-        vine = VineLogLikelihood(network.choices)
-        pm.Potential("copula", vine(network.wiring, family, params, scores, weights)[0])
+        _add_vine(chart, target.margins, network.wiring, family)
     return model
+
+
+def build_learning_model(atlas: Atlas) -> Any:
+    """`structure` holds the numbers of a vine's edges in the atlas. Only its step may move it."""
+    chart, best = atlas.chart, np.array(atlas.best)
+    coords = {"edge": range(len(best)), "param": range(chart.network.width)}
+    with pm.Model(coords=coords, model=None) as model:
+        p = special.softmax(atlas.log_prior)
+        rows = pm.Categorical("structure", p=p, dims="edge", initval=best)
+        family = pm.Categorical(
+            "family", p=pt.as_tensor(np.exp(chart.log_weights))[rows], dims="edge"
+        )
+        _add_vine(chart, atlas.margins, Wiring(atlas)(rows), family, rows)
+    return model
+
+
+def _add_vine(chart: Chart, margins: Margins, wiring: Any, family: Any, *rows: Any) -> None:
+    xi = pm.Flat(
+        "xi",
+        shape=(len(pm.modelcontext(None).coords["edge"]), chart.network.width),
+        dims=("edge", "param"),
+    )
+    params, log_prior, *_ = PairParameters(chart)(family, xi, *rows)
+    pm.Deterministic("params", params, dims=("edge", "param"))
+    pm.Potential("xi_prior", log_prior)
+
+    scores = margins.scores
+    if margins.size:
+        scores, log_density, *_ = MarginScores(margins)(pm.Flat("eta", shape=margins.size))
+        pm.Potential("margins", log_density)
+
+    weights, vine = np.ones(margins.scores.shape[1]), VineLogLikelihood(chart.network.choices)
+    pm.Potential("copula", vine(wiring, family, params, scores, weights)[0])

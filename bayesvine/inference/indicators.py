@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from pymc.step_methods.compound import BlockedStep
 
+from bayesvine.inference.atlas import Atlas
 from bayesvine.inference.target import Target
+from bayesvine.numerics.importance import categories, shares_of
 from bayesvine.vines import jumps
 
 Point = dict[str, np.ndarray]
@@ -26,48 +28,44 @@ class IndicatorStep(BlockedStep):
     default_blocked = True
     stats_dtypes_shapes: dict = {"jumps": (np.int64, [])}
 
-    def __init__(
-        self, vars: list, *, target: Target, workspace: tuple, model: Any, **_: Any
-    ) -> None:
+    def __init__(self, vars: list, *, space: Target | Atlas, model: Any, **_: Any) -> None:
         self.vars = [model.rvs_to_values[variable] for variable in vars]
-        self.target, self._workspace, self.rng = target, workspace, np.random.default_rng()
+        self.space, self.chart, self.rng = space, space.chart, np.random.default_rng()
         self.reset_tuning()
 
     def reset_tuning(self) -> None:
         self.tune = True
-        self._visits = _GUESS_WEIGHT * np.exp(self.target.chart.log_probabilities)
-        self._learn()
+        self._visits = _GUESS_WEIGHT * np.exp(self.chart.log_probabilities)
+        self._proposal = np.empty_like(self._visits)
+        self._learn(slice(None))
 
-    def _learn(self) -> None:
-        allowed, tempered = np.isfinite(self.target.chart.log_weights), self._visits**_TEMPER
-        self._proposal = (1 - _FLOOR) * _shares(tempered) + _FLOOR * _shares(allowed)
-        self._cumulative = self._proposal.cumsum(axis=1)
-        self._cumulative /= self._cumulative[:, -1:]
+    def _learn(self, rows: np.ndarray | slice) -> None:
+        allowed, tempered = np.isfinite(self.chart.log_weights[rows]), self._visits[rows] ** _TEMPER
+        self._proposal[rows] = (1 - _FLOOR) * shares_of(tempered) + _FLOOR * shares_of(allowed)
+
+    def _weighed(
+        self, rows: np.ndarray, codes: np.ndarray, xi: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters, and each edge's log prior less the log chance of proposing its family."""
+        params, _, log_prior, _ = self.chart.decode(codes, xi, rows)
+        return params, log_prior + self.chart.log_weights[rows, codes] - np.log(
+            self._proposal[rows, codes]
+        )
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
-        chart, margins, rng = self.target.chart, self.target.margins, self.rng
-        codes, edges = point["family"], np.arange(len(point["family"]))
+        margins, rng, codes = self.space.margins, self.rng, point["family"]
+        rows, wiring = self.space.layout(point)
         scores = margins.forward(point["eta"])[0] if margins.size else margins.scores
         # A Gibbs draw of the coordinates that the current families leave unused.
-        xi = np.where(chart.used(codes), point["xi"], rng.standard_normal(chart.shape))
-
-        def weigh(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            params, _, log_prior, _ = chart.decode(codes, xi)
-            log_weight = chart.log_weights[edges, codes] - np.log(self._proposal[edges, codes])
-            return params, log_prior + log_weight
-
-        proposed = (rng.random((len(edges), 1)) >= self._cumulative).sum(axis=1)
-        (params, now), (new_params, then) = weigh(codes), weigh(proposed)
-        work, home = self._workspace
-        vine = chart.network.table, chart.network.wiring, work, home, scores, codes, params
-        log_uniforms = -rng.standard_exponential((len(edges), 2))
+        xi = np.where(self.chart.used(codes), point["xi"], rng.standard_normal(point["xi"].shape))
+        proposed = categories(self._proposal[rows], rng.random((len(rows), 1)))[:, 0]
+        (params, now), (new_params, then) = (self._weighed(rows, c, xi) for c in (codes, proposed))
+        work, home = jumps.workspace(wiring, *scores.shape)
+        vine = self.chart.network.table, wiring, work, home, scores, codes, params
+        log_uniforms = -rng.standard_exponential((len(rows), 2))
         accepted = jumps.sweep(*vine, proposed, new_params, then - now, log_uniforms)
         codes = np.where(accepted, proposed, codes)
         if self.tune:
-            self._visits[edges, codes] += 1
-            self._learn()
+            self._visits[rows, codes] += 1
+            self._learn(rows)
         return point | {"family": codes, "xi": xi}, [{"jumps": accepted.sum()}]
-
-
-def _shares(weights: np.ndarray) -> np.ndarray:
-    return weights / weights.sum(axis=1, keepdims=True)

@@ -7,19 +7,17 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.data.messages import warn
-from bayesvine.inference.chains import STATISTICS, Leg, legs, running
-from bayesvine.inference.convergence import LEAST_ESS, ConvergenceWarning, Diagnosis, assess
+from bayesvine.inference.chains import Leg, legs, running
+from bayesvine.inference.convergence import LEAST_ESS, ConvergenceWarning, assess
 from bayesvine.inference.progress import Report
 from bayesvine.inference.recording import statistics_dataset
-from bayesvine.inference.target import Target
-from bayesvine.vines.structure import Structure
 
 _FIRST_DRAWS, _MOST_DRAWS = 1600, 24_000  # over all chains, when `draws` is left open
+_MOST_VALUES = 20_000_000  # draws times edges, likewise
 
 
 def sample(
     sampler: Any,
-    structure: Structure,
     seeds: Sequence[np.random.SeedSequence],
     draws: int | None,
     tune: int,
@@ -39,35 +37,36 @@ def sample(
                     kept.append(leg)
                     done += leg["energy"].shape[1]
                     report("Sampling", done, tune + goal)
-                groups = _record(sampler.target, structure, kept, seeds[0])
-                more = 0 if draws else _further(assess(groups), goal, len(seeds))
+                groups = _record(sampler, kept, seeds[0])
+                more = 0 if draws else _further(groups)
                 if not more:
                     return groups
                 goal += more
     except KeyboardInterrupt:
         if not kept:
             raise
-        groups = _record(sampler.target, structure, kept, seeds[0])
+        groups = _record(sampler, kept, seeds[0])
         made = groups["posterior"].sizes["draw"]
         warn(f"sampling was interrupted; keeping {made:,} draws a chain", ConvergenceWarning)
         return groups
 
 
-def _further(diagnosis: Diagnosis, draws: int, chains: int) -> int:
+def _further(groups: dict[str, xr.Dataset]) -> int:
     """How many more draws each chain should make."""
+    diagnosis, (chains, draws, edges) = assess(groups), groups["posterior"]["tau"].shape
     divergent = (diagnosis.divergences or 0) > 0.003 * draws * chains
     if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):  # more draws will not help
         return 0
     growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.3, 1.0)
-    return max(0, min(int(draws * growth), _MOST_DRAWS // chains - draws))
+    most = min(_MOST_DRAWS, _MOST_VALUES // edges) // chains
+    return max(0, min(int(draws * growth), most - draws))
 
 
 def _record(
-    target: Target, structure: Structure, kept: Sequence[Leg], seed: np.random.SeedSequence
+    sampler: Any, kept: Sequence[Leg], seed: np.random.SeedSequence
 ) -> dict[str, xr.Dataset]:
     trace = {name: np.concatenate([leg[name] for leg in kept], axis=1) for name in kept[0]}
-    eta = trace.get("eta", trace["family"][..., :0])
     return {
-        "posterior": target.record(structure, trace["family"], trace["xi"], eta, seed),
-        "sample_stats": statistics_dataset(trace, STATISTICS),
+        "posterior": sampler.record(trace, seed),
+        "sample_stats": statistics_dataset(trace, sampler.statistics),
     }

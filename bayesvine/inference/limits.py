@@ -1,7 +1,10 @@
 """Jobs too large to finish are refused before they start."""
 
+from bayesvine.inference.atlas import possible_edges
+
 MOST_VARIABLES = 500
 MOST_EDGES = 20_000
+MOST_POSSIBLE_EDGES = 12_000  # all are fitted, to learn the structure
 MOST_ROW_EDGES = 100_000_000  # a process holds 32 bytes for each
 MOST_DRAW_EDGES = 100_000_000  # a result holds about 50 bytes for each
 
@@ -22,6 +25,15 @@ def check_model(rows: int, variables: int, trees: int) -> None:
         raise ValueError(
             f"{rows:,} rows times {edges:,} edges is over the limit of {MOST_ROW_EDGES:,}; "
             "lower `truncation`, or use fewer rows or columns"
+        )
+
+
+def check_learning(variables: int, trees: int) -> None:
+    if (edges := possible_edges(variables, trees)) > MOST_POSSIBLE_EDGES:
+        raise ValueError(
+            f"learning {trees} trees on {variables} variables means fitting {edges:,} possible "
+            f"edges, over the limit of {MOST_POSSIBLE_EDGES:,}; use method='sequential', or lower "
+            "`truncation`"
         )
 
 

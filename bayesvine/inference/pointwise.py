@@ -28,7 +28,8 @@ def with_log_likelihood(post: Posterior) -> Posterior:
         scores, densities = zip(
             *(margin.observed(params) for margin, params in margins), strict=True
         )
-        values[index] = post._network.evaluate(*post._copula(*index), np.stack(scores)).log_density
+        network, codes, params, *_ = post._copula(*index)
+        values[index] = network.evaluate(codes, params, np.stack(scores)).log_density
         values[index] += sum(density for density in densities if density is not None)
     coords = {"chain": post._draws["chain"], "draw": post._draws["draw"], "row": rows}
     group = xr.Dataset({"data": (("chain", "draw", "row"), values)}, coords)

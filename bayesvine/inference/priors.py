@@ -13,7 +13,7 @@ from scipy import stats
 from bayesvine.classical.laplace import EdgePrior
 from bayesvine.families.coordinates import tabulate_prior
 from bayesvine.families.rotation import Rotated
-from bayesvine.vines.edges import edge_key
+from bayesvine.vines.edges import Pair, edge_key, ordered, pair_of
 
 _DEPENDENT = 0.9
 
@@ -43,6 +43,9 @@ class Priors:
         column, `{"DAX": {"nu": law}}`. By default they follow each column's mean and sd.
     edges : mapping, optional
         `Priors` for single edges, by label. There, `dependent` is that edge's own probability.
+    structure : mapping, optional
+        For `structure="learn"`, whose prior is otherwise uniform: by label, the factor by which
+        an edge makes a structure more probable.
 
     Examples
     --------
@@ -57,6 +60,7 @@ class Priors:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     margins: Mapping[str, Any] = field(default_factory=dict)
     edges: Mapping[str, Priors] = field(default_factory=dict)
+    structure: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, law in self._laws.items():
@@ -70,10 +74,13 @@ class Priors:
         for name, weight in self.families.items():
             if not 0 <= weight < np.inf:
                 raise ValueError(f"the weight of {name!r} must be 0 or more, not {weight!r}")
+        for label, factor in self.structure.items():
+            if not 0 < factor < np.inf:
+                raise ValueError(f"the factor of edge {label!r} must be above 0, not {factor!r}")
         for label, priors in self.edges.items():
-            if not isinstance(priors, Priors) or priors.edges or priors.margins:
+            if not isinstance(priors, Priors) or priors.edges or priors.margins or priors.structure:
                 raise TypeError(
-                    f"edge {label!r} takes a Priors with no edges or margins of its own"
+                    f"edge {label!r} takes a Priors with no edges, margins or structure"
                 )
 
     @property
@@ -164,6 +171,31 @@ def edge_priors(priors: Priors, groups: list[list[Rotated]]) -> Callable[[str, i
             return EdgePrior(np.log(np.where(independent, 1 - chance, chance * weights)), tables)
 
     return prior
+
+
+def with_fixed_families(
+    prior: Callable[[str, int], EdgePrior], fixed: Mapping[str, str], choices: Sequence[Rotated]
+) -> Callable[[str, int], EdgePrior]:
+    """The same, but that some edges have one family for certain."""
+    labels, by_key = [c.label for c in choices], {edge_key(k): label for k, label in fixed.items()}
+    if missing := set(fixed.values()) - set(labels):
+        raise ValueError(f"this market vine needs {min(missing)!r} among the families")
+
+    def restricted(label: str, tree: int) -> EdgePrior:
+        free, only = prior(label, tree), by_key.get(edge_key(label))
+        return (
+            free._replace(log_weights=np.where(np.equal(labels, only), 0, -np.inf))
+            if only
+            else free
+        )
+
+    return restricted
+
+
+def structure_prior(priors: Priors, names: Sequence[str]) -> Callable[[Pair], float]:
+    """An edge's term in a structure's log prior."""
+    terms = {ordered(pair_of(label, names)): np.log(f) for label, f in priors.structure.items()}
+    return lambda pair: terms.get(pair, 0.0)
 
 
 def _weight(priors: Priors, choice: Rotated) -> float:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.families.rotation import CORNERS, Rotated
+from bayesvine.vines.edges import Pair, edge_label
 from bayesvine.vines.structure import Structure
 
 _CHUNK = 20_000  # some families integrate tau, with a few hundred points for each draw
@@ -55,6 +56,23 @@ def draws_dataset(
         "variable": labels(structure.names),
     }
     return xr.Dataset(variables, coords)
+
+
+def over_visited_edges(draws: xr.Dataset, rows: np.ndarray, pairs: Sequence[Pair]) -> xr.Dataset:
+    """Spread draws out, where `rows` says which of `pairs` each one's edges are."""
+    visited, columns = np.unique(rows, return_inverse=True)
+    chain, draw = np.indices(rows.shape)[:2]
+    names = list(draws["variable"].values)
+    spread = draws.drop_dims("edge").assign_coords(
+        edge=labels(edge_label(pairs[k], names) for k in visited)
+    )
+    for name, own in draws.items():
+        if "edge" in own.dims:
+            shape = *own.shape[:2], len(visited), *own.shape[3:]
+            values = np.full(shape, -1 if name == "family" else np.nan, own.dtype)
+            values[chain, draw, columns.reshape(rows.shape)] = own.values
+            spread[name] = own.dims, values
+    return spread
 
 
 def statistics_dataset(trace: Mapping[str, np.ndarray], names: Sequence[str]) -> xr.Dataset:

@@ -13,6 +13,7 @@ from bayesvine.inference.convergence import ConvergenceWarning
 from bayesvine.inference.progress import Report
 from bayesvine.inference.propagation import propagate
 from bayesvine.inference.target import Target
+from bayesvine.numerics.importance import categories
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines import jumps
 from bayesvine.vines.structure import Structure
@@ -28,13 +29,14 @@ _CANDIDATES, _FEW_CANDIDATES, _MANY_EDGES = 16, 4, 200
 
 def sample(
     target: Target,
+    root: np.ndarray,
     fits: Sequence[EdgeFit],
     structure: Structure,
     seeds: Sequence[np.random.SeedSequence],
     draws: int,
     report: Report,
-) -> dict[str, xr.Dataset]:
-    """The group `posterior`. `target` must be charted on `fits`. Ctrl-C keeps the draws so far."""
+) -> xr.Dataset:
+    """`target` is charted on `fits`, and `root` is `margins_root`. Ctrl-C keeps what is drawn."""
     chart, margins, network = target.chart, target.margins, target.chart.network
     arrays = (
         chart.tables,
@@ -43,17 +45,15 @@ def sample(
         chart.roots,
         np.stack([f.heights for f in fits]),
     )
-    cumulative = np.exp(chart.log_probabilities).cumsum(axis=1)
-    cumulative /= cumulative[:, -1:]
     edges, slots = len(fits), _CANDIDATES if len(fits) <= _MANY_EDGES else _FEW_CANDIDATES
-    root, local = _margins_root(target), threading.local()
+    probabilities, local = np.exp(chart.log_probabilities), threading.local()
 
     def draw(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if not hasattr(local, "workspace"):
             local.workspace = jumps.workspace(network.wiring, *margins.scores.shape)
         eta = target.eta + root @ rng.standard_normal(margins.size)
         systematic = (rng.random((edges, 1)) + np.arange(slots)) / slots
-        candidates = (systematic[..., None] >= cumulative[:, None]).sum(axis=2)
+        candidates = categories(probabilities, systematic)
         randomness = candidates, rng.gumbel(size=candidates.shape), rng.standard_normal(chart.shape)
         (work, home), scores = local.workspace, margins.forward(eta)[0]
         codes, xi = propagate(
@@ -75,10 +75,10 @@ def sample(
         np.swapaxes(np.reshape(part, (len(made) // len(seeds), len(seeds), *part[0].shape)), 0, 1)
         for part in zip(*made, strict=True)
     )
-    return {"posterior": target.record(structure, codes, xi, eta, seeds[0])}
+    return target.record(structure, codes, xi, eta, seeds[0])
 
 
-def _margins_root(target: Target) -> np.ndarray:
+def margins_root(target: Target) -> np.ndarray:
     """A factor of the margins' covariance in the joint Laplace approximation."""
     size = target.margins.size
     if not size:

@@ -1,11 +1,11 @@
 """PyMC step methods: NUTS for the continuous coordinates, compounded with the indicators' steps."""
 
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor
+import xarray as xr
 from pymc import NUTS
 from pymc.model.core import ValueGradFunction
 from pymc.step_methods.compound import CompoundStep
@@ -15,10 +15,10 @@ from pytensor.link.vm import VMLinker
 from scipy import linalg, special
 
 from bayesvine.inference.graph import Total
-from bayesvine.inference.indicators import IndicatorStep
+from bayesvine.inference.indicators import IndicatorStep, Point
 from bayesvine.inference.leaps import LeapStep
 from bayesvine.inference.target import Target
-from bayesvine.vines import jumps
+from bayesvine.vines.structure import Structure
 
 _FAR_ENOUGH = 2.0
 
@@ -30,7 +30,11 @@ class Curvature(QuadPotential):
 
     def __init__(self, size: int, dense: np.ndarray, precision: np.ndarray) -> None:
         super().__init__()
-        self.size, self.dense = size, dense
+        self.size = size
+        self.assign(dense, precision)
+
+    def assign(self, dense: np.ndarray, precision: np.ndarray) -> None:
+        self.dense = dense
         self.root, self.covariance = np.linalg.cholesky(precision), np.linalg.inv(precision)
 
     def velocity(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -67,55 +71,80 @@ class ShortNUTS(NUTS):
 class Sampler:
     """Makes, for each chain, a compound step and a starting point. Chains share the gradient."""
 
-    def __init__(self, model: Any, target: Target, target_accept: float) -> None:
-        self.model, self.target, self.target_accept = model, target, target_accept
-        self.continuous = model.continuous_value_vars
-        self.mass = Curvature(len(target.mode), *target.precision)
-        self.leaps = any([target.couplings, target.modes])  # found here, not by each worker
-        point = target.point(target.codes, target.mode)
+    statistics: tuple[str, ...] = (
+        "diverging",
+        "energy",
+        "step_size",
+        "tree_size",
+        "mean_tree_accept",
+        "model_logp",
+    )
+
+    def __init__(
+        self, model: Any, target: Target, structure: Structure, target_accept: float
+    ) -> None:
+        self.model, self.target, self.structure = model, target, structure
+        self.target_accept, self.mass = (
+            target_accept,
+            Curvature(len(target.mode), *target.precision),
+        )
+        self._prepare()
         # The graph is a handful of large ops. Compiling it would take seconds and gain nothing.
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
         with pytensor.config.change_flags(cxx=""):
             self.gradient = ValueGradFunction(
                 [Total()(*model.replace_rvs_by_values(model.potentials))],
-                self.continuous,
-                {model.rvs_to_values[model["family"]]: point["family"]},
+                model.continuous_value_vars,
+                {variable: self.origin[variable.name] for variable in model.discrete_value_vars},
                 dtype="float64",
                 ravel_inputs=True,
-                initial_point=point,
+                initial_point=self.origin,
                 mode=mode,
                 trust_input=True,
             )
 
-    @cached_property
-    def _workspace(self) -> tuple[np.ndarray, np.ndarray]:
-        return jumps.workspace(self.target.chart.network.wiring, *self.target.margins.scores.shape)
+    def _prepare(self) -> None:
+        """Find the leaps here, so that each worker need not."""
+        self.leaps = any([self.target.couplings, self.target.modes])
 
-    def start(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """A point more dispersed than the posterior, so that R-hat means something."""
-        target = self.target
-        shift = rng.uniform(-2, 2, len(target.mode))
-        dense = self.mass.dense
+    @property
+    def origin(self) -> Point:
+        return self.target.point(self.target.codes, self.target.mode)
+
+    def start(self, rng: np.random.Generator) -> Point:
+        return self._dispersed(self.target, rng)
+
+    def _dispersed(self, target: Target, rng: np.random.Generator) -> Point:
+        """More so than the posterior, so that R-hat means something."""
+        shift, dense = rng.uniform(-2, 2, len(target.mode)), self.mass.dense
         shift[dense] = linalg.solve_triangular(self.mass.root.T, shift[dense])
         flattened = special.softmax(target.chart.log_probabilities / 3, axis=1)
         return target.point(rng.multinomial(1, flattened).argmax(axis=1), target.mode + shift)
 
+    def _nuts(self, kind: type) -> Any:
+        return kind(
+            self.model.continuous_value_vars,
+            model=self.model,
+            logp_dlogp_func=self.gradient,
+            potential=copy(self.mass),
+            initial_point=self.origin,
+            target_accept=self.target_accept,
+            step_scale=1.0,
+        )
+
     def step(self) -> Any:
-        target = self.target
-        steps = [
-            ShortNUTS(
-                self.continuous,
-                model=self.model,
-                logp_dlogp_func=self.gradient,
-                potential=copy(self.mass),
-                initial_point=target.point(target.codes, target.mode),
-                target_accept=self.target_accept,
-                step_scale=1.0,
-            )
-        ]
-        family, shared = [self.model["family"]], {"target": target, "model": self.model}
+        family, steps = [self.model["family"]], []
+        if len(self.target.chart.network.choices) > 1:
+            steps.append(IndicatorStep(family, space=self.target, model=self.model))
         if self.leaps:
-            steps.insert(0, LeapStep(family, **shared))
-        if len(target.chart.network.choices) > 1:
-            steps.insert(0, IndicatorStep(family, workspace=self._workspace, **shared))
-        return CompoundStep(steps)
+            steps.append(LeapStep(family, target=self.target, model=self.model))
+        return CompoundStep([*steps, self._nuts(ShortNUTS)])
+
+    def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
+        return self.target.record(
+            self.structure, trace["family"], trace["xi"], self._eta(trace), seed
+        )
+
+    @staticmethod
+    def _eta(trace: dict[str, np.ndarray]) -> np.ndarray:
+        return trace.get("eta", trace["family"][..., :0])

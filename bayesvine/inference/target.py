@@ -92,6 +92,10 @@ class Target:
         xi, eta = self.split(position)
         return {"family": codes, "xi": xi} | ({"eta": eta} if len(eta) else {})
 
+    def layout(self, point: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The chart's rows that are in use, and their wiring."""
+        return np.arange(self.chart.shape[0]), self.chart.network.wiring
+
     def record(
         self,
         structure: Structure,
@@ -99,11 +103,14 @@ class Target:
         xi: np.ndarray,
         eta: np.ndarray,
         seed: np.random.SeedSequence,
+        rows: np.ndarray | None = None,
     ) -> xr.Dataset:
         """Draws, with the chain and the draw as their first axes, on their natural scales."""
-        pairs = zip(codes, xi, strict=True)
+        each = zip(
+            codes, xi, [None] * len(codes) if rows is None else map(np.ravel, rows), strict=True
+        )
         params = np.stack(
-            [self.chart.decode(c.ravel(), x.reshape(c.size, -1)).params for c, x in pairs]
+            [self.chart.decode(c.ravel(), x.reshape(c.size, -1), r).params for c, x, r in each]
         )
         flat, rng = np.concatenate(eta), np.random.default_rng(seed.generate_state(4))
         choices = self.chart.network.choices

@@ -19,13 +19,14 @@ def shifted(
     """The moved noise, and the probability that each path stands for. Paths are the last axis.
 
     Some paths stay where they are, which bounds every weight. With a `band` along the shift,
-    most of the others go there.
+    the others go there and around it.
     """
     length, paths = float(np.linalg.norm(shift)), noise.shape[-1]
-    laws = np.array([Band(0), Band(length), band or Band(length)])
-    counts = (
-        np.diff([0, paths // 8, paths // 4, paths]) if band else [paths // 4, 0, paths - paths // 4]
-    )
+    if band:  # with a broad shoulder on the near side, where a stray path would weigh the most
+        laws, sixteenths = np.array([Band(0), Band(band.centre - 0.3, 0.8), band]), [1, 8, 16]
+    else:
+        laws, sixteenths = np.array([Band(0), Band(length)]), [4, 16]
+    counts = np.diff(paths * np.array(sixteenths) // 16, prepend=0)
     direction = shift / (length or 1)
     before = np.tensordot(direction, noise, shift.ndim)
     centre, width = np.repeat(laws, counts, axis=0).T
@@ -37,3 +38,13 @@ def shifted(
 
 def effective_size(log_weights: np.ndarray) -> float:
     return float(1 / np.square(special.softmax(log_weights)).sum())
+
+
+def shares_of(weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def categories(probabilities: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """For each row of `probabilities`, the categories that its row of `uniforms` falls in."""
+    cumulative = probabilities.cumsum(axis=1)
+    return (uniforms[..., None] >= (cumulative / cumulative[:, -1:])[:, None]).sum(axis=2)

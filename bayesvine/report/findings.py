@@ -6,7 +6,13 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.summaries import diagnose, family_probabilities, margin_summary, summary
+from bayesvine.analysis.summaries import (
+    diagnose,
+    edge_probabilities,
+    family_probabilities,
+    margin_summary,
+    summary,
+)
 from bayesvine.inference.convergence import Diagnosis
 from bayesvine.inference.posterior import Posterior
 from bayesvine.risk.measures import expected_shortfall, value_at_risk
@@ -37,14 +43,21 @@ class Findings:
         return cls(post, diagnose(post), summary(post), family_probabilities(post), risk, weights)
 
     @property
+    def shown(self) -> pd.DataFrame:
+        """Of a learnt structure, only the most visited one's edges."""
+        return self.edges.loc[list(self.post.structure.edges)]
+
+    @property
     def strongest(self) -> str:
         """The first tree's edge with the largest tau, of either sign."""
-        return self.edges.loc[self.edges["tree"] == 1, "tau_mean"].abs().idxmax()
+        return self.shown.loc[self.shown["tree"] == 1, "tau_mean"].abs().idxmax()
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"edges": self.edges, "family_probabilities": self.families}
         tables["margins"] = margin_summary(self.post)
+        if self.post._learnt:
+            tables["edge_probabilities"] = edge_probabilities(self.post)
         if self.weights is not None:
             tables["risk"] = pd.concat(map(summary, self.risk.values())).rename_axis("measure")
             tables["weights"] = summary(self.weights)

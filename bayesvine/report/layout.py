@@ -10,7 +10,7 @@ _MEASURES = {"tau": "tau_", "lower tail": "lambda_lower_", "upper tail": "lambda
 
 def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataFrame]]:
     """With more edges than `most_edges`, only the first tree's are listed."""
-    numbers, edges, scope = findings.tables, findings.edges, ""
+    numbers, edges, scope = findings.tables, findings.shown, ""
     if len(edges) > most_edges:
         edges, scope = edges[edges["tree"] == 1], " (first tree)"
     margins = numbers["margins"]
@@ -29,6 +29,12 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             margins[["margin", "treatment"]].join(checks),
         ),
     }
+    if "edge_prob" in edges:
+        first = findings.edges.query("tree == 1 and edge_prob >= 0.005")["edge_prob"]
+        laid_out["structure"] = (
+            "Edges of the first tree. The other tables are for the likeliest structure's edges",
+            first.sort_values(ascending=False).map("{:.2f}".format).to_frame("probability"),
+        )
     if "risk" in numbers:
         risk = numbers["risk"].set_axis(
             pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")

@@ -51,6 +51,8 @@ def render(findings: Findings) -> str:
         "concentration": _picture(pairs.plot_tail_concentration, post, pair),
         "margins": _picture(margins.plot_margins, post),
     }
+    if post._learnt:
+        plots["structure"] = _picture(trees.plot_edge_probabilities, post)
     if findings.weights is not None:
         plots["var"] = _picture(risks.plot_value_at_risk, findings.risk["value_at_risk"])
         plots["weights"] = _picture(portfolios.plot_weights, findings.weights)
@@ -81,9 +83,7 @@ def provenance(post: Posterior) -> dict[str, str]:
         "Source": settings.get("source", "a table in Python"),
         "Data": f"{counted(len(rows), 'row')} of {counted(data.shape[1], 'column')}{span}",
         "Columns": _text(post.structure.names),
-        "SHA-256 of the values": hashlib.sha256(
-            np.ascontiguousarray(data.values, "<f8")
-        ).hexdigest(),
+        "SHA-256 of the values": hashlib.sha256(data.values.astype("<f8").tobytes()).hexdigest(),
         "Options": _text(settings.get("options", {})),
         "Priors": _text(settings["priors"]) if settings["priors"] else "the defaults",
         "Sampling": f"{post.method}; {chains} x {draws:,} draws; warm-up {settings['tune']}",

@@ -18,7 +18,12 @@ _CHECKS = {
 
 
 def sentences(findings: Findings) -> list[str]:
-    return [*_dependence(findings), *_risk(findings), *_doubts(findings)]
+    return [
+        *_dependence(findings),
+        *findings.post._about_structures(),
+        *_risk(findings),
+        *_doubts(findings),
+    ]
 
 
 def _range(row: pd.Series, prefix: str = "", style: str = "z.2f") -> str:
@@ -27,7 +32,7 @@ def _range(row: pd.Series, prefix: str = "", style: str = "z.2f") -> str:
 
 
 def _dependence(findings: Findings) -> Iterator[str]:
-    edges, strongest = findings.edges, findings.strongest
+    edges, strongest = findings.shown, findings.strongest
     first, row = edges[edges["tree"] == 1], edges.loc[strongest]
     yield (
         f"The strongest link is between {listed(parse_label(strongest)[0])}, with a Kendall's "

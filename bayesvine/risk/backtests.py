@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
+from bayesvine.classical.selection import Selection
 from bayesvine.data import prepare_table
 from bayesvine.data.messages import warn
 from bayesvine.families.kernels import table_digest
@@ -27,6 +29,7 @@ from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.violations import christoffersen_test, kupiec_test, quantile_loss, traffic_light
 from bayesvine.vines.arguments import count
+from bayesvine.vines.markets import MarketVine
 from bayesvine.vines.structure import Structure
 
 MODELS = ("bayesian_vine", "plug_in_vine", "dcc_garch", "historical")
@@ -97,7 +100,7 @@ def backtest(
     levels: float | Sequence[float] = (0.95, 0.99),
     models: Sequence[str] = MODELS,
     margins: Any = "garch",
-    structure: Structure | str = "rvine",
+    structure: Structure | Selection | MarketVine | str = "rvine",
     families: Sequence[str] | str = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
@@ -237,6 +240,7 @@ def _described(vine: Mapping[str, Any]) -> list[Any]:
         (structure.names, structure.matrix.tolist())
         if isinstance(structure, Structure)
         else structure,
+        cloudpickle.dumps(structure.weight) if isinstance(structure, Selection) else None,
         priors._describe() if isinstance(priors, Priors) else priors,
         [table_digest(tuple(group)) for group in groups],
     ]

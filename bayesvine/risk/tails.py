@@ -93,11 +93,12 @@ class TailSampler:
             chosen = order[max(rank - _NEIGHBOURS, 0) : rank + _NEIGHBOURS]
             near.append([np.tensordot(direction, noise[..., chosen]), masses[chosen]])
         along, masses = np.concatenate(near, axis=1)
-        width = np.clip(1.2 * np.sqrt(np.cov(along, aweights=masses)), 0.2, 1)
+        width = float(np.clip(1.2 * np.sqrt(np.cov(along, aweights=masses)), 0.2, 1))
         return replace(self, band=Band(np.average(along, weights=masses), width))
 
     def paths(self, points: int, rng: np.random.Generator) -> Paths:
-        return shifted(sobol_noise(*self.shift.shape, points, rng), self.shift, self.band)
+        d, days = self.shift.shape
+        return shifted(sobol_noise(d, days, points, rng), self.shift, self.band)
 
     def tail(self, scenario: Scenario, paths: Paths) -> Tail:
         moved, masses = paths

@@ -4,10 +4,32 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 Pair: TypeAlias = tuple[int, int, frozenset[int]]
 """An edge in column numbers: its two variables, and those it conditions on."""
 
 _NAME = re.compile(r'(?:"((?:[^"]|"")*)"|([^,|]*))(,|\||\Z)')
+
+
+def ordered(pair: Pair) -> Pair:
+    """With its variables as its label has them."""
+    first, second, given = pair
+    return (first, second, given) if first < second else (second, first, given)
+
+
+def sorted_pairs(pairs: Iterable[Pair]) -> tuple[Pair, ...]:
+    """Tree by tree, and in one fixed order within a tree."""
+    return tuple(sorted(pairs, key=lambda p: (len(p[2]), p[0], p[1], sorted(p[2]))))
+
+
+def wire(d: int, pairs: Sequence[Pair]) -> np.ndarray:
+    """The two slots that each edge reads (see `likelihood`), or -1 for one that none fills."""
+    slots, wiring = {(j, frozenset[int]()): j for j in range(d)}, []
+    for e, (first, second, given) in enumerate(pairs):
+        wiring.append([slots.get((first, given), -1), slots.get((second, given), -1)])
+        slots[second, given | {first}], slots[first, given | {second}] = d + 2 * e, d + 2 * e + 1
+    return np.array(wiring, np.int64).reshape(-1, 2)
 
 
 def _quoted(name: str) -> str:
@@ -58,6 +80,13 @@ def parse_label(label: str) -> tuple[list[str], list[str]]:
         if not separator:
             break
     return groups
+
+
+def pair_of(label: str, names: Sequence[str]) -> Pair:
+    ends, given = parse_label(label)
+    if len(ends) != 2 or len(set(names).intersection(ends + given)) < len(ends + given):
+        raise ValueError(f"{label!r} is not an edge such as 'a,b' or 'a,b|c' on {list(names)}")
+    return names.index(ends[0]), names.index(ends[1]), frozenset(map(names.index, given))
 
 
 def edge_key(label: str) -> tuple[frozenset[str], ...]:

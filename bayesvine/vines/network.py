@@ -69,6 +69,12 @@ class Network:
     def table(self) -> np.ndarray:
         return likelihood_table(self.choices)
 
+    def rewired(self, wiring: np.ndarray) -> Network:
+        """For the likelihood of another vine on the same families."""
+        other = Network(wiring, self.choices)
+        vars(other).update(table=self.table, width=self.width)
+        return other
+
     def __reduce__(self) -> tuple:
         """Leaves out the tables, whose addresses mean nothing in another process."""
         return Network, (self.wiring, self.choices, self.order)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.vines.edges import Edge, Pair, edge_key, edge_label, make_edge, parse_label
+from bayesvine.vines.edges import Edge, Pair, edge_key, edge_label, make_edge, parse_label, wire
+from bayesvine.vines.shapes import every_shape, random_shape
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,18 +34,13 @@ class Structure:
     _wiring: np.ndarray = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        d = len(self.names)
-        slots = {(j, frozenset[int]()): j for j in range(d)}
-        wiring = np.empty((len(self._pairs), 2), dtype=np.int64)
-        for e, (first, second, given) in enumerate(self._pairs):
-            if (first, given) not in slots or (second, given) not in slots:
-                raise ValueError(
-                    f"edge {edge_label(self._pairs[e], self.names)!r} breaks the proximity "
-                    f"condition: it does not join two neighbouring edges of tree {len(given)}"
-                )
-            wiring[e] = slots[first, given], slots[second, given]
-            slots[second, given | {first}] = d + 2 * e
-            slots[first, given | {second}] = d + 2 * e + 1
+        wiring = wire(len(self.names), self._pairs)
+        if (wiring < 0).any():
+            pair = self._pairs[(wiring < 0).any(axis=1).argmax()]
+            raise ValueError(
+                f"edge {edge_label(pair, self.names)!r} breaks the proximity condition: it does "
+                f"not join two neighbouring edges of tree {len(pair[2])}"
+            )
         object.__setattr__(self, "_wiring", wiring)
         object.__setattr__(
             self, "edges", tuple(make_edge(pair, self.names) for pair in self._pairs)
@@ -92,6 +88,20 @@ class Structure:
         while trees and max(trees[-1]) < 0:
             trees.pop()
         return cls._from_rows(names, order, trees)
+
+    @classmethod
+    def all(cls, names: Iterable[str]) -> Iterator[Structure]:
+        """Every regular vine, one at a time: 3, 24, 480 and 23,040 for three to six variables."""
+        known = checked_names(names)
+        return (cls._from_pairs(known, s) for s in every_shape(frozenset(range(len(known)))))
+
+    @classmethod
+    def random(
+        cls, names: Iterable[str], *, seed: int | np.random.Generator | None = None
+    ) -> Structure:
+        """One drawn uniformly from all regular vines."""
+        names = checked_names(names)
+        return cls._from_pairs(names, random_shape(len(names), np.random.default_rng(seed)))
 
     @classmethod
     def _from_rows(

@@ -1,3 +1,6 @@
+import warnings
+
+import arviz as az
 import numpy as np
 import pytest
 from fitting import ranks_fit
@@ -46,3 +49,14 @@ def test_mistakes_are_named():
         bv.summary(0.5)
     with pytest.raises(TypeError, match="expected the Posterior"):
         bv.family_probabilities(ranks_fit().idata)
+
+
+def test_arviz_summarises_the_whole_posterior_and_weights():
+    post = ranks_fit()
+    with warnings.catch_warnings():  # constant and padded quantities have no R-hat
+        warnings.simplefilter("ignore")
+        table = az.summary(post.idata, round_to=6)
+        weights = az.summary(bv.portfolio_weights(post, draws=20, points=256), fmt="long")
+    own = post.idata["posterior"]["rank_mode1"].sel(variable="b")
+    assert table.loc["rank_mode1[b]", "mean"] == pytest.approx(float(own.mean()), abs=1e-4)
+    assert weights.size > 3

@@ -11,6 +11,8 @@ from scipy.sparse import csgraph
 
 from bayesvine import PairCopula, Structure, Vine
 from bayesvine.classical.laplace import EdgePrior
+from bayesvine.classical.links import Linker
+from bayesvine.classical.selection import Selection
 from bayesvine.classical.sequential import fit_trees
 from bayesvine.classical.trees import KINDS, heaviest_path, next_tree
 from bayesvine.families.coordinates import tabulate_prior
@@ -24,7 +26,11 @@ def fitted(u, structure, trees, family="gaussian"):
     tables = np.stack([tabulate_prior(choice, {}, choice.size) for choice in choices])
     prior = EdgePrior(np.zeros(len(choices)), tables)
     names = default_names(u.shape[1])
-    return fit_trees(special.ndtri(u.T), names, structure, trees, choices, lambda *_: prior)
+    return fit_trees(
+        Linker(special.ndtri(u.T), names, choices, lambda *_: prior),
+        Selection(structure) if isinstance(structure, str) else structure,
+        trees,
+    )
 
 
 def allowed_trees(nodes, kind):

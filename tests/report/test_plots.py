@@ -108,3 +108,9 @@ def test_contours_face_the_same_way_as_the_points():
 def test_bad_arguments_are_named(call, words):
     with pytest.raises((TypeError, ValueError), match=words):
         call(ranks_fit())
+
+
+def test_a_table_of_one_cell_has_that_cell():
+    post = quick_fit(returns()[["a", "b"]], families="gaussian", method="sequential")
+    corners = bv.plot_family_probabilities(post).collections[0].get_coordinates()
+    assert np.ptp(corners, axis=(0, 1)).tolist() == [1, 1]

@@ -8,14 +8,13 @@ from scipy import ndimage, stats
 
 from bayesvine.analysis.dependence import rank_correlation
 from bayesvine.analysis.fitted import edge_scores, observed_scores, replicated_scores
-from bayesvine.analysis.scenarios import Thinned
 from bayesvine.inference.posterior import Posterior, checked_posterior
 from bayesvine.report.plots import style
 from bayesvine.vines.edges import parse_label
 from bayesvine.vines.network import ONE_EDGE, Network
 
 _MASSES = (0.99, 0.9, 0.5)
-_REACH, _MOST_VARIABLES = 4.0, 6
+_REACH, _MOST_VARIABLES, _DRAWS = 4.0, 6, 200
 _GRID = np.linspace(-_REACH, _REACH, 121)
 
 
@@ -28,25 +27,24 @@ def plot_contours(
     `prob` band. Past the first tree, the points are scores given the conditioning variables.
     """
     structure, ends = checked_posterior(post).structure, style.tails_of(prob)
-    e = 0 if edge is None else structure._locate(edge)[0]
-    grid = np.stack(np.meshgrid(_GRID, _GRID)).reshape(2, -1)
-    network, thinned = Network(ONE_EDGE, post._network.choices), Thinned.of(post, 200)
-    copulas = (post._copula(thinned[k].chain, thinned[k].draw) for k in range(len(thinned)))
-    logs = [
-        network.evaluate(codes[[e]], params[[e]], grid).log_density for codes, params in copulas
-    ]
+    edge = structure.edges[0 if edge is None else structure._locate(edge)[0]]
+    grid, own = np.stack(np.meshgrid(_GRID, _GRID)).reshape(2, -1), post._draws.sel(edge=[edge])
+    codes, params = (np.concatenate(own[name].values) for name in ("family", "params"))
+    network, present = Network(ONE_EDGE, post._choices), np.flatnonzero(codes >= 0)
+    thinned = present[:: -(-len(present) // _DRAWS)]
+    logs = [network.evaluate(codes[k], params[k], grid).log_density for k in thinned]
     densities = (np.exp(logs) * stats.norm.pdf(grid).prod(axis=0)).reshape(
         -1, len(_GRID), len(_GRID)
     )
 
     ax, mean = style.panel(ax, 4.8, 5), densities.mean(axis=0)
-    _scatter(ax, edge_scores(post, e))
+    _scatter(ax, edge_scores(post, edge))
     levels = _enclosing(mean)
     bands(ax, _GRID, np.quantile(densities, ends, axis=0), levels)
     ax.contour(_GRID, _GRID, mean, levels, colors=style.BLUE, linewidths=1)
-    first, second = map(style.name_text, parse_label(structure.edges[e])[0])
+    first, second = map(style.name_text, parse_label(edge)[0])
     ax.set(xlabel=f"normal score of {first}", ylabel=f"normal score of {second}", aspect=1)
-    style.title(ax, f"{style.edge_text(structure.edges[e])}\n50%, 90% and 99% regions", post)
+    style.title(ax, f"{style.edge_text(edge)}\n50%, 90% and 99% regions", post)
     return ax
 
 
@@ -60,7 +58,7 @@ def plot_pairs(post: Posterior, variables: Sequence[str] | None = None) -> np.nd
     names, size = post.structure.names, len(columns)
     scores, simulated = (
         observed_scores(post)[columns],
-        np.hstack(replicated_scores(post, 100, 2000, columns)),
+        np.concatenate(replicated_scores(post, 100, 2000, columns), axis=1),
     )
     tau = rank_correlation(post, "kendall", draws=100, points=1024).stack(sample=("chain", "draw"))
     axes = style.panels(size, size, max(1.5 * size, 5), max(1.5 * size, 5) + 0.3)
@@ -102,7 +100,9 @@ def bands(ax: Axes, grid: np.ndarray, ends: np.ndarray, levels: Sequence[float])
 
 
 def _scatter(ax: Axes, scores: np.ndarray, size: float = 5) -> None:
-    ax.scatter(*scores, s=size, color=style.GREY, alpha=0.5, linewidths=0, rasterized=True)
+    ax.scatter(
+        scores[0], scores[1], s=size, color=style.GREY, alpha=0.5, linewidths=0, rasterized=True
+    )
     reach = max(_REACH, np.abs(scores).max() + 0.2)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
 

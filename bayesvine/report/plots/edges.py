@@ -10,7 +10,7 @@ from bayesvine.report.plots import style
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
 
-_ROWS, _ROW_INCHES, _NOTABLE = 40, 0.22, 0.01
+_ROWS, _ROW_INCHES = 40, 0.22
 
 
 def plot_family_probabilities(
@@ -22,12 +22,11 @@ def plot_family_probabilities(
     """
     edges, scope = _shown(post, trees)
     table = family_probabilities(post).loc[edges]
-    table = table.loc[:, table.max() >= _NOTABLE]
+    table = table.loc[:, table.max() >= style.NOTABLE]
     rows = list(map(style.edge_text, edges))
     width = max(style.inches(rows) + 0.34 * table.shape[1], 4.5) + 0.4
     ax = style.panel(ax, width, 1.5 + _ROW_INCHES * len(rows))
-    texts = table.map(lambda p: f"{p:.2f}" if p >= _NOTABLE else "").to_numpy()
-    style.heat_table(ax, table.to_numpy(), rows, list(table), texts, cmap="Blues", vmin=0, vmax=1)
+    style.probability_table(ax, table, rows, list(table))
     style.title(ax, f"Family probabilities{scope}", post)
     return ax
 

@@ -1,6 +1,7 @@
 """Unconditional dependence of pairs: the copula, its tails, and rank correlations."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 import xarray as xr
@@ -108,7 +109,7 @@ def plot_correlations(
     )
     side = max(0.45 * d, 3.6) + style.inches(names)
     ax = style.panel(ax, side + 0.6, side + 0.7)
-    for i, j in zip(*np.tril_indices(d, -1), strict=True):
+    for j, i in combinations(range(d), 2):
         colour = style.BLUE if mean[i, j] > 0 else style.RED
         for r, fill in [(mean[i, j], True), *((end, False) for end in ends[:, i, j])]:
             width, height = 0.85 * np.sqrt(np.maximum([1 + r, 1 - r], 0))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib import dates
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.summaries import summary
@@ -34,7 +35,7 @@ def plot_value_at_risk(
         raise TypeError(f"expected the draws that value_at_risk gives, not {type(draws).__name__}")
     table, dims = summary(draws, prob), [dim for dim in draws.dims if dim not in ("chain", "draw")]
     columns = draws.transpose(..., "chain", "draw").values.reshape(len(table), -1)
-    ax, entries = style.panel(ax, 7, 3.6), []
+    ax, entries = style.panel(ax, 7, 3.6), list[tuple[Artist, str]]()
     for k, (key, mean, _, low, high, *_) in enumerate(table.itertuples()):
         colour, finite = style.PALETTE[k % len(style.PALETTE)], columns[k][np.isfinite(columns[k])]
         heights, edges = np.histogram(finite, "auto", density=True)

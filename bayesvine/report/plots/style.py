@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
@@ -25,6 +25,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
 GREY, PALE = "#767676", "#D9D9D9"
 SMALL = 8  # points
+NOTABLE = 0.01  # a smaller probability gets no text
 _LONGEST_NAME = 22
 
 Result = TypeVar("Result")
@@ -129,15 +130,22 @@ def heat_table(
 ) -> None:
     """Cells coloured by value, each with its text in black or white, whichever reads better."""
     mesh = ax.pcolormesh(
-        np.arange(len(columns)), np.arange(len(rows)), values, shading="nearest", **scale
+        np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5, values, **scale
     )
     mesh.set(edgecolor="white", linewidth=0.5)
     for (i, j), text in np.ndenumerate(texts):
         if text:
-            light = np.dot(to_rgb(mesh.to_rgba(values[i, j])), [0.3, 0.6, 0.1]) > 0.5
+            light = np.dot(mesh.to_rgba(values[i, j]), [0.3, 0.6, 0.1, 0]) > 0.5
             colour = "black" if light else "white"
             ax.text(j, i, text, ha="center", va="center", fontsize=SMALL - 1, color=colour)
     named_cells(ax, rows, columns)
+
+
+def probability_table(
+    ax: Axes, table: pd.DataFrame, rows: Sequence[str], columns: Sequence[str]
+) -> None:
+    texts = table.map(lambda p: f"{p:.2f}" if p >= NOTABLE else "").to_numpy()
+    heat_table(ax, table.to_numpy(), rows, columns, texts, cmap="Blues", vmin=0, vmax=1)
 
 
 def named_cells(ax: Axes, rows: Sequence[str], columns: Sequence[str]) -> None:

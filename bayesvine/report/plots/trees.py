@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from scipy.sparse import coo_array, csgraph
 
-from bayesvine.analysis.summaries import summary
+from bayesvine.analysis.summaries import edge_probabilities, summary
 from bayesvine.inference.posterior import Posterior
 from bayesvine.report.plots import style
 from bayesvine.vines.edges import Edge, joined
@@ -47,6 +47,17 @@ def plot_vine(model: Posterior | Vine, trees: int = _TREES, *, ax: Axes | None =
     )
     if made:  # the layout is in inches
         ax.figure.set_size_inches(widest + 0.2, top + 0.6)  # type: ignore[union-attr]
+    return ax
+
+
+def plot_edge_probabilities(post: Posterior, *, ax: Axes | None = None) -> Axes:
+    """The probability that the first tree joins each pair, for a fit with `structure="learn"`."""
+    table = edge_probabilities(post)
+    names = list(map(style.name_text, table))
+    side = max(0.36 * len(names), 3.4) + style.inches(names)
+    ax = style.panel(ax, side + 0.4, side + 0.5)
+    style.probability_table(ax, table, names, names)
+    style.title(ax, "Probability of an edge in the first tree", post)
     return ax
 
 
@@ -102,7 +113,8 @@ def _tidy(links: Sequence[tuple[int, int]]) -> list[tuple[int, float]]:
     root = int(distances.max(axis=0).argmin())
     order, parent = csgraph.depth_first_order(graph, root, directed=False)
     leaves = [node for node in order if node not in parent]
-    across, children = {node: float(k) for k, node in enumerate(leaves)}, defaultdict(list)
+    across = {node: float(k) for k, node in enumerate(leaves)}
+    children: dict[int, list[float]] = defaultdict(list)
     for node in order[::-1]:
         if node not in across:
             across[node] = (min(children[node]) + max(children[node])) / 2

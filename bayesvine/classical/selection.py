@@ -1,0 +1,81 @@
+"""The rules by which a structure is selected."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from bayesvine.classical.links import Link
+from bayesvine.classical.trees import KINDS
+
+_one_at_a_time = threading.Lock()  # a user's function need not be safe in threads
+
+
+def _tail(link: Link) -> float:
+    """The share of one variable's outer sqrt(n) rows that are the other's, in the best corner."""
+    ranks, n = stats.rankdata(link.inputs, axis=1), len(link.inputs[0])
+    first, second = np.stack([ranks <= n**0.5, n + 1 - ranks <= n**0.5], axis=1).astype(float)
+    return (first @ second.T).max() / int(n**0.5)
+
+
+def _inverse_nu(link: Link) -> float:
+    network = link.linker.network
+    labels = [choice.label for choice in network.choices]
+    if "student" not in labels:
+        raise ValueError("the weight 'nu' needs 'student' among the families")
+    return 1 / link.fit.parameters(network, labels.index("student"))[1]
+
+
+def _minus_aic(link: Link) -> float:
+    loglik = link.fit.heights + (link.fit.modes**2).sum(axis=1) / 2
+    return 2 * (loglik - [choice.size for choice in link.linker.network.choices]).max()
+
+
+_WEIGHTS: dict[str, Callable[[Link], float]] = {
+    "tau": lambda link: abs(np.nan_to_num(stats.kendalltau(*link.inputs)[0])),
+    "rho": lambda link: abs(np.nan_to_num(stats.spearmanr(*link.inputs)[0])),
+    "tail": _tail,
+    "nu": _inverse_nu,
+    "aic": _minus_aic,
+    "evidence": lambda link: link.fit.evidence,
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A rule that selects one structure from the data, to give to `fit` as its `structure`.
+
+    Parameters
+    ----------
+    kind : {"rvine", "cvine", "dvine"}
+    weight : str or callable
+        What makes an edge worth having: the size of Kendall's "tau" or of Spearman's "rho";
+        empirical "tail" dependence; a low "nu" of the Student copula; a low "aic"; a high
+        "evidence"; or a function of the edge's two arrays of uniforms, where larger is better.
+    exhaustive : bool
+        Try every structure of that kind, on up to five variables, and take the one with the
+        greatest total weight over all trees. Otherwise each tree in turn is the heaviest.
+    """
+
+    kind: str = "rvine"
+    weight: str | Callable[[np.ndarray, np.ndarray], float] = "tau"
+    exhaustive: bool = False
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise ValueError(f"kind must be one of {KINDS}, not {self.kind!r}")
+        if not callable(self.weight) and self.weight not in _WEIGHTS:
+            raise ValueError(
+                f"weight must be a function or one of {tuple(_WEIGHTS)}, not {self.weight!r}"
+            )
+
+    def _weigh(self, link: Link) -> float:
+        if not callable(self.weight):
+            return _WEIGHTS[self.weight](link)
+        with _one_at_a_time:
+            weight = self.weight(*special.ndtr(link.inputs))
+        if np.ndim(weight) or not np.isfinite(weight):
+            raise ValueError(f"the weight function must give one finite number, not {weight!r}")
+        return weight
