@@ -26,7 +26,7 @@ plugins:
             show_bases: false
 nav:
   - index.md
-  - Fitting: [data.md, model.md, margins.md]
+  - Fitting: [data.md, model.md, margins.md, structures.md]
   - Results: [results.md, portfolios.md, stress.md, backtests.md, plots.md, command-line.md]
   - Building blocks: [families.md, vines.md, pymc.md, moving.md]
   - Evidence: [calibration.md, speed.md, limits.md]
