@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesvine import datasets, ops
+    from bayesvine.analysis.comparison import compare
     from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
+    from bayesvine.analysis.goodness import goodness_of_fit
+    from bayesvine.analysis.outliers import outlier_probabilities, robustness
     from bayesvine.analysis.prediction import log_predictive, simulate
     from bayesvine.analysis.summaries import (
         diagnose,
@@ -18,12 +21,18 @@ if TYPE_CHECKING:
         margin_summary,
         summary,
     )
+    from bayesvine.classical.rivals.archimedean import ArchimedeanCopula
+    from bayesvine.classical.rivals.bounds import FrechetBound
+    from bayesvine.classical.rivals.elliptical import EllipticalCopula
+    from bayesvine.classical.rivals.rival import Rival
     from bayesvine.classical.selection import Selection
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
     from bayesvine.inference.convergence import ConvergenceWarning
     from bayesvine.inference.distribution import VineCopula
+    from bayesvine.inference.estimates import Estimate
+    from bayesvine.inference.estimation import estimate
     from bayesvine.inference.fitting import fit
     from bayesvine.inference.model import VineModel
     from bayesvine.inference.pointwise import with_log_likelihood
@@ -31,6 +40,7 @@ if TYPE_CHECKING:
     from bayesvine.inference.priors import Priors
     from bayesvine.margins.specification import Margin
     from bayesvine.report.page import write_report
+    from bayesvine.report.plots.checks import plot_goodness_of_fit
     from bayesvine.report.plots.densities import plot_contours, plot_pairs
     from bayesvine.report.plots.edges import (
         plot_family_probabilities,
@@ -59,15 +69,20 @@ if TYPE_CHECKING:
     from bayesvine.vines.vine import Vine
 
 _HOMES = {
+    "ArchimedeanCopula": "classical.rivals.archimedean",
     "ConvergenceWarning": "inference.convergence",
     "DataError": "data",
     "DataWarning": "data",
+    "EllipticalCopula": "classical.rivals.elliptical",
+    "Estimate": "inference.estimates",
     "Family": "families.base",
+    "FrechetBound": "classical.rivals.bounds",
     "Margin": "margins.specification",
     "MarketVine": "vines.markets",
     "PairCopula": "vines.pair",
     "Posterior": "inference.posterior",
     "Priors": "inference.priors",
+    "Rival": "classical.rivals.rival",
     "Selection": "classical.selection",
     "Structure": "vines.structure",
     "Vine": "vines.vine",
@@ -76,17 +91,21 @@ _HOMES = {
     "asset_helps": "risk.questions",
     "backtest": "risk.backtests",
     "christoffersen_test": "risk.violations",
+    "compare": "analysis.comparison",
     "diagnose": "analysis.summaries",
     "edge_probabilities": "analysis.summaries",
     "efficient_frontier": "risk.frontier",
+    "estimate": "inference.estimation",
     "expected_shortfall": "risk.measures",
     "family_probabilities": "analysis.summaries",
     "fit": "inference.fitting",
+    "goodness_of_fit": "analysis.goodness",
     "kupiec_test": "risk.violations",
     "load": "inference.posterior",
     "log_predictive": "analysis.prediction",
     "log_returns": "data",
     "margin_summary": "analysis.summaries",
+    "outlier_probabilities": "analysis.outliers",
     "plot_backtest": "report.plots.risks",
     "plot_contours": "report.plots.densities",
     "plot_copula_fit": "report.plots.pairs",
@@ -95,6 +114,7 @@ _HOMES = {
     "plot_family_probabilities": "report.plots.edges",
     "plot_frontier": "report.plots.portfolios",
     "plot_frontier_weights": "report.plots.portfolios",
+    "plot_goodness_of_fit": "report.plots.checks",
     "plot_margins": "report.plots.margins",
     "plot_pairs": "report.plots.densities",
     "plot_stress": "report.plots.risks",
@@ -110,6 +130,7 @@ _HOMES = {
     "read_table": "data",
     "register_family": "families.registry",
     "risk_contributions": "risk.measures",
+    "robustness": "analysis.outliers",
     "simulate": "analysis.prediction",
     "stress": "risk.stress",
     "summary": "analysis.summaries",

@@ -34,9 +34,7 @@ Cores = Annotated[int | None, typer.Option(help="By default, all.")]
 
 def _read(
     file: Annotated[Path, typer.Argument(help="A CSV, TSV, Excel or Parquet table.")],
-    prices: Annotated[
-        bool, typer.Option("--prices", help="Take the columns' log returns.")
-    ] = False,
+    prices: Annotated[bool, typer.Option("--prices", help="Take log returns.")] = False,
     columns: Annotated[str | None, typer.Option(help="Only these, separated by commas.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name.")] = None,
     header_row: Annotated[int | None, typer.Option(help="The row of names; 0 for none.")] = None,
@@ -119,10 +117,8 @@ def fit(
 
 @app.command()
 def report(
-    fit: Annotated[Path, typer.Argument(help="A saved fit, such as posterior.nc.")],
-    out: Annotated[
-        Path | None, typer.Option(help="A folder or .html file; else beside it.")
-    ] = None,
+    fit: Annotated[Path, typer.Argument(help="A saved fit, or its folder.")],
+    out: Annotated[Path | None, typer.Option(help="A folder or a page; else beside it.")] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -130,6 +126,7 @@ def report(
     from bayesvine.report import files, page
     from bayesvine.report.findings import Findings
 
+    fit = fit / files.FIT if fit.is_dir() else fit
     post, out = bv.load(fit), out or fit.parent
     path = out if out.suffix.lower() in (".html", ".htm") else out / files.PAGE
     files.claim(path.parent, force, [path.name])

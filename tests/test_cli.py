@@ -1,12 +1,10 @@
 import json
-import os
-import subprocess
-import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from fitting import returns
+from fitting import ranks_fit, returns
 
 import bayesvine as bv
 from bayesvine.cli import main
@@ -22,15 +20,16 @@ def prices(tmp_path):
     return str(tmp_path / "prices.csv")
 
 
-def test_demo_prints_every_result_from_converged_chains(tmp_path):
-    """In a new process, where nothing has been traced or loaded yet."""
-    command = [sys.executable, "-m", "bayesvine", "demo"]
-    environment = os.environ | {"TMPDIR": str(tmp_path)}
-    printed = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
-    for words in ["have converged", "Family probabilities", "lower tail", "99% VaR", "FTSE  "]:
-        assert words in printed.stdout
-    assert "warning" not in printed.stderr
-    assert "have converged" in Path(printed.stdout.split("Report: ")[1].strip()).read_text("utf-8")
+def test_demo_prints_every_result_and_its_reports_path(tmp_path, monkeypatch, capsys):
+    """With a quick fit in place of its own; tests/installs.sh runs the real one."""
+    post = ranks_fit()
+    monkeypatch.setattr(bv, "fit", lambda table, **_: post)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert main(["demo"]) == 0
+    printed = capsys.readouterr().out
+    for words in ["R-hat", "Family probabilities", "lower tail", "99% VaR", "weights"]:
+        assert words in printed
+    assert "Findings" in Path(printed.split("Report: ")[1].strip()).read_text("utf-8")
 
 
 def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):

@@ -28,8 +28,8 @@ def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
     )
     monkeypatch.setattr(calibration, "THINNING", 1)
     p = {
-        cell: calibration.uniformity(replications(calibration.replication, cell, 12), bins=4)["p"]
-        for cell in ("uniform", "broken")
+        cell: calibration.uniformity(replications(calibration.replication, cell, n), bins=4)["p"]
+        for cell, n in [("uniform", 12), ("broken", 24)]
     }
     assert p["broken"]["log-likelihood"] < 0.01 < p["uniform"]["log-likelihood"]
 

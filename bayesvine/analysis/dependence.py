@@ -8,12 +8,13 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 from scipy import special
+from scipy.spatial import distance
 
 from bayesvine.analysis.monte_carlo import per_draw, sobol_noise
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import CORNERS
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.inference.recording import tau_and_tails
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.arguments import Seed
@@ -23,14 +24,14 @@ from bayesvine.vines.pair import spearman_rho
 _PARTNERS = 12  # paths that each path is compared with, for Kendall's tau
 
 
-def tail_dependence(post: Posterior) -> xr.DataArray:
+def tail_dependence(post: Fitted) -> xr.DataArray:
     """Each edge's tail-dependence coefficients, by `chain`, `draw`, `edge` and `corner`.
 
     The corner "lower_upper" has the edge's first variable low and its second high. Only in the
     first tree are these the coefficients of the two variables themselves; elsewhere they are
     conditional on the variables after the bar, which the coordinate `conditional` marks.
     """
-    family = checked_posterior(post)._draws["family"]
+    family = checked_fit(post)._draws["family"]
     _, tails = tau_and_tails(post._choices, family.values, post._arrays["params"])
     conditional = "edge", [edge.tree > 1 for edge in post._edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
@@ -40,7 +41,7 @@ def tail_dependence(post: Posterior) -> xr.DataArray:
 
 
 def rank_correlation(
-    post: Posterior,
+    post: Fitted,
     kind: str = "spearman",
     *,
     method: str = "simulation",
@@ -52,7 +53,7 @@ def rank_correlation(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     kind : {"spearman", "kendall"}
     method : {"simulation", "partial"}
         "partial" is a fast approximation, which takes each edge's rank correlation for a
@@ -90,15 +91,19 @@ def _simulated_kendall(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
 
 def _by_partials(scenario: Scenario, kind: str) -> np.ndarray:
     """A Gaussian vine is linear, and turns partial correlations into ordinary ones."""
-    network, codes, params, columns, _ = scenario.copula
-    gaussian = replace(network, choices=(resolve("gaussian"),))
+    post, at = scenario.post, (scenario.chain, scenario.draw)
+    columns = post._columns(*at)
+    tau, codes, params = (post._arrays[name][at][columns] for name in ("tau", "family", "params"))
     if kind == "kendall":
-        partials = np.sin(
-            np.pi / 2 * scenario.post._arrays["tau"][scenario.chain, scenario.draw, columns]
-        )
+        partials = np.sin(np.pi / 2 * tau)
     else:
-        copulas = [(network.choices[c], p) for c, p in zip(codes, params, strict=True)]
+        copulas = [(post._choices[c], p) for c, p in zip(codes, params, strict=True)]
         partials = np.array([spearman_rho(c, p, 17) if c.size else 0.0 for c, p in copulas])
+    if post._rival:  # its edges are the pairs themselves
+        return distance.squareform(tau if kind == "kendall" else partials) + np.eye(
+            len(post.structure.names)
+        )
+    gaussian = replace(post._network(columns)[0], choices=(resolve("gaussian"),))
     codes, identity = np.zeros(len(partials)), np.eye(len(gaussian.order))
     root = gaussian.inverse_rosenblatt(
         codes, np.clip(partials, -0.999999, 0.999999)[:, None], identity
@@ -109,7 +114,7 @@ def _by_partials(scenario: Scenario, kind: str) -> np.ndarray:
 
 
 def tail_concentration(
-    post: Posterior,
+    post: Fitted,
     q: float | Sequence[float] = 0.05,
     variables: Sequence[str] | None = None,
     *,
@@ -125,7 +130,7 @@ def tail_concentration(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     q : float or sequence of float
         A tail probability, at most 0.5.
     variables : sequence of str, optional
@@ -140,11 +145,9 @@ def tail_concentration(
     DataArray
         By `chain`, `draw`, `q` (if a sequence), `variables` and `corner` ("lower", "upper").
     """
-    thinned, names, levels = (
-        Thinned.of(post, draws),
-        post.structure.names,
-        np.ravel(q).astype(float),
-    )
+    thinned = Thinned.of(post, draws)
+    names = post.structure.names
+    levels = np.ravel(q).astype(float)
     if not (len(levels) and ((levels > 0) & (levels <= 0.5)).all()):
         raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
     sets = (

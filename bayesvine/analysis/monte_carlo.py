@@ -63,7 +63,7 @@ def enough_points(
         error = (pilot[:, 0] - pilot[:, 1]).var(axis=0) / 2
         signal = np.maximum(pilot.mean(axis=1).var(axis=0) - error / 2, 0)
         doublings = np.nan_to_num(np.ceil(np.log2(error / signal / _TOLERABLE**2)))
-    affordable = np.log2(_MOST_WORK / (points * len(thinned.post.structure.edges)))
+    affordable = np.log2(_MOST_WORK / (points * len(thinned.post._main_edges)))
     return points * 2 ** int(max(min(doublings.max(), affordable, _MOST_DOUBLINGS), 0))
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned
 from bayesvine.data import DataError, as_table
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.arguments import Seed, count
@@ -17,7 +17,7 @@ from bayesvine.vines.conditioning import Given, parse_given, warn_if_thin
 
 
 def simulate(
-    post: Posterior,
+    post: Fitted,
     n: int,
     given: Mapping[str, Any] | None = None,
     horizon: int = 1,
@@ -30,7 +30,7 @@ def simulate(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     n : int
     given : mapping, optional
         A value or a `(low, high)` interval for any of the variables, on the first day; None
@@ -97,7 +97,7 @@ def _as_scores(bounds: Given, scenario: Scenario, scale: str) -> Given:
     return scores
 
 
-def log_predictive(post: Posterior, new_data: Any, *, draws: int = DRAWS) -> pd.Series:
+def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Series:
     """The posterior predictive log-density of each new row.
 
     It is on the data's scale if every margin is parametric, and is otherwise the copula's; the
@@ -106,7 +106,7 @@ def log_predictive(post: Posterior, new_data: Any, *, draws: int = DRAWS) -> pd.
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     new_data : table
         With the fit's columns, in the same units. An incomplete row scores NaN.
     draws : int
@@ -118,7 +118,8 @@ def log_predictive(post: Posterior, new_data: Any, *, draws: int = DRAWS) -> pd.
 
     def score(k: int) -> tuple[np.ndarray, bool]:
         scenario = thinned[k]
-        scored = [f.score(column) for f, column in zip(scenario.forecasts, columns, strict=True)]
+        margins = post._margins, post._margin_params(scenario.chain, scenario.draw), columns
+        scored = [m.forecast(p, None).score(y) for m, p, y in zip(*margins, strict=True)]
         copula = scenario.log_density(np.stack([scores for scores, _ in scored]))
         densities = [density for _, density in scored if density is not None]
         parametric = len(densities) == len(scored)

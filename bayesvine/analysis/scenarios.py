@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.inference.posterior import Copula, Posterior, checked_posterior
+from bayesvine.inference.contamination import mixed
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.base import Forecast
 from bayesvine.vines.arguments import Seed, count
-from bayesvine.vines.conditioning import Conditioned, Given, conditioned
+from bayesvine.vines.conditioning import Conditioned, Given
+from bayesvine.vines.dependence import Dependence, Wired
 
 DRAWS = 400
 """How many draws a function that simulates uses by default, over all chains."""
@@ -23,25 +25,26 @@ _REPLICATE, _SIMULATION = 2**31, 2**31 + 1  # random streams, apart from the cha
 class Scenario:
     """The model under one draw, standing at the end of the sample."""
 
-    post: Posterior
+    post: Fitted
     chain: int
     draw: int
 
     @property
-    def copula(self) -> Copula:
+    def copula(self) -> Dependence:
         return self.post._copula(self.chain, self.draw)
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
         """The vine's scores from independent ones, both of shape (variables, ...)."""
-        network, codes, params, *_ = self.copula
-        flat = noise.reshape(len(noise), noise[0].size)
-        if self.post._learnt:
-            flat = _alignment(self.post._correlation, network.order) @ flat
-        return network.inverse_rosenblatt(codes, params, flat).reshape(noise.shape)
+        copula, flat = self.copula, noise.reshape(len(noise), noise[0].size)
+        if self.post._learnt and isinstance(copula, Wired):
+            flat = _alignment(self.post._correlation, copula.network.order) @ flat
+        return copula.scores(flat).reshape(noise.shape)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
-        network, codes, params, *_ = self.copula
-        return network.evaluate(codes, params, scores).log_density
+        """With any outlying component, which the other methods leave out."""
+        return mixed(
+            self.copula.log_density(scores), self.post._outlier_share(self.chain, self.draw)
+        )
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
@@ -64,7 +67,7 @@ class Scenario:
         return np.stack([forecast.values(own).sum(axis=0) for forecast, own in pairs])
 
     def given(self, scores: Given) -> Conditioned:
-        return conditioned(*self.copula[:3], scores)
+        return self.copula.given(scores)
 
 
 def _alignment(correlation: np.ndarray, order: tuple[int, ...]) -> np.ndarray:
@@ -84,12 +87,12 @@ def _alignment(correlation: np.ndarray, order: tuple[int, ...]) -> np.ndarray:
 class Thinned:
     """The same evenly spaced draws from every chain."""
 
-    post: Posterior
+    post: Fitted
     kept: np.ndarray
 
     @classmethod
-    def of(cls, post: Posterior, draws: int) -> "Thinned":
-        chains, length = checked_posterior(post)._shape
+    def of(cls, post: Fitted, draws: int) -> "Thinned":
+        chains, length = checked_fit(post)._shape
         each = min(-(-count(draws, "draws") // chains), length)
         return cls(post, np.arange(each) * length // each)
 
@@ -125,10 +128,10 @@ class Thinned:
         return result
 
 
-def simulation_rng(post: Posterior, seed: Seed) -> np.random.Generator:
+def simulation_rng(post: Fitted, seed: Seed) -> np.random.Generator:
     """Without a seed, a summary of a fit comes out the same every time."""
     return _stream(post, _SIMULATION) if seed is None else np.random.default_rng(seed)
 
 
-def _stream(post: Posterior, *key: int) -> np.random.Generator:
+def _stream(post: Fitted, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(post._settings["seed"], spawn_key=key))

@@ -6,12 +6,12 @@ import xarray as xr
 
 from bayesvine.analysis.fitted import typical_margins
 from bayesvine.inference.convergence import Diagnosis, assess, mixing
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.nonparametric import MODE_NAMES
 
 
-def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
+def summary(draws: Fitted | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
     """Means and equal-tailed credible intervals, averaged over families.
 
     Parameters
@@ -32,7 +32,7 @@ def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame
     """
     if not 0 < prob < 1:
         raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
-    if isinstance(draws, Posterior):
+    if isinstance(draws, Fitted):
         return _edge_table(draws, prob)
     if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
         raise TypeError(
@@ -47,23 +47,23 @@ def summary(draws: Posterior | xr.DataArray, prob: float = 0.95) -> pd.DataFrame
     return table.assign(failed=failed) if failed.any() else table
 
 
-def family_probabilities(post: Posterior) -> pd.DataFrame:
+def family_probabilities(post: Fitted) -> pd.DataFrame:
     """The posterior probability of each family (columns) on each edge (rows).
 
     With a learnt structure, it is given that the edge is there.
     """
-    codes, labels = checked_posterior(post)._arrays["family"], post._labels
+    codes, labels = checked_fit(post)._arrays["family"], post._labels
     shares = np.stack([(codes == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1)
     shares /= (codes >= 0).mean(axis=(0, 1))[:, None]
     return pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
 
 
-def edge_probabilities(post: Posterior) -> pd.DataFrame:
+def edge_probabilities(post: Fitted) -> pd.DataFrame:
     """For each pair of variables, the probability that the first tree joins them.
 
     Unless the structure was learnt, it is 0 or 1. `summary` has it for the later trees' edges.
     """
-    names = pd.Index(checked_posterior(post).structure.names)
+    names = pd.Index(checked_fit(post).structure.names)
     matrix = np.zeros((len(names), len(names)))
     for (first, second, given), share in zip(post._pairs, _presence(post), strict=True):
         if not given:
@@ -71,11 +71,11 @@ def edge_probabilities(post: Posterior) -> pd.DataFrame:
     return pd.DataFrame(matrix, names.rename("variable"), names.rename("other"))
 
 
-def _presence(post: Posterior) -> np.ndarray:
+def _presence(post: Fitted) -> np.ndarray:
     return (post._arrays["family"] >= 0).mean(axis=(0, 1))
 
 
-def margin_summary(post: Posterior) -> pd.DataFrame:
+def margin_summary(post: Fitted) -> pd.DataFrame:
     """A row a variable: its margin, how its uncertainty was treated, checks, and parameters.
 
     The checks are p-values at the posterior medians of the parameters, which the last columns
@@ -83,7 +83,7 @@ def margin_summary(post: Posterior) -> pd.DataFrame:
     the uniformity of the transform. A small one means that the margin misses something. For the
     parameters' intervals, use `summary(post.idata.posterior["beta"])`.
     """
-    rows, names = {}, checked_posterior(post).structure.names
+    rows, names = {}, checked_fit(post).structure.names
     for name, model, params in zip(names, post._margins, typical_margins(post), strict=True):
         approximated = post.method == "sequential" and model.treatment == "joint"
         rows[name] = {
@@ -95,16 +95,16 @@ def margin_summary(post: Posterior) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").rename_axis("variable")
 
 
-def diagnose(post: Posterior) -> Diagnosis:
+def diagnose(post: Fitted) -> Diagnosis:
     """Whether the chains can be trusted (`.ok`), and if not, what to do (`.findings`).
 
     It asks for R-hat at most 1.02 and bulk ESS at least 400 for every tau that varies and every
     margin parameter, under 0.1% of divergences, and chains that agree on each edge's family.
     """
-    return assess(checked_posterior(post)._groups, post.approximations)
+    return assess(checked_fit(post)._groups, post.approximations)
 
 
-def _edge_table(post: Posterior, prob: float) -> pd.DataFrame:
+def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
     families = family_probabilities(post)
     table = pd.DataFrame(
         {
@@ -148,8 +148,10 @@ def _moments(draws: xr.DataArray, prob: float) -> pd.DataFrame:
 
 
 def _mixing(draws: xr.DataArray) -> pd.DataFrame:
-    """Draws of the sequential method are not chains, and get neither figure."""
+    """Draws that are not chains get neither figure."""
     rhat, ess = (
-        (np.nan,) * 2 if draws.attrs.get("method") == "sequential" else mixing(_flattened(draws))
+        (np.nan,) * 2
+        if draws.attrs.get("method") not in (None, "joint")
+        else mixing(_flattened(draws))
     )
     return pd.DataFrame({"r_hat": rhat, "ess_bulk": ess}, _rows(draws))

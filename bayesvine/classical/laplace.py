@@ -65,18 +65,31 @@ class EdgeFit:
         params: np.ndarray,
         scores: np.ndarray,
         candidates: np.ndarray,
+        weights: np.ndarray,
+        penalty: float = 1.0,
     ) -> EdgeFit:
         """Fit `candidates` anew as the first edge of `network`. The rest get no evidence."""
         modes, factors = self.modes.copy(), self.factors.copy()
         heights = np.full_like(self.heights, -np.inf)
         problem = network.table, network.wiring, codes.copy(), params.copy(), floats(scores)
-        find_modes(*problem, self.prior.tables, candidates, modes, factors, heights)
+        find_modes(
+            *problem,
+            floats(weights),
+            penalty,
+            self.prior.tables,
+            candidates,
+            modes,
+            factors,
+            heights,
+        )
         return EdgeFit(
             self.prior, modes, factors, np.nan_to_num(heights, nan=-1e300, neginf=-1e300)
         )
 
 
-def fit_edge(network: Network, prior: EdgePrior, scores: np.ndarray) -> EdgeFit:
+def fit_edge(
+    network: Network, prior: EdgePrior, scores: np.ndarray, weights: np.ndarray | None = None
+) -> EdgeFit:
     """Fit every allowed candidate of a one-edge network to scores of shape (2, rows)."""
     count, width, n = len(network.choices), network.width, scores.shape[1]
     tau = 2 / np.pi * np.arcsin(np.clip(np.nan_to_num(np.corrcoef(scores)[0, 1]), -0.999, 0.999))
@@ -89,4 +102,6 @@ def fit_edge(network: Network, prior: EdgePrior, scores: np.ndarray) -> EdgeFit:
                 start = max(start, 1 / (n**0.5 + n * abs(tau)))
             modes[code, 0] = np.clip(position_of(prior.tables[code, 0], start), -4, 4)
     unfitted = EdgeFit(prior, modes, np.tile(np.eye(width), (count, 1, 1)), np.zeros(count))
-    return unfitted.refitted(network, np.zeros(1, np.int64), np.zeros((1, width)), scores, allowed)
+    start = (np.zeros(1, np.int64), np.zeros((1, width)))
+    weights = np.ones(n) if weights is None else weights
+    return unfitted.refitted(network, *start, scores, allowed, weights)

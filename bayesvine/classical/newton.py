@@ -17,14 +17,14 @@ _LEAST_CURVATURE = 0.5  # the prior alone gives 1
 
 @jit
 def _objective(problem: tuple, x: np.ndarray, gradient: np.ndarray) -> float:
-    table, wiring, codes, params, scores, weights, tables = problem
+    table, wiring, codes, params, scores, weights, tables, penalty = problem
     size = len(x)
     slopes = np.empty((size, size))
     to_parameters(table[codes[0]], tables, x, params[0], slopes)
     value, _, by_param, _ = evaluate(table, wiring, codes, params, scores, weights, np.bool_(True))
     for j in range(size):
-        value -= x[j] * x[j] / 2
-        gradient[j] = -x[j]
+        value -= penalty * x[j] * x[j] / 2
+        gradient[j] = -penalty * x[j]
         for i in range(size):
             gradient[j] += by_param[0, i] * slopes[i, j]
     return value
@@ -34,7 +34,7 @@ def _objective(problem: tuple, x: np.ndarray, gradient: np.ndarray) -> float:
 def _curvature(problem: tuple, x: np.ndarray, gradient: np.ndarray, factor: np.ndarray) -> None:
     """The Cholesky factor of minus the Hessian, with its pivots forced to be positive."""
     size = len(x)
-    nudged = np.empty(size)
+    nudged, least = np.empty(size), _LEAST_CURVATURE * problem[-1] + 1e-7
     for j in range(size):
         x[j] += _NUDGE
         _objective(problem, x, nudged)
@@ -44,9 +44,7 @@ def _curvature(problem: tuple, x: np.ndarray, gradient: np.ndarray, factor: np.n
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
             entry = entry if np.isfinite(entry) else 0.0
-            factor[i, j] = (
-                entry / factor[j, j] if i > j else max(abs(entry), _LEAST_CURVATURE) ** 0.5
-            )
+            factor[i, j] = entry / factor[j, j] if i > j else max(abs(entry), least) ** 0.5
 
 
 @jit
@@ -74,9 +72,9 @@ def _climb(problem: tuple, x: np.ndarray, factor: np.ndarray) -> float:
     for _ in range(_MOST_STEPS):
         _curvature(problem, x, gradient, factor)
         length = _solve(factor, gradient, step)
-        if length < _SETTLED:
+        if length < _SETTLED * problem[-1] + 1e-7:
             for j in range(size):
-                x[j] += step[j]
+                x[j] += min(max(step[j], -_LONGEST_STEP), _LONGEST_STEP)
             return value + length / 2
         fraction = 1.0
         for j in range(size):
@@ -102,6 +100,8 @@ def find_modes(
     codes: np.ndarray,
     params: np.ndarray,
     scores: np.ndarray,
+    weights: np.ndarray,
+    penalty: float,
     tables: np.ndarray,
     candidates: np.ndarray,
     modes: np.ndarray,
@@ -110,14 +110,14 @@ def find_modes(
 ) -> None:
     """For each code in `candidates`, climb from `modes[code]` to the mode, in place.
 
-    Also writes the factor of the curvature there, and the log-likelihood less |x|^2 / 2.
-    The first rows of `codes` and `params` are overwritten.
+    Also writes the factor of the curvature there, and the log-likelihood less `penalty` times
+    |x|^2 / 2: 1 gives the posterior mode, and 0 the maximum of the likelihood. The first rows of
+    `codes` and `params` are overwritten.
     """
-    weights = np.ones(scores.shape[1])
     for code in candidates:
         codes[0], size = code, table[code, SIZE]
         if size:
-            problem = table, wiring, codes, params, scores, weights, tables[code]
+            problem = table, wiring, codes, params, scores, weights, tables[code], penalty
             heights[code] = _climb(problem, modes[code, :size], factors[code])
         else:
             heights[code] = evaluate(

@@ -34,7 +34,7 @@ def _minus_aic(link: Link) -> float:
 
 
 _WEIGHTS: dict[str, Callable[[Link], float]] = {
-    "tau": lambda link: abs(np.nan_to_num(stats.kendalltau(*link.inputs)[0])),
+    "tau": lambda link: abs(link.tau),
     "rho": lambda link: abs(np.nan_to_num(stats.spearmanr(*link.inputs)[0])),
     "tail": _tail,
     "nu": _inverse_nu,

@@ -113,7 +113,7 @@ class Atlas:
         target = self.target(rows)
         chart, codes = target.chart, target.codes
         params, slopes, _, by_xi = chart.decode(codes, np.zeros(chart.shape))
-        vine = chart.network.evaluate(codes, params, self._scores, gradient=True)
+        vine = chart.network.evaluate(codes, params, self._scores, self.margins.weights, True)
         by_xi += (vine.by_param[:, None] @ slopes)[:, 0]
         height = vine.loglik - (chart.centres[np.arange(len(rows)), codes] ** 2).sum() / 2
         gain = np.minimum(np.square(by_xi).sum(axis=1) / 2, 3).sum()  # of a short Newton step

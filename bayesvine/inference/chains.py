@@ -45,7 +45,8 @@ class Chains:
                 step.stop_tuning()
             point, stats = step.step(point)
             known = ChainMap(*stats)
-            yield point | {name: known[name] for name in sampler.statistics}
+            kept = {name: value for name, value in point.items() if name != "clean"}  # one a row
+            yield kept | {name: known[name] for name in sampler.statistics}
 
     def advance(self, iterations: int) -> list[Leg]:
         legs = []

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 _OLD_ARVIZ = version("arviz").startswith("0.")
@@ -32,6 +33,25 @@ def _quietly_import(name: str) -> Any:
 def array_stats() -> Any:
     """ArviZ's diagnostics on plain arrays."""
     return _quietly_import("arviz_stats.base").array_stats
+
+
+def leave_one_out(
+    groups: Mapping[str, xr.Dataset],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series, pd.Series]:
+    """PSIS-LOO from log-likelihood groups: by row and model, elpd and Pareto k; p_loo; weights."""
+    az, names = _quietly_import("arviz"), ("loo_i", "p_loo") if _OLD_ARVIZ else ("elpd_i", "p")
+    with warnings.catch_warnings():  # the caller counts the large values of k
+        warnings.filterwarnings("ignore", ".*Pareto")
+        found = {}
+        for name, group in groups.items():
+            idata = to_idata({"posterior": group.sum("row"), "log_likelihood": group})
+            found[name] = az.loo(idata, pointwise=True)
+        weights = az.compare(found, **{} if _OLD_ARVIZ else {"round_to": "none"})["weight"]
+    rows, shapes = (
+        pd.DataFrame({k: getattr(loo, field).values for k, loo in found.items()})
+        for field in (names[0], "pareto_k")
+    )
+    return rows, shapes, pd.Series({k: getattr(loo, names[1]) for k, loo in found.items()}), weights
 
 
 def import_pymc() -> Any:

@@ -12,7 +12,6 @@ from bayesvine.vines.edges import parse_label
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.02, 400, 0.001
 _MOST_INDICATOR_RHAT, _NOTABLE_FAMILY = 1.05, 0.05
-COPULA_VARIABLES = ("tau", "family", "lambda_lower", "lambda_upper", "params")
 
 
 class ConvergenceWarning(UserWarning):
@@ -91,9 +90,12 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
     posterior, diverging = groups["posterior"], groups["sample_stats"]["diverging"].values
     names = [f"tau of {quoted(edge)}" for edge in posterior["edge"].values]
     draws = [posterior["tau"].values]
-    for name in (name for name in posterior.data_vars if name not in COPULA_VARIABLES):
+    for name in (name for name in posterior.data_vars if "variable" in posterior[name].dims):
         names += [f"{name} of {quoted(variable)}" for variable in posterior["variable"].values]
         draws.append(posterior[name].values)
+    if "outlier_share" in posterior:
+        names = [*names, "the outliers' share"]
+        draws = [*draws, posterior["outlier_share"].values[..., None]]
     if "log_likelihood" in groups["sample_stats"]:  # what all structures share
         shared = _shared_by_structures(
             posterior["family"], groups["sample_stats"]["log_likelihood"]

@@ -3,27 +3,29 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bayesvine.classical.selection import Selection
+from bayesvine.classical.rivals.rival import Rival
 from bayesvine.families.registry import DEFAULT_FAMILIES
-from bayesvine.inference.model import VineModel, check_sampling
+from bayesvine.inference.model import VineModel
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.priors import Priors
+from bayesvine.inference.rival_model import RivalPosteriorModel
+from bayesvine.inference.sampling import Model, check_sampling
+from bayesvine.inference.specification import Families, Specification, StructureLike
 from bayesvine.numerics import threads
 from bayesvine.vines.arguments import Seed
-from bayesvine.vines.markets import MarketVine
-from bayesvine.vines.structure import Structure
 
 
 def fit(
     data: Any,
     *,
     margins: Any = "ranks",
-    structure: Structure | Selection | MarketVine | str = "rvine",
-    families: Sequence[str] | str = DEFAULT_FAMILIES,
+    structure: StructureLike = "rvine",
+    families: Families = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
     conditioning: Sequence[str] = (),
     two_stage: bool = False,
+    outliers: bool | float = False,
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -45,11 +47,13 @@ def fit(
         (already on the copula scale), "normal", "skewt", "garch" (AR(1)-GJR-GARCH with skew-t
         innovations) or "auto" (each column's best by BIC). Columns that a mapping leaves out
         get "ranks".
-    structure : {"rvine", "cvine", "dvine", "learn"}, Structure, Selection or MarketVine
+    structure : {"rvine", "cvine", "dvine", "learn"}, Structure, Selection, MarketVine or Rival
         The first three select one from the data, on Kendall's tau, and a `Selection` by another
         rule; it is then held fixed. "learn" samples structures too, and averages over them.
-    families : sequence of str
+        A `Rival` is a copula other than a vine.
+    families : sequence of str, or mapping
         The candidates on every edge. "clayton" is its four rotations, "clayton_90" is one.
+        With a `Structure`, a mapping by edge fixes them; edges left out are independent.
     priors : Priors, optional
     truncation : int or "auto", optional
         The number of trees; later ones are independence. "auto" takes the number with the
@@ -60,6 +64,9 @@ def fit(
     two_stage : bool
         Hold the margins at their maximum-likelihood estimates. It is for comparison: the
         intervals come out too narrow.
+    outliers : bool or float
+        Let some rows come from the independence copula instead; see `outlier_probabilities`. A
+        number is their expected share before the data, which is otherwise 0.05.
     method : {"joint", "sequential"}
         "joint" runs NUTS for the parameters and indicator moves for the families, on the exact
         posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
@@ -85,7 +92,7 @@ def fit(
     """
     check_sampling(method, draws, tune, chains, cores, target_accept)
     with threads.using(cores):
-        model = VineModel(
+        model = model_of(
             data,
             margins=margins,
             structure=structure,
@@ -94,6 +101,7 @@ def fit(
             truncation=truncation,
             conditioning=conditioning,
             two_stage=two_stage,
+            outliers=outliers,
         )
     return model.fit(
         method=method,
@@ -106,3 +114,13 @@ def fit(
         log_likelihood=log_likelihood,
         progressbar=progressbar,
     )
+
+
+def model_of(
+    data: Any, *, structure: StructureLike, outliers: bool | float = False, **options: Any
+) -> Model:
+    if not isinstance(structure, Rival):
+        return VineModel(data, structure=structure, outliers=outliers, **options)
+    if outliers:
+        raise ValueError("outliers is for vines; leave it out with a Rival")
+    return RivalPosteriorModel(Specification(data, structure=structure, **options), structure)

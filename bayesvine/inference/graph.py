@@ -13,6 +13,7 @@ from scipy import special
 from bayesvine.inference.atlas import Atlas
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.compat import import_pymc, with_pullback
+from bayesvine.inference.contamination import beta_of
 from bayesvine.inference.kernel_ops import VineLogLikelihood, as_plain, is_connected
 from bayesvine.inference.target import Target
 from bayesvine.margins.collection import Margins
@@ -90,6 +91,19 @@ class Total(_Call):
         return [cotangents[0]] * len(inputs)
 
 
+@with_pullback
+class RivalDensity(_Call):
+    """(xi, scores) to a rival copula's log-likelihood and prior, followed by both gradients."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function, 0, 1, 2)
+
+    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
+        return _Call(lambda weight, *by: [weight * g for g in by], 1, 2)(
+            cotangents[0], *outputs[1:]
+        )
+
+
 class Wiring(_Call):
     """A structure's rows in an atlas to its wiring."""
 
@@ -99,16 +113,16 @@ class Wiring(_Call):
         super().__init__(lambda rows: (atlas.wiring(tuple(rows.tolist())),), 2)
 
 
-def build_model(target: Target, structure: Structure) -> Any:
+def build_model(target: Target, structure: Structure, outliers: float) -> Any:
     chart, network = target.chart, target.chart.network
     coords = {"edge": list(map(str, structure.edges)), "param": range(network.width)}
     with pm.Model(coords=coords, model=None) as model:
         family = pm.Categorical("family", p=np.exp(chart.log_weights), dims="edge")
-        _add_vine(chart, target.margins, network.wiring, family)
+        _add_vine(chart, target.margins, outliers, network.wiring, family)
     return model
 
 
-def build_learning_model(atlas: Atlas) -> Any:
+def build_learning_model(atlas: Atlas, outliers: float) -> Any:
     """`structure` holds the numbers of a vine's edges in the atlas. Only its step may move it."""
     chart, best = atlas.chart, np.array(atlas.best)
     coords = {"edge": range(len(best)), "param": range(chart.network.width)}
@@ -118,11 +132,13 @@ def build_learning_model(atlas: Atlas) -> Any:
         family = pm.Categorical(
             "family", p=pt.as_tensor(np.exp(chart.log_weights))[rows], dims="edge"
         )
-        _add_vine(chart, atlas.margins, Wiring(atlas)(rows), family, rows)
+        _add_vine(chart, atlas.margins, outliers, Wiring(atlas)(rows), family, rows)
     return model
 
 
-def _add_vine(chart: Chart, margins: Margins, wiring: Any, family: Any, *rows: Any) -> None:
+def _add_vine(
+    chart: Chart, margins: Margins, outliers: float, wiring: Any, family: Any, *rows: Any
+) -> None:
     xi = pm.Flat(
         "xi",
         shape=(len(pm.modelcontext(None).coords["edge"]), chart.network.width),
@@ -132,10 +148,27 @@ def _add_vine(chart: Chart, margins: Margins, wiring: Any, family: Any, *rows: A
     pm.Deterministic("params", params, dims=("edge", "param"))
     pm.Potential("xi_prior", log_prior)
 
-    scores = margins.scores
-    if margins.size:
-        scores, log_density, *_ = MarginScores(margins)(pm.Flat("eta", shape=margins.size))
-        pm.Potential("margins", log_density)
+    weights, vine = margins.weights, VineLogLikelihood(chart.network.choices)
+    if outliers:  # with their share integrated out
+        weights = pm.DiscreteUniform("clean", 0, 1, shape=(n := len(weights)))
+        log_prior = _Call(
+            lambda clean: (special.betaln(*beta_of(outliers, n - clean.sum(), n)),), 0
+        )
+        pm.Potential("outliers", log_prior(weights))
+    pm.Potential("copula", vine(wiring, family, params, _scores(margins), weights)[0])
 
-    weights, vine = np.ones(margins.scores.shape[1]), VineLogLikelihood(chart.network.choices)
-    pm.Potential("copula", vine(wiring, family, params, scores, weights)[0])
+
+def build_rival_model(density: Any, size: int, margins: Margins) -> Any:
+    with pm.Model(model=None) as model:
+        pm.Potential(
+            "copula", RivalDensity(density)(pm.Flat("xi", shape=size), _scores(margins))[0]
+        )
+    return model
+
+
+def _scores(margins: Margins) -> Any:
+    if not margins.size:
+        return margins.scores
+    scores, log_density, *_ = MarginScores(margins)(pm.Flat("eta", shape=margins.size))
+    pm.Potential("margins", log_density)
+    return scores

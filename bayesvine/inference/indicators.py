@@ -1,4 +1,4 @@
-"""The PyMC step method that moves the family indicators."""
+"""PyMC step methods that move indicators: of each edge's family, and of outlying rows."""
 
 from typing import Any
 
@@ -6,9 +6,11 @@ import numpy as np
 from pymc.step_methods.compound import BlockedStep
 
 from bayesvine.inference.atlas import Atlas
+from bayesvine.inference.contamination import beta_of, chance_of_outlier
 from bayesvine.inference.target import Target
 from bayesvine.numerics.importance import categories, shares_of
 from bayesvine.vines import jumps
+from bayesvine.vines.network import floats
 
 Point = dict[str, np.ndarray]
 
@@ -63,9 +65,41 @@ class IndicatorStep(BlockedStep):
         work, home = jumps.workspace(wiring, *scores.shape)
         vine = self.chart.network.table, wiring, work, home, scores, codes, params
         log_uniforms = -rng.standard_exponential((len(rows), 2))
-        accepted = jumps.sweep(*vine, proposed, new_params, then - now, log_uniforms)
+        accepted = jumps.sweep(
+            *vine,
+            proposed,
+            new_params,
+            then - now,
+            log_uniforms,
+            floats(point.get("clean", margins.weights)),
+        )
         codes = np.where(accepted, proposed, codes)
         if self.tune:
             self._visits[rows, codes] += 1
             self._learn(rows)
         return point | {"family": codes, "xi": xi}, [{"jumps": accepted.sum()}]
+
+
+class OutlierStep(BlockedStep):
+    """Gibbs draws of the outliers' share, and then of which rows are clean."""
+
+    name = "outliers"
+    default_blocked = True
+    stats_dtypes_shapes: dict = {"outlier_share": (np.float64, [])}
+
+    def __init__(
+        self, vars: list, *, space: Target | Atlas, prior: float, model: Any, **_: Any
+    ) -> None:
+        self.vars = [model.rvs_to_values[variable] for variable in vars]
+        self.space, self.prior, self.rng = space, prior, np.random.default_rng()
+
+    def step(self, point: Point) -> tuple[Point, list[dict]]:
+        chart, (rows, wiring), n = self.space.chart, self.space.layout(point), len(point["clean"])
+        scores = self.space.margins.forward(point.get("eta", self.space.eta))[0]
+        params = chart.decode(point["family"], point["xi"], rows).params
+        log_density = (
+            chart.network.rewired(wiring).evaluate(point["family"], params, scores).log_density
+        )
+        share = self.rng.beta(*beta_of(self.prior, n - point["clean"].sum(), n))
+        clean = self.rng.random(n) > chance_of_outlier(log_density, share)
+        return point | {"clean": clean.astype(np.int64)}, [{"outlier_share": share}]

@@ -1,6 +1,7 @@
 """Many fits at once, through joblib, with each finished one kept on disk."""
 
 import json
+import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import cache
@@ -8,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 
-from bayesvine.inference.progress import Report
+from bayesvine.inference.progress import Report, progress
 from bayesvine.numerics import cache as disk
 from bayesvine.numerics import threads
+
+_BATCHES, _WORTH_WORKERS = 20, 15.0  # seconds
 
 
 def run_jobs(
@@ -55,3 +59,33 @@ def _keyed(function: Callable[..., Any], key: str, arguments: tuple) -> tuple[st
 def _package_digest() -> str:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return disk.digest(*(path.read_text(encoding="utf-8") for path in sources))
+
+
+def replicated(
+    function: Callable[[Any, np.random.Generator], Any],
+    subject: Any,
+    count: int,
+    seed: int,
+    cores: int | None,
+    progressbar: bool,
+    client: Any = None,
+) -> list[Any]:
+    """So many results of `function`, each with a random stream of its own.
+
+    The first is timed here: starting workers takes seconds, which quick ones would not repay.
+    """
+    with progress(progressbar) as report:
+        _batch(function, subject, seed, range(1))  # loads any kernels
+        started, results = time.perf_counter(), _batch(function, subject, seed, range(1))
+        quick = (time.perf_counter() - started) * count < _WORTH_WORKERS
+        size = -(-count // _BATCHES)
+        jobs = {
+            str(k): (function, subject, seed, range(k, min(k + size, count)))
+            for k in range(1, count, size)
+        }
+        batches = run_jobs(_batch, jobs, None, cores or (1 if quick else None), client, report)
+    return results + [result for batch in batches for result in batch]
+
+
+def _batch(function: Callable[..., Any], subject: Any, seed: int, numbers: range) -> list[Any]:
+    return [function(subject, np.random.default_rng([seed, 1, number])) for number in numbers]

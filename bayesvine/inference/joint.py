@@ -66,7 +66,10 @@ def _record(
     sampler: Any, kept: Sequence[Leg], seed: np.random.SeedSequence
 ) -> dict[str, xr.Dataset]:
     trace = {name: np.concatenate([leg[name] for leg in kept], axis=1) for name in kept[0]}
+    draws, statistics = sampler.record(trace, seed), statistics_dataset(trace, sampler.statistics)
+    if "outlier_share" in statistics:  # PyMC knows it as a step's statistic, but it is a parameter
+        draws["outlier_share"] = statistics["outlier_share"]
     return {
-        "posterior": sampler.record(trace, seed),
-        "sample_stats": statistics_dataset(trace, sampler.statistics),
+        "posterior": draws,
+        "sample_stats": statistics.drop_vars("outlier_share", errors="ignore"),
     }

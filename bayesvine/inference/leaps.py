@@ -36,8 +36,10 @@ class LeapStep(BlockedStep):
         for move in moves + [self._hopped] * len(target.rivals):
             if proposal := move(codes, position):
                 new_codes, new_position, log_ratio = proposal
-                now = target.log_density(codes, position) if now is None else now
-                then = target.log_density(new_codes, new_position)
+                now = (
+                    target.log_density(codes, position, point.get("clean")) if now is None else now
+                )
+                then = target.log_density(new_codes, new_position, point.get("clean"))
                 if -self.rng.standard_exponential() < then - now + log_ratio:
                     codes, position, now, made = new_codes, new_position, then, made + 1
         return point | target.point(codes, position), [{"leaps": made}]

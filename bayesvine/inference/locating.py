@@ -66,13 +66,10 @@ def _preferring(target: Target, log_probabilities: np.ndarray) -> Target:
 
 def _neighbours(target: Target, worth_trying: np.ndarray) -> Iterator[Target]:
     """Starts with one family changed: first those that win once the rest may move with them."""
-    changes = [
-        (c.edge, code)
-        for c in target.couplings
-        for code in c.candidates[
-            c.log_probabilities > c.log_probabilities[c.candidates == target.codes[c.edge]] + 1
-        ]
-    ]
+    changes = []
+    for edge, candidates, _, odds in target.couplings:
+        winners = candidates[odds > odds[candidates == target.codes[edge]] + 1]
+        changes += [(edge, code) for code in winners]
     for edge, code in [*changes, *np.argwhere(worth_trying[: len(_first_tree(target))])]:
         if code != target.codes[edge]:
             preferred = target.chart.log_probabilities.copy()
@@ -121,6 +118,8 @@ def _centred(
         part, edges, inputs = network.downstream(e, _REACH)
         odds = np.inf if everything else PLAUSIBLE if e < target.early_edges else PLAUSIBLE / 2
         plausible = np.flatnonzero(fits[e].log_probabilities > -odds)
-        return fits[e].refitted(part, codes[edges], params[edges], slots[inputs], plausible)
+        return fits[e].refitted(
+            part, codes[edges], params[edges], slots[inputs], plausible, target.margins.weights
+        )
 
     return in_parallel(centred, range(len(fits)))

@@ -5,9 +5,18 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from bayesvine.inference.contamination import mixed
 from bayesvine.inference.posterior import Posterior
 
 _MOST_VALUES = 2**28
+
+
+def log_densities(post: Posterior, chain: int, draw: int) -> tuple[np.ndarray, np.ndarray | int]:
+    """By row, under one draw: the copula's, and the sum over the margins that have one."""
+    margins = zip(post._margins, post._margin_params(chain, draw), strict=True)
+    scores, densities = zip(*(margin.observed(params) for margin, params in margins), strict=True)
+    own = sum(density for density in densities if density is not None)
+    return post._copula(chain, draw).log_density(np.stack(scores)), own
 
 
 def with_log_likelihood(post: Posterior) -> Posterior:
@@ -24,13 +33,8 @@ def with_log_likelihood(post: Posterior) -> Posterior:
         )
     values = np.empty(shape)
     for index in np.ndindex(post._shape):
-        margins = zip(post._margins, post._margin_params(*index), strict=True)
-        scores, densities = zip(
-            *(margin.observed(params) for margin, params in margins), strict=True
-        )
-        network, codes, params, *_ = post._copula(*index)
-        values[index] = network.evaluate(codes, params, np.stack(scores)).log_density
-        values[index] += sum(density for density in densities if density is not None)
+        copula, margins = log_densities(post, *index)
+        values[index] = mixed(copula, post._outlier_share(*index)) + margins
     coords = {"chain": post._draws["chain"], "draw": post._draws["draw"], "row": rows}
     group = xr.Dataset({"data": (("chain", "draw", "row"), values)}, coords)
     return replace(post, _groups={**post._groups, "log_likelihood": group})

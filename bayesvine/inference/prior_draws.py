@@ -28,7 +28,9 @@ def prior_groups(
     codes = rng.multinomial(1, np.exp(chart.log_weights), (draws, len(fits))).argmax(axis=-1)
     x = rng.standard_normal((codes.size, network.width))
     params = chart.decode(codes.ravel(), x).params.reshape(draws, *chart.shape)
-    prior = draws_dataset(structure, network.choices, codes[None], params, {})
+    prior = draws_dataset(
+        structure.names, structure.edges, network.choices, codes[None], params, {}
+    )
 
     u = np.empty((1, draws, rows, len(structure.names)))
     for k in range(draws):

@@ -157,8 +157,7 @@ def edge_priors(priors: Priors, groups: list[list[Rotated]]) -> Callable[[str, i
         weights[independent | [table is None for table in tables]] = 0
         if not weights.any():
             raise ValueError(
-                "no dependent family is left under these families and priors; add a family, "
-                "or widen the prior on tau"
+                "no dependent family is left; add one to `families`, or widen any prior on tau"
             )
         blank = np.zeros_like(next(table for table in tables if table is not None))
         return weights / weights.sum(), np.stack([blank if t is None else t for t in tables])
@@ -179,7 +178,7 @@ def with_fixed_families(
     """The same, but that some edges have one family for certain."""
     labels, by_key = [c.label for c in choices], {edge_key(k): label for k, label in fixed.items()}
     if missing := set(fixed.values()) - set(labels):
-        raise ValueError(f"this market vine needs {min(missing)!r} among the families")
+        raise ValueError(f"this model needs {min(missing)!r} among the families")
 
     def restricted(label: str, tree: int) -> EdgePrior:
         free, only = prior(label, tree), by_key.get(edge_key(label))

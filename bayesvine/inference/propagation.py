@@ -29,14 +29,12 @@ def propagate(
     candidate's mode and evidence; the change in evidence is its importance weight.
     """
     tables, variant, centres, roots, heights = chart
-    state, place = load(table, wiring, work, home, scores), home.copy()
+    state, place = load(table, wiring, work, home, scores, np.ones(scores.shape[1])), home.copy()
     codes, xi = np.empty(len(wiring), np.int64), noise.copy()
     width = noise.shape[1]
-    constants, params, slopes = (
-        np.empty(most_constants(table)),
-        np.empty(width),
-        np.empty((width, width)),
-    )
+    constants = np.empty(most_constants(table))
+    params = np.empty(width)
+    slopes = np.empty((width, width))
     pull, chosen_pull, x = np.empty(width), np.zeros(width), np.empty(width)
     for e in range(len(wiring)):
         best, gain = -np.inf, 0.0

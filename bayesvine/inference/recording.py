@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesvine.classical.parametrised import Parametrised
 from bayesvine.families.rotation import CORNERS, Rotated
 from bayesvine.vines.edges import Pair, edge_label
-from bayesvine.vines.structure import Structure
 
 _CHUNK = 20_000  # some families integrate tau, with a few hundred points for each draw
 
@@ -28,7 +28,8 @@ def tau_and_tails(
 
 
 def draws_dataset(
-    structure: Structure,
+    names: Sequence[str],
+    edge_labels: Sequence[str],
     choices: Sequence[Rotated],
     codes: np.ndarray,
     params: np.ndarray,
@@ -51,11 +52,22 @@ def draws_dataset(
     coords = {
         "chain": np.arange(chains),
         "draw": np.arange(draws),
-        "edge": labels(structure.edges),
+        "edge": labels(edge_labels),
         "param": np.arange(params.shape[-1]),
-        "variable": labels(structure.names),
+        "variable": labels(names),
     }
     return xr.Dataset(variables, coords)
+
+
+def parametrised_dataset(
+    copula: Parametrised, x: np.ndarray, margin_params: Mapping[str, np.ndarray]
+) -> xr.Dataset:
+    """From x of shape (chain, draw, coordinate)."""
+    params = np.array([copula.edge_params(own) for own in np.concatenate(x)])
+    codes = np.tile(copula.codes, (*x.shape[:2], 1))
+    return draws_dataset(
+        copula.structure.names, copula.edges, copula.choices, codes, params, margin_params
+    )
 
 
 def over_visited_edges(draws: xr.Dataset, rows: np.ndarray, pairs: Sequence[Pair]) -> xr.Dataset:

@@ -11,7 +11,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 from bayesvine.inference.atlas import Atlas, Rows
 from bayesvine.inference.indicators import IndicatorStep, Point
 from bayesvine.inference.recording import over_visited_edges
-from bayesvine.inference.steps import Sampler, ShortNUTS
+from bayesvine.inference.steps import Sampler, ShortNUTS, VineSampler
 from bayesvine.inference.structure_proposals import Edges, Proposals
 from bayesvine.vines.structure import Structure
 
@@ -33,15 +33,19 @@ class StructureStep(BlockedStep):
         self._neighbours = lru_cache(2048)(atlas.neighbours)
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
-        scores = self.atlas.margins.forward(point.get("eta", self.atlas.eta))[0]
+        margins = self.atlas.margins
+        data = (
+            margins.forward(point.get("eta", self.atlas.eta))[0],
+            point.get("clean", margins.weights),
+        )
         state = Edges(tuple(point["structure"].tolist()), point["family"], point["xi"])
-        loglik, log_prior = self._weighed(state, scores)
+        loglik, log_prior = self._weighed(state, *data)
         for k in range(3 * len(state.rows) // 2 + 1):
             rows, log_ratio = self._flipped(state.rows) if k % 3 == 1 else self._drawn(state.rows)
             if rows == state.rows or log_ratio == -np.inf:
                 continue
             trial, of_edges = self.proposals.filled(state, rows, self.rng)
-            weighed = self._weighed(trial, scores)
+            weighed = self._weighed(trial, *data)
             if (
                 -self.rng.standard_exponential()
                 < sum(weighed) - loglik - log_prior + log_ratio + of_edges
@@ -63,12 +67,16 @@ class StructureStep(BlockedStep):
         back = log_chances.get(rows, log_chances[new] if self.tune else -np.inf)
         return new, back - log_chances[new]
 
-    def _weighed(self, edges: Edges, scores: np.ndarray) -> tuple[float, float]:
+    def _weighed(
+        self, edges: Edges, scores: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, float]:
         """The log-likelihood and the log prior."""
         atlas, chart, rows = self.atlas, self.atlas.chart, np.array(edges.rows)
         params, _, log_prior, _ = chart.decode(edges.codes, edges.xi, rows)
         log_prior += chart.log_weights[rows, edges.codes] + atlas.log_prior[rows]
-        vine = chart.network.rewired(atlas.wiring(edges.rows)).evaluate(edges.codes, params, scores)
+        vine = chart.network.rewired(atlas.wiring(edges.rows)).evaluate(
+            edges.codes, params, scores, weights
+        )
         return vine.loglik, log_prior.sum() + self.tune * self.proposals.novelty(edges.rows)
 
 
@@ -90,17 +98,22 @@ class _RoamingNUTS(ShortNUTS):
         return super().step(point)
 
 
-class StructureSampler(Sampler):
+class StructureSampler(VineSampler):
     """Chains start from structures drawn uniformly."""
 
-    statistics = (*Sampler.statistics[:-1], "log_likelihood")
+    statistics: tuple[str, ...] = (*Sampler.statistics[:-1], "log_likelihood")
 
     def __init__(
-        self, model: Any, atlas: Atlas, names: tuple[str, ...], target_accept: float
+        self,
+        model: Any,
+        atlas: Atlas,
+        names: tuple[str, ...],
+        target_accept: float,
+        outliers: float,
     ) -> None:
         self.atlas = atlas
         best = Structure._from_pairs(names, [atlas.pairs[row] for row in atlas.best])
-        super().__init__(model, atlas.target(atlas.best), best, target_accept)
+        super().__init__(model, atlas.target(atlas.best), best, target_accept, outliers)
 
     @property
     def origin(self) -> Point:
@@ -119,7 +132,7 @@ class StructureSampler(Sampler):
         nuts = self._nuts(_RoamingNUTS)
         nuts.sampler = self
         moves = StructureStep([model["structure"]], atlas=atlas, model=model)
-        return CompoundStep([indicators, nuts, moves])
+        return CompoundStep([*self._outlier_steps(atlas), indicators, nuts, moves])
 
     def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
         charted, rows = replace(self.target, chart=self.atlas.chart), trace["structure"]

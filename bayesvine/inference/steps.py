@@ -1,5 +1,6 @@
 """PyMC step methods: NUTS for the continuous coordinates, compounded with the indicators' steps."""
 
+from abc import ABC, abstractmethod
 from copy import copy
 from typing import Any
 
@@ -15,7 +16,7 @@ from pytensor.link.vm import VMLinker
 from scipy import linalg, special
 
 from bayesvine.inference.graph import Total
-from bayesvine.inference.indicators import IndicatorStep, Point
+from bayesvine.inference.indicators import IndicatorStep, OutlierStep, Point
 from bayesvine.inference.leaps import LeapStep
 from bayesvine.inference.target import Target
 from bayesvine.vines.structure import Structure
@@ -68,7 +69,7 @@ class ShortNUTS(NUTS):
         return super().astep(q0)
 
 
-class Sampler:
+class Sampler(ABC):
     """Makes, for each chain, a compound step and a starting point. Chains share the gradient."""
 
     statistics: tuple[str, ...] = (
@@ -80,15 +81,9 @@ class Sampler:
         "model_logp",
     )
 
-    def __init__(
-        self, model: Any, target: Target, structure: Structure, target_accept: float
-    ) -> None:
-        self.model, self.target, self.structure = model, target, structure
-        self.target_accept, self.mass = (
-            target_accept,
-            Curvature(len(target.mode), *target.precision),
-        )
-        self._prepare()
+    def __init__(self, model: Any, target: Any, target_accept: float) -> None:
+        self.model, self.target, self.target_accept = model, target, target_accept
+        self.mass = Curvature(len(target.mode), *target.precision)
         # The graph is a handful of large ops. Compiling it would take seconds and gain nothing.
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
         with pytensor.config.change_flags(cxx=""):
@@ -103,25 +98,26 @@ class Sampler:
                 trust_input=True,
             )
 
-    def _prepare(self) -> None:
-        """Find the leaps here, so that each worker need not."""
-        self.leaps = any([self.target.couplings, self.target.modes])
-
     @property
-    def origin(self) -> Point:
-        return self.target.point(self.target.codes, self.target.mode)
+    @abstractmethod
+    def origin(self) -> Point: ...
 
-    def start(self, rng: np.random.Generator) -> Point:
-        return self._dispersed(self.target, rng)
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> Point: ...
 
-    def _dispersed(self, target: Target, rng: np.random.Generator) -> Point:
-        """More so than the posterior, so that R-hat means something."""
-        shift, dense = rng.uniform(-2, 2, len(target.mode)), self.mass.dense
+    @abstractmethod
+    def step(self) -> Any: ...
+
+    @abstractmethod
+    def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset: ...
+
+    def _scattered(self, rng: np.random.Generator) -> np.ndarray:
+        """A position more dispersed than the posterior, so that R-hat means something."""
+        shift, dense = rng.uniform(-2, 2, len(self.target.mode)), self.mass.dense
         shift[dense] = linalg.solve_triangular(self.mass.root.T, shift[dense])
-        flattened = special.softmax(target.chart.log_probabilities / 3, axis=1)
-        return target.point(rng.multinomial(1, flattened).argmax(axis=1), target.mode + shift)
+        return self.target.mode + shift
 
-    def _nuts(self, kind: type) -> Any:
+    def _nuts(self, kind: type = ShortNUTS) -> Any:
         return kind(
             self.model.continuous_value_vars,
             model=self.model,
@@ -132,19 +128,72 @@ class Sampler:
             step_scale=1.0,
         )
 
+    @staticmethod
+    def _eta(trace: dict[str, np.ndarray]) -> np.ndarray:
+        return trace.get("eta", np.empty((*trace["xi"].shape[:2], 0)))
+
+
+class RivalSampler(Sampler):
+    @property
+    def origin(self) -> Point:
+        return self.target.point(self.target.mode)
+
+    def start(self, rng: np.random.Generator) -> Point:
+        return self.target.point(self._scattered(rng))
+
     def step(self) -> Any:
-        family, steps = [self.model["family"]], []
+        return self._nuts()
+
+    def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
+        return self.target.record(np.concatenate([trace["xi"], self._eta(trace)], axis=2), seed)
+
+
+class VineSampler(Sampler):
+    def __init__(
+        self,
+        model: Any,
+        target: Target,
+        structure: Structure,
+        target_accept: float,
+        outliers: float,
+    ) -> None:
+        self.structure, self.outliers = structure, outliers
+        self.statistics += ("outlier_share",) * bool(outliers)
+        super().__init__(model, target, target_accept)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """Find the leaps here, so that each worker need not."""
+        self.leaps = any([self.target.couplings, self.target.modes])
+
+    @property
+    def origin(self) -> Point:
+        clean = (
+            {"clean": self.target.margins.weights.round().astype(np.int64)} if self.outliers else {}
+        )
+        return self.target.point(self.target.codes, self.target.mode) | clean
+
+    def start(self, rng: np.random.Generator) -> Point:
+        return self._dispersed(self.target, rng)
+
+    def _dispersed(self, target: Target, rng: np.random.Generator) -> Point:
+        position = self._scattered(rng)
+        flattened = special.softmax(target.chart.log_probabilities / 3, axis=1)
+        return self.origin | target.point(rng.multinomial(1, flattened).argmax(axis=1), position)
+
+    def _outlier_steps(self, space: Any) -> list:
+        options = {"space": space, "prior": self.outliers, "model": self.model}
+        return [OutlierStep([self.model["clean"]], **options)] if self.outliers else []
+
+    def step(self) -> Any:
+        family, steps = [self.model["family"]], self._outlier_steps(self.target)
         if len(self.target.chart.network.choices) > 1:
             steps.append(IndicatorStep(family, space=self.target, model=self.model))
         if self.leaps:
             steps.append(LeapStep(family, target=self.target, model=self.model))
-        return CompoundStep([*steps, self._nuts(ShortNUTS)])
+        return CompoundStep([*steps, self._nuts()])
 
     def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
         return self.target.record(
             self.structure, trace["family"], trace["xi"], self._eta(trace), seed
         )
-
-    @staticmethod
-    def _eta(trace: dict[str, np.ndarray]) -> np.ndarray:
-        return trace.get("eta", trace["family"][..., :0])

@@ -15,12 +15,12 @@ from bayesvine.classical.laplace import EdgeFit
 from bayesvine.inference.chart import Chart
 from bayesvine.inference.recording import draws_dataset
 from bayesvine.margins.collection import Margins
+from bayesvine.numerics.differences import hessian_of, made_positive
 from bayesvine.vines.network import Network
 from bayesvine.vines.structure import Structure
 
 PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it gets no more care
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
-_NUDGE, _SHARP = 0.05, 20.0
 _COUPLED = 0.5  # what moving the mode must gain a family, in log-density, to be worth carrying
 _SMALL = 10  # edges
 _RIVALS, _HOPELESS = 6, 150.0  # a small vine tries its best few families, up to these log odds
@@ -114,21 +114,35 @@ class Target:
         )
         flat, rng = np.concatenate(eta), np.random.default_rng(seed.generate_state(4))
         choices = self.chart.network.choices
-        return draws_dataset(structure, choices, codes, params, self.margins.parameters(flat, rng))
+        return draws_dataset(
+            structure.names,
+            structure.edges,
+            choices,
+            codes,
+            params,
+            self.margins.parameters(flat, rng),
+        )
 
-    def log_density(self, codes: np.ndarray, position: np.ndarray) -> float:
+    def log_density(self, codes: np.ndarray, position: np.ndarray, weights: Any = None) -> float:
         chart, (xi, eta) = self.chart, self.split(position)
         params, _, log_prior, _ = chart.decode(codes, xi)
         scores, log_density, _ = self.margins.forward(eta)
         log_prior += chart.log_weights[np.arange(len(codes)), codes]
-        return chart.network.evaluate(codes, params, scores).loglik + log_prior.sum() + log_density
+        weights = self.margins.weights if weights is None else weights
+        return (
+            chart.network.evaluate(codes, params, scores, weights).loglik
+            + log_prior.sum()
+            + log_density
+        )
 
     def loss(self, position: np.ndarray, codes: Any = None) -> tuple[float, np.ndarray]:
         """Minus the log posterior and its gradient; by default, under the likeliest families."""
         (xi, eta), codes = self.split(position), self.codes if codes is None else codes
         params, slopes, log_prior, by_xi = self.chart.decode(codes, xi)
         scores, log_density, tape = self.margins.forward(eta)
-        vine = self.chart.network.evaluate(codes, params, scores, gradient=True)
+        vine = self.chart.network.evaluate(
+            codes, params, scores, self.margins.weights, gradient=True
+        )
         by_xi += (vine.by_param[:, None] @ slopes)[:, 0]
         by_eta = self.margins.backward(eta, tape, vine.by_score)
         loss = -(vine.loglik + log_prior.sum() + log_density)
@@ -152,21 +166,10 @@ class Target:
         dense = np.roll(dense, self.margins.size)[:most]  # margins and early trees first
         excess = self._hessian(self.codes, self.mode, dense) - np.eye(len(dense))
         values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
-        return dense, (vectors * _positive(1 + values)) @ vectors.T
+        return dense, (vectors * made_positive(1 + values)) @ vectors.T
 
     def _hessian(self, codes: np.ndarray, position: np.ndarray, dense: np.ndarray) -> np.ndarray:
-        """By differences: long ones smooth over a margin's kinks, but a ridge needs short ones."""
-        base, hessian = self.loss(position, codes)[1], np.empty((len(dense), len(dense)))
-        nudge = _NUDGE
-        for _ in range(2):
-            for row, k in zip(hessian, dense, strict=True):
-                nudged = position.copy()
-                nudged[k] += nudge
-                row[:] = (self.loss(nudged, codes)[1] - base)[dense] / nudge
-            if (sharpest := np.abs(hessian).max(initial=0)) < _SHARP:
-                break
-            nudge = _NUDGE / sharpest
-        return (hessian + hessian.T) / 2
+        return hessian_of(lambda at: self.loss(at, codes)[1], position, dense)
 
     @cached_property
     def modes(self) -> list[Mode]:
@@ -179,7 +182,7 @@ class Target:
             position = np.append(xi, other.eta)
             hessian = self._hessian(other.codes, position, np.arange(len(position)))
             values, vectors = np.linalg.eigh(hessian)
-            root = vectors / np.sqrt(_positive(values)) @ vectors.T
+            root = vectors / np.sqrt(made_positive(values)) @ vectors.T
             modes.append(Mode(other.codes, position, root))
         return modes
 
@@ -232,8 +235,3 @@ class Target:
     def _chance_of_independence(self) -> np.ndarray:
         independent = [choice.size == 0 for choice in self.chart.network.choices]
         return np.exp(self.chart.log_probabilities) @ independent
-
-
-def _positive(curvatures: np.ndarray) -> np.ndarray:
-    """Eigenvalues fit for a precision. Only along a sharp ridge are the least ones really tiny."""
-    return np.maximum(np.abs(curvatures), np.clip(_SHARP / curvatures.max(initial=1), 0.002, 0.02))

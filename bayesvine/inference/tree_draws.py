@@ -35,12 +35,10 @@ def sample(
     seeds: Sequence[np.random.SeedSequence],
     draws: int,
     report: Report,
-) -> dict[str, xr.Dataset]:
-    """The group `posterior`. The margins' law is that under the `greedy` vine, for all."""
-    count, root = (
-        structures_a_chain(greedy.chart.shape[0], len(seeds), draws),
-        sequential.margins_root(greedy),
-    )
+) -> xr.Dataset:
+    """The margins' law is that under the `greedy` vine, for all."""
+    count = structures_a_chain(greedy.chart.shape[0], len(seeds), draws)
+    root = sequential.margins_root(greedy)
 
     def choose(
         rng: np.random.Generator, previous: list[Pair] | int, look: Callable[[Pair], Link]
@@ -52,10 +50,8 @@ def sample(
         report("Drawing structures", k, count * len(seeds))
         structure, fits = fit_trees(linker, partial(choose, np.random.default_rng(seed)), trees)
         network = Network.as_labelled(structure, linker.network.choices)
-        target, share = (
-            Target.of(network, fits, greedy.margins, greedy.eta),
-            len(range(k % count, draws, count)),
-        )
+        target = Target.of(network, fits, greedy.margins, greedy.eta)
+        share = len(range(k % count, draws, count))
         part = sequential.sample(
             target, root, fits, structure, seed.spawn(1), share, lambda *_: None
         )
@@ -71,4 +67,4 @@ def sample(
     rows = np.reshape(
         [[numbers[pair] for pair in shape] for shape in shapes], (len(seeds), draws, -1)
     )
-    return {"posterior": over_visited_edges(joined, rows, pairs)}
+    return over_visited_edges(joined, rows, pairs)

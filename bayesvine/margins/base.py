@@ -87,12 +87,21 @@ class MarginModel(ABC):
         """Each row's part in the errors of estimates that the copula does not inform."""
         return np.empty((0, len(self.values)))
 
+    @property
+    def stretches(self) -> np.ndarray:
+        """Of scores that must stay in order: `stretches @ eta` is how much each block widens."""
+        return np.empty((0, self.size))
+
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         """What to record, by name, from draws of eta and of those errors. Draws are rows."""
         return {}
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
-        """The sample's scores under one draw, and its log-density if the margin has one."""
+        """The sample's scores under one draw, and its log-density if the margin has one.
+
+        Without a density, nothing would charge for scores that bend to suit the copula. So ranks
+        have their expected scores here.
+        """
         return self.linearisation[0], None
 
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -101,7 +110,10 @@ class MarginModel(ABC):
 
     @abstractmethod
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
-        """`replicate` is this column of a sample of scores simulated from the draw's vine."""
+        """`replicate` is this column of a sample of scores simulated from the draw's vine.
+
+        Without one, ranks have their expected scores.
+        """
 
 
 class Curved(MarginModel):

@@ -1,6 +1,6 @@
 """One margin on its own: its prior, and its mode with or without that prior."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,17 +10,8 @@ from scipy import optimize
 
 from bayesvine.margins import fused
 from bayesvine.margins.process import Filtered, Process
+from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import PIECES, position_of, quantities_at, tabulate
-
-_NUDGE = 1e-4
-
-
-def slopes_of(
-    function: Callable[[np.ndarray], Any], x: np.ndarray, nudge: float = _NUDGE
-) -> np.ndarray:
-    """Central differences, with the direction as the first axis."""
-    steps = nudge * np.eye(len(x))
-    return np.array([function(x + step) - function(x - step) for step in steps]) / (2 * nudge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +25,9 @@ class Problem:
     @cached_property
     def tables(self) -> np.ndarray:
         """Each coordinate's quantiles in the data's units, then a constant: the unit of scale."""
-        coordinates, centre, spread = (
-            self.process.coordinates,
-            self.values.mean(),
-            self.values.std(),
-        )
+        coordinates = self.process.coordinates
+        centre = self.values.mean()
+        spread = self.values.std()
         tables = np.zeros((len(coordinates) + 1, PIECES, 4))
         for table, (name, coordinate) in zip(tables, coordinates.items(), strict=False):
             found = tabulate(self.laws.get(name, coordinate.law), coordinate.low, coordinate.high)

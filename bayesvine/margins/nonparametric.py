@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from bayesvine.margins.base import Forecast, MarginModel
 from bayesvine.margins.empirical import Empirical
-from bayesvine.margins.order_statistics import MODES, sorted_normal_modes
+from bayesvine.margins.order_statistics import MODES, sorted_normal_modes, stretches
 from bayesvine.numerics.normal import to_scores, to_uniforms
 
 MODE_NAMES = tuple(f"rank_mode{k + 1}" for k in range(MODES))
@@ -80,16 +80,17 @@ class Ranks(MarginModel):
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(MODE_NAMES, eta.T, strict=True))
 
-    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
-        scores, slopes = self.linearisation
-        return scores + np.array([params[name] for name in MODE_NAMES]) @ slopes, None
+    @property
+    def stretches(self) -> np.ndarray:
+        return stretches(len(self.values))
 
     @cached_property
     def _sorted(self) -> np.ndarray:
         return np.sort(self.values)
 
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Empirical:
-        assert replicate is not None
+        if replicate is None:
+            return Empirical(self._sorted, sorted_normal_modes(len(self.values))[0])
         return Empirical(self._sorted, latent_scores(params, replicate))
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, special, stats
 
-MODES = 6
+MODES, _MOST_BLOCKS = 6, 12
 
 
 @lru_cache(maxsize=8)
@@ -29,6 +29,14 @@ def sorted_normal_modes(n: int) -> tuple[np.ndarray, np.ndarray]:
         tol=1e-12,
     )
     return mean, (vectors * np.sign(vectors[0]) / np.sqrt(precisions)).T.copy()
+
+
+def stretches(n: int) -> np.ndarray:
+    """(blocks, MODES): by what share each mode widens each of some equal blocks of the scores."""
+    mean, basis = sorted_normal_modes(n)
+    shares = np.linspace(0.01, 0.99, np.clip(n // 16, 1, _MOST_BLOCKS) + 1)
+    ends = (shares * (n - 1)).round().astype(int)
+    return (np.diff(basis[:, ends]) / np.diff(mean[ends])).T
 
 
 def _moments(n: int) -> tuple[np.ndarray, np.ndarray]:

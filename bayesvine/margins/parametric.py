@@ -9,11 +9,12 @@ import numpy as np
 
 from bayesvine.margins import fused
 from bayesvine.margins.base import Curved, Forecast, MarginModel
-from bayesvine.margins.estimation import Problem, slopes_of
+from bayesvine.margins.estimation import Problem
 from bayesvine.margins.forecasts import FilterForecast
 from bayesvine.margins.nonparametric import Pseudo, Ranks
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.margins.specification import Margin
+from bayesvine.numerics.differences import slopes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +144,10 @@ class FilteredRanks(Parametric):
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return self._of_residuals.linearisation
+
+    @property
+    def stretches(self) -> np.ndarray:
+        return self._of_residuals.stretches
 
     @cached_property
     def influence(self) -> np.ndarray:

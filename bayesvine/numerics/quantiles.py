@@ -69,6 +69,11 @@ def quantities_at(tables: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.array([interpolate.PPoly.construct_fast(t.T, KNOTS)(row) for t, row in pairs])
 
 
+def is_inside(x: np.ndarray) -> np.ndarray:
+    """Whether an optimiser's x is clear of the ends of its range, by 0.02% of the prior's mass."""
+    return np.abs(x) < 3.5
+
+
 def position_of(table: np.ndarray, value: float) -> float:
     """Roughly the x at which the quantity has this value, for starting an optimiser."""
     direction = np.sign(table[-1, 3] - table[0, 3])

@@ -45,7 +45,7 @@ class Findings:
     @property
     def shown(self) -> pd.DataFrame:
         """Of a learnt structure, only the most visited one's edges."""
-        return self.edges.loc[list(self.post.structure.edges)]
+        return self.edges.loc[list(self.post._main_edges)]
 
     @property
     def strongest(self) -> str:

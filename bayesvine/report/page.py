@@ -17,7 +17,7 @@ import pandas as pd
 from matplotlib import pyplot as plt
 
 from bayesvine.data.messages import counted
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.posterior import Posterior
 from bayesvine.report import layout
 from bayesvine.report.files import write_page
 from bayesvine.report.findings import Findings
@@ -33,8 +33,10 @@ def write_report(post: Posterior, path: str | os.PathLike) -> Path:
 
     An existing file is replaced. Returns the page's path.
     """
+    if not isinstance(post, Posterior):
+        raise TypeError(f"expected the Posterior that fit returns, not {type(post).__name__}")
     path = Path(path).expanduser()
-    write_page(render(Findings.of(checked_posterior(post))), path)
+    write_page(render(Findings.of(post)), path)
     return path
 
 
@@ -42,8 +44,6 @@ def render(findings: Findings) -> str:
     post, strongest = findings.post, findings.strongest
     pair, tables = parse_label(strongest)[0], layout.tables(findings, _MOST_EDGES)
     plots = {
-        "vine": _picture(trees.plot_vine, post),
-        "families": _picture(edges.plot_family_probabilities, post),
         "tau": _picture(edges.plot_tau, post),
         "tails": _picture(edges.plot_tail_dependence, post),
         "contours": _picture(densities.plot_contours, post, strongest),
@@ -51,6 +51,9 @@ def render(findings: Findings) -> str:
         "concentration": _picture(pairs.plot_tail_concentration, post, pair),
         "margins": _picture(margins.plot_margins, post),
     }
+    if not post._rival:
+        plots["vine"] = _picture(trees.plot_vine, post)
+        plots["families"] = _picture(edges.plot_family_probabilities, post)
     if post._learnt:
         plots["structure"] = _picture(trees.plot_edge_probabilities, post)
     if findings.weights is not None:

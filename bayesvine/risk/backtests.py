@@ -18,18 +18,19 @@ from bayesvine.data import prepare_table
 from bayesvine.data.messages import warn
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand
+from bayesvine.inference.fitting import model_of
 from bayesvine.inference.jobs import run_jobs
-from bayesvine.inference.model import VineModel, check_sampling
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.priors import Priors
 from bayesvine.inference.progress import progress
+from bayesvine.inference.sampling import check_sampling
+from bayesvine.inference.specification import StructureLike
 from bayesvine.margins.checks import in_time_order
 from bayesvine.numerics import cache as disk
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.violations import christoffersen_test, kupiec_test, quantile_loss, traffic_light
 from bayesvine.vines.arguments import count
-from bayesvine.vines.markets import MarketVine
 from bayesvine.vines.structure import Structure
 
 MODELS = ("bayesian_vine", "plug_in_vine", "dcc_garch", "historical")
@@ -69,7 +70,10 @@ class Backtest:
         rows, days, losses = [], len(self.losses), self.losses.to_numpy()
         for (model, level), var in self.value_at_risk.items():
             hits = losses > var.to_numpy()
-            violations = int(hits.sum())
+            violations, ratios = (
+                int(hits.sum()),
+                self.losses / self.expected_shortfall[model, level],
+            )
             rows.append(
                 {
                     "violations": violations,
@@ -78,9 +82,7 @@ class Backtest:
                     "p_christoffersen": christoffersen_test(hits, level).pvalue,
                     "zone": traffic_light(violations, days, level),
                     "quantile_loss": quantile_loss(losses, var.to_numpy(), level),
-                    "loss_over_es": (self.losses / self.expected_shortfall[model, level])[
-                        hits
-                    ].mean(),
+                    "loss_over_es": ratios[hits].mean(),
                 }
             )
         return pd.DataFrame(rows, self.value_at_risk.columns)
@@ -100,7 +102,7 @@ def backtest(
     levels: float | Sequence[float] = (0.95, 0.99),
     models: Sequence[str] = MODELS,
     margins: Any = "garch",
-    structure: Structure | Selection | MarketVine | str = "rvine",
+    structure: StructureLike = "rvine",
     families: Sequence[str] | str = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
@@ -146,10 +148,8 @@ def backtest(
     if not models or set(models) - set(MODELS):
         raise ValueError(f"models must be among {MODELS}, not {models}")
     check_sampling(method, None, None, 1, cores, 0.8)
-    held, levels_ = (
-        checked_weights(weights, tuple(table.columns)),
-        np.unique(checked_levels(levels)),
-    )
+    held = checked_weights(weights, tuple(table.columns))
+    levels_ = np.unique(checked_levels(levels))
     vine = {
         "margins": margins,
         "structure": structure,
@@ -178,9 +178,7 @@ def backtest(
         results = run_jobs(_forecast_window, jobs, _folder(checkpoints), cores, client, report)
 
     _pass_on_warnings(results)
-    figures = np.concatenate(
-        [result["figures"] for result in results]
-    )  # day, measure, model, level
+    figures = np.concatenate([each["figures"] for each in results])  # day, measure, model, level
     columns = pd.MultiIndex.from_product([models, levels_], names=["model", "level"])
     losses = pd.Series(-table.to_numpy()[window:] @ held, table.index[window:], name="loss")
     var, shortfall = (
@@ -208,13 +206,13 @@ def _forecast_window(
         for model in models:
             rng = np.random.default_rng([seed, start, MODELS.index(model)])
             if model == "bayesian_vine":
-                post: Posterior = VineModel(rows[:window], **vine).fit(
+                post: Posterior = model_of(rows[:window], **vine).fit(
                     method=method, seed=rng, progressbar=False
                 )
                 figures.append(forecasters.vine(post, future, weights, levels, rng))
                 approximations = post.approximations
             elif model == "plug_in_vine":
-                post = VineModel(rows[:window], two_stage=True, **vine)._plug_in()
+                post = model_of(rows[:window], two_stage=True, **vine)._plug_in()
                 figures.append(forecasters.vine(post, future, weights, levels, rng))
             else:
                 forecaster = forecasters.dcc if model == "dcc_garch" else forecasters.historical

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import optimize, signal, special, stats
 
 from bayesvine.analysis.scenarios import Thinned
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.margins.forecasts import FilterForecast
 from bayesvine.margins.specification import Margin
 from bayesvine.risk.tails import Portfolio, Tail, TailSampler
@@ -25,7 +25,7 @@ def _measured(tail: Tail, levels: np.ndarray) -> list[np.ndarray]:
 
 
 def vine(
-    post: Posterior,
+    post: Fitted,
     future: np.ndarray,
     weights: np.ndarray,
     levels: np.ndarray,

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import optimize, spatial
 
 from bayesvine.analysis.scenarios import DRAWS, Thinned, simulation_rng
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
@@ -21,7 +21,7 @@ _PATHS = 4096
 
 
 def efficient_frontier(
-    post: Posterior,
+    post: Fitted,
     points: int = 20,
     *,
     prob: float = 0.95,
@@ -37,7 +37,7 @@ def efficient_frontier(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     points : int
         Portfolios on each frontier.
     prob : float

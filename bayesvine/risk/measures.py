@@ -9,17 +9,18 @@ import xarray as xr
 
 from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.vines.arguments import Seed, count
+from bayesvine.vines.dependence import Wired
 
 _POINTS = 4096
 
 
 def value_at_risk(
-    post: Posterior,
+    post: Fitted,
     weights: Any,
     level: float | Sequence[float] = 0.99,
     *,
@@ -34,7 +35,7 @@ def value_at_risk(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     weights : mapping by name, or sequence in column order
         The portfolio's return is the weighted sum of the columns. Names left out weigh 0.
     level : float or sequence of float
@@ -67,7 +68,7 @@ def value_at_risk(
 
 
 def expected_shortfall(
-    post: Posterior,
+    post: Fitted,
     weights: Any,
     level: float | Sequence[float] = 0.99,
     *,
@@ -90,7 +91,7 @@ def expected_shortfall(
 
 
 def risk_contributions(
-    post: Posterior,
+    post: Fitted,
     weights: Any,
     level: float = 0.99,
     *,
@@ -104,11 +105,9 @@ def risk_contributions(
     The result is draws by `variable`. The arguments are those of `value_at_risk`.
     """
     portfolio, thinned = _portfolio(post, weights, False), Thinned.of(post, draws)
-    rng, levels, names = (
-        simulation_rng(post, seed),
-        checked_levels(float(level)),
-        post.structure.names,
-    )
+    rng = simulation_rng(post, seed)
+    levels = checked_levels(float(level))
+    names = post.structure.names
     sampler = TailSampler.aimed(portfolio, thinned, horizon, level, rng)
 
     def contributions(scenario: Scenario, paths: Paths) -> np.ndarray:
@@ -127,13 +126,13 @@ def _or_default(points: int | None) -> int:
     return _POINTS if points is None else points
 
 
-def _portfolio(post: Posterior, weights: Any, compound: bool) -> Portfolio:
-    return Portfolio(checked_weights(weights, checked_posterior(post).structure.names), compound)
+def _portfolio(post: Fitted, weights: Any, compound: bool) -> Portfolio:
+    return Portfolio(checked_weights(weights, checked_fit(post).structure.names), compound)
 
 
 def _measure(
     measure: Callable[[Tail, np.ndarray], np.ndarray],
-    post: Posterior,
+    post: Fitted,
     portfolio: Portfolio,
     level: Any,
     horizon: Any,
@@ -142,11 +141,9 @@ def _measure(
     points: int | None,
     seed: Seed,
 ) -> Any:
-    thinned, rng, levels = (
-        Thinned.of(post, draws),
-        simulation_rng(post, seed),
-        checked_levels(level),
-    )
+    thinned = Thinned.of(post, draws)
+    rng = simulation_rng(post, seed)
+    levels = checked_levels(level)
     horizons = [count(days, "horizon") for days in np.ravel(horizon).tolist()]
     dims = {"horizon": horizons} if np.ndim(horizon) else {}
     dims |= {"level": levels.tolist()} if np.ndim(level) else {}
@@ -164,7 +161,7 @@ def _measure(
         def statistic(scenario: Scenario, paths: Paths) -> np.ndarray:
             return measure(sampler.tail(scenario, paths), levels)
 
-        if points is None and days == 1:
+        if points is None and days == 1 and isinstance(thinned[0].copula, Wired):
             size = enough_points(thinned, statistic, sampler.paths, size, rng)
         return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
 

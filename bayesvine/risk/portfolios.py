@@ -10,7 +10,7 @@ import pandas as pd
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
 from bayesvine.data.messages import warn
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.numerics.importance import shifted
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.risk import optimisers
@@ -30,7 +30,7 @@ _CVAR_POINTS, _POOLED_POINTS = 2048, 2**16
 
 
 def portfolio_weights(
-    post: Posterior,
+    post: Fitted,
     objective: str = "min_variance",
     *,
     target: float | None = None,
@@ -50,7 +50,7 @@ def portfolio_weights(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     objective : {"min_variance", "max_sharpe", "target_return", "min_cvar"}
     target : float
         For "target_return": the least mean over the horizon, in the data's units.

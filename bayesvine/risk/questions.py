@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.scenarios import DRAWS, Thinned
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.holdings import checked_weights
 from bayesvine.risk.moments import Moments, predictive_moments
@@ -45,7 +45,7 @@ class Answer:
 class _Market:
     """Each draw's mean and covariance, for judging fixed portfolios."""
 
-    def __init__(self, post: Posterior, horizon: int, draws: int, seed: Seed) -> None:
+    def __init__(self, post: Fitted, horizon: int, draws: int, seed: Seed) -> None:
         self.thinned, self.names = Thinned.of(post, draws), post.structure.names
         self.means, self.covariances = Moments(self.thinned, horizon=horizon, seed=seed).by_draw()
 
@@ -80,10 +80,8 @@ class _Market:
         if objective == "min_variance":
             gain, claim = gaps["risk_reduction"], f"lowers the sd by more than {margin:.1%}"
         else:
-            gain, claim = (
-                gaps["return_gain"],
-                f"raises the mean at equal risk by more than {margin:g}",
-            )
+            gain = gaps["return_gain"]
+            claim = f"raises the mean at equal risk by more than {margin:g}"
         solver_noise = 1e-6 * (1 if objective == "min_variance" else old_sd)
         return self.answer(gain > margin + solver_noise, f"{who} {claim}", gaps, **portfolios)
 
@@ -94,7 +92,7 @@ def _check(objective: str) -> None:
 
 
 def portfolios_equivalent(
-    post: Posterior,
+    post: Fitted,
     first: Any,
     second: Any,
     *,
@@ -125,7 +123,7 @@ def portfolios_equivalent(
 
 
 def worth_rebalancing(
-    post: Posterior,
+    post: Fitted,
     current: Any,
     objective: str = "min_variance",
     *,
@@ -153,7 +151,7 @@ def worth_rebalancing(
 
 
 def asset_helps(
-    post: Posterior,
+    post: Fitted,
     name: str,
     objective: str = "min_variance",
     *,

@@ -11,7 +11,7 @@ from scipy import special, stats
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
 from bayesvine.analysis.summaries import summary
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.vines.arguments import Seed
 
@@ -43,7 +43,7 @@ class Stress:
 
 
 def stress(
-    post: Posterior,
+    post: Fitted,
     sectors: Mapping[str, str] | None = None,
     level: float = 0.99,
     *,
@@ -56,7 +56,7 @@ def stress(
 
     Parameters
     ----------
-    post : Posterior
+    post : Posterior or Estimate
     sectors : mapping, optional
         Each variable's sector. One that is left out is a sector of its own.
     level : float
@@ -66,11 +66,9 @@ def stress(
     draws, points, seed
         As in `value_at_risk`.
     """
-    thinned, names, level = (
-        Thinned.of(post, draws),
-        post.structure.names,
-        checked_levels(level).item(),
-    )
+    thinned = Thinned.of(post, draws)
+    names = post.structure.names
+    level = checked_levels(level).item()
     if tail not in ("lower", "upper"):
         raise ValueError(f"tail must be 'lower' or 'upper', not {tail!r}")
     labels, members = _membership(sectors or {}, names)
@@ -79,11 +77,9 @@ def stress(
 
     def responses(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
         """Mean quantiles, and VaRs, by stressed variable and variable."""
-        impact, extreme, weights = (
-            np.empty((d, d)),
-            np.empty((d, d)),
-            _smooth_quantile(noise.shape[-1], level),
-        )
+        impact = np.empty((d, d))
+        extreme = np.empty((d, d))
+        weights = _smooth_quantile(noise.shape[-1], level)
         for j in range(d):
             scores = sign * scenario.given({j: (score, score)}).scores(noise[:, 0])
             impact[j], extreme[j] = special.ndtr(scores).mean(axis=1), np.sort(scores) @ weights

@@ -115,7 +115,7 @@ class Conditioned:
             if low == high:
                 tops[k] = climbed(j, low)
             elif j in self.given:
-                tops[k], log_mass = _truncated(noise[k], climbed(j, low), climbed(j, high))
+                tops[k], log_mass = truncated(noise[k], climbed(j, low), climbed(j, high))
                 log_weights += log_mass
             scores = tops[k]
             for e, side in reversed(network.climbs[j]):
@@ -158,16 +158,15 @@ class Conditioned:
             total = np.logaddexp(total, mass)
             squares = np.logaddexp(squares, special.logsumexp(2 * log_weights))
             replaced = rng.random(n) < np.exp(mass - total)
-            kept[:, replaced] = noise[
-                :, rng.choice(paths, replaced.sum(), p=special.softmax(log_weights))
-            ]
+            chosen = rng.choice(paths, replaced.sum(), p=special.softmax(log_weights))
+            kept[:, replaced] = noise[:, chosen]
             effective = np.exp(2 * total - squares)
             if effective >= _AMPLE * n:
                 break
         return kept, float(1 / (1 / n + 1 / effective))
 
 
-def _truncated(
+def truncated(
     noise: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Standard normal noise squeezed between two ends, and the log of the mass between them."""

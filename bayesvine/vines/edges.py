@@ -89,6 +89,20 @@ def pair_of(label: str, names: Sequence[str]) -> Pair:
     return names.index(ends[0]), names.index(ends[1]), frozenset(map(names.index, given))
 
 
+def edge_among(edges: Sequence[Edge], label: str) -> Edge:
+    """The one that `label` means, however it is written."""
+    key = edge_key(label)
+    for edge in edges:
+        if edge_key(edge) == key:
+            return edge
+    raise no_such_edge(edges, label)
+
+
+def no_such_edge(edges: Sequence[Edge], label: str) -> ValueError:
+    shown = ", ".join(map(repr, edges[:12])) + (", ..." if len(edges) > 12 else "")
+    return ValueError(f"there is no edge {label!r}; the edges are {shown}")
+
+
 def edge_key(label: str) -> tuple[frozenset[str], ...]:
     """The same for every way of writing one edge."""
     return tuple(map(frozenset, parse_label(label)))

@@ -45,13 +45,18 @@ def workspace(wiring: np.ndarray, d: int, n: int) -> tuple[np.ndarray, np.ndarra
 
 @jit
 def load(
-    table: np.ndarray, wiring: np.ndarray, work: np.ndarray, home: np.ndarray, scores: np.ndarray
+    table: np.ndarray,
+    wiring: np.ndarray,
+    work: np.ndarray,
+    home: np.ndarray,
+    scores: np.ndarray,
+    weights: np.ndarray,
 ) -> tuple:
     """Put the scores in a workspace, after a column that is never read and one of weights."""
     d, n = scores.shape
     rows = padded(n)
     fill(work[:rows], scores[0, :0])
-    fill(work[rows : 2 * rows], np.ones(n))
+    fill(work[rows : 2 * rows], weights)
     for j in range(d):
         fill(work[home[j] :][:rows], scores[j])
     return table, wiring, work, home, d, rows
@@ -116,6 +121,7 @@ def sweep(
     new_params: np.ndarray,
     log_ratios: np.ndarray,
     log_uniforms: np.ndarray,
+    weights: np.ndarray,
 ) -> np.ndarray:
     """Try each edge's new family in turn, by Metropolis-Hastings. Returns which were accepted.
 
@@ -123,7 +129,7 @@ def sweep(
     first test, on the edge's own likelihood, turns hopeless proposals away before any
     descendant is run, and the second test makes up for it exactly. `log_uniforms` is (edges, 2).
     """
-    d, edges, state = len(scores), len(wiring), load(table, wiring, work, home, scores)
+    d, edges, state = len(scores), len(wiring), load(table, wiring, work, home, scores, weights)
     current, place = codes.copy(), home.copy()
     constants = np.empty((edges + 1, most_constants(table)))
     spare, loglik, new_loglik = np.ones(edges, np.int64), np.empty(edges), np.empty(edges)

@@ -76,11 +76,9 @@ def _plan(
             slot = d + 2 * e + (side ^ swap)
             if wanted[slot]:
                 sides[a] += 1 << side
-                place[slot], columns[OUT + side], columns[OUT_ADJOINT + side] = (
-                    end,
-                    end,
-                    end + BLOCK,
-                )
+                place[slot] = end
+                columns[OUT + side] = end
+                columns[OUT_ADJOINT + side] = end + BLOCK
                 end += 2 * BLOCK
                 for _ in range(2 + table[codes[e], SIZE]):
                     columns[taped] = end

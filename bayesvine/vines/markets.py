@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import Structure, checked_names
 
@@ -55,6 +57,8 @@ class MarketVine:
             )
         if isinstance(sectors, str) or (kind != "cvm" and not isinstance(sectors, Mapping)):
             raise TypeError(f"sectors must map each stock to its sector's column, not {sectors!r}")
+        if isinstance(sectors, Mapping) and any(map(np.ndim, sectors.values())):
+            raise TypeError("sectors maps each stock to its sector, not each sector to its stocks")
         own = {str(s): str(sectors[s]) if isinstance(sectors, Mapping) else None for s in sectors}
         vars(self).update(market=str(market), sectors=own, kind=kind, rest=rest)
         checked_names(self._names)

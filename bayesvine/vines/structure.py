@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.vines.edges import Edge, Pair, edge_key, edge_label, make_edge, parse_label, wire
+from bayesvine.vines.edges import (
+    Edge,
+    Pair,
+    edge_key,
+    edge_label,
+    make_edge,
+    no_such_edge,
+    parse_label,
+    wire,
+)
 from bayesvine.vines.shapes import every_shape, random_shape
 
 
@@ -173,8 +182,7 @@ class Structure:
         e = self._positions.get(edge_key(label))
         if e is not None:
             return e, parse_label(label)[0][0] != self.edges[e].conditioned[0]
-        shown = ", ".join(map(repr, self.edges[:12])) + (", ..." if len(self.edges) > 12 else "")
-        raise ValueError(f"there is no edge {label!r}; the edges are {shown}")
+        raise no_such_edge(self.edges, label)
 
     def __repr__(self) -> str:
         lines = [f"Structure on {len(self.names)} variables"]

@@ -13,10 +13,8 @@ def correlations():
 
 
 def test_rank_correlations_of_a_gaussian_vine():
-    spearman, kendall = (
-        6 / np.pi * np.arcsin(correlations() / 2),
-        2 / np.pi * np.arcsin(correlations()),
-    )
+    spearman = 6 / np.pi * np.arcsin(correlations() / 2)
+    kendall = 2 / np.pi * np.arcsin(correlations())
     within_reported_error(bv.rank_correlation(normal_fit()), spearman)
     within_reported_error(bv.rank_correlation(normal_fit(), "kendall"), kendall)
     np.testing.assert_allclose(

@@ -17,7 +17,9 @@ def diagnosed(codes=1, shift=0.0, diverging=0, repeat=1):
     theta = np.repeat(theta, repeat, axis=1)[:, : SHAPE[1]]
     flags = (np.arange(2000) < diverging).reshape(4, 500)
     groups = {
-        "posterior": draws_dataset(STRUCTURE, CHOICES, np.broadcast_to(codes, SHAPE), theta, {}),
+        "posterior": draws_dataset(
+            STRUCTURE.names, STRUCTURE.edges, CHOICES, np.broadcast_to(codes, SHAPE), theta, {}
+        ),
         "sample_stats": statistics_dataset({"diverging": flags}, ["diverging"]),
     }
     return bv.diagnose(replace(ranks_fit(), _groups=groups))

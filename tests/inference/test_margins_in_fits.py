@@ -15,7 +15,7 @@ def test_garch_margins_converge_with_defaults():
     )
     assert bv.diagnose(post).ok
     assert post.approximations == ()
-    assert post.idata["posterior"]["beta"].dims == ("chain", "draw", "variable")
+    assert post.idata["posterior"]["beta"].sel(variable="DEM").dims == ("chain", "draw")
 
 
 def test_joint_normal_margins_give_the_exact_posterior():
@@ -75,10 +75,8 @@ def test_nine_standard_deviations_under_normal_margins():
         draws=10,
         log_likelihood=True,
     )
-    draw, (ab, bc, partial) = (
-        post.idata["posterior"].isel(chain=0, draw=0),
-        post._arrays["params"][0, 0, :, 0],
-    )
+    draw = post.idata["posterior"].isel(chain=0, draw=0)
+    ab, bc, partial = post._arrays["params"][0, 0, :, 0]
     ac = ab * bc + partial * np.sqrt((1 - ab**2) * (1 - bc**2))
     covariance = np.array([[1, ab, ac], [ab, 1, bc], [ac, bc, 1]]) * np.outer(
         draw["sigma"], draw["sigma"]

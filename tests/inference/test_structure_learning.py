@@ -112,7 +112,9 @@ def test_every_other_analysis_takes_a_learnt_structure(tmp_path):
     np.testing.assert_allclose(partial, bv.rank_correlation(post, "kendall", draws=20), atol=0.02)
     given = bv.simulate(post, 2000, {"x0": 1.0, "x3": 1.0}, draws=20, seed=0)
     assert given["x1"].mean() == pytest.approx(0.8 / 1.4, abs=0.15)
-    assert float(bv.stress(post, draws=8, points=256).covar.min()) > 2
+    covar = bv.stress(post, draws=8, points=256).covar.sel(stressed="x0", variable="x1")
+    rho = COVARIANCE[0, 1]
+    assert float(covar.mean()) == pytest.approx(2.326 * (rho + (1 - rho**2) ** 0.5), rel=0.1)
     assert bv.tail_dependence(post).sizes["edge"] == len(bv.summary(post))
     pointwise = bv.with_log_likelihood(post).idata["log_likelihood"]["data"].mean()
     rows = post.idata["observed_data"]["data"].values

@@ -10,6 +10,7 @@ from random_vines import random_vine
 from scipy import special, stats
 
 import bayesvine as bv
+from bayesvine.report.plots import style
 
 NAMES = ["<b>x</b>", r"a$\b$", "_a,b|c"]  # as mathematics, the second would not parse
 PLOTS = [name for name in bv.__all__ if name.startswith("plot_")]
@@ -32,6 +33,7 @@ def results():
         "plot_stress": bv.stress(post, draws=8, points=64),
         "plot_frontier": frontier,
         "plot_frontier_weights": frontier,
+        "plot_goodness_of_fit": bv.goodness_of_fit(post, replications=20, progressbar=False),
         "plot_backtest": bv.backtest(
             data, [1, 1, 1], window=100, models=["historical"], checkpoints=False, cores=1
         ),
@@ -114,3 +116,9 @@ def test_a_table_of_one_cell_has_that_cell():
     post = quick_fit(returns()[["a", "b"]], families="gaussian", method="sequential")
     corners = bv.plot_family_probabilities(post).collections[0].get_coordinates()
     assert np.ptp(corners, axis=(0, 1)).tolist() == [1, 1]
+
+
+def test_long_names_stay_distinct():
+    names = [f"Total return index of the {s} sector, net of dividends" for s in ("oil", "bank")]
+    assert style.Labels([*names, "x"]).all == ["oil", "bank", "x"]
+    assert len(set(style.Labels(f"{'a' * 20}{k}{'b' * 20}" for k in range(3)).all)) == 3

@@ -173,9 +173,7 @@ def test_the_frontier_of_many_real_stocks_reaches_the_greatest_mean():
 
 def test_no_frontier_fails_on_ordinary_inputs():
     rng, sd = np.random.default_rng(0), np.array([24, 36, 17, 22, 16, 19]) / 1e3
-    limits, covariance = (
-        Constraints.of(list("abcdef"), (0, 1), None),
-        (0.4 + 0.6 * np.eye(6)) * np.outer(sd, sd),
-    )
+    limits = Constraints.of(list("abcdef"), (0, 1), None)
+    covariance = (0.4 + 0.6 * np.eye(6)) * np.outer(sd, sd)
     for mean in rng.normal(1e-3, 1e-3, (260, 6)):
         assert np.isfinite(optimisers.frontier(mean, covariance, limits, 20)).all()

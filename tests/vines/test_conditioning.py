@@ -67,10 +67,8 @@ def test_values_match_quadrature_of_the_density():
 
 @pytest.mark.parametrize("kind", ["rvine", "cvine", "dvine"])
 def test_selection_can_be_told_what_will_be_given(kind):
-    u, given = (
-        pd.DataFrame(MIXED.sample(300, seed=0), columns=NAMES),
-        {"a": 0.1, "c": 0.2, "e": 0.3},
-    )
+    u = pd.DataFrame(MIXED.sample(300, seed=0), columns=NAMES)
+    given = {"a": 0.1, "c": 0.2, "e": 0.3}
     model = bv.VineModel(u, structure=kind, families=["gaussian"], conditioning=list(given))
     vine = bv.Vine(model.structure, [bv.PairCopula("frank", 2)] * 10)
     assert vine.sample(10, given).effective_sample_size == 10

@@ -52,7 +52,7 @@ def test_each_verdict_turns_on_the_exact_change_in_the_likelihood(d, truncation,
             trial[0][e], trial[1][e] = proposal[0][e], proposal[1][e]
             log_uniforms[e] += thresholds(network, scores, state, trial, e, log_ratios[e])
             state = trial if expected[e] else state
-        arguments = scores, *start, *proposal, log_ratios, log_uniforms
+        arguments = scores, *start, *proposal, log_ratios, log_uniforms, np.ones(scores.shape[1])
         accepted = sweep(network.table, network.wiring, *memory, *arguments)
         assert accepted.tolist() == expected.tolist()
 
@@ -61,5 +61,5 @@ def test_each_verdict_turns_on_the_exact_change_in_the_likelihood(d, truncation,
 def test_an_impossible_proposal_is_rejected(rho, log_ratio):
     table, scores = Network(ONE_EDGE, CHOICES).table, np.ones((2, 5))
     state = np.array([0]), np.zeros((1, 3)), np.array([1]), np.full((1, 3), rho)
-    verdict = np.array([log_ratio]), np.full((1, 2), -1e9)
+    verdict = np.array([log_ratio]), np.full((1, 2), -1e9), np.ones(5)
     assert not sweep(table, ONE_EDGE, *workspace(ONE_EDGE, 2, 5), scores, *state, *verdict).any()

@@ -8,9 +8,9 @@ from scipy import ndimage, stats
 
 from bayesvine.analysis.dependence import rank_correlation
 from bayesvine.analysis.fitted import edge_scores, observed_scores, replicated_scores
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
-from bayesvine.vines.edges import parse_label
+from bayesvine.vines.edges import edge_among, joined, parse_label
 from bayesvine.vines.network import ONE_EDGE, Network
 
 _MASSES = (0.99, 0.9, 0.5)
@@ -19,15 +19,20 @@ _GRID = np.linspace(-_REACH, _REACH, 121)
 
 
 def plot_contours(
-    post: Posterior, edge: str | None = None, *, prob: float = 0.95, ax: Axes | None = None
+    post: Fitted,
+    edge: str | Sequence[str] | None = None,
+    *,
+    prob: float = 0.95,
+    ax: Axes | None = None,
 ) -> Axes:
     """One edge's density on the normal scale, over its arguments; by default, the first edge's.
 
     The lines enclose 50%, 90% and 99% of the posterior mean density, and each has a pointwise
     `prob` band. Past the first tree, the points are scores given the conditioning variables.
     """
-    structure, ends = checked_posterior(post).structure, style.tails_of(prob)
-    edge = structure.edges[0 if edge is None else structure._locate(edge)[0]]
+    edges, ends = checked_fit(post)._main_edges, style.tails_of(prob)
+    label = edge if isinstance(edge, str) else joined(edge or ())
+    edge = edge_among(edges, label) if label else edges[0]
     grid, own = np.stack(np.meshgrid(_GRID, _GRID)).reshape(2, -1), post._draws.sel(edge=[edge])
     codes, params = (np.concatenate(own[name].values) for name in ("family", "params"))
     network, present = Network(ONE_EDGE, post._choices), np.flatnonzero(codes >= 0)
@@ -42,24 +47,23 @@ def plot_contours(
     levels = _enclosing(mean)
     bands(ax, _GRID, np.quantile(densities, ends, axis=0), levels)
     ax.contour(_GRID, _GRID, mean, levels, colors=style.BLUE, linewidths=1)
-    first, second = map(style.name_text, parse_label(edge)[0])
+    labels = style.labels_of(post)
+    first, second = (labels[name] for name in parse_label(edge)[0])
     ax.set(xlabel=f"normal score of {first}", ylabel=f"normal score of {second}", aspect=1)
-    style.title(ax, f"{style.edge_text(edge)}\n50%, 90% and 99% regions", post)
+    style.title(ax, f"{labels.edge(edge)}\n50%, 90% and 99% regions", post)
     return ax
 
 
-def plot_pairs(post: Posterior, variables: Sequence[str] | None = None) -> np.ndarray:
+def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarray:
     """Every pair of some variables, by default the first six, unconditionally.
 
     Below the diagonal are the normal scores, under smoothed contours of rows simulated from the
     posterior predictive. Above it is Kendall's tau, with its 95% interval.
     """
-    columns = style.positions(checked_posterior(post), variables, _MOST_VARIABLES)
+    columns = style.positions(checked_fit(post), variables, _MOST_VARIABLES)
     names, size = post.structure.names, len(columns)
-    scores, simulated = (
-        observed_scores(post)[columns],
-        np.concatenate(replicated_scores(post, 100, 2000, columns), axis=1),
-    )
+    scores = observed_scores(post)[columns]
+    simulated = np.concatenate(replicated_scores(post, 100, 2000, columns), axis=1)
     tau = rank_correlation(post, "kendall", draws=100, points=1024).stack(sample=("chain", "draw"))
     axes = style.panels(size, size, max(1.5 * size, 5), max(1.5 * size, 5) + 0.3)
     for (i, j), ax in np.ndenumerate(axes):
@@ -75,7 +79,7 @@ def plot_pairs(post: Posterior, variables: Sequence[str] | None = None) -> np.nd
             continue
         draws = tau.values[columns[i], columns[j]]
         text = "{:.2f}\n[{:.2f}, {:.2f}]".format(draws.mean(), *np.quantile(draws, [0.025, 0.975]))
-        text = style.name_text(names[columns[i]]) if i == j else f"tau {text}"
+        text = style.labels_of(post).all[columns[i]] if i == j else f"tau {text}"
         weight = "bold" if i == j else "normal"
         ax.text(
             0.5,

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.summaries import family_probabilities
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
@@ -14,7 +14,7 @@ _ROWS, _ROW_INCHES = 40, 0.22
 
 
 def plot_family_probabilities(
-    post: Posterior, trees: int | None = None, *, ax: Axes | None = None
+    post: Fitted, trees: int | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The probability of each family on each edge, for families that reach 0.01 somewhere.
 
@@ -23,7 +23,7 @@ def plot_family_probabilities(
     edges, scope = _shown(post, trees)
     table = family_probabilities(post).loc[edges]
     table = table.loc[:, table.max() >= style.NOTABLE]
-    rows = list(map(style.edge_text, edges))
+    rows = list(map(style.labels_of(post).edge, edges))
     width = max(style.inches(rows) + 0.34 * table.shape[1], 4.5) + 0.4
     ax = style.panel(ax, width, 1.5 + _ROW_INCHES * len(rows))
     style.probability_table(ax, table, rows, list(table))
@@ -32,7 +32,7 @@ def plot_family_probabilities(
 
 
 def plot_tau(
-    post: Posterior, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
+    post: Fitted, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """A forest plot of Kendall's tau: the mean, the central half, and the `prob` interval.
 
@@ -44,24 +44,24 @@ def plot_tau(
 
 
 def plot_tail_dependence(
-    post: Posterior, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
+    post: Fitted, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """A forest plot of lower and upper tail dependence, as in `plot_tau`."""
     tails = {"lambda_lower": "lower", "lambda_upper": "upper"}
     return _forest(post, trees, prob, ax, "Tail dependence", tails)
 
 
-def _shown(post: Posterior, trees: int | None) -> tuple[list[Edge], str]:
-    structure = checked_posterior(post).structure
+def _shown(post: Fitted, trees: int | None) -> tuple[list[Edge], str]:
+    edges = checked_fit(post)._main_edges
     if trees is None:
-        trees = max(structure.edges[_ROWS].tree - 1, 1) if structure.edges[_ROWS:] else None
-    kept = checked_truncation(trees, len(structure.names))
-    scope = f", in {kept} of {structure.truncation} trees" * (kept < structure.truncation)
-    return [edge for edge in structure.edges if edge.tree <= kept], scope
+        trees = max(edges[_ROWS].tree - 1, 1) if edges[_ROWS:] else None
+    kept = checked_truncation(trees, len(post.structure.names))
+    scope = f", in {kept} of {edges[-1].tree} trees" * (kept < edges[-1].tree)
+    return [edge for edge in edges if edge.tree <= kept], scope
 
 
 def _forest(
-    post: Posterior,
+    post: Fitted,
     trees: int | None,
     prob: float,
     ax: Axes | None,
@@ -69,7 +69,7 @@ def _forest(
     variables: dict[str, str],
 ) -> Axes:
     (edges, scope), ends = _shown(post, trees), style.tails_of(prob)
-    rows, entries = list(map(style.edge_text, edges)), []
+    rows, entries = list(map(style.labels_of(post).edge, edges)), []
     ax = style.panel(
         ax, 5 + style.inches(rows), 1.2 + (0.14 + 0.08 * len(variables)) * max(len(rows), 4)
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayesvine.analysis.fitted import typical_margins
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import autocorrelations
 from bayesvine.report.plots import style
 
@@ -19,14 +19,14 @@ _HEADINGS = (
 )
 
 
-def plot_margins(post: Posterior, variables: Sequence[str] | None = None) -> np.ndarray:
+def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarray:
     """A row of checks for each variable, by default the first 20, at the median parameters.
 
     The panels are the residuals in order; a detrended normal quantile plot of their scores, if
     the margin has a law; and the autocorrelations of the residuals and of their squares. A right
     margin stays within the grey bands at about 95% of the points.
     """
-    columns = style.positions(checked_posterior(post), variables, _MOST_VARIABLES)
+    columns = style.positions(checked_fit(post), variables, _MOST_VARIABLES)
     names, typical = post.structure.names, typical_margins(post)
     axes = style.panels(len(columns), 4, 9, 0.9 + 1.05 * len(columns), sharex="col")
     for (series, law, *lagged), j in zip(axes, columns, strict=True):
@@ -34,7 +34,7 @@ def plot_margins(post: Posterior, variables: Sequence[str] | None = None) -> np.
         n = len(residuals)
         series.plot(residuals, color=style.BLUE, linewidth=0.4, rasterized=True)
         series.set_ylabel(
-            style.name_text(names[j]), rotation=0, ha="right", va="center", fontsize=9
+            style.labels_of(post).all[j], rotation=0, ha="right", va="center", fontsize=9
         )
         if scores is None:
             law.text(

@@ -12,7 +12,8 @@ from scipy import stats
 
 from bayesvine.analysis.dependence import rank_correlation, tail_concentration
 from bayesvine.analysis.fitted import observed_scores, replicated_scores
-from bayesvine.inference.posterior import Posterior, checked_posterior
+from bayesvine.classical.distances import empirical_copula
+from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
 from bayesvine.report.plots.densities import bands
 from bayesvine.vines.edges import parse_label
@@ -22,7 +23,7 @@ _TAILS = np.array([0.005, 0.015, 0.04, 0.08, 0.15, 0.25, 0.37, 0.5])
 
 
 def plot_copula_fit(
-    post: Posterior,
+    post: Fitted,
     variables: Sequence[str] | None = None,
     *,
     prob: float = 0.95,
@@ -36,16 +37,25 @@ def plot_copula_fit(
     pair, ends = _pair(post, variables), style.tails_of(prob)
     observed, grid = observed_scores(post)[pair], np.linspace(0, 1, _CELLS + 1)
     replicated = np.array(
-        [_empirical(s) for s in replicated_scores(post, 200, observed.shape[1], pair)]
+        [
+            empirical_copula(s, _CELLS).T
+            for s in replicated_scores(post, 200, observed.shape[1], pair)
+        ]
     )
     ax = style.panel(ax, 6.4, 4.8)
     bands(ax, grid, np.quantile(replicated, ends, axis=0), _LEVELS)
     ax.contour(grid, grid, replicated.mean(axis=0), _LEVELS, colors=style.BLUE, linewidths=1)
     ax.contour(
-        grid, grid, _empirical(observed), _LEVELS, colors=style.RED, linewidths=1, linestyles="--"
+        grid,
+        grid,
+        empirical_copula(observed, _CELLS).T,
+        _LEVELS,
+        colors=style.RED,
+        linewidths=1,
+        linestyles="--",
     )
     ax.secondary_yaxis("right").set_yticks(_LEVELS, map(str, _LEVELS), fontsize=style.SMALL)
-    first, second = (style.name_text(post.structure.names[j]) for j in pair)
+    first, second = (style.labels_of(post).all[j] for j in pair)
     ax.set(xlabel=f"quantile of {first}", ylabel=f"quantile of {second}", aspect=1)
     lines = Line2D([], [], color=style.BLUE), Line2D([], [], color=style.RED, linestyle="--")
     style.legend(ax, zip(lines, ["fitted", "empirical"], strict=True), gap=0.08)
@@ -54,7 +64,7 @@ def plot_copula_fit(
 
 
 def plot_tail_concentration(
-    post: Posterior,
+    post: Fitted,
     variables: Sequence[str] | None = None,
     *,
     prob: float = 0.95,
@@ -85,12 +95,13 @@ def plot_tail_concentration(
     labels = "posterior mean", f"{100 * prob:g}% band", "sample", "independence"
     style.legend(ax, zip([line, band, points, chance], labels, strict=True))
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="quantile", ylabel="chance of both, given one")
-    style.title(ax, f"Tail concentration of {' and '.join(map(style.name_text, names))}", post)
+    first, second = (style.labels_of(post).all[j] for j in pair)
+    style.title(ax, f"Tail concentration of {first} and {second}", post)
     return ax
 
 
 def plot_correlations(
-    draws: Posterior | xr.DataArray, *, prob: float = 0.95, ax: Axes | None = None
+    draws: Fitted | xr.DataArray, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Correlation ellipses, from the result of `rank_correlation` or from a posterior.
 
@@ -98,15 +109,11 @@ def plot_correlations(
     ends of the `prob` interval.
     """
     matrix = style.result_of(draws, xr.DataArray, rank_correlation)
-    names, values = (
-        list(map(style.name_text, matrix["variable"].values)),
-        np.concatenate(matrix.values),
-    )
-    mean, ends, d = (
-        values.mean(axis=0),
-        np.quantile(values, style.tails_of(prob), axis=0),
-        len(names),
-    )
+    names = style.Labels(matrix["variable"].values).all
+    values = np.concatenate(matrix.values)
+    mean = values.mean(axis=0)
+    ends = np.quantile(values, style.tails_of(prob), axis=0)
+    d = len(names)
     side = max(0.45 * d, 3.6) + style.inches(names)
     ax = style.panel(ax, side + 0.6, side + 0.7)
     for j, i in combinations(range(d), 2):
@@ -135,16 +142,9 @@ def plot_correlations(
     return ax
 
 
-def _pair(post: Posterior, variables: Sequence[str] | None) -> list[int]:
-    first = checked_posterior(post).structure.edges[0]
+def _pair(post: Fitted, variables: Sequence[str] | None) -> list[int]:
+    first = checked_fit(post)._main_edges[0]
     pair = style.positions(post, parse_label(first)[0] if variables is None else variables, 2)
     if len(pair) != 2:
         raise ValueError(f"variables must be two names, not {variables!r}")
     return pair
-
-
-def _empirical(scores: np.ndarray) -> np.ndarray:
-    """The empirical copula on the grid, with the second variable down the rows."""
-    u = (stats.rankdata(scores, axis=1) - 0.5) / scores.shape[1]
-    counts = np.histogram2d(u[1], u[0], _CELLS, [[0, 1]] * 2)[0]
-    return np.pad(counts.cumsum(axis=0).cumsum(axis=1), (1, 0)) / scores.shape[1]

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
 from bayesvine.risk.frontier import efficient_frontier
 from bayesvine.risk.portfolios import portfolio_weights
@@ -15,14 +15,14 @@ _REGIONS = 3
 
 
 def plot_weights(
-    draws: Posterior | xr.DataArray, *, prob: float = 0.95, ax: Axes | None = None
+    draws: Fitted | xr.DataArray, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Box plots of the result of `portfolio_weights`; for a posterior, of the least variance's.
 
     The whiskers span the `prob` interval. Draws that have no solution are left out.
     """
     weights = style.result_of(draws, xr.DataArray, portfolio_weights)
-    names, percents = list(map(style.name_text, weights["variable"].values)), style.tails_of(prob)
+    names, percents = style.Labels(weights["variable"].values).all, style.tails_of(prob)
     solved = pd.DataFrame(np.concatenate(weights.values)).dropna().to_numpy()
     ax = style.panel(ax, 5 + style.inches(names), 1.3 + 0.26 * max(len(names), 5))
     ax.bxp(
@@ -42,15 +42,13 @@ def plot_weights(
     return ax
 
 
-def plot_frontier(frontier: Posterior | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_frontier(frontier: Fitted | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The result of `efficient_frontier`, beside the classical frontier.
 
     Credible and bootstrap regions are drawn for the portfolios at both ends and in the middle.
     """
-    frontier, ax = (
-        style.result_of(frontier, xr.Dataset, efficient_frontier),
-        style.panel(ax, 7.6, 4.4),
-    )
+    frontier = style.result_of(frontier, xr.Dataset, efficient_frontier)
+    ax = style.panel(ax, 7.6, 4.4)
     size, percent, entries = frontier.sizes["point"], f"{100 * frontier.attrs['prob']:g}%", []
     shown = np.unique(np.linspace(0, size - 1, _REGIONS).round().astype(int))
     mean = frontier[["risk", "expected_return"]].mean(("chain", "draw"))
@@ -77,7 +75,7 @@ def plot_frontier(frontier: Posterior | xr.Dataset, *, ax: Axes | None = None) -
     return ax
 
 
-def plot_frontier_weights(frontier: Posterior | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_frontier_weights(frontier: Fitted | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Mean weights along the result of `efficient_frontier`, with the central half of the draws.
 
     The seven largest holdings are named, and any others are grey.
@@ -89,7 +87,7 @@ def plot_frontier_weights(frontier: Posterior | xr.Dataset, *, ax: Axes | None =
     for j, colour, marker in zip(order, style.PALETTE, "os^vDPX", strict=False):
         ax.fill_between(points, *ends.values[..., j], color=colour, alpha=0.12, linewidth=0)
         (line,) = ax.plot(points, mean.values[:, j], color=colour, marker=marker, ms=3)
-        entries.append((line, style.name_text(weights["variable"].values[j])))
+        entries.append((line, style.Labels(weights["variable"].values).all[j]))
     if len(rest := order[len(style.PALETTE) :]):
         lines = ax.plot(points, mean.values[:, rest], color=style.GREY, linewidth=0.5, zorder=1)
         entries.append((lines[0], f"{len(rest)} more"))

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.summaries import summary
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
 from bayesvine.risk.backtests import Backtest
 from bayesvine.risk.stress import Stress, stress
@@ -34,6 +34,10 @@ def plot_value_at_risk(
     if not isinstance(draws, xr.DataArray):
         raise TypeError(f"expected the draws that value_at_risk gives, not {type(draws).__name__}")
     table, dims = summary(draws, prob), [dim for dim in draws.dims if dim not in ("chain", "draw")]
+    if draws.sizes["chain"] * draws.sizes["draw"] < 2:
+        raise ValueError(
+            "a point estimate has one VaR and no spread; plot that of its `bootstrap()`"
+        )
     columns = draws.transpose(..., "chain", "draw").values.reshape(len(table), -1)
     ax, entries = style.panel(ax, 7, 3.6), list[tuple[Artist, str]]()
     for k, (key, mean, _, low, high, *_) in enumerate(table.itertuples()):
@@ -66,7 +70,7 @@ def plot_value_at_risk(
 
 
 def plot_stress(
-    result: Posterior | Stress,
+    result: Fitted | Stress,
     matrix: str = "sector_on_sector",
     *,
     prob: float = 0.95,
@@ -79,7 +83,7 @@ def plot_stress(
     if matrix not in _MATRICES:
         raise ValueError(f"matrix must be one of {tuple(_MATRICES)}, not {matrix!r}")
     draws = getattr(style.result_of(result, Stress, stress), matrix)
-    rows, columns = (list(map(style.name_text, draws[dim].values)) for dim in draws.dims[2:])
+    rows, columns = (style.Labels(draws[dim].values).all for dim in draws.dims[2:])
     table, roomy = summary(draws, prob).to_numpy()[:, [0, 2, 3]], len(columns) <= 8
     number = "{:#.3g}" if matrix == "covar" else "{:.2f}"
     layout = f"{number}\n[{number}, {number}]" if roomy else number
@@ -119,11 +123,9 @@ def plot_backtest(
     level, model = max(levels) if level is None else level, model or models[0]
     if level not in levels or model not in models:
         raise ValueError(f"this backtest has the levels {levels} and the models {models}")
-    losses, hits, ax = (
-        result.losses,
-        result.violations.xs(level, axis=1, level=1),
-        style.panel(ax, 9, 3.8),
-    )
+    losses = result.losses
+    hits = result.violations.xs(level, axis=1, level=1)
+    ax = style.panel(ax, 9, 3.8)
     days = losses.index if losses.index.dtype.kind in "Miuf" else pd.RangeIndex(len(losses))
     entries = [(ax.plot(days, losses, ".", color=style.GREY, ms=2)[0], "loss")]
     for name, colour in zip(

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.vines.edges import joined, parse_label
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -27,6 +27,11 @@ GREY, PALE = "#767676", "#D9D9D9"
 SMALL = 8  # points
 NOTABLE = 0.01  # a smaller probability gets no text
 _LONGEST_NAME = 22
+_CAVEATS = {
+    "sequential": "\n(sequential approximation)",
+    "bootstrap": "\n(bootstrap replications, not a posterior)",
+    "estimate": "\n(a point estimate, without its uncertainty)",
+}
 
 Result = TypeVar("Result")
 
@@ -34,6 +39,8 @@ Result = TypeVar("Result")
 def panel(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
     if ax is None:
         _, ax = plt.subplots(figsize=(width, height), layout="compressed")
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -44,11 +51,9 @@ def panels(rows: int, columns: int, width: float, height: float, **options: Any)
 
 
 def title(ax: Axes, text: str, post: Any = None) -> None:
-    """A Posterior or draws from the sequential method are marked as approximate."""
-    method = (
-        post.method if isinstance(post, Posterior) else getattr(post, "attrs", {}).get("method")
-    )
-    ax.set_title(text + "\n(sequential approximation)" * (method == "sequential"), fontsize=10)
+    """What is not the exact posterior says so."""
+    method = post.method if isinstance(post, Fitted) else getattr(post, "attrs", {}).get("method")
+    ax.set_title(text + _CAVEATS.get(str(method), ""), fontsize=10)
 
 
 def legend(ax: Axes, entries: Iterable[tuple[Any, str]], gap: float = 0) -> None:
@@ -64,20 +69,38 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]], gap: float = 0) -> None
     )
 
 
-def name_text(name: object) -> str:
-    """Short and on one line. Between two dollar signs, matplotlib would set mathematics."""
-    text = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
-    if len(text) > _LONGEST_NAME:
-        text = f"{text[: _LONGEST_NAME - 9]}…{text[-8:]}"
-    return text.replace("$", r"\$")
+class Labels:
+    """Names as short, distinct texts on one line."""
+
+    def __init__(self, names: Iterable[object]) -> None:
+        self.names = list(map(str, names))
+        words = [
+            "".join(c if c.isprintable() else " " for c in name).split() for name in self.names
+        ]
+        long = [own for own in words if len(" ".join(own)) > _LONGEST_NAME]
+        shared = set.intersection(*map(set, long)) if len(long) > 1 else set()
+        texts = [
+            _shortened([w for w in own if w not in shared] or own) if own in long else " ".join(own)
+            for own in words
+        ]
+        texts = [f"{t} ({k + 1})" if texts.count(t) > 1 else t for k, t in enumerate(texts)]
+        # Between two dollar signs, matplotlib would set mathematics.
+        self.all = [text.replace("$", r"\$") for text in texts]
+
+    def __getitem__(self, name: object) -> str:
+        return self.all[self.names.index(str(name))]
+
+    def edge(self, label: str) -> str:
+        """A long list of conditioning variables is counted instead."""
+        pair, given = (joined(self[name] for name in names) for names in parse_label(label))
+        count = len(parse_label(label)[1])
+        given = f"{count} others" if count > 1 and len(given) > _LONGEST_NAME else given
+        return f"{pair} | {given}" if count else pair
 
 
-def edge_text(label: str) -> str:
-    """A long list of conditioning variables is counted instead."""
-    pair, given = (joined(map(name_text, names)) for names in parse_label(label))
-    count = len(parse_label(label)[1])
-    given = f"{count} others" if count > 1 and len(given) > _LONGEST_NAME else given
-    return f"{pair} | {given}" if count else pair
+def _shortened(words: list[str]) -> str:
+    text = " ".join(words)
+    return f"{text[: _LONGEST_NAME - 9]}…{text[-8:]}" if len(text) > _LONGEST_NAME else text
 
 
 def inches(texts: Iterable[str], size: float = SMALL) -> float:
@@ -90,9 +113,9 @@ def inches(texts: Iterable[str], size: float = SMALL) -> float:
     )
 
 
-def result_of(given: Any, kind: type[Result], function: Callable[[Posterior], Any]) -> Result:
+def result_of(given: Any, kind: type[Result], function: Callable[[Fitted], Any]) -> Result:
     """A function's result as it was given, or with its defaults if a Posterior was."""
-    result = function(given) if isinstance(given, Posterior) else given
+    result = function(given) if isinstance(given, Fitted) else given
     if not isinstance(result, kind):
         raise TypeError(
             f"expected a Posterior or the result of {function.__name__}, not {type(given).__name__}"
@@ -100,7 +123,11 @@ def result_of(given: Any, kind: type[Result], function: Callable[[Posterior], An
     return result
 
 
-def positions(post: Posterior, variables: Any, most: int) -> list[int]:
+def labels_of(post: Fitted) -> Labels:
+    return Labels(post.structure.names)
+
+
+def positions(post: Fitted, variables: Any, most: int) -> list[int]:
     """Of the variables named, or else of the first few."""
     names = post.structure.names
     wanted = names[:most] if variables is None else np.ravel(variables).astype(str).tolist()

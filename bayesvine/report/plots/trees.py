@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from scipy.sparse import coo_array, csgraph
 
 from bayesvine.analysis.summaries import edge_probabilities, summary
-from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
-from bayesvine.vines.edges import Edge, joined
+from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
 from bayesvine.vines.vine import Vine
 
@@ -18,7 +18,7 @@ _NODE = {"boxstyle": "round,pad=0.3", "facecolor": "#E3F0F8", "edgecolor": style
 _LABEL = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none"}
 
 
-def plot_vine(model: Posterior | Vine, trees: int = _TREES, *, ax: Axes | None = None) -> Axes:
+def plot_vine(model: Fitted | Vine, trees: int = _TREES, *, ax: Axes | None = None) -> Axes:
     """The first trees, with each edge's family and Kendall's tau.
 
     For a posterior, they are the likeliest family and tau's mean. Lines are thicker for a larger
@@ -28,10 +28,12 @@ def plot_vine(model: Posterior | Vine, trees: int = _TREES, *, ax: Axes | None =
         marks = model._table()[["family", "tau"]]
     else:
         marks = summary(model)[["family", "tau_mean"]]
-    structure = model.structure
+    if not (structure := model.structure).edges:
+        raise ValueError("this copula has no trees to draw")
     shown = min(checked_truncation(trees, len(structure.names)), structure.truncation)
     made, ax, top, widest = ax is None, style.panel(ax), 0.0, 4.0
-    parents: dict[frozenset[str], str] = {}
+    labels = style.Labels(structure.names)
+    parents = {frozenset({name}): labels[name] for name in structure.names}
     for tree in range(1, shown + 1):
         edges = [edge for edge in structure.edges if edge.tree == tree]
         ax.text(0, top + _HEADING / 2, f"Tree {tree}", weight="bold", fontsize=9, va="center")
@@ -39,7 +41,7 @@ def plot_vine(model: Posterior | Vine, trees: int = _TREES, *, ax: Axes | None =
             ax, edges, [tuple(marks.loc[e]) for e in edges], parents, top + _HEADING
         )
         top, widest = top + _HEADING + height, max(widest, width)
-        parents = {frozenset(e.conditioned + e.conditioning): style.edge_text(e) for e in edges}
+        parents = {frozenset(e.conditioned + e.conditioning): labels.edge(e) for e in edges}
     ax.set(xlim=(0, widest), ylim=(top or 1, 0))
     ax.set_axis_off()
     style.title(
@@ -50,10 +52,10 @@ def plot_vine(model: Posterior | Vine, trees: int = _TREES, *, ax: Axes | None =
     return ax
 
 
-def plot_edge_probabilities(post: Posterior, *, ax: Axes | None = None) -> Axes:
+def plot_edge_probabilities(post: Fitted, *, ax: Axes | None = None) -> Axes:
     """The probability that the first tree joins each pair, for a fit with `structure="learn"`."""
     table = edge_probabilities(post)
-    names = list(map(style.name_text, table))
+    names = style.Labels(table).all
     side = max(0.36 * len(names), 3.4) + style.inches(names)
     ax = style.panel(ax, side + 0.4, side + 0.5)
     style.probability_table(ax, table, names, names)
@@ -73,8 +75,7 @@ def _draw(
     nodes = list(dict.fromkeys(node for pair in ends for node in pair))
     links = [(nodes.index(a), nodes.index(b)) for a, b in ends]
     places = _tidy(links)
-    boxes = [names.get(n) or joined(map(style.name_text, n)) for n in nodes]
-    boxes = ["\n| ".join(box.rsplit(" | ", 1)) if names else box for box in boxes]
+    boxes = ["\n| ".join(names[n].rsplit(" | ", 1)) if len(n) > 2 else names[n] for n in nodes]
     labels = [f"{family}\n{tau:z.2f}" for family, tau in marks]
     box, label = style.inches(boxes) + 0.2, style.inches(labels, style.SMALL - 1) + 0.3
     depth, breadth = (max(values) for values in zip(*places, strict=True))

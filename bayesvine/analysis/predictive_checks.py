@@ -1,0 +1,92 @@
+"""The data's dependence against that of samples from the posterior predictive. All is in ranks."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from bayesvine.analysis.fitted import observed_scores, replicated_scores
+from bayesvine.data.messages import counted
+from bayesvine.inference.posterior import Posterior
+from bayesvine.inference.progress import progress
+from bayesvine.numerics.dominance import counts_below, unit_ranks
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.vines.arguments import Seed
+from bayesvine.vines.edges import joined
+
+BY_PAIR = ("tau", "lower tail", "upper tail")
+_OVERALL = ("empirical copula", "Kendall's process")
+_GRID, _PROBES, _BATCH = np.linspace(0, 1, 101)[1:-1], 1000, 20
+_ENDS = [0.025, 0.975]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveChecks:
+    """A posterior's predictive checks. `plot_goodness_of_fit` shows them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By `check` and `variables`: the `observed` figure, the mean and 95% interval of the
+        replicates', and `p_value`, the chance of a replicate as extreme. The data shaped the fit,
+        so these p-values lean toward 1; a small one is a clear miss.
+    kendall : Dataset
+        Kendall's function on a grid `t`: `observed`, and `replicated` by `replication`.
+    """
+
+    table: pd.DataFrame
+    kendall: xr.Dataset
+
+    def __repr__(self) -> str:
+        missed = self.table[self.table["p_value"] < 0.05].sort_values("p_value")
+        heading = f"Of {counted(len(self.table), 'predictive check')}, {len(missed)} had p < 0.05"
+        return heading + f"\n{missed.round(3)}" * (len(missed) > 0)
+
+
+def predictive_checks(
+    post: Posterior, replications: int, q: float, seed: Seed, progressbar: bool
+) -> PredictiveChecks:
+    if not 0 < q <= 0.5:
+        raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
+    names, observed = post.structure.names, observed_scores(post)
+    (d, n), pairs = observed.shape, list(combinations(range(len(names)), 2))
+    spare, *samples = replicated_scores(post, replications + 1, n, list(range(d)), seed)
+    probes = unit_ranks(spare)[:, :_PROBES].copy()  # where the empirical copulas are compared
+
+    def measured(scores: np.ndarray) -> tuple[np.ndarray, ...]:
+        u = unit_ranks(scores)
+        tails = [
+            (inside @ inside.T)[np.triu_indices(d, 1)] / max(int(q * (n + 1)), 1)
+            for inside in 1.0 * (np.array([u, 1 - u]) <= q)
+        ]
+        by_pair = np.r_[[stats.kendalltau(u[i], u[j])[0] for i, j in pairs], *tails]
+        kendall = np.searchsorted(np.sort(counts_below(u, u)) / (n + 1), _GRID, "right") / n
+        return by_pair, counts_below(u, probes) / n, kendall
+
+    found = [measured(observed)]
+    with progress(progressbar) as report:
+        for start in range(0, len(samples), _BATCH):
+            report("Checking", start, len(samples))
+            found += in_parallel(measured, samples[start : start + _BATCH])
+    by_pair, copulas, kendall = map(np.array, zip(*found, strict=True))
+    distances = [n * np.square(x - x.mean(axis=0)).mean(axis=1) for x in (copulas, kendall)]
+    seen, others = np.split(np.c_[by_pair, *distances], [1])
+
+    above, below = (
+        ((sign * others >= sign * seen).sum(axis=0) + 1) / (len(others) + 1) for sign in (1, -1)
+    )
+    p = np.minimum(2 * np.minimum(above, below), 1)
+    p[-2:] = above[-2:]  # only a large distance counts against the model
+    keys = [(check, joined([names[i], names[j]])) for check in BY_PAIR for i, j in pairs]
+    index = pd.MultiIndex.from_tuples(
+        keys + [(check, "all") for check in _OVERALL], names=["check", "variables"]
+    )
+    columns = seen[0], others.mean(axis=0), *np.quantile(others, _ENDS, axis=0), p
+    table = pd.DataFrame(
+        np.transpose(columns), index, ["observed", "mean", "eti95_lb", "eti95_ub", "p_value"]
+    )
+    curves = {"observed": ("t", kendall[0]), "replicated": (("replication", "t"), kendall[1:])}
+    return PredictiveChecks(table, xr.Dataset(curves, {"t": _GRID}))

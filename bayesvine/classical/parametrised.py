@@ -1,0 +1,156 @@
+"""Copulas of a fixed form, as functions of unconstrained coordinates x.
+
+Under the default prior, x is standard normal.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.classical.laplace import EdgePrior
+from bayesvine.families.coordinates import to_parameters
+from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.differences import slopes_of
+from bayesvine.numerics.quantiles import is_inside
+from bayesvine.vines.dependence import Dependence, Wired
+from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.pair import PairCopula
+from bayesvine.vines.structure import Structure
+from bayesvine.vines.vine import Vine
+
+
+class Parametrised(ABC):
+    """`edges` are a vine's; for another copula they are all pairs, each with its own copula."""
+
+    structure: Structure
+    choices: tuple[Rotated, ...]
+    codes: np.ndarray
+
+    @property
+    @abstractmethod
+    def edges(self) -> Sequence[str]: ...
+
+    @abstractmethod
+    def edge_params(self, x: np.ndarray) -> np.ndarray:
+        """Of shape (edges, width), padded with NaN."""
+
+    @abstractmethod
+    def parameters(self, x: np.ndarray) -> pd.Series:
+        """The free ones on their natural scales, by `edge` and `parameter`, in the order of x."""
+
+    @abstractmethod
+    def dependence(self, x: np.ndarray) -> Dependence: ...
+
+    @abstractmethod
+    def copula(self, x: np.ndarray) -> Any:
+        """As users see it."""
+
+    @abstractmethod
+    def loglik(
+        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """With its gradients in x and in the scores."""
+
+    def inside(self, x: np.ndarray) -> np.ndarray:
+        """Which coordinates are clear of their bounds."""
+        return is_inside(x)
+
+
+def labelled(values: Any, keys: Sequence[tuple[str, str]]) -> pd.Series:
+    index = pd.MultiIndex.from_tuples(keys, names=["edge", "parameter"])
+    return pd.Series(values, index, float)
+
+
+@dataclass(frozen=True, eq=False)
+class FixedFamilies(Parametrised):
+    """A vine. `tables` are those of `tabulate_prior`, by choice."""
+
+    structure: Structure
+    choices: tuple[Rotated, ...]
+    codes: np.ndarray
+    tables: np.ndarray
+
+    @property
+    def edges(self) -> Sequence[str]:
+        return self.structure.edges
+
+    @cached_property
+    def network(self) -> Network:
+        return Network.as_labelled(self.structure, self.choices)
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """Where x goes, in an array by edge and parameter."""
+        sizes = np.array([self.choices[code].size for code in self.codes])
+        return np.arange(self.network.width) < sizes[:, None]
+
+    def _decoded(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        padded, params = np.zeros(self.used.shape), np.full(self.used.shape, np.nan)
+        padded[self.used], slopes = x, np.zeros((*self.used.shape, self.network.width))
+        for e in np.flatnonzero(self.used[:, 0]):
+            code = self.codes[e]
+            to_parameters(
+                self.network.table[code], self.tables[code], padded[e], params[e], slopes[e]
+            )
+        return params, slopes
+
+    def edge_params(self, x: np.ndarray) -> np.ndarray:
+        return self._decoded(x)[0]
+
+    def parameters(self, x: np.ndarray) -> pd.Series:
+        families = (self.choices[code].family for code in self.codes)
+        keys = [
+            (str(e), name)
+            for e, f in zip(self.edges, families, strict=True)
+            for name in f.parameters
+        ]
+        return labelled(self.edge_params(x)[self.used], keys)
+
+    def dependence(self, x: np.ndarray) -> Wired:
+        return Wired(self.network, self.codes, self.edge_params(x))
+
+    def copula(self, x: np.ndarray) -> Vine:
+        each = zip(self.edges, self.codes, self.edge_params(x), self.used, strict=True)
+        return Vine(
+            self.structure,
+            {e: PairCopula(self.choices[c].label, p[used]) for e, c, p, used in each},
+        )
+
+    def loglik(
+        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        params, slopes = self._decoded(x)
+        found = self.network.evaluate(self.codes, params, scores, weights, gradient=True)
+        return found.loglik, (found.by_param[:, None] @ slopes)[:, 0][self.used], found.by_score
+
+    def prior(self, edge: str, tree: int) -> EdgePrior:
+        """One under which each edge has its family for certain."""
+        own = np.arange(len(self.choices)) == self.codes[self.structure._locate(edge)[0]]
+        return EdgePrior(np.where(own, 0, -np.inf), self.tables)
+
+    def edge_gradients(self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of each edge's own log-likelihood, in its own coordinates."""
+        (params, slopes), arguments = self._decoded(x), self.dependence(x).arguments(scores)
+        apart = self.network.rewired(np.arange(2 * len(params)).reshape(-1, 2))
+        found = apart.evaluate(self.codes, params, np.concatenate(arguments), weights, True)
+        return (found.by_param[:, None] @ slopes)[:, 0][self.used]
+
+    def edge_slopes(self, x: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """The same for each row, as (coordinates, rows)."""
+        arguments, edge = self.dependence(x).arguments(scores), self.network.rewired(ONE_EDGE)
+
+        def slope(e: int, axis: np.ndarray) -> np.ndarray:
+            def rows(h: np.ndarray) -> np.ndarray:
+                params = self.edge_params(x + h * axis)[[e]]
+                return edge.evaluate(self.codes[[e]], params, arguments[e]).log_density
+
+            return slopes_of(rows, np.zeros(1))[0]
+
+        return np.array(list(map(slope, self.used.nonzero()[0], np.eye(len(x)))))

@@ -1,0 +1,1 @@
+"""Copulas other than general vines, to compare them with."""

@@ -1,0 +1,154 @@
+"""One edge's likelihood, whole or with its outlying rows rejected."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, stats
+
+from bayesvine.classical.laplace import EdgeFit, fit_edge
+from bayesvine.classical.links import Link
+from bayesvine.families.coordinates import to_parameters
+from bayesvine.numerics.quadrature import gauss_legendre
+
+_CUTOFF = stats.chi2.ppf(0.95, 2)
+_DIRECTIONS, _RINGS, _RAYS = 90, 16, 48
+
+
+class Ellipse(NamedTuple):
+    """The points `centre + root @ v` with v in the unit disc."""
+
+    centre: np.ndarray
+    root: np.ndarray
+
+    def holds(self, scores: np.ndarray) -> np.ndarray:
+        return np.square(np.linalg.solve(self.root, scores - self.centre[:, None])).sum(axis=0) <= 1
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """Scores and weights that integrate a copula's density over it."""
+        radii, weights = gauss_legendre(_RINGS)
+        angles = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
+        disc = (np.array([np.cos(angles), np.sin(angles)])[..., None] * radii).reshape(2, -1)
+        scores = self.centre[:, None] + self.root @ disc
+        areas = np.tile(weights * radii, _RAYS) * 2 * np.pi / _RAYS * np.linalg.det(self.root)
+        return scores, areas * stats.norm.pdf(scores).prod(axis=0)
+
+
+def stahel_donoho(scores: np.ndarray) -> Ellipse:
+    """The ellipse that holds 95% of a normal law with robust estimates of centre and scatter.
+
+    A row's outlyingness is its greatest distance from the median of a projection, in MADs.
+    """
+    angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)
+    whitened = np.linalg.solve(np.linalg.cholesky(np.cov(scores) + 1e-12 * np.eye(2)), scores)
+    projected = np.c_[np.cos(angles), np.sin(angles)] @ whitened
+    apart = np.abs(projected - np.median(projected, axis=1, keepdims=True))
+    spread = np.maximum(np.median(apart, axis=1, keepdims=True) / stats.norm.ppf(0.75), 1e-6)
+    weights = _CUTOFF / np.maximum(np.square(apart / spread).max(axis=0), _CUTOFF)
+    centre, scatter = np.average(scores, 1, weights), np.cov(scores, aweights=weights**2)
+    root = np.linalg.cholesky(scatter + 1e-12 * np.eye(2))
+    distances = np.square(np.linalg.solve(root, scores - centre[:, None])).sum(axis=0)
+    return Ellipse(centre, root * np.sqrt(_CUTOFF * np.median(distances) / stats.chi2.median(2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """An edge's rows with their weights. Methods take a family's code and its coordinates."""
+
+    link: Link
+    scores: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, link: Link) -> Sample:
+        return cls(link, np.stack(link.inputs), link.linker.weights)
+
+    def posterior_modes(self) -> EdgeFit:
+        return fit_edge(self.link.linker.network, self.link.prior, self.scores, self.weights)
+
+    def _decoded(self, code: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        network = self.link.linker.network
+        params, slopes = np.full(network.width, np.nan), np.zeros((network.width,) * 2)
+        if network.choices[code].size:
+            to_parameters(
+                network.table[code], self.link.prior.tables[code], x.copy(), params, slopes
+            )
+        return params, slopes[:, : len(x)]
+
+    def parameters(self, code: int, x: np.ndarray) -> np.ndarray:
+        return self._decoded(code, x)[0]
+
+    def log_density(self, code: int, x: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
+        arguments = np.array([code]), self.parameters(code, x)[None]
+        return self.link.linker.network.evaluate(
+            *arguments, self.scores if scores is None else scores
+        ).log_density
+
+    def terms(self, code: int, x: np.ndarray) -> np.ndarray:
+        """Each row's in `loglik`."""
+        return self.log_density(code, x)
+
+    def loglik(self, code: int, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient."""
+        params, slopes = self._decoded(code, x)
+        found = self.link.linker.network.evaluate(
+            np.array([code]), params[None], self.scores, self.weights, True
+        )
+        return found.loglik, found.by_param[0] @ slopes
+
+    def logliks(self, fit: EdgeFit, candidates: np.ndarray) -> np.ndarray:
+        """By code, at the fit's modes."""
+        values = np.full(len(fit.modes), -np.inf)
+        values[candidates] = [self.loglik(code, fit.modes[code])[0] for code in candidates]
+        return values
+
+    def maximised(self, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
+        network = self.link.linker.network
+        start = np.zeros(1, np.int64), np.zeros((1, network.width))
+        return replace(
+            fit,
+            modes=fit.refitted(network, *start, self.scores, candidates, self.weights, 0.0).modes,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Trimmed(Sample):
+    """The rows inside an ellipse, with the density conditioned on that, which leaves no bias."""
+
+    nodes: np.ndarray
+    masses: np.ndarray
+
+    @classmethod
+    def of(cls, link: Link) -> Trimmed:
+        ellipse = stahel_donoho(scores := np.stack(link.inputs))
+        return cls(link, scores, link.linker.weights * ellipse.holds(scores), *ellipse.quadrature())
+
+    def _inside(self, code: int, x: np.ndarray) -> np.ndarray:
+        return self.masses * np.exp(self.log_density(code, x, self.nodes)) + 1e-300
+
+    def terms(self, code: int, x: np.ndarray) -> np.ndarray:
+        return self.log_density(code, x) - np.log(self._inside(code, x).sum())
+
+    def loglik(self, code: int, x: np.ndarray) -> tuple[float, np.ndarray]:
+        inside = self._inside(code, x)
+        value, gradient = super().loglik(code, x)
+        expected = Sample(self.link, self.nodes, inside / inside.sum()).loglik(code, x)[1]
+        n = self.weights.sum()
+        return value - n * np.log(inside.sum()), gradient - n * expected
+
+    def maximised(self, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
+        modes = fit.modes.copy()
+        for code in candidates:
+            if size := self.link.linker.network.choices[code].size:
+                modes[code, :size] = optimize.minimize(
+                    lambda x, code=code: tuple(
+                        -part / self.weights.sum() for part in self.loglik(code, x)
+                    ),
+                    modes[code, :size],
+                    jac=True,
+                    method="L-BFGS-B",
+                    bounds=[(-5, 5)] * size,
+                ).x
+        return replace(fit, modes=modes)

@@ -1,0 +1,80 @@
+"""A margin at a point estimate, which a joint maximisation can move."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesvine.margins.base import MarginModel
+from bayesvine.margins.nonparametric import Pseudo, Uniform, pseudo_observations
+from bayesvine.margins.parametric import Parametric
+from bayesvine.numerics.differences import slopes_of
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedMargin:
+    """`model` is one of a two-stage fit, and `x` is in its problem's coordinates, if it has any.
+
+    `ranked` says whether the scores come from ranks. Uniforms that are rank / (n + 1) do.
+    """
+
+    model: MarginModel
+    x: np.ndarray
+    ranked: bool
+
+    @classmethod
+    def of(cls, model: MarginModel) -> EstimatedMargin:
+        if isinstance(model, Parametric):
+            return cls(model, model.problem.estimate, model.margin.innovations == "ranks")
+        ranks = pseudo_observations(model.values)
+        return cls(
+            model,
+            np.zeros(0),
+            isinstance(model, Pseudo) or np.allclose(model.values, ranks, 0, 0.02 / len(ranks)),
+        )
+
+    def refitted(self, values: np.ndarray) -> EstimatedMargin:
+        values = (
+            pseudo_observations(values)
+            if self.ranked and isinstance(self.model, Uniform)
+            else values
+        )
+        return self.of(replace(self.model, values=np.ascontiguousarray(values)))
+
+    def moved(self, step: np.ndarray) -> EstimatedMargin:
+        return replace(self, x=self.x + step) if step.any() else self
+
+    @property
+    def root(self) -> np.ndarray:
+        """About a square root of the covariance of x."""
+        return self.model.problem.root if isinstance(self.model, Parametric) else np.empty((0, 0))
+
+    @cached_property
+    def params(self) -> dict[str, float]:
+        if not isinstance(self.model, Parametric):
+            return {}
+        named = self.model.problem.parameters(self.x[None])
+        return {name: float(row[0]) for name, row in named.items()}
+
+    @cached_property
+    def _observed(self) -> tuple[np.ndarray, np.ndarray | None]:
+        return self.model.observed(self.params)
+
+    @property
+    def scores(self) -> np.ndarray:
+        return self._observed[0]
+
+    @property
+    def has_density(self) -> bool:
+        return self._observed[1] is not None
+
+    @property
+    def log_density(self) -> np.ndarray:
+        return np.asarray(self._observed[1])
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """Of the scores and of the log-densities in x, as (2, coordinates, rows)."""
+        return slopes_of(lambda x: np.array(replace(self, x=x)._observed), self.x).swapaxes(0, 1)
