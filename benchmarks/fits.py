@@ -3,9 +3,11 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyvinecopulib as pv
 from scipy import stats
 
 import bayesvine as bv
@@ -66,6 +68,31 @@ def distance(joint: bv.Posterior, sequential: bv.Posterior) -> str:
     trees = exact["tree"].map(lambda t: str(t) if t < 3 else "3 and later").rename("tree")
     return markdown(
         gaps.groupby(trees).agg(lambda x: f"{x.median():.2f} ({x.min():.2f} to {x.max():.2f})")
+    )
+
+
+def estimates(u: np.ndarray, peer: Any, peer_seconds: float) -> Iterator[Row]:
+    d, ours = u.shape[1], bv.estimate(u, criterion="mbicv")
+    remark = f"log-likelihood {ours.loglik:.2f} against {peer.loglik(u):.2f}"
+    yield Row(
+        f"`estimate`: selection and estimate, d = {d}",
+        best(lambda: bv.estimate(u, criterion="mbicv")),
+        peer_seconds,
+        remark,
+    )
+
+    vine, controls = bv.Vine.from_pyvinecopulib(peer), pv.FitControlsBicop(num_threads=2)
+    model = {
+        "structure": vine.structure,
+        "families": {e: vine[e].label for e in vine.structure.edges},
+    }
+    theirs = best(lambda: peer.fit(u, controls))
+    remark = f"log-likelihood {bv.estimate(u, **model).loglik:.3f} against {peer.loglik(u):.3f}"
+    yield Row(
+        "`estimate` on the peer's structure and families",
+        best(lambda: bv.estimate(u, **model)),
+        theirs,
+        remark,
     )
 
 

@@ -18,6 +18,7 @@ PARTS = (
     "families",
     "graph",
     "medium",
+    "estimate",
     "large",
     "garch",
     "learn",
@@ -39,7 +40,7 @@ def main() -> None:
         print(markdown(growth.table()), flush=True)
     table = table_from(given.table, 15, 1158)
     u = uniforms(table)
-    if {"kernels", "families", "medium"} & set(given.only):
+    if {"kernels", "families", "medium", "estimate"} & set(given.only):
         peer_seconds, peer = timed(lambda: peer_selection(u))
     fits.warm_up()
     parts = {
@@ -47,6 +48,7 @@ def main() -> None:
         "families": lambda: kernels.single_families(peer, u),
         "graph": lambda: kernels.plain_graph(len(u)),
         "medium": lambda: fits.medium(table, peer_seconds),
+        "estimate": lambda: fits.estimates(u, peer, peer_seconds),
         "large": lambda: fits.large(table_from(given.large, 52, 985)),
         "garch": fits.garch,
         "learn": fits.learning,

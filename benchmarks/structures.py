@@ -40,10 +40,8 @@ def simulated(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     """The divergence from a random vine, whose taus shrink from tree to tree."""
     structure, copulas = bv.Structure.random([f"x{j}" for j in range(6)], seed=rng), []
     for edge in structure.edges:
-        family, tau = (
-            str(rng.choice(DEFAULT_FAMILIES[1:])),
-            rng.uniform(0.2, 0.7) * 0.6 ** (edge.tree - 1),
-        )
+        family = str(rng.choice(DEFAULT_FAMILIES[1:]))
+        tau = rng.uniform(0.2, 0.7) * 0.6 ** (edge.tree - 1)
         turn = int(rng.choice([0, 90, 180, 270]))
         rotation = 0 if family in ("gaussian", "student", "frank") else turn
         fixed = {"nu": rng.uniform(3, 10)} if family == "student" else {}
