@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from bayesvine import datasets, ops
     from bayesvine.analysis.comparison import compare
     from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
+    from bayesvine.analysis.forecasting import forecast
     from bayesvine.analysis.goodness import goodness_of_fit
     from bayesvine.analysis.outliers import outlier_probabilities, robustness
+    from bayesvine.analysis.paths import dependence_path, regime_probabilities
     from bayesvine.analysis.prediction import log_predictive, simulate
     from bayesvine.analysis.summaries import (
         diagnose,
@@ -31,13 +33,18 @@ if TYPE_CHECKING:
     from bayesvine.families.registry import register_family
     from bayesvine.inference.convergence import ConvergenceWarning
     from bayesvine.inference.distribution import VineCopula
+    from bayesvine.inference.dynamic.model import Dynamics
     from bayesvine.inference.estimates import Estimate
     from bayesvine.inference.estimation import estimate
     from bayesvine.inference.fitting import fit
+    from bayesvine.inference.loading import load
     from bayesvine.inference.model import VineModel
     from bayesvine.inference.pointwise import with_log_likelihood
-    from bayesvine.inference.posterior import Posterior, load
+    from bayesvine.inference.posterior import Posterior
     from bayesvine.inference.priors import Priors
+    from bayesvine.inference.serial.estimates import estimate_series
+    from bayesvine.inference.serial.model import fit_series
+    from bayesvine.margins.realized import realized_volatility
     from bayesvine.margins.specification import Margin
     from bayesvine.report.page import write_report
     from bayesvine.report.plots.checks import plot_goodness_of_fit
@@ -53,6 +60,7 @@ if TYPE_CHECKING:
         plot_correlations,
         plot_tail_concentration,
     )
+    from bayesvine.report.plots.paths import plot_dependence_path, plot_regime_probabilities
     from bayesvine.report.plots.portfolios import plot_frontier, plot_frontier_weights, plot_weights
     from bayesvine.report.plots.risks import plot_backtest, plot_stress, plot_value_at_risk
     from bayesvine.report.plots.trees import plot_edge_probabilities, plot_vine
@@ -63,6 +71,7 @@ if TYPE_CHECKING:
     from bayesvine.risk.questions import asset_helps, portfolios_equivalent, worth_rebalancing
     from bayesvine.risk.stress import stress
     from bayesvine.risk.violations import christoffersen_test, kupiec_test
+    from bayesvine.risk.volatility import forecast_volatility, realized_value_at_risk
     from bayesvine.vines.markets import MarketVine
     from bayesvine.vines.pair import PairCopula
     from bayesvine.vines.structure import Structure
@@ -73,6 +82,7 @@ _HOMES = {
     "ConvergenceWarning": "inference.convergence",
     "DataError": "data",
     "DataWarning": "data",
+    "Dynamics": "inference.dynamic.model",
     "EllipticalCopula": "classical.rivals.elliptical",
     "Estimate": "inference.estimates",
     "Family": "families.base",
@@ -92,16 +102,21 @@ _HOMES = {
     "backtest": "risk.backtests",
     "christoffersen_test": "risk.violations",
     "compare": "analysis.comparison",
+    "dependence_path": "analysis.paths",
     "diagnose": "analysis.summaries",
     "edge_probabilities": "analysis.summaries",
     "efficient_frontier": "risk.frontier",
     "estimate": "inference.estimation",
+    "estimate_series": "inference.serial.estimates",
     "expected_shortfall": "risk.measures",
     "family_probabilities": "analysis.summaries",
     "fit": "inference.fitting",
+    "fit_series": "inference.serial.model",
+    "forecast": "analysis.forecasting",
+    "forecast_volatility": "risk.volatility",
     "goodness_of_fit": "analysis.goodness",
     "kupiec_test": "risk.violations",
-    "load": "inference.posterior",
+    "load": "inference.loading",
     "log_predictive": "analysis.prediction",
     "log_returns": "data",
     "margin_summary": "analysis.summaries",
@@ -110,6 +125,7 @@ _HOMES = {
     "plot_contours": "report.plots.densities",
     "plot_copula_fit": "report.plots.pairs",
     "plot_correlations": "report.plots.pairs",
+    "plot_dependence_path": "report.plots.paths",
     "plot_edge_probabilities": "report.plots.trees",
     "plot_family_probabilities": "report.plots.edges",
     "plot_frontier": "report.plots.portfolios",
@@ -117,6 +133,7 @@ _HOMES = {
     "plot_goodness_of_fit": "report.plots.checks",
     "plot_margins": "report.plots.margins",
     "plot_pairs": "report.plots.densities",
+    "plot_regime_probabilities": "report.plots.paths",
     "plot_stress": "report.plots.risks",
     "plot_tail_concentration": "report.plots.pairs",
     "plot_tail_dependence": "report.plots.edges",
@@ -128,6 +145,9 @@ _HOMES = {
     "portfolios_equivalent": "risk.questions",
     "rank_correlation": "analysis.dependence",
     "read_table": "data",
+    "realized_value_at_risk": "risk.volatility",
+    "realized_volatility": "margins.realized",
+    "regime_probabilities": "analysis.paths",
     "register_family": "families.registry",
     "risk_contributions": "risk.measures",
     "robustness": "analysis.outliers",

@@ -31,7 +31,7 @@ def replicate(function: Replication, cell: str, number: int) -> dict[str, Any]:
     return {"cell": cell, "number": number} | function(cell, rng)
 
 
-def run(name: str, function: Replication, cells: Iterable[str], count: int) -> pd.DataFrame:
+def run(name: str, function: Replication, cells: Iterable[str], count: int, workers: int = -1) -> pd.DataFrame:
     """A row a replication. Delete `benchmarks/results` to start afresh after changing the code.
 
     Cells that are there only for contrast get half of `count`.
@@ -43,7 +43,7 @@ def run(name: str, function: Replication, cells: Iterable[str], count: int) -> p
     done = {(row["cell"], row["number"]) for row in rows}
     counts = {cell: count // 2 if set(cell.split()) & _CONTRASTS else count for cell in cells}
     jobs = [(c, k) for k in range(count) for c in cells if k < counts[c] and (c, k) not in done]
-    parallel = joblib.Parallel(n_jobs=-1, return_as="generator_unordered")
+    parallel = joblib.Parallel(n_jobs=workers, return_as="generator_unordered")
     with path.open("a") as file:
         for row in parallel(joblib.delayed(replicate)(function, *job) for job in jobs):
             print("\n" + json.dumps(row), end="", file=file, flush=True)

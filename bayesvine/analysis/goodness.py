@@ -10,7 +10,7 @@ from scipy import special, stats
 from bayesvine.analysis.predictive_checks import PredictiveChecks, predictive_checks
 from bayesvine.classical.solutions import Solution
 from bayesvine.inference.estimates import Estimate
-from bayesvine.inference.fitted import checked_fit
+from bayesvine.inference.fitted import checked_table_fit
 from bayesvine.inference.jobs import replicated
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.sampling import recordable
@@ -67,7 +67,7 @@ def goodness_of_fit(
     progressbar : bool
     """
     replications = count(replications, "replications", 9)
-    rows = checked_fit(fit)._groups["observed_data"].sizes["row"]
+    rows = checked_table_fit(fit)._groups["observed_data"].sizes["row"]
     if rows > _MOST_ROWS:
         raise ValueError(
             f"the checks compare every two rows, so they take up to {_MOST_ROWS:,}, not {rows:,}"

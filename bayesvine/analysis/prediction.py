@@ -9,6 +9,7 @@ from scipy import special
 
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned
 from bayesvine.data import DataError, as_table
+from bayesvine.data.series import as_series
 from bayesvine.inference.fitted import Fitted
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.threads import in_parallel
@@ -54,7 +55,7 @@ def simulate(
     thinned, rng, names = Thinned.of(post, draws), np.random.default_rng(seed), post.structure.names
     bounds = {} if given is None else parse_given(given, names, unit=scale == "quantile")
     shape = len(names), count(horizon, "horizon")
-    shares = rng.multinomial(count(n, "n"), np.full(len(thinned), 1 / len(thinned)))
+    shares = thinned.shares(n, rng)
     streams = rng.spawn(len(thinned))
 
     def rows(k: int) -> tuple[np.ndarray, float, bool]:
@@ -64,7 +65,7 @@ def simulate(
             return scenario.totals(noise).T, size, True
         sampler = scenario.given(_as_scores(bounds, scenario, scale))
         first, effective = sampler.sample(size, streams[k])
-        scores = np.concatenate([first[:, None], scenario.scores(noise[:, 1:])], axis=1)
+        scores = np.concatenate([first[:, None], scenario.scores(noise)[:, 1:]], axis=1)
         return scenario.sums(scores).T, effective, sampler.exact
 
     parts, effective, exact = zip(*in_parallel(rows, np.flatnonzero(shares).tolist()), strict=True)
@@ -101,26 +102,32 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
     """The posterior predictive log-density of each new row.
 
     It is on the data's scale if every margin is parametric, and is otherwise the copula's; the
-    result's `attrs["scale"]` says which. Under mean or volatility filters, the rows are taken as
-    the days that follow the sample, and each is scored given those before it.
+    result's `attrs["scale"]` says which. Under filters, lags or dynamics, the rows are taken as
+    the days that follow the sample, and each is scored given those before it. For AR(1) dynamics
+    that takes a particle filter, which is an approximation.
 
     Parameters
     ----------
     post : Posterior or Estimate
     new_data : table
-        With the fit's columns, in the same units. An incomplete row scores NaN.
+        With the fit's columns, or its one series, in the same units. An incomplete row scores NaN.
     draws : int
         How many posterior draws to average over.
     """
-    thinned, table = Thinned.of(post, draws), _matched(new_data, post.structure.names)
+    thinned = Thinned.of(post, draws)
+    table = (
+        as_series(new_data, gaps=True).to_frame()
+        if post._lags
+        else _matched(new_data, post.structure.names)
+    )
     complete = table.notna().all(axis=1).to_numpy()
     columns = table.to_numpy()[complete].T.copy()
 
     def score(k: int) -> tuple[np.ndarray, bool]:
         scenario = thinned[k]
-        margins = post._margins, post._margin_params(scenario.chain, scenario.draw), columns
-        scored = [m.forecast(p, None).score(y) for m, p, y in zip(*margins, strict=True)]
-        copula = scenario.log_density(np.stack([scores for scores, _ in scored]))
+        laws = post._laws(scenario.chain, scenario.draw)
+        scored = [law.score(y) for law, y in zip(laws, columns, strict=True)]
+        copula = scenario.log_predictive(np.stack([scores for scores, _ in scored]))
         densities = [density for _, density in scored if density is not None]
         parametric = len(densities) == len(scored)
         return copula + (sum(densities) if parametric else 0), parametric

@@ -1,6 +1,6 @@
 """Single posterior draws, ready to simulate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.inference.contamination import mixed
-from bayesvine.inference.fitted import Fitted, checked_fit
+from bayesvine.inference.fitted import Fitted, checked_fit, checked_table_fit
 from bayesvine.margins.base import Forecast
 from bayesvine.vines.arguments import Seed, count
 from bayesvine.vines.conditioning import Conditioned, Given
@@ -17,8 +17,6 @@ from bayesvine.vines.dependence import Dependence, Wired
 
 DRAWS = 400
 """How many draws a function that simulates uses by default, over all chains."""
-
-_REPLICATE, _SIMULATION = 2**31, 2**31 + 1  # random streams, apart from the chains' own
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +32,33 @@ class Scenario:
         return self.post._copula(self.chain, self.draw)
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
-        """The vine's scores from independent ones, both of shape (variables, ...)."""
-        copula, flat = self.copula, noise.reshape(len(noise), noise[0].size)
+        """The vine's scores from independent ones, as (variables, [days,] paths)."""
+        days = noise.shape[1] if noise.ndim == 3 else 1
+        return self._through(self.post._ahead(self.chain, self.draw, days, noise.shape[-1]), noise)
+
+    def replicate(self, noise: np.ndarray) -> np.ndarray:
+        """The same for rows like the sample's, as (variables, rows)."""
+        return self._through(self.post._in_sample(self.chain, self.draw, noise.shape[1]), noise)
+
+    def _through(self, copula: Dependence, noise: np.ndarray) -> np.ndarray:
+        flat = noise.reshape(len(noise), noise[0].size)
         if self.post._learnt and isinstance(copula, Wired):
             flat = _alignment(self.post._correlation, copula.network.order) @ flat
         return copula.scores(flat).reshape(noise.shape)
 
-    def log_density(self, scores: np.ndarray) -> np.ndarray:
-        """With any outlying component, which the other methods leave out."""
-        return mixed(
-            self.copula.log_density(scores), self.post._outlier_share(self.chain, self.draw)
-        )
+    def log_predictive(self, scores: np.ndarray) -> np.ndarray:
+        """Of rows after the sample, with any outlying component, which the rest leaves out."""
+        at = self.chain, self.draw
+        return mixed(self.post._log_predictive(*at, scores), self.post._outlier_share(*at))
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
         """They depend on the fit and the draw alone, so that all results agree on them."""
-        margins = self.post._margins
+        margins = checked_table_fit(self.post)._margins
         replicates: Any = [None] * len(margins)
         if any(margin.needs_replicate for margin in margins):
-            rng = _stream(self.post, _REPLICATE, self.chain, self.draw)
-            replicates = self.scores(rng.standard_normal((len(margins), len(margins[0].values))))
+            rng = self.post._stream("replicate", self.chain, self.draw)
+            replicates = self.replicate(rng.standard_normal((len(margins), len(margins[0].values))))
         params = self.post._margin_params(self.chain, self.draw)
         return [m.forecast(p, r) for m, p, r in zip(margins, params, replicates, strict=True)]
 
@@ -108,8 +113,12 @@ class Thinned:
         size = min(most, len(self))
         return [k * len(self) // size for k in range(size)]
 
+    def shares(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """How many of n simulated rows come from each draw."""
+        return rng.multinomial(count(n, "n"), np.full(len(self), 1 / len(self)))
+
     def labelled(
-        self, values: np.ndarray, name: str, dims: Mapping[str, Sequence], **attrs: Any
+        self, values: np.ndarray, name: str, dims: Mapping[str, Any], **attrs: Any
     ) -> xr.DataArray:
         """One value for each draw, with `dims` after `chain` and `draw`."""
         chains = self.post._shape[0]
@@ -130,8 +139,4 @@ class Thinned:
 
 def simulation_rng(post: Fitted, seed: Seed) -> np.random.Generator:
     """Without a seed, a summary of a fit comes out the same every time."""
-    return _stream(post, _SIMULATION) if seed is None else np.random.default_rng(seed)
-
-
-def _stream(post: Fitted, *key: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(post._settings["seed"], spawn_key=key))
+    return post._stream("simulation") if seed is None else np.random.default_rng(seed)

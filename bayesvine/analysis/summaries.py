@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.fitted import typical_margins
+from bayesvine.analysis.fitted import residuals, typical_margins
 from bayesvine.inference.convergence import Diagnosis, assess, mixing
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import residual_checks
@@ -28,6 +28,7 @@ def summary(draws: Fitted | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
         probability, tau, both tail coefficients, and tau's R-hat and bulk ESS. Past the first
         tree, these are conditional on the variables after the bar in the edge's label. With a
         learnt structure, `edge_prob` is the edge's probability, and the rest is given the edge.
+        An edge that is `moving` is described as of the day after the sample.
         For draws, a row a quantity; `failed` counts draws that are NaN, if there are any.
     """
     if not 0 < prob < 1:
@@ -83,13 +84,15 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     the uniformity of the transform. A small one means that the margin misses something. For the
     parameters' intervals, use `summary(post.idata.posterior["beta"])`.
     """
-    rows, names = {}, checked_fit(post).structure.names
-    for name, model, params in zip(names, post._margins, typical_margins(post), strict=True):
+    rows, names = {}, checked_fit(post)._variables
+    for name, model, params, left in zip(
+        names, post._margins, typical_margins(post), residuals(post), strict=True
+    ):
         approximated = post.method == "sequential" and model.treatment == "joint"
         rows[name] = {
             "margin": str(getattr(model, "margin", model.spec)),
             "treatment": model.treatment + " (normal approximation)" * approximated,
-            **residual_checks(*model.residuals(params)),
+            **residual_checks(*left),
             **{key: value for key, value in params.items() if key not in MODE_NAMES},
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("variable")
@@ -99,7 +102,8 @@ def diagnose(post: Fitted) -> Diagnosis:
     """Whether the chains can be trusted (`.ok`), and if not, what to do (`.findings`).
 
     It asks for R-hat at most 1.02 and bulk ESS at least 400 for every tau that varies and every
-    margin parameter, under 0.1% of divergences, and chains that agree on each edge's family.
+    parameter of margins and dynamics, under 0.1% of divergences, and chains that agree on each
+    edge's family.
     """
     return assess(checked_fit(post)._groups, post.approximations)
 
@@ -115,6 +119,8 @@ def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
     )
     if post._learnt:
         table.insert(1, "edge_prob", _presence(post))
+    if "moving_edge" in post._draws.dims:
+        table.insert(1, "moving", table.index.isin(post._draws["moving_edge"].values))
     for name in ("tau", "lambda_lower", "lambda_upper"):
         moments = _moments(post._draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")

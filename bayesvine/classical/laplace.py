@@ -11,7 +11,7 @@ from scipy import special
 from bayesvine.classical.newton import find_modes
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.numerics.quantiles import position_of
-from bayesvine.vines.network import Network, floats
+from bayesvine.vines.network import NO_SHIFTS, Network, floats
 
 
 class EdgePrior(NamedTuple):
@@ -19,6 +19,10 @@ class EdgePrior(NamedTuple):
 
     log_weights: np.ndarray
     tables: np.ndarray
+
+    @property
+    def allowed(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.log_weights))
 
 
 @dataclass(frozen=True)
@@ -67,21 +71,14 @@ class EdgeFit:
         candidates: np.ndarray,
         weights: np.ndarray,
         penalty: float = 1.0,
+        shifts: np.ndarray = NO_SHIFTS,
     ) -> EdgeFit:
         """Fit `candidates` anew as the first edge of `network`. The rest get no evidence."""
         modes, factors = self.modes.copy(), self.factors.copy()
         heights = np.full_like(self.heights, -np.inf)
-        problem = network.table, network.wiring, codes.copy(), params.copy(), floats(scores)
-        find_modes(
-            *problem,
-            floats(weights),
-            penalty,
-            self.prior.tables,
-            candidates,
-            modes,
-            factors,
-            heights,
-        )
+        data = floats(scores), floats(shifts), floats(weights), network.lagged
+        vine = network.table, network.wiring, codes.copy(), params.copy(), *data
+        find_modes(vine, penalty, self.prior.tables, candidates, modes, factors, heights)
         return EdgeFit(
             self.prior, modes, factors, np.nan_to_num(heights, nan=-1e300, neginf=-1e300)
         )
@@ -93,7 +90,7 @@ def fit_edge(
     """Fit every allowed candidate of a one-edge network to scores of shape (2, rows)."""
     count, width, n = len(network.choices), network.width, scores.shape[1]
     tau = 2 / np.pi * np.arcsin(np.clip(np.nan_to_num(np.corrcoef(scores)[0, 1]), -0.999, 0.999))
-    allowed, modes = np.flatnonzero(np.isfinite(prior.log_weights)), np.zeros((count, width))
+    allowed, modes = prior.allowed, np.zeros((count, width))
     for code in allowed:
         choice = network.choices[code]
         if choice.size and "tau" in choice.family._coordinates():

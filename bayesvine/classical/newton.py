@@ -9,6 +9,7 @@ from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import SIZE
 from bayesvine.numerics.jit import fill, jit
 from bayesvine.vines.likelihood import evaluate
+from bayesvine.vines.serial import evaluate_lags
 
 _MOST_STEPS, _LONGEST_STEP, _NUDGE = 40, 1.5, 1e-4
 _SETTLED = 0.02  # the squared distance left to the mode, in standard deviations
@@ -16,12 +17,25 @@ _LEAST_CURVATURE = 0.5  # the prior alone gives 1
 
 
 @jit
+def _loglik(vine: tuple, gradient: np.bool_) -> tuple[float, np.ndarray]:
+    table, wiring, codes, params, scores, shifts, weights, lagged = vine
+    if lagged:
+        value, _, by_param, _ = evaluate_lags(table, codes, params, scores, gradient)
+    else:
+        value, _, by_param, _, _ = evaluate(
+            table, wiring, codes, params, scores, shifts, weights, gradient
+        )
+    return value, by_param
+
+
+@jit
 def _objective(problem: tuple, x: np.ndarray, gradient: np.ndarray) -> float:
-    table, wiring, codes, params, scores, weights, tables, penalty = problem
+    vine, tables, penalty = problem
+    table, _, codes, params = vine[:4]
     size = len(x)
     slopes = np.empty((size, size))
     to_parameters(table[codes[0]], tables, x, params[0], slopes)
-    value, _, by_param, _ = evaluate(table, wiring, codes, params, scores, weights, np.bool_(True))
+    value, by_param = _loglik(vine, np.bool_(True))
     for j in range(size):
         value -= penalty * x[j] * x[j] / 2
         gradient[j] = -penalty * x[j]
@@ -95,12 +109,7 @@ def _climb(problem: tuple, x: np.ndarray, factor: np.ndarray) -> float:
 
 @jit
 def find_modes(
-    table: np.ndarray,
-    wiring: np.ndarray,
-    codes: np.ndarray,
-    params: np.ndarray,
-    scores: np.ndarray,
-    weights: np.ndarray,
+    vine: tuple,
     penalty: float,
     tables: np.ndarray,
     candidates: np.ndarray,
@@ -111,15 +120,14 @@ def find_modes(
     """For each code in `candidates`, climb from `modes[code]` to the mode, in place.
 
     Also writes the factor of the curvature there, and the log-likelihood less `penalty` times
-    |x|^2 / 2: 1 gives the posterior mode, and 0 the maximum of the likelihood. The first rows of
-    `codes` and `params` are overwritten.
+    |x|^2 / 2: 1 gives the posterior mode, and 0 the maximum of the likelihood. `vine` is what
+    `_loglik` takes; the first rows of its codes and parameters are overwritten.
     """
+    table, _, codes = vine[:3]
     for code in candidates:
         codes[0], size = code, table[code, SIZE]
         if size:
-            problem = table, wiring, codes, params, scores, weights, tables[code], penalty
+            problem = vine, tables[code], penalty
             heights[code] = _climb(problem, modes[code, :size], factors[code])
         else:
-            heights[code] = evaluate(
-                table, wiring, codes, params, scores, weights, np.bool_(False)
-            )[0]
+            heights[code] = _loglik(vine, np.bool_(False))[0]

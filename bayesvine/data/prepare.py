@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn
+from bayesvine.data.series import as_series, in_time_order
 from bayesvine.data.table import as_table
 
 MIN_ROWS = 10
@@ -62,8 +63,25 @@ def prepare_table(data: Any, *, uniform: bool | Sequence[str] = False) -> pd.Dat
     table = _complete_rows(table)
     _require_variation(table)
     _require_distinct_ranks(table)
-
     _warn_of_few_rows(table)
+    return _finished(table, unit)
+
+
+def prepare_series(data: Any, lags: int, *, uniform: bool = False) -> pd.Series:
+    """The same for one series, oldest first, that is long enough for so many lags."""
+    table = in_time_order(as_series(data)).to_frame()
+    if len(table) < (least := MIN_ROWS + 2 * lags):
+        raise DataError(
+            f"a fit with {counted(lags, 'lag')} needs at least {least} values, and the series has "
+            f"{len(table)}; give more data, or lower `lags`"
+        )
+    unit = list(table.columns) if uniform else []
+    _require_unit_interval(table[unit])
+    _require_variation(table)
+    return _finished(table, unit).iloc[:, 0]
+
+
+def _finished(table: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
     _warn_of_ties(table)
     _warn_of_prices(table.drop(columns=unit))
     if unit:

@@ -41,7 +41,7 @@ def as_table(data: Any) -> pd.DataFrame:
     0  1.0  2.0
     1  3.0  NaN
     """
-    frame = _as_frame(data)
+    frame = as_frame(data)
     names = [column_name(label) for label in frame.columns]
     require_unique(names)
     columns = {name: frame.iloc[:, j] for j, name in enumerate(names)}
@@ -67,7 +67,7 @@ def require_unique(names: Iterable[str]) -> None:
             raise DataError(f"{count} columns are named {quoted(name)}; rename or drop the repeats")
 
 
-def _as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):

@@ -5,10 +5,11 @@ the unrotated family sees them, and flips their signs itself. Derivatives come f
 definition in the family's file.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
+from numba.extending import register_jitable
 
 from bayesvine.families.base import Family, Terms
 from bayesvine.families.rotation import Rotated
@@ -29,44 +30,59 @@ from bayesvine.numerics.jit import jit
 from bayesvine.numerics.normal import MAX_SCORE, clip_score
 
 # A table's columns. SIZE is the number of parameters, and 0 marks independence.
-SIZE, SWAP, SIGN_X, SIGN_Y, FROM_COORDINATES, PREPARE, CONSTANTS, LOOPS = range(8)
+# SHIFTS is the number of them that differ from row to row.
+SIZE, SHIFTS, SWAP, SIGN_X, SIGN_Y, FROM_COORDINATES, PREPARE, CONSTANTS, LOOPS = range(9)
 
 # The likelihood's loops. Add 1 to have y given x, 2 to have x given y, or 3 to have both.
 VALUE, FORWARD, BACKWARD = LOOPS, LOOPS + 4, LOOPS + 8
-# The columns of those loops. OUT and OUT_ADJOINT are pairs, and the tape takes the rest.
+# The columns of those loops. OUT and OUT_ADJOINT are pairs. The tape is followed by each shift and
+# its adjoint.
 X, Y, X_ADJOINT, Y_ADJOINT, TOTAL, WEIGHT, OUT, OUT_ADJOINT, TAPE = 0, 1, 2, 3, 4, 5, 6, 8, 10
 
 # The loops of the h-functions and their inverses. Add 1 to exchange the roles of x and y.
 CONDITION, START, REFINE = LOOPS, LOOPS + 2, LOOPS + 4
-# Their columns.
-GIVEN, SOURCE, RESULT, LOW, HIGH, MISS = range(6)
+# Their columns, which end with the shifts.
+GIVEN, SOURCE, RESULT, LOW, HIGH, MISS, SHIFT = range(7)
 
 _SIGN_X, _SIGN_Y = scalar(0), scalar(1)
 _CLOSE = 1e-7  # a Newton step from so near leaves about the square of this
 
 
-def _parameters(family: Family) -> list[Expr]:
-    return [scalar(2 + k) for k in range(len(family.parameters))]
+@register_jitable
+def tape_end(size: int) -> int:
+    """Each h-function has a slope in both scores and in `size` parameters."""
+    return TAPE + 2 * (2 + size)
 
 
-def _signed_terms(family: Family, x: Expr, y: Expr) -> Terms:
-    terms = family._terms(_SIGN_X * clip_score(x), _SIGN_Y * clip_score(y), *_parameters(family))
+def _parameters(family: Family, shift_columns: Mapping[int, int]) -> list[Expr]:
+    """What depends only on parameters without a shift is still worked out once for all rows."""
+    return [
+        scalar(2 + k) + (column(shift_columns[k]) if k in shift_columns else ZERO)
+        for k in range(len(family.parameters))
+    ]
+
+
+def _signed_terms(family: Family, x: Expr, y: Expr, params: list[Expr]) -> Terms:
+    terms = family._terms(_SIGN_X * clip_score(x), _SIGN_Y * clip_score(y), *params)
     return Terms(terms.log_density, _SIGN_Y * terms.y_given_x, _SIGN_X * terms.x_given_y)
 
 
 @cache
-def _likelihood_library(family: Family) -> Library:
+def _likelihood_library(family: Family, by_row: tuple[int, ...]) -> Library:
     """`sums` gets the weighted log-likelihood, then its gradient in the parameters.
 
     The forward loop adds the density's own part of every gradient, and tapes the derivatives of
     the h-functions. The backward loop, which is linear, adds what flows back through them.
     """
-    terms, weight = _signed_terms(family, column(X), column(Y)), column(WEIGHT)
-    own, *slopes = jacobian(terms, [column(X), column(Y), *_parameters(family)])
+    shift_columns = {k: tape_end(len(family.parameters)) + 2 * i for i, k in enumerate(by_row)}
+    params, weight = _parameters(family, shift_columns), column(WEIGHT)
+    terms = _signed_terms(family, column(X), column(Y), params)
+    own, *slopes = jacobian(terms, [column(X), column(Y), *params])
     loglik = weight * terms.log_density
+    adjoints = {0: X_ADJOINT, 1: Y_ADJOINT} | {2 + k: j + 1 for k, j in shift_columns.items()}
 
     def accumulate(gradient: list[Expr]) -> dict[int, Expr]:
-        return {j: column(j) + g for j, g in zip((X_ADJOINT, Y_ADJOINT), gradient, strict=False)}
+        return {j: column(j) + gradient[k] for k, j in adjoints.items()}
 
     value, forward, backward = [], [], []
     for sides in ([], [0], [1], [0, 1]):
@@ -90,17 +106,18 @@ def _likelihood_library(family: Family) -> Library:
 
 
 @cache
-def _conditional_library(family: Family) -> Library:
+def _conditional_library(family: Family, by_row: tuple[int, ...]) -> Library:
+    params = _parameters(family, {k: SHIFT + i for i, k in enumerate(by_row)})
     given, source, root = column(GIVEN), column(SOURCE), column(RESULT)
     sides = [
-        (lambda g, z: _signed_terms(family, g, z).y_given_x, _SIGN_X, _SIGN_Y),
-        (lambda g, z: _signed_terms(family, z, g).x_given_y, _SIGN_Y, _SIGN_X),
+        (lambda g, z: _signed_terms(family, g, z, params).y_given_x, _SIGN_X, _SIGN_Y),
+        (lambda g, z: _signed_terms(family, z, g, params).x_given_y, _SIGN_Y, _SIGN_X),
     ]
     condition, start, refine = [], [], []
     for h, given_sign, sign in sides:
         condition.append(Loop({RESULT: h(given, source)}))
         target = clip_score(source)
-        exact = family._invert(given_sign * clip_score(given), sign * target, *_parameters(family))
+        exact = family._invert(given_sign * clip_score(given), sign * target, *params)
         if exact is not None:
             start.append(Loop({RESULT: sign * exact}))
             continue
@@ -131,12 +148,17 @@ def _coordinate_map(family: Family) -> int:
     return compile_map(family._from_coordinates, len(family.parameters))
 
 
-def _table(choices: tuple[Rotated, ...], build: Callable[[Family], Library]) -> np.ndarray:
+def _table(choices: tuple[Rotated, ...], build: Callable[..., Library]) -> np.ndarray:
     table = np.zeros((len(choices), BACKWARD + 4), dtype=np.int64)
     for row, choice in zip(table, choices, strict=True):
         if choice.size:
-            library = build(choice.family)
-            entries = [choice.size, *choice.turn, _coordinate_map(choice.family)]
+            library = build(choice.family, choice.by_row)
+            entries = [
+                choice.size,
+                len(choice.by_row),
+                *choice.turn,
+                _coordinate_map(choice.family),
+            ]
             entries += [library.prepare, library.constants, *library.loops]
             row[: len(entries)] = entries
     return table
@@ -155,7 +177,10 @@ def conditional_table(choices: tuple[Rotated, ...]) -> np.ndarray:
 def table_digest(choices: tuple[Rotated, ...]) -> str:
     """Names a table across processes, and changes with any of its families' formulas."""
     return digest(
-        *(c.label + (_likelihood_library(c.family).digest if c.size else "") for c in choices)
+        *(
+            c.label + (_likelihood_library(c.family, c.by_row).digest if c.size else "")
+            for c in choices
+        )
     )
 
 
@@ -175,3 +200,10 @@ def most_constants(table: np.ndarray) -> int:
     for kernel in table:
         most = max(most, kernel[CONSTANTS])
     return most
+
+
+@jit
+def load_shift(block: np.ndarray, shifts: np.ndarray, which: int, start: int, stop: int) -> None:
+    """Some rows of one shift, or zeros if there are none. The padding repeats a valid row."""
+    for i in range(len(block)):
+        block[i] = shifts[which, min(start + i, stop - 1)] if len(shifts) else 0.0

@@ -30,10 +30,14 @@ TURNS = {0: Turn(0, 1, 1), 90: Turn(1, 1, -1), 180: Turn(0, -1, -1), 270: Turn(1
 
 @dataclass(frozen=True)
 class Rotated:
-    """One value of an edge's indicator. Its methods take parameters along a last axis."""
+    """One value of an edge's indicator. Its methods take parameters along a last axis.
+
+    To the parameters numbered in `by_row`, the kernels add a shift of each row's own.
+    """
 
     family: Family
     rotation: int = 0
+    by_row: tuple[int, ...] = ()
 
     @property
     def label(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from bayesvine.vines.edges import parse_label
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.02, 400, 0.001
 _MOST_INDICATOR_RHAT, _NOTABLE_FAMILY = 1.05, 0.05
+_JUDGED_BY = {"variable", "moving_edge", "regime"}  # the dimensions of parameters other than tau
 
 
 class ConvergenceWarning(UserWarning):
@@ -34,8 +36,8 @@ class Diagnosis:
         The approximations that the fit rests on. They do not affect `ok`.
     max_rhat, min_ess : float
         The worst rank-normalised R-hat and bulk ESS, over every tau that varies and the
-        margins' parameters; for a learnt structure, also over the log-likelihood and the first
-        tree's edges. NaN where there are no chains to judge.
+        parameters of margins and dynamics; for a learnt structure, also over the log-likelihood
+        and the first tree's edges. NaN where there are no chains to judge.
     divergences : int or None
         None where there are no chains.
     """
@@ -90,9 +92,11 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
     posterior, diverging = groups["posterior"], groups["sample_stats"]["diverging"].values
     names = [f"tau of {quoted(edge)}" for edge in posterior["edge"].values]
     draws = [posterior["tau"].values]
-    for name in (name for name in posterior.data_vars if "variable" in posterior[name].dims):
-        names += [f"{name} of {quoted(variable)}" for variable in posterior["variable"].values]
-        draws.append(posterior[name].values)
+    for name, own in posterior.items():
+        if set(own.dims[2:]) and set(own.dims[2:]) <= _JUDGED_BY:
+            keys = product(*(own[dim].values for dim in own.dims[2:]))
+            names += [f"{name} of {' in '.join(map(quoted, key))}" for key in keys]
+            draws.append(own.values.reshape(*own.shape[:2], -1))
     if "outlier_share" in posterior:
         names = [*names, "the outliers' share"]
         draws = [*draws, posterior["outlier_share"].values[..., None]]

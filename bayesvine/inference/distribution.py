@@ -32,7 +32,8 @@ class VineCopula:
         independence elsewhere. A copula's first argument is the first name in its edge's label.
     params : tensor, sequence or mapping
         A flat vector, edge after edge; a list or mapping with each edge's parameters; or a
-        padded matrix with a row an edge, as in a fit's `idata`.
+        padded matrix with a row an edge, as in a fit's `idata`. In a mapping, any parameter may
+        be a vector with a value for every row, as in `{"a,b": [rho_by_row, nu]}`.
     observed : array or DataFrame of shape (n, d), optional
         On the uniform scale. A DataFrame's columns are matched by name.
     **kwargs
@@ -55,20 +56,20 @@ class VineCopula:
             observed = uniforms(observed, len(structure.names), structure.names)
             if pd.isna(observed).any():
                 raise ValueError("observed has missing values; drop the incomplete rows")
-        vine = SymbolicVine.of(structure, families)
-        definition = _definition(vine) | kwargs
-        return pm.CustomDist(name, vine.flatten(params), observed=observed, **definition)
+        vine, flat = SymbolicVine.of(structure, families).bound(params)
+        return pm.CustomDist(name, flat, observed=observed, **_definition(vine) | kwargs)
 
     @staticmethod
     def dist(*, structure: Structure, families: Any, params: Any, **kwargs: Any) -> TensorVariable:
         """The same distribution, outside any model."""
-        vine = SymbolicVine.of(structure, families)
-        return pm.CustomDist.dist(vine.flatten(params), **_definition(vine), **kwargs)
+        vine, flat = SymbolicVine.of(structure, families).bound(params)
+        return pm.CustomDist.dist(flat, **_definition(vine), **kwargs)
 
 
 def _definition(vine: SymbolicVine) -> dict[str, Any]:
     def draw(params: TensorVariable, size: Any) -> TensorVariable:
-        batch = () if isinstance(normalize_size_param(size).type, NoneTypeT) else tuple(size)
+        unsized = isinstance(normalize_size_param(size).type, NoneTypeT)
+        batch = tuple(params.shape)[:-1] if unsized else tuple(size)
         return vine.from_noise(pm.Normal.dist(size=(*batch, len(vine.structure.names))), params)
 
     return {

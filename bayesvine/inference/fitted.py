@@ -15,12 +15,14 @@ from bayesvine.classical.rivals.models import RivalModel
 from bayesvine.classical.rivals.rival import Rival
 from bayesvine.families.registry import is_registered, resolve
 from bayesvine.families.rotation import Rotated
-from bayesvine.margins.base import MarginModel
+from bayesvine.margins.base import Forecast, MarginModel
 from bayesvine.margins.binding import rebind
 from bayesvine.vines.dependence import Dependence, Wired
 from bayesvine.vines.edges import Edge, Pair, make_edge, pair_of, wire
 from bayesvine.vines.network import Network
 from bayesvine.vines.structure import Structure
+
+_PURPOSES = ("replicate", "simulation", "motion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +61,16 @@ class Fitted(ABC):
                 "call register_family first"
             )
         return tuple(map(resolve, self._labels))
+
+    @property
+    def _variables(self) -> list[str]:
+        """The data's columns. They are the structure's variables, unless those are lags."""
+        return list(self._draws["variable"].values)
+
+    @property
+    def _lags(self) -> int:
+        """0 unless the fit is of one series."""
+        return self._settings.get("options", {}).get("lags", 0)
 
     @property
     def _learnt(self) -> bool:
@@ -116,6 +128,11 @@ class Fitted(ABC):
         """Those to show: the structure's, or for a rival every pair."""
         return self._edges if self._rival else self.structure.edges
 
+    @property
+    def _main_columns(self) -> np.ndarray:
+        """Where the edges of `structure` are."""
+        return np.sort(self._draws.get_index("edge").get_indexer(self.structure.edges))
+
     def _columns(self, chain: int, draw: int) -> np.ndarray:
         """Where a draw's own edges are."""
         return np.flatnonzero(self._arrays["family"][chain, draw] >= 0)
@@ -127,6 +144,27 @@ class Fitted(ABC):
             return self._rival.from_edges(params)
         return Wired(self._network(columns)[0], codes, params)
 
+    def _in_sample(self, chain: int, draw: int, rows: int) -> Dependence:
+        """The copula of so many rows, spread evenly over the sample."""
+        return self._copula(chain, draw)
+
+    def _ahead(self, chain: int, draw: int, days: int, paths: int) -> Dependence:
+        """The copula of all paths on the day after the sample, then on the next, and so on."""
+        return self._copula(chain, draw)
+
+    def _log_density(self, chain: int, draw: int, scores: np.ndarray) -> np.ndarray:
+        """The copula's, for each row of the sample."""
+        return self._in_sample(chain, draw, scores.shape[1]).log_density(scores)
+
+    def _log_predictive(self, chain: int, draw: int, scores: np.ndarray) -> np.ndarray:
+        """The copula's, for each row that follows the sample, given those before it."""
+        return self._copula(chain, draw).log_density(scores)
+
+    def _stream(self, purpose: str, *key: int) -> np.random.Generator:
+        """Random numbers that depend on the fit alone, and are apart from its chains'."""
+        key = (2**31 + _PURPOSES.index(purpose), *key)
+        return np.random.default_rng(np.random.SeedSequence(self._settings["seed"], spawn_key=key))
+
     def _outlier_share(self, chain: int, draw: int) -> float:
         return (
             self._arrays["outlier_share"][chain, draw] if "outlier_share" in self._arrays else 0.0
@@ -135,6 +173,11 @@ class Fitted(ABC):
     def _margin_params(self, chain: int, draw: int) -> list[dict[str, float]]:
         rows = {name: self._arrays[name][chain, draw].tolist() for name in self._margin_names}
         return [{name: row[j] for name, row in rows.items()} for j in range(len(self._margins))]
+
+    def _laws(self, chain: int, draw: int) -> list[Forecast]:
+        """Each margin at the end of the sample. Ranks have their expected scores."""
+        pairs = zip(self._margins, self._margin_params(chain, draw), strict=True)
+        return [margin.forecast(params, None) for margin, params in pairs]
 
     @property
     def _subject(self) -> str:
@@ -159,5 +202,14 @@ def checked_fit(fit: Any) -> Fitted:
     if not isinstance(fit, Fitted):
         raise TypeError(
             f"expected the Posterior that fit returns, or an Estimate, not {type(fit).__name__}"
+        )
+    return fit
+
+
+def checked_table_fit(fit: Any) -> Fitted:
+    if checked_fit(fit)._lags:
+        raise ValueError(
+            "this is for a fit of several variables; a fit of one series has `forecast`, "
+            "`log_predictive` and `realized_value_at_risk`"
         )
     return fit

@@ -5,11 +5,12 @@ from typing import Any
 
 from bayesvine.classical.rivals.rival import Rival
 from bayesvine.families.registry import DEFAULT_FAMILIES
+from bayesvine.inference.dynamic.model import Dynamics
 from bayesvine.inference.model import VineModel
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.priors import Priors
 from bayesvine.inference.rival_model import RivalPosteriorModel
-from bayesvine.inference.sampling import Model, check_sampling
+from bayesvine.inference.sampling import TableModel, check_sampling
 from bayesvine.inference.specification import Families, Specification, StructureLike
 from bayesvine.numerics import threads
 from bayesvine.vines.arguments import Seed
@@ -26,6 +27,7 @@ def fit(
     conditioning: Sequence[str] = (),
     two_stage: bool = False,
     outliers: bool | float = False,
+    dynamics: Dynamics | str | None = None,
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -67,6 +69,9 @@ def fit(
     outliers : bool or float
         Let some rows come from the independence copula instead; see `outlier_probabilities`. A
         number is their expected share before the data, which is otherwise 0.05.
+    dynamics : {"ar1", "regimes"} or Dynamics, optional
+        Let the first tree's Kendall's taus move from row to row, each by a latent AR(1) process
+        or all between two Markov regimes; see `dependence_path`. A `Dynamics` names other edges.
     method : {"joint", "sequential"}
         "joint" runs NUTS for the parameters and indicator moves for the families, on the exact
         posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
@@ -102,6 +107,7 @@ def fit(
             conditioning=conditioning,
             two_stage=two_stage,
             outliers=outliers,
+            dynamics=dynamics,
         )
     return model.fit(
         method=method,
@@ -116,11 +122,9 @@ def fit(
     )
 
 
-def model_of(
-    data: Any, *, structure: StructureLike, outliers: bool | float = False, **options: Any
-) -> Model:
+def model_of(data: Any, *, structure: StructureLike, **options: Any) -> TableModel:
     if not isinstance(structure, Rival):
-        return VineModel(data, structure=structure, outliers=outliers, **options)
-    if outliers:
-        raise ValueError("outliers is for vines; leave it out with a Rival")
+        return VineModel(data, structure=structure, **options)
+    if given := [name for name in ("outliers", "dynamics") if options.pop(name, None)]:
+        raise ValueError(f"{given[0]} is for vines; leave it out with a Rival")
     return RivalPosteriorModel(Specification(data, structure=structure, **options), structure)

@@ -15,8 +15,9 @@ from bayesvine.inference.chart import Chart
 from bayesvine.inference.compat import import_pymc, with_pullback
 from bayesvine.inference.contamination import beta_of
 from bayesvine.inference.kernel_ops import VineLogLikelihood, as_plain, is_connected
-from bayesvine.inference.target import Target
+from bayesvine.inference.target import Point, Target, flattened
 from bayesvine.margins.collection import Margins
+from bayesvine.vines.network import NO_SHIFTS
 from bayesvine.vines.structure import Structure
 
 pm = import_pymc()
@@ -92,16 +93,26 @@ class Total(_Call):
 
 
 @with_pullback
-class RivalDensity(_Call):
-    """(xi, scores) to a rival copula's log-likelihood and prior, followed by both gradients."""
+class LogPosterior(_Call):
+    """A point's variables to the log posterior, followed by its gradient in the continuous ones."""
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function, 0, 1, 2)
+    def __init__(self, space: Any, origin: Point) -> None:
+        self.space, self.names = space, list(origin)
+        self.continuous = {name: x.ndim for name, x in origin.items() if name != "family"}
+        super().__init__(self._forward, 0, *self.continuous.values())
+
+    def _forward(self, *values: np.ndarray) -> tuple:
+        point = dict(zip(self.names, values, strict=True))
+        codes = point.get("family")
+        loss, gradient = self.space.loss(flattened(point), codes)
+        parts = self.space.point(codes, -gradient)
+        return np.float64(-loss), *(parts[name] for name in self.continuous)
 
     def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
-        return _Call(lambda weight, *by: [weight * g for g in by], 1, 2)(
-            cotangents[0], *outputs[1:]
-        )
+        scaled = _Call(lambda weight, *by: [weight * g for g in by], *self.continuous.values())
+        gradients = scaled(cotangents[0], *outputs[1:], return_list=True)
+        discrete = inputs[: len(inputs) - len(gradients)]
+        return [*(grad_undefined(self, k, x) for k, x in enumerate(discrete)), *gradients]
 
 
 class Wiring(_Call):
@@ -155,14 +166,20 @@ def _add_vine(
             lambda clean: (special.betaln(*beta_of(outliers, n - clean.sum(), n)),), 0
         )
         pm.Potential("outliers", log_prior(weights))
-    pm.Potential("copula", vine(wiring, family, params, _scores(margins), weights)[0])
+    pm.Potential("copula", vine(wiring, family, params, _scores(margins), NO_SHIFTS, weights)[0])
 
 
-def build_rival_model(density: Any, size: int, margins: Margins) -> Any:
+def build_whole_model(space: Any) -> Any:
+    """For a model that gives its own `loss`: a rival, a serial vine or a dynamic one."""
+    origin = space.point(space.codes, space.mode)
     with pm.Model(model=None) as model:
-        pm.Potential(
-            "copula", RivalDensity(density)(pm.Flat("xi", shape=size), _scores(margins))[0]
-        )
+        variables = [
+            pm.Categorical(name, p=np.exp(space.chart.log_weights))
+            if name == "family"
+            else pm.Flat(name, shape=x.shape)
+            for name, x in origin.items()
+        ]
+        pm.Potential("posterior", LogPosterior(space, origin)(*variables)[0])
     return model
 
 

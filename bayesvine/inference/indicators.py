@@ -7,12 +7,10 @@ from pymc.step_methods.compound import BlockedStep
 
 from bayesvine.inference.atlas import Atlas
 from bayesvine.inference.contamination import beta_of, chance_of_outlier
-from bayesvine.inference.target import Target
+from bayesvine.inference.target import Point, Target, flattened
 from bayesvine.numerics.importance import categories, shares_of
 from bayesvine.vines import jumps
 from bayesvine.vines.network import floats
-
-Point = dict[str, np.ndarray]
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
@@ -55,29 +53,44 @@ class IndicatorStep(BlockedStep):
         )
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
-        margins, rng, codes = self.space.margins, self.rng, point["family"]
-        rows, wiring = self.space.layout(point)
-        scores = margins.forward(point["eta"])[0] if margins.size else margins.scores
+        rng, codes, rows = self.rng, point["family"], self.space.layout(point)[0]
         # A Gibbs draw of the coordinates that the current families leave unused.
         xi = np.where(self.chart.used(codes), point["xi"], rng.standard_normal(point["xi"].shape))
         proposed = categories(self._proposal[rows], rng.random((len(rows), 1)))[:, 0]
-        (params, now), (new_params, then) = (self._weighed(rows, c, xi) for c in (codes, proposed))
-        work, home = jumps.workspace(wiring, *scores.shape)
-        vine = self.chart.network.table, wiring, work, home, scores, codes, params
-        log_uniforms = -rng.standard_exponential((len(rows), 2))
-        accepted = jumps.sweep(
-            *vine,
-            proposed,
-            new_params,
-            then - now,
-            log_uniforms,
-            floats(point.get("clean", margins.weights)),
-        )
+        accepted = self._accepted(point | {"xi": xi}, proposed)
         codes = np.where(accepted, proposed, codes)
         if self.tune:
             self._visits[rows, codes] += 1
             self._learn(rows)
         return point | {"family": codes, "xi": xi}, [{"jumps": accepted.sum()}]
+
+    def _accepted(self, point: Point, proposed: np.ndarray) -> np.ndarray:
+        margins, codes, xi = self.space.margins, point["family"], point["xi"]
+        rows, wiring = self.space.layout(point)
+        scores = margins.forward(point["eta"])[0] if margins.size else margins.scores
+        (params, now), (new_params, then) = (self._weighed(rows, c, xi) for c in (codes, proposed))
+        work, home = jumps.workspace(wiring, *scores.shape)
+        vine = self.chart.network.table, wiring, work, home, scores, codes, params
+        log_uniforms = -self.rng.standard_exponential((len(rows), 2))
+        weights = floats(point.get("clean", margins.weights))
+        return jumps.sweep(*vine, proposed, new_params, then - now, log_uniforms, weights)
+
+
+class WholeIndicatorStep(IndicatorStep):
+    """The same where rows are not independent, so that each trial costs a whole likelihood."""
+
+    space: Target
+
+    def _accepted(self, point: Point, proposed: np.ndarray) -> np.ndarray:
+        codes, position, now = point["family"], flattened(point), None
+        for e in np.flatnonzero(proposed != codes):
+            trial = np.where(np.arange(len(codes)) == e, proposed, codes)
+            now = self.space.log_density(codes, position) if now is None else now
+            then = self.space.log_density(trial, position)
+            log_ratio = np.log(self._proposal[e, codes[e]] / self._proposal[e, trial[e]])
+            if -self.rng.standard_exponential() < then - now + log_ratio:
+                codes, now = trial, then
+        return codes != point["family"]
 
 
 class OutlierStep(BlockedStep):

@@ -13,7 +13,7 @@ from bayesvine.inference.progress import Report
 from bayesvine.inference.recording import statistics_dataset
 
 _FIRST_DRAWS, _MOST_DRAWS = 1600, 24_000  # over all chains, when `draws` is left open
-_MOST_VALUES = 20_000_000  # draws times edges, likewise
+_MOST_VALUES = 20_000_000  # draws times edges, or times half the hidden states, likewise
 
 
 def sample(
@@ -54,11 +54,12 @@ def sample(
 def _further(groups: dict[str, xr.Dataset]) -> int:
     """How many more draws each chain should make."""
     diagnosis, (chains, draws, edges) = assess(groups), groups["posterior"]["tau"].shape
+    states = groups["posterior"]["state"][0, 0].size if "state" in groups["posterior"] else 0
     divergent = (diagnosis.divergences or 0) > 0.003 * draws * chains
     if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):  # more draws will not help
         return 0
     growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.3, 1.0)
-    most = min(_MOST_DRAWS, _MOST_VALUES // edges) // chains
+    most = min(_MOST_DRAWS, _MOST_VALUES // max(edges, states // 2)) // chains
     return max(0, min(int(draws * growth), most - draws))
 
 

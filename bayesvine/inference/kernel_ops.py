@@ -103,21 +103,27 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable, str]:
 # `as_plain` for Numba, by the number of inputs.
 _COPIES = {
     3: numba.njit(lambda a, b, c: (a.copy(), b.copy(), c.copy())),
-    5: numba.njit(lambda a, b, c, d, e: (a.copy(), b.copy(), c.copy(), d.copy(), e.copy())),
+    6: numba.njit(
+        lambda a, b, c, d, e, f: (a.copy(), b.copy(), c.copy(), d.copy(), e.copy(), f.copy())
+    ),
 }
 
 
 @jit
-def _weighted(table: Any, wiring: Any, codes: Any, params: Any, scores: Any, weights: Any) -> tuple:
-    loglik, _, by_param, by_score = evaluate(
-        table, wiring, codes, params, scores, weights, np.bool_(True)
+def _weighted(
+    table: Any, wiring: Any, codes: Any, params: Any, scores: Any, shifts: Any, weights: Any
+) -> tuple:
+    loglik, _, by_param, by_score, by_shift = evaluate(
+        table, wiring, codes, params, scores, shifts, weights, np.bool_(True)
     )
-    return np.array(loglik), by_param, by_score
+    return np.array(loglik), by_param, by_score, by_shift
 
 
 @jit
-def _by_row(table: Any, wiring: Any, codes: Any, params: Any, scores: Any, weights: Any) -> tuple:
-    return (evaluate(table, wiring, codes, params, scores, weights, np.bool_(False))[1],)
+def _by_row(
+    table: Any, wiring: Any, codes: Any, params: Any, scores: Any, shifts: Any, weights: Any
+) -> tuple:
+    return (evaluate(table, wiring, codes, params, scores, shifts, weights, np.bool_(False))[1],)
 
 
 @jit
@@ -126,17 +132,19 @@ def _pair(table: Any, params: Any, scores: Any, adjoints: Any) -> tuple:
 
 
 @jit
-def _steps(table: Any, codes: Any, params: Any, steps: Any, slots: Any, noise: Any) -> tuple:
-    return (run(table, codes, params, steps, slots[0], slots[1], noise),)
+def _steps(
+    table: Any, codes: Any, params: Any, steps: Any, slots: Any, noise: Any, shifts: Any
+) -> tuple:
+    return (run(table, codes, params, steps, slots[0], slots[1], noise, shifts),)
 
 
-_VINE = [("int64", 2), ("int64", 1), ("float64", 2), ("float64", 2), ("float64", 1)]
+_VINE = [("int64", 2), ("int64", 1), *[("float64", 2)] * 3, ("float64", 1)]
 
 
 class VineLogLikelihood(KernelOp):
-    """(wiring, codes, params, scores, weights) to the weighted sum and its two gradients."""
+    """(wiring, codes, params, scores, shifts, weights) to the weighted sum and its gradients."""
 
-    kernel, takes, gives = _weighted, _VINE, (0, 2, 2)
+    kernel, takes, gives = _weighted, _VINE, (0, 2, 2, 2)
 
     def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
         by_weight = VineLogDensity(self.choices)(*inputs)
@@ -168,8 +176,8 @@ class PairTerms(KernelOp):
 
 
 class Conditionals(KernelOp):
-    """(codes, params, steps, input and output slots, scores) to what `conditionals.run` gives."""
+    """(codes, params, steps, input and output slots, scores, shifts) to what `run` gives."""
 
     kernel, gives = _steps, (2,)
-    takes = [("int64", 1), ("float64", 2), ("int64", 2), ("int64", 2), ("float64", 2)]
+    takes = [("int64", 1), ("float64", 2), ("int64", 2), ("int64", 2), *[("float64", 2)] * 2]
     make_table = staticmethod(conditional_table)

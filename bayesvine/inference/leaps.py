@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from pymc.step_methods.compound import BlockedStep
 
-from bayesvine.inference.indicators import Point
-from bayesvine.inference.target import Coupling, Target
+from bayesvine.inference.target import Coupling, Point, Target, flattened
 
 Proposal = tuple[np.ndarray, np.ndarray, float] | None
 """Families, a position, and the log acceptance ratio but for the posterior; or no move."""
@@ -31,7 +30,7 @@ class LeapStep(BlockedStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         target, made, now = self.target, 0, None
-        codes, position = point["family"], np.append(point["xi"], point.get("eta", []))
+        codes, position = point["family"], flattened(point)
         moves = [partial(self._carried, coupling) for coupling in target.couplings]
         for move in moves + [self._hopped] * len(target.rivals):
             if proposal := move(codes, position):

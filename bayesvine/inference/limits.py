@@ -7,6 +7,7 @@ MOST_EDGES = 20_000
 MOST_POSSIBLE_EDGES = 12_000  # all are fitted, to learn the structure
 MOST_ROW_EDGES = 100_000_000  # a process holds 32 bytes for each
 MOST_DRAW_EDGES = 100_000_000  # a result holds about 50 bytes for each
+MOST_STATES = 100_000  # rows times moving edges; each is kept for every draw
 
 
 def check_model(rows: int, variables: int, trees: int) -> None:
@@ -34,6 +35,14 @@ def check_learning(variables: int, trees: int) -> None:
             f"learning {trees} trees on {variables} variables means fitting {edges:,} possible "
             f"edges, over the limit of {MOST_POSSIBLE_EDGES:,}; use method='sequential', or lower "
             "`truncation`"
+        )
+
+
+def check_dynamics(rows: int, moving: int) -> None:
+    if rows * moving > MOST_STATES:
+        raise ValueError(
+            f"{rows:,} rows times {moving} moving edges is over the limit of {MOST_STATES:,}; name "
+            "fewer edges in a Dynamics, or use fewer rows"
         )
 
 

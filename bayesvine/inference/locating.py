@@ -57,7 +57,7 @@ def locate(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> Targe
 
 
 def _first_tree(target: Target) -> tuple:
-    return tuple(target.codes[: len(target.margins.models) - 1])
+    return tuple(target.codes[: max(len(target.margins.models) - 1, 1)])
 
 
 def _preferring(target: Target, log_probabilities: np.ndarray) -> Target:
@@ -81,7 +81,7 @@ def _ascend(target: Target, fits: Sequence[EdgeFit]) -> _Peak:
     """Alternate between the likeliest families' joint mode, and each edge's families there."""
     network, margins, total = target.chart.network, target.margins, 0.0
     for _ in range(_MOST_ROUNDS):
-        (position, gain), codes = _climb(target), target.codes
+        (position, gain), codes = climb(target), target.codes
         surprised, total = gain > len(fits) + margins.size, total + gain
         height = target.log_density(codes, position)
         fits = _centred(target, fits, position, everything=surprised or target.small)
@@ -94,10 +94,10 @@ def _ascend(target: Target, fits: Sequence[EdgeFit]) -> _Peak:
 
 def margins_mode(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> np.ndarray:
     target = Target.of(network, fits, margins)
-    return target.split(_climb(target)[0])[1]
+    return target.split(climb(target)[0])[1]
 
 
-def _climb(target: Target) -> tuple[np.ndarray, float]:
+def climb(target: Target) -> tuple[np.ndarray, float]:
     """The mode under the likeliest families, and how much higher it is than the chart's centre."""
     options = {"maxiter": 250 if target.small else 60, "maxcor": 40, "gtol": 0.05, "ftol": 0.0}
     found = optimize.minimize(
@@ -112,14 +112,14 @@ def _centred(
     """Each edge's plausible families fitted again, with the rest of the vine at `position`."""
     network, codes, (xi, eta) = target.chart.network, target.codes, target.split(position)
     params = target.chart.decode(codes, xi).params
-    slots = network.slots(codes, params, target.margins.forward(eta)[0])
+    parts = network.parts(codes, params, target.margins.forward(eta)[0], _REACH)
 
     def centred(e: int) -> EdgeFit:
-        part, edges, inputs = network.downstream(e, _REACH)
+        part, edges, scores = parts(e)
         odds = np.inf if everything else PLAUSIBLE if e < target.early_edges else PLAUSIBLE / 2
         plausible = np.flatnonzero(fits[e].log_probabilities > -odds)
         return fits[e].refitted(
-            part, codes[edges], params[edges], slots[inputs], plausible, target.margins.weights
+            part, codes[edges], params[edges], scores, plausible, target.margins.weights
         )
 
     return in_parallel(centred, range(len(fits)))

@@ -14,13 +14,16 @@ from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.inference import contamination, limits, sequential, tree_draws
 from bayesvine.inference.atlas import Atlas
 from bayesvine.inference.compat import to_idata
+from bayesvine.inference.dynamic.model import Dynamics, MovingVine
+from bayesvine.inference.dynamic.posterior import DynamicPosterior
+from bayesvine.inference.dynamic.recording import with_states_apart
 from bayesvine.inference.locating import locate, margins_mode
 from bayesvine.inference.posterior import Posterior, most_visited
 from bayesvine.inference.prior_draws import prior_groups
 from bayesvine.inference.priors import Priors
 from bayesvine.inference.progress import Report
 from bayesvine.inference.recording import data_groups
-from bayesvine.inference.sampling import Model
+from bayesvine.inference.sampling import TableModel
 from bayesvine.inference.specification import Families, Specification, StructureLike
 from bayesvine.inference.target import Target
 from bayesvine.numerics import threads
@@ -29,7 +32,7 @@ from bayesvine.vines.edges import pair_of
 from bayesvine.vines.network import Network
 
 
-class VineModel(Model):
+class VineModel(TableModel):
     """A Bayesian vine on a table, specified but not yet sampled. The arguments are `fit`'s.
 
     Attributes
@@ -51,13 +54,24 @@ class VineModel(Model):
         conditioning: Sequence[str] = (),
         two_stage: bool = False,
         outliers: bool | float = False,
+        dynamics: Dynamics | str | None = None,
     ) -> None:
         if isinstance(structure, Rival):
             raise TypeError("a Rival is not a vine; give it to `fit`")
         self._outliers = contamination.prior_share(outliers)
         self._spec = spec = Specification(
-            data, margins, structure, families, priors, truncation, conditioning, two_stage
+            data,
+            margins,
+            structure,
+            families,
+            priors,
+            truncation,
+            conditioning,
+            two_stage,
+            dynamic=dynamics is not None,
         )
+        if dynamics is not None and (spec.learning or self._outliers):
+            raise ValueError("dynamics cannot be combined with structure='learn' or with outliers")
         spec.options["outliers"], self._margins = self._outliers, spec.margins
         for round_ in range(contamination.ROUNDS if self._outliers else 1):
             if round_:  # the sampler is charted where the likely outliers count for little
@@ -72,6 +86,7 @@ class VineModel(Model):
         self._edge_count = len(self._fits)
         for label in spec.priors.edges:
             pair_of(label, spec.names) if spec.learning else self.structure._locate(label)
+        self._moving = None if dynamics is None else MovingVine(dynamics, self.structure, spec)
 
     def _target_of_trees(self) -> Target:
         return Target.of(self._network, self._fits, self._margins)
@@ -79,6 +94,8 @@ class VineModel(Model):
     @cached_property
     def _target(self) -> Target:
         with threads.using():
+            if self._moving:
+                return self._moving.target()
             return locate(self._network, self._fits, self._margins)
 
     @cached_property
@@ -101,11 +118,13 @@ class VineModel(Model):
 
     @cached_property
     def pymc_model(self) -> Any:
-        """The `pymc.Model` that `fit` samples: `family`, and whitened `xi` and `eta`."""
-        from bayesvine.inference.graph import build_learning_model, build_model
+        """The `pymc.Model` that `fit` samples: `family`, and whitened `xi`, `eta` and `zeta`."""
+        from bayesvine.inference.graph import build_learning_model, build_model, build_whole_model
 
         if self._spec.learning:
             return build_learning_model(self._atlas, self._outliers)
+        if self._moving:
+            return build_whole_model(self._target)
         return build_model(self._target, self.structure, self._outliers)
 
     def prior_predictive(self, draws: int = 200, *, seed: Seed = None) -> Any:
@@ -113,6 +132,8 @@ class VineModel(Model):
 
         They are for the attribute `structure`, also when the structure is to be learnt.
         """
+        if self._moving:
+            raise ValueError("prior_predictive is for constant dependence; leave out `dynamics`")
         rng, table, draws = np.random.default_rng(seed), self._spec.table, count(draws, "draws")
         groups = prior_groups(self.structure, self._network, self._fits, draws, len(table), rng)
         return to_idata(groups | data_groups(table, self._network.choices))
@@ -120,18 +141,19 @@ class VineModel(Model):
     def _sampler(self, target_accept: float) -> Any:
         model = self.pymc_model  # imports PyMC, which takes seconds
         from bayesvine.inference.restructuring import StructureSampler
-        from bayesvine.inference.steps import VineSampler
+        from bayesvine.inference.steps import DynamicSampler, VineSampler
 
         options = target_accept, self._outliers
         if self._spec.learning:
             return StructureSampler(model, self._atlas, self.structure.names, *options)
-        return VineSampler(model, self._target, self.structure, *options)
+        kind = DynamicSampler if self._moving else VineSampler
+        return kind(model, self._target, self.structure, *options)
 
     def _approximate(
         self, seeds: Sequence[np.random.SeedSequence], draws: int, report: Report
     ) -> tuple[xr.Dataset, list[str]]:
-        if self._outliers:
-            raise ValueError("outliers need method='joint'")
+        if self._outliers or self._moving:
+            raise ValueError("outliers and dynamics need method='joint'")
         structure = self.structure
         trees = self.structure.truncation
         notes = [sequential.APPROXIMATION]
@@ -153,9 +175,10 @@ class VineModel(Model):
 
     def _posterior(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> Posterior:
         structure = most_visited(groups["posterior"]) if self._spec.learning else self.structure
-        return Posterior(
-            structure, groups | data_groups(self._spec.table, self._spec.choices), settings
-        )
+        groups |= data_groups(self._spec.table, self._spec.choices)
+        if self._moving:
+            return DynamicPosterior(structure, with_states_apart(groups), settings)
+        return Posterior(structure, groups, settings)
 
     def __repr__(self) -> str:
         rows, columns = self._spec.table.shape

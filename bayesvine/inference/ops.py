@@ -1,21 +1,23 @@
 """Pair copulas and vines as differentiable PyTensor expressions, on the uniform scale."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.variable import TensorVariable
 
 from bayesvine.families.registry import INDEPENDENCE, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.inference.kernel_ops import Conditionals, PairTerms, VineLogDensity
-from bayesvine.vines.network import Network
+from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
 
 _ROOT_2 = np.sqrt(2.0)
+_ROWS_MATCH = CheckAndRaise(ValueError, "parameters that go by row need a value for every row")
 
 
 def _to_scores(u: TensorVariable) -> TensorVariable:
@@ -26,13 +28,37 @@ def _to_uniforms(z: TensorVariable) -> TensorVariable:
     return pt.erfc(-z / _ROOT_2) / 2
 
 
+def _tensor(value: Any) -> TensorVariable:
+    if not isinstance(value, Variable):
+        value = np.asarray(value, dtype=float)  # PyTensor would keep 0.5 in single precision
+    return pt.as_tensor(value).astype("float64")
+
+
 def _flat(params: Any) -> TensorVariable:
     """A number, a tensor or nested lists of them, as one vector."""
     if isinstance(params, list | tuple):
         return pt.concatenate([pt.zeros(0), *map(_flat, params)])
-    if not isinstance(params, Variable):
-        params = np.asarray(params, dtype=float)  # PyTensor would keep 0.5 in single precision
-    return pt.as_tensor(params).astype("float64").ravel()
+    return _tensor(params).ravel()
+
+
+def _each(entry: Any, choice: Rotated) -> list[TensorVariable]:
+    """One edge's parameters. Each is a scalar, or a vector with a value for every row."""
+    if not isinstance(entry, list | tuple):
+        entry = _tensor(entry)
+        if entry.ndim == 0 or (entry.ndim == choice.size == 1):
+            entry = [entry]
+        elif entry.ndim <= 2 and entry.type.shape[-1] in (None, choice.size):
+            entry = pt.specify_shape(entry, (*[None] * (entry.ndim - 1), choice.size))
+            entry = [entry[..., k] for k in range(choice.size)]
+        else:
+            entry = []
+    values = [_tensor(value).squeeze() for value in entry]
+    if len(values) != choice.size or any(value.ndim > 1 for value in values):
+        raise ValueError(
+            f"{choice.label} takes [{', '.join(choice.family.parameters)}], each a number or a "
+            "vector with a value for every row"
+        )
+    return values
 
 
 def _counted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariable:
@@ -44,11 +70,12 @@ def _counted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariab
 
 
 def _admitted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariable:
-    """Whether a flat vector of parameters lies in the families' ranges."""
+    """Whether the parameters along the last axis lie in the families' ranges."""
     ranges = [allowed for choice in choices for allowed in choice.family._ranges.values()]
     low = [r.low if r.ends[0] == "[" else np.nextafter(r.low, np.inf) for r in ranges]
     high = [r.high if r.ends[1] == "]" else np.nextafter(r.high, -np.inf) for r in ranges]
-    return pt.all((params >= np.maximum(low, -1e300)) & (params <= np.minimum(high, 1e300)))
+    inside = (params >= np.maximum(low, -1e300)) & (params <= np.minimum(high, 1e300))
+    return pt.all(inside, axis=-1)
 
 
 def _pair_term(term: int, family: str, u1: Any, u2: Any, params: Any) -> TensorVariable:
@@ -90,13 +117,16 @@ def hfunc2(family: str, u1: Any, u2: Any, params: Any = ()) -> TensorVariable:
 
 def vine_logpdf(structure: Structure, families: Any, params: Any, u: Any) -> TensorVariable:
     """A vine's log-density at each row of `u`, as one fused op. Arguments are `VineCopula`'s."""
-    vine = SymbolicVine.of(structure, families)
-    return vine.logpdf(pt.as_tensor(u), vine.flatten(params))
+    vine, flat = SymbolicVine.of(structure, families).bound(params)
+    return vine.logpdf(pt.as_tensor(u), flat)
 
 
 @dataclass(frozen=True, eq=False)
 class SymbolicVine:
-    """A structure with one family an edge, waiting for a flat vector of parameters."""
+    """A structure with one family an edge, waiting for a flat vector of parameters.
+
+    If some of them differ from row to row, it is a matrix with such a vector for each row.
+    """
 
     structure: Structure
     choices: tuple[Rotated, ...]
@@ -116,21 +146,38 @@ class SymbolicVine:
     @property
     def _network(self) -> tuple[Network, np.ndarray, np.ndarray]:
         """With the codes, and which entries of a padded matrix of parameters are in use."""
-        distinct = tuple(sorted(set(self.choices), key=lambda choice: choice.label))
+        distinct = tuple(sorted(set(self.choices), key=lambda c: (c.label, c.by_row)))
         network = Network.as_labelled(self.structure, distinct)
         used = np.arange(network.width) < np.array([[choice.size] for choice in self.choices])
         return network, np.array([distinct.index(choice) for choice in self.choices]), used
 
-    def flatten(self, params: Any) -> TensorVariable:
-        if isinstance(params, Mapping):
-            params = _by_edge(self.structure, params, ())
-        elif getattr(params, "ndim", 0) == 2:
-            params = pt.as_tensor(params)[np.nonzero(self._network[2])]
-        return _counted(_flat(params), self.choices)
+    def bound(self, params: Any) -> tuple["SymbolicVine", TensorVariable]:
+        """The vine, told which parameters go by row, and those parameters laid flat."""
+        if not isinstance(params, Mapping):
+            if getattr(params, "ndim", 0) == 2:
+                params = pt.as_tensor(params)[np.nonzero(self._network[2])]
+            return self, _counted(_flat(params), self.choices)
+        edges = list(map(_each, _by_edge(self.structure, params, ()), self.choices))
+        choices = tuple(
+            replace(choice, by_row=tuple(k for k, value in enumerate(own) if value.ndim))
+            for choice, own in zip(self.choices, edges, strict=True)
+        )
+        values = [value for own in edges for value in own]
+        if not any(choice.by_row for choice in choices):
+            return self, _counted(_flat(values), choices)
+        return replace(self, choices=choices), pt.stack(pt.broadcast_arrays(*values), axis=-1)
 
-    def _matrix(self, params: TensorVariable) -> TensorVariable:
+    def _arguments(self, params: TensorVariable, shape: Any) -> tuple[Any, Any]:
+        """The kernels' padded matrix and shifts, for rows laid out in this shape."""
+        by_row = np.array([k in c.by_row for c in self.choices for k in range(c.size)], bool)
+        shifts: Any = NO_SHIFTS
+        if by_row.any():
+            params = _ROWS_MATCH(params, pt.eq(params.shape[-2], shape[-1]))
+            each = pt.broadcast_to(params, (*shape, len(by_row))).reshape((-1, len(by_row)))
+            params, shifts = pt.where(by_row, 0, each[0]), each.T[np.flatnonzero(by_row)]
         used = self._network[2]
-        return pt.concatenate([pt.zeros(1), params])[np.cumsum(used).reshape(used.shape) * used]
+        places = np.cumsum(used).reshape(used.shape) * used
+        return pt.concatenate([pt.zeros(1), params])[places], shifts
 
     def logpdf(self, u: TensorVariable, params: TensorVariable) -> TensorVariable:
         network, codes, _ = self._network
@@ -138,25 +185,23 @@ class SymbolicVine:
         if u.ndim == 0 or u.type.shape[-1] not in (None, d):
             raise ValueError(f"the vine has {d} variables, but the data have shape {u.type.shape}")
         rows = pt.specify_shape(u, (*[None] * (u.ndim - 1), d)).astype("float64").reshape((-1, d))
-        inputs = (
-            network.wiring,
-            codes,
-            self._matrix(params),
-            _to_scores(rows.T),
-            pt.ones(rows.shape[0]),
-        )
-        inside = _admitted(params, self.choices) & pt.all((rows >= 0) & (rows <= 1), axis=1)
-        log_density = pt.where(inside, VineLogDensity(network.choices)(*inputs), -np.inf)
-        return log_density.reshape(u.shape[:-1], ndim=u.ndim - 1)
+        shape = tuple(u.shape)[:-1]
+        matrix, shifts = self._arguments(params, shape or (1,))
+        inputs = network.wiring, codes, matrix, _to_scores(rows.T), shifts, pt.ones(rows.shape[0])
+        log_density = VineLogDensity(network.choices)(*inputs).reshape(shape, ndim=u.ndim - 1)
+        inside = _admitted(params, self.choices) & pt.all((u >= 0) & (u <= 1), axis=-1)
+        return pt.where(inside, log_density, -np.inf)
 
     def from_noise(self, noise: TensorVariable, params: TensorVariable) -> TensorVariable:
         """Rows of the vine from independent normal scores of the same shape."""
         network, codes, _ = self._network
         _, steps, tops = network.programs
         slots, rows = np.stack([tops, np.arange(len(tops))]), noise.reshape((-1, len(tops)))
-        scores = Conditionals(network.choices)(codes, self._matrix(params), steps, slots, rows.T)
-        u = pt.where(_admitted(params, self.choices), _to_uniforms(scores.T), np.nan)
-        return pt.specify_shape(u.reshape(noise.shape, ndim=noise.ndim), noise.type.shape)
+        matrix, shifts = self._arguments(params, tuple(noise.shape)[:-1])
+        scores = Conditionals(network.choices)(codes, matrix, steps, slots, rows.T, shifts)
+        u = _to_uniforms(scores.T).reshape(noise.shape, ndim=noise.ndim)
+        u = pt.where(_admitted(params, self.choices)[..., None], u, np.nan)
+        return pt.specify_shape(u, noise.type.shape)
 
 
 def _by_edge(structure: Structure, given: Mapping[str, Any], default: Any) -> list[Any]:

@@ -16,7 +16,7 @@ def log_densities(post: Posterior, chain: int, draw: int) -> tuple[np.ndarray, n
     margins = zip(post._margins, post._margin_params(chain, draw), strict=True)
     scores, densities = zip(*(margin.observed(params) for margin, params in margins), strict=True)
     own = sum(density for density in densities if density is not None)
-    return post._copula(chain, draw).log_density(np.stack(scores)), own
+    return post._log_density(chain, draw, np.stack(scores)), own
 
 
 def with_log_likelihood(post: Posterior) -> Posterior:

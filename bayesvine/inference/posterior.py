@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,7 +45,7 @@ class Posterior(Fitted):
         """
         groups = {name: group.copy(deep=True) for name, group in self._groups.items()}
         # ArviZ 1 cannot summarise a dimension called "variable", so that is only an index here.
-        draws = groups["posterior"].assign_coords(margin=("variable", list(self.structure.names)))
+        draws = groups["posterior"].assign_coords(margin=("variable", self._variables))
         return to_idata(
             groups | {"posterior": draws.swap_dims(variable="margin").set_xindex("variable")}
         )
@@ -57,28 +58,32 @@ class Posterior(Fitted):
         if self._rival:
             raise ValueError("a rival copula's draws are not vines; see `idata` for its parameters")
         columns, copulas = self._columns(chain, draw), {}
-        for column in columns:
+        structure = self._network(columns)[1]
+        for edge, column in zip(self._labels_of(columns), columns, strict=True):
             choice = self._choices[self._arrays["family"][chain, draw, column]]
             params = self._arrays["params"][chain, draw, column, : choice.size]
-            copulas[self._edges[column]] = PairCopula(choice.label, params)
-        return Vine(self._network(columns)[1], copulas)
+            copulas[edge] = PairCopula(choice.label, params)
+        return Vine(structure, copulas)
+
+    def _labels_of(self, columns: np.ndarray) -> Sequence[str]:
+        return [self._edges[column] for column in columns]
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `load` reads. An existing file is replaced in one step."""
         storage.write(path, self.structure, self._groups, self._settings)
 
     def _facts(self) -> list[str]:
-        edges, trees = len(self.structure.edges), self.structure.truncation
+        edges, trees = len(self._main_edges), self.structure.truncation
         vine = f"{counted(edges, 'edge')} in {counted(trees, 'tree')}; "
         vine += f"{counted(len(self._labels), 'candidate')} an edge; "
         return [
             f"{'Bootstrap' if self.method == 'bootstrap' else 'Posterior'} of {self._subject}",
             f"{'' if self._rival else vine}{self._shape[0]} x {self._shape[1]:,} draws",
-            *self._about_structures(),
+            *self._about_model(),
             *(f"Approximate: {note}" for note in self.approximations),
         ]
 
-    def _about_structures(self) -> list[str]:
+    def _about_model(self) -> list[str]:
         if not self._learnt:
             return []
         shares = _visits(self._draws)[1]
@@ -101,8 +106,3 @@ def most_visited(draws: xr.Dataset) -> Structure:
     (columns, shares), names = _visits(draws), tuple(draws["variable"].values)
     labels = draws["edge"].values[columns[shares.argmax()]]
     return Structure._from_pairs(names, [pair_of(label, names) for label in labels])
-
-
-def load(path: str | os.PathLike) -> Posterior:
-    """Read a file written by `Posterior.save`, by this release or an earlier one."""
-    return Posterior(*storage.read(path))

@@ -11,11 +11,13 @@ import numpy as np
 from scipy import stats
 
 from bayesvine.classical.laplace import EdgePrior
+from bayesvine.data.messages import listed
 from bayesvine.families.coordinates import tabulate_prior
 from bayesvine.families.rotation import Rotated
 from bayesvine.vines.edges import Pair, edge_key, ordered, pair_of
 
 _DEPENDENT = 0.9
+_WHOLE_MODEL = ("edges", "margins", "structure", "dynamics")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,9 @@ class Priors:
     structure : mapping, optional
         For `structure="learn"`, whose prior is otherwise uniform: by label, the factor by which
         an edge makes a structure more probable.
+    dynamics : mapping, optional
+        For a fit with `dynamics`: laws of "persistence" (by default Beta(20, 1)), and of "spread"
+        (half-normal with scale 0.3) or the regimes' "gap" (normal with sd 0.5).
 
     Examples
     --------
@@ -61,9 +66,10 @@ class Priors:
     margins: Mapping[str, Any] = field(default_factory=dict)
     edges: Mapping[str, Priors] = field(default_factory=dict)
     structure: Mapping[str, float] = field(default_factory=dict)
+    dynamics: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, law in self._laws.items():
+        for name, law in [*self._laws.items(), *self.dynamics.items()]:
             _check_law(name, law)
         for name, given in self.margins.items():
             for law in given.values() if isinstance(given, Mapping) else [given]:
@@ -78,10 +84,8 @@ class Priors:
             if not 0 < factor < np.inf:
                 raise ValueError(f"the factor of edge {label!r} must be above 0, not {factor!r}")
         for label, priors in self.edges.items():
-            if not isinstance(priors, Priors) or priors.edges or priors.margins or priors.structure:
-                raise TypeError(
-                    f"edge {label!r} takes a Priors with no edges, margins or structure"
-                )
+            if not isinstance(priors, Priors) or any(_set(priors, name) for name in _WHOLE_MODEL):
+                raise TypeError(f"edge {label!r} takes a Priors without {listed(_WHOLE_MODEL)}")
 
     @property
     def _laws(self) -> dict[str, Any]:

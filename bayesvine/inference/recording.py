@@ -1,6 +1,7 @@
 """From the sampler's coordinates to labelled draws on natural scales."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,16 @@ from bayesvine.families.rotation import CORNERS, Rotated
 from bayesvine.vines.edges import Pair, edge_label
 
 _CHUNK = 20_000  # some families integrate tau, with a few hundred points for each draw
+
+
+class Labelled(Protocol):
+    """What draws are labelled with. A `Structure` has it."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    @property
+    def edges(self) -> Sequence[str]: ...
 
 
 def tau_and_tails(

@@ -137,6 +137,6 @@ class StructureSampler(VineSampler):
     def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
         charted, rows = replace(self.target, chart=self.atlas.chart), trace["structure"]
         draws = charted.record(
-            self.structure, trace["family"], trace["xi"], self._eta(trace), seed, rows
+            self.labels, trace["family"], trace["xi"], self._eta(trace), seed, rows
         )
         return over_visited_edges(draws, rows, self.atlas.pairs)

@@ -12,8 +12,9 @@ from bayesvine.classical.rivals.rival import Rival
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.progress import Report
 from bayesvine.inference.recording import data_groups, parametrised_dataset
-from bayesvine.inference.sampling import Model
+from bayesvine.inference.sampling import TableModel
 from bayesvine.inference.specification import Specification
+from bayesvine.inference.target import Point, as_loss
 from bayesvine.numerics.differences import hessian_of, made_positive
 
 _LAPLACE = (
@@ -21,7 +22,7 @@ _LAPLACE = (
 )
 
 
-class RivalPosteriorModel(Model):
+class RivalPosteriorModel(TableModel):
     """A position is the copula's x, and then the margins' eta."""
 
     def __init__(self, spec: Specification, rival: Rival) -> None:
@@ -30,31 +31,30 @@ class RivalPosteriorModel(Model):
         self._edge_count = len(self.copula.codes)
         self._start = self.copula.by_tau(self.margins.scores)
 
-    def point(self, position: np.ndarray) -> dict[str, np.ndarray]:
+    codes = None  # there are no families to choose
+
+    def point(self, codes: None, position: np.ndarray) -> Point:
         xi, eta = np.split(position, [len(self._start)])
         return {"xi": xi} | ({"eta": eta} if len(eta) else {})
 
-    def with_prior(self, x: np.ndarray, scores: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        loglik, by_x, by_score = self.copula.loglik(x, scores, self.margins.weights)
-        return loglik - x @ x / 2, by_x - x, by_score
-
-    def _loss(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss(self, position: np.ndarray, codes: None = None) -> tuple[float, np.ndarray]:
         x, eta = np.split(position, [len(self._start)])
         scores, log_density, tape = self.margins.forward(eta)
-        value, by_x, by_score = self.with_prior(x, scores)
-        gradient = np.r_[by_x, self.margins.backward(eta, tape, np.ascontiguousarray(by_score))]
-        return np.nan_to_num(-value - log_density, nan=1e300), -np.nan_to_num(gradient)
+        loglik, by_x, by_score = self.copula.loglik(x, scores, self.margins.weights)
+        value = loglik - x @ x / 2
+        gradient = np.r_[by_x - x, self.margins.backward(eta, tape, np.ascontiguousarray(by_score))]
+        return as_loss(value + log_density, gradient)
 
     @cached_property
     def mode(self) -> np.ndarray:
         start = np.r_[self._start, np.zeros(self.margins.size)]
         options = {"maxiter": 500, "maxcor": 40}
-        return optimize.minimize(self._loss, start, jac=True, method="L-BFGS-B", options=options).x
+        return optimize.minimize(self.loss, start, jac=True, method="L-BFGS-B", options=options).x
 
     @cached_property
     def precision(self) -> tuple[np.ndarray, np.ndarray]:
         dense = np.arange(len(self.mode))
-        values, vectors = np.linalg.eigh(hessian_of(lambda p: self._loss(p)[1], self.mode, dense))
+        values, vectors = np.linalg.eigh(hessian_of(lambda p: self.loss(p)[1], self.mode, dense))
         return dense, vectors * np.maximum(made_positive(values), 0.1) @ vectors.T
 
     def record(self, positions: np.ndarray, seed: np.random.SeedSequence) -> xr.Dataset:
@@ -65,12 +65,10 @@ class RivalPosteriorModel(Model):
         )
 
     def _sampler(self, target_accept: float) -> Any:
-        from bayesvine.inference.graph import build_rival_model
+        from bayesvine.inference.graph import build_whole_model
         from bayesvine.inference.steps import RivalSampler
 
-        return RivalSampler(
-            build_rival_model(self.with_prior, len(self._start), self.margins), self, target_accept
-        )
+        return RivalSampler(build_whole_model(self), self, target_accept)
 
     def _approximate(
         self, seeds: Sequence[np.random.SeedSequence], draws: int, report: Report

@@ -28,15 +28,11 @@ class Model(ABC):
     @abstractmethod
     def _sampler(self, target_accept: float) -> Any: ...
 
-    @abstractmethod
     def _approximate(
         self, seeds: Sequence[np.random.SeedSequence], draws: int, report: Report
     ) -> tuple[xr.Dataset, list[str]]:
         """Draws by the sequential method, and what they must say about themselves."""
-
-    @abstractmethod
-    def _at_the_mode(self) -> xr.Dataset:
-        """A single draw."""
+        raise ValueError("this model needs method='joint'")
 
     @abstractmethod
     def _posterior(self, groups: dict[str, xr.Dataset], settings: dict[str, Any]) -> Posterior: ...
@@ -80,6 +76,14 @@ class Model(ABC):
         )
         post = self._posterior(groups, settings)
         return with_log_likelihood(post) if log_likelihood else post
+
+
+class TableModel(Model):
+    """A model that a backtest can refit."""
+
+    @abstractmethod
+    def _at_the_mode(self) -> xr.Dataset:
+        """A single draw."""
 
     def _plug_in(self) -> Posterior:
         settings = self._spec.settings([], method="sequential", seed=0, tune=0)

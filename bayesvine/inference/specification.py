@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -12,14 +13,16 @@ from bayesvine.classical.rivals.rival import Rival
 from bayesvine.classical.selection import Selection
 from bayesvine.classical.trees import KINDS
 from bayesvine.data import as_table
+from bayesvine.data.series import in_time_order
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.inference import limits
 from bayesvine.inference.priors import Priors, edge_priors, structure_prior, with_fixed_families
-from bayesvine.margins.binding import bind_table
+from bayesvine.margins.binding import bind_series, bind_table
 from bayesvine.margins.collection import Margins
 from bayesvine.vines.edges import pair_of
 from bayesvine.vines.markets import MarketVine
+from bayesvine.vines.serial import lag_names
 from bayesvine.vines.structure import Structure, checked_truncation
 
 StructureLike: TypeAlias = Structure | Selection | MarketVine | Rival | str
@@ -29,7 +32,10 @@ _VERSIONED = ("bayesvine", "pymc", "numba", "numpy", "scipy")
 
 
 class Specification:
-    """`rule` gives the one structure, or for "learn" the first guess. A rival has none."""
+    """`rule` gives the one structure, or for "learn" the first guess. A rival has none.
+
+    With `lags`, the data are one series, and the vine's variables are that and its lags.
+    """
 
     def __init__(
         self,
@@ -41,6 +47,8 @@ class Specification:
         truncation: int | str | None,
         conditioning: Sequence[str] = (),
         two_stage: bool = False,
+        lags: int = 0,
+        dynamic: bool = False,
     ) -> None:
         self.priors = Priors() if priors is None else priors
         if not isinstance(self.priors, Priors):
@@ -48,10 +56,12 @@ class Specification:
         self.learning = isinstance(structure, str) and structure == "learn"
         if self.priors.structure and not self.learning:
             raise ValueError("Priors(structure=...) is for structure='learn'")
+        if self.priors.dynamics and not dynamic:
+            raise ValueError("Priors(dynamics=...) is for a fit with `dynamics`")
         if isinstance(structure, Rival):
             _check_rival(families, self.priors, truncation, conditioning)
-        table = as_table(data)
-        self.names = names = tuple(table.columns)
+        table = in_time_order(as_table(data)) if dynamic else as_table(data)
+        self.names = names = lag_names(lags) if lags else tuple(table.columns)
         entries, fixed = _families(families, structure, names)
         groups = expand(entries)
         self.choices = tuple(choice for group in groups for choice in group)
@@ -72,7 +82,8 @@ class Specification:
             "two_stage": bool(two_stage),
         }
 
-        self.table, models = bind_table(table, margins, self.priors.margins, two_stage)
+        bind = partial(bind_series, lags=lags) if lags else bind_table
+        self.table, models = bind(table, margins, self.priors.margins, two_stage)
         self.margins, self.prior = Margins(models), edge_priors(self.priors, groups)
         self.prior = with_fixed_families(self.prior, fixed, self.choices) if fixed else self.prior
 

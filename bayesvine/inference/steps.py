@@ -15,11 +15,13 @@ from pytensor.compile.mode import Mode
 from pytensor.link.vm import VMLinker
 from scipy import linalg, special
 
+from bayesvine.inference.dynamic.recording import dynamic_draws
+from bayesvine.inference.dynamic.target import DynamicTarget
 from bayesvine.inference.graph import Total
-from bayesvine.inference.indicators import IndicatorStep, OutlierStep, Point
+from bayesvine.inference.indicators import IndicatorStep, OutlierStep, WholeIndicatorStep
 from bayesvine.inference.leaps import LeapStep
-from bayesvine.inference.target import Target
-from bayesvine.vines.structure import Structure
+from bayesvine.inference.recording import Labelled
+from bayesvine.inference.target import Point, Target
 
 _FAR_ENOUGH = 2.0
 
@@ -136,10 +138,10 @@ class Sampler(ABC):
 class RivalSampler(Sampler):
     @property
     def origin(self) -> Point:
-        return self.target.point(self.target.mode)
+        return self.target.point(None, self.target.mode)
 
     def start(self, rng: np.random.Generator) -> Point:
-        return self.target.point(self._scattered(rng))
+        return self.target.point(None, self._scattered(rng))
 
     def step(self) -> Any:
         return self._nuts()
@@ -149,15 +151,17 @@ class RivalSampler(Sampler):
 
 
 class VineSampler(Sampler):
+    indicator_step = IndicatorStep
+
     def __init__(
         self,
         model: Any,
         target: Target,
-        structure: Structure,
+        labels: Labelled,
         target_accept: float,
-        outliers: float,
+        outliers: float = 0.0,
     ) -> None:
-        self.structure, self.outliers = structure, outliers
+        self.labels, self.outliers = labels, outliers
         self.statistics += ("outlier_share",) * bool(outliers)
         super().__init__(model, target, target_accept)
         self._prepare()
@@ -188,12 +192,22 @@ class VineSampler(Sampler):
     def step(self) -> Any:
         family, steps = [self.model["family"]], self._outlier_steps(self.target)
         if len(self.target.chart.network.choices) > 1:
-            steps.append(IndicatorStep(family, space=self.target, model=self.model))
+            steps.append(self.indicator_step(family, space=self.target, model=self.model))
         if self.leaps:
             steps.append(LeapStep(family, target=self.target, model=self.model))
         return CompoundStep([*steps, self._nuts()])
 
     def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
-        return self.target.record(
-            self.structure, trace["family"], trace["xi"], self._eta(trace), seed
-        )
+        return self.target.record(self.labels, trace["family"], trace["xi"], self._eta(trace), seed)
+
+
+class SerialSampler(VineSampler):
+    indicator_step = WholeIndicatorStep
+
+
+class DynamicSampler(SerialSampler):
+    target: DynamicTarget
+
+    def record(self, trace: dict[str, np.ndarray], seed: np.random.SeedSequence) -> xr.Dataset:
+        draws = trace["family"], trace["xi"], self._eta(trace), trace["zeta"]
+        return dynamic_draws(self.target, self.labels, *draws, seed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,11 +14,10 @@ from scipy import optimize, special
 
 from bayesvine.classical.laplace import EdgeFit
 from bayesvine.inference.chart import Chart
-from bayesvine.inference.recording import draws_dataset
+from bayesvine.inference.recording import Labelled, draws_dataset
 from bayesvine.margins.collection import Margins
 from bayesvine.numerics.differences import hessian_of, made_positive
 from bayesvine.vines.network import Network
-from bayesvine.vines.structure import Structure
 
 PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it gets no more care
 _MOST_DENSE = 1200  # coordinates in the dense part of the mass matrix
@@ -25,6 +25,20 @@ _COUPLED = 0.5  # what moving the mode must gain a family, in log-density, to be
 _SMALL = 10  # edges
 _RIVALS, _HOPELESS = 6, 150.0  # a small vine tries its best few families, up to these log odds
 _LONG_STEP = 2.5  # in sds; past it, one Newton step is not trusted
+
+
+Point = dict[str, np.ndarray]
+"""A model's variables by name, as PyMC's step methods take them."""
+
+
+def flattened(point: Point) -> np.ndarray:
+    """A point's position: its continuous variables, end to end."""
+    return np.concatenate([point[name].ravel() for name in ("xi", "eta", "zeta") if name in point])
+
+
+def as_loss(log_density: float, gradient: np.ndarray) -> tuple[float, np.ndarray]:
+    """For an optimiser or a sampler to step back from whatever is not a number."""
+    return np.nan_to_num(-log_density, nan=1e300), -np.nan_to_num(gradient)
 
 
 class Coupling(NamedTuple):
@@ -79,26 +93,30 @@ class Target:
         return 2 * len(self.margins.models)
 
     @property
+    def shared(self) -> int:
+        """How many coordinates after xi bear on all rows."""
+        return self.margins.size
+
+    @property
     def small(self) -> bool:
         """Whether a wide search over families is cheap."""
         return self.chart.shape[0] <= _SMALL
 
     def split(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cut = len(position) - self.margins.size
-        return position[:cut].reshape(self.chart.shape), position[cut:]
+        cut = math.prod(self.chart.shape)
+        return position[:cut].reshape(self.chart.shape), position[cut : cut + self.margins.size]
 
-    def point(self, codes: np.ndarray, position: np.ndarray) -> dict[str, np.ndarray]:
-        """As PyMC's step methods take it."""
+    def point(self, codes: np.ndarray, position: np.ndarray) -> Point:
         xi, eta = self.split(position)
         return {"family": codes, "xi": xi} | ({"eta": eta} if len(eta) else {})
 
-    def layout(self, point: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def layout(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """The chart's rows that are in use, and their wiring."""
         return np.arange(self.chart.shape[0]), self.chart.network.wiring
 
     def record(
         self,
-        structure: Structure,
+        labels: Labelled,
         codes: np.ndarray,
         xi: np.ndarray,
         eta: np.ndarray,
@@ -115,8 +133,8 @@ class Target:
         flat, rng = np.concatenate(eta), np.random.default_rng(seed.generate_state(4))
         choices = self.chart.network.choices
         return draws_dataset(
-            structure.names,
-            structure.edges,
+            labels.names,
+            labels.edges,
             choices,
             codes,
             params,
@@ -145,8 +163,7 @@ class Target:
         )
         by_xi += (vine.by_param[:, None] @ slopes)[:, 0]
         by_eta = self.margins.backward(eta, tape, vine.by_score)
-        loss = -(vine.loglik + log_prior.sum() + log_density)
-        return np.nan_to_num(loss, nan=1e300), -np.nan_to_num(np.r_[by_xi.ravel(), by_eta])
+        return as_loss(vine.loglik + log_prior.sum() + log_density, np.append(by_xi, by_eta))
 
     @cached_property
     def precision(self) -> tuple[np.ndarray, np.ndarray]:
@@ -161,9 +178,9 @@ class Target:
         chart = self.chart
         trust = np.exp(chart.log_probabilities.max(axis=1, keepdims=True)) * chart.used(self.codes)
         trust[:, 0] = np.where(trust[:, 0] > 0, 1 - self._chance_of_independence, 0)
-        trust = np.r_[trust.ravel(), np.ones(self.margins.size)]
+        trust = np.r_[trust.ravel(), np.ones(self.shared)]
         dense = np.flatnonzero(trust)
-        dense = np.roll(dense, self.margins.size)[:most]  # margins and early trees first
+        dense = np.roll(dense, self.shared)[:most]  # margins and early trees first
         excess = self._hessian(self.codes, self.mode, dense) - np.eye(len(dense))
         values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
         return dense, (vectors * made_positive(1 + values)) @ vectors.T

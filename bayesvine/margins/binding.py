@@ -9,8 +9,10 @@ import pandas as pd
 
 from bayesvine.data import as_table, prepare_table
 from bayesvine.data.messages import listed, quoted, warn
+from bayesvine.data.prepare import prepare_series
+from bayesvine.data.series import as_series, in_time_order
 from bayesvine.margins.base import MarginModel
-from bayesvine.margins.checks import clustering, in_time_order
+from bayesvine.margins.checks import clustering
 from bayesvine.margins.nonparametric import Pseudo, Ranks, Uniform
 from bayesvine.margins.parametric import (
     TREATMENTS,
@@ -58,6 +60,22 @@ def bind_table(
     return table, list(models.values())
 
 
+def bind_series(
+    data: Any, margins: Any, priors: Mapping[str, Any], two_stage: bool, lags: int
+) -> tuple[pd.DataFrame, list[MarginModel]]:
+    """The same for one series, whose dependence on its past is left to a vine."""
+    ((name, spec),) = _by_column(margins, [as_series(data, gaps=True).name]).items()
+    if spec == "auto" or (isinstance(spec, Margin) and spec._process.dynamic):
+        raise ValueError(
+            "a serial vine models the dependence in time itself, so its margin has no filter; "
+            "use 'skewt', 'normal' or 'ranks', or give it a filter's residuals"
+        )
+    series = prepare_series(data, lags, uniform=spec == "uniform")
+    models = {name: _bind(spec, series, priors, two_stage)}
+    _check_prior_names(priors, models)
+    return series.to_frame(), list(models.values())
+
+
 def rebind(spec: Any, values: np.ndarray) -> MarginModel:
     """The margin of a finished fit, from its `spec`."""
     if isinstance(spec, str):
@@ -66,7 +84,7 @@ def rebind(spec: Any, values: np.ndarray) -> MarginModel:
     return TREATMENTS[parts.pop("treatment")](values, Margin(**parts))
 
 
-def _by_column(margins: Any, names: list[str]) -> dict[str, Any]:
+def _by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
     given = margins if isinstance(margins, Mapping) else dict.fromkeys(names, margins)
     given = {str(name): spec for name, spec in given.items()}
     known = [*_NONPARAMETRIC, *_NAMED, "auto"]

@@ -1,15 +1,10 @@
 """Whether a margin has left independent, uniform residuals."""
 
-from typing import TypeVar
-
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayesvine.data.messages import warn
-
 _LAGS = 10
-Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
 
 
 def autocorrelations(series: np.ndarray, most: int) -> np.ndarray:
@@ -40,10 +35,3 @@ def residual_checks(residuals: np.ndarray, scores: np.ndarray | None) -> pd.Seri
 def clustering(values: np.ndarray) -> float:
     """The p-value of no volatility clustering. It uses ranks, so that heavy tails do no harm."""
     return ljung_box(stats.rankdata(np.abs(values - np.median(values))))
-
-
-def in_time_order(rows: Rows) -> Rows:
-    if isinstance(rows.index, pd.DatetimeIndex) and not rows.index.is_monotonic_increasing:
-        warn("the rows were sorted by date, oldest first, because the margins' filters need that")
-        return rows.sort_index(kind="stable")
-    return rows

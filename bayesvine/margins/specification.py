@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data import DataError, as_table
-from bayesvine.data.messages import counted, warn
-from bayesvine.margins.checks import in_time_order, residual_checks
+from bayesvine.data import DataError
+from bayesvine.data.series import as_series, in_time_order
+from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.estimation import Problem
 from bayesvine.margins.innovations import INNOVATIONS
 from bayesvine.margins.means import Mean
@@ -71,7 +71,7 @@ class Margin:
 
     def fit(self, series: Any) -> MarginFit:
         """Maximum likelihood for this margin alone; with "ranks", the normal quasi-likelihood."""
-        column = _one_column(series)
+        column = as_series(series)
         column = in_time_order(column) if self._process.dynamic else column
         problem = Problem(self._process, checked_values(self, column))
         params, filtered = problem.at(problem.estimate)
@@ -128,16 +128,3 @@ def checked_values(margin: Margin, column: pd.Series) -> np.ndarray:
     if column.nunique() == 1:
         raise DataError(f"column {column.name!r} is constant; a margin cannot be fitted to it")
     return column.to_numpy(dtype=float, copy=True)
-
-
-def _one_column(series: Any) -> pd.Series:
-    flat = not isinstance(series, pd.Series) and np.ndim(series) == 1
-    table = as_table(
-        pd.DataFrame(np.asarray(series) if flat else series) if np.ndim(series) == 1 else series
-    )
-    if table.shape[1] != 1:
-        raise DataError(f"a margin is fitted to one column, not {table.shape[1]}")
-    column = table.iloc[:, 0]
-    if gaps := int(column.isna().sum()):
-        warn(f"dropped {counted(gaps, 'missing value')} from column {column.name!r}")
-    return column.dropna()

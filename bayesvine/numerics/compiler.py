@@ -106,6 +106,23 @@ def vectorize(formula: Callable[..., Any]) -> Callable[..., np.ndarray]:
     return apply
 
 
+def with_slopes(formula: Callable[..., Sequence[Expr]], count: int) -> Callable[..., np.ndarray]:
+    """As `vectorize`, by result: its value, then its slopes in the first `count` arguments."""
+
+    def flat(*inputs: Expr) -> list[Expr]:
+        results = formula(*inputs)
+        rows = zip(results, jacobian(results, inputs[:count]), strict=True)
+        return [each for result, slopes in rows for each in (result, *slopes)]
+
+    compiled = vectorize(flat)
+
+    def apply(*arguments: Any) -> np.ndarray:
+        stacked = compiled(*arguments)
+        return stacked.reshape(-1, 1 + count, *stacked.shape[1:])
+
+    return apply
+
+
 @intrinsic
 def call(typing_context: Any, address: Any, *arguments: Any) -> Any:
     """In Numba code, call a compiled function on contiguous arrays and integers."""

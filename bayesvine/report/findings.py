@@ -14,6 +14,7 @@ from bayesvine.analysis.summaries import (
     summary,
 )
 from bayesvine.inference.convergence import Diagnosis
+from bayesvine.inference.fitted import checked_table_fit
 from bayesvine.inference.posterior import Posterior
 from bayesvine.risk.measures import expected_shortfall, value_at_risk
 from bayesvine.risk.portfolios import portfolio_weights
@@ -34,7 +35,7 @@ class Findings:
 
     @classmethod
     def of(cls, post: Posterior) -> "Findings":
-        risk, weights, d = {}, None, len(post.structure.names)
+        risk, weights, d = {}, None, len(checked_table_fit(post).structure.names)
         if "uniform" not in post._settings["margins"]:
             risk = {
                 m.__name__: m(post, [1 / d] * d, LEVEL) for m in (value_at_risk, expected_shortfall)

@@ -20,7 +20,7 @@ _CHECKS = {
 def sentences(findings: Findings) -> list[str]:
     return [
         *_dependence(findings),
-        *findings.post._about_structures(),
+        *findings.post._about_model(),
         *_risk(findings),
         *_doubts(findings),
     ]

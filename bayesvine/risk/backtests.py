@@ -16,6 +16,7 @@ import pandas as pd
 from bayesvine.classical.selection import Selection
 from bayesvine.data import prepare_table
 from bayesvine.data.messages import warn
+from bayesvine.data.series import in_time_order
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand
 from bayesvine.inference.fitting import model_of
@@ -25,7 +26,6 @@ from bayesvine.inference.priors import Priors
 from bayesvine.inference.progress import progress
 from bayesvine.inference.sampling import check_sampling
 from bayesvine.inference.specification import StructureLike
-from bayesvine.margins.checks import in_time_order
 from bayesvine.numerics import cache as disk
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights

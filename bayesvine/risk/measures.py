@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
-from bayesvine.inference.fitted import Fitted, checked_fit
+from bayesvine.inference.fitted import Fitted, checked_table_fit
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
@@ -127,7 +127,7 @@ def _or_default(points: int | None) -> int:
 
 
 def _portfolio(post: Fitted, weights: Any, compound: bool) -> Portfolio:
-    return Portfolio(checked_weights(weights, checked_fit(post).structure.names), compound)
+    return Portfolio(checked_weights(weights, checked_table_fit(post).structure.names), compound)
 
 
 def _measure(

@@ -14,10 +14,13 @@ from bayesvine.families.kernels import (
     MISS,
     REFINE,
     RESULT,
+    SHIFT,
+    SHIFTS,
     SIZE,
     SOURCE,
     START,
     SWAP,
+    load_shift,
     most_constants,
     prepare,
 )
@@ -38,16 +41,20 @@ def run(
     inputs: np.ndarray,
     outputs: np.ndarray,
     scores: np.ndarray,
+    shifts: np.ndarray,
 ) -> np.ndarray:
     """Put the rows of `scores` in the slots `inputs`, take the steps, and read `outputs`."""
     n, slots = scores.shape[1], len(inputs) + 2 * len(codes)
-    work, unsettled = aligned((slots + 3) * _BLOCK), np.zeros(1)
+    first_shift = np.zeros(len(codes) + 1, np.int64)
     constants = np.empty((len(codes), most_constants(table)))
     for e, code in enumerate(codes):
+        first_shift[e + 1] = first_shift[e] + table[code, SHIFTS]
         if table[code, SIZE]:
             prepare(table[code], params[e], constants[e])
 
-    place, columns = np.empty(slots, np.int64), np.empty((len(steps), MISS + 1), np.int64)
+    work, unsettled = aligned((slots + 3 + first_shift[-1]) * _BLOCK), np.zeros(1)
+    place = np.empty(slots, np.int64)
+    columns = np.empty((len(steps), SHIFT + params.shape[1]), np.int64)
     for slot in range(slots):
         place[slot] = (slot + 3) * _BLOCK
     for s in range(len(steps)):
@@ -57,6 +64,8 @@ def run(
         columns[s, GIVEN], columns[s, SOURCE] = place[given], place[source]
         columns[s, RESULT] = place[result]
         columns[s, LOW], columns[s, HIGH], columns[s, MISS] = 0, _BLOCK, 2 * _BLOCK
+        for k in range(table[codes[e], SHIFTS]):
+            columns[s, SHIFT + k] = (slots + 3 + first_shift[e] + k) * _BLOCK
 
     results = np.empty((len(outputs), n))
     for start in range(0, n, _BLOCK):
@@ -64,6 +73,8 @@ def run(
         rows = padded(stop - start)
         for j, slot in enumerate(inputs):
             fill(work[place[slot] :][:rows], scores[j, start:stop])
+        for k in range(first_shift[-1]):
+            load_shift(work[(slots + 3 + k) * _BLOCK :][:rows], shifts, k, start, stop)
         for s in range(len(steps)):
             e, invert = steps[s, 0], steps[s, 2]
             code = codes[e]

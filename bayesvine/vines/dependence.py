@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bayesvine.vines.conditioning import Conditioned, Given, conditioned
-from bayesvine.vines.network import Network
+from bayesvine.vines.network import NO_SHIFTS, Network
 
 
 class Dependence(ABC):
@@ -33,22 +33,27 @@ class Dependence(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Wired(Dependence):
+    """With `shifts`, it is the copula of so many particular rows, and cannot be conditioned."""
+
     network: Network
     codes: np.ndarray
     params: np.ndarray
+    shifts: np.ndarray = field(default_factory=lambda: NO_SHIFTS)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
-        return self.network.evaluate(self.codes, self.params, scores).log_density
+        return self.network.evaluate(
+            self.codes, self.params, scores, shifts=self.shifts
+        ).log_density
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
-        return self.network.inverse_rosenblatt(self.codes, self.params, noise)
+        return self.network.inverse_rosenblatt(self.codes, self.params, noise, self.shifts)
 
     def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
-        return self.network.rosenblatt(self.codes, self.params, scores)
+        return self.network.rosenblatt(self.codes, self.params, scores, self.shifts)
 
     def given(self, scores: Given) -> Conditioned:
         return conditioned(self.network, self.codes, self.params, scores)
 
     def arguments(self, scores: np.ndarray) -> np.ndarray:
         """What each edge reads, as (edges, 2, rows)."""
-        return self.network.slots(self.codes, self.params, scores)[self.network.wiring]
+        return self.network.slots(self.codes, self.params, scores, self.shifts)[self.network.wiring]

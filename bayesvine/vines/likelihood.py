@@ -4,6 +4,9 @@ Scores flow through numbered slots. The first d hold the variables. Edge e reads
 `wiring[e]`, and writes its second variable given its first (`hfunc1`) to slot d + 2e and its
 first given its second (`hfunc2`) to slot d + 2e + 1. Wiring and families are ordinary arrays,
 so one compiled function serves every vine.
+
+Where parameters differ from row to row, `shifts` has a row for each such parameter, edge after
+edge, and is added to them.
 """
 
 import numpy as np
@@ -14,6 +17,7 @@ from bayesvine.families.kernels import (
     FORWARD,
     OUT,
     OUT_ADJOINT,
+    SHIFTS,
     SIZE,
     SWAP,
     TAPE,
@@ -24,8 +28,10 @@ from bayesvine.families.kernels import (
     Y_ADJOINT,
     X,
     Y,
+    load_shift,
     most_constants,
     prepare,
+    tape_end,
 )
 from bayesvine.numerics.assembly import padded
 from bayesvine.numerics.compiler import call
@@ -63,7 +69,7 @@ def _plan(
     for j in range(d):
         place[j] = (2 + 2 * j) * BLOCK
     sides = np.zeros(count, np.int64)
-    offsets = np.empty((count, TAPE + 2 * (2 + width)), np.int64)
+    offsets = np.empty((count, tape_end(width) + 2 * width), np.int64)
     end = (2 + 2 * d) * BLOCK
     for a in range(count):
         e, columns = active[a], offsets[a]
@@ -83,6 +89,8 @@ def _plan(
                 for _ in range(2 + table[codes[e], SIZE]):
                     columns[taped] = end
                     taped, end = taped + 1, end + BLOCK
+        for k in range(2 * table[codes[e], SHIFTS]):
+            columns[tape_end(table[codes[e], SIZE]) + k], end = end, end + BLOCK
     return active[:count], sides, offsets, end
 
 
@@ -93,22 +101,28 @@ def evaluate(
     codes: np.ndarray,
     params: np.ndarray,
     scores: np.ndarray,
+    shifts: np.ndarray,
     weights: np.ndarray,
     gradient: bool | np.bool_,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The weighted log-likelihood, each row's log-density, and the gradients of the first.
 
-    `codes` (edges) picks rows of `table`. `params` is (edges, width) and `scores` is (d, rows);
-    their gradients have the same shapes, and are meaningless unless `gradient` is set.
+    `codes` (edges) picks rows of `table`. `params` is (edges, width) and `scores` is (d, rows).
+    Their gradients, and that of `shifts`, have the same shapes, and need `gradient` to be set.
     """
     (d, n), width = scores.shape, params.shape[1]
     active, sides, offsets, size = _plan(table, wiring, codes, d, width)
     work, sums = aligned(size), np.zeros((len(active), 1 + width))
     constants = np.empty((len(active), most_constants(table)))
+    places, shifted = np.empty(len(active) * width, np.int64), 0
     for a, e in enumerate(active):
         prepare(table[codes[e]], params[e], constants[a])
+        for k in range(table[codes[e], SHIFTS]):
+            places[shifted] = offsets[a, tape_end(table[codes[e], SIZE]) + 2 * k]
+            shifted += 1
 
     log_density, by_score = np.empty(n), np.empty((d, n if gradient else 0))
+    by_shift = np.empty(shifts.shape)
     first_loop = FORWARD if gradient else VALUE
     for start in range(0, n, BLOCK):
         stop = min(start + BLOCK, n)
@@ -117,6 +131,9 @@ def evaluate(
         fill(work[BLOCK : 2 * BLOCK], weights[start:stop])
         for j in range(d):
             fill(work[(2 + 2 * j) * BLOCK : (4 + 2 * j) * BLOCK], scores[j, start:stop])
+        for k in range(shifted):
+            load_shift(work[places[k] :][:BLOCK], shifts, k, start, stop)
+            fill(work[places[k] + BLOCK :][:BLOCK], weights[:0])
         for a, e in enumerate(active):
             loop = table[codes[e], first_loop + sides[a]]
             call(loop, constants[a], work, offsets[a], rows, sums[a])
@@ -128,12 +145,14 @@ def evaluate(
                     call(loop, constants[a], work, offsets[a], rows, sums[a])
             for j in range(d):
                 fill(by_score[j, start:stop], work[(3 + 2 * j) * BLOCK :][: stop - start])
+            for k in range(len(shifts)):
+                fill(by_shift[k, start:stop], work[places[k] + BLOCK :][: stop - start])
 
     loglik, by_param = 0.0, np.zeros(params.shape)
     for a, e in enumerate(active):
         loglik += sums[a, 0]
         fill(by_param[e], sums[a, 1:])
-    return loglik, log_density, by_param, by_score
+    return loglik, log_density, by_param, by_score, by_shift
 
 
 @jit
@@ -146,7 +165,7 @@ def evaluate_pair(
     in the parameters and in the scores of their sum weighted by `adjoints`, of the same shape.
     """
     n, swap = scores.shape[1], kernel[SWAP]
-    rows, count = padded(n), TAPE + 2 * (2 + kernel[SIZE])
+    rows, count = padded(n), tape_end(kernel[SIZE])
     work, columns = np.zeros((count, rows)), np.arange(count) * rows
     constants, sums = np.empty(kernel[CONSTANTS]), np.zeros(1 + kernel[SIZE])
     prepare(kernel, params, constants)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bayesvine.vines import conditionals, likelihood
 from bayesvine.vines.structure import Structure
 
 ONE_EDGE = np.array([[0, 1]], dtype=np.int64)
+NO_SHIFTS = np.empty((0, 0))
 
 
 class Evaluation(NamedTuple):
@@ -22,6 +23,7 @@ class Evaluation(NamedTuple):
     log_density: np.ndarray
     by_param: np.ndarray
     by_score: np.ndarray
+    by_shift: np.ndarray = NO_SHIFTS
 
 
 def floats(array: np.ndarray) -> np.ndarray:
@@ -40,12 +42,15 @@ class Network:
     """Edges wired together, and the families that they may take.
 
     Methods take `codes`, an index into `choices` for each edge; `params` of shape
-    (edges, `width`); and scores of shape (variables, rows).
+    (edges, `width`); and scores of shape (variables, rows). `shifts` are as in `likelihood`.
     """
 
     wiring: np.ndarray
     choices: tuple[Rotated, ...]
     order: tuple[int, ...] = field(default=(0, 1))
+
+    lagged: ClassVar[bool] = False
+    """Whether the edges are the lags of one series."""
 
     @classmethod
     def as_matrix(cls, structure: Structure, choices: tuple[Rotated, ...]) -> Network:
@@ -77,7 +82,7 @@ class Network:
 
     def __reduce__(self) -> tuple:
         """Leaves out the tables, whose addresses mean nothing in another process."""
-        return Network, (self.wiring, self.choices, self.order)
+        return type(self), (self.wiring, self.choices, self.order)
 
     def evaluate(
         self,
@@ -86,26 +91,52 @@ class Network:
         scores: np.ndarray,
         weights: np.ndarray | None = None,
         gradient: bool = False,
+        shifts: np.ndarray = NO_SHIFTS,
     ) -> Evaluation:
         weights = np.ones(scores.shape[1]) if weights is None else floats(weights)
-        arguments = integers(codes), floats(params), floats(scores), weights, gradient
+        arguments = (
+            integers(codes),
+            floats(params),
+            floats(scores),
+            floats(shifts),
+            weights,
+            gradient,
+        )
         return Evaluation(*likelihood.evaluate(self.table, self.wiring, *arguments))
 
-    def rosenblatt(self, codes: np.ndarray, params: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    def rosenblatt(
+        self,
+        codes: np.ndarray,
+        params: np.ndarray,
+        scores: np.ndarray,
+        shifts: np.ndarray = NO_SHIFTS,
+    ) -> np.ndarray:
         """Independent scores: each variable given those after it in `order`."""
         forward, _, tops = self.programs
-        return self._run(codes, params, forward, np.arange(len(tops)), tops, scores)
+        return self._run(codes, params, forward, np.arange(len(tops)), tops, scores, shifts)
 
     def inverse_rosenblatt(
-        self, codes: np.ndarray, params: np.ndarray, noise: np.ndarray
+        self,
+        codes: np.ndarray,
+        params: np.ndarray,
+        noise: np.ndarray,
+        shifts: np.ndarray = NO_SHIFTS,
     ) -> np.ndarray:
         _, inverse, tops = self.programs
-        return self._run(codes, params, inverse, tops, np.arange(len(tops)), noise)
+        return self._run(codes, params, inverse, tops, np.arange(len(tops)), noise, shifts)
 
-    def slots(self, codes: np.ndarray, params: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    def slots(
+        self,
+        codes: np.ndarray,
+        params: np.ndarray,
+        scores: np.ndarray,
+        shifts: np.ndarray = NO_SHIFTS,
+    ) -> np.ndarray:
         """The scores in every slot. Those that no edge reads may hold anything."""
         every = np.arange(len(scores) + 2 * len(codes))
-        return self._run(codes, params, self.programs[0], every[: len(scores)], every, scores)
+        return self._run(
+            codes, params, self.programs[0], every[: len(scores)], every, scores, shifts
+        )
 
     def downstream(self, edge: int, depth: int) -> tuple[Network, list[int], list[int]]:
         """The network of an edge and `depth` trees of descendants, its edges, and its inputs."""
@@ -122,8 +153,20 @@ class Network:
         renumbered[inputs + sorted(inside)] = np.arange(len(inputs) + len(inside))
         return Network(renumbered[self.wiring[edges]], self.choices), edges, inputs
 
+    def parts(
+        self, codes: np.ndarray, params: np.ndarray, scores: np.ndarray, depth: int
+    ) -> Callable[[int], tuple[Network, list[int], np.ndarray]]:
+        """A function that gives an edge's `downstream`, with the scores of its inputs."""
+        slots = self.slots(codes, params, scores)
+
+        def part(edge: int) -> tuple[Network, list[int], np.ndarray]:
+            network, edges, inputs = self.downstream(edge, depth)
+            return network, edges, slots[inputs]
+
+        return part
+
     def _run(self, codes: np.ndarray, params: np.ndarray, *program: np.ndarray) -> np.ndarray:
-        steps, inputs, outputs, scores = program
+        steps, inputs, outputs, scores, shifts = program
         return conditionals.run(
             self._conditionals,
             integers(codes),
@@ -132,6 +175,7 @@ class Network:
             inputs,
             outputs,
             floats(scores),
+            floats(shifts),
         )
 
     @cached_property
@@ -219,5 +263,5 @@ def condition(
     codes, inputs, outputs = np.zeros(1, np.int64), np.arange(2), np.array([2])
     table = conditional_table((choice,))
     return conditionals.run(
-        table, codes, floats(params[None]), steps, inputs, outputs, floats(scores)
+        table, codes, floats(params[None]), steps, inputs, outputs, floats(scores), NO_SHIFTS
     )[0]

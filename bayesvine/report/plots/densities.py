@@ -60,7 +60,7 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
     Below the diagonal are the normal scores, under smoothed contours of rows simulated from the
     posterior predictive. Above it is Kendall's tau, with its 95% interval.
     """
-    columns = style.positions(checked_fit(post), variables, _MOST_VARIABLES)
+    columns = style.positions(checked_fit(post).structure.names, variables, _MOST_VARIABLES)
     names, size = post.structure.names, len(columns)
     scores = observed_scores(post)[columns]
     simulated = np.concatenate(replicated_scores(post, 100, 2000, columns), axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from bayesvine.analysis.fitted import typical_margins
+from bayesvine.analysis.fitted import residuals
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import autocorrelations
 from bayesvine.report.plots import style
@@ -26,15 +26,15 @@ def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.nda
     the margin has a law; and the autocorrelations of the residuals and of their squares. A right
     margin stays within the grey bands at about 95% of the points.
     """
-    columns = style.positions(checked_fit(post), variables, _MOST_VARIABLES)
-    names, typical = post.structure.names, typical_margins(post)
+    names, left = checked_fit(post)._variables, residuals(post)
+    columns = style.positions(names, variables, _MOST_VARIABLES)
     axes = style.panels(len(columns), 4, 9, 0.9 + 1.05 * len(columns), sharex="col")
     for (series, law, *lagged), j in zip(axes, columns, strict=True):
-        residuals, scores = post._margins[j].residuals(typical[j])
-        n = len(residuals)
-        series.plot(residuals, color=style.BLUE, linewidth=0.4, rasterized=True)
+        own, scores = left[j]
+        n = len(own)
+        series.plot(own, color=style.BLUE, linewidth=0.4, rasterized=True)
         series.set_ylabel(
-            style.labels_of(post).all[j], rotation=0, ha="right", va="center", fontsize=9
+            style.Labels(names).all[j], rotation=0, ha="right", va="center", fontsize=9
         )
         if scores is None:
             law.text(
@@ -48,9 +48,7 @@ def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.nda
             )
             law.fill_between(middle, low - middle, high - middle, color=style.PALE)
             law.plot(middle, np.sort(scores)[ranks - 1] - middle, ".", color=style.BLUE, ms=2)
-        for ax, values in zip(
-            lagged, [residuals, (residuals - residuals.mean()) ** 2], strict=True
-        ):
+        for ax, values in zip(lagged, [own, (own - own.mean()) ** 2], strict=True):
             correlations = autocorrelations(values, _LAGS)
             ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color=style.PALE)
             ax.vlines(np.arange(len(correlations)) + 1, 0, correlations, color=style.BLUE)

@@ -144,7 +144,9 @@ def plot_correlations(
 
 def _pair(post: Fitted, variables: Sequence[str] | None) -> list[int]:
     first = checked_fit(post)._main_edges[0]
-    pair = style.positions(post, parse_label(first)[0] if variables is None else variables, 2)
+    pair = style.positions(
+        post.structure.names, parse_label(first)[0] if variables is None else variables, 2
+    )
     if len(pair) != 2:
         raise ValueError(f"variables must be two names, not {variables!r}")
     return pair

@@ -1,9 +1,7 @@
 """Value at risk, stress tests and backtests."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
@@ -126,7 +124,7 @@ def plot_backtest(
     losses = result.losses
     hits = result.violations.xs(level, axis=1, level=1)
     ax = style.panel(ax, 9, 3.8)
-    days = losses.index if losses.index.dtype.kind in "Miuf" else pd.RangeIndex(len(losses))
+    days = style.time_axis(ax, losses.index)
     entries = [(ax.plot(days, losses, ".", color=style.GREY, ms=2)[0], "loss")]
     for name, colour in zip(
         models, (style.BLUE, style.SKY, style.GREEN, style.ORANGE), strict=False
@@ -142,8 +140,6 @@ def plot_backtest(
         entries.append((line, f"{name}: {hits[name].sum()}"))
     (crosses,) = ax.plot(days[hits[model]], losses[hits[model]], "x", color=style.RED, zorder=4)
     style.legend(ax, [*entries, (crosses, f"violations of\n{model}")])
-    if isinstance(days, pd.DatetimeIndex):
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_ylabel("loss, in the data's units")
     expected = len(losses) * (1 - level)
     style.title(

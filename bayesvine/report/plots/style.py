@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
@@ -127,9 +128,8 @@ def labels_of(post: Fitted) -> Labels:
     return Labels(post.structure.names)
 
 
-def positions(post: Fitted, variables: Any, most: int) -> list[int]:
+def positions(names: Sequence[str], variables: Any, most: int) -> list[int]:
     """Of the variables named, or else of the first few."""
-    names = post.structure.names
     wanted = names[:most] if variables is None else np.ravel(variables).astype(str).tolist()
     if not wanted or len(set(wanted)) < len(wanted) or not set(wanted) <= set(names):
         raise ValueError(f"expected different names among {list(names)}, not {variables!r}")
@@ -140,6 +140,14 @@ def tails_of(prob: float) -> list[float]:
     if not 0 < prob < 1:
         raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
     return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def time_axis(ax: Axes, rows: pd.Index) -> pd.Index:
+    """What to plot rows against: their dates or numbers, or else their positions."""
+    if isinstance(rows, pd.DatetimeIndex):
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return rows if rows.dtype.kind in "Miuf" else pd.RangeIndex(len(rows))
 
 
 def rows_down(ax: Axes, labels: Sequence[str]) -> None:

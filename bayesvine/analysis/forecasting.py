@@ -1,0 +1,81 @@
+"""Looking ahead from a fit of one series."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesvine.analysis.scenarios import DRAWS, Thinned
+from bayesvine.data import DataError
+from bayesvine.data.series import as_series, in_time_order
+from bayesvine.inference.fitted import Fitted
+from bayesvine.inference.serial.posterior import SerialFit, checked_serial_fit
+from bayesvine.vines.arguments import Seed, count
+
+
+def forecast(
+    post: Fitted,
+    history: Any = None,
+    n: int = 10_000,
+    *,
+    horizon: int | None = None,
+    draws: int = DRAWS,
+    seed: Seed = None,
+) -> np.ndarray:
+    """Draws of a series' next value from the posterior predictive, in the data's units.
+
+    Parameters
+    ----------
+    post : Posterior or Estimate
+        From `fit_series` or `estimate_series`.
+    history : Series or array, optional
+        Oldest first. Only its last `lags` values count, and they do not reweigh the draws. The
+        default is the fitted series.
+    n : int
+    horizon : int, optional
+        Draw paths of so many values instead.
+    draws : int
+        How many posterior draws share the `n` between them.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    ndarray
+        Of shape (n,), or (n, horizon).
+    """
+    fit = checked_serial_fit(post)
+    thinned, latest, rng = (
+        Thinned.of(fit, draws),
+        latest_of(fit, history),
+        np.random.default_rng(seed),
+    )
+    days = 1 if horizon is None else count(horizon, "horizon")
+    parts = [
+        values_ahead(
+            fit, thinned[k].chain, thinned[k].draw, latest, rng.standard_normal((days, size))
+        )
+        for k, size in enumerate(thinned.shares(n, rng))
+        if size
+    ]
+    paths = rng.permutation(np.hstack(parts).T)
+    return paths[:, 0] if horizon is None else paths
+
+
+def latest_of(fit: SerialFit, history: Any) -> np.ndarray:
+    """The values that the next one depends on."""
+    if history is None:
+        return fit._series[-fit._lags :]
+    latest = in_time_order(as_series(history, gaps=True)).to_numpy(copy=True)[-fit._lags :]
+    if np.isfinite(latest).sum() < fit._lags:
+        raise DataError(
+            f"history must end with {fit._lags} values, one for each lag, and none of them "
+            f"missing; it ends with {latest.tolist()}"
+        )
+    return latest
+
+
+def values_ahead(
+    fit: SerialFit, chain: int, draw: int, latest: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """Under one draw, from standard normal noise of shape (days, paths)."""
+    law = fit._law(chain, draw)
+    return law.values(fit._transition(chain, draw).paths(law.score(latest)[0], noise))

@@ -1,0 +1,1 @@
+"""Vines whose dependence moves from row to row."""
