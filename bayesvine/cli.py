@@ -102,6 +102,7 @@ def fit(
     structure: Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")] = "rvine",
     families: Families = None,
     truncation: Truncation = None,
+    dynamics: Annotated[str | None, typer.Option(help="ar1 or regimes, to let tau move.")] = None,
     method: Method = "joint",
     draws: Annotated[int | None, typer.Option(help="A chain; by default, until converged.")] = None,
     cores: Cores = None,
@@ -112,7 +113,8 @@ def fit(
 ) -> None:
     """Fit a table of returns, and print the results."""
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
-    _fit_and_report(table, out, force, json, draws=draws, cores=cores, seed=seed, **options)
+    options |= {"dynamics": dynamics, "draws": draws, "cores": cores, "seed": seed}
+    _fit_and_report(table, out, force, json, **options)
 
 
 @app.command()

@@ -51,7 +51,12 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # convergence is counted below
         post = bv.fit(
-            data, margins="uniform", structure=STRUCTURE, dynamics=dynamics, seed=rng, progressbar=False
+            data,
+            margins="uniform",
+            structure=STRUCTURE,
+            dynamics=dynamics,
+            seed=rng,
+            progressbar=False,
         )
     seconds, paths = time.perf_counter() - started, np.concatenate(bv.dependence_path(post).values)
     (low, high), mean = np.quantile(paths, [0.05, 0.95], axis=0), paths.mean(axis=0)
@@ -86,7 +91,14 @@ def main() -> None:
     print(markdown(table))
     days = pd.DataFrame({name: np.concatenate(found[name]) for name in ("strong", "regimes")})
     bins = days.groupby(pd.cut(days["strong"], BINS, include_lowest=True))
-    print(markdown(bins.mean().round(3).set_axis(["predicted", "observed"], axis=1).assign(days=bins.size())))
+    print(
+        markdown(
+            bins.mean()
+            .round(3)
+            .set_axis(["predicted", "observed"], axis=1)
+            .assign(days=bins.size())
+        )
+    )
 
 
 if __name__ == "__main__":

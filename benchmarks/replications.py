@@ -15,15 +15,17 @@ import pandas as pd
 import bayesvine as bv
 
 RESULTS = Path(__file__).parent / "results"
-_CONTRASTS = {"pseudo", "heavy"}
+_CONTRASTS = {"pseudo", "heavy", "overlapping"}
 Replication = Callable[[str, np.random.Generator], dict[str, Any]]
 
 
-def one_chain(data: Any, rng: np.random.Generator, **options: Any) -> bv.Posterior:
+def one_chain(
+    data: Any, rng: np.random.Generator, fit: Callable = bv.fit, **options: Any
+) -> bv.Posterior:
     """Too short for `diagnose`; what counts here is the behaviour over many replications."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        return bv.fit(data, chains=1, cores=1, seed=rng, progressbar=False, **options)
+        return fit(data, chains=1, cores=1, seed=rng, progressbar=False, **options)
 
 
 def replicate(function: Replication, cell: str, number: int) -> dict[str, Any]:
@@ -31,7 +33,9 @@ def replicate(function: Replication, cell: str, number: int) -> dict[str, Any]:
     return {"cell": cell, "number": number} | function(cell, rng)
 
 
-def run(name: str, function: Replication, cells: Iterable[str], count: int, workers: int = -1) -> pd.DataFrame:
+def run(
+    name: str, function: Replication, cells: Iterable[str], count: int, workers: int = -1
+) -> pd.DataFrame:
     """A row a replication. Delete `benchmarks/results` to start afresh after changing the code.
 
     Cells that are there only for contrast get half of `count`.
@@ -51,11 +55,15 @@ def run(name: str, function: Replication, cells: Iterable[str], count: int, work
     return pd.DataFrame([row for row in rows if row["number"] < counts.get(row["cell"], 0)])
 
 
-def arguments(description: str | None, count: int, parts: Iterable[str]) -> argparse.Namespace:
+def parser_of(description: str | None, count: int, parts: Iterable[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--replications", type=int, default=count)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
-    return parser.parse_args()
+    return parser
+
+
+def arguments(description: str | None, count: int, parts: Iterable[str]) -> argparse.Namespace:
+    return parser_of(description, count, parts).parse_args()
 
 
 def markdown(table: pd.DataFrame) -> str:

@@ -21,6 +21,13 @@ _FILTERS = (
     "Under filters, a row that is left out still moves the next days' volatility, so this scores "
     "one-day forecasts with parameters from the whole sample. It is not a test on future days."
 )
+_LAGS = (
+    "A value that is left out is still a lag of the next ones, so this is no test on future days."
+)
+_DYNAMICS = (
+    "Under dynamics, the days on both sides of a row tell its dependence, which favours them more "
+    "than a test on future days would."
+)
 _RANKS = (
     "Under ranks, this scores the copula alone, at the ranks' expected scores. A row that is left "
     "out still counts in the others' ranks, so it is an approximation."
@@ -41,9 +48,10 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
     DataFrame
         For posteriors: `elpd_loo` with its `se` and `p_loo`; `elpd_diff` from the best, with its
         `dse`; the stacking `weight`; and how many rows are `unreliable` (Pareto k above 0.7). Under
-        filters or ranks, a last column says what LOO then means.
+        filters, lags, dynamics or ranks, a last column says what LOO then means.
         For estimates: `loglik`, `parameters`, `aic` and `bic`, and against the best, Vuong's z
-        and the share of rows that Clarke's test gives to this model, with their p-values.
+        and the share of rows that Clarke's test gives to this model, with their p-values. Estimates
+        of one series get no tests.
     """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise TypeError("compare takes a mapping of two or more fits by name")
@@ -76,10 +84,7 @@ def _check_alike(one: Fitted, other: Fitted, which: str) -> None:
     ours, theirs = (fit._groups["observed_data"]["data"].sortby("variable") for fit in (one, other))
     if not (ours["variable"].equals(theirs["variable"]) and np.array_equal(ours, theirs)):
         raise ValueError(f"{which} are not fitted to the same rows, columns and units")
-    scales = [
-        dict(zip(fit.structure.names, map(_scale, fit._margins), strict=True))
-        for fit in (one, other)
-    ]
+    scales = [dict(zip(f._variables, map(_scale, f._margins), strict=True)) for f in (one, other)]
     for name in scales[0]:
         if scales[0][name] != scales[1][name]:
             raise ValueError(
@@ -121,9 +126,13 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
 
 
 def _meaning(post: Posterior) -> str:
-    filtered = any(isinstance(m, Parametric) and m.process.dynamic for m in post._margins)
     ranked = any(_scale(m) != "the data's" and m.spec != "uniform" for m in post._margins)
-    return " ".join([_FILTERS] * filtered + [_RANKS] * ranked)
+    return " ".join(
+        [_FILTERS] * post._filtered
+        + [_LAGS] * bool(post._lags)
+        + [_DYNAMICS] * post._dynamic
+        + [_RANKS] * ranked
+    )
 
 
 def _by_criteria(models: Mapping[str, Estimate]) -> pd.DataFrame:
@@ -137,7 +146,7 @@ def _by_criteria(models: Mapping[str, Estimate]) -> pd.DataFrame:
             "aic": model.aic,
             "bic": model.bic,
         }
-        if name != ranked[0]:
+        if name != ranked[0] and not model._lags:  # the tests take rows as independent
             gaps, extra = own.log_density - best.log_density, own.size - best.size
             z, (share, p) = vuong(gaps, extra, own.weights), clarke(gaps[own.weights > 0], extra)
             rows[name] |= {

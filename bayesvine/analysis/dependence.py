@@ -79,7 +79,8 @@ def rank_correlation(
 
 
 def simulated_spearman(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
-    return np.corrcoef(special.ndtr(scenario.scores(noise[:, 0])))
+    """Over all days of the noise, since dependence may move."""
+    return np.corrcoef(special.ndtr(scenario.scores(noise)).reshape(len(noise), -1))
 
 
 def _simulated_kendall(scenario: Scenario, noise: np.ndarray) -> np.ndarray:

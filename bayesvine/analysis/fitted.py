@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesvine.analysis.scenarios import Thinned, simulation_rng
+from bayesvine.inference.dynamic.posterior import DynamicPosterior
 from bayesvine.inference.fitted import Fitted, checked_table_fit
 from bayesvine.inference.serial.posterior import SerialPosterior
 from bayesvine.numerics.threads import in_parallel
@@ -39,11 +40,13 @@ def _typical_vine(post: Fitted) -> Wired:
 
 
 def edge_scores(post: Fitted, edge: Edge) -> np.ndarray:
-    """An edge's two arguments, under the typical vine."""
-    column = post._edges.index(edge)
+    """An edge's two arguments, under the typical vine; or, if that moves, under one draw's path."""
+    column, scores = post._edges.index(edge), observed_scores(post)
     if post._rival:
-        return observed_scores(post)[list(post._pairs[column][:2])]
-    return _typical_vine(post).arguments(observed_scores(post))[post._main_columns == column][0]
+        return scores[list(post._pairs[column][:2])]
+    if isinstance(post, DynamicPosterior):
+        return post._in_sample(0, 0, scores.shape[1]).arguments(scores)[column]
+    return _typical_vine(post).arguments(scores)[post._main_columns == column][0]
 
 
 def replicated_scores(

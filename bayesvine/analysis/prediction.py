@@ -9,7 +9,8 @@ from scipy import special
 
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned
 from bayesvine.data import DataError, as_table
-from bayesvine.data.series import as_series
+from bayesvine.data.messages import counted, warn
+from bayesvine.data.series import as_series, in_time_order
 from bayesvine.inference.fitted import Fitted
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.threads import in_parallel
@@ -35,7 +36,8 @@ def simulate(
     n : int
     given : mapping, optional
         A value or a `(low, high)` interval for any of the variables, on the first day; None
-        leaves an end open. It is a supposition, not data: it does not reweigh the draws.
+        leaves an end open. It is a supposition, not data: it reweighs neither the draws nor
+        their hidden states.
     horizon : int
         Each row is the sum over so many days after the sample.
     scale : {"data", "quantile"}
@@ -103,8 +105,8 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
 
     It is on the data's scale if every margin is parametric, and is otherwise the copula's; the
     result's `attrs["scale"]` says which. Under filters, lags or dynamics, the rows are taken as
-    the days that follow the sample, and each is scored given those before it. For AR(1) dynamics
-    that takes a particle filter, which is an approximation.
+    the days that follow the sample, and each is scored given those before it. New rows do not
+    reweigh the draws. `attrs["approximations"]` names any approximation.
 
     Parameters
     ----------
@@ -115,12 +117,12 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
         How many posterior draws to average over.
     """
     thinned = Thinned.of(post, draws)
-    table = (
-        as_series(new_data, gaps=True).to_frame()
-        if post._lags
-        else _matched(new_data, post.structure.names)
-    )
+    table = _matched(new_data, post)
+    follows = post._filtered or post._dynamic or post._lags > 0
+    table = in_time_order(table) if follows else table
     complete = table.notna().all(axis=1).to_numpy()
+    if follows and (skipped := len(np.trim_zeros(complete, "b")) - complete.sum()):
+        warn(f"skipped {counted(skipped, 'incomplete row')}, taking the rows around as adjacent")
     columns = table.to_numpy()[complete].T.copy()
 
     def score(k: int) -> tuple[np.ndarray, bool]:
@@ -136,10 +138,15 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
     result = pd.Series(np.nan, table.index, name="log_predictive")
     result[complete] = special.logsumexp(each, axis=0) - np.log(len(each))
     result.attrs["scale"] = "data" if parametric[0] else "copula"
+    if notes := post._predictive_approximations:
+        result.attrs["approximations"] = " ".join(notes)
     return result
 
 
-def _matched(data: Any, names: tuple[str, ...]) -> pd.DataFrame:
+def _matched(data: Any, post: Fitted) -> pd.DataFrame:
+    if post._lags:
+        return as_series(data, gaps=True).to_frame()
+    names = post.structure.names
     if isinstance(data, pd.Series):  # one row
         data = data.to_frame().T
     if not hasattr(data, "columns"):

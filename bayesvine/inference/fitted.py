@@ -17,6 +17,7 @@ from bayesvine.families.registry import is_registered, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.margins.base import Forecast, MarginModel
 from bayesvine.margins.binding import rebind
+from bayesvine.margins.parametric import Parametric
 from bayesvine.vines.dependence import Dependence, Wired
 from bayesvine.vines.edges import Edge, Pair, make_edge, pair_of, wire
 from bayesvine.vines.network import Network
@@ -71,6 +72,14 @@ class Fitted(ABC):
     def _lags(self) -> int:
         """0 unless the fit is of one series."""
         return self._settings.get("options", {}).get("lags", 0)
+
+    @property
+    def _dynamic(self) -> bool:
+        return "dynamics" in self._settings.get("options", {})
+
+    @property
+    def _filtered(self) -> bool:
+        return any(isinstance(m, Parametric) and m.process.dynamic for m in self._margins)
 
     @property
     def _learnt(self) -> bool:
@@ -137,6 +146,9 @@ class Fitted(ABC):
         """Where a draw's own edges are."""
         return np.flatnonzero(self._arrays["family"][chain, draw] >= 0)
 
+    def _labels_of(self, columns: np.ndarray) -> Sequence[str]:
+        return [self._edges[column] for column in columns]
+
     def _copula(self, chain: int, draw: int) -> Dependence:
         columns = self._columns(chain, draw)
         codes, params = (self._arrays[name][chain, draw, columns] for name in ("family", "params"))
@@ -159,6 +171,10 @@ class Fitted(ABC):
     def _log_predictive(self, chain: int, draw: int, scores: np.ndarray) -> np.ndarray:
         """The copula's, for each row that follows the sample, given those before it."""
         return self._copula(chain, draw).log_density(scores)
+
+    @property
+    def _predictive_approximations(self) -> tuple[str, ...]:
+        return self.approximations
 
     def _stream(self, purpose: str, *key: int) -> np.random.Generator:
         """Random numbers that depend on the fit alone, and are apart from its chains'."""

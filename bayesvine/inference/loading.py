@@ -12,11 +12,6 @@ def load(path: str | os.PathLike) -> Posterior:
     """Read a file written by `Posterior.save`, by this release or an earlier one."""
     structure, groups, settings = storage.read(path)
     options = settings.get("options", {})
-    kind = (
-        SerialPosterior
-        if "lags" in options
-        else DynamicPosterior
-        if "dynamics" in options
-        else Posterior
-    )
-    return kind(structure, groups, settings)
+    if "lags" in options:
+        return SerialPosterior(structure, groups, settings)
+    return (DynamicPosterior if "dynamics" in options else Posterior)(structure, groups, settings)

@@ -61,6 +61,13 @@ def _each(entry: Any, choice: Rotated) -> list[TensorVariable]:
     return values
 
 
+def _stretched(values: TensorVariable, rows: Any, axis: int) -> TensorVariable:
+    """One for every row. A length of 1 may show only at run time, too late for broadcasting."""
+    length = values.shape[axis]
+    length = _ROWS_MATCH(length, pt.eq(length, rows) | pt.eq(length, 1))
+    return pt.take(values, pt.arange(rows) % length, axis=axis)
+
+
 def _counted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariable:
     size, given = sum(choice.size for choice in choices), params.type.shape[0]
     if given not in (None, size):
@@ -165,19 +172,22 @@ class SymbolicVine:
         values = [value for own in edges for value in own]
         if not any(choice.by_row for choice in choices):
             return self, _counted(_flat(values), choices)
-        return replace(self, choices=choices), pt.stack(pt.broadcast_arrays(*values), axis=-1)
+        rows = pt.max([value.size for value in values])
+        columns = [_stretched(pt.atleast_1d(value), rows, 0) for value in values]
+        return replace(self, choices=choices), pt.stack(columns, axis=-1)
 
-    def _arguments(self, params: TensorVariable, shape: Any) -> tuple[Any, Any]:
-        """The kernels' padded matrix and shifts, for rows laid out in this shape."""
+    def _arguments(self, params: TensorVariable, shape: Any) -> tuple[Any, Any, Any]:
+        """The kernels' padded matrix and shifts for rows in this shape; and which are admitted."""
         by_row = np.array([k in c.by_row for c in self.choices for k in range(c.size)], bool)
+        params = _stretched(params, shape[-1], -2) if by_row.any() else params
         shifts: Any = NO_SHIFTS
+        admitted = _admitted(params, self.choices)
         if by_row.any():
-            params = _ROWS_MATCH(params, pt.eq(params.shape[-2], shape[-1]))
             each = pt.broadcast_to(params, (*shape, len(by_row))).reshape((-1, len(by_row)))
             params, shifts = pt.where(by_row, 0, each[0]), each.T[np.flatnonzero(by_row)]
         used = self._network[2]
         places = np.cumsum(used).reshape(used.shape) * used
-        return pt.concatenate([pt.zeros(1), params])[places], shifts
+        return pt.concatenate([pt.zeros(1), params])[places], shifts, admitted
 
     def logpdf(self, u: TensorVariable, params: TensorVariable) -> TensorVariable:
         network, codes, _ = self._network
@@ -186,21 +196,20 @@ class SymbolicVine:
             raise ValueError(f"the vine has {d} variables, but the data have shape {u.type.shape}")
         rows = pt.specify_shape(u, (*[None] * (u.ndim - 1), d)).astype("float64").reshape((-1, d))
         shape = tuple(u.shape)[:-1]
-        matrix, shifts = self._arguments(params, shape or (1,))
+        matrix, shifts, admitted = self._arguments(params, shape or (1,))
         inputs = network.wiring, codes, matrix, _to_scores(rows.T), shifts, pt.ones(rows.shape[0])
         log_density = VineLogDensity(network.choices)(*inputs).reshape(shape, ndim=u.ndim - 1)
-        inside = _admitted(params, self.choices) & pt.all((u >= 0) & (u <= 1), axis=-1)
-        return pt.where(inside, log_density, -np.inf)
+        return pt.where(admitted & pt.all((u >= 0) & (u <= 1), axis=-1), log_density, -np.inf)
 
     def from_noise(self, noise: TensorVariable, params: TensorVariable) -> TensorVariable:
         """Rows of the vine from independent normal scores of the same shape."""
         network, codes, _ = self._network
         _, steps, tops = network.programs
         slots, rows = np.stack([tops, np.arange(len(tops))]), noise.reshape((-1, len(tops)))
-        matrix, shifts = self._arguments(params, tuple(noise.shape)[:-1])
+        matrix, shifts, admitted = self._arguments(params, tuple(noise.shape)[:-1])
         scores = Conditionals(network.choices)(codes, matrix, steps, slots, rows.T, shifts)
         u = _to_uniforms(scores.T).reshape(noise.shape, ndim=noise.ndim)
-        u = pt.where(_admitted(params, self.choices)[..., None], u, np.nan)
+        u = pt.where(admitted[..., None], u, np.nan)
         return pt.specify_shape(u, noise.type.shape)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -64,9 +63,6 @@ class Posterior(Fitted):
             params = self._arrays["params"][chain, draw, column, : choice.size]
             copulas[edge] = PairCopula(choice.label, params)
         return Vine(structure, copulas)
-
-    def _labels_of(self, columns: np.ndarray) -> Sequence[str]:
-        return [self._edges[column] for column in columns]
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `load` reads. An existing file is replaced in one step."""

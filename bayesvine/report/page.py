@@ -21,7 +21,7 @@ from bayesvine.inference.posterior import Posterior
 from bayesvine.report import layout
 from bayesvine.report.files import write_page
 from bayesvine.report.findings import Findings
-from bayesvine.report.plots import densities, edges, margins, pairs, portfolios, risks, trees
+from bayesvine.report.plots import densities, edges, margins, pairs, paths, portfolios, risks, trees
 from bayesvine.report.sentences import sentences
 from bayesvine.vines.edges import parse_label
 
@@ -56,6 +56,10 @@ def render(findings: Findings) -> str:
         plots["families"] = _picture(edges.plot_family_probabilities, post)
     if post._learnt:
         plots["structure"] = _picture(trees.plot_edge_probabilities, post)
+    if post._dynamic:
+        plots["path"] = _picture(paths.plot_dependence_path, post)
+    if "regime" in post._draws.dims:
+        plots["regimes"] = _picture(paths.plot_regime_probabilities, post)
     if findings.weights is not None:
         plots["var"] = _picture(risks.plot_value_at_risk, findings.risk["value_at_risk"])
         plots["weights"] = _picture(portfolios.plot_weights, findings.weights)

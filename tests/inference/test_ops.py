@@ -110,3 +110,45 @@ def test_distribution_inside_a_users_model():
     )
     assert replicated["posterior_predictive"]["u"].shape == (2, 1000, 80, 2)
     assert idata["log_likelihood"]["u"].shape == (2, 1000, 80)
+
+
+X = np.linspace(-1, 1, len(U))
+
+
+def by_row(slope):
+    """Student's rho and Clayton's theta follow a covariate."""
+    rho, theta = pt.tanh(slope * X), pt.exp(slope * X)
+    return dict(zip(PARTS, [PARAMS[:3], [rho, PARAMS[4]], theta], strict=True))
+
+
+def row_by_row(slope):
+    vines = (
+        vine_at(np.r_[PARAMS[:3], np.tanh(slope * x), PARAMS[4], np.exp(slope * x)]) for x in X
+    )
+    return np.array([vine.logpdf(u)[0] for vine, u in zip(vines, U, strict=True)])
+
+
+def test_parameters_by_row_equal_a_vine_for_each_row():
+    slope = pt.dscalar()
+    rows = pm.logp(
+        bv.VineCopula.dist(structure=STRUCTURE, families=FAMILIES, params=by_row(slope)), U
+    )
+    values, gradient = pytensor.function(
+        [slope], [rows, pytensor.grad(rows.sum(), slope)], mode="FAST_COMPILE"
+    )(0.7)
+    np.testing.assert_allclose(values, row_by_row(0.7), atol=1e-8)
+    assert gradient == pytest.approx((row_by_row(0.70001) - row_by_row(0.69999)).sum() / 2e-5, 1e-5)
+
+
+def test_parameters_by_row_are_drawn_from_and_checked():
+    pair, rho = bv.Structure.dvine(["x", "y"]), np.repeat([-0.8, 0.6], 500)
+    options = {"structure": pair, "families": "gaussian", "params": {"x,y": rho}}
+    z = stats.norm.ppf(pm.draw(bv.VineCopula.dist(**options, size=(4, 1000)), random_seed=0))
+    for rows, wanted in [(slice(500), -0.8), (slice(500, None), 0.6)]:
+        assert np.corrcoef(z[:, rows].reshape(-1, 2).T)[0, 1] == pytest.approx(wanted, abs=0.04)
+    with pytest.raises(ValueError, match="a value for every row"):
+        ops.vine_logpdf(*options.values(), U[:, :2]).eval(mode="FAST_COMPILE")
+    outside = ops.vine_logpdf(pair, "gaussian", {"x,y": np.array([0.5, 1.5])}, U[:2, :2])
+    assert np.isneginf(outside.eval(mode="FAST_COMPILE")).tolist() == [False, True]
+    with pytest.raises(ValueError, match=r"student takes \[rho, nu\]"):
+        ops.vine_logpdf(pair, "student", {"x,y": rho}, U[:, :2])

@@ -96,7 +96,9 @@ class AutoregressiveTarget(DynamicTarget):
 
     guide: _Guide
 
-    laws = {"persistence": PERSISTENCE, "spread": Law(stats.halfnorm(scale=0.3), 0.0, 3.0)}
+    @staticmethod
+    def laws(rows: int) -> dict[str, Law]:
+        return {"persistence": PERSISTENCE, "spread": Law(stats.halfnorm(scale=0.3), 0.0, 3.0)}
 
     @classmethod
     def near(cls, problem: Problem, before: Any) -> AutoregressiveTarget:

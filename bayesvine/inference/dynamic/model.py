@@ -74,7 +74,7 @@ class MovingVine:
         )
 
     def _tables(self, spec: Specification) -> np.ndarray:
-        given, laws = spec.priors.dynamics, self.kind.laws
+        given, laws = spec.priors.dynamics, self.kind.laws(len(spec.table))
         if unknown := set(given) - set(laws):
             raise ValueError(f"Priors(dynamics=...) names {min(unknown)!r}; this fit has {[*laws]}")
         tables = []

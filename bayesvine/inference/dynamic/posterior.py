@@ -9,10 +9,12 @@ from bayesvine.data.messages import counted
 from bayesvine.families.dynamic import signs_of, with_moving
 from bayesvine.inference.posterior import Posterior
 from bayesvine.vines.dependence import Dependence, Wired
-from bayesvine.vines.motion import Autoregression, Motion, Switching
+from bayesvine.vines.motion import PARTICLES, Autoregression, Motion, Switching
 from bayesvine.vines.network import Network
 
 _WORDS = {"ar1": "by latent AR(1) processes", "regimes": "between two regimes"}
+_OWN_STATE = "Each draw starts from its own last state in the sample, which new rows do not revise."
+_PARTICLES = f"New rows' states are integrated out by a filter of {PARTICLES} particles."
 
 
 class DynamicPosterior(Posterior):
@@ -68,6 +70,10 @@ class DynamicPosterior(Posterior):
         last, rng = self._states["state"][chain, draw, :, -1], self._stream("motion", chain, draw)
         vine = self._unshifted(chain, draw)
         return self._motion(chain, draw).log_predictive(vine, last, scores, rng)
+
+    @property
+    def _predictive_approximations(self) -> tuple[str, ...]:
+        return (*self.approximations, _OWN_STATE, *[_PARTICLES] * (self._kind == "ar1"))
 
     def _about_model(self) -> list[str]:
         return [

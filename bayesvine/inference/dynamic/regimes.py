@@ -17,7 +17,13 @@ from bayesvine.numerics.quantiles import position_of
 from bayesvine.vines.motion import Motion, Switching, drawn_regimes, filtered, smoothed
 from bayesvine.vines.network import Network
 
+_SPELLS = 4  # a regime lasts, on average, at most the sample over this
 _WINDOW = 50  # rows, for a first guess at how the edges move together
+
+
+def _balance(shares: np.ndarray) -> float:
+    """About 1 for even shares. The data say less of a rare regime, so its gaps move further."""
+    return 4 * shares.prod() + 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +33,11 @@ class SwitchingTarget(DynamicTarget):
     An edge's level is its long-run mean, which the data fix even if they show only one regime.
     """
 
-    laws = {"persistence": PERSISTENCE, "gap": Law(stats.norm(0, 0.5), -3.0, 3.0)}
+    @staticmethod
+    def laws(rows: int) -> dict[str, Law]:
+        """A regime that may never show would keep its prior, and pass for a finding."""
+        persistence = PERSISTENCE._replace(default=stats.beta(20, 1, scale=1 - _SPELLS / rows))
+        return {"persistence": persistence, "gap": Law(stats.norm(0, 0.5), -3.0, 3.0)}
 
     @classmethod
     def near(cls, problem: Problem, before: Any) -> SwitchingTarget:
@@ -74,11 +84,13 @@ class SwitchingTarget(DynamicTarget):
     def _signs(self, codes: np.ndarray) -> np.ndarray:
         return signs_of(self.chart.network.choices, codes[self.moving])
 
-    def _motion(self, codes: np.ndarray, zeta: np.ndarray) -> tuple[Switching, np.ndarray]:
-        """With the slopes of its persistence and its gaps."""
-        persistence = self.quantities(0, zeta[:2])
-        gap = self.quantities(1, zeta[2:]) * self._signs(codes)
-        return Switching(persistence[0].copy(), gap[0]), np.append(persistence[1], gap[1])
+    def _motion(self, codes: np.ndarray, zeta: np.ndarray) -> tuple[Switching, Any, Any]:
+        """With the prior's standard normal variables, and its quantities' slopes in them."""
+        persistence, slopes = self.quantities(0, zeta[:2]).copy()
+        balance = _balance(Switching(persistence, np.empty(0)).shares)
+        x = np.append(zeta[:2], zeta[2:] / np.sqrt(balance))
+        gap = self.quantities(1, x[2:]) * self._signs(codes)
+        return Switching(persistence, gap[0]), x, np.append(slopes, gap[1])
 
     def _by_regime(self, params: np.ndarray, motion: Switching) -> np.ndarray:
         both = np.stack([params, params])
@@ -107,14 +119,14 @@ class SwitchingTarget(DynamicTarget):
         gradient: bool,
     ) -> Density:
         params, slopes, log_prior, by_xi = self.chart.decode(codes, xi)
-        motion, rates = self._motion(codes, zeta)
+        motion, x, rates = self._motion(codes, zeta)
         rows, chances = self._filter(codes, params, motion, scores)
-        value = rows.sum() + log_prior.sum() - zeta @ zeta / 2
+        stay, shares, balance = motion.persistence, motion.shares, _balance(motion.shares)
+        value = rows.sum() + log_prior.sum() - (x @ x + len(self.moving) * np.log(balance)) / 2
         if not gradient:
             return Density(value)
 
         # Fisher's identity: the gradient is the mean of that with the regimes known.
-        stay, shares = motion.persistence, motion.shares
         chances, moves = smoothed(chances, stay)
         weights = np.array([1 - chances, chances])
         zero, one = (
@@ -124,11 +136,12 @@ class SwitchingTarget(DynamicTarget):
         by_param = zero.by_param + one.by_param
         by_xi += (by_param[:, None] @ slopes)[:, 0]
         by_level = by_param[self.moving, 0]
-        by_gap = one.by_param[self.moving, 0] - shares[1] * by_level
+        by_gap = (one.by_param[self.moving, 0] - shares[1] * by_level) * rates[2:] - x[2:]
         by_share = np.diff(weights[:, 0] / shares) - motion.gap @ by_level
+        by_share += 2 * np.diff(shares) / balance * (by_gap @ x[2:] + len(by_gap))
         by_stay = moves.diagonal() / stay - moves[[0, 1], [1, 0]] / (1 - stay)
         by_stay += by_share * shares * [-1, 1] / (2 - stay.sum())
-        by_zeta = np.append(by_stay, by_gap) * rates - zeta
+        by_zeta = np.append(by_stay * rates[:2] - x[:2], by_gap / np.sqrt(balance))
         return Density(value, by_xi, by_zeta, zero.by_score + one.by_score)
 
     def drawn(

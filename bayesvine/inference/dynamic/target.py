@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,7 +81,9 @@ class DynamicTarget(Target, ABC):
     tables: np.ndarray
     peak: np.ndarray
 
-    laws: ClassVar[dict[str, Law]]
+    @staticmethod
+    @abstractmethod
+    def laws(rows: int) -> dict[str, Law]: ...
 
     @classmethod
     @abstractmethod

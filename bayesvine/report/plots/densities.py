@@ -50,7 +50,7 @@ def plot_contours(
     labels = style.labels_of(post)
     first, second = (labels[name] for name in parse_label(edge)[0])
     ax.set(xlabel=f"normal score of {first}", ylabel=f"normal score of {second}", aspect=1)
-    style.title(ax, f"{labels.edge(edge)}\n50%, 90% and 99% regions", post)
+    style.tomorrows_title(ax, f"{labels.edge(edge)}\n50%, 90% and 99% regions", post)
     return ax
 
 

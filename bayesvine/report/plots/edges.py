@@ -85,5 +85,5 @@ def _forest(
     ax.set_xlabel(f"mean, with 50% and {100 * prob:g}% intervals")
     if len(entries) > 1:
         style.legend(ax, entries)
-    style.title(ax, what + scope, post)
+    style.tomorrows_title(ax, what + scope, post)
     return ax

@@ -96,7 +96,7 @@ def plot_tail_concentration(
     style.legend(ax, zip([line, band, points, chance], labels, strict=True))
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="quantile", ylabel="chance of both, given one")
     first, second = (style.labels_of(post).all[j] for j in pair)
-    style.title(ax, f"Tail concentration of {first} and {second}", post)
+    style.tomorrows_title(ax, f"Tail concentration of {first} and {second}", post)
     return ax
 
 

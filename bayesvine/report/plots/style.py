@@ -57,6 +57,12 @@ def title(ax: Axes, text: str, post: Any = None) -> None:
     ax.set_title(text + _CAVEATS.get(str(method), ""), fontsize=10)
 
 
+def tomorrows_title(ax: Axes, text: str, post: Any) -> None:
+    """For a plot of figures that differ from day to day under dynamics."""
+    moves = isinstance(post, Fitted) and post._dynamic
+    title(ax, text + "\n(on the day after the sample)" * moves, post)
+
+
 def legend(ax: Axes, entries: Iterable[tuple[Any, str]], gap: float = 0) -> None:
     """Beside the panel, where it hides nothing."""
     handles, labels = zip(*entries, strict=True)

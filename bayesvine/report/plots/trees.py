@@ -27,7 +27,8 @@ def plot_vine(model: Fitted | Vine, trees: int = _TREES, *, ax: Axes | None = No
     if isinstance(model, Vine):
         marks = model._table()[["family", "tau"]]
     else:
-        marks = summary(model)[["family", "tau_mean"]]
+        marks = summary(model)[["family", "tau_mean"]].iloc[columns := model._main_columns]
+        marks = marks.set_axis(list(model._labels_of(columns)))
     if not (structure := model.structure).edges:
         raise ValueError("this copula has no trees to draw")
     shown = min(checked_truncation(trees, len(structure.names)), structure.truncation)
@@ -44,7 +45,7 @@ def plot_vine(model: Fitted | Vine, trees: int = _TREES, *, ax: Axes | None = No
         parents = {frozenset(e.conditioned + e.conditioning): labels.edge(e) for e in edges}
     ax.set(xlim=(0, widest), ylim=(top or 1, 0))
     ax.set_axis_off()
-    style.title(
+    style.tomorrows_title(
         ax, f"Families and Kendall's tau, in {shown} of {structure.truncation} trees", model
     )
     if made:  # the layout is in inches

@@ -1,0 +1,101 @@
+"""Serial vines: coverage on a Gaussian AR(2), and forecasts of realized volatility."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+import bayesvine as bv
+from benchmarks.replications import markdown, one_chain, parser_of, run
+
+PARTIALS, ROWS, HELD_OUT = np.array([0.6, 0.3, 0.0]), 500, 500
+LAGS = np.array([PARTIALS[0] * (1 - PARTIALS[1]), PARTIALS[1]])
+TAUS = 2 / np.pi * np.arcsin(PARTIALS)
+LEVELS, DRAWS = (0.5, 0.9), 100
+
+
+def autoregression(rows: int, rng: np.random.Generator) -> np.ndarray:
+    """With mean 1 and innovations of sd 1."""
+    return 1 + signal.lfilter([1], np.r_[1, -LAGS], rng.normal(size=rows + 200))[200:]
+
+
+def coverage(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    """The cell "overlapping" takes the rows of lags as independent, and is there for contrast."""
+    y, options = autoregression(ROWS, rng), {"draws": 300, "tune": 60}
+    if cell == "overlapping":
+        rows = pd.DataFrame({"t": y[2:], "t-1": y[1:-1], "t-2": y[:-2]})
+        post = one_chain(rows, rng, margins="skewt", structure=bv.Structure.dvine(rows), **options)
+    else:
+        post = one_chain(y, rng, bv.fit_series, lags=2, margins=cell, **options)
+    draws = post.idata["posterior"]
+    tau = draws["tau"].sel(edge=["t,t-1", "t,t-2|t-1"])[0].values
+    low, high = np.quantile(tau, [0.05, 0.95], axis=0)
+    found = {f"covers tau {k + 1}": 100.0 * (low[k] < TAUS[k] < high[k]) for k in (0, 1)}
+    if "mu" in draws:
+        low, high = np.quantile(draws["mu"][0, :, 0], [0.05, 0.95])
+        found["covers the mean"] = 100.0 * (low < 1 < high)
+    return found | {f"partial {k + 1}": np.sin(np.pi / 2 * tau[:, k]).mean() for k in (0, 1)}
+
+
+def scores(truth: np.ndarray, mean: Any, log_score: Any, quantile: np.ndarray) -> dict[str, float]:
+    """`quantile` is where each day's value fell in its forecast."""
+    covered = {
+        f"{level:.0%} interval": 100 * (abs(quantile - 0.5) < level / 2).mean() for level in LEVELS
+    }
+    error = np.square(truth - mean).mean()
+    return {"log score": np.mean(log_score), "squared error": error} | covered
+
+
+def linear(y: pd.Series, means_of: list[tuple[int, int]]) -> dict[str, float]:
+    """Least squares on the means over these spans of lags, with normal errors."""
+    x = pd.concat([y.shift(first).rolling(length).mean() for first, length in means_of], axis=1)
+    x = np.c_[np.ones(len(y)), x][(start := sum(means_of[-1]) - 1) :]
+    past, future = y.to_numpy()[start:-HELD_OUT], y.to_numpy()[-HELD_OUT:]
+    slopes, squares = np.linalg.lstsq(x[:-HELD_OUT], past)[:2]
+    law = stats.norm(x[-HELD_OUT:] @ slopes, np.sqrt(squares[0] / (len(past) - len(slopes))))
+    return scores(future, law.mean(), law.logpdf(future), law.cdf(future))
+
+
+def vine(fit: Any, y: pd.Series) -> dict[str, float]:
+    future, days = y.to_numpy()[-HELD_OUT:], range(len(y) - HELD_OUT, len(y))
+    draws = np.array([bv.forecast(fit, y[:day], 4000, draws=DRAWS, seed=day) for day in days])
+    quantile = (draws < future[:, None]).mean(axis=1)
+    return scores(future, draws.mean(axis=1), bv.log_predictive(fit, future), quantile)
+
+
+def volatility(path: Path) -> None:
+    table = bv.read_table(path)
+    y, returns = np.log(table.iloc[:, 0]) / 2, bv.log_returns(table.iloc[:, 1])
+    past = y[:-HELD_OUT]
+    fits = {f"stationary D-vine, {k} lags": bv.fit_series(past, k, seed=0) for k in (3, 10)}
+    for method in ("sequential", "wmle", "wmde"):
+        fits[f"C-vine, 3 lags, {method}"] = bv.estimate_series(past, method=method)
+    found = {name: vine(fit, y) for name, fit in fits.items()}
+    found["AR(3)"] = linear(y, [(1, 1), (2, 1), (3, 1)])
+    found["HAR"] = linear(y, [(1, 1), (1, 5), (1, 22)])
+    print(markdown(pd.DataFrame(found).T.round(4).rename_axis("model")), flush=True)
+
+    post, losses = fits["stationary D-vine, 3 lags"], -returns.to_numpy()[-HELD_OUT:]
+    for name, given in [("without returns", None), ("with returns", returns)]:
+        options = {"returns": given, "predictive": True, "draws": 20}
+        days = range(len(y) - HELD_OUT, len(y))
+        var = [bv.realized_value_at_risk(post, y[:day], **options) for day in days]
+        print(f"99% VaR {name}: {(losses > var).sum()} violations in {HELD_OUT} days")
+
+
+def main() -> None:
+    parser = parser_of(__doc__, 200, ["coverage", "volatility"])
+    parser.add_argument("--file", type=Path, help="dates, daily realized variances, closing prices")
+    given = parser.parse_args()
+    if "coverage" in given.only:
+        found = run("series", coverage, ["skewt", "ranks", "overlapping"], given.replications)
+        print(markdown(found.drop(columns="number").groupby("cell").mean().round(3)), flush=True)
+    if "volatility" in given.only and given.file:
+        volatility(given.file)
+
+
+if __name__ == "__main__":
+    importlib.import_module("benchmarks.series").main()
