@@ -28,6 +28,7 @@ nav:
   - index.md
   - Fitting: [data.md, model.md, margins.md, structures.md]
   - Results: [results.md, portfolios.md, stress.md, backtests.md, plots.md, command-line.md]
+  - Over time: [dynamics.md, series.md]
   - Is it any good: [checks.md, estimates.md]
   - Building blocks: [families.md, vines.md, pymc.md, moving.md]
   - Evidence: [calibration.md, speed.md, limits.md]

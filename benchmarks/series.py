@@ -1,6 +1,12 @@
 """Serial vines: coverage on a Gaussian AR(2), and forecasts of realized volatility."""
 
+import csv
 import importlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +39,10 @@ def coverage(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     draws = post.idata["posterior"]
     tau = draws["tau"].sel(edge=["t,t-1", "t,t-2|t-1"])[0].values
     low, high = np.quantile(tau, [0.05, 0.95], axis=0)
-    found = {f"covers tau {k + 1}": 100.0 * (low[k] < TAUS[k] < high[k]) for k in (0, 1)}
+    found = {f"covers tau {k + 1}": bool(low[k] < TAUS[k] < high[k]) for k in (0, 1)}
     if "mu" in draws:
         low, high = np.quantile(draws["mu"][0, :, 0], [0.05, 0.95])
-        found["covers the mean"] = 100.0 * (low < 1 < high)
+        found["covers the mean"] = bool(low < 1 < high)
     return found | {f"partial {k + 1}": np.sin(np.pi / 2 * tau[:, k]).mean() for k in (0, 1)}
 
 
@@ -86,15 +92,42 @@ def volatility(path: Path) -> None:
         print(f"99% VaR {name}: {(losses > var).sum()} violations in {HELD_OUT} days")
 
 
+def returns_by_loop(trades: Iterable[tuple]) -> list[list[float]]:
+    """Each day's five-minute returns from 09:30, from rows of time, price and size."""
+    value, size, returns = defaultdict(float), defaultdict(float), defaultdict(list)
+    for time, price, traded in trades:
+        key = time.date(), min((time.hour * 60 + time.minute - 570) // 5, 77)
+        value[key] += price * traded
+        size[key] += traded
+    for before, key in pairwise(sorted(value)):
+        if before[0] == key[0]:
+            change = math.log(value[key] / size[key] * size[before] / value[before])
+            returns[key[0]] += [0.0] * (key[1] - before[1] - 1) + [change]
+    return list(returns.values())
+
+
+def realized(path: Path) -> None:
+    with path.open(newline="") as file:
+        _, *rows = csv.reader(file)
+    trades = [(datetime.fromisoformat(time), float(p), float(size)) for time, p, size in rows]
+    found = bv.realized_volatility(bv.read_table(path))[["variance"]]
+    found["by a loop"] = [np.square(day).sum() for day in returns_by_loop(trades)]
+    print(markdown(found.map("{:.9e}".format).rename(index=lambda day: day.date())))
+
+
 def main() -> None:
-    parser = parser_of(__doc__, 200, ["coverage", "volatility"])
+    parser = parser_of(__doc__, 200, ["coverage", "volatility", "realized"])
+    parser.add_argument("--trades", type=Path, help="a CSV file of ISO times, prices and sizes")
     parser.add_argument("--file", type=Path, help="dates, daily realized variances, closing prices")
     given = parser.parse_args()
     if "coverage" in given.only:
         found = run("series", coverage, ["skewt", "ranks", "overlapping"], given.replications)
-        print(markdown(found.drop(columns="number").groupby("cell").mean().round(3)), flush=True)
+        table = found.set_index("cell").drop(columns="number").astype(float).groupby("cell").mean()
+        print(markdown(table.round(3)), flush=True)
     if "volatility" in given.only and given.file:
         volatility(given.file)
+    if "realized" in given.only and given.trades:
+        realized(given.trades)
 
 
 if __name__ == "__main__":

@@ -73,6 +73,7 @@ def test_inspect_shows_how_a_file_was_understood(tmp_path, capsys):
     [
         (["--prices", "--margins", "gauss"], "unknown margins 'gauss'"),
         (["--prices", "--columns", "b"], "at least 2 columns"),
+        (["--prices", "--dynamics", "garch"], "dynamics must be one of"),
         (["--seed", "x"], "--seed"),
         (["--colour"], "--colour"),
     ],

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesvine as bv
-from benchmarks import calibration, coverage
+from benchmarks import calibration, coverage, series
 from benchmarks.replications import replicate
 
 
@@ -39,8 +39,9 @@ def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
     [
         (coverage.pair_replication, "ranks clayton_0 0.6", 30),
         (coverage.risk_replication, "skewt", 10),
+        (series.coverage, "skewt", 8),
     ],
 )
 def test_intervals_cover(function, cell, count):
-    hits = replications(function, cell, count).drop(columns=["cell", "number"]).sum()
+    hits = replications(function, cell, count).filter(regex="^(?!cell|number|partial)").sum()
     assert (hits >= stats.binom.ppf(0.002, count, 0.9)).all()

@@ -12,6 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import bayesvine as bv
+from bayesvine.analysis.fitted import edge_scores
+from bayesvine.analysis.scenarios import Thinned
+from bayesvine.risk.moments import Moments
 from bayesvine.vines.motion import filtered, smoothed
 from benchmarks import dynamics
 
@@ -156,6 +159,29 @@ def test_later_days_drift_as_the_chain_of_regimes_says():
     assert found == pytest.approx(exact, abs=0.03) and covariance < 0.8
 
 
+def test_rank_correlations_as_inputs_drift_over_the_horizon_too():
+    thinned = Thinned.of(broken_fit("regimes"), 20)
+    near, far, exact = (
+        Moments(thinned, inputs, days, points=256).by_draw()[1][:, 0, 1].mean() / days
+        for inputs, days in [
+            ("rank_correlation", 1),
+            ("rank_correlation", 100),
+            ("covariance", 100),
+        ]
+    )
+    assert far == pytest.approx(exact, rel=0.05)  # Spearman's rho is within 5% of a normal's rho
+    assert far < 0.8 * near
+
+
+def test_a_later_edge_reads_the_scores_that_the_path_leaves():
+    x, y, z = np.random.default_rng(3).normal(size=(3, 300))
+    rho = np.repeat([-0.8, 0.8], 150)
+    u = pd.DataFrame(special.ndtr([rho * x + 0.6 * y, x, z]).T, columns=["a", "b", "c"])
+    options = {"structure": dynamics.STRUCTURE, "families": "gaussian", "draws": 10}
+    post = quick_fit(u, margins="uniform", dynamics=bv.Dynamics("regimes", "a,b"), **options)
+    assert np.corrcoef(edge_scores(post, "a,c|b")[0], y)[0, 1] > 0.9
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_new_rows_are_scored_as_a_filter_on_a_grid_scores_them(kind):
     post, rows = broken_fit(kind), np.random.default_rng(2).normal(size=(25, 2))
@@ -184,6 +210,7 @@ def test_new_rows_are_scored_as_a_filter_on_a_grid_scores_them(kind):
             chances = joint @ moves / joint.sum()
     exact = np.log(np.reshape(exact, (40, -1)).mean(axis=0))
     assert np.abs(found - exact).mean() < (0.1 if kind == "ar1" else 1e-6)
+    assert ("particles" in found.attrs["approximations"]) == (kind == "ar1")
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -119,6 +119,23 @@ def test_new_values_are_scored_given_those_before_them():
     assert_allclose(bv.log_predictive(post, whole[2:]), exact, atol=1e-6)
 
 
+def test_new_values_are_put_in_order_and_a_gap_is_said():
+    post, new = gaussian_fit(), pd.Series([0.3, 2.5, -1.0], pd.date_range("2030", periods=3))
+    with pytest.warns(bv.DataWarning, match="sorted by date"):
+        assert_allclose(bv.log_predictive(post, new[::-1]), bv.log_predictive(post, new))
+    with pytest.warns(bv.DataWarning, match="skipped 1 incomplete row"):
+        assert bv.log_predictive(post, [0.3, np.nan, 1, np.nan]).count() == 2
+
+
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
+def test_series_are_compared_without_tests_that_need_independent_rows():
+    table = bv.compare({"one": quick_series(Y, 1, families="gaussian"), "two": gaussian_fit()})
+    assert table.index[0] == "two" and "still a lag" in table["note"].iloc[0]
+    estimates = {name: bv.estimate_series(Y, 2, families=name) for name in ("frank", "gaussian")}
+    table = bv.compare(estimates)
+    assert table.index[0] == "gaussian" and "p_vuong" not in table
+
+
 def test_time_runs_the_same_way_in_the_fit_its_vine_and_its_forecasts():
     post = lopsided_fit()
     assert bv.summary(post)["family"].iloc[0] == "clayton_90"

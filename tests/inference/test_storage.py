@@ -12,6 +12,8 @@ from fitting import FAMILIES, quick_fit, ranks_fit, returns
 import bayesvine as bv
 from bayesvine.inference import storage
 
+REFERENCE = Path(__file__).parents[1] / "reference"
+
 
 def test_a_new_process_gets_the_same_results(tmp_path):
     names = ["a,b", 'é|"', "=1+1"]
@@ -83,7 +85,7 @@ def test_editing_idata_does_not_change_the_posterior():
 
 def test_format_1_still_opens_whole():
     """The figures are those of the first release that read the file."""
-    post = bv.load(Path(__file__).parents[1] / "reference/format_1.nc")
+    post = bv.load(REFERENCE / "format_1.nc")
     assert post.structure.edges[:2] == ("GBP,CAD", "DEM,GBP")
     treatments = ["joint", "latent ranks", "first stage, ranks", "first stage", "fixed"]
     assert list(bv.margin_summary(post)["treatment"]) == treatments
@@ -91,3 +93,18 @@ def test_format_1_still_opens_whole():
     pointwise = bv.with_log_likelihood(post).idata["log_likelihood"]["data"]
     assert float(pointwise.sum()) == pytest.approx(-57.605951, abs=1e-4)
     assert bv.value_at_risk(post, [0.2] * 5, predictive=True) == pytest.approx(0.89667, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "loglik"), [("ar1", 678.5000, -378.9411), ("regimes", 657.8783, -353.9898)]
+)
+def test_format_1_still_opens_with_its_dynamics(kind, path, loglik):
+    post = bv.load(REFERENCE / f"format_1_{kind}.nc")
+    assert float(bv.dependence_path(post).sum()) == pytest.approx(path, abs=1e-3)
+    pointwise = bv.with_log_likelihood(post).idata["log_likelihood"]["data"]
+    assert float(pointwise.sum()) == pytest.approx(loglik, abs=1e-3)
+
+
+def test_format_1_still_opens_with_its_lags():
+    scores = bv.log_predictive(bv.load(REFERENCE / "format_1_series.nc"), [0.1, -0.2])
+    assert scores.tolist() == pytest.approx([0.253073, -0.633082], abs=1e-5)

@@ -1,8 +1,6 @@
 """Realized variance, against plain loops over the trades."""
 
 import math
-from collections import defaultdict
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima.model import ARIMA
 
 import bayesvine as bv
+from benchmarks.series import returns_by_loop
 
 
 def simulated_trades(days=("2024-03-08", "2024-03-11"), count=400):
@@ -28,30 +27,18 @@ def simulated_trades(days=("2024-03-08", "2024-03-11"), count=400):
 TRADES = simulated_trades()
 
 
-def returns_by_hand(trades):
-    value, size, returns = defaultdict(float), defaultdict(float), defaultdict(list)
-    for time, price, traded in trades.itertuples():
-        key = time.date(), min((time.hour * 60 + time.minute - 570) // 5, 77)
-        value[key] += price * traded
-        size[key] += traded
-    keys = sorted(value)
-    for before, key in pairwise(keys):
-        if before[0] == key[0]:
-            change = math.log(value[key] / size[key] * size[before] / value[before])
-            returns[key[0]] += [0.0] * (key[1] - before[1] - 1) + [change]
-    return list(returns.values())
-
-
 def test_it_equals_a_loop_over_the_trades():
     found = bv.realized_volatility(TRADES)
-    assert_allclose(found["variance"], [np.square(day).sum() for day in returns_by_hand(TRADES)])
+    assert_allclose(
+        found["variance"], [np.square(day).sum() for day in returns_by_loop(TRADES.itertuples())]
+    )
     assert_allclose(np.exp(2 * found["log_volatility"]), found["volatility"] ** 2)
     assert list(found.index.astype(str)) == ["2024-03-08", "2024-03-11"]
     assert found["close"].iloc[-1] == TRADES["price"].iloc[-1] and (found["intervals"] < 75).all()
 
 
 def test_the_filter_leaves_the_residuals_of_an_arma_model():
-    days = returns_by_hand(TRADES)
+    days = returns_by_loop(TRADES.itertuples())
     residuals = ARIMA(1e3 * np.concatenate(days), order=(1, 0, 0)).fit().resid / 1e3
     exact = [np.square(day).sum() for day in np.split(residuals, [len(days[0])])]
     assert_allclose(bv.realized_volatility(TRADES, arma=(1, 0))["variance"], exact, rtol=0.005)

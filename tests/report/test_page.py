@@ -55,3 +55,9 @@ def test_names_stay_text_in_a_page_that_needs_nothing_else(tmp_path):
 def test_a_file_of_the_first_format_makes_a_report(tmp_path):
     post = bv.load(Path(__file__).parents[1] / "reference/format_1.nc")
     assert "strongest link" in Page(bv.write_report(post, tmp_path / "page.html")).text
+
+
+def test_a_report_of_moving_dependence_shows_the_path(tmp_path):
+    post = bv.load(Path(__file__).parents[1] / "reference/format_1_regimes.nc")
+    text = Page(bv.write_report(post, tmp_path / "page.html")).text
+    assert all(words in text for words in ("How dependence moved", "When the regime", "day after"))

@@ -1,7 +1,9 @@
 from functools import cache
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from fitting import FAMILIES, quick_fit, ranks_fit, returns
 from matplotlib import pyplot as plt
@@ -27,8 +29,12 @@ def results():
     data = returns().set_axis(NAMES, axis=1)
     post = quick_fit(data, margins={NAMES[0]: "normal"}, families=FAMILIES, method="sequential")
     frontier = bv.efficient_frontier(post, 5, draws=12, replications=12)
+    dated = data.set_axis(pd.bdate_range("2020", periods=len(data)))
+    moving = quick_fit(dated, margins="pseudo", families="gaussian", dynamics="regimes", draws=10)
     return {
         None: post,
+        "plot_dependence_path": moving,
+        "plot_regime_probabilities": moving,
         "plot_value_at_risk": bv.value_at_risk(post, [1, 1, 1], [0.95, 0.99], points=256),
         "plot_stress": bv.stress(post, draws=8, points=64),
         "plot_frontier": frontier,
@@ -61,7 +67,12 @@ def assert_legible(figure):
 def test_every_plot_is_legible_with_awkward_names(name):
     axes = np.ravel(getattr(bv, name)(results().get(name, results()[None])))
     texts = assert_legible(axes[0].figure)
-    if name not in ("plot_value_at_risk", "plot_backtest", "plot_frontier"):
+    if name not in (
+        "plot_value_at_risk",
+        "plot_backtest",
+        "plot_frontier",
+        "plot_regime_probabilities",
+    ):
         assert any(r"a\$\b\$" in text for text in texts)
 
 
@@ -73,6 +84,22 @@ def test_trees_of_fifteen_variables_are_legible(kind):
     ax = bv.plot_vine(vine)
     assert set(vine.names) < set(assert_legible(ax.figure))
     assert len(ax.lines) == 14 + 13 + 12
+
+
+def test_a_path_is_drawn_by_date_and_other_plots_name_their_day():
+    post = results()["plot_dependence_path"]
+    path = bv.dependence_path(post).mean(("chain", "draw"))
+    (ax,) = bv.plot_dependence_path(post, edges=path["edge"].values[1])
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), path[1])
+    assert ax.lines[0].get_xdata()[0] == pd.Timestamp("2020-01-01")
+    assert "day after the sample" in bv.plot_tau(post).get_title()
+
+
+@pytest.mark.parametrize("name", ["plot_vine", "plot_tau", "plot_contours", "plot_margins"])
+def test_a_fit_of_one_series_is_plotted(name):
+    post = bv.load(Path(__file__).parents[1] / "reference/format_1_series.nc")
+    texts = assert_legible(np.ravel(getattr(bv, name)(post))[0].figure)
+    assert any(("level" if name == "plot_margins" else "t-1") in text for text in texts)
 
 
 def test_a_forest_draws_the_summarys_figures_on_the_axes_given():
