@@ -22,10 +22,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Seed = Annotated[int | None, typer.Option(help="Makes the run reproducible.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run reproducible.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 Margins = Annotated[str, typer.Option(help="ranks, garch, auto, skewt, normal, pseudo or uniform.")]
+Structure = Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")]
 Families = Annotated[str | None, typer.Option(help="Candidates, separated by commas.")]
 Truncation = Annotated[str | None, typer.Option(help="A number of trees, or auto.")]
 Method = Annotated[str, typer.Option(help="joint, or the approximate sequential.")]
@@ -99,12 +100,14 @@ def show(table: Any, json: Json = False) -> None:
 def fit(
     table: Any,
     margins: Margins = "ranks",
-    structure: Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")] = "rvine",
+    structure: Structure = "rvine",
     families: Families = None,
     truncation: Truncation = None,
     dynamics: Annotated[str | None, typer.Option(help="ar1 or regimes, to let tau move.")] = None,
     method: Method = "joint",
     draws: Annotated[int | None, typer.Option(help="A chain; by default, until converged.")] = None,
+    tune: Annotated[int | None, typer.Option(help="Warm-up iterations a chain.")] = None,
+    target_accept: Annotated[float, typer.Option(help="Raise it if draws diverge.")] = 0.8,
     cores: Cores = None,
     seed: Seed = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
@@ -113,8 +116,8 @@ def fit(
 ) -> None:
     """Fit a table of returns, and print the results."""
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
-    options |= {"dynamics": dynamics, "draws": draws, "cores": cores, "seed": seed}
-    _fit_and_report(table, out, force, json, **options)
+    options |= {"dynamics": dynamics, "draws": draws, "tune": tune, "target_accept": target_accept}
+    _fit_and_report(table, out, force, json, cores=cores, seed=seed, **options)
 
 
 @app.command()
@@ -146,6 +149,7 @@ def backtest(
     refit_every: Annotated[int, typer.Option(help="Days between fits.")] = 50,
     levels: Annotated[str, typer.Option(help="Separated by commas.")] = "0.95,0.99",
     margins: Margins = "garch",
+    structure: Structure = "rvine",
     families: Families = None,
     truncation: Truncation = None,
     method: Method = "sequential",
@@ -168,6 +172,7 @@ def backtest(
         window=window,
         refit_every=refit_every,
         levels=[_number(level, "--levels") for level in levels.split(",")],
+        structure=structure,
         method=method,
         cores=cores,
         seed=seed,

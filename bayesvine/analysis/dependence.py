@@ -17,7 +17,7 @@ from bayesvine.families.rotation import CORNERS
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.inference.recording import tau_and_tails
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.vines.arguments import Seed
+from bayesvine.vines.arguments import Seed, tail_probabilities
 from bayesvine.vines.edges import joined
 from bayesvine.vines.pair import spearman_rho
 
@@ -35,9 +35,7 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     _, tails = tau_and_tails(post._choices, family.values, post._arrays["params"])
     conditional = "edge", [edge.tree > 1 for edge in post._edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
-    return xr.DataArray(
-        tails, coords, (*family.dims, "corner"), "tail_dependence", {"method": post.method}
-    )
+    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", post._attrs())
 
 
 def rank_correlation(
@@ -148,9 +146,7 @@ def tail_concentration(
     """
     thinned = Thinned.of(post, draws)
     names = post.structure.names
-    levels = np.ravel(q).astype(float)
-    if not (len(levels) and ((levels > 0) & (levels <= 0.5)).all()):
-        raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
+    levels = tail_probabilities(q)
     sets = (
         list(combinations(range(len(names)), 2)) if variables is None else [_set(variables, names)]
     )

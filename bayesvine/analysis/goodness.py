@@ -43,7 +43,7 @@ class BootstrapTests:
 
 
 def goodness_of_fit(
-    fit: Posterior | Estimate,
+    post: Posterior | Estimate,
     *,
     replications: int = 200,
     q: float = 0.05,
@@ -56,7 +56,7 @@ def goodness_of_fit(
 
     Parameters
     ----------
-    fit : Posterior or Estimate
+    post : Posterior or Estimate
     replications : int
         Samples of the data's size to simulate.
     q : float
@@ -67,19 +67,19 @@ def goodness_of_fit(
     progressbar : bool
     """
     replications = count(replications, "replications", 9)
-    rows = checked_table_fit(fit)._groups["observed_data"].sizes["row"]
+    rows = checked_table_fit(post)._groups["observed_data"].sizes["row"]
     if rows > _MOST_ROWS:
         raise ValueError(
             f"the checks compare every two rows, so they take up to {_MOST_ROWS:,}, not {rows:,}"
         )
-    if isinstance(fit, Posterior):
-        return predictive_checks(fit, replications, q, seed, progressbar)
-    if np.ptp(fit._solution.weights):
+    if isinstance(post, Posterior):
+        return predictive_checks(post, replications, q, seed, progressbar)
+    if np.ptp(post._solution.weights):
         raise ValueError("the tests are for rows of equal weight; estimate without `weights`")
     entropy = recordable(seed)
-    observed = _statistics(fit._solution, np.random.default_rng(entropy))
+    observed = _statistics(post._solution, np.random.default_rng(entropy))
     others = pd.DataFrame(
-        replicated(_replicate, fit, replications, entropy, cores, progressbar, client),
+        replicated(_replicate, post, replications, entropy, cores, progressbar, client),
         columns=_TESTS,
     )
     table = pd.DataFrame({"statistic": observed}, pd.Index(_TESTS, name="test"))

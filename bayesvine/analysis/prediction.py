@@ -76,7 +76,7 @@ def simulate(
         simulated[:, j] = np.clip(simulated[:, j], *ends)  # only rounding is at stake
     table = pd.DataFrame(simulated, columns=list(names))
     worth = n * n / sum(len(part) ** 2 / size for part, size in zip(parts, effective, strict=True))
-    table.attrs = {"exact": all(exact), "effective_sample_size": worth}
+    table.attrs = post._attrs() | {"exact": all(exact), "effective_sample_size": worth}
     warn_if_thin(worth, n)
     return table
 
@@ -137,9 +137,8 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
     each, parametric = zip(*in_parallel(score, range(len(thinned))), strict=True)
     result = pd.Series(np.nan, table.index, name="log_predictive")
     result[complete] = special.logsumexp(each, axis=0) - np.log(len(each))
-    result.attrs["scale"] = "data" if parametric[0] else "copula"
-    if notes := post._predictive_approximations:
-        result.attrs["approximations"] = " ".join(notes)
+    scale = {"scale": "data" if parametric[0] else "copula"}
+    result.attrs = post._attrs(*post._predictive_approximations) | scale
     return result
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from bayesvine.analysis.fitted import observed_scores, replicated_scores
+from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.data.messages import counted
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.progress import progress
-from bayesvine.numerics.dominance import counts_below, unit_ranks
+from bayesvine.numerics.dominance import counts_below, sample_concentration, unit_ranks
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.vines.arguments import Seed
+from bayesvine.vines.arguments import Seed, tail_probabilities
 from bayesvine.vines.edges import joined
 
 BY_PAIR = ("tau", "lower tail", "upper tail")
@@ -49,8 +49,7 @@ class PredictiveChecks:
 def predictive_checks(
     post: Posterior, replications: int, q: float, seed: Seed, progressbar: bool
 ) -> PredictiveChecks:
-    if not 0 < q <= 0.5:
-        raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
+    q = tail_probabilities(q).item()
     names, observed = post.structure.names, observed_scores(post)
     (d, n), pairs = observed.shape, list(combinations(range(len(names)), 2))
     spare, *samples = replicated_scores(post, replications + 1, n, list(range(d)), seed)
@@ -58,10 +57,7 @@ def predictive_checks(
 
     def measured(scores: np.ndarray) -> tuple[np.ndarray, ...]:
         u = unit_ranks(scores)
-        tails = [
-            (inside @ inside.T)[np.triu_indices(d, 1)] / max(int(q * (n + 1)), 1)
-            for inside in 1.0 * (np.array([u, 1 - u]) <= q)
-        ]
+        tails = [sample_concentration(side, q)[np.triu_indices(d, 1)] for side in (u, 1 - u)]
         by_pair = np.r_[[stats.kendalltau(u[i], u[j])[0] for i, j in pairs], *tails]
         kendall = np.searchsorted(np.sort(counts_below(u, u)) / (n + 1), _GRID, "right") / n
         return by_pair, counts_below(u, probes) / n, kendall

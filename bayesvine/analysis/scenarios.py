@@ -128,9 +128,7 @@ class Thinned:
             **{k: list(v) for k, v in dims.items()},
         }
         shaped = values.reshape([len(labels) for labels in coords.values()])
-        attrs["method"] = self.post.method
-        if notes := " ".join([*self.post.approximations, attrs.pop("approximations", "")]).strip():
-            attrs["approximations"] = notes
+        attrs |= self.post._attrs(attrs.pop("approximations", ""))
         result = xr.DataArray(shaped, coords, list(coords), name, attrs)
         if "simulation_error" in attrs:  # as a coordinate too, which follows any selection
             result.coords["simulation_error"] = list(dims), attrs["simulation_error"]

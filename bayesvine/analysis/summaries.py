@@ -1,17 +1,21 @@
 """Tables of a posterior, and of any draws derived from it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.fitted import residuals, typical_margins
+from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.inference.convergence import Diagnosis, assess, mixing
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.nonparametric import MODE_NAMES
+from bayesvine.vines.arguments import interval_ends
 
 
-def summary(draws: Fitted | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
+def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame:
     """Means and equal-tailed credible intervals, averaged over families.
 
     Parameters
@@ -31,10 +35,8 @@ def summary(draws: Fitted | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
         An edge that is `moving` is described as of the day after the sample.
         For draws, a row a quantity; `failed` counts draws that are NaN, if there are any.
     """
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
     if isinstance(draws, Fitted):
-        return _edge_table(draws, prob)
+        return _noted(_edge_table(draws, prob), draws._attrs())
     if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
         raise TypeError(
             "summary takes a Posterior, or a DataArray with the dimensions chain and draw, "
@@ -45,7 +47,12 @@ def summary(draws: Fitted | xr.DataArray, prob: float = 0.95) -> pd.DataFrame:
         errors = draws.coords["simulation_error"].broadcast_like(draws).transpose(*draws.dims)
         table["simulation_error"] = errors.isel(chain=0, draw=0).values.ravel()
     failed = np.isnan(_flattened(draws)).sum(axis=(0, 1))
-    return table.assign(failed=failed) if failed.any() else table
+    return _noted(table.assign(failed=failed) if failed.any() else table, draws.attrs)
+
+
+def _noted(table: pd.DataFrame, attrs: Mapping[str, Any]) -> pd.DataFrame:
+    table.attrs = {key: attrs[key] for key in ("method", "approximations") if key in attrs}
+    return table
 
 
 def family_probabilities(post: Fitted) -> pd.DataFrame:
@@ -56,7 +63,8 @@ def family_probabilities(post: Fitted) -> pd.DataFrame:
     codes, labels = checked_fit(post)._arrays["family"], post._labels
     shares = np.stack([(codes == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1)
     shares /= (codes >= 0).mean(axis=(0, 1))[:, None]
-    return pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
+    table = pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
+    return _noted(table, post._attrs())
 
 
 def edge_probabilities(post: Fitted) -> pd.DataFrame:
@@ -88,7 +96,7 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     for name, model, params, left in zip(
         names, post._margins, typical_margins(post), residuals(post), strict=True
     ):
-        approximated = post.method == "sequential" and model.treatment == "joint"
+        approximated = post._origin == "sequential" and model.treatment == "joint"
         rows[name] = {
             "margin": str(getattr(model, "margin", model.spec)),
             "treatment": model.treatment + " (normal approximation)" * approximated,
@@ -125,7 +133,7 @@ def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
         moments = _moments(post._draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")
         table = table.join(kept.add_prefix(f"{name}_"))
-    return table.join(_mixing(post._draws["tau"].assign_attrs(method=post.method)))
+    return table.join(_mixing(post._draws["tau"].assign_attrs(method=post._origin)))
 
 
 def _flattened(draws: xr.DataArray) -> np.ndarray:
@@ -142,13 +150,13 @@ def _rows(draws: xr.DataArray) -> pd.Index:
 
 def _moments(draws: xr.DataArray, prob: float) -> pd.DataFrame:
     pooled = pd.DataFrame(np.concatenate(_flattened(draws)), columns=_rows(draws))
-    interval = f"eti{100 * prob:g}"
+    interval, (low, high) = f"eti{100 * prob:g}", interval_ends(prob)
     return pd.DataFrame(
         {
             "mean": pooled.mean(),
             "sd": pooled.std(),
-            f"{interval}_lb": pooled.quantile((1 - prob) / 2),
-            f"{interval}_ub": pooled.quantile((1 + prob) / 2),
+            f"{interval}_lb": pooled.quantile(low),
+            f"{interval}_ub": pooled.quantile(high),
         }
     )
 

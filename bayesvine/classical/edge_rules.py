@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 from bayesvine.classical import robust
 from bayesvine.classical.distances import STATISTICS, lattice_distance
-from bayesvine.classical.laplace import EdgeFit
+from bayesvine.classical.laplace import DEPENDENT, EdgeFit
 from bayesvine.classical.likelihood_ratios import vuong
 from bayesvine.classical.links import Link
 from bayesvine.numerics.quantiles import REACH, quantities_at
@@ -19,7 +19,6 @@ CRITERIA = ("aic", "bic", "mbicv", "vuong")
 BY_TAU = ("independence", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1")
 """The families whose first coordinate is Kendall's tau itself."""
 
-_DEPENDENT = 0.9  # mBICv's prior: an edge of tree t is dependent with this to the power t
 _WITHIN_REACH = 10.0  # in the criterion, at the posterior modes, of the best family
 
 
@@ -29,7 +28,7 @@ class EdgeRule:
 
     method: str = "sequential"
     criterion: str = "aic"
-    independence_level: float | None = None
+    independence_alpha: float | None = None
     statistic: str = "IAD_1"
     lattice: int = 30
 
@@ -41,9 +40,9 @@ class EdgeRule:
         ]:
             if getattr(self, name) not in known:
                 raise ValueError(f"{name} must be one of {known}, not {getattr(self, name)!r}")
-        if self.independence_level is not None and not 0 < self.independence_level < 1:
+        if self.independence_alpha is not None and not 0 < self.independence_alpha < 1:
             raise ValueError(
-                f"independence_level is a size, such as 0.05, not {self.independence_level!r}"
+                f"independence_alpha is a size, such as 0.05, not {self.independence_alpha!r}"
             )
         count(self.lattice, "lattice", 3)
 
@@ -55,11 +54,11 @@ class EdgeRule:
         """A fit in which only the chosen family has any prior weight."""
         sample = robust.Trimmed.of(link) if self.robust else robust.Sample.of(link)
         fit, network = sample.posterior_modes(), link.linker.network
-        allowed = np.flatnonzero(np.isfinite(fit.prior.log_weights))
+        allowed = fit.prior.allowed
         sizes = np.array([choice.size for choice in network.choices])
         if len(allowed) > 1 and self._passes_for_independent(link):
             if sizes[allowed].all():
-                raise ValueError("independence_level needs 'independence' among the families")
+                raise ValueError("independence_alpha needs 'independence' among the families")
             allowed = allowed[sizes[allowed] == 0]
         penalties = self._penalties(sizes, len(link.pair[2]) + 1, sample.weights.sum())
         if len(allowed) > 1:
@@ -82,14 +81,14 @@ class EdgeRule:
 
     def _passes_for_independent(self, link: Link) -> bool:
         """Kendall's test, with the effective number of rows."""
-        if self.independence_level is None:
+        if self.independence_alpha is None:
             return False
         n = link.linker.weights.sum() ** 2 / np.square(link.linker.weights).sum()
         z = abs(link.tau) * np.sqrt(9 * n * (n - 1) / (2 * (2 * n + 5)))
-        return 2 * special.ndtr(-z) > self.independence_level
+        return 2 * special.ndtr(-z) > self.independence_alpha
 
     def _penalties(self, sizes: np.ndarray, tree: int, n: float) -> np.ndarray:
-        chance = np.where(sizes > 0, _DEPENDENT**tree, 1 - _DEPENDENT**tree)
+        chance = np.where(sizes > 0, DEPENDENT**tree, 1 - DEPENDENT**tree)
         each = 2 if self.criterion == "aic" else np.log(n)
         return each * sizes - 2 * np.log(chance) * (self.criterion == "mbicv")
 

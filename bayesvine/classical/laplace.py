@@ -9,9 +9,10 @@ import numpy as np
 from scipy import special
 
 from bayesvine.classical.newton import find_modes
-from bayesvine.families.coordinates import to_parameters
 from bayesvine.numerics.quantiles import position_of
 from bayesvine.vines.network import NO_SHIFTS, Network, floats
+
+DEPENDENT = 0.9  # by default and in mBICv, tree t's edges are dependent with this to the power t
 
 
 class EdgePrior(NamedTuple):
@@ -56,11 +57,7 @@ class EdgeFit:
 
     def parameters(self, network: Network, code: int) -> np.ndarray:
         """The natural parameters at one candidate's mode."""
-        params, slopes = np.full(network.width, np.nan), np.empty((network.width,) * 2)
-        if network.choices[code].size:
-            tables, mode = self.prior.tables[code], self.modes[code]
-            to_parameters(network.table[code], tables, mode, params, slopes)
-        return params
+        return network.decoded(code, self.prior.tables, self.modes[code])[0]
 
     def refitted(
         self,

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.classical.laplace import EdgePrior
-from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import is_inside
@@ -95,10 +94,7 @@ class FixedFamilies(Parametrised):
         padded, params = np.zeros(self.used.shape), np.full(self.used.shape, np.nan)
         padded[self.used], slopes = x, np.zeros((*self.used.shape, self.network.width))
         for e in np.flatnonzero(self.used[:, 0]):
-            code = self.codes[e]
-            to_parameters(
-                self.network.table[code], self.tables[code], padded[e], params[e], slopes[e]
-            )
+            params[e], slopes[e] = self.network.decoded(self.codes[e], self.tables, padded[e])
         return params, slopes
 
     def edge_params(self, x: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ from scipy import optimize, stats
 
 from bayesvine.classical.laplace import EdgeFit, fit_edge
 from bayesvine.classical.links import Link
-from bayesvine.families.coordinates import to_parameters
 from bayesvine.numerics.quadrature import gauss_legendre
 
 _CUTOFF = stats.chi2.ppf(0.95, 2)
@@ -69,12 +68,7 @@ class Sample:
         return fit_edge(self.link.linker.network, self.link.prior, self.scores, self.weights)
 
     def _decoded(self, code: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        network = self.link.linker.network
-        params, slopes = np.full(network.width, np.nan), np.zeros((network.width,) * 2)
-        if network.choices[code].size:
-            to_parameters(
-                network.table[code], self.link.prior.tables[code], x.copy(), params, slopes
-            )
+        params, slopes = self.link.linker.network.decoded(code, self.link.prior.tables, x)
         return params, slopes[:, : len(x)]
 
     def parameters(self, code: int, x: np.ndarray) -> np.ndarray:

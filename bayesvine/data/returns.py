@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import DataError, counted, quoted, row_at, warn
+from bayesvine.data.messages import DataError, quoted, row_at
+from bayesvine.data.series import in_time_order
 from bayesvine.data.table import as_table
 
 
@@ -35,7 +36,7 @@ def log_returns(prices: Any) -> Any:
     >>> log_returns([100, 110, 99]).round(4)
     array([ 0.0953, -0.1054])
     """
-    table = _oldest_first(as_table(prices))
+    table = in_time_order(as_table(prices))
     if len(table) < 2:
         raise DataError(f"a return needs 2 rows of prices, and the table has {len(table)}")
     _require_positive(table)
@@ -47,20 +48,6 @@ def log_returns(prices: Any) -> Any:
         array = returns.to_numpy(copy=True)
         return array[:, 0] if np.ndim(prices) == array.shape[1] == 1 else array
     return returns
-
-
-def _oldest_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort by date, since prices listed newest first would give every return the wrong sign."""
-    dates = table.index
-    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.is_monotonic_increasing:
-        return table
-    if dates.hasnans:
-        raise DataError(
-            f"no date is given for {counted(dates.isna().sum(), 'row')} of prices; "
-            "fill in the dates or drop those rows"
-        )
-    warn("the prices were not in date order, and were sorted oldest first before taking returns")
-    return (table.iloc[::-1] if dates.is_monotonic_decreasing else table).sort_index(kind="stable")
 
 
 def _require_positive(table: pd.DataFrame) -> None:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.index import oldest_first
 from bayesvine.data.messages import DataError, counted, quoted, warn
 from bayesvine.data.table import as_table
 
@@ -27,8 +28,14 @@ def as_series(data: Any, gaps: bool = False) -> pd.Series:
 
 
 def in_time_order(rows: Rows) -> Rows:
-    dated = isinstance(rows.index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and not rows.index.is_monotonic_increasing:
-        warn("the rows were sorted by date, oldest first, because their order matters here")
-        return rows.sort_index(kind="stable")
-    return rows
+    """Rows without dates stay as they are."""
+    dates = rows.index
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.is_monotonic_increasing:
+        return rows
+    if dates.hasnans:
+        raise DataError(
+            f"no date is given for {counted(dates.isna().sum(), 'row')}; fill in the dates or "
+            "drop those rows"
+        )
+    warn("the rows were sorted by date, oldest first, because their order matters here")
+    return oldest_first(rows, [])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.index import oldest_first
 from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn
 from bayesvine.data.table import as_frame, as_table
 
@@ -80,9 +81,7 @@ def _checked(trades: Any) -> pd.DataFrame:
         raise DataError("there is no trade with a time, a price and a size")
     if not usable.all():
         warn(f"dropped {counted((~usable).sum(), 'trade')} without a time, a price or a size")
-    table = table[usable]
-    newest_first = table.index.is_monotonic_decreasing
-    return (table[::-1] if newest_first else table).sort_index(kind="stable")
+    return oldest_first(table[usable], [])
 
 
 def _on_the_clock(times: pd.DatetimeIndex, timezone: Any) -> pd.DatetimeIndex:

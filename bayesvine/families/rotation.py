@@ -56,12 +56,6 @@ class Rotated:
     def sign(self) -> int:
         return self.turn.sign_x * self.turn.sign_y
 
-    def admits(self, params: np.ndarray) -> np.ndarray:
-        inside = np.ones(params.shape[:-1], dtype=bool)
-        for k, allowed in enumerate(self.family._ranges.values()):
-            inside &= allowed.holds(params[..., k])
-        return inside
-
     def transposed(self, params: np.ndarray) -> tuple[Rotated, np.ndarray]:
         """The same dependence with the two variables exchanged."""
         swapped = np.array(params, dtype=float)

@@ -38,6 +38,10 @@ class Estimate(Fitted):
 
     _solution: Solution = field(kw_only=True)
 
+    @property
+    def method(self) -> str:
+        return self._solution.rule.method
+
     @cached_property
     def copula(self) -> Any:
         """A `Vine`, an `EllipticalCopula` or an `ArchimedeanCopula`."""
@@ -75,7 +79,7 @@ class Estimate(Fitted):
         Likelihood estimates have sandwich errors, which are NaN at a bound of the range. The other
         methods are bootstrapped over 200 resamples of the rows.
         """
-        if self._solution.rule.method in ("sequential", "mle"):
+        if self.method in ("sequential", "mle"):
             errors = sandwich_errors(self._solution)
         else:
             resampled = replicated(_resampled, self, _REPLICATIONS, 0, None, True)
@@ -135,7 +139,7 @@ class Estimate(Fitted):
 
     def _facts(self) -> list[str]:
         return [
-            f"Estimate of {self._subject}, by {self._solution.rule.method!r}",
+            f"Estimate of {self._subject}, by {self.method!r}",
             f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}; "
             f"{counted(self._solution.size, 'parameter')}",
         ]

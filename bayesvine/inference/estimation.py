@@ -32,7 +32,7 @@ def estimate(
     method: str = "sequential",
     criterion: str = "aic",
     truncation: int | None = None,
-    independence_level: float | None = None,
+    independence_alpha: float | None = None,
     weights: Any = None,
     statistic: str = "IAD_1",
     lattice: int = 30,
@@ -51,7 +51,7 @@ def estimate(
         Kendall's tau; and the robust weighted likelihood and weighted minimum distance.
     criterion : {"aic", "bic", "mbicv", "vuong"}
         What picks each edge's family.
-    independence_level : float, optional
+    independence_alpha : float, optional
         Take an edge as independent unless Kendall's test rejects that at this size, such as 0.05.
     weights : array, optional
         One for each row of `u`; a Series goes by its labels. They do not change any ranks.
@@ -60,7 +60,7 @@ def estimate(
     lattice : int
         The cells along each side of that distance's lattice.
     """
-    rule = EdgeRule(method, criterion, independence_level, statistic, lattice)
+    rule = EdgeRule(method, criterion, independence_alpha, statistic, lattice)
     if truncation == "auto" or (isinstance(structure, str) and structure == "learn"):
         raise ValueError("truncation='auto' and structure='learn' are for `fit`")
     if isinstance(structure, Rival) and rule.robust:

@@ -34,8 +34,18 @@ class Fitted(ABC):
 
     @property
     def method(self) -> str:
+        """The one that was asked for, or "bootstrap" for an estimate's replications."""
+        return self._origin
+
+    @property
+    def _origin(self) -> str:
         """How the draws were made: "joint", "sequential", "bootstrap" or "estimate"."""
         return self._settings["method"]
+
+    def _attrs(self, *notes: str) -> dict[str, Any]:
+        """What a result says about how it came about, with any approximations of its own."""
+        text = " ".join([*self.approximations, *notes]).strip()
+        return {"method": self._origin} | ({"approximations": text} if text else {})
 
     @property
     def approximations(self) -> tuple[str, ...]:
@@ -174,7 +184,7 @@ class Fitted(ABC):
 
     @property
     def _predictive_approximations(self) -> tuple[str, ...]:
-        return self.approximations
+        return ()
 
     def _stream(self, purpose: str, *key: int) -> np.random.Generator:
         """Random numbers that depend on the fit alone, and are apart from its chains'."""

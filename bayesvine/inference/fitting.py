@@ -55,7 +55,8 @@ def fit(
         A `Rival` is a copula other than a vine.
     families : sequence of str, or mapping
         The candidates on every edge. "clayton" is its four rotations, "clayton_90" is one.
-        With a `Structure`, a mapping by edge fixes them; edges left out are independent.
+        With a `Structure`, a mapping by edge fixes one each, and there "clayton" is unrotated;
+        edges left out are independent.
     priors : Priors, optional
     truncation : int or "auto", optional
         The number of trees; later ones are independence. "auto" takes the number with the
@@ -78,7 +79,7 @@ def fit(
     draws : int, optional
         For each chain. By default the chains make 1,600 in all, and go on until `diagnose` is
         satisfied, up to 24,000; "sequential" makes 1,000 in all.
-        Ctrl-C keeps the draws made so far.
+        Ctrl-C keeps the draws made so far, unless "sequential" is learning the structure.
     tune : int, optional
         Warm-up iterations for each chain; 100 by default, and 500 for "learn".
     chains, cores : int

@@ -32,7 +32,7 @@ class LeapStep(BlockedStep):
         target, made, now = self.target, 0, None
         codes, position = point["family"], flattened(point)
         moves = [partial(self._carried, coupling) for coupling in target.couplings]
-        for move in moves + [self._hopped] * len(target.rivals):
+        for move in moves + [self._hopped] * len(target.other_modes):
             if proposal := move(codes, position):
                 new_codes, new_position, log_ratio = proposal
                 now = (

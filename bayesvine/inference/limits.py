@@ -7,6 +7,7 @@ MOST_EDGES = 20_000
 MOST_POSSIBLE_EDGES = 12_000  # all are fitted, to learn the structure
 MOST_ROW_EDGES = 100_000_000  # a process holds 32 bytes for each
 MOST_DRAW_EDGES = 100_000_000  # a result holds about 50 bytes for each
+MOST_POINTWISE = 2**28  # draws times rows, in the log-likelihood
 MOST_STATES = 100_000  # rows times moving edges; each is kept for every draw
 
 
@@ -51,4 +52,12 @@ def check_draws(draws: int, chains: int, edges: int) -> None:
         raise ValueError(
             f"{chains} chains of {draws:,} draws of {edges:,} edges is over the limit of "
             f"{MOST_DRAW_EDGES:,} values; lower `draws` or `truncation`"
+        )
+
+
+def check_pointwise(draws: int, rows: int) -> None:
+    if draws * rows > MOST_POINTWISE:
+        raise ValueError(
+            f"the pointwise log-likelihood would hold {draws * rows:,} values, over the limit "
+            f"of {MOST_POINTWISE:,}; fit with fewer draws"
         )

@@ -33,7 +33,7 @@ def locate(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> Targe
     """The target, charted around the highest mode that is found.
 
     A later tree can be so strong that it overturns the earlier ones. Then there are often
-    several modes: the search starts again from other families, and keeps the close rivals.
+    several modes: the search starts again from other families, and keeps those nearly as high.
     """
     rough = Target.of(network, fits, margins)
     own, peaks = rough.chart.log_probabilities, [_ascend(rough, fits)]
@@ -53,7 +53,7 @@ def locate(network: Network, fits: Sequence[EdgeFit], margins: Margins) -> Targe
     highest = {_first_tree(peak.target): peak for peak in sorted(peaks, key=_HEIGHT)}
     best, *others = sorted(highest.values(), key=_HEIGHT, reverse=True)[: 1 + _MOST_RIVALS]
     close = [peak.target for peak in others if peak.height > best.height - _OWN_ODDS]
-    return replace(best.target, rivals=tuple(close)) if close and rough.small else best.target
+    return replace(best.target, other_modes=tuple(close)) if close and rough.small else best.target
 
 
 def _first_tree(target: Target) -> tuple:

@@ -118,7 +118,7 @@ class VineModel(TableModel):
 
     @cached_property
     def pymc_model(self) -> Any:
-        """The `pymc.Model` that `fit` samples: `family`, and whitened `xi`, `eta` and `zeta`."""
+        """The `pymc.Model` that `fit` samples, in whitened coordinates."""
         from bayesvine.inference.graph import build_learning_model, build_model, build_whole_model
 
         if self._spec.learning:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from bayesvine.inference import limits
 from bayesvine.inference.contamination import mixed
 from bayesvine.inference.posterior import Posterior
-
-_MOST_VALUES = 2**28
 
 
 def log_densities(post: Posterior, chain: int, draw: int) -> tuple[np.ndarray, np.ndarray | int]:
@@ -26,11 +25,7 @@ def with_log_likelihood(post: Posterior) -> Posterior:
     """
     rows = post._groups["observed_data"]["row"]
     shape = (*post._shape, len(rows))
-    if np.prod(shape) > _MOST_VALUES:
-        raise ValueError(
-            f"the pointwise log-likelihood would hold {np.prod(shape):,} values, over the limit "
-            f"of {_MOST_VALUES:,}; fit with fewer draws"
-        )
+    limits.check_pointwise(shape[0] * shape[1], len(rows))
     values = np.empty(shape)
     for index in np.ndindex(post._shape):
         copula, margins = log_densities(post, *index)

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayesvine.classical.laplace import EdgePrior
+from bayesvine.classical.laplace import DEPENDENT, EdgePrior
 from bayesvine.data.messages import listed
 from bayesvine.families.coordinates import tabulate_prior
 from bayesvine.families.rotation import Rotated
 from bayesvine.vines.edges import Pair, edge_key, ordered, pair_of
 
-_DEPENDENT = 0.9
 _WHOLE_MODEL = ("edges", "margins", "structure", "dynamics")
 
 
@@ -93,7 +92,7 @@ class Priors:
         return {key: law for key, law in shared.items() if law is not None} | dict(self.parameters)
 
     def _chance(self, tree: int) -> float:
-        chances = np.asarray(_DEPENDENT if self.dependent is None else self.dependent)
+        chances = np.asarray(DEPENDENT if self.dependent is None else self.dependent)
         return float(chances[min(tree, len(chances)) - 1] if chances.ndim else chances**tree)
 
     def _under(self, general: Priors) -> Priors:
@@ -193,6 +192,15 @@ def with_fixed_families(
         )
 
     return restricted
+
+
+def check_orientation(priors: Priors, names: Sequence[str]) -> None:
+    """Turning a label round would change what a lopsided family's prior means."""
+    for label, own in priors.edges.items():
+        first, second, _ = pair_of(label, names)
+        keys = [*own.families, *own.parameters]
+        if first > second and any(k.endswith(("_90", "_270")) or "tawn." in k for k in keys):
+            raise ValueError(f"write the edge {label!r} in column order, to which rotations refer")
 
 
 def structure_prior(priors: Priors, names: Sequence[str]) -> Callable[[Pair], float]:

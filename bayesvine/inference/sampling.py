@@ -53,6 +53,8 @@ class Model(ABC):
         """Sample the posterior. The arguments are those of `bayesvine.fit`."""
         check_sampling(method, draws, tune, chains, cores, target_accept)
         limits.check_draws(draws or 1, chains, self._edge_count)
+        if log_likelihood:
+            limits.check_pointwise((draws or 1) * chains, len(self._spec.table))
         entropy, notes = recordable(seed), list[str]()
         seeds = np.random.SeedSequence(entropy).spawn(chains)
         with threads.using(cores), progress(progressbar) as report:
@@ -75,7 +77,11 @@ class Model(ABC):
             notes, method=method, seed=entropy, tune=tune, options=options
         )
         post = self._posterior(groups, settings)
-        return with_log_likelihood(post) if log_likelihood else post
+        try:
+            return with_log_likelihood(post) if log_likelihood else post
+        except ValueError as error:  # the run outgrew the limit, and its draws must not be lost
+            warn(f"the log-likelihood is left out: {error}", UserWarning)
+            return post
 
 
 class TableModel(Model):

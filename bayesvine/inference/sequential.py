@@ -35,8 +35,9 @@ def sample(
     seeds: Sequence[np.random.SeedSequence],
     draws: int,
     report: Report,
+    keep: bool = True,
 ) -> xr.Dataset:
-    """`target` is charted on `fits`, and `root` is `margins_root`. Ctrl-C keeps what is drawn."""
+    """`target` is charted on `fits`, and `root` is `margins_root`. Ctrl-C may `keep` the draws."""
     chart, margins, network = target.chart, target.margins, target.chart.network
     arrays = (
         chart.tables,
@@ -68,7 +69,7 @@ def sample(
             streams = zip(*(seed.spawn(min(_ROUND, draws - done)) for seed in seeds), strict=True)
             made += in_parallel(draw, [np.random.default_rng(s) for row in streams for s in row])
     except KeyboardInterrupt:
-        if not made:
+        if not made or not keep:
             raise
         warn(f"drawing was interrupted; keeping {len(made):,} draws", ConvergenceWarning)
     codes, xi, eta = (

@@ -17,7 +17,13 @@ from bayesvine.data.series import in_time_order
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.inference import limits
-from bayesvine.inference.priors import Priors, edge_priors, structure_prior, with_fixed_families
+from bayesvine.inference.priors import (
+    Priors,
+    check_orientation,
+    edge_priors,
+    structure_prior,
+    with_fixed_families,
+)
 from bayesvine.margins.binding import bind_series, bind_table
 from bayesvine.margins.collection import Margins
 from bayesvine.vines.edges import pair_of
@@ -72,6 +78,7 @@ class Specification:
         self.together = _positions(
             conditioning, names, isinstance(self.rule, Selection) and not self.learning
         )
+        check_orientation(self.priors, names)
         self.structure_prior = structure_prior(self.priors, names)
         limits.check_model(len(table), len(names), self.trees)
         self.options = {

@@ -65,7 +65,7 @@ class Target:
     chart: Chart
     margins: Margins
     eta: np.ndarray  # at the mode, where xi is 0
-    rivals: tuple[Target, ...] = ()  # charted around other modes that are nearly as high
+    other_modes: tuple[Target, ...] = ()  # charted around other modes that are nearly as high
 
     @classmethod
     def of(
@@ -190,9 +190,9 @@ class Target:
 
     @cached_property
     def modes(self) -> list[Mode]:
-        """This mode and its rivals in this chart's coordinates; none if it has no rival."""
+        """This mode and its other_modes in this chart's coordinates; none if it has no rival."""
         modes = []
-        for other in (self, *self.rivals) if self.rivals else ():
+        for other in (self, *self.other_modes) if self.other_modes else ():
             chosen = np.arange(len(other.codes)), other.codes
             apart = other.chart.centres[chosen] - self.chart.centres[chosen]
             xi = np.linalg.solve(self.chart.roots[chosen], apart[..., None])
@@ -212,8 +212,10 @@ class Target:
         root = np.linalg.cholesky(np.linalg.inv(precision))
         slope = self.loss(self.mode)[1]
         for edge, guess in enumerate(self.chart.log_probabilities[: self.early_edges]):
-            rivals = guess >= max(np.sort(guess)[-_RIVALS:][0], -_HOPELESS) if self.small else False
-            candidates = np.flatnonzero((guess > -PLAUSIBLE) | rivals)
+            other_modes = (
+                guess >= max(np.sort(guess)[-_RIVALS:][0], -_HOPELESS) if self.small else False
+            )
+            candidates = np.flatnonzero((guess > -PLAUSIBLE) | other_modes)
             shifts, gains = np.zeros((len(candidates), len(slope))), np.zeros(len(candidates))
             for k, code in enumerate(candidates):
                 codes = self.codes.copy()

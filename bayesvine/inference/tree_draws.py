@@ -53,10 +53,8 @@ def sample(
         target = Target.of(network, fits, greedy.margins, greedy.eta)
         share = len(range(k % count, draws, count))
         part = sequential.sample(
-            target, root, fits, structure, seed.spawn(1), share, lambda *_: None
+            target, root, fits, structure, seed.spawn(1), share, lambda *_: None, keep=False
         )
-        if part.sizes["draw"] < share:
-            raise KeyboardInterrupt
         parts.append(part.drop_vars(["chain", "draw", "edge"]))
         shapes += [list(map(ordered, structure._pairs))] * share
 

@@ -12,7 +12,7 @@ from bayesvine.data.messages import listed, quoted, warn
 from bayesvine.data.prepare import prepare_series
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.margins.base import MarginModel
-from bayesvine.margins.checks import clustering
+from bayesvine.margins.checks import FAILED_CHECK, clustering
 from bayesvine.margins.nonparametric import Pseudo, Ranks, Uniform
 from bayesvine.margins.parametric import (
     TREATMENTS,
@@ -42,7 +42,6 @@ _AUTOMATIC = [
     )
 ]
 _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
-_FAILED_CHECK = 1e-3
 
 
 def bind_table(
@@ -121,7 +120,7 @@ def _treatment(margin: Margin, two_stage: bool) -> type[Parametric]:
 def _best_by_bic(column: pd.Series) -> Margin:
     affordable = [m for m in _AUTOMATIC if 3 * len(m._process.coordinates) <= len(column)]
     best = min((margin.fit(column) for margin in affordable), key=lambda fit: fit.bic)
-    if (failed := best.checks[best.checks < _FAILED_CHECK]).size:
+    if (failed := best.checks[best.checks < FAILED_CHECK]).size:
         warn(
             f"the best automatic margin of {quoted(column.name)} ({best.margin}) still fails "
             f"{listed(f'{name} = {p:.1g}' for name, p in failed.items())}; try a Margin with "

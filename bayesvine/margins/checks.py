@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+FAILED_CHECK = 1e-3  # a p-value that is worth a warning
 _LAGS = 10
 
 

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from bayesvine.margins.base import MarginModel
-from bayesvine.margins.nonparametric import Pseudo, Uniform, pseudo_observations
+from bayesvine.margins.nonparametric import Pseudo, Uniform
 from bayesvine.margins.parametric import Parametric
 from bayesvine.numerics.differences import slopes_of
+from bayesvine.numerics.dominance import unit_ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class EstimatedMargin:
     def of(cls, model: MarginModel) -> EstimatedMargin:
         if isinstance(model, Parametric):
             return cls(model, model.problem.estimate, model.margin.innovations == "ranks")
-        ranks = pseudo_observations(model.values)
+        ranks = unit_ranks(model.values)
         return cls(
             model,
             np.zeros(0),
@@ -36,11 +37,7 @@ class EstimatedMargin:
         )
 
     def refitted(self, values: np.ndarray) -> EstimatedMargin:
-        values = (
-            pseudo_observations(values)
-            if self.ranked and isinstance(self.model, Uniform)
-            else values
-        )
+        values = unit_ranks(values) if self.ranked and isinstance(self.model, Uniform) else values
         return self.of(replace(self.model, values=np.ascontiguousarray(values)))
 
     def moved(self, step: np.ndarray) -> EstimatedMargin:

@@ -36,7 +36,7 @@ class Mean(Component):
             return cls(constant=spec == "constant", premium=premium)
         spec = re.sub(r"^ar\(?(\d+)\)?$", r"arma(\1,0)", spec)
         spec = re.sub(r"^ma\(?(\d+)\)?$", r"arma(0,\1)", spec)
-        found = re.fullmatch(r"(arma|arfima)\((\d+),(?:d,)?(\d+)\)", spec)
+        found = re.fullmatch(r"(arma(?!.*d)|arfima)\((\d+),(?:d,)?(\d+)\)", spec)
         if not found or max(int(found[2]), int(found[3])) > _MOST_LAGS:
             raise ValueError(
                 f"unknown mean {text!r}; choose from 'zero', 'constant', 'ar1', 'arma(p,q)' and "

@@ -4,19 +4,15 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayesvine.margins.base import Forecast, MarginModel
 from bayesvine.margins.empirical import Empirical
 from bayesvine.margins.order_statistics import MODES, sorted_normal_modes, stretches
+from bayesvine.numerics.dominance import unit_ranks
 from bayesvine.numerics.normal import to_scores, to_uniforms
 
 MODE_NAMES = tuple(f"rank_mode{k + 1}" for k in range(MODES))
-
-
-def pseudo_observations(values: np.ndarray) -> np.ndarray:
-    """rank / (n + 1). Ties share their mean rank, and NaN is neither ranked nor counted."""
-    return stats.rankdata(values, nan_policy="omit") / (np.count_nonzero(~np.isnan(values)) + 1)
 
 
 class _StandardUniform(Forecast):
@@ -52,7 +48,7 @@ class Pseudo(MarginModel):
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        return to_scores(pseudo_observations(self.values)), np.empty((0, len(self.values)))
+        return to_scores(unit_ranks(self.values)), np.empty((0, len(self.values)))
 
     @cached_property
     def _law(self) -> Empirical:

@@ -7,7 +7,14 @@ from bayesvine.numerics.jit import jit
 
 
 def unit_ranks(scores: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(stats.rankdata(scores, axis=1) / (scores.shape[1] + 1))
+    """rank / (n + 1) along the last axis. Ties share their mean rank."""
+    return np.ascontiguousarray(stats.rankdata(scores, axis=-1) / (scores.shape[-1] + 1))
+
+
+def sample_concentration(u: np.ndarray, q: float) -> np.ndarray:
+    """By pair: the share of one's rows at or below q in which the other is too."""
+    both = (inside := 1.0 * (u <= q)) @ inside.T
+    return both / np.maximum((both.diagonal() + both.diagonal()[:, None]) / 2, 1)
 
 
 @jit

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.messages import counted, listed
+from bayesvine.margins.checks import FAILED_CHECK
 from bayesvine.report.findings import LEVEL, Findings
 from bayesvine.vines.edges import parse_label
 
-_SURE, _FAILED_CHECK = 0.95, 0.001
+_SURE = 0.95
 _CHECKS = {
     "p_ljung_box": "autocorrelation",
     "p_ljung_box_squares": "volatility clustering",
@@ -80,8 +81,8 @@ def _risk(findings: Findings) -> Iterator[str]:
 def _doubts(findings: Findings) -> Iterator[str]:
     margins = findings.tables["margins"]
     for column, fault in _CHECKS.items():
-        if len(failed := margins.index[margins[column] < _FAILED_CHECK]):
+        if len(failed := margins.index[margins[column] < FAILED_CHECK]):
             yield (
-                f"A check finds {fault} in {listed(failed, 5)} (p < {_FAILED_CHECK}) that the "
+                f"A check finds {fault} in {listed(failed, 5)} (p < {FAILED_CHECK}) that the "
                 "margins leave out, so intervals may be too narrow. Other margins may do better."
             )

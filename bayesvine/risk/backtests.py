@@ -14,18 +14,19 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.classical.selection import Selection
-from bayesvine.data import prepare_table
+from bayesvine.data import DataWarning, prepare_table
 from bayesvine.data.messages import warn
 from bayesvine.data.series import in_time_order
 from bayesvine.families.kernels import table_digest
-from bayesvine.families.registry import DEFAULT_FAMILIES, expand
+from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
+from bayesvine.inference.convergence import ConvergenceWarning
 from bayesvine.inference.fitting import model_of
 from bayesvine.inference.jobs import run_jobs
 from bayesvine.inference.posterior import Posterior
 from bayesvine.inference.priors import Priors
 from bayesvine.inference.progress import progress
 from bayesvine.inference.sampling import check_sampling
-from bayesvine.inference.specification import StructureLike
+from bayesvine.inference.specification import Families, StructureLike
 from bayesvine.numerics import cache as disk
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
@@ -34,6 +35,7 @@ from bayesvine.vines.arguments import count
 from bayesvine.vines.structure import Structure
 
 MODELS = ("bayesian_vine", "plug_in_vine", "dcc_garch", "historical")
+_WARNINGS = {kind.__name__: kind for kind in (ConvergenceWarning, DataWarning)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +105,7 @@ def backtest(
     models: Sequence[str] = MODELS,
     margins: Any = "garch",
     structure: StructureLike = "rvine",
-    families: Sequence[str] | str = DEFAULT_FAMILIES,
+    families: Families = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
     method: str = "sequential",
@@ -231,8 +233,10 @@ def _forecast_window(
 def _described(vine: Mapping[str, Any]) -> list[Any]:
     """The settings in full, which their reprs are not."""
     structure, priors = vine["structure"], vine["priors"]
-    groups = expand(vine["families"])
+    by_edge = dict(vine["families"]) if isinstance(vine["families"], Mapping) else {}
+    groups = [[resolve(f)] for f in by_edge.values()] or expand(vine["families"])
     return [
+        list(by_edge),
         vine["margins"],
         vine["truncation"],
         (structure.names, structure.matrix.tolist())
@@ -258,4 +262,7 @@ def _pass_on_warnings(results: Sequence[Mapping[str, Any]]) -> None:
     kinds = Counter(kind for result in results for kind in result["warnings"])
     for kind, windows in kinds.items():
         example = next(r["warnings"][kind] for r in results if kind in r["warnings"])
-        warn(f"{windows} of {len(results)} windows gave a {kind}, such as: {example}", UserWarning)
+        warn(
+            f"{windows} of {len(results)} windows gave a {kind}, such as: {example}",
+            _WARNINGS.get(kind, UserWarning),
+        )

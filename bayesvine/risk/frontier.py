@@ -14,7 +14,7 @@ from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.moments import Moments
 from bayesvine.risk.portfolios import count_failures
-from bayesvine.vines.arguments import Seed, count
+from bayesvine.vines.arguments import Seed, count, interval_ends
 
 _PLANE = ("risk", "expected_return")
 _PATHS = 4096
@@ -55,8 +55,7 @@ def efficient_frontier(
         `replication`. `region` and `bootstrap_region` are convex polygons in the risk-return
         plane, by `vertex` and `axis`, padded with NaN; `overlap` says whether the two meet.
     """
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
+    interval_ends(prob)
     thinned, names = Thinned.of(post, draws), post.structure.names
     limits, points = Constraints.of(names, bounds, groups), count(points, "points", 2)
 

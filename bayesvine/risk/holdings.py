@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 
-def by_name(given: Any, names: Sequence[str], what: str, default: float = 0.0) -> np.ndarray:
+def checked_weights(given: Any, names: Sequence[str]) -> np.ndarray:
     """A mapping by name, or a sequence in column order, as an array."""
     if isinstance(given, xr.DataArray) and given.dims == ("variable",):
         given = given.to_series()
@@ -17,22 +17,17 @@ def by_name(given: Any, names: Sequence[str], what: str, default: float = 0.0) -
     if isinstance(given, Mapping):
         given = {str(name): value for name, value in given.items()}
         if unknown := [name for name in given if name not in names]:
-            raise ValueError(f"{what} names {unknown[0]!r}, which is not among {list(names)}")
-        given = [given.get(name, default) for name in names]
+            raise ValueError(f"weights names {unknown[0]!r}, which is not among {list(names)}")
+        given = [given.get(name, 0.0) for name in names]
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{what} must be numbers, by name or in column order") from error
+        raise ValueError("weights must be numbers, by name or in column order") from error
     if values.shape != (len(names),):
         raise ValueError(
-            f"{what} must be a mapping by name, or one number for each of {list(names)}; "
+            f"weights must be a mapping by name, or one number for each of {list(names)}; "
             f"got shape {values.shape}"
         )
-    return values
-
-
-def checked_weights(weights: Any, names: Sequence[str]) -> np.ndarray:
-    values = by_name(weights, names, "weights")
     if not np.isfinite(values).all():
         name = names[int(np.isfinite(values).argmin())]
         raise ValueError(f"the weight of {name!r} is not a finite number")

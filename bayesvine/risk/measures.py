@@ -102,7 +102,8 @@ def risk_contributions(
 ) -> xr.DataArray:
     """Each holding's mean loss when the portfolio is beyond its VaR; they add up to the ES.
 
-    The result is draws by `variable`. The arguments are those of `value_at_risk`.
+    The result is draws by `variable`. The arguments are those of `value_at_risk`, but for one
+    level and one horizon, and with 4,096 `points` by default.
     """
     portfolio, thinned = _portfolio(post, weights, False), Thinned.of(post, draws)
     rng = simulation_rng(post, seed)

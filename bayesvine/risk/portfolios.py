@@ -69,7 +69,10 @@ def portfolio_weights(
     compound : bool
         Take the columns as natural log returns, and optimise simple returns. Refused where the
         moments that it needs are infinite, as under t tails.
-    horizon, draws, points, seed
+    horizon : int
+    points : int, optional
+        Simulated paths for each draw: by default 8,192, and 2,048 for "min_cvar".
+    draws, seed
         As in `value_at_risk`.
 
     Returns

@@ -69,7 +69,7 @@ class _Market:
         return Answer(float(holds.mean()), statement, draws, table)
 
     def improvement(
-        self, objective: str, margin: float, risk_free: float, who: str, **portfolios: np.ndarray
+        self, objective: str, min_gain: float, risk_free: float, who: str, **portfolios: np.ndarray
     ) -> Answer:
         """Of the second portfolio on the first."""
         (old_mean, old_sd), (new_mean, new_sd) = map(self.judge, portfolios.values())
@@ -78,12 +78,12 @@ class _Market:
             "return_gain": (new_mean - risk_free) * old_sd / new_sd - (old_mean - risk_free),
         }
         if objective == "min_variance":
-            gain, claim = gaps["risk_reduction"], f"lowers the sd by more than {margin:.1%}"
+            gain, claim = gaps["risk_reduction"], f"lowers the sd by more than {min_gain:.1%}"
         else:
             gain = gaps["return_gain"]
-            claim = f"raises the mean at equal risk by more than {margin:g}"
+            claim = f"raises the mean at equal risk by more than {min_gain:g}"
         solver_noise = 1e-6 * (1 if objective == "min_variance" else old_sd)
-        return self.answer(gain > margin + solver_noise, f"{who} {claim}", gaps, **portfolios)
+        return self.answer(gain > min_gain + solver_noise, f"{who} {claim}", gaps, **portfolios)
 
 
 def _check(objective: str) -> None:
@@ -127,7 +127,7 @@ def worth_rebalancing(
     current: Any,
     objective: str = "min_variance",
     *,
-    margin: float = 0.0,
+    min_gain: float = 0.0,
     risk_free: float = 0.0,
     bounds: Any = LONG_ONLY,
     groups: Mapping | None = None,
@@ -137,8 +137,8 @@ def worth_rebalancing(
 ) -> Answer:
     """The probability that the best portfolio under the posterior predictive beats `current`.
 
-    With "min_variance", it must lower the sd by more than the share `margin`. With "max_sharpe",
-    it must raise the mean, at the current risk, by more than `margin` in the data's units; put
+    With "min_variance", it must lower the sd by more than the share `min_gain`. With "max_sharpe",
+    it must raise the mean, at the current risk, by more than `min_gain` in the data's units; put
     the cost of trading there. The other arguments are those of `portfolio_weights`.
     """
     _check(objective)
@@ -147,7 +147,7 @@ def worth_rebalancing(
     if abs(old.sum() - 1) > 1e-3:
         raise ValueError(f"the current weights must sum to 1, not {old.sum():g}")
     new = market.best(objective, Constraints.of(market.names, bounds, groups), risk_free)
-    return market.improvement(objective, margin, risk_free, "rebalancing", current=old, best=new)
+    return market.improvement(objective, min_gain, risk_free, "rebalancing", current=old, best=new)
 
 
 def asset_helps(
@@ -155,7 +155,7 @@ def asset_helps(
     name: str,
     objective: str = "min_variance",
     *,
-    margin: float = 0.0,
+    min_gain: float = 0.0,
     risk_free: float = 0.0,
     bounds: Any = LONG_ONLY,
     groups: Mapping | None = None,
@@ -175,5 +175,5 @@ def asset_helps(
         for limits in (each | {name: (0, 0)}, each)
     )
     return market.improvement(
-        objective, margin, risk_free, f"adding {name!r}", without=old, including=new
+        objective, min_gain, risk_free, f"adding {name!r}", without=old, including=new
     )

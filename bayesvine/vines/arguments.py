@@ -1,4 +1,4 @@
-"""Checks on what users pass to pair copulas and vines."""
+"""Checks on the arguments that many functions share."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -49,3 +49,17 @@ def count(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def interval_ends(prob: float) -> list[float]:
+    """The two quantiles of an equal-tailed interval."""
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
+    return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def tail_probabilities(q: Any) -> np.ndarray:
+    values = np.ravel(q).astype(float)
+    if not (len(values) and ((values > 0) & (values <= 0.5)).all()):
+        raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
+    return values

@@ -189,3 +189,13 @@ class Rows(np.ndarray):
     """A conditional sample, which knows how many independent rows it is worth."""
 
     effective_sample_size: float
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """What is computed from the rows is a plain array or number."""
+        return np.asarray(array)[()]
+
+    def __reduce__(self) -> tuple:
+        return np.ndarray.view, (np.asarray(self), Rows), vars(self)
+
+    def __setstate__(self, state: Any) -> None:
+        vars(self).update(state)

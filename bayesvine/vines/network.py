@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import conditional_table, likelihood_table
 from bayesvine.families.rotation import Rotated
 from bayesvine.vines import conditionals, likelihood
@@ -73,6 +74,15 @@ class Network:
     @cached_property
     def table(self) -> np.ndarray:
         return likelihood_table(self.choices)
+
+    def decoded(
+        self, code: int, tables: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One choice's padded parameters at the prior's coordinates x, and their slopes in x."""
+        params, slopes = np.full(self.width, np.nan), np.zeros((self.width, self.width))
+        if self.choices[code].size:
+            to_parameters(self.table[code], tables[code], floats(x), params, slopes)
+        return params, slopes
 
     def rewired(self, wiring: np.ndarray) -> Network:
         """For the likelihood of another vine on the same families."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesvine.vines.arguments import count
 from bayesvine.vines.edges import (
     Edge,
     Pair,
@@ -136,7 +137,7 @@ class Structure:
         order: list[int] = []
         while left:
             degree = Counter((j, len(given)) for *ends, given in left for j in ends)
-            inner = {j for (j, _), count in degree.items() if count > 1}
+            inner = {j for (j, _), links in degree.items() if links > 1}
             leaf = min({j for j, _ in degree} - inner.union(*(pair[2] for pair in left)))
             for first, second, given in left:
                 if leaf in (first, second):
@@ -201,15 +202,11 @@ def checked_names(names: Iterable[Any]) -> tuple[str, ...]:
     names = tuple(map(str, names))
     if len(names) < 2:
         raise ValueError(f"a vine needs at least two variables, not {list(names)}")
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"the name {name!r} appears {count} times; names must differ")
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"the name {name!r} appears {times} times; names must differ")
     return names
 
 
 def checked_truncation(truncation: int | str | None, d: int) -> int:
-    if truncation is None:
-        return d - 1
-    if not isinstance(truncation, int | np.integer) or truncation < 1:
-        raise ValueError(f"truncation is a number of trees, 1 or more, not {truncation!r}")
-    return min(int(truncation), d - 1)
+    return d - 1 if truncation is None else min(count(truncation, "truncation"), d - 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -12,14 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine.numerics.dominance import counts_below
 from bayesvine.numerics.normal import to_scores, to_uniforms
 from bayesvine.numerics.sobol import sobol_scores
 from bayesvine.vines import exchange
 from bayesvine.vines.arguments import Seed, count, on_scores, uniforms
 from bayesvine.vines.conditioning import Rows, conditioned, parse_given, warn_if_thin
-from bayesvine.vines.network import Network
+from bayesvine.vines.network import Network, floats
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
+
+CDF_POINTS = 2**16
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -76,7 +79,7 @@ class Vine:
     @classmethod
     def from_pyvinecopulib(cls, vine: Any, names: Sequence[str] | None = None) -> Vine:
         """The same model as a parametric, continuous `pyvinecopulib.Vinecop`."""
-        return cls(*exchange.from_pyvinecopulib(vine, names))
+        return Vine(*exchange.from_pyvinecopulib(vine, names))
 
     def to_pyvinecopulib(self) -> Any:
         """The same model as a `pyvinecopulib.Vinecop`; refused if that library cannot hold it."""
@@ -114,16 +117,10 @@ class Vine:
         result = network.evaluate(codes, params, to_scores(values.T), gradient=True)
         return result.loglik, result.by_param[~np.isnan(params)]
 
-    def cdf(self, u: ArrayLike, *, points: int = 2**16, seed: Seed = 0) -> np.ndarray:
+    def cdf(self, u: ArrayLike, *, points: int = CDF_POINTS, seed: Seed = 0) -> np.ndarray:
         """An approximation of P(U <= u) from Sobol points; its error is about 1e-3 by default."""
-        network, codes, params = self._compiled
-        noise = sobol_scores(len(self.names), count(points, "points"), np.random.default_rng(seed))
-        sample = network.inverse_rosenblatt(codes, params, noise)
-
-        def share_below(scores: np.ndarray) -> np.ndarray:
-            return np.array([(sample <= z[:, None]).all(axis=0).mean() for z in scores.T])
-
-        return on_scores(share_below, self._uniforms(u))
+        transform = partial(self._compiled[0].inverse_rosenblatt, *self._compiled[1:])
+        return simulated_cdf(transform, self._uniforms(u), points, seed)
 
     def rosenblatt(self, u: ArrayLike) -> np.ndarray:
         """Independent uniforms, if `u` follows this vine."""
@@ -145,8 +142,8 @@ class Vine:
 
         `given` maps names to values or to `(low, high)` intervals, on the uniform scale. The rows
         are exact where the structure can condition on those variables directly, and are
-        otherwise resampled from weighted ones. The array's `effective_sample_size` says how many
-        independent rows they are worth.
+        otherwise resampled from weighted ones. With `given`, the array's `effective_sample_size`
+        says how many independent rows they are worth.
         """
         (network, codes, params), rng = self._compiled, np.random.default_rng(seed)
         n, bounds = count(n, "n", 0), {} if given is None else parse_given(given, self.names, True)
@@ -191,3 +188,12 @@ class Vine:
         return f"<p><b>Vine</b> on {len(self.names)} variables</p>" + self._table().to_html(
             max_rows=60
         )
+
+
+def simulated_cdf(
+    transform: Callable[[np.ndarray], np.ndarray], u: np.ndarray, points: int, seed: Seed
+) -> np.ndarray:
+    """That of the copula whose `transform` makes dependent scores from independent ones."""
+    noise = sobol_scores(u.shape[1], count(points, "points"), np.random.default_rng(seed))
+    sample = floats(transform(noise))
+    return on_scores(lambda scores: counts_below(sample, floats(scores)) / sample.shape[1], u)

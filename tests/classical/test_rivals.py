@@ -3,6 +3,7 @@ from itertools import combinations, product
 
 import mpmath as mp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -136,3 +137,17 @@ def test_conditioning_an_archimedean_copula_agrees_with_rejection():
     np.testing.assert_allclose(
         given.sample(4000, np.random.default_rng(0))[0].mean(axis=1), kept.mean(axis=0), atol=0.06
     )
+
+
+def test_a_turned_cdf_of_many_variables_is_simulated_close_to_its_pair():
+    copula = bv.ArchimedeanCopula("clayton_180", 2, list("abcdefghijkl"))
+    exact = copula.pair("a", "b").cdf([[0.3, 0.6]])
+    assert copula.cdf([[0.3, 0.6, *[1] * 10]]) == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_labelled_correlation_matrix_is_matched_by_name():
+    matrix = pd.DataFrame([[1, 0.1, 0.2], [0.1, 1, 0.3], [0.2, 0.3, 1]], [*"abc"], [*"abc"])
+    copula = bv.EllipticalCopula(matrix, names=["c", "b", "a"])
+    assert copula.pair("a", "b").params == (0.1,)
+    again = bv.EllipticalCopula.from_pyvinecopulib(copula.to_pyvinecopulib(), copula.names)
+    assert again.pair_copulas == copula.pair_copulas

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from bayesvine.data import DataError, DataWarning, log_returns
+from bayesvine.data.series import in_time_order
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def test_the_result_is_of_the_kind_given(prices):
 
 
 def test_newest_first_prices_do_not_flip_the_sign(prices):
-    with pytest.warns(DataWarning, match="sorted oldest first"):
+    with pytest.warns(DataWarning, match="sorted by date"):
         returns = log_returns(prices.iloc[::-1])
     pd.testing.assert_frame_equal(returns, log_returns(prices), check_freq=False)
 
@@ -40,3 +41,11 @@ def test_a_non_positive_price_is_named(prices, price):
 def test_one_row_is_refused(prices):
     with pytest.raises(DataError, match="needs 2 rows"):
         log_returns(prices.head(1))
+
+
+def test_rows_that_share_a_time_are_turned_round_with_the_rest():
+    rows = pd.Series([4, 3, 2, 1], pd.to_datetime(["2020-01-02"] * 2 + ["2020-01-01"] * 2))
+    with pytest.warns(DataWarning, match="sorted by date"):
+        assert list(in_time_order(rows)) == [1, 2, 3, 4]
+    with pytest.raises(DataError, match="no date is given for 1 row"):
+        in_time_order(rows.set_axis(rows.index[:3].insert(1, pd.NaT)))

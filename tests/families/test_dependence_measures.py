@@ -171,6 +171,6 @@ def test_the_first_coordinate_is_tau_or_just_above(name):
     coordinates = np.meshgrid(taus, *shapes)
     params = np.moveaxis(_from_coordinates(choice.family)(*coordinates), 0, -1)
     shortfall = coordinates[0] - choice.tau(params)
-    assert choice.admits(params).all()
+    assert all(r.holds(params[..., k]).all() for k, r in enumerate(choice.family._ranges.values()))
     assert shortfall.min() > -1e-9
     assert shortfall.max() < {"bb7": 0.079, "bb8": 0.022, "tawn": 0.052}.get(name, 1e-12)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import bayesvine as bv
-from bayesvine.analysis.fitted import edge_scores
+from bayesvine.analysis.in_sample import edge_scores
 from bayesvine.analysis.scenarios import Thinned
 from bayesvine.risk.moments import Moments
 from bayesvine.vines.motion import filtered, smoothed

@@ -76,7 +76,7 @@ def test_vuong_selection_and_the_independence_test():
         structure=bv.Structure.dvine(list(u)),
         families=FAMILIES,
         criterion="vuong",
-        independence_level=0.01,
+        independence_alpha=0.01,
     )
     assert (
         bv.summary(found)["family"].to_dict()

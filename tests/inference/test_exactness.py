@@ -45,8 +45,8 @@ def test_hops_between_modes_are_exact(monkeypatch):
     """No other move changes the family here, and the modes' scales are made to differ."""
     case, labels = CASES[2], ["student", "gaussian", "frank"]
     model = bv.VineModel(np.array(case["u"]), margins="uniform", families=labels)
-    own, *rivals = (locating._preferring(model._target, row[None]) for row in np.eye(3))
-    model._target = target = replace(own, rivals=tuple(rivals))
+    own, *other_modes = (locating._preferring(model._target, row[None]) for row in np.eye(3))
+    model._target = target = replace(own, other_modes=tuple(other_modes))
     target.modes[1] = target.modes[1]._replace(root=1.5 * target.modes[1].root)
     monkeypatch.setattr(Target, "couplings", [])
     monkeypatch.setattr(steps.IndicatorStep, "step", lambda _, point: (point, [{"jumps": 0}]))

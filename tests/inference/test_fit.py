@@ -10,7 +10,7 @@ from numba.core import event
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.inference import chains, joint
+from bayesvine.inference import chains, joint, limits
 from bayesvine.numerics import compiler
 
 
@@ -180,3 +180,29 @@ def test_importing_loads_no_heavy_library():
         "assert 'pymc' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_log_likelihood_past_its_limit_loses_no_fit(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_POINTWISE", 1000)
+    options = {"families": "gaussian", "method": "sequential", "log_likelihood": True}
+    with pytest.raises(ValueError, match="over the limit"):
+        quick_fit(returns(100), **options)
+    with pytest.warns(UserWarning, match="log-likelihood is left out"):
+        assert (
+            quick_fit(returns(100), draws=None, **options).idata["posterior"].sizes["draw"] == 500
+        )
+
+
+def test_a_prior_on_rotations_needs_its_label_in_column_order():
+    priors = bv.Priors(edges={"b,a": bv.Priors(families={"clayton_90": 5})})
+    with pytest.raises(ValueError, match="column order"):
+        bv.VineModel(returns(), priors=priors)
+
+
+def test_results_repeat_the_fits_approximations():
+    post = ranks_fit()
+    tails = bv.tail_dependence(post)
+    tables = bv.summary(post), bv.summary(tails), bv.family_probabilities(post)
+    for result in (tails, *tables, bv.simulate(post, 5), bv.log_predictive(post, returns(5))):
+        assert "latent modes" in result.attrs["approximations"]
+    assert bv.estimate(uniforms(), families="gaussian", method="mle").method == "mle"

@@ -9,19 +9,17 @@ import bayesvine as bv
 from bayesvine.margins.collection import Margins
 from bayesvine.margins.empirical import Empirical
 from bayesvine.margins.forecasts import FilterForecast
-from bayesvine.margins.nonparametric import MODE_NAMES, Ranks, latent_scores, pseudo_observations
+from bayesvine.margins.nonparametric import MODE_NAMES, Ranks, latent_scores
 from bayesvine.margins.order_statistics import sorted_normal_modes
 from bayesvine.margins.parametric import FilteredRanks, FirstStage, Joint
+from bayesvine.numerics.dominance import unit_ranks
 
 RETURNS = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy().T.copy()
 DAX = RETURNS[0, :403].copy()
 
 
-def test_ranks_skip_missing_values_and_share_ties():
-    np.testing.assert_allclose(
-        pseudo_observations(np.array([1, np.nan, 3])), [1 / 3, np.nan, 2 / 3]
-    )
-    np.testing.assert_allclose(pseudo_observations(np.array([1.0, 1, 3])), [0.375, 0.375, 0.75])
+def test_ranks_share_ties():
+    np.testing.assert_allclose(unit_ranks(np.array([1.0, 1, 3])), [0.375, 0.375, 0.75])
     scores, slopes = Ranks(np.r_[0.0, 0.0, np.arange(1, 11)]).linearisation
     assert scores[0] == scores[1]
     assert (slopes[:, 0] == slopes[:, 1]).all()
@@ -125,3 +123,8 @@ def test_paths_continue_the_filter_and_have_the_stated_moments(margin, more):
     mean, variance = forecast.moments(6)
     assert paths.sum(axis=0).mean() == pytest.approx(mean, abs=0.02 * variance**0.5)
     assert paths.sum(axis=0).var() == pytest.approx(variance, rel=0.025)
+
+
+def test_only_arfima_takes_a_fractional_order():
+    with pytest.raises(ValueError, match="unknown mean"):
+        bv.Margin("arma(1,d,1)")

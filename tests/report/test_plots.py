@@ -131,6 +131,7 @@ def test_contours_face_the_same_way_as_the_points():
         (lambda post: bv.plot_contours(post, "a,c"), "no edge"),
         (lambda post: bv.plot_tau(post, prob=95), "prob must"),
         (lambda post: bv.plot_value_at_risk(post), "value_at_risk gives"),
+        (lambda post: bv.plot_value_at_risk(bv.tail_dependence(post), predictive=True), "figure"),
         (lambda post: bv.plot_frontier(post.structure), "efficient_frontier"),
     ],
 )

@@ -147,3 +147,12 @@ def test_workers_and_a_dask_cluster_give_identical_results():
     ):
         assert run(data, client=client).value_at_risk.equals(alone)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 2
+
+
+def test_families_by_edge_are_part_of_a_checkpoints_key(tmp_path):
+    options = {"structure": STRUCTURE, "models": ["plug_in_vine"], "checkpoints": tmp_path}
+    one, other = (
+        run(returns(210), margins="normal", families={edge: "gaussian"}, **options).value_at_risk
+        for edge in ("a,b", "b,c")
+    )
+    assert (one > other).all(axis=None)  # a and b move together, and b and c apart

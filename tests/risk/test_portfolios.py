@@ -139,10 +139,10 @@ def test_the_three_questions():
     assert bv.worth_rebalancing(post, {"b": 1}).probability == 1
     assert bv.worth_rebalancing(post, bv.portfolio_weights(post, predictive=True)).probability == 0
     assert 0 < bv.worth_rebalancing(post, {"b": 1}, "max_sharpe", risk_free=-0.001).probability <= 1
-    helps = bv.asset_helps(post, "c", margin=0.1)
+    helps = bv.asset_helps(post, "c", min_gain=0.1)
     assert helps.probability == 1
     assert helps.portfolios.loc["c", "without"] == 0
-    assert bv.asset_helps(post, "c", margin=0.9).probability == 0
+    assert bv.asset_helps(post, "c", min_gain=0.9).probability == 0
 
 
 @pytest.mark.parametrize(

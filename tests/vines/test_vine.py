@@ -192,3 +192,11 @@ def test_exchange_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     with pytest.raises(ImportError, match="pip install pyvinecopulib"):
         vine.to_pyvinecopulib()
+
+
+def test_a_conditional_sample_acts_as_an_array_and_pickles_with_its_worth():
+    vine = Vine(Structure.dvine(["a", "b"]), [PairCopula("gumbel", 2)])
+    rows = vine.sample(20, {"a": 0.1}, seed=0)
+    assert type(rows.mean()) is np.float64 and type(2 * rows) is np.ndarray
+    again = pickle.loads(pickle.dumps(rows))
+    assert again.effective_sample_size == 20 and (again == rows).all()

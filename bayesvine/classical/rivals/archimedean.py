@@ -20,6 +20,9 @@ from bayesvine.numerics.normal import to_scores, to_uniforms
 from bayesvine.vines.arguments import Seed, count, on_scores, uniforms
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import checked_names
+from bayesvine.vines.vine import CDF_POINTS, simulated_cdf
+
+_MOST_EXACT = 6  # variables; a survival cdf has a term for every subset of them
 
 
 def archimedean_choice(family: str) -> Rotated:
@@ -93,8 +96,10 @@ class ArchimedeanCopula:
         return on_scores(self._nested.log_density, self._uniforms(u))
 
     def cdf(self, u: ArrayLike) -> np.ndarray:
-        """P(U <= u)."""
+        """P(U <= u). Turned round, on over six variables, it is approximated as in `Vine.cdf`."""
         nested, every = self._nested, range(len(self.names))
+        if nested.choice.rotation and len(every) > _MOST_EXACT:
+            return simulated_cdf(nested.scores, self._uniforms(u), CDF_POINTS, 0)
 
         def cdf(scores: np.ndarray) -> np.ndarray:
             if not nested.choice.rotation:

@@ -86,6 +86,9 @@ class EllipticalCopula(Vine):
         names = checked_names(
             getattr(correlation, "columns", default_names(d)) if names is None else names
         )
+        if isinstance(correlation, pd.DataFrame) and set(names) == set(correlation.columns):
+            order = correlation.columns.get_indexer(names)
+            matrix = matrix[np.ix_(order, order)] if d == len(order) else matrix
         if matrix.shape != (len(names),) * 2:
             raise ValueError(
                 f"{len(names)} names need a square matrix of that size, not {matrix.shape}"

@@ -73,7 +73,7 @@ class DynamicPosterior(Posterior):
 
     @property
     def _predictive_approximations(self) -> tuple[str, ...]:
-        return (*self.approximations, _OWN_STATE, *[_PARTICLES] * (self._kind == "ar1"))
+        return (_OWN_STATE, *[_PARTICLES] * (self._kind == "ar1"))
 
     def _about_model(self) -> list[str]:
         return [

@@ -39,7 +39,10 @@ def estimate_series(
     families: Families = DEFAULT_FAMILIES,
     method: str = "sequential",
     criterion: str = "aic",
-    **options: Any,
+    truncation: int | None = None,
+    independence_alpha: float | None = None,
+    statistic: str = "IAD_1",
+    lattice: int = 30,
 ) -> Estimate:
     """A point estimate of the C-vine whose first tree joins a value with each of its lags.
 
@@ -51,18 +54,27 @@ def estimate_series(
     ----------
     series, lags, margins
         As in `fit_series`.
-    families, method, criterion, **options
+    families, method, criterion, truncation, independence_alpha, statistic, lattice
         As in `estimate`. "wmle" and "wmde" are the robust methods.
     """
     names = lag_names(lags := checked_lags(lags))
     table, (model,) = bind_series(series, margins, {}, True, lags)
     margin = EstimatedMargin.of(model)
     u = windows(np.clip(to_uniforms(margin.scores), _NEAREST, 1 - _NEAREST), lags)
-    options |= {"families": families, "method": method, "criterion": criterion}
     with warnings.catch_warnings():  # the series has been checked, and its clustering is the point
         warnings.simplefilter("ignore", DataWarning)
         rows = pd.DataFrame(u.T, table.index[lags:], list(names))
-        found = estimate(rows, structure=Structure.cvine(names), **options)
+        found = estimate(
+            rows,
+            structure=Structure.cvine(names),
+            families=families,
+            method=method,
+            criterion=criterion,
+            truncation=truncation,
+            independence_alpha=independence_alpha,
+            statistic=statistic,
+            lattice=lattice,
+        )
     settings = {
         **found._settings,
         "options": found._settings["options"] | {"lags": lags},

@@ -12,7 +12,7 @@ from bayesvine.vines.edges import parse_label
 _MOST_PAIRS, _SIZE = 15, 0.05
 
 
-def plot_goodness_of_fit(result: Fitted | PredictiveChecks | BootstrapTests) -> np.ndarray:
+def plot_goodness_of_fit(result: Fitted | PredictiveChecks | BootstrapTests, /) -> np.ndarray:
     """The result of `goodness_of_fit`, with the data's figure in red where p is below 0.05.
 
     Predictive checks show the 15 pairs that fit worst, and then Kendall's function. Tests show

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from scipy import ndimage, stats
 
 from bayesvine.analysis.dependence import rank_correlation
-from bayesvine.analysis.fitted import edge_scores, observed_scores, replicated_scores
+from bayesvine.analysis.in_sample import edge_scores, observed_scores, replicated_scores
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
+from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among, joined, parse_label
 from bayesvine.vines.network import ONE_EDGE, Network
 
@@ -30,7 +31,7 @@ def plot_contours(
     The lines enclose 50%, 90% and 99% of the posterior mean density, and each has a pointwise
     `prob` band. Past the first tree, the points are scores given the conditioning variables.
     """
-    edges, ends = checked_fit(post)._main_edges, style.tails_of(prob)
+    edges, ends = checked_fit(post)._main_edges, interval_ends(prob)
     label = edge if isinstance(edge, str) else joined(edge or ())
     edge = edge_among(edges, label) if label else edges[0]
     grid, own = np.stack(np.meshgrid(_GRID, _GRID)).reshape(2, -1), post._draws.sel(edge=[edge])

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from bayesvine.analysis.summaries import family_probabilities
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
+from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
 
@@ -68,7 +69,7 @@ def _forest(
     what: str,
     variables: dict[str, str],
 ) -> Axes:
-    (edges, scope), ends = _shown(post, trees), style.tails_of(prob)
+    (edges, scope), ends = _shown(post, trees), interval_ends(prob)
     rows, entries = list(map(style.labels_of(post).edge, edges)), []
     ax = style.panel(
         ax, 5 + style.inches(rows), 1.2 + (0.14 + 0.08 * len(variables)) * max(len(rows), 4)

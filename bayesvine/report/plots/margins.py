@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from bayesvine.analysis.fitted import residuals
+from bayesvine.analysis.in_sample import residuals
 from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import autocorrelations
 from bayesvine.report.plots import style

@@ -8,14 +8,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
-from scipy import stats
 
 from bayesvine.analysis.dependence import rank_correlation, tail_concentration
-from bayesvine.analysis.fitted import observed_scores, replicated_scores
+from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.classical.distances import empirical_copula
 from bayesvine.inference.fitted import Fitted, checked_fit
+from bayesvine.numerics.dominance import sample_concentration, unit_ranks
 from bayesvine.report.plots import style
 from bayesvine.report.plots.densities import bands
+from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import parse_label
 
 _CELLS, _LEVELS = 100, [0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9]
@@ -34,7 +35,7 @@ def plot_copula_fit(
     Each band holds the contour of `prob` of the samples of the same size that the posterior
     predictive gives, point by point.
     """
-    pair, ends = _pair(post, variables), style.tails_of(prob)
+    pair, ends = _pair(post, variables), interval_ends(prob)
     observed, grid = observed_scores(post)[pair], np.linspace(0, 1, _CELLS + 1)
     replicated = np.array(
         [
@@ -75,21 +76,21 @@ def plot_tail_concentration(
     The default pair is the first edge's. Lower tails are on the left and upper ones on the right.
     The band is a credible interval for the model's chance; the sample's figures scatter more.
     """
-    pair, ends = _pair(post, variables), style.tails_of(prob)
+    pair, ends = _pair(post, variables), interval_ends(prob)
     names = [post.structure.names[j] for j in pair]
     draws = np.concatenate(
         tail_concentration(post, _TAILS.tolist(), names, draws=100, points=512).values
     )
-    ranks = stats.rankdata(observed_scores(post)[pair], axis=1)
-    u, ax = ranks / (ranks.shape[1] + 1), style.panel(ax, 7, 3.8)
+    u, ax = unit_ranks(observed_scores(post)[pair]), style.panel(ax, 7, 3.8)
     for corner, (x, depth) in enumerate([(_TAILS, u), (1 - _TAILS, 1 - u)]):
-        chances, inside = draws[:, :, 0, corner], depth[..., None] <= _TAILS
+        chances = draws[:, :, 0, corner]
         band = ax.fill_between(
             x, *np.quantile(chances, ends, axis=0), color=style.BLUE, alpha=0.25, lw=0
         )
         (line,) = ax.plot(x, chances.mean(axis=0), color=style.BLUE)
-        with np.errstate(invalid="ignore"):  # no row is that far out
-            seen = inside.all(axis=0).sum(axis=0) / inside.sum(axis=1).mean(axis=0)
+        seen = [
+            sample_concentration(depth, q)[0, 1] if depth.min() <= q else np.nan for q in _TAILS
+        ]
         (points,) = ax.plot(x, seen, "o", color=style.RED, ms=4, clip_on=False)
     (chance,) = ax.plot([0, 0.5, 1], [0, 0.5, 0], ":", color=style.GREY)
     labels = "posterior mean", f"{100 * prob:g}% band", "sample", "independence"
@@ -101,7 +102,7 @@ def plot_tail_concentration(
 
 
 def plot_correlations(
-    draws: Fitted | xr.DataArray, *, prob: float = 0.95, ax: Axes | None = None
+    draws: Fitted | xr.DataArray, /, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Correlation ellipses, from the result of `rank_correlation` or from a posterior.
 
@@ -112,7 +113,7 @@ def plot_correlations(
     names = style.Labels(matrix["variable"].values).all
     values = np.concatenate(matrix.values)
     mean = values.mean(axis=0)
-    ends = np.quantile(values, style.tails_of(prob), axis=0)
+    ends = np.quantile(values, interval_ends(prob), axis=0)
     d = len(names)
     side = max(0.45 * d, 3.6) + style.inches(names)
     ax = style.panel(ax, side + 0.6, side + 0.7)

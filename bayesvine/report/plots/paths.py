@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from bayesvine.analysis.paths import dependence_path, regime_probabilities
 from bayesvine.inference.posterior import Posterior
 from bayesvine.report.plots import style
+from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among
 
 _MOST_EDGES = 8
@@ -24,7 +25,7 @@ def plot_dependence_path(
 
     By default, the first eight moving edges are shown.
     """
-    paths, ends = dependence_path(post, measure), style.tails_of(prob)
+    paths, ends = dependence_path(post, measure), interval_ends(prob)
     moving = [edge for edge in post._edges if edge in paths["edge"].values]
     wanted = moving[:_MOST_EDGES] if edges is None else np.ravel(edges).tolist()
     shown = [edge_among(moving, label) for label in wanted]

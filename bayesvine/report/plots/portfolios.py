@@ -10,19 +10,20 @@ from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
 from bayesvine.risk.frontier import efficient_frontier
 from bayesvine.risk.portfolios import portfolio_weights
+from bayesvine.vines.arguments import interval_ends
 
 _REGIONS = 3
 
 
 def plot_weights(
-    draws: Fitted | xr.DataArray, *, prob: float = 0.95, ax: Axes | None = None
+    draws: Fitted | xr.DataArray, /, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Box plots of the result of `portfolio_weights`; for a posterior, of the least variance's.
 
     The whiskers span the `prob` interval. Draws that have no solution are left out.
     """
     weights = style.result_of(draws, xr.DataArray, portfolio_weights)
-    names, percents = style.Labels(weights["variable"].values).all, style.tails_of(prob)
+    names, percents = style.Labels(weights["variable"].values).all, interval_ends(prob)
     solved = pd.DataFrame(np.concatenate(weights.values)).dropna().to_numpy()
     ax = style.panel(ax, 5 + style.inches(names), 1.3 + 0.26 * max(len(names), 5))
     ax.bxp(
@@ -42,7 +43,7 @@ def plot_weights(
     return ax
 
 
-def plot_frontier(frontier: Fitted | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_frontier(frontier: Fitted | xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
     """The result of `efficient_frontier`, beside the classical frontier.
 
     Credible and bootstrap regions are drawn for the portfolios at both ends and in the middle.
@@ -75,7 +76,7 @@ def plot_frontier(frontier: Fitted | xr.Dataset, *, ax: Axes | None = None) -> A
     return ax
 
 
-def plot_frontier_weights(frontier: Fitted | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_frontier_weights(frontier: Fitted | xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
     """Mean weights along the result of `efficient_frontier`, with the central half of the draws.
 
     The seven largest holdings are named, and any others are grey.

@@ -20,6 +20,7 @@ _MATRICES = {
 
 def plot_value_at_risk(
     draws: xr.DataArray,
+    /,
     *,
     predictive: float | None = None,
     prob: float = 0.95,
@@ -31,6 +32,8 @@ def plot_value_at_risk(
     """
     if not isinstance(draws, xr.DataArray):
         raise TypeError(f"expected the draws that value_at_risk gives, not {type(draws).__name__}")
+    if isinstance(predictive, bool):
+        raise TypeError("predictive is the figure that value_at_risk(..., predictive=True) gives")
     table, dims = summary(draws, prob), [dim for dim in draws.dims if dim not in ("chain", "draw")]
     if draws.sizes["chain"] * draws.sizes["draw"] < 2:
         raise ValueError(
@@ -69,6 +72,7 @@ def plot_value_at_risk(
 
 def plot_stress(
     result: Fitted | Stress,
+    /,
     matrix: str = "sector_on_sector",
     *,
     prob: float = 0.95,
@@ -106,6 +110,7 @@ def plot_stress(
 
 def plot_backtest(
     result: Backtest,
+    /,
     level: float | None = None,
     model: str | None = None,
     *,

@@ -53,7 +53,7 @@ def panels(rows: int, columns: int, width: float, height: float, **options: Any)
 
 def title(ax: Axes, text: str, post: Any = None) -> None:
     """What is not the exact posterior says so."""
-    method = post.method if isinstance(post, Fitted) else getattr(post, "attrs", {}).get("method")
+    method = post._origin if isinstance(post, Fitted) else getattr(post, "attrs", {}).get("method")
     ax.set_title(text + _CAVEATS.get(str(method), ""), fontsize=10)
 
 
@@ -140,12 +140,6 @@ def positions(names: Sequence[str], variables: Any, most: int) -> list[int]:
     if not wanted or len(set(wanted)) < len(wanted) or not set(wanted) <= set(names):
         raise ValueError(f"expected different names among {list(names)}, not {variables!r}")
     return [names.index(name) for name in wanted]
-
-
-def tails_of(prob: float) -> list[float]:
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}")
-    return [(1 - prob) / 2, (1 + prob) / 2]
 
 
 def time_axis(ax: Axes, rows: pd.Index) -> pd.Index:

@@ -18,7 +18,7 @@ _NODE = {"boxstyle": "round,pad=0.3", "facecolor": "#E3F0F8", "edgecolor": style
 _LABEL = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none"}
 
 
-def plot_vine(model: Fitted | Vine, trees: int = _TREES, *, ax: Axes | None = None) -> Axes:
+def plot_vine(model: Fitted | Vine, /, trees: int = _TREES, *, ax: Axes | None = None) -> Axes:
     """The first trees, with each edge's family and Kendall's tau.
 
     For a posterior, they are the likeliest family and tau's mean. Lines are thicker for a larger
