@@ -1,16 +1,21 @@
-# make demo | test | check | examples | docs | installs | benchmark.
+# make demo | test | test-slow | setup | check | examples | docs | installs | benchmark.
 # PYTHON=... picks the interpreter; each gets its own environment.
 PYTHON ?= python3
 VENV := .venv-$(shell $(PYTHON) -c "import sys; assert sys.version_info >= (3, 11), 'bayesvine needs Python 3.11 or later'; print(*sys.version_info[:2], sep='.')")
 BIN := $(VENV)/bin
 
-.PHONY: demo test check examples docs installs benchmark
+.PHONY: demo test test-slow setup check examples docs installs benchmark
 
 demo: $(VENV)/.package
 	$(BIN)/bayesvine demo --out build/demo --force
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -q -n 2 -m slow
+
+setup: $(VENV)/.dev
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -18,8 +18,10 @@ git -C source -c user.name=test -c user.email=test@localhost commit -qm source
 "$1" -m venv wheel
 "${2:-$1}" -m venv git
 wheel/bin/python -m pip wheel -q --no-deps ./source
-wheel/bin/python -m pip install -q bayesvine-*.whl
+wheel/bin/python -m pip install -q bayesvine-*.whl &
+from_wheel=$!
 git/bin/python -m pip install -q "git+file://$work/source"
+wait "$from_wheel"
 rm -rf source
 chmod -R a-w wheel git
 

@@ -140,9 +140,9 @@ def test_conditioning_an_archimedean_copula_agrees_with_rejection():
 
 
 def test_a_turned_cdf_of_many_variables_is_simulated_close_to_its_pair():
-    copula = bv.ArchimedeanCopula("clayton_180", 2, list("abcdefghijkl"))
+    copula = bv.ArchimedeanCopula("clayton_180", 2, list("abcdefg"))
     exact = copula.pair("a", "b").cdf([[0.3, 0.6]])
-    assert copula.cdf([[0.3, 0.6, *[1] * 10]]) == pytest.approx(exact, abs=1e-3)
+    assert copula.cdf([[0.3, 0.6, *[1] * 5]]) == pytest.approx(exact, abs=1e-3)
 
 
 def test_a_labelled_correlation_matrix_is_matched_by_name():

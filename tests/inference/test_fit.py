@@ -20,6 +20,7 @@ def same_draws(one, other):
 
 @pytest.mark.parametrize("prices", [bv.datasets.eu_stocks, bv.datasets.fx_rates])
 @pytest.mark.filterwarnings("ignore:.*volatility")
+@pytest.mark.slow
 def test_defaults_converge_on_real_data(prices):
     diagnosis = bv.diagnose(bv.fit(bv.log_returns(prices()), seed=1, progressbar=False))
     assert diagnosis.ok
@@ -60,7 +61,7 @@ def test_arviz_takes_the_result():
     assert np.median(loo.pareto_k) < 0.5
 
 
-@pytest.mark.parametrize("start_method", ["fork", "spawn"])
+@pytest.mark.parametrize("start_method", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])
 def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch, start_method):
     monkeypatch.setattr(chains, "_start_method", lambda: start_method)
     one, two, other = (
@@ -103,6 +104,7 @@ def test_two_variables_with_only_the_wrong_sign_on_offer():
     assert 0 < pinned.loc["x0,x1", "tau_mean"] < 0.03
 
 
+@pytest.mark.slow
 def test_ten_rows_of_thirty_columns():
     data = np.random.default_rng(0).normal(size=(10, 30))
     with pytest.warns(bv.DataWarning, match="10 rows are few for 30 columns"):
@@ -154,7 +156,7 @@ def test_the_pymc_model_has_the_density_that_is_sampled():
         ({"method": "vi"}, "method must be"),
         ({"draws": 0}, "draws must be"),
         ({"seed": -1}, "seed must be"),
-        ({"priors": bv.Priors(edges={"a,z": bv.Priors()})}, "there is no edge 'a,z'"),
+        ({"priors": bv.Priors(edges={"a,z": bv.Priors()})}, "'a,z' is not an edge"),
         ({"priors": bv.Priors(families={"bb8": 2})}, "names 'bb8'"),
         ({"priors": bv.Priors(nu=stats.uniform(0, 1))}, "student.nu has no mass"),
     ],

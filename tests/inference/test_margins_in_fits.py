@@ -9,6 +9,7 @@ import bayesvine as bv
 STOCKS = bv.log_returns(bv.datasets.eu_stocks())
 
 
+@pytest.mark.slow
 def test_garch_margins_converge_with_defaults():
     post = bv.fit(
         bv.log_returns(bv.datasets.fx_rates()), margins="garch", seed=1, progressbar=False

@@ -37,7 +37,9 @@ def test_a_prior_on_edges_reweighs_the_structures():
     assert middle_variable(post) == pytest.approx((exact / exact.sum()).to_dict(), abs=0.04)
 
 
-@pytest.mark.parametrize(("d", "count", "draws"), [(4, 24, 600), (5, 480, 4000)])
+@pytest.mark.parametrize(
+    ("d", "count", "draws"), [(4, 24, 600), pytest.param(5, 480, 4000, marks=pytest.mark.slow)]
+)
 def test_without_a_likelihood_all_structures_are_visited_equally(d, count, draws, monkeypatch):
     """The chart still follows the data, and the catalogue is made uneven and incomplete."""
     rng = np.random.default_rng(0)
@@ -89,8 +91,8 @@ def test_results_follow_each_draws_own_structure(method, tmp_path):
     assert ((draws["family"] < 0) == draws["tau"].isnull()).all()
     assert bv.summary(post).groupby("tree")["edge_prob"].sum().values == pytest.approx([3, 2, 1])
 
-    var = bv.value_at_risk(post, weights, draws=12, points=4096)
-    spearman, structures = bv.rank_correlation(post, draws=12), set()
+    var = bv.value_at_risk(post, weights, points=4096)
+    spearman, structures = bv.rank_correlation(post), set()
     for chain, k in np.ndindex(var.shape):
         own = draws.sel(chain=chain, draw=var["draw"][k])
         vine = post.vine(chain, int(own["draw"]))

@@ -147,7 +147,7 @@ def test_dated_rows_are_put_in_order_and_gaps_are_counted():
         (lambda: bv.Margin(in_mean=True), "in_mean needs"),
         (lambda: bv.Margin("ar1", "gjr").fit(DAX[:10]), "needs at least 18 rows"),
         (lambda: bv.Margin().fit(np.ones(50)), "is constant"),
-        (lambda: bv.Margin().fit(np.eye(9)), "one column, not 9"),
+        (lambda: bv.Margin().fit(np.eye(9)), "the table has 9 columns"),
     ],
 )
 def test_mistakes_are_named(make, words):

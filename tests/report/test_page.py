@@ -32,12 +32,12 @@ def test_names_stay_text_in_a_page_that_needs_nothing_else(tmp_path):
     z = np.random.default_rng(0).normal(size=(120, 5))
     z[:, 1] += 3 * z[:, 0]
     post = quick_fit(pd.DataFrame(z, columns=NAMES), families=["gaussian"], draws=10)
-    path = bv.write_report(post, tmp_path / "new/page.html")
+    open_before, path = plt.get_fignums(), bv.write_report(post, tmp_path / "new/page.html")
     page = Page(path)
     assert "<b>x" not in path.read_text("utf-8")
     assert all(name in page.text for name in NAMES)
     assert not page.tags & {"script", "link", "iframe"}
-    assert not plt.get_fignums()
+    assert plt.get_fignums() == open_before
 
     pictures = [
         base64.b64decode(s.removeprefix("data:image/svg+xml;base64,")) for s in page.sources

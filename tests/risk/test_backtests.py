@@ -130,6 +130,7 @@ def test_a_stopped_run_resumes_and_changes_reuse_nothing(tmp_path, monkeypatch):
         assert len(calls) - 1 == windows
 
 
+@pytest.mark.slow
 def test_workers_and_a_dask_cluster_give_identical_results():
     from distributed import Client, LocalCluster
 

@@ -64,6 +64,7 @@ def test_the_predictive_portfolio():
     assert list(weights.index) == ["a", "b", "c"]
 
 
+@pytest.mark.slow
 def test_least_cvar_of_normal_returns():
     def exact(mean, covariance):
         def cvar(w):
