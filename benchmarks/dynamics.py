@@ -75,6 +75,19 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
+def calibration(found: pd.DataFrame) -> pd.DataFrame:
+    """Days come in spells, so the error of observed less predicted is taken over replications."""
+    days = found[["number", "strong", "regimes"]].explode(["strong", "regimes"]).astype(float)
+    days["bin"] = pd.cut(days["strong"], BINS, include_lowest=True)
+    bins = days.groupby("bin")
+    table = bins[["strong", "regimes"]].mean().set_axis(["predicted", "observed"], axis=1)
+    days["miss"] = days["regimes"] - days["strong"]
+    days["miss"] -= days.groupby("bin")["miss"].transform("mean")
+    totals = days.groupby(["bin", "number"], observed=False)["miss"].sum().unstack()
+    table["standard error"] = totals.std(axis=1) * len(found) ** 0.5 / bins.size()
+    return table.round(3).assign(days=bins.size())
+
+
 def main() -> None:
     given = arguments(__doc__, 10, CELLS)
     found = run("dynamics", replication, given.only, given.replications, workers=1)
@@ -89,16 +102,8 @@ def main() -> None:
         axis=1,
     )
     print(markdown(table))
-    days = pd.DataFrame({name: np.concatenate(found[name]) for name in ("strong", "regimes")})
-    bins = days.groupby(pd.cut(days["strong"], BINS, include_lowest=True))
-    print(
-        markdown(
-            bins.mean()
-            .round(3)
-            .set_axis(["predicted", "observed"], axis=1)
-            .assign(days=bins.size())
-        )
-    )
+    if "regimes regimes" in given.only:
+        print(markdown(calibration(found[found["cell"] == "regimes regimes"])))
 
 
 if __name__ == "__main__":
