@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 from bayesvine.numerics.expression import Expr, in_order
 
 LANES = 16
-"""Rows handled at once: several registers' worth, so that independent work hides latency."""
+"""The most rows handled at once: two registers' worth, so that independent work hides latency."""
 
 _SQRT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul"}
@@ -138,9 +138,9 @@ def _schedule(roots: Sequence[Expr]) -> list[Expr]:
     return sorted(depth, key=depth.__getitem__)
 
 
-def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
+def _write_loop(name: str, loop: Loop, constants: dict[Expr, int], lanes: int) -> str:
     """Write one loop, and add what it needs prepared to `constants`."""
-    w = _Writer(LANES)
+    w = _Writer(lanes)
     nodes = _schedule([*loop.stores.values(), *loop.sums])
     w.lines.append("entry:")
     columns = sorted({node.detail for node in nodes if node.op == "column"} | set(loop.stores))
@@ -167,7 +167,7 @@ def _write_loop(name: str, loop: Loop, constants: dict[Expr, int]) -> str:
         w.store(value(node), w.element(starts[j], "%row"), w.real)
     for k, node in enumerate(loop.sums):
         w.lines.append(f"%sum{k} = fadd contract {w.real} {totals[k]}, {value(node)}")
-    w.lines.append(f"%next = add i64 %row, {LANES}")
+    w.lines.append(f"%next = add i64 %row, {lanes}")
     w.lines += [f"br i1 {w.emit('icmp slt i64 %next, %rows')}, label %body, label %exit", "exit:"]
     for k in range(len(loop.sums)):
         reduce = f"call reassoc double @llvm.vector.reduce.fadd.{w.suffix}"
@@ -193,15 +193,13 @@ def _write_prepare(outputs: Sequence[Expr]) -> str:
     return w.function("prepare", "ptr noalias %scalars, ptr noalias %constants")
 
 
-def assemble(loops: Sequence[Loop], results: Sequence[Expr] = ()) -> tuple[str, int]:
+def assemble(loops: Sequence[Loop], results: Sequence[Expr], lanes: int) -> tuple[str, int]:
     """The assembly of `prepare`, `loop0`, `loop1`, ..., and the number of constants.
 
     A library has either loops or `results`, which `prepare` then writes in order.
     """
     constants: dict[Expr, int] = {}
-    functions = [_write_loop(f"loop{k}", loop, constants) for k, loop in enumerate(loops)]
-    declarations = [
-        line for lanes in (1, LANES // 2, LANES) for line in _Writer(lanes).declarations()
-    ]
+    functions = [_write_loop(f"loop{k}", loop, constants, lanes) for k, loop in enumerate(loops)]
+    declarations = [*_Writer(1).declarations(), *_Writer(lanes).declarations()]
     outputs = [*constants, *results]
     return "\n".join([*declarations, *functions, _write_prepare(outputs)]), len(outputs)

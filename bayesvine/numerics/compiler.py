@@ -17,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from bayesvine.numerics import cache as disk
-from bayesvine.numerics.assembly import Loop, assemble, padded
+from bayesvine.numerics.assembly import LANES, Loop, assemble, padded
 from bayesvine.numerics.expression import Expr, Real, column, jacobian, lift, scalar
 
 _POINTER = ctypes.c_void_p
@@ -37,7 +37,9 @@ class Library:
 
 def compile_library(loops: Sequence[Loop] = (), results: Sequence[Expr] = ()) -> Library:
     """Compile, or load from disk. The key is the assembly itself, so it is never stale."""
-    source, constants = assemble(loops, results)
+    # With narrower registers than AVX-512's, the full count of rows would spill to memory.
+    lanes = LANES if "+avx512f" in _features() else LANES // 2
+    source, constants = assemble(loops, results, lanes)
     with global_compiler_lock:
         address = _load(source).get_function_address
         starts = tuple(address(f"loop{k}") for k in range(len(loops)))
@@ -51,13 +53,16 @@ def compile_map(formula: Callable[..., Sequence[Real]], size: int) -> int:
     return compile_library(results=[*results, *chain(*jacobian(results, inputs))]).prepare
 
 
+@cache
+def _features() -> str:
+    return codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
+
 @cache  # also keeps each engine, and so its code, alive
 def _load(source: str) -> llvm.ExecutionEngine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    cpu = config.CPU_NAME or llvm.get_host_cpu_name()
-    features = config.CPU_FEATURES
-    features = codegen.get_host_cpu_features() if features is None else features
+    cpu, features = config.CPU_NAME or llvm.get_host_cpu_name(), _features()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(
         cpu, features, reloc="static" if target.name.startswith("x86") else "default", jit=True
