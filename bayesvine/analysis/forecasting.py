@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesvine.analysis.scenarios import DRAWS, Thinned
 from bayesvine.data import DataError
+from bayesvine.data.messages import warn
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.inference.fitted import Fitted
 from bayesvine.inference.serial.posterior import SerialFit, checked_serial_fit
@@ -70,7 +71,17 @@ def latest_of(fit: SerialFit, history: Any) -> np.ndarray:
             f"history must end with {fit._lags} values, one for each lag, and none of them "
             f"missing; it ends with {latest.tolist()}"
         )
+    check_scale(fit, latest, "history")
     return latest
+
+
+def check_scale(fit: SerialFit, values: np.ndarray, what: str) -> None:
+    low, high, middle = fit._series.min(), fit._series.max(), np.median(values)
+    if abs(middle - (low + high) / 2) > high - low:
+        warn(
+            f"{what} is near {middle:.3g}, far from the fitted series, which runs from {low:.3g} "
+            f"to {high:.3g}; check that it is the same quantity, in the same units"
+        )
 
 
 def values_ahead(

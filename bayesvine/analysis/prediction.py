@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvine.analysis.forecasting import check_scale
 from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned
 from bayesvine.data import DataError, as_table
-from bayesvine.data.messages import counted, warn
-from bayesvine.data.series import as_series, in_time_order
+from bayesvine.data.messages import counted, row_at, warn
+from bayesvine.data.series import as_series, clock_times, in_time_order
 from bayesvine.inference.fitted import Fitted
+from bayesvine.inference.serial.posterior import SerialFit
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.arguments import Seed, count
 from bayesvine.vines.conditioning import Given, parse_given, warn_if_thin
+
+_LONGEST_WAIT = 2  # for the next row, in the sample's longest gaps
 
 
 def simulate(
@@ -118,11 +122,9 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
     """
     thinned = Thinned.of(post, draws)
     table = _matched(new_data, post)
-    follows = post._filtered or post._dynamic or post._lags > 0
-    table = in_time_order(table) if follows else table
+    if post._filtered or post._dynamic or post._lags:
+        table = _following(table, post)
     complete = table.notna().all(axis=1).to_numpy()
-    if follows and (skipped := len(np.trim_zeros(complete, "b")) - complete.sum()):
-        warn(f"skipped {counted(skipped, 'incomplete row')}, taking the rows around as adjacent")
     columns = table.to_numpy()[complete].T.copy()
 
     def score(k: int) -> tuple[np.ndarray, bool]:
@@ -140,6 +142,24 @@ def log_predictive(post: Fitted, new_data: Any, *, draws: int = DRAWS) -> pd.Ser
     scale = {"scale": "data" if parametric[0] else "copula"}
     result.attrs = post._attrs(*post._predictive_approximations) | scale
     return result
+
+
+def _following(table: pd.DataFrame, post: Fitted) -> pd.DataFrame:
+    """In order, with a warning wherever the rows do not go on from the sample, one by one."""
+    table = in_time_order(table)
+    complete = table.notna().all(axis=1).to_numpy()
+    if skipped := len(np.trim_zeros(complete, "b")) - complete.sum():
+        warn(f"skipped {counted(skipped, 'incomplete row')}, taking the rows around as adjacent")
+    old, new = post._groups["observed_data"].get_index("row"), clock_times(table.index)
+    dated = len(new) and old.dtype.kind == new.dtype.kind == "M"
+    if dated and not old[-1] < new[0] <= old[-1] + _LONGEST_WAIT * old.diff().max():
+        warn(
+            f"new_data starts at {row_at(new, 0)}, but is scored as if it came right after the "
+            f"sample's last, {row_at(old, -1)}; give the rows from there on"
+        )
+    if isinstance(post, SerialFit) and complete.any():
+        check_scale(post, table.to_numpy()[complete], "new_data")
+    return table
 
 
 def _matched(data: Any, post: Fitted) -> pd.DataFrame:

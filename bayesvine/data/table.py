@@ -23,6 +23,7 @@ def as_table(data: Any) -> pd.DataFrame:
     data : pandas or Polars table, mapping of columns, array or nested lists
         Shape (rows, columns), or (rows,) for one column. Unnamed columns are called
         ``x0``, ``x1``, and so on. A single column of dates or times becomes the index.
+        Dates in ISO form are read as dates, in the index too.
 
     Returns
     -------
@@ -52,6 +53,9 @@ def as_table(data: Any) -> pd.DataFrame:
             f"columns {listed(map(quoted, dates))} each hold dates; keep one and drop the rest"
         )
     index = frame.index.copy()
+    if index.nlevels == 1 and index.dtype.kind == "O":
+        found = _as_dates(index.to_series())
+        index = index if found is None else found.rename(index.name)
     for name, found in dates.items():
         index = found.rename(name)
         del columns[name]

@@ -63,8 +63,8 @@ def _checked(trades: Any) -> pd.DataFrame:
         raise DataError(f"the trades are of {listed(map(quoted, symbols), 4)}; select one of them")
     if missing := {"price", "size"} - set(found):
         raise DataError(
-            f"the trades have no column named {' or '.join(_ROLES[min(missing)])}; rename one of "
-            f"{list(frame.columns)}"
+            f"the trades have no column named {' or '.join(_ROLES[min(missing)])}; add or rename "
+            f"one (they have {list(frame.columns)}); with size=1, all trades weigh the same"
         )
     table = as_table(frame[list(found.values())].set_axis(list(found), axis=1))
     if not isinstance(table.index, pd.DatetimeIndex) or "time" in table:

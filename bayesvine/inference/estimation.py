@@ -10,6 +10,7 @@ from bayesvine.classical.edge_rules import BY_TAU, EdgeRule
 from bayesvine.classical.rivals.rival import Rival
 from bayesvine.classical.solutions import Solution, Task
 from bayesvine.data import as_table
+from bayesvine.data.series import as_series
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.inference.estimates import Estimate, estimates_dataset
 from bayesvine.inference.priors import Priors
@@ -91,6 +92,7 @@ def _row_weights(weights: Any, given: pd.Index, kept: pd.Index) -> np.ndarray:
     """Scaled to a mean of 1 over the rows that have any."""
     if weights is None:
         return np.ones(len(kept))
+    weights = as_series(weights, gaps=True) if isinstance(weights, pd.Series) else weights
     if isinstance(weights, pd.Series) and not weights.index.equals(given):
         if not (weights.index.is_unique and given.isin(weights.index).all()):
             raise ValueError("a Series of weights must have the rows' labels; or give an array")

@@ -72,7 +72,10 @@ def _counted(params: TensorVariable, choices: Sequence[Rotated]) -> TensorVariab
     size, given = sum(choice.size for choice in choices), params.type.shape[0]
     if given not in (None, size):
         needs = "; ".join(f"{c.label}: {', '.join(c.family.parameters)}" for c in choices if c.size)
-        raise ValueError(f"these families take {size} parameters ({needs}), but got {given}")
+        raise ValueError(
+            f"these families take {size} parameters ({needs}), but got {given}; "
+            "parameters by row go in a mapping by edge"
+        )
     return pt.specify_shape(params, (size,))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.classical.parametrised import Parametrised
+from bayesvine.data.series import clock_times
 from bayesvine.families.rotation import CORNERS, Rotated
 from bayesvine.vines.edges import Pair, edge_label
 
@@ -108,11 +109,8 @@ def statistics_dataset(trace: Mapping[str, np.ndarray], names: Sequence[str]) ->
 
 def data_groups(table: pd.DataFrame, choices: Sequence[Rotated]) -> dict[str, xr.Dataset]:
     """The data, and the table of labels that `family` indexes."""
-    index = table.index
-    if isinstance(index, pd.DatetimeIndex):
-        rows = index.tz_localize(None).to_numpy()
-    else:
-        rows = index.to_numpy() if index.dtype.kind in "iuf" else labels(index)
+    index = clock_times(table.index)
+    rows = index.to_numpy() if index.dtype.kind in "Miuf" else labels(index)
     coords = {"row": rows, "variable": labels(table.columns)}
     names = labels([choice.label for choice in choices])
     return {

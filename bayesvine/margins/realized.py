@@ -10,6 +10,8 @@ from bayesvine.data.messages import counted, listed, warn
 from bayesvine.data.trades import interval_prices
 from bayesvine.margins.specification import Margin
 
+_WHOLE_DAY = 0.75
+
 
 def realized_volatility(
     trades: Any,
@@ -58,7 +60,8 @@ def realized_volatility(
     prices = interval_prices(trades, interval, hours, timezone)
     logs = np.log(prices["price"]).unstack()
     logs = logs.reindex(columns=range(logs.columns.min(), logs.columns.max() + 1))
-    returns = logs.ffill(axis=1, limit_area="inside").diff(axis=1)
+    logs = logs.ffill(axis=1, limit_area="inside")
+    returns, spans = logs.diff(axis=1), logs.count(axis=1)
     still = ~(returns.abs() > 1e-12).any(axis=1)
     if arma is not None:
         found = Margin(f"arma({arma[0]},{arma[1]})").fit(
@@ -67,9 +70,18 @@ def realized_volatility(
         returns = (stacked * 0 + (found.residuals * found.volatility).to_numpy()).unstack()
     variance = returns.pow(2).sum(axis=1).reindex(still.index).mask(still)
     if still.any():
-        days = listed(still.index[still].strftime("%Y-%m-%d"), 4)
-        warn(f"the price never moves on {counted(still.sum(), 'day')} ({days}), which get NaN")
+        warn(f"the price never moves on {_days(still)}, which get NaN")
+    if (short := (spans < _WHOLE_DAY * spans.max()) & ~still).any():
+        warn(
+            f"on {_days(short)}, trades span under {_WHOLE_DAY:.0%} of the longest day, which "
+            "lowers the variance; drop a day that is unfinished"
+        )
     by_day = prices["last"].groupby("day")
     columns = {"variance": variance, "volatility": np.sqrt(variance)}
     columns |= {"log_volatility": np.log(variance) / 2, "close": by_day.last()}
     return pd.DataFrame(columns | {"intervals": by_day.size()}).rename_axis("date")
+
+
+def _days(flagged: pd.Series) -> str:
+    dates = listed(flagged.index[flagged].strftime("%Y-%m-%d"), 4)
+    return f"{counted(flagged.sum(), 'day')} ({dates})"

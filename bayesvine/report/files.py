@@ -10,7 +10,17 @@ from bayesvine.report.findings import Findings
 from bayesvine.risk.backtests import Backtest
 
 FIT, PAGE = "posterior.nc", "report.html"
-_TABLES = ("edges", "family_probabilities", "edge_probabilities", "margins", "risk", "weights")
+_TABLES = (
+    "edges",
+    "family_probabilities",
+    "edge_probabilities",
+    "margins",
+    "risk",
+    "weights",
+    "tau_path",
+    "tau_by_regime",
+    "regime_probabilities",
+)
 FINDINGS = (FIT, PAGE, *(f"{table}.csv" for table in _TABLES))
 BACKTEST = ("backtest.csv", "backtest_days.csv")
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from bayesvine.analysis.paths import dependence_path, regime_probabilities
 from bayesvine.analysis.summaries import (
     diagnose,
     edge_probabilities,
@@ -59,6 +60,14 @@ class Findings:
         tables["margins"] = margin_summary(self.post)
         if self.post._learnt:
             tables["edge_probabilities"] = edge_probabilities(self.post)
+        if self.post._dynamic:
+            paths = dependence_path(self.post)
+            ends = paths.quantile([0.025, 0.975], ("chain", "draw"))
+            columns = [each.to_series() for each in (paths.mean(("chain", "draw")), *ends)]
+            tables["tau_path"] = pd.concat(columns, axis=1, keys=["mean", "eti95_lb", "eti95_ub"])
+        if "regime" in self.post._draws.dims:
+            tables["tau_by_regime"] = summary(self.post._draws["tau_by_regime"])
+            tables["regime_probabilities"] = regime_probabilities(self.post)
         if self.weights is not None:
             tables["risk"] = pd.concat(map(summary, self.risk.values())).rename_axis("measure")
             tables["weights"] = summary(self.weights)

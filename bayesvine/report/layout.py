@@ -13,7 +13,7 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
     numbers, edges, scope = findings.tables, findings.shown, ""
     if len(edges) > most_edges:
         edges, scope = edges[edges["tree"] == 1], " (first tree)"
-    margins = numbers["margins"]
+    margins, day = numbers["margins"], " on the day after the sample" * findings.post._dynamic
     checks = margins[list(_CHECKS)].map(_p_value).rename(columns=_CHECKS)
     laid_out = {
         "families": (
@@ -21,7 +21,7 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             findings.families.loc[edges.index].apply(_likeliest, axis=1).to_frame("likeliest"),
         ),
         "dependence": (
-            f"Dependence{scope}: means and 95% credible intervals",
+            f"Dependence{day}{scope}: means and 95% credible intervals",
             pd.DataFrame({name: _intervals(edges, prefix) for name, prefix in _MEASURES.items()}),
         ),
         "margins": (
@@ -35,6 +35,9 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             "Edges of the first tree. The other tables are for the likeliest structure's edges",
             first.sort_values(ascending=False).map("{:.2f}".format).to_frame("probability"),
         )
+    if "tau_by_regime" in numbers:
+        by_regime = _intervals(numbers["tau_by_regime"]).unstack(sort=False).rename_axis("edge")
+        laid_out["regimes"] = "Kendall's tau in each regime", by_regime
     if "risk" in numbers:
         risk = numbers["risk"].set_axis(
             pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")

@@ -20,8 +20,8 @@ _CHECKS = {
 
 def sentences(findings: Findings) -> list[str]:
     return [
-        *_dependence(findings),
         *findings.post._about_model(),
+        *_dependence(findings),
         *_risk(findings),
         *_doubts(findings),
     ]

@@ -112,6 +112,11 @@ def stress(
 def _membership(
     sectors: Mapping[str, str], names: tuple[str, ...]
 ) -> tuple[tuple[str, ...], np.ndarray]:
+    if shocks := [s for s in sectors.values() if isinstance(s, int | float) and (s < 0 or s % 1)]:
+        raise ValueError(
+            f"sectors maps variables to their sectors, not to shocks such as {shocks[0]:g}; for "
+            "those, use simulate(given=...)"
+        )
     given = {str(name): str(sector) for name, sector in sectors.items()}
     if unknown := [name for name in given if name not in names]:
         raise ValueError(

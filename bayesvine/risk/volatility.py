@@ -10,13 +10,16 @@ from scipy import optimize, special
 from bayesvine.analysis.forecasting import latest_of, values_ahead
 from bayesvine.analysis.scenarios import DRAWS, Thinned, simulation_rng
 from bayesvine.data import DataError
-from bayesvine.data.series import as_series
+from bayesvine.data.messages import warn
+from bayesvine.data.series import as_series, clock_times
 from bayesvine.inference.fitted import Fitted
 from bayesvine.inference.serial.posterior import SerialFit, checked_serial_fit
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.risk.holdings import checked_levels
 
 _LEAST_RETURNS = 20
+_MEDIANS, _SDS = (-8.5, 4.0), (0.05, 2.0)  # of any likely log volatility, in fractions or percent
+_LIKELY_RATIO = 4.0  # at most, either way, of returns to volatility, but for percent
 _NORMAL = "A day's return is taken as normal with mean 0, given its realized volatility."
 
 
@@ -93,6 +96,12 @@ def _log_volatilities(
     fit: SerialFit, thinned: Thinned, history: Any, scores: np.ndarray
 ) -> np.ndarray:
     """By draw, the next value's quantiles at these normal scores."""
+    median, sd = np.median(fit._series), fit._series.std()
+    if not (_MEDIANS[0] < median < _MEDIANS[1] and _SDS[0] < sd < _SDS[1]):
+        warn(
+            f"the fitted series, with median {median:.3g} and sd {sd:.2g}, does not look like the "
+            "log of a daily volatility; from a variance, fit numpy.log(variance) / 2"
+        )
     latest, places = latest_of(fit, history), (thinned[k] for k in range(len(thinned)))
     return np.array(
         [values_ahead(fit, at.chain, at.draw, latest, scores[None])[0] for at in places]
@@ -103,8 +112,11 @@ def _log_ratios(fit: SerialFit, returns: Any, count: int) -> np.ndarray:
     """Draws under a flat prior on the log; an estimate's one draw is the maximum likelihood."""
     given, days = as_series(returns, gaps=True), fit._groups["observed_data"].get_index("row")
     logs = pd.Series(fit._series[-len(days) :], days)
-    if isinstance(days, pd.DatetimeIndex) and isinstance(given.index, pd.DatetimeIndex):
-        given, logs = given.tz_localize(None).align(logs, join="inner")
+    given.index = clock_times(given.index)
+    if days.dtype.kind == given.index.dtype.kind == "M":
+        if days.normalize().is_unique:  # a close may carry its time of day
+            given.index, logs.index = given.index.normalize(), days.normalize()
+        given, logs = given.align(logs, join="inner")
     elif len(given) != len(fit._series):
         raise DataError(
             f"returns must have dates as the fitted series has, or else its {len(fit._series):,} "
@@ -115,6 +127,9 @@ def _log_ratios(fit: SerialFit, returns: Any, count: int) -> np.ndarray:
         raise DataError(
             f"returns covers {len(squares)} fitted days, and needs {_LEAST_RETURNS} that are not 0"
         )
+    ratio = np.sqrt(squares.mean())
+    if np.abs(np.log(ratio * np.array([0.01, 1, 100]))).min() > np.log(_LIKELY_RATIO):
+        warn(f"returns are {ratio:.3g} times the fitted volatility; check that they are returns")
     # Standardised returns have fatter tails than a normal's, which makes their variance less sure.
     freedom = 2 * len(squares) * squares.mean() ** 2 / squares.var()
     noise = simulation_rng(fit, None).chisquare(freedom, count) / freedom if count > 1 else [1.0]

@@ -206,6 +206,11 @@ def test_dated_series_are_put_in_order_and_gaps_are_counted():
     with pytest.warns(bv.DataWarning, match="sorted by date"):
         backward = quick_series(dated[::-1], **options)
     assert backward._draws.identical(quick_series(dated, **options)._draws)
+    with pytest.warns(bv.DataWarning, match="sorted by date"):
+        as_text = quick_series(dated.set_axis(dated.index.astype(str))[::-1], **options)
+    assert as_text._draws.identical(backward._draws)
+    with pytest.warns(bv.DataWarning, match="are text"):
+        bv.forecast(as_text, dated.set_axis(dated.index.strftime("%d/%m/%Y")), 5)
     with pytest.warns(bv.DataWarning, match="dropped 1 missing value from column 'level'"):
         quick_series(dated.shift(), **options)
 
@@ -231,3 +236,36 @@ def test_dated_series_are_put_in_order_and_gaps_are_counted():
 def test_mistakes_are_named(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call()
+
+
+@cache
+def daily_fit():
+    days = pd.period_range("2020", periods=200, freq="D")
+    return quick_series(pd.Series(Y[:200] / 3 - 5, days), families="gaussian", draws=10, tune=10)
+
+
+def test_returns_are_matched_by_day_whatever_the_kind_of_date():
+    days = pd.date_range("2020", periods=200)
+    returns = pd.Series(np.random.default_rng(0).normal(0, 0.01, 200), days)
+    others = [returns.set_axis(days + pd.Timedelta("16h")), returns.set_axis(days.astype(str))]
+    found = {
+        bv.realized_value_at_risk(daily_fit(), returns=each, predictive=True)
+        for each in [returns, returns.to_period("D")[::-1].sort_values(), *others]
+    }
+    assert np.ptp(list(found)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda p: bv.realized_value_at_risk(p, [0.01, -0.02]), "history is near"),
+        (lambda p: bv.log_predictive(p, [1e-4]), "new_data is near"),
+        (lambda p: bv.log_predictive(p, pd.Series(-5.0, ["2020-03-01"])), "right after"),
+        (lambda p: bv.log_predictive(p, pd.Series(-5.0, ["2021-03-01"])), "right after"),
+        (lambda p: bv.realized_value_at_risk(p, returns=180 + Y[:200]), "that they are returns"),
+        (lambda p: bv.forecast_volatility(bv.estimate_series(Y - 11, 1)), "does not look like"),
+    ],
+)
+def test_a_wrong_scale_or_date_draws_a_warning(call, words):
+    with pytest.warns(bv.DataWarning, match=words):
+        call(daily_fit())

@@ -57,6 +57,7 @@ def test_averaged_prices_show_two_thirds_of_the_variance():
         lambda t: t.tz_convert("UTC"),
         lambda t: t.tz_localize(None),
         lambda t: t[::-1],
+        lambda t: t.set_axis(t.index.astype(str)),
         lambda t: t.reset_index().astype({"time": str}),
         lambda t: (
             t.reset_index().set_axis(["DT", "PRICE", "Volume"], axis=1).assign(SYMBOL="X", EX="N")
@@ -99,3 +100,8 @@ def test_the_close_counts_and_what_is_left_out_is_said():
 def test_mistakes_are_named(trades, options, words):
     with pytest.raises(ValueError, match=words):
         bv.realized_volatility(trades, **options)
+
+
+def test_an_unfinished_day_is_named():
+    with pytest.warns(bv.DataWarning, match=r"1 day \(2024-03-11\), trades span under"):
+        bv.realized_volatility(TRADES[:"2024-03-11 11:00"])

@@ -1,4 +1,5 @@
 import base64
+import json
 import re
 from html.parser import HTMLParser
 from pathlib import Path
@@ -10,6 +11,8 @@ from fitting import quick_fit
 from matplotlib import pyplot as plt
 
 import bayesvine as bv
+from bayesvine.report import files, terminal
+from bayesvine.report.findings import Findings
 
 NAMES = ["<b>x</b>", "=1+1", "a$b$", "a,b", '日本|"\x01']
 
@@ -61,3 +64,11 @@ def test_a_report_of_moving_dependence_shows_the_path(tmp_path):
     post = bv.load(Path(__file__).parents[1] / "reference/format_1_regimes.nc")
     text = Page(bv.write_report(post, tmp_path / "page.html")).text
     assert all(words in text for words in ("How dependence moved", "When the regime", "day after"))
+    findings = Findings.of(post)
+    assert "tau in each regime" in "".join(terminal.paragraphs(findings))
+    files.write_tables(findings, tmp_path)
+    saved = pd.read_csv(tmp_path / "tau_path.csv")
+    np.testing.assert_allclose(
+        saved["mean"], bv.dependence_path(post).mean(("chain", "draw")).values.ravel()
+    )
+    assert len(json.loads(terminal.as_json(findings.tables))["regime_probabilities"]) == 40

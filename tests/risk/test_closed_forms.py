@@ -139,3 +139,8 @@ def test_default_points_grow_until_simulation_does_not_widen_the_interval():
         return var.attrs["simulation_error_between_draws"] / float(var.std())
 
     assert share() < 0.2 < share(points=4096)
+
+
+def test_a_shock_is_not_taken_for_a_sector():
+    with pytest.raises(ValueError, match="not to shocks"):
+        bv.stress(normal_fit(), {"a": -10})
