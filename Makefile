@@ -42,6 +42,7 @@ $(VENV)/.package: pyproject.toml
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
+# Little of the tools' code is ever imported, so compiling all of it does not pay.
 $(VENV)/.dev: $(VENV)/.package
-	$(BIN)/python -m pip install -q -e ".[dev]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[dev]"
 	touch $@

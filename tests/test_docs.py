@@ -26,11 +26,10 @@ def test_page_runs_without_warnings_of_ours(page, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_own_margins_example():
-    tau = runpy.run_path(ROOT / "examples/own_margins.py", run_name="__main__")["idata"][
-        "posterior"
-    ]["tau"]
-    assert 0.5 < tau.mean() < 0.7
+    idata = runpy.run_path(ROOT / "examples/own_margins.py", run_name="__main__")["idata"]
+    assert 0.5 < idata["posterior"]["tau"].mean() < 0.7
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -42,7 +42,7 @@ def by_hand(params, u):
 
 
 @pytest.mark.filterwarnings("error:Numba will use object mode")
-@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
 def test_pair_ops_composed_by_hand_equal_the_fused_op(mode):
     ours, theirs = compiled(fused, mode)(PARAMS, U), compiled(by_hand, mode)(PARAMS, U)
     np.testing.assert_allclose(ours[0], vine_at(PARAMS).logpdf(U), atol=1e-10)
