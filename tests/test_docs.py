@@ -16,10 +16,10 @@ BLOCKS = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES
 }
 del BLOCKS["data.md"]  # it reads a file of the user's
-MANUAL = [pytest.param(p, marks=pytest.mark.slow) for p in BLOCKS if BLOCKS[p] and p != "README.md"]
 
 
-@pytest.mark.parametrize("page", ["README.md", *MANUAL])
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in BLOCKS if BLOCKS[page]])
 def test_page_runs_without_warnings_of_ours(page, monkeypatch):
     monkeypatch.setattr(registry, "_registered", dict(registry._registered))
     exec("\n".join(BLOCKS[page]), {"__name__": "page"})
