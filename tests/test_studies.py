@@ -19,6 +19,7 @@ def test_ranks_of_the_truth_are_uniform(monkeypatch):
     assert calibration.uniformity(exact, bins=4)["p"].min() > 0.001
 
 
+@pytest.mark.slow
 def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
     """To need few replications, every truth here has a strong second tree."""
     drawn = calibration.prior_copula
@@ -38,8 +39,8 @@ def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
     ("function", "cell", "count"),
     [
         (coverage.pair_replication, "ranks clayton_0 0.6", 30),
-        (coverage.risk_replication, "skewt", 10),
-        (series.coverage, "skewt", 8),
+        pytest.param(coverage.risk_replication, "skewt", 10, marks=pytest.mark.slow),
+        pytest.param(series.coverage, "skewt", 8, marks=pytest.mark.slow),
     ],
 )
 def test_intervals_cover(function, cell, count):

@@ -58,6 +58,7 @@ def by_importance(kind, size=150_000):
     return weights[:size].sum(), weights @ np.r_[tau, -own]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_posterior_is_that_of_importance_sampling_on_two_cores(kind):
     post = quick_fit(

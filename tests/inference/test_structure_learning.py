@@ -24,6 +24,7 @@ def middle_variable(post):
     return (bv.edge_probabilities(post).sum() - 1).to_dict()
 
 
+@pytest.mark.slow
 def test_the_posterior_of_three_structures_is_exact_on_two_cores():
     post = bv.fit(SAMPLE, **OPTIONS, draws=1500, cores=2, seed=1, progressbar=False)
     assert middle_variable(post) == pytest.approx(CASE["middle_variable"], abs=0.03)
