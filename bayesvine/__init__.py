@@ -23,29 +23,22 @@ if TYPE_CHECKING:
         margin_summary,
         summary,
     )
-    from bayesvine.classical.rivals.archimedean import ArchimedeanCopula
-    from bayesvine.classical.rivals.bounds import FrechetBound
-    from bayesvine.classical.rivals.elliptical import EllipticalCopula
-    from bayesvine.classical.rivals.rival import Rival
+    from bayesvine.backend.distribution import VineCopula
     from bayesvine.classical.selection import Selection
+    from bayesvine.copulas.dynamics.specification import Dynamics
+    from bayesvine.copulas.rivals.archimedean import ArchimedeanCopula
+    from bayesvine.copulas.rivals.bounds import FrechetBound
+    from bayesvine.copulas.rivals.elliptical import EllipticalCopula
+    from bayesvine.copulas.rivals.rival import Rival
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
-    from bayesvine.inference.convergence import ConvergenceWarning
-    from bayesvine.inference.distribution import VineCopula
-    from bayesvine.inference.dynamic.model import Dynamics
-    from bayesvine.inference.estimates import Estimate
-    from bayesvine.inference.estimation import estimate
-    from bayesvine.inference.fitting import fit
-    from bayesvine.inference.loading import load
-    from bayesvine.inference.model import VineModel
-    from bayesvine.inference.pointwise import with_log_likelihood
-    from bayesvine.inference.posterior import Posterior
-    from bayesvine.inference.priors import Priors
-    from bayesvine.inference.serial.estimates import estimate_series
-    from bayesvine.inference.serial.model import fit_series
     from bayesvine.margins.realized import realized_volatility
     from bayesvine.margins.specification import Margin
+    from bayesvine.methods.fitting import fit, fit_series
+    from bayesvine.methods.point import estimate, estimate_series
+    from bayesvine.methods.vine_model import VineModel
+    from bayesvine.model.priors import Priors
     from bayesvine.report.page import write_report
     from bayesvine.report.plots.checks import plot_goodness_of_fit
     from bayesvine.report.plots.densities import plot_contours, plot_pairs
@@ -64,6 +57,12 @@ if TYPE_CHECKING:
     from bayesvine.report.plots.portfolios import plot_frontier, plot_frontier_weights, plot_weights
     from bayesvine.report.plots.risks import plot_backtest, plot_stress, plot_value_at_risk
     from bayesvine.report.plots.trees import plot_edge_probabilities, plot_vine
+    from bayesvine.results.convergence import ConvergenceWarning
+    from bayesvine.results.draw import Draw
+    from bayesvine.results.estimate import Estimate
+    from bayesvine.results.loading import load
+    from bayesvine.results.pointwise import with_log_likelihood
+    from bayesvine.results.posterior import Posterior
     from bayesvine.risk.backtests import backtest
     from bayesvine.risk.frontier import efficient_frontier
     from bayesvine.risk.measures import expected_shortfall, risk_contributions, value_at_risk
@@ -78,26 +77,27 @@ if TYPE_CHECKING:
     from bayesvine.vines.vine import Vine
 
 _HOMES = {
-    "ArchimedeanCopula": "classical.rivals.archimedean",
-    "ConvergenceWarning": "inference.convergence",
+    "ArchimedeanCopula": "copulas.rivals.archimedean",
+    "ConvergenceWarning": "results.convergence",
     "DataError": "data",
     "DataWarning": "data",
-    "Dynamics": "inference.dynamic.model",
-    "EllipticalCopula": "classical.rivals.elliptical",
-    "Estimate": "inference.estimates",
+    "Draw": "results.draw",
+    "Dynamics": "copulas.dynamics.specification",
+    "EllipticalCopula": "copulas.rivals.elliptical",
+    "Estimate": "results.estimate",
     "Family": "families.base",
-    "FrechetBound": "classical.rivals.bounds",
+    "FrechetBound": "copulas.rivals.bounds",
     "Margin": "margins.specification",
     "MarketVine": "vines.markets",
     "PairCopula": "vines.pair",
-    "Posterior": "inference.posterior",
-    "Priors": "inference.priors",
-    "Rival": "classical.rivals.rival",
+    "Posterior": "results.posterior",
+    "Priors": "model.priors",
+    "Rival": "copulas.rivals.rival",
     "Selection": "classical.selection",
     "Structure": "vines.structure",
     "Vine": "vines.vine",
-    "VineCopula": "inference.distribution",
-    "VineModel": "inference.model",
+    "VineCopula": "backend.distribution",
+    "VineModel": "methods.vine_model",
     "asset_helps": "risk.questions",
     "backtest": "risk.backtests",
     "christoffersen_test": "risk.violations",
@@ -106,17 +106,17 @@ _HOMES = {
     "diagnose": "analysis.summaries",
     "edge_probabilities": "analysis.summaries",
     "efficient_frontier": "risk.frontier",
-    "estimate": "inference.estimation",
-    "estimate_series": "inference.serial.estimates",
+    "estimate": "methods.point",
+    "estimate_series": "methods.point",
     "expected_shortfall": "risk.measures",
     "family_probabilities": "analysis.summaries",
-    "fit": "inference.fitting",
-    "fit_series": "inference.serial.model",
+    "fit": "methods.fitting",
+    "fit_series": "methods.fitting",
     "forecast": "analysis.forecasting",
     "forecast_volatility": "risk.volatility",
     "goodness_of_fit": "analysis.goodness",
     "kupiec_test": "risk.violations",
-    "load": "inference.loading",
+    "load": "results.loading",
     "log_predictive": "analysis.prediction",
     "log_returns": "data",
     "margin_summary": "analysis.summaries",
@@ -157,7 +157,7 @@ _HOMES = {
     "tail_concentration": "analysis.dependence",
     "tail_dependence": "analysis.dependence",
     "value_at_risk": "risk.measures",
-    "with_log_likelihood": "inference.pointwise",
+    "with_log_likelihood": "results.pointwise",
     "worth_rebalancing": "risk.questions",
     "write_report": "report.page",
 }

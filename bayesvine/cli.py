@@ -208,7 +208,7 @@ def _fit_and_report(table: Any, out: Path | None, force: bool, json: bool, **opt
     if out:
         files.claim(out, force, files.FINDINGS)
     post = bv.fit(table, **options)
-    post = replace(post, _settings={**post._settings, "source": table.attrs["source"]})
+    post = replace(post, _settings={**post.settings, "source": table.attrs["source"]})
     if out:  # at once, so that nothing that follows can lose it
         out.mkdir(parents=True, exist_ok=True)
         post.save(out / files.FIT)

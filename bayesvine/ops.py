@@ -1,5 +1,5 @@
 """Differentiable PyTensor expressions, for composing pair copulas in a model of your own."""
 
-from bayesvine.inference.ops import hfunc1, hfunc2, pair_logpdf, vine_logpdf
+from bayesvine.backend.ops import hfunc1, hfunc2, pair_logpdf, vine_logpdf
 
 __all__ = ["hfunc1", "hfunc2", "pair_logpdf", "vine_logpdf"]

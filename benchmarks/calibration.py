@@ -16,8 +16,8 @@ from arch.univariate import SkewStudent
 from scipy import stats
 
 import bayesvine as bv
+from bayesvine.copulas.vine.mode_jumps import ModeJumps
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand
-from bayesvine.inference.target import Target
 from bayesvine.vines import jumps
 from bayesvine.vines.network import Network
 from benchmarks.replications import arguments, markdown, one_chain, run
@@ -66,10 +66,10 @@ def sweep_blind_to_later_trees(table, wiring, work, home, scores, codes, params,
 
 @contextmanager
 def blind_to_later_trees() -> Iterator[None]:
-    """The leaps count later trees too, so the faulty sampler goes without them."""
+    """The mode jumps count later trees too, so the faulty sampler goes without them."""
     with (
         mock.patch.object(jumps, "sweep", sweep_blind_to_later_trees),
-        mock.patch.multiple(Target, couplings=[], modes=[]),
+        mock.patch.object(ModeJumps, "is_needed", False),
     ):
         yield
 

@@ -10,6 +10,7 @@ from skfolio.datasets import load_sp500_dataset
 
 import bayesvine as bv
 from bayesvine.families.registry import DEFAULT_FAMILIES
+from bayesvine.methods.vine_model import plug_in
 from benchmarks.replications import arguments, markdown, one_chain, run
 from benchmarks.timing import peer_selection, uniforms
 
@@ -88,7 +89,7 @@ def sector_models() -> pd.DataFrame:
         for rest in ("independence", "gaussian")
     }
     for name, structure in (models | {"free C-vine": "cvine", "free R-vine": "rvine"}).items():
-        vine = bv.VineModel(u, margins="uniform", structure=structure)._plug_in().vine(0, 0)
+        vine = plug_in(bv.VineModel(u, margins="uniform", structure=structure)).vine(0, 0)
         loglik, gradient = vine.loglik_and_grad(u)
         bic = len(gradient) * np.log(len(u)) - 2 * loglik
         rows[name] = {

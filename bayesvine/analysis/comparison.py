@@ -8,25 +8,16 @@ from scipy import special
 
 from bayesvine.classical.likelihood_ratios import clarke, vuong
 from bayesvine.data.messages import warn
-from bayesvine.inference.compat import leave_one_out
-from bayesvine.inference.estimates import Estimate
-from bayesvine.inference.fitted import Fitted
-from bayesvine.inference.pointwise import with_log_likelihood
-from bayesvine.inference.posterior import Posterior
-from bayesvine.margins.base import MarginModel
-from bayesvine.margins.parametric import Parametric
+from bayesvine.results.arviz_versions import leave_one_out
+from bayesvine.results.estimate import Estimate
+from bayesvine.results.fitted import Fitted
+from bayesvine.results.pointwise import with_log_likelihood
+from bayesvine.results.posterior import Posterior
 
 _RELIABLE_K = 0.7
 _FILTERS = (
     "Under filters, a row that is left out still moves the next days' volatility, so this scores "
     "one-day forecasts with parameters from the whole sample. It is not a test on future days."
-)
-_LAGS = (
-    "A value that is left out is still a lag of the next ones, so this is no test on future days."
-)
-_DYNAMICS = (
-    "Under dynamics, the days on both sides of a row tell its dependence, which favours them more "
-    "than a test on future days would."
 )
 _RANKS = (
     "Under ranks, this scores the copula alone, at the ranks' expected scores. A row that is left "
@@ -71,38 +62,32 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
     return (_by_criteria(estimates) if estimates else _by_loo(posteriors)).rename_axis("model")
 
 
-def _scale(margin: MarginModel) -> str:
-    """What a column's part in the likelihood is a density of."""
-    if not isinstance(margin, Parametric):
-        return f"the copula's, with {margin.spec!r} margins"
-    if margin.margin.innovations != "ranks":
-        return "the data's"
-    return f"the copula's, after the filter {margin.margin} ({margin.treatment})"
-
-
 def _check_alike(one: Fitted, other: Fitted, which: str) -> None:
-    ours, theirs = (fit._groups["observed_data"]["data"].sortby("variable") for fit in (one, other))
+    ours, theirs = (fit.groups["observed_data"]["data"].sortby("variable") for fit in (one, other))
     if not (ours["variable"].equals(theirs["variable"]) and np.array_equal(ours, theirs)):
         raise ValueError(f"{which} are not fitted to the same rows, columns and units")
-    scales = [dict(zip(f._variables, map(_scale, f._margins), strict=True)) for f in (one, other)]
+    scales = [
+        {name: m.likelihood_scale for name, m in zip(fit.variables, fit.margins, strict=True)}
+        for fit in (one, other)
+    ]
     for name in scales[0]:
         if scales[0][name] != scales[1][name]:
             raise ValueError(
                 f"the likelihoods of {which} are not on the same scale: for {name!r}, one is on "
                 f"{scales[0][name]}, and the other on {scales[1][name]}"
             )
-    weighted = [fit._solution.weights for fit in (one, other) if isinstance(fit, Estimate)]
+    weighted = [fit.row_weights for fit in (one, other) if isinstance(fit, Estimate)]
     if weighted and not np.allclose(weighted[0], weighted[1]):
         raise ValueError(f"{which} give the rows different weights")
 
 
 def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
     scored = {
-        k: (p if "log_likelihood" in p._groups else with_log_likelihood(p))
+        k: (p if "log_likelihood" in p.groups else with_log_likelihood(p))
         for k, p in models.items()
     }
     rows, shapes, fitted, weights = leave_one_out(
-        {k: post._groups["log_likelihood"] for k, post in scored.items()}
+        {k: post.groups["log_likelihood"] for k, post in scored.items()}
     )
     gaps, root = rows.sub(rows[rows.sum().idxmax()], axis=0), len(rows) ** 0.5
     table = pd.DataFrame(
@@ -126,29 +111,31 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
 
 
 def _meaning(post: Posterior) -> str:
-    ranked = any(_scale(m) != "the data's" and m.spec != "uniform" for m in post._margins)
-    return " ".join(
-        [_FILTERS] * post._filtered
-        + [_LAGS] * bool(post._lags)
-        + [_DYNAMICS] * post._dynamic
-        + [_RANKS] * ranked
-    )
+    notes = [
+        _FILTERS * any(margin.has_filter for margin in post.margins),
+        post.dependence.leave_one_out_note,
+        _RANKS * any(margin.is_ranked for margin in post.margins),
+    ]
+    return " ".join(filter(None, notes))
 
 
 def _by_criteria(models: Mapping[str, Estimate]) -> pd.DataFrame:
     ranked = sorted(models, key=lambda name: models[name].bic)
-    best, rows = models[ranked[0]]._solution, {}
+    best = models[ranked[0]]
+    rows = {}
     for name in ranked:
-        model, own = models[name], models[name]._solution
+        model = models[name]
         rows[name] = {
             "loglik": model.loglik,
-            "parameters": own.size,
+            "parameters": len(model.params),
             "aic": model.aic,
             "bic": model.bic,
         }
-        if name != ranked[0] and not model._lags:  # the tests take rows as independent
-            gaps, extra = own.log_density - best.log_density, own.size - best.size
-            z, (share, p) = vuong(gaps, extra, own.weights), clarke(gaps[own.weights > 0], extra)
+        if name != ranked[0] and not model.lags:  # the tests take rows as independent
+            gaps = model.row_log_densities - best.row_log_densities
+            extra = len(model.params) - len(best.params)
+            z = vuong(gaps, extra, model.row_weights)
+            share, p = clarke(gaps[model.row_weights > 0], extra)
             rows[name] |= {
                 "vuong": z,
                 "p_vuong": 2 * special.ndtr(-abs(z)),

@@ -1,23 +1,22 @@
 """Measures of dependence, as posterior draws."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 import xarray as xr
 from scipy import special
-from scipy.spatial import distance
 
 from bayesvine.analysis.monte_carlo import per_draw, sobol_noise
-from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
-from bayesvine.families.registry import resolve
+from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.families.rotation import CORNERS
-from bayesvine.inference.fitted import Fitted, checked_fit
-from bayesvine.inference.recording import tau_and_tails
+from bayesvine.model.recording import tau_and_tails
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.draw import Draw
+from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import Seed, tail_probabilities
+from bayesvine.vines.at_parameters import implied_correlations
 from bayesvine.vines.edges import joined
 from bayesvine.vines.pair import spearman_rho
 
@@ -31,11 +30,13 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     first tree are these the coefficients of the two variables themselves; elsewhere they are
     conditional on the variables after the bar, which the coordinate `conditional` marks.
     """
-    family = checked_fit(post)._draws["family"]
-    _, tails = tau_and_tails(post._choices, family.values, post._arrays["params"])
-    conditional = "edge", [edge.tree > 1 for edge in post._edges]
+    family = checked_fit(post).draws["family"]
+    _, tails = tau_and_tails(
+        post.dependence.choices, family.values, post.dependence.arrays["params"]
+    )
+    conditional = "edge", [edge.tree > 1 for edge in post.dependence.edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
-    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", post._attrs())
+    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", post.attrs())
 
 
 def rank_correlation(
@@ -67,49 +68,45 @@ def rank_correlation(
     thinned, names = Thinned.of(post, draws), post.structure.names
     dims, d = {"variable": names, "other": names}, len(names)
     if method == "partial":
-        values = in_parallel(lambda k: _by_partials(thinned[k], kind), range(len(thinned)))
+        values = in_parallel(
+            lambda k: _by_partials(post, thinned.place(k), kind), range(len(thinned))
+        )
         note = "Rank correlations past the first tree come from the partial-correlation recursion."
         return thinned.labelled(np.array(values), kind, dims, approximations=note)
-    statistic = simulated_spearman if kind == "spearman" else _simulated_kendall
+
+    def statistic(draw: Draw, noise: np.ndarray) -> np.ndarray:
+        scores = draw.copula.scores(noise[:, 0])
+        return spearman_of(scores) if kind == "spearman" else _kendall_of(scores)
+
     noise = partial(sobol_noise, d, 1, points)
     result = per_draw(thinned, statistic, noise, simulation_rng(post, seed))
     return thinned.labelled(result.values, kind, dims, **result.attrs((d, d)))
 
 
-def simulated_spearman(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
-    """Over all days of the noise, since dependence may move."""
-    return np.corrcoef(special.ndtr(scenario.scores(noise)).reshape(len(noise), -1))
+def spearman_of(scores: np.ndarray) -> np.ndarray:
+    """Return Spearman's correlations of simulated scores, over all their days and paths."""
+    return np.corrcoef(special.ndtr(scores).reshape(len(scores), -1))
 
 
-def _simulated_kendall(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
-    scores = scenario.scores(noise[:, 0])
+def _kendall_of(scores: np.ndarray) -> np.ndarray:
     shuffled = scores[:, np.random.default_rng(0).permutation(scores.shape[1])]  # Sobol is ordered
     signs = np.hstack([np.sign(shuffled - np.roll(shuffled, k + 1, 1)) for k in range(_PARTNERS)])
     return signs @ signs.T / signs.shape[1]
 
 
-def _by_partials(scenario: Scenario, kind: str) -> np.ndarray:
-    """A Gaussian vine is linear, and turns partial correlations into ordinary ones."""
-    post, at = scenario.post, (scenario.chain, scenario.draw)
-    columns = post._columns(*at)
-    tau, codes, params = (post._arrays[name][at][columns] for name in ("tau", "family", "params"))
-    if kind == "kendall":
-        partials = np.sin(np.pi / 2 * tau)
-    else:
-        copulas = [(post._choices[c], p) for c, p in zip(codes, params, strict=True)]
-        partials = np.array([spearman_rho(c, p, 17) if c.size else 0.0 for c, p in copulas])
-    if post._rival:  # its edges are the pairs themselves
-        return distance.squareform(tau if kind == "kendall" else partials) + np.eye(
-            len(post.structure.names)
-        )
-    gaussian = replace(post._network(columns)[0], choices=(resolve("gaussian"),))
-    codes, identity = np.zeros(len(partials)), np.eye(len(gaussian.order))
-    root = gaussian.inverse_rosenblatt(
-        codes, np.clip(partials, -0.999999, 0.999999)[:, None], identity
+def _by_partials(post: Fitted, place: tuple[int, int], kind: str) -> np.ndarray:
+    """Take each edge's rank correlation for a partial correlation, and find the ordinary ones."""
+    columns = post.dependence.pair_columns(*place)
+    tau, families, params = (
+        post.dependence.arrays[name][place][list(columns.values())]
+        for name in ("tau", "family", "params")
     )
-    matrix = np.clip(root @ root.T, -1, 1)
-    np.fill_diagonal(matrix, 1)
-    return 2 / np.pi * np.arcsin(matrix) if kind == "kendall" else matrix
+    edges = len(post.structure.names), list(columns)
+    if kind == "kendall":
+        return 2 / np.pi * np.arcsin(implied_correlations(*edges, np.sin(np.pi / 2 * tau)))
+    copulas = zip([post.dependence.choices[family] for family in families], params, strict=True)
+    rho = [spearman_rho(choice, own, 17) if choice.size else 0.0 for choice, own in copulas]
+    return implied_correlations(*edges, np.array(rho))
 
 
 def tail_concentration(
@@ -152,12 +149,12 @@ def tail_concentration(
     )
     leaders = sorted({members[0] for members in sets})
 
-    def chances(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+    def chances(draw: Draw, noise: np.ndarray) -> np.ndarray:
         result = np.empty((len(levels), len(sets), 2))
         for k, depth in enumerate(-special.ndtri(levels)):
             for corner, (sign, ends) in enumerate([(-1, (-np.inf, -depth)), (1, (depth, np.inf))]):
                 beyond = {
-                    j: sign * scenario.given({j: ends}).scores(noise[:, 0]) >= depth
+                    j: sign * draw.copula.given({j: ends}).scores(noise[:, 0]) >= depth
                     for j in leaders
                 }
                 result[k, :, corner] = [beyond[s[0]][list(s)].all(axis=0).mean() for s in sets]

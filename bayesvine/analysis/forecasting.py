@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.analysis.scenarios import DRAWS, Thinned
+from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.data import DataError
 from bayesvine.data.messages import warn
 from bayesvine.data.series import as_series, in_time_order
-from bayesvine.inference.fitted import Fitted
-from bayesvine.inference.serial.posterior import SerialFit, checked_serial_fit
+from bayesvine.results.draw import Draw
+from bayesvine.results.fitted import Fitted, checked_serial_fit
 from bayesvine.vines.arguments import Seed, count
 
 
@@ -44,16 +44,12 @@ def forecast(
         Of shape (n,), or (n, horizon).
     """
     fit = checked_serial_fit(post)
-    thinned, latest, rng = (
-        Thinned.of(fit, draws),
-        latest_of(fit, history),
-        np.random.default_rng(seed),
-    )
+    thinned = Thinned.of(fit, draws)
+    latest = latest_of(fit, history)
+    rng = np.random.default_rng(seed)
     days = 1 if horizon is None else count(horizon, "horizon")
     parts = [
-        values_ahead(
-            fit, thinned[k].chain, thinned[k].draw, latest, rng.standard_normal((days, size))
-        )
+        values_ahead(thinned[k].update(latest), rng.standard_normal((days, size)))
         for k, size in enumerate(thinned.shares(n, rng))
         if size
     ]
@@ -61,22 +57,22 @@ def forecast(
     return paths[:, 0] if horizon is None else paths
 
 
-def latest_of(fit: SerialFit, history: Any) -> np.ndarray:
-    """The values that the next one depends on."""
+def latest_of(fit: Fitted, history: Any) -> np.ndarray:
+    """Return the values that the next one depends on, as rows of one column."""
     if history is None:
-        return fit._series[-fit._lags :]
-    latest = in_time_order(as_series(history, gaps=True)).to_numpy(copy=True)[-fit._lags :]
-    if np.isfinite(latest).sum() < fit._lags:
+        return fit.series[-fit.lags :, None]
+    latest = in_time_order(as_series(history, gaps=True)).to_numpy(copy=True)[-fit.lags :]
+    if np.isfinite(latest).sum() < fit.lags:
         raise DataError(
-            f"history must end with {fit._lags} values, one for each lag, and none of them "
+            f"history must end with {fit.lags} values, one for each lag, and none of them "
             f"missing; it ends with {latest.tolist()}"
         )
     check_scale(fit, latest, "history")
-    return latest
+    return latest[:, None]
 
 
-def check_scale(fit: SerialFit, values: np.ndarray, what: str) -> None:
-    low, high, middle = fit._series.min(), fit._series.max(), np.median(values)
+def check_scale(fit: Fitted, values: np.ndarray, what: str) -> None:
+    low, high, middle = fit.series.min(), fit.series.max(), np.median(values)
     if abs(middle - (low + high) / 2) > high - low:
         warn(
             f"{what} is near {middle:.3g}, far from the fitted series, which runs from {low:.3g} "
@@ -84,9 +80,6 @@ def check_scale(fit: SerialFit, values: np.ndarray, what: str) -> None:
         )
 
 
-def values_ahead(
-    fit: SerialFit, chain: int, draw: int, latest: np.ndarray, noise: np.ndarray
-) -> np.ndarray:
-    """Under one draw, from standard normal noise of shape (days, paths)."""
-    law = fit._law(chain, draw)
-    return law.values(fit._transition(chain, draw).paths(law.score(latest)[0], noise))
+def values_ahead(draw: Draw, noise: np.ndarray) -> np.ndarray:
+    """Return a series' coming values, from standard normal noise of shape (days, paths)."""
+    return draw.margins.values(draw.scores(noise[None]))[0]

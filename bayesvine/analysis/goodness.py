@@ -9,14 +9,13 @@ from scipy import special, stats
 
 from bayesvine.analysis.predictive_checks import PredictiveChecks, predictive_checks
 from bayesvine.classical.solutions import Solution
-from bayesvine.inference.estimates import Estimate
-from bayesvine.inference.fitted import checked_table_fit
-from bayesvine.inference.jobs import replicated
-from bayesvine.inference.posterior import Posterior
-from bayesvine.inference.sampling import recordable
+from bayesvine.execution.jobs import replicated
 from bayesvine.numerics.dominance import counts_below, unit_ranks
 from bayesvine.numerics.sobol import sobol_scores
-from bayesvine.vines.arguments import Seed, count
+from bayesvine.results.estimate import Estimate
+from bayesvine.results.fitted import checked_table_fit
+from bayesvine.results.posterior import Posterior
+from bayesvine.vines.arguments import Seed, count, recordable
 
 _TESTS = ("S_n", "T_n", "rosenblatt_ad", "rosenblatt_ks")
 _MOST_ROWS, _LEAST_POINTS = 10_000, 512
@@ -67,17 +66,17 @@ def goodness_of_fit(
     progressbar : bool
     """
     replications = count(replications, "replications", 9)
-    rows = checked_table_fit(post)._groups["observed_data"].sizes["row"]
+    rows = checked_table_fit(post).data.shape[0]
     if rows > _MOST_ROWS:
         raise ValueError(
             f"the checks compare every two rows, so they take up to {_MOST_ROWS:,}, not {rows:,}"
         )
     if isinstance(post, Posterior):
         return predictive_checks(post, replications, q, seed, progressbar)
-    if np.ptp(post._solution.weights):
+    if np.ptp(post.row_weights):
         raise ValueError("the tests are for rows of equal weight; estimate without `weights`")
     entropy = recordable(seed)
-    observed = _statistics(post._solution, np.random.default_rng(entropy))
+    observed = _statistics(post.solution, np.random.default_rng(entropy))
     others = pd.DataFrame(
         replicated(_replicate, post, replications, entropy, cores, progressbar, client),
         columns=_TESTS,
@@ -89,7 +88,7 @@ def goodness_of_fit(
 
 
 def _replicate(estimate: Estimate, rng: np.random.Generator) -> list[float]:
-    return _statistics(estimate._replicate(rng), rng)
+    return _statistics(estimate.simulated_again(rng), rng)
 
 
 def _statistics(solution: Solution, rng: np.random.Generator) -> list[float]:

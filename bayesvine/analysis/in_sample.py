@@ -2,64 +2,43 @@
 
 import numpy as np
 
-from bayesvine.analysis.scenarios import Thinned, simulation_rng
-from bayesvine.inference.dynamic.posterior import DynamicPosterior
-from bayesvine.inference.fitted import Fitted, checked_table_fit
-from bayesvine.inference.serial.posterior import SerialPosterior
+from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.arguments import Seed
-from bayesvine.vines.dependence import Wired
-from bayesvine.vines.edges import Edge
-from bayesvine.vines.serial import windows
-from bayesvine.vines.transitions import Stationary
 
 
 def typical_margins(post: Fitted) -> list[dict[str, float]]:
-    """Each margin's parameters at their posterior medians."""
-    medians = {name: np.median(post._arrays[name], axis=(0, 1)) for name in post._margin_names}
-    columns = range(len(post._margins))
+    """Return each margin's parameters at their posterior medians."""
+    medians = {name: np.median(own, axis=(0, 1)) for name, own in post.margin_draws.items()}
+    columns = range(len(post.variables))
     return [{name: float(values[j]) for name, values in medians.items()} for j in columns]
 
 
+def _column_scores(post: Fitted) -> np.ndarray:
+    pairs = zip(post.margins, typical_margins(post), strict=True)
+    return np.stack([margin.observed(params)[0] for margin, params in pairs])
+
+
 def observed_scores(post: Fitted) -> np.ndarray:
-    """The data's normal scores under the typical margins, as (variables, rows)."""
-    pairs = zip(post._margins, typical_margins(post), strict=True)
-    scores = np.stack([margin.observed(params)[0] for margin, params in pairs])
-    return windows(scores[0], post._lags) if len(scores) == 1 else scores
+    """Return the normal scores of the copula's variables, by row, under the typical margins."""
+    return post.dependence.structure_scores(_column_scores(post))
 
 
-def _typical_vine(post: Fitted) -> Wired:
-    """The likeliest families at their median parameters."""
-    columns = post._main_columns
-    family, params = (
-        np.concatenate(post._arrays[name])[:, columns] for name in ("family", "params")
-    )
-    codes = np.array([np.bincount(visits[visits >= 0]).argmax() for visits in family.T])
-    medians = [np.median(params[family[:, e] == code, e], axis=0) for e, code in enumerate(codes)]
-    return Wired(post._network(columns)[0], codes, np.array(medians))
-
-
-def edge_scores(post: Fitted, edge: Edge) -> np.ndarray:
-    """An edge's two arguments, under the typical vine; or, if that moves, under one draw's path."""
-    column, scores = post._edges.index(edge), observed_scores(post)
-    if post._rival:
-        return scores[list(post._pairs[column][:2])]
-    if isinstance(post, DynamicPosterior):
-        return post._in_sample(0, 0, scores.shape[1]).arguments(scores)[column]
-    return _typical_vine(post).arguments(scores)[post._main_columns == column][0]
+def edge_scores(post: Fitted, edge: str) -> np.ndarray:
+    """Return the two columns of scores that an edge reads."""
+    return post.dependence.edge_scores(edge, observed_scores(post))
 
 
 def replicated_scores(
     post: Fitted, draws: int, rows: int, columns: list[int], seed: Seed = None
 ) -> np.ndarray:
-    """So many samples of scores from the posterior predictive, as (draws, columns, rows)."""
-    thinned, shape = Thinned.of(checked_table_fit(post), draws), (len(post.structure.names), rows)
+    """Return so many samples of scores from the posterior predictive, as (draws, columns, rows)."""
+    thinned = Thinned.of(checked_table_fit(post), draws)
     streams = simulation_rng(post, seed).spawn(draws)
 
     def sample(k: int) -> np.ndarray:
-        scenario, noise = thinned[k * len(thinned) // draws], streams[k].standard_normal(shape)
-        outlying = streams[k].random(rows) < post._outlier_share(scenario.chain, scenario.draw)
-        return np.where(outlying, noise, scenario.replicate(noise))[columns]
+        return thinned[k * len(thinned) // draws].replicate(rows, streams[k])[columns]
 
     return np.array(in_parallel(sample, range(draws)))
 
@@ -67,11 +46,10 @@ def replicated_scores(
 def residuals(post: Fitted) -> list[tuple[np.ndarray, np.ndarray | None]]:
     """By margin: what should be independent from row to row, and scores that should be normal.
 
-    For a series, both are what its vine leaves unexplained, under the median parameters.
+    Where the copula models a column's own past, both are what it leaves unexplained.
     """
-    if isinstance(post, SerialPosterior):
-        series = post._margins[0].observed(typical_margins(post)[0])[0]
-        innovations = Stationary(_typical_vine(post)).innovations(series)
-        return [(innovations, innovations)]
-    pairs = zip(post._margins, typical_margins(post), strict=True)
+    innovations = post.dependence.innovations(_column_scores(post))
+    if innovations is not None:
+        return [(own, own) for own in innovations]
+    pairs = zip(post.margins, typical_margins(post), strict=True)
     return [margin.residuals(params) for margin, params in pairs]

@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bayesvine.analysis.scenarios import Scenario, Thinned
+from bayesvine.analysis.thinning import Thinned
 from bayesvine.numerics.sobol import sobol_scores
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.draw import Draw
 from bayesvine.vines.arguments import count
 
 _REFERENCE_SETS = 32
@@ -51,7 +52,7 @@ def sobol_noise(d: int, days: int, points: int, rng: np.random.Generator) -> np.
 
 def enough_points(
     thinned: Thinned,
-    statistic: Callable[[Scenario, Noise], np.ndarray],
+    statistic: Callable[[Draw, Noise], np.ndarray],
     noise: Callable[[int, np.random.Generator], Noise],
     points: int,
     rng: np.random.Generator,
@@ -63,13 +64,13 @@ def enough_points(
         error = (pilot[:, 0] - pilot[:, 1]).var(axis=0) / 2
         signal = np.maximum(pilot.mean(axis=1).var(axis=0) - error / 2, 0)
         doublings = np.nan_to_num(np.ceil(np.log2(error / signal / _TOLERABLE**2)))
-    affordable = np.log2(_MOST_WORK / (points * len(thinned.post._main_edges)))
+    affordable = np.log2(_MOST_WORK / (points * len(thinned.post.dependence.shown_edges)))
     return points * 2 ** int(max(min(doublings.max(), affordable, _MOST_DOUBLINGS), 0))
 
 
 def per_draw(
     thinned: Thinned,
-    statistic: Callable[[Scenario, Noise], np.ndarray],
+    statistic: Callable[[Draw, Noise], np.ndarray],
     noise: Callable[[np.random.Generator], Noise],
     rng: np.random.Generator,
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
@@ -84,8 +85,8 @@ def per_draw(
     repeats = -(-_REFERENCE_SETS // len(probes))
 
     def probe(job: tuple[int, np.random.Generator]) -> list[np.ndarray]:
-        scenario, fresh = thinned[job[0]], [noise(job[1]) for _ in range(repeats)]
-        return [statistic(scenario, points) for points in (shared, second, *fresh)]
+        draw, fresh = thinned[job[0]], [noise(job[1]) for _ in range(repeats)]
+        return [statistic(draw, points) for points in (shared, second, *fresh)]
 
     probed = np.array(in_parallel(probe, zip(probes, rng.spawn(len(probes)), strict=True)))
     ours, theirs = probed[:, 0], probed[:, 1]

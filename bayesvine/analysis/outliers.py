@@ -3,24 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from bayesvine.analysis.scenarios import DRAWS, Thinned
-from bayesvine.inference.contamination import chance_of_outlier
-from bayesvine.inference.estimates import Estimate
-from bayesvine.inference.pointwise import log_densities
-from bayesvine.inference.posterior import Posterior
+from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.results.estimate import Estimate
+from bayesvine.results.posterior import Posterior
 
 
 def outlier_probabilities(post: Posterior, *, draws: int = DRAWS) -> pd.Series:
-    """Each row's probability of not coming from the vine, for a fit with `outliers=True`."""
+    """Each row's probability of not coming from the copula.
+
+    Parameters
+    ----------
+    post : Posterior
+        From a fit with `outliers=True`.
+    draws : int
+        How many posterior draws to average over.
+
+    Returns
+    -------
+    Series
+        By the data's row labels.
+    """
     thinned = Thinned.of(post, draws)
-    if "outlier_share" not in post._arrays:
+    if "outlier_share" not in post.draws:
         raise ValueError("this fit has no outlying component; fit with outliers=True")
-    places = [(thinned[k].chain, thinned[k].draw) for k in range(len(thinned))]
-    chances = [
-        chance_of_outlier(log_densities(post, *at)[0], post._outlier_share(*at)) for at in places
-    ]
-    rows = post._groups["observed_data"].get_index("row")
-    return pd.Series(np.mean(chances, axis=0), rows, name="outlier_probability")
+    chances = [post.pointwise(*thinned.place(k)).outlier_chance for k in range(len(thinned))]
+    return pd.Series(np.mean(chances, axis=0), post.data.index, name="outlier_probability")
 
 
 def robustness(classical: Estimate, robust: Estimate) -> pd.DataFrame:
@@ -32,17 +39,18 @@ def robustness(classical: Estimate, robust: Estimate) -> pd.DataFrame:
     """
     if not (isinstance(classical, Estimate) and isinstance(robust, Estimate)):
         raise TypeError("robustness takes two results of `estimate`")
-    if classical._solution.rule.robust or not robust._solution.rule.robust:
+    if classical.rule.robust or not robust.rule.robust:
         raise ValueError("give a classical estimate first, and then one by 'wmle' or 'wmde'")
-    if not classical._groups["observed_data"].equals(robust._groups["observed_data"]):
+    if not classical.groups["observed_data"].equals(robust.groups["observed_data"]):
         raise ValueError("the estimates are not of the same data")
-    if set(classical._edges) != set(robust._edges):
+    if set(classical.dependence.edges) != set(robust.dependence.edges):
         raise ValueError("the estimates have different edges; give both the same `structure`")
     sides = {}
     for name, fit in [("classical", classical), ("robust", robust)]:
-        own = fit._draws[["tau", "lambda_lower", "lambda_upper"]].isel(chain=0, draw=0, drop=True)
+        own = fit.draws[["tau", "lambda_lower", "lambda_upper"]].isel(chain=0, draw=0, drop=True)
         sides[name] = own.to_dataframe()
-        sides[name].insert(0, "family", np.array(fit._labels)[fit._arrays["family"][0, 0]])
+        families = np.array(fit.dependence.families)[fit.draws["family"].values[0, 0]]
+        sides[name].insert(0, "family", families)
     table, out = pd.concat(sides, axis=1), robust.rejected
     table["rejected", "count"] = out.sum()
     table["rejected", "rows"] = pd.Series({edge: list(out.index[out[edge]]) for edge in out})

@@ -10,10 +10,10 @@ from scipy import stats
 
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.data.messages import counted
-from bayesvine.inference.posterior import Posterior
-from bayesvine.inference.progress import progress
+from bayesvine.execution.progress import progress
 from bayesvine.numerics.dominance import counts_below, sample_concentration, unit_ranks
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.posterior import Posterior
 from bayesvine.vines.arguments import Seed, tail_probabilities
 from bayesvine.vines.edges import joined
 

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.in_sample import residuals, typical_margins
-from bayesvine.inference.convergence import Diagnosis, assess, mixing
-from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.nonparametric import MODE_NAMES
+from bayesvine.results.convergence import Diagnosis, assess, mixing
+from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends
 
 
@@ -36,7 +36,7 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
         For draws, a row a quantity; `failed` counts draws that are NaN, if there are any.
     """
     if isinstance(draws, Fitted):
-        return _noted(_edge_table(draws, prob), draws._attrs())
+        return _noted(_edge_table(draws, prob), draws.attrs())
     if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
         raise TypeError(
             "summary takes a Posterior, or a DataArray with the dimensions chain and draw, "
@@ -60,11 +60,12 @@ def family_probabilities(post: Fitted) -> pd.DataFrame:
 
     With a learnt structure, it is given that the edge is there.
     """
-    codes, labels = checked_fit(post)._arrays["family"], post._labels
+    codes = checked_fit(post).draws["family"].values
+    labels = post.dependence.families
     shares = np.stack([(codes == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1)
     shares /= (codes >= 0).mean(axis=(0, 1))[:, None]
-    table = pd.DataFrame(shares, post._draws.get_index("edge"), pd.Index(labels, name="family"))
-    return _noted(table, post._attrs())
+    table = pd.DataFrame(shares, post.draws.get_index("edge"), pd.Index(labels, name="family"))
+    return _noted(table, post.attrs())
 
 
 def edge_probabilities(post: Fitted) -> pd.DataFrame:
@@ -74,14 +75,11 @@ def edge_probabilities(post: Fitted) -> pd.DataFrame:
     """
     names = pd.Index(checked_fit(post).structure.names)
     matrix = np.zeros((len(names), len(names)))
-    for (first, second, given), share in zip(post._pairs, _presence(post), strict=True):
+    presence = (post.draws["family"].values >= 0).mean(axis=(0, 1))
+    for (first, second, given), share in zip(post.dependence.pairs, presence, strict=True):
         if not given:
             matrix[first, second] = matrix[second, first] = share
     return pd.DataFrame(matrix, names.rename("variable"), names.rename("other"))
-
-
-def _presence(post: Fitted) -> np.ndarray:
-    return (post._arrays["family"] >= 0).mean(axis=(0, 1))
 
 
 def margin_summary(post: Fitted) -> pd.DataFrame:
@@ -92,13 +90,13 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     the uniformity of the transform. A small one means that the margin misses something. For the
     parameters' intervals, use `summary(post.idata.posterior["beta"])`.
     """
-    rows, names = {}, checked_fit(post)._variables
+    rows, names = {}, checked_fit(post).variables
     for name, model, params, left in zip(
-        names, post._margins, typical_margins(post), residuals(post), strict=True
+        names, post.margins, typical_margins(post), residuals(post), strict=True
     ):
-        approximated = post._origin == "sequential" and model.treatment == "joint"
+        approximated = post.origin == "sequential" and model.treatment == "joint"
         rows[name] = {
-            "margin": str(getattr(model, "margin", model.spec)),
+            "margin": model.description,
             "treatment": model.treatment + " (normal approximation)" * approximated,
             **residual_checks(*left),
             **{key: value for key, value in params.items() if key not in MODE_NAMES},
@@ -113,27 +111,25 @@ def diagnose(post: Fitted) -> Diagnosis:
     parameter of margins and dynamics, under 0.1% of divergences, and chains that agree on each
     edge's family.
     """
-    return assess(checked_fit(post)._groups, post.approximations)
+    return assess(checked_fit(post).groups, post.approximations)
 
 
 def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
     families = family_probabilities(post)
     table = pd.DataFrame(
         {
-            "tree": [edge.tree for edge in post._edges],
+            "tree": [edge.tree for edge in post.dependence.edges],
             "family": families.idxmax(axis=1),
             "family_prob": families.max(axis=1),
         }
     )
-    if post._learnt:
-        table.insert(1, "edge_prob", _presence(post))
-    if "moving_edge" in post._draws.dims:
-        table.insert(1, "moving", table.index.isin(post._draws["moving_edge"].values))
+    for name, column in post.dependence.edge_facts.items():
+        table.insert(1, name, column)
     for name in ("tau", "lambda_lower", "lambda_upper"):
-        moments = _moments(post._draws[name], prob)
+        moments = _moments(post.draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")
         table = table.join(kept.add_prefix(f"{name}_"))
-    return table.join(_mixing(post._draws["tau"].assign_attrs(method=post._origin)))
+    return table.join(_mixing(post.draws["tau"].assign_attrs(method=post.origin)))
 
 
 def _flattened(draws: xr.DataArray) -> np.ndarray:

@@ -9,20 +9,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvine.classical.laplace import EdgePrior
+from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import is_inside
-from bayesvine.vines.dependence import Dependence, Wired
+from bayesvine.vines.at_parameters import CopulaAtParameters, VineAtParameters
+from bayesvine.vines.edges import joined
 from bayesvine.vines.network import ONE_EDGE, Network
-from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
-from bayesvine.vines.vine import Vine
 
 
 class Parametrised(ABC):
@@ -45,11 +46,7 @@ class Parametrised(ABC):
         """The free ones on their natural scales, by `edge` and `parameter`, in the order of x."""
 
     @abstractmethod
-    def dependence(self, x: np.ndarray) -> Dependence: ...
-
-    @abstractmethod
-    def copula(self, x: np.ndarray) -> Any:
-        """As users see it."""
+    def dependence(self, x: np.ndarray) -> CopulaAtParameters: ...
 
     @abstractmethod
     def loglik(
@@ -109,15 +106,8 @@ class FixedFamilies(Parametrised):
         ]
         return labelled(self.edge_params(x)[self.used], keys)
 
-    def dependence(self, x: np.ndarray) -> Wired:
-        return Wired(self.network, self.codes, self.edge_params(x))
-
-    def copula(self, x: np.ndarray) -> Vine:
-        each = zip(self.edges, self.codes, self.edge_params(x), self.used, strict=True)
-        return Vine(
-            self.structure,
-            {e: PairCopula(self.choices[c].label, p[used]) for e, c, p, used in each},
-        )
+    def dependence(self, x: np.ndarray) -> VineAtParameters:
+        return VineAtParameters(self.network, self.codes, self.edge_params(x))
 
     def loglik(
         self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
@@ -149,4 +139,38 @@ class FixedFamilies(Parametrised):
 
             return slopes_of(rows, np.zeros(1))[0]
 
-        return np.array(list(map(slope, self.used.nonzero()[0], np.eye(len(x)))))
+        return np.array(list(map(slope, self.used.nonzero()[0].tolist(), np.eye(len(x)))))
+
+
+class RivalModel(Parametrised):
+    """A copula other than a vine, in which every pair of variables has the same family."""
+
+    def __init__(self, family: str, names: tuple[str, ...]) -> None:
+        self.names = names
+        self.choices = (resolve(family),)
+        self.structure = Structure._from_pairs(names, [])
+        self.codes = np.zeros(len(self.edges), np.int64)
+
+    @property
+    def edges(self) -> Sequence[str]:
+        return list(map(joined, combinations(self.names, 2)))
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """The arguments of a `Rival` that leaves nothing to the data."""
+        return {"family": self.choices[0].label}
+
+    @abstractmethod
+    def by_tau(self, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """Return the x that matches Kendall's taus. A t's nu is at its prior median."""
+
+    @abstractmethod
+    def from_edges(self, params: np.ndarray) -> CopulaAtParameters:
+        """Return the copula whose pairs have the parameters that `edge_params` gave."""
+
+    @abstractmethod
+    def for_users(self, params: np.ndarray) -> Any:
+        """Return the same copula as an object of the public interface."""
+
+    def dependence(self, x: np.ndarray) -> CopulaAtParameters:
+        return self.from_edges(self.edge_params(x))

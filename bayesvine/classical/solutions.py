@@ -12,8 +12,7 @@ from scipy import linalg, optimize
 
 from bayesvine.classical.edge_rules import EdgeRule
 from bayesvine.classical.links import Linker
-from bayesvine.classical.parametrised import FixedFamilies, Parametrised
-from bayesvine.classical.rivals.models import RivalModel
+from bayesvine.classical.parametrised import FixedFamilies, Parametrised, RivalModel
 from bayesvine.classical.selection import Selection
 from bayesvine.classical.sequential import fit_trees
 from bayesvine.margins.estimated import EstimatedMargin
@@ -55,7 +54,7 @@ class Solution:
         return found._climbed(np.ones(found.size, bool)) if task.rule.method == "mle" else found
 
     @classmethod
-    def of_rival(cls, task: Task, rival: RivalModel) -> Solution:
+    def _of_rival(cls, task: Task, rival: RivalModel) -> Solution:
         found = cls(rival, rival.by_tau(task.scores, task.weights), *task)
         free = np.arange(found.size) < len(found.x)
         if task.rule.method == "itau":
@@ -63,16 +62,20 @@ class Solution:
         found = found._climbed(free)
         return found._climbed(np.ones_like(free)) if task.rule.method == "mle" else found
 
+    @classmethod
+    def of_form(cls, task: Task, copula: Parametrised) -> Solution:
+        """Estimate the parameters of a copula whose structure and families are already chosen."""
+        if isinstance(copula, RivalModel):
+            return cls._of_rival(task, copula)
+        assert isinstance(copula, FixedFamilies)
+        vine = copula.structure.names, copula.choices, copula.prior
+        linker = Linker(task.scores, *vine, weights=task.weights, rule=task.rule)
+        return cls.of_vine(task, linker, copula.structure, copula.structure.truncation)
+
     def refitted(self, columns: np.ndarray, weights: np.ndarray) -> Solution:
         """The same model by the same method, on other data. Nothing is selected again."""
         margins = list(map(EstimatedMargin.refitted, self.margins, columns))
-        task, copula = Task(margins, weights, self.rule), self.copula
-        if isinstance(copula, RivalModel):
-            return self.of_rival(task, copula)
-        assert isinstance(copula, FixedFamilies)
-        vine = copula.structure.names, copula.choices, copula.prior
-        linker = Linker(task.scores, *vine, weights=weights, rule=self.rule)
-        return self.of_vine(task, linker, copula.structure, copula.structure.truncation)
+        return self.of_form(Task(margins, weights, self.rule), self.copula)
 
     @cached_property
     def scores(self) -> np.ndarray:

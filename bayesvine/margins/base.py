@@ -1,4 +1,6 @@
-"""What the rest of the package needs of a margin."""
+"""What the rest of the package needs of a margin: a block to fit, and a law to forecast with."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -11,26 +13,36 @@ from bayesvine.numerics.quadrature import normal_grid
 
 
 class Forecast(ABC):
-    """One margin under one posterior draw, standing at the end of the sample."""
+    """The law of one column's coming values, under known parameters.
+
+    The defaults are those of a law whose rows are independent. A filter overrides them.
+    """
 
     @abstractmethod
     def values(self, scores: np.ndarray) -> np.ndarray:
-        """The values on the coming days, from normal scores of shape (days, paths)."""
-
-    @abstractmethod
-    def moments(self, days: int) -> tuple[float, float]:
-        """The mean and the variance of the sum over the coming days."""
+        """Return the values on the coming days, from normal scores of shape (days, paths)."""
 
     @abstractmethod
     def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The normal scores of the values that follow the sample, and their log-density if any."""
+        """Return the normal scores of the next values, and their log-density if there is one."""
+
+    def after(self, values: np.ndarray) -> Forecast:
+        """Return the law of the values that come after these."""
+        return self
+
+    def moments(self, days: int) -> tuple[float, float]:
+        """Return the mean and the variance of the sum over the coming days."""
+        points, weights = normal_grid(4001, 8.0)
+        values = self.innovations(points)
+        mean = weights @ values
+        return days * mean, days * weights @ (values - mean) ** 2
 
     def innovations(self, scores: np.ndarray) -> np.ndarray:
-        """What `rolling` shifts and scales."""
+        """Return the values before `rolling` has shifted and scaled them."""
         return self.values(scores[None])[0]
 
     def rolling(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The location and scale on each day of `values`, given only the days before it."""
+        """Return the location and scale on each day of `values`, given only the days before it."""
         return np.zeros(len(values)), np.ones(len(values))
 
     def has_light_tails(self, days: int) -> bool:
@@ -52,11 +64,12 @@ class Forecast(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class MarginModel(ABC):
-    """A margin, bound to one column's values, with latent coordinates eta that are near N(0, 1).
+class MarginBlock(ABC):
+    """The margin of one column, as a part of a `JointModel`.
 
-    Except in a `Curved` margin, eta is standard normal before the copula is seen, and the scores
-    are linear in it.
+    Its unknowns are the coordinates `eta`, which are centred and scaled so that their posterior
+    is near a standard normal. By default that is exactly their law before the copula is seen,
+    and the normal scores are linear in them. A `NonlinearMargin` has a likelihood instead.
     """
 
     values: np.ndarray
@@ -64,7 +77,7 @@ class MarginModel(ABC):
     treatment: ClassVar[str]
     """How its uncertainty enters the posterior, in a few words."""
     approximation: ClassVar[str | None] = None
-    """What a result must say about that."""
+    """What a result must say about that treatment, if it is not exact."""
     needs_replicate: ClassVar[bool] = False
     """Whether `forecast` uses its second argument."""
 
@@ -78,9 +91,37 @@ class MarginModel(ABC):
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         """The scores at eta = 0, and their Jacobian, of shape (coordinates, rows)."""
 
+    @abstractmethod
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+        """Return the law of the values that follow the sample, under one draw's parameters.
+
+        `replicate` is this column of a sample of scores simulated from the draw's copula. Without
+        one, ranks have their expected scores.
+        """
+
     @property
     def size(self) -> int:
+        """The number of coordinates."""
         return len(self.linearisation[1])
+
+    @property
+    def description(self) -> str:
+        return str(self.spec)
+
+    @property
+    def has_filter(self) -> bool:
+        """Whether a value's law depends on the values before it."""
+        return False
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether the copula sees ranks, of the values or of a filter's residuals."""
+        return False
+
+    @property
+    def likelihood_scale(self) -> str:
+        """What this column's term in the likelihood is a density of. Like scales can compare."""
+        return f"the copula's, with {self.spec!r} margins"
 
     @property
     def influence(self) -> np.ndarray:
@@ -92,43 +133,52 @@ class MarginModel(ABC):
         """Of scores that must stay in order: `stretches @ eta` is how much each block widens."""
         return np.empty((0, self.size))
 
+    def held_fixed(self) -> MarginBlock:
+        """Return this margin without its uncertainty, as a two-stage fit takes it."""
+        if self.size:
+            raise ValueError(
+                f"the margin {self.description!r} has no point estimate to be held at; use `fit` "
+                "without two_stage"
+            )
+        return self
+
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        """What to record, by name, from draws of eta and of those errors. Draws are rows."""
+        """Return what to record, by name, from draws of eta and of the errors in `influence`."""
         return {}
 
-    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
-        """The sample's scores under one draw, and its log-density if the margin has one.
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict | None:
+        """Return draws of the parameters from their prior, or None if the margin has no law."""
+        return None
 
-        Without a density, nothing would charge for scores that bend to suit the copula. So ranks
-        have their expected scores here.
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the sample's scores under one draw, and its log-density if there is one.
+
+        Ranks have their expected scores here. They have no density, so nothing would penalise
+        latent scores that had moved to suit the copula.
         """
         return self.linearisation[0], None
 
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
-        """What should be independent from row to row, and scores that should be normal, if any."""
+        """Return what should be independent from row to row, and scores that should be normal."""
         return self.values, None
 
-    @abstractmethod
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
-        """`replicate` is this column of a sample of scores simulated from the draw's vine.
 
-        Without one, ranks have their expected scores.
-        """
-
-
-class Curved(MarginModel):
+class NonlinearMargin(MarginBlock):
     """A margin with a likelihood of its own, and scores that are not linear in eta."""
 
     @property
-    @abstractmethod
-    def tape_shape(self) -> tuple[int, int]: ...
+    def likelihood_scale(self) -> str:
+        return "the data's"
+
+    @property
+    def tape_shape(self) -> tuple[int, int]:
+        """The shape of the array in which `forward` leaves intermediate values for `backward`."""
+        return 0, 0
 
     @abstractmethod
     def forward(self, eta: np.ndarray, tape: np.ndarray) -> tuple[np.ndarray, float]:
-        """The scores, and the margin's own term in the log posterior. Fills the tape."""
+        """Return the scores, and the margin's log-likelihood plus its log prior."""
 
     @abstractmethod
-    def backward(
-        self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray, weight: float
-    ) -> np.ndarray:
-        """The gradient of `by_score @ scores` plus `weight` times that term."""
+    def backward(self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
+        """Return the gradient in eta of that sum plus `by_score @ scores`."""

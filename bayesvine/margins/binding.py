@@ -4,37 +4,15 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayesvine.data import as_table, prepare_table
 from bayesvine.data.messages import listed, quoted, warn
-from bayesvine.data.prepare import prepare_series
-from bayesvine.data.series import as_series, in_time_order
-from bayesvine.margins.base import MarginModel
+from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.checks import FAILED_CHECK, clustering
-from bayesvine.margins.nonparametric import Pseudo, Ranks, Uniform
-from bayesvine.margins.parametric import (
-    TREATMENTS,
-    FilteredRanks,
-    FirstStage,
-    Fixed,
-    FixedRanks,
-    Joint,
-    Parametric,
-)
+from bayesvine.margins.parametric import FilteredRanks, FirstStage, Joint, Parametric
+from bayesvine.margins.registry import BLOCKS, SHORTHANDS
 from bayesvine.margins.specification import Margin, checked_values
 
-_NONPARAMETRIC: dict[str, type[Ranks | Pseudo | Uniform]] = {
-    "ranks": Ranks,
-    "pseudo": Pseudo,
-    "uniform": Uniform,
-}
-_NAMED = {
-    "normal": Margin(),
-    "skewt": Margin(innovations="skewt"),
-    "garch": Margin("ar1", "gjr", "skewt"),
-}
 _AUTOMATIC = [
     Margin(*parts)
     for parts in product(
@@ -44,49 +22,11 @@ _AUTOMATIC = [
 _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
 
 
-def bind_table(
-    data: Any, margins: Any, priors: Mapping[str, Any], two_stage: bool
-) -> tuple[pd.DataFrame, list[MarginModel]]:
-    """The table's complete rows, checked, and its margins."""
-    table = as_table(data)
-    specs = _by_column(margins, list(table.columns))
-    table = prepare_table(table, uniform=[name for name in specs if specs[name] == "uniform"])
-    if any(s == "auto" or (isinstance(s, Margin) and s._process.dynamic) for s in specs.values()):
-        table = in_time_order(table)
-    models = {name: _bind(specs[name], table[name], priors, two_stage) for name in specs}
-    _check_prior_names(priors, models)
-    _warn_of_clustering(models)
-    return table, list(models.values())
-
-
-def bind_series(
-    data: Any, margins: Any, priors: Mapping[str, Any], two_stage: bool, lags: int
-) -> tuple[pd.DataFrame, list[MarginModel]]:
-    """The same for one series, whose dependence on its past is left to a vine."""
-    ((name, spec),) = _by_column(margins, [as_series(data, gaps=True).name]).items()
-    if spec == "auto" or (isinstance(spec, Margin) and spec._process.dynamic):
-        raise ValueError(
-            "a serial vine models the dependence in time itself, so its margin has no filter; "
-            "use 'skewt', 'normal' or 'ranks', or give it a filter's residuals"
-        )
-    series = prepare_series(data, lags, uniform=spec == "uniform")
-    models = {name: _bind(spec, series, priors, two_stage)}
-    _check_prior_names(priors, models)
-    return series.to_frame(), list(models.values())
-
-
-def rebind(spec: Any, values: np.ndarray) -> MarginModel:
-    """The margin of a finished fit, from its `spec`."""
-    if isinstance(spec, str):
-        return _NONPARAMETRIC[spec](values)
-    parts = dict(spec)
-    return TREATMENTS[parts.pop("treatment")](values, Margin(**parts))
-
-
-def _by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
+def margins_by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
+    """Return each column's `Margin`, or the name of its block, or "auto"."""
     given = margins if isinstance(margins, Mapping) else dict.fromkeys(names, margins)
     given = {str(name): spec for name, spec in given.items()}
-    known = [*_NONPARAMETRIC, *_NAMED, "auto"]
+    known = [*BLOCKS, *SHORTHANDS, "auto"]
     for name, spec in given.items():
         if name not in names:
             raise ValueError(f"margins names {name!r}, which is not among the columns {names}")
@@ -95,26 +35,41 @@ def _by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
                 f"unknown margins {spec!r}; choose from {', '.join(known)}, or a Margin"
             )
     return {
-        name: _NAMED.get(spec, spec)
+        name: SHORTHANDS.get(spec, spec)
         for name, spec in (dict.fromkeys(names, "ranks") | given).items()
     }
 
 
-def _bind(spec: Any, column: pd.Series, priors: Mapping[str, Any], two_stage: bool) -> MarginModel:
-    if spec in _NONPARAMETRIC:
-        kind = Pseudo if two_stage and spec == "ranks" else _NONPARAMETRIC[spec]
-        return kind(column.to_numpy(copy=True))
+def may_filter(specs: Mapping[str, Any]) -> bool:
+    """Whether any of these margins may depend on the order of the rows."""
+    return any(
+        s == "auto" or (isinstance(s, Margin) and s._process.dynamic) for s in specs.values()
+    )
+
+
+def bind(
+    table: pd.DataFrame, specs: Mapping[str, Any], priors: Mapping[str, Any], two_stage: bool
+) -> dict[str, MarginBlock]:
+    """Return the margin block of each column of a table that has been checked."""
+    blocks = {name: _block(specs[name], table[name], priors) for name in specs}
+    _check_prior_names(priors, blocks)
+    return {name: block.held_fixed() for name, block in blocks.items()} if two_stage else blocks
+
+
+def _block(spec: Any, column: pd.Series, priors: Mapping[str, Any]) -> MarginBlock:
+    if spec in BLOCKS:
+        return BLOCKS[spec](column.to_numpy(copy=True))
     margin = _best_by_bic(column) if spec == "auto" else spec
     laws = {name: law for name, law in priors.items() if not isinstance(law, Mapping)}
     own = priors.get(str(column.name))
     laws |= own if isinstance(own, Mapping) else {}
-    return _treatment(margin, two_stage)(checked_values(margin, column), margin, laws)
+    return _treatment(margin)(checked_values(margin, column), margin, laws)
 
 
-def _treatment(margin: Margin, two_stage: bool) -> type[Parametric]:
+def _treatment(margin: Margin) -> type[Parametric]:
     if margin.innovations == "ranks":
-        return FixedRanks if two_stage else FilteredRanks
-    return Fixed if two_stage else Joint if margin._process.joint else FirstStage
+        return FilteredRanks
+    return Joint if margin._process.joint else FirstStage
 
 
 def _best_by_bic(column: pd.Series) -> Margin:
@@ -129,7 +84,7 @@ def _best_by_bic(column: pd.Series) -> Margin:
     return best.margin
 
 
-def _check_prior_names(priors: Mapping[str, Any], models: Mapping[str, MarginModel]) -> None:
+def _check_prior_names(priors: Mapping[str, Any], models: Mapping[str, MarginBlock]) -> None:
     def check(names: Any, among: Any, whose: str) -> None:
         known = {name for m in among if isinstance(m, Parametric) for name in m.process.coordinates}
         if unknown := set(names) - known:
@@ -143,7 +98,8 @@ def _check_prior_names(priors: Mapping[str, Any], models: Mapping[str, MarginMod
         check(laws, [models[name]], f"the margin of {name!r} has")
 
 
-def _warn_of_clustering(models: Mapping[str, MarginModel]) -> None:
+def warn_of_clustering(models: Mapping[str, MarginBlock]) -> None:
+    """Warn of columns whose volatility clusters although their margin takes it as constant."""
     ignoring = {}
     for name, model in models.items():
         if not isinstance(model, Parametric):

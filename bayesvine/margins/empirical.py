@@ -9,7 +9,6 @@ from scipy import special
 from bayesvine.margins.base import Forecast
 from bayesvine.numerics.interpolation import interpolate
 from bayesvine.numerics.normal import MAX_SCORE
-from bayesvine.numerics.quadrature import normal_grid
 
 _STEPS = np.linspace(0, 1, 65)[1:] ** 2  # a tail's knots, between its start and MAX_SCORE
 
@@ -33,12 +32,6 @@ class Empirical(Forecast):
 
     def values(self, scores: np.ndarray) -> np.ndarray:
         return interpolate(scores, *self._knots)
-
-    def moments(self, days: int) -> tuple[float, float]:
-        points, weights = normal_grid(4001, 8.0)
-        x = self.values(points)
-        mean = weights @ x
-        return days * mean, days * weights @ (x - mean) ** 2
 
     def score(self, values: np.ndarray) -> tuple[np.ndarray, None]:
         z, x = self._knots

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesvine.margins.base import MarginModel
+from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.nonparametric import Pseudo, Uniform
 from bayesvine.margins.parametric import Parametric
 from bayesvine.numerics.differences import slopes_of
@@ -21,12 +21,12 @@ class EstimatedMargin:
     `ranked` says whether the scores come from ranks. Uniforms that are rank / (n + 1) do.
     """
 
-    model: MarginModel
+    model: MarginBlock
     x: np.ndarray
     ranked: bool
 
     @classmethod
-    def of(cls, model: MarginModel) -> EstimatedMargin:
+    def of(cls, model: MarginBlock) -> EstimatedMargin:
         if isinstance(model, Parametric):
             return cls(model, model.problem.estimate, model.margin.innovations == "ranks")
         ranks = unit_ranks(model.values)

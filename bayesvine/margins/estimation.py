@@ -61,7 +61,7 @@ class Problem:
         n = len(self.values)
         arguments = fused.kernel_of(self.process), self.tables, self.values, x
         tape = np.empty(fused.tape_shape(self.process, n))
-        return fused.forward(*arguments, tape), fused.backward(*arguments, tape, np.zeros(n), 1.0)
+        return fused.forward(*arguments, tape), fused.backward(*arguments, tape, np.zeros(n))
 
     def _climb(self, start: np.ndarray, prior_weight: float) -> np.ndarray:
         """The maximum of the likelihood times the prior to this power."""

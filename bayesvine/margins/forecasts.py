@@ -1,7 +1,7 @@
 """A filtered margin beyond the end of its sample."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,20 +21,32 @@ _PATHS = 4096  # for the moments that have no formula
 
 @dataclass(frozen=True, eq=False)
 class FilterForecast(Forecast):
-    """With `residual_law`, innovations follow that rather than the process's own law."""
+    """A filter that has run through `sample`, and then through any `later` values.
+
+    With `residual_law`, innovations follow that rather than the process's own law.
+    """
 
     process: Process
     params: Mapping[str, float]
     sample: np.ndarray
     residual_law: Empirical | None = None
+    later: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def _filter(self) -> recursions.Filter:
         return self.process.filter(self.params)
 
     def _ahead(self, days: int) -> np.ndarray:
-        sample = self.sample if self.process.dynamic else self.sample[:2]
-        return self.process.run(self.params, sample, len(sample), days).ahead
+        if not self.process.dynamic:
+            return self.process.run(self.params, self.sample[:2], 2, days).ahead
+        return self.process.run(self.params, self._seen, len(self.sample), days).ahead
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        return np.concatenate([self.sample, self.later])
+
+    def after(self, values: np.ndarray) -> Forecast:
+        return replace(self, later=np.concatenate([self.later, values]))
 
     def innovations(self, scores: np.ndarray) -> np.ndarray:
         if self.residual_law is not None:
@@ -86,8 +98,8 @@ class FilterForecast(Forecast):
         return not heavy and (days == 1 or not self.process.dynamic)
 
     def _continued(self, values: np.ndarray) -> Filtered:
-        n = len(self.sample)
-        whole = self.process.run(self.params, np.r_[self.sample, values], n)
+        n = len(self._seen)
+        whole = self.process.run(self.params, np.r_[self._seen, values], len(self.sample))
         return Filtered(whole.z[n:], whole.sd[n:], whole.ahead)
 
     def rolling(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -82,17 +82,14 @@ def backward(
     x: np.ndarray,
     tape: np.ndarray,
     by_score: np.ndarray,
-    weight: float,
 ) -> np.ndarray:
-    """The gradient in x of `by_score @ scores + weight * loglik`."""
+    """The gradient in x of `by_score @ scores + loglik`."""
     filter, shape, slopes = _unpack(kernel, tables, x)
     inputs, n = 2 + len(shape), len(values)
     adjoint = np.empty((inputs, n))
     for k in range(inputs):
         for t in range(n):
-            adjoint[k, t] = (
-                by_score[t] * tape[_SLOPES + k, t] + weight * tape[_SLOPES + inputs + k, t]
-            )
+            adjoint[k, t] = by_score[t] * tape[_SLOPES + k, t] + tape[_SLOPES + inputs + k, t]
     by_filter, gradient = reverse(filter, values, tape, adjoint), np.zeros(len(x))
     for i in range(len(slopes)):
         by_i = by_filter[i] if i < len(by_filter) else adjoint[2 + i - len(by_filter)].sum()

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayesvine.margins.base import Forecast, MarginModel
+from bayesvine.margins.base import Forecast, MarginBlock
 from bayesvine.margins.empirical import Empirical
 from bayesvine.margins.order_statistics import MODES, sorted_normal_modes, stretches
 from bayesvine.numerics.dominance import unit_ranks
@@ -28,8 +28,9 @@ class _StandardUniform(Forecast):
         return to_scores(values), None
 
 
-class Uniform(MarginModel):
-    spec, treatment = "uniform", "known"
+class Uniform(MarginBlock):
+    spec = "uniform"
+    treatment = "known"
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
@@ -41,9 +42,14 @@ class Uniform(MarginModel):
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
         return _StandardUniform()
 
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
+        return {}
 
-class Pseudo(MarginModel):
-    spec, treatment = "pseudo", "fixed"
+
+class Pseudo(MarginBlock):
+    spec = "pseudo"
+    treatment = "fixed"
+    is_ranked = True
     approximation = "Ranks are taken as known, which makes intervals too narrow."
 
     @cached_property
@@ -59,10 +65,12 @@ class Pseudo(MarginModel):
         return self._law
 
 
-class Ranks(MarginModel):
+class Ranks(MarginBlock):
     """The rank likelihood, with the unknown sorted scores cut down to their leading modes."""
 
-    spec, treatment = "ranks", "latent ranks"
+    spec = "ranks"
+    treatment = "latent ranks"
+    is_ranked = True
     approximation = f"The rank likelihood is approximated by {MODES} latent modes a variable."
     needs_replicate = True
 
@@ -72,6 +80,9 @@ class Ranks(MarginModel):
         by_rank = np.vstack(sorted_normal_modes(len(self.values)))
         by_value = np.add.reduceat(by_rank, np.cumsum(sizes) - sizes, axis=1) / sizes  # ties
         return by_value[0, group], np.ascontiguousarray(by_value[1:, group])
+
+    def held_fixed(self) -> Pseudo:
+        return Pseudo(self.values)
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(MODE_NAMES, eta.T, strict=True))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesvine.margins import fused
-from bayesvine.margins.base import Curved, Forecast, MarginModel
+from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
 from bayesvine.margins.estimation import Problem
 from bayesvine.margins.forecasts import FilterForecast
 from bayesvine.margins.nonparametric import Pseudo, Ranks
@@ -18,7 +18,7 @@ from bayesvine.numerics.differences import slopes_of
 
 
 @dataclass(frozen=True, eq=False)
-class Parametric(MarginModel):
+class Parametric(MarginBlock):
     """`laws` are priors that override the defaults. Only fitting needs them."""
 
     margin: Margin
@@ -27,6 +27,21 @@ class Parametric(MarginModel):
     @property
     def spec(self) -> dict[str, Any]:
         return asdict(self.margin) | {"treatment": self.treatment}
+
+    @property
+    def description(self) -> str:
+        return str(self.margin)
+
+    @property
+    def has_filter(self) -> bool:
+        return self.process.dynamic
+
+    @property
+    def likelihood_scale(self) -> str:
+        return "the data's"
+
+    def held_fixed(self) -> MarginBlock:
+        return (FixedRanks if self.is_ranked else Fixed)(self.values, self.margin, self.laws)
 
     @cached_property
     def process(self) -> Process:
@@ -60,6 +75,9 @@ class Parametric(MarginModel):
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         return self.problem.parameters(self._x(eta))
 
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict | None:
+        return self.problem.parameters(rng.standard_normal((draws, len(self.process.coordinates))))
+
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         filtered = self._filtered(params)
         return self._scores(params, filtered), self.process.log_density(params, filtered)
@@ -72,7 +90,7 @@ class Parametric(MarginModel):
         return FilterForecast(self.process, params, self.values)
 
 
-class Joint(Parametric, Curved):
+class Joint(Parametric, NonlinearMargin):
     treatment = "joint"
 
     @property
@@ -87,11 +105,9 @@ class Joint(Parametric, Curved):
         loglik = fused.forward(kernel, tables, values, x, tape)
         return tape[fused.SCORE, : len(values)], loglik - x @ x / 2
 
-    def backward(
-        self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray, weight: float
-    ) -> np.ndarray:
+    def backward(self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
         kernel, tables, values, x = self._arguments(eta)
-        by_x = fused.backward(kernel, tables, values, x, tape, by_score, weight) - weight * x
+        by_x = fused.backward(kernel, tables, values, x, tape, by_score) - x
         return by_x @ self.problem.root
 
 
@@ -121,6 +137,9 @@ class Fixed(Parametric):
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         return {name: np.full(len(eta), value) for name, value in self._estimate.items()}
 
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
+        return self.parameters(np.empty((draws, 0)), np.empty((draws, 0)))
+
 
 class FilteredRanks(Parametric):
     """The copula sees the ranks of the residuals.
@@ -135,10 +154,18 @@ class FilteredRanks(Parametric):
         "sandwich covariance, and residual ranks with latent modes."
     )
     needs_replicate = True
+    is_ranked = True
     ranked: ClassVar[type[Ranks | Pseudo]] = Ranks
 
+    @property
+    def likelihood_scale(self) -> str:
+        return f"the copula's, after the filter {self.margin} ({self.treatment})"
+
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> None:
+        return None
+
     @cached_property
-    def _of_residuals(self) -> MarginModel:
+    def _of_residuals(self) -> MarginBlock:
         return self.ranked(self.problem.at(self._centre)[1].z)
 
     @cached_property
@@ -170,7 +197,9 @@ class FilteredRanks(Parametric):
 
 class FixedRanks(FilteredRanks):
     treatment = "fixed, ranks"
-    approximation, needs_replicate, ranked = Fixed.approximation, False, Pseudo
+    approximation = Fixed.approximation
+    needs_replicate = False
+    ranked = Pseudo
 
     @cached_property
     def _centre(self) -> np.ndarray:

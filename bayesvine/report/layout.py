@@ -10,25 +10,35 @@ _MEASURES = {"tau": "tau_", "lower tail": "lambda_lower_", "upper tail": "lambda
 
 def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataFrame]]:
     """With more edges than `most_edges`, only the first tree's are listed."""
-    numbers, edges, scope = findings.tables, findings.shown, ""
+    numbers, edges = findings.tables, findings.shown
+    scope = ""
     if len(edges) > most_edges:
         edges, scope = edges[edges["tree"] == 1], " (first tree)"
-    margins, day = numbers["margins"], " on the day after the sample" * findings.post._dynamic
-    checks = margins[list(_CHECKS)].map(_p_value).rename(columns=_CHECKS)
+    day = " on the day after the sample" * bool(findings.post.dependence.moving_edges)
+    checks = numbers["margins"][list(_CHECKS)].map(_p_value).rename(columns=_CHECKS)
+    figures = _intervals if findings.has_intervals else _estimates
+    if findings.has_intervals:
+        likeliest = findings.families.loc[edges.index].apply(_likeliest, axis=1)
+        families = f"Family probabilities{scope}", likeliest.to_frame("likeliest")
+        what = "means and 95% credible intervals"
+    else:
+        families = f"Selected families{scope}", edges[["family"]]
+        what = "point estimates"
     laid_out = {
-        "families": (
-            f"Family probabilities{scope}",
-            findings.families.loc[edges.index].apply(_likeliest, axis=1).to_frame("likeliest"),
-        ),
+        "families": families,
         "dependence": (
-            f"Dependence{day}{scope}: means and 95% credible intervals",
-            pd.DataFrame({name: _intervals(edges, prefix) for name, prefix in _MEASURES.items()}),
+            f"Dependence{day}{scope}: {what}",
+            pd.DataFrame({name: figures(edges, prefix) for name, prefix in _MEASURES.items()}),
         ),
         "margins": (
             "Margins, with p-values of their checks (small is bad)",
-            margins[["margin", "treatment"]].join(checks),
+            numbers["margins"][["margin", "treatment"]].join(checks),
         ),
     }
+    if len(numbers.get("parameters", ())):
+        parameters = numbers["parameters"].map(lambda x: "-" if pd.isna(x) else f"{x:#.4g}")
+        names = pd.Index([f"{name} of {edge}" for edge, name in parameters.index], name="parameter")
+        laid_out["parameters"] = "Parameters", parameters.set_axis(names)
     if "edge_prob" in edges:
         first = findings.edges.query("tree == 1 and edge_prob >= 0.005")["edge_prob"]
         laid_out["structure"] = (
@@ -44,11 +54,11 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
         )
         laid_out["risk"] = (
             "Next-period loss of the equally weighted portfolio, in the data's units",
-            _intervals(risk, style="#.4g").to_frame("loss"),
+            figures(risk, style="#.4g").to_frame("loss"),
         )
         laid_out["weights"] = (
             "Minimum-variance weights, long only",
-            _intervals(numbers["weights"]).to_frame("weight"),
+            figures(numbers["weights"]).to_frame("weight"),
         )
     return laid_out
 
@@ -57,6 +67,10 @@ def _intervals(table: pd.DataFrame, prefix: str = "", style: str = "z.3f") -> pd
     """The mean with its 95% interval, as "0.512 [0.490, 0.533]"."""
     columns = table[[f"{prefix}{name}" for name in ("mean", "eti95_lb", "eti95_ub")]]
     return columns.apply(lambda row: "{:{s}} [{:{s}}, {:{s}}]".format(*row, s=style), axis=1)
+
+
+def _estimates(table: pd.DataFrame, prefix: str = "", style: str = "z.3f") -> pd.Series:
+    return table[f"{prefix}mean"].map(lambda value: format(value, style))
 
 
 def _likeliest(probabilities: pd.Series) -> str:

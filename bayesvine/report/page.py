@@ -17,24 +17,32 @@ import pandas as pd
 from matplotlib import pyplot as plt
 
 from bayesvine.data.messages import counted
-from bayesvine.inference.posterior import Posterior
 from bayesvine.report import layout
 from bayesvine.report.files import write_page
 from bayesvine.report.findings import Findings
 from bayesvine.report.plots import densities, edges, margins, pairs, paths, portfolios, risks, trees
 from bayesvine.report.sentences import sentences
+from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
 
 _MOST_EDGES = 120
 
 
-def write_report(post: Posterior, path: str | os.PathLike) -> Path:
+def write_report(post: Fitted, path: str | os.PathLike) -> Path:
     """Write a fit's findings, diagnosis, tables and plots as one self-contained HTML page.
 
-    An existing file is replaced. Returns the page's path.
+    Parameters
+    ----------
+    post : Posterior or Estimate
+        Of a table. An estimate's page has its parameters, and no intervals.
+    path : str or path
+        An existing file is replaced.
+
+    Returns
+    -------
+    Path
+        That of the page.
     """
-    if not isinstance(post, Posterior):
-        raise TypeError(f"expected the Posterior that fit returns, not {type(post).__name__}")
     path = Path(path).expanduser()
     write_page(render(Findings.of(post)), path)
     return path
@@ -51,16 +59,17 @@ def render(findings: Findings) -> str:
         "concentration": _picture(pairs.plot_tail_concentration, post, pair),
         "margins": _picture(margins.plot_margins, post),
     }
-    if not post._rival:
+    if post.structure.edges:
         plots["vine"] = _picture(trees.plot_vine, post)
+    if post.structure.edges and findings.has_intervals:
         plots["families"] = _picture(edges.plot_family_probabilities, post)
-    if post._learnt:
+    if "edge_probabilities" in findings.tables:
         plots["structure"] = _picture(trees.plot_edge_probabilities, post)
-    if post._dynamic:
+    if post.dependence.moving_edges:
         plots["path"] = _picture(paths.plot_dependence_path, post)
-    if "regime" in post._draws.dims:
+    if "regime" in post.draws.dims:
         plots["regimes"] = _picture(paths.plot_regime_probabilities, post)
-    if findings.weights is not None:
+    if findings.weights is not None and findings.has_intervals:
         plots["var"] = _picture(risks.plot_value_at_risk, findings.risk["value_at_risk"])
         plots["weights"] = _picture(portfolios.plot_weights, findings.weights)
     environment = jinja2.Environment(
@@ -68,24 +77,27 @@ def render(findings: Findings) -> str:
     )
     template = resources.files("bayesvine.report").joinpath("page.html").read_text("utf-8")
     return environment.from_string(template).render(
-        facts=post._facts()[:2],
+        facts=post.facts[:2],
         sentences=sentences(findings),
         diagnosis=findings.diagnosis,
+        has_intervals=findings.has_intervals,
         tables=tables,
         plots=plots,
         provenance=provenance(post),
     )
 
 
-def provenance(post: Posterior) -> dict[str, str]:
+def provenance(post: Fitted) -> dict[str, str]:
     """What it takes to get the same draws again."""
-    settings, data = post._settings, post._groups["observed_data"]["data"]
-    rows, (chains, draws) = data.get_index("row"), post._shape
+    settings, data = post.settings, post.groups["observed_data"]["data"]
+    rows, (chains, draws) = data.get_index("row"), post.shape
     span = (
         f", from {rows.min():%Y-%m-%d} to {rows.max():%Y-%m-%d}"
         if isinstance(rows, pd.DatetimeIndex)
         else ""
     )
+    sampling = f"{chains} x {draws:,} draws; warm-up {settings['tune']}"
+    sampling = "a point estimate" if post.origin == "estimate" else sampling
     return {
         "Source": settings.get("source", "a table in Python"),
         "Data": f"{counted(len(rows), 'row')} of {counted(data.shape[1], 'column')}{span}",
@@ -93,7 +105,7 @@ def provenance(post: Posterior) -> dict[str, str]:
         "SHA-256 of the values": hashlib.sha256(data.values.astype("<f8").tobytes()).hexdigest(),
         "Options": _text(settings.get("options", {})),
         "Priors": _text(settings["priors"]) if settings["priors"] else "the defaults",
-        "Sampling": f"{post.method}; {chains} x {draws:,} draws; warm-up {settings['tune']}",
+        "Sampling": f"{post.method}; {sampling}",
         "Seed": str(settings["seed"]),
         "Versions": ", ".join(f"{name} {number}" for name, number in settings["versions"].items()),
     }

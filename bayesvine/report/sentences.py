@@ -20,53 +20,60 @@ _CHECKS = {
 
 def sentences(findings: Findings) -> list[str]:
     return [
-        *findings.post._about_model(),
+        *findings.post.dependence.remarks,
         *_dependence(findings),
         *_risk(findings),
         *_doubts(findings),
     ]
 
 
-def _range(row: pd.Series, prefix: str = "", style: str = "z.2f") -> str:
+def _range(findings: Findings, row: pd.Series, prefix: str = "", style: str = "z.2f") -> str:
     mean, low, high = (format(row[prefix + key], style) for key in ("mean", "eti95_lb", "eti95_ub"))
-    return f"{mean} (95% interval {low} to {high})"
+    return f"{mean} (95% interval {low} to {high})" if findings.has_intervals else mean
 
 
 def _dependence(findings: Findings) -> Iterator[str]:
-    edges, strongest = findings.shown, findings.strongest
-    first, row = edges[edges["tree"] == 1], edges.loc[strongest]
+    edges = findings.shown
+    row = edges.loc[findings.strongest]
+    family = f"Its family is {row['family']}."
+    surely = "in the selected families"
+    if findings.has_intervals:
+        family = (
+            f"Its likeliest family is {row['family']}, with probability {row['family_prob']:.2f}."
+        )
+        surely = f"with probability over {_SURE}"
     yield (
-        f"The strongest link is between {listed(parse_label(strongest)[0])}, with a Kendall's "
-        f"tau of {_range(row, 'tau_')}. Its likeliest family is {row['family']}, with "
-        f"probability {row['family_prob']:.2f}."
+        f"The strongest link is between {listed(parse_label(findings.strongest)[0])}, with a "
+        f"Kendall's tau of {_range(findings, row, 'tau_')}. {family}"
     )
+    first = edges[edges["tree"] == 1]
     for tail, words in [("lambda_lower", "low"), ("lambda_upper", "high")]:
-        draws = np.concatenate(findings.post._draws[tail].sel(edge=first.index).values)
-        chance = (pd.DataFrame(draws, columns=first.index) > 0).sum() / np.isfinite(draws).sum(
-            axis=0
-        ).clip(1)
+        draws = np.concatenate(findings.post.draws[tail].sel(edge=first.index).values)
+        chance = (draws > 0).sum(axis=0) / np.isfinite(draws).sum(axis=0).clip(1)
         if (sure := first[chance > _SURE]).empty:
             yield f"No pair of the first tree clearly has its extreme {words} values together."
             continue
         top = sure[f"{tail}_mean"].idxmax()
         yield (
-            f"Extreme {words} values come together, with probability over {_SURE}, in {len(sure)} "
-            f"of the first tree's {counted(len(first), 'pair')}. Tail dependence is greatest for "
-            f"{listed(parse_label(top)[0])}: {_range(sure.loc[top], f'{tail}_')}."
+            f"Extreme {words} values come together, {surely}, in {len(sure)} of the first tree's "
+            f"{counted(len(first), 'pair')}. Tail dependence is greatest for "
+            f"{listed(parse_label(top)[0])}: {_range(findings, sure.loc[top], f'{tail}_')}."
         )
     later = findings.families.loc[edges.index[edges["tree"] > 1]]
     if len(later) and "independence" in later:
         dependent = (1 - later["independence"] > _SURE).sum()
         yield (
             f"Past the first tree, {dependent} of {counted(len(later), 'edge')} "
-            f"{'is' if dependent == 1 else 'are'} dependent with probability over {_SURE}."
+            f"{'is' if dependent == 1 else 'are'} dependent {surely}."
         )
 
 
 def _risk(findings: Findings) -> Iterator[str]:
     if findings.weights is None:
         return
-    var, shortfall = (_range(row, style="#.3g") for _, row in findings.tables["risk"].iterrows())
+    var, shortfall = (
+        _range(findings, row, style="#.3g") for _, row in findings.tables["risk"].iterrows()
+    )
     yield (
         f"If the columns are returns, the equally weighted portfolio's {LEVEL:.0%} value at "
         f"risk for the next period is {var}, in the data's units. Its expected shortfall is "
@@ -74,7 +81,7 @@ def _risk(findings: Findings) -> Iterator[str]:
     )
     weights = findings.tables["weights"]
     largest = weights["mean"].idxmax()
-    share = _range(weights.loc[largest])
+    share = _range(findings, weights.loc[largest])
     yield f"The long-only portfolio of least variance holds most in {largest}: {share}."
 
 

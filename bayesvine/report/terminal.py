@@ -15,7 +15,7 @@ _MOST_EDGES, _PREVIEW_ROWS, _PREVIEW_COLUMNS = 30, 3, 8
 
 
 def paragraphs(findings: Findings) -> Iterator[str]:
-    yield "\n".join(map(_printable, findings.post._facts()[:2] + findings.post._about_model()))
+    yield "\n".join(map(_printable, findings.post.facts[:2] + findings.post.dependence.remarks))
     yield repr(findings.diagnosis)
     for caption, table in layout.tables(findings, _MOST_EDGES).values():
         yield f"{caption}\n{_aligned(table)}"

@@ -17,17 +17,16 @@ from bayesvine.classical.selection import Selection
 from bayesvine.data import DataWarning, prepare_table
 from bayesvine.data.messages import warn
 from bayesvine.data.series import in_time_order
+from bayesvine.execution.jobs import run_jobs
+from bayesvine.execution.progress import progress
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
-from bayesvine.inference.convergence import ConvergenceWarning
-from bayesvine.inference.fitting import model_of
-from bayesvine.inference.jobs import run_jobs
-from bayesvine.inference.posterior import Posterior
-from bayesvine.inference.priors import Priors
-from bayesvine.inference.progress import progress
-from bayesvine.inference.sampling import check_sampling
-from bayesvine.inference.specification import Families, StructureLike
+from bayesvine.methods.vine_model import VineModel, check_sampling, plug_in
+from bayesvine.model.priors import Priors, describe_priors
+from bayesvine.model.specification import Families, StructureLike
 from bayesvine.numerics import cache as disk
+from bayesvine.results.convergence import ConvergenceWarning
+from bayesvine.results.posterior import Posterior
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.violations import christoffersen_test, kupiec_test, quantile_loss, traffic_light
@@ -208,13 +207,13 @@ def _forecast_window(
         for model in models:
             rng = np.random.default_rng([seed, start, MODELS.index(model)])
             if model == "bayesian_vine":
-                post: Posterior = model_of(rows[:window], **vine).fit(
+                post: Posterior = VineModel(rows[:window], **vine).fit(
                     method=method, seed=rng, progressbar=False
                 )
                 figures.append(forecasters.vine(post, future, weights, levels, rng))
                 approximations = post.approximations
             elif model == "plug_in_vine":
-                post = model_of(rows[:window], two_stage=True, **vine)._plug_in()
+                post = plug_in(VineModel(rows[:window], two_stage=True, **vine))
                 figures.append(forecasters.vine(post, future, weights, levels, rng))
             else:
                 forecaster = forecasters.dcc if model == "dcc_garch" else forecasters.historical
@@ -243,7 +242,7 @@ def _described(vine: Mapping[str, Any]) -> list[Any]:
         if isinstance(structure, Structure)
         else structure,
         cloudpickle.dumps(structure.weight) if isinstance(structure, Selection) else None,
-        priors._describe() if isinstance(priors, Priors) else priors,
+        describe_priors(priors) if isinstance(priors, Priors) else priors,
         [table_digest(tuple(group)) for group in groups],
     ]
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, signal, special, stats
 
-from bayesvine.analysis.scenarios import Thinned
-from bayesvine.inference.fitted import Fitted
-from bayesvine.margins.forecasts import FilterForecast
+from bayesvine.analysis.thinning import Thinned
+from bayesvine.margins.parametric import Fixed
 from bayesvine.margins.specification import Margin
+from bayesvine.results.fitted import Fitted
 from bayesvine.risk.tails import Portfolio, Tail, TailSampler
 
 _DRAWS, _PATHS = 256, 2**16  # paths over all draws
@@ -36,9 +36,9 @@ def vine(
     sampler = TailSampler.aimed(Portfolio(weights, False), thinned, 1, levels.min(), rng)
     innovations, masses, locations, scales = [], [], [], []
     for k in range(len(thinned)):
-        scenario = thinned[k]
+        draw = thinned[k]
         noise, mass = sampler.paths(max(_PATHS // len(thinned), 64), rng)
-        columns = list(zip(scenario.forecasts, scenario.scores(noise[:, 0]), future.T, strict=True))
+        columns = list(zip(draw.margins.columns, draw.scores(noise)[:, 0], future.T, strict=True))
         location, scale = np.stack(
             [f.rolling(np.ascontiguousarray(y)) for f, _, y in columns], axis=2
         )
@@ -68,7 +68,7 @@ def dcc(
     """Engle's Gaussian DCC(1, 1) on GARCH(1, 1) margins, by two-stage maximum likelihood."""
     fits = [_GARCH.fit(pd.Series(column)) for column in past.T]
     forecasts = (
-        FilterForecast(_GARCH._process, fit.params.to_dict(), column.copy())
+        Fixed(column.copy(), _GARCH).forecast(fit.params.to_dict(), None)
         for fit, column in zip(fits, past.T, strict=True)
     )
     mean, sd = np.stack(

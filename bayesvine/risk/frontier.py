@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, spatial
 
-from bayesvine.analysis.scenarios import DRAWS, Thinned, simulation_rng
-from bayesvine.inference.fitted import Fitted
+from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.moments import Moments
@@ -56,7 +56,7 @@ def efficient_frontier(
         plane, by `vertex` and `axis`, padded with NaN; `overlap` says whether the two meet.
     """
     interval_ends(prob)
-    thinned, names = Thinned.of(post, draws), post.structure.names
+    thinned, names = Thinned.of(checked_table_fit(post), draws), post.structure.names
     limits, points = Constraints.of(names, bounds, groups), count(points, "points", 2)
 
     def trace(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -70,7 +70,7 @@ def efficient_frontier(
         return trace(horizon * rows.mean(axis=0), horizon * np.cov(rows.T))
 
     result = Moments(thinned, inputs, horizon, False, _PATHS, seed).apply(trace)
-    data = post._groups["observed_data"]["data"].values
+    data = post.data.to_numpy()
     streams = simulation_rng(post, seed).spawn(count(replications, "replications"))
     resampled = np.array(in_parallel(lambda rng: classical(rng.choice(data, len(data))), streams))
 

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
-from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
-from bayesvine.inference.fitted import Fitted, checked_table_fit
+from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.draw import Draw
+from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.vines.arguments import Seed, count
-from bayesvine.vines.dependence import Wired
 
 _POINTS = 4096
 
@@ -111,9 +111,9 @@ def risk_contributions(
     names = post.structure.names
     sampler = TailSampler.aimed(portfolio, thinned, horizon, level, rng)
 
-    def contributions(scenario: Scenario, paths: Paths) -> np.ndarray:
+    def contributions(draw: Draw, paths: Paths) -> np.ndarray:
         moved, masses = paths
-        losses = -portfolio.weights[:, None] * scenario.totals(moved)
+        losses = -portfolio.weights[:, None] * draw.totals(moved)
         order = np.argsort(-losses.sum(axis=0))
         return losses[:, order] @ shortfall_shares(masses[order], levels)[0]
 
@@ -159,10 +159,10 @@ def _measure(
         if predictive:
             return measure(_pooled(sampler, thinned, partial(sampler.paths, size), rng), levels)
 
-        def statistic(scenario: Scenario, paths: Paths) -> np.ndarray:
-            return measure(sampler.tail(scenario, paths), levels)
+        def statistic(draw: Draw, paths: Paths) -> np.ndarray:
+            return measure(sampler.tail(draw, paths), levels)
 
-        if points is None and days == 1 and isinstance(thinned[0].copula, Wired):
+        if points is None and days == 1 and thinned[0].copula.simulates_quickly:
             size = enough_points(thinned, statistic, sampler.paths, size, rng)
         return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
 

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from bayesvine.analysis.dependence import simulated_spearman
+from bayesvine.analysis.dependence import spearman_of
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
-from bayesvine.analysis.scenarios import Scenario, Thinned, simulation_rng
+from bayesvine.analysis.thinning import Thinned, simulation_rng
+from bayesvine.results.draw import Draw
 from bayesvine.vines.arguments import Seed
 
 INPUTS = ("covariance", "rank_correlation")
@@ -30,14 +31,14 @@ class Moments:
         if self.inputs not in INPUTS:
             raise ValueError(f"inputs must be one of {INPUTS}, not {self.inputs!r}")
 
-    def _packed(self, scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+    def _packed(self, draw: Draw, noise: np.ndarray) -> np.ndarray:
         """Rows: the means, the sds, then the correlation matrix."""
-        each = (f.growth_moments if self.compound else f.moments for f in scenario.forecasts)
+        each = (f.growth_moments if self.compound else f.moments for f in draw.margins.columns)
         mean, variance = np.transpose([moments(self.horizon) for moments in each])
         if self.inputs == "rank_correlation":
-            correlation = simulated_spearman(scenario, noise)
+            correlation = spearman_of(draw.scores(noise))
         else:
-            totals = scenario.totals(noise)
+            totals = draw.totals(noise)
             correlation = np.corrcoef(np.expm1(totals) if self.compound else totals)
         return np.vstack([mean, np.sqrt(variance), correlation])
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
-from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
+from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.data.messages import warn
-from bayesvine.inference.fitted import Fitted
 from bayesvine.numerics.importance import shifted
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.draw import Draw
+from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.holdings import checked_levels
@@ -85,7 +86,7 @@ def portfolio_weights(
         raise ValueError(f"objective must be one of {tuple(_CAUSES)}, not {objective!r}")
     if (objective == "target_return") != (target is not None):
         raise ValueError("the objective 'target_return' and the argument `target` go together")
-    thinned, names = Thinned.of(post, draws), post.structure.names
+    thinned, names = Thinned.of(checked_table_fit(post), draws), post.structure.names
     limits = Constraints.of(names, bounds, groups)
     if objective == "min_cvar":
         options = horizon, compound, points or _CVAR_POINTS, simulation_rng(post, seed)
@@ -151,12 +152,12 @@ def _least_cvar(
         TailSampler.aimed(Portfolio(np.full(d, 1 / d), False), thinned, horizon, level, rng).shift
         / 2
     )
-    for j in np.flatnonzero(limits.low < 0) if compound else ():
-        thinned[0].forecasts[j].growth_moments(horizon)  # a short holding's loss needs them
+    for j in np.flatnonzero(limits.low < 0).tolist() if compound else ():
+        thinned[0].margins.columns[j].growth_moments(horizon)  # a short holding's loss needs them
 
-    def outcomes(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+    def outcomes(draw: Draw, noise: np.ndarray) -> np.ndarray:
         moved, masses = shifted(noise, shift)
-        totals = scenario.totals(moved)
+        totals = draw.totals(moved)
         return np.vstack([np.expm1(totals) if compound else totals, masses])
 
     def solve(scenarios: np.ndarray, pooled: int = 1) -> np.ndarray:

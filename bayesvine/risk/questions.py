@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.scenarios import DRAWS, Thinned
-from bayesvine.inference.fitted import Fitted
+from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.holdings import checked_weights
 from bayesvine.risk.moments import Moments, predictive_moments
@@ -46,7 +46,7 @@ class _Market:
     """Each draw's mean and covariance, for judging fixed portfolios."""
 
     def __init__(self, post: Fitted, horizon: int, draws: int, seed: Seed) -> None:
-        self.thinned, self.names = Thinned.of(post, draws), post.structure.names
+        self.thinned, self.names = Thinned.of(checked_table_fit(post), draws), post.structure.names
         self.means, self.covariances = Moments(self.thinned, horizon=horizon, seed=seed).by_draw()
 
     def judge(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,9 +9,10 @@ import xarray as xr
 from scipy import special, stats
 
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
-from bayesvine.analysis.scenarios import DRAWS, Scenario, Thinned, simulation_rng
 from bayesvine.analysis.summaries import summary
-from bayesvine.inference.fitted import Fitted
+from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.results.draw import Draw
+from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.vines.arguments import Seed
 
@@ -66,7 +67,7 @@ def stress(
     draws, points, seed
         As in `value_at_risk`.
     """
-    thinned = Thinned.of(post, draws)
+    thinned = Thinned.of(checked_table_fit(post), draws)
     names = post.structure.names
     level = checked_levels(level).item()
     if tail not in ("lower", "upper"):
@@ -75,15 +76,16 @@ def stress(
     d, sign = len(names), -1 if tail == "lower" else 1
     score = sign * special.ndtri(level)
 
-    def responses(scenario: Scenario, noise: np.ndarray) -> np.ndarray:
+    def responses(draw: Draw, noise: np.ndarray) -> np.ndarray:
         """Mean quantiles, and VaRs, by stressed variable and variable."""
         impact = np.empty((d, d))
         extreme = np.empty((d, d))
         weights = _smooth_quantile(noise.shape[-1], level)
         for j in range(d):
-            scores = sign * scenario.given({j: (score, score)}).scores(noise[:, 0])
+            scores = sign * draw.copula.given({j: (score, score)}).scores(noise[:, 0])
             impact[j], extreme[j] = special.ndtr(scores).mean(axis=1), np.sort(scores) @ weights
-        return np.stack([impact, sign * scenario.sums(sign * extreme.T[:, None]).T])
+        values = draw.margins.values(sign * extreme.T[:, None])[:, 0]
+        return np.stack([impact, sign * values.T])
 
     others = members[None] & ~np.eye(d, dtype=bool)[..., None]  # stressed, variable, sector
 

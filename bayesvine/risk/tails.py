@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesvine.analysis.monte_carlo import sobol_noise
-from bayesvine.analysis.scenarios import Scenario, Thinned
+from bayesvine.analysis.thinning import Thinned
 from bayesvine.numerics.importance import Band, shifted
+from bayesvine.results.draw import Draw
 from bayesvine.vines.arguments import count
 
 _PILOT_DRAWS, _PILOT_POINTS, _NEIGHBOURS = 4, 2048, 50
@@ -100,6 +101,6 @@ class TailSampler:
         d, days = self.shift.shape
         return shifted(sobol_noise(d, days, points, rng), self.shift, self.band)
 
-    def tail(self, scenario: Scenario, paths: Paths) -> Tail:
+    def tail(self, draw: Draw, paths: Paths) -> Tail:
         moved, masses = paths
-        return Tail.of(self.portfolio.losses(scenario.totals(moved)), masses)
+        return Tail.of(self.portfolio.losses(draw.totals(moved)), masses)

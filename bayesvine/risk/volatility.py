@@ -8,13 +8,12 @@ import xarray as xr
 from scipy import optimize, special
 
 from bayesvine.analysis.forecasting import latest_of, values_ahead
-from bayesvine.analysis.scenarios import DRAWS, Thinned, simulation_rng
+from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.data import DataError
 from bayesvine.data.messages import warn
 from bayesvine.data.series import as_series, clock_times
-from bayesvine.inference.fitted import Fitted
-from bayesvine.inference.serial.posterior import SerialFit, checked_serial_fit
 from bayesvine.numerics.quadrature import normal_grid
+from bayesvine.results.fitted import Fitted, checked_serial_fit
 from bayesvine.risk.holdings import checked_levels
 
 _LEAST_RETURNS = 20
@@ -93,33 +92,32 @@ def realized_value_at_risk(
 
 
 def _log_volatilities(
-    fit: SerialFit, thinned: Thinned, history: Any, scores: np.ndarray
+    fit: Fitted, thinned: Thinned, history: Any, scores: np.ndarray
 ) -> np.ndarray:
     """By draw, the next value's quantiles at these normal scores."""
-    median, sd = np.median(fit._series), fit._series.std()
+    median, sd = np.median(fit.series), fit.series.std()
     if not (_MEDIANS[0] < median < _MEDIANS[1] and _SDS[0] < sd < _SDS[1]):
         warn(
             f"the fitted series, with median {median:.3g} and sd {sd:.2g}, does not look like the "
             "log of a daily volatility; from a variance, fit numpy.log(variance) / 2"
         )
-    latest, places = latest_of(fit, history), (thinned[k] for k in range(len(thinned)))
-    return np.array(
-        [values_ahead(fit, at.chain, at.draw, latest, scores[None])[0] for at in places]
-    )
+    latest = latest_of(fit, history)
+    draws = (thinned[k].update(latest) for k in range(len(thinned)))
+    return np.array([values_ahead(draw, scores[None])[0] for draw in draws])
 
 
-def _log_ratios(fit: SerialFit, returns: Any, count: int) -> np.ndarray:
+def _log_ratios(fit: Fitted, returns: Any, count: int) -> np.ndarray:
     """Draws under a flat prior on the log; an estimate's one draw is the maximum likelihood."""
-    given, days = as_series(returns, gaps=True), fit._groups["observed_data"].get_index("row")
-    logs = pd.Series(fit._series[-len(days) :], days)
+    given, days = as_series(returns, gaps=True), fit.data.index
+    logs = pd.Series(fit.series[-len(days) :], days)
     given.index = clock_times(given.index)
     if days.dtype.kind == given.index.dtype.kind == "M":
         if days.normalize().is_unique:  # a close may carry its time of day
             given.index, logs.index = given.index.normalize(), days.normalize()
         given, logs = given.align(logs, join="inner")
-    elif len(given) != len(fit._series):
+    elif len(given) != len(fit.series):
         raise DataError(
-            f"returns must have dates as the fitted series has, or else its {len(fit._series):,} "
+            f"returns must have dates as the fitted series has, or else its {len(fit.series):,} "
             f"rows, not {len(given):,}"
         )
     squares = (given.to_numpy()[len(given) - len(logs) :] / np.exp(logs.to_numpy())) ** 2

@@ -63,3 +63,10 @@ def tail_probabilities(q: Any) -> np.ndarray:
     if not (len(values) and ((values > 0) & (values <= 0.5)).all()):
         raise ValueError(f"q is a tail probability between 0 and 0.5, such as 0.05, not {q!r}")
     return values
+
+
+def recordable(seed: Seed) -> int:
+    """Return a whole number to seed with and to record, even if no seed was given."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return count(seed, "seed", 0)

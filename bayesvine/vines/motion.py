@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesvine.numerics.jit import jit
-from bayesvine.vines.dependence import Wired
+from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.likelihood import evaluate
+from bayesvine.vines.mixture import mixed_with_independence
 from bayesvine.vines.network import floats, integers
 
 PARTICLES = 128
+
+_mixed = jit(mixed_with_independence)
 
 
 class Motion(ABC):
@@ -25,10 +28,33 @@ class Motion(ABC):
         """Each path's state one row later."""
 
     @abstractmethod
-    def log_predictive(
-        self, vine: Wired, state: np.ndarray, scores: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """The log-density of each row that follows `state`, given the rows before it."""
+    def stationary_state(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw one state, of shape (processes, 1), from the long-run law."""
+
+    def stationary_path(self, rows: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw the states of so many rows, from the long-run law onward."""
+        states = [self.stationary_state(rng)]
+        while len(states) < rows:
+            states.append(self.advanced(states[-1], rng))
+        return np.hstack(states)
+
+    @abstractmethod
+    def filter(
+        self,
+        vine: VineAtParameters,
+        outlier_share: float,
+        belief: np.ndarray,
+        scores: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's log-density given the rows before it, and the belief after them all.
+
+        A belief is the law of the latest row's state. A known state, as one column, is a belief.
+        """
+
+    @abstractmethod
+    def state_from(self, belief: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw one state from a belief."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,41 +75,58 @@ class Autoregression(Motion):
         news = self._step[:, None] * rng.standard_normal(states.shape)
         return self.persistence[:, None] * states + news
 
-    def log_predictive(
-        self, vine: Wired, state: np.ndarray, scores: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
+    def stationary_state(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(0, self.spread)[:, None]
+
+    def filter(
+        self,
+        vine: VineAtParameters,
+        outlier_share: float,
+        belief: np.ndarray,
+        scores: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The belief is a set of particles."""
         kernel = vine.network.table, vine.network.wiring, integers(vine.codes), floats(vine.params)
-        process = floats(self.persistence), self._step, floats(state)
-        return _particle_filter(kernel, *process, floats(scores), rng)
+        particles = belief * np.ones(PARTICLES)
+        process = floats(self.persistence), self._step, particles
+        rows = _particle_filter(kernel, float(outlier_share), *process, floats(scores), rng)
+        return rows, particles
+
+    def state_from(self, belief: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.choice(belief, 1, axis=1)
 
 
 @jit
 def _particle_filter(
     kernel: tuple,
+    outlier_share: float,
     persistence: np.ndarray,
     step: np.ndarray,
-    state: np.ndarray,
+    particles: np.ndarray,
     scores: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """A bootstrap filter with systematic resampling."""
+    """A bootstrap filter with systematic resampling. It moves the particles in place."""
     table, wiring, codes, params = kernel
     (d, n), ones = scores.shape, np.ones(PARTICLES)
-    particles, row, result = np.outer(state, ones), np.empty((d, PARTICLES)), np.empty(n)
+    row = np.empty((d, PARTICLES))
+    result = np.empty(n)
     for t in range(n):
-        for e in range(len(state)):
+        for e in range(len(particles)):
             for k in range(PARTICLES):
                 particles[e, k] = persistence[e] * particles[e, k] + step[e] * rng.standard_normal()
         for j in range(d):
             row[j] = scores[j, t]
         each = evaluate(table, wiring, codes, params, row, particles, ones, np.bool_(False))[1]
+        each = _mixed(each, outlier_share)
         masses = np.exp(each - each.max()).cumsum()
         result[t] = each.max() + np.log(masses[-1] / PARTICLES)
         before, parent, offset = particles.copy(), 0, rng.random()
         for k in range(PARTICLES):
             while parent < PARTICLES - 1 and masses[parent] * PARTICLES < (k + offset) * masses[-1]:
                 parent += 1
-            for e in range(len(state)):
+            for e in range(len(particles)):
                 particles[e, k] = before[e, parent]
     return result
 
@@ -109,13 +152,27 @@ class Switching(Motion):
     def advanced(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return np.where(rng.random(states.shape) < self.persistence[states], states, 1 - states)
 
-    def log_predictive(
-        self, vine: Wired, state: np.ndarray, scores: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
+    def stationary_state(self, rng: np.random.Generator) -> np.ndarray:
+        return self.state_from(self.shares[1:, None], rng)
+
+    def filter(
+        self,
+        vine: VineAtParameters,
+        outlier_share: float,
+        belief: np.ndarray,
+        scores: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The belief is the chance of regime 1."""
         regimes = (self.shifts(np.full((1, scores.shape[1]), regime)) for regime in (0, 1))
         each = np.array([replace(vine, shifts=shifts).log_density(scores) for shifts in regimes])
-        stay = self.persistence[state[0]]
-        return filtered(each, floats(self.persistence), stay if state[0] else 1 - stay)[0]
+        stay = floats(self.persistence)
+        first = belief.item() * stay[1] + (1 - belief.item()) * (1 - stay[0])
+        rows, chances = filtered(mixed_with_independence(each, outlier_share), stay, first)
+        return rows, np.append(belief, chances)[None, -1:]
+
+    def state_from(self, belief: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return (rng.random((1, 1)) < belief).astype(np.int8)
 
 
 @jit

@@ -80,11 +80,11 @@ def test_gradient_matches_differences(margin):
     scores, _, tape = margins.forward(eta)
     expected = [(value(eta + h) - value(eta - h)) / 2e-6 for h in 1e-6 * np.eye(len(eta))]
     np.testing.assert_allclose(
-        margins.backward(eta, tape, by_score, 0.7), expected, rtol=1e-4, atol=1e-5
+        0.7 * margins.backward(eta, tape, by_score / 0.7), expected, rtol=1e-4, atol=1e-5
     )
 
     params = {name: draws[0, 1] for name, draws in margins.parameters(eta[None], rng).items()}
-    np.testing.assert_allclose(margins.models[1].observed(params)[0], scores[1], atol=1e-9)
+    np.testing.assert_allclose(margins.blocks[1].observed(params)[0], scores[1], atol=1e-9)
 
 
 def test_first_stage_errors_of_dependent_columns_are_dependent():

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 
 from bayesvine.analysis.goodness import BootstrapTests, goodness_of_fit
 from bayesvine.analysis.predictive_checks import BY_PAIR, PredictiveChecks
-from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
 
 _MOST_PAIRS, _SIZE = 15, 0.05

@@ -8,8 +8,8 @@ from scipy import ndimage, stats
 
 from bayesvine.analysis.dependence import rank_correlation
 from bayesvine.analysis.in_sample import edge_scores, observed_scores, replicated_scores
-from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among, joined, parse_label
 from bayesvine.vines.network import ONE_EDGE, Network
@@ -31,12 +31,12 @@ def plot_contours(
     The lines enclose 50%, 90% and 99% of the posterior mean density, and each has a pointwise
     `prob` band. Past the first tree, the points are scores given the conditioning variables.
     """
-    edges, ends = checked_fit(post)._main_edges, interval_ends(prob)
+    edges, ends = checked_fit(post).dependence.shown_edges, interval_ends(prob)
     label = edge if isinstance(edge, str) else joined(edge or ())
     edge = edge_among(edges, label) if label else edges[0]
-    grid, own = np.stack(np.meshgrid(_GRID, _GRID)).reshape(2, -1), post._draws.sel(edge=[edge])
+    grid, own = np.stack(np.meshgrid(_GRID, _GRID)).reshape(2, -1), post.draws.sel(edge=[edge])
     codes, params = (np.concatenate(own[name].values) for name in ("family", "params"))
-    network, present = Network(ONE_EDGE, post._choices), np.flatnonzero(codes >= 0)
+    network, present = Network(ONE_EDGE, post.dependence.choices), np.flatnonzero(codes >= 0)
     thinned = present[:: -(-len(present) // _DRAWS)]
     logs = [network.evaluate(codes[k], params[k], grid).log_density for k in thinned]
     densities = (np.exp(logs) * stats.norm.pdf(grid).prod(axis=0)).reshape(

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.summaries import family_probabilities
-from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
@@ -53,7 +53,7 @@ def plot_tail_dependence(
 
 
 def _shown(post: Fitted, trees: int | None) -> tuple[list[Edge], str]:
-    edges = checked_fit(post)._main_edges
+    edges = checked_fit(post).dependence.shown_edges
     if trees is None:
         trees = max(edges[_ROWS].tree - 1, 1) if edges[_ROWS:] else None
     kept = checked_truncation(trees, len(post.structure.names))
@@ -75,7 +75,7 @@ def _forest(
         ax, 5 + style.inches(rows), 1.2 + (0.14 + 0.08 * len(variables)) * max(len(rows), 4)
     )
     for k, (variable, label) in enumerate(variables.items()):
-        draws = pd.DataFrame(np.concatenate(post._draws[variable].sel(edge=edges).values))
+        draws = pd.DataFrame(np.concatenate(post.draws[variable].sel(edge=edges).values))
         y, colour = np.arange(len(rows)) + 0.36 * (k - (len(variables) - 1) / 2), style.PALETTE[k]
         for quantiles, width in [(ends, 1), ([0.25, 0.75], 3)]:
             ax.hlines(y, *draws.quantile(quantiles).to_numpy(), color=colour, linewidth=width)

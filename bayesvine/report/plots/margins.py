@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special, stats
 
 from bayesvine.analysis.in_sample import residuals
-from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.margins.checks import autocorrelations
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted, checked_fit
 
 _MOST_VARIABLES, _LAGS, _DOTS = 20, 20, 400
 _HEADINGS = (
@@ -26,7 +26,7 @@ def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.nda
     the margin has a law; and the autocorrelations of the residuals and of their squares. A right
     margin stays within the grey bands at about 95% of the points.
     """
-    names, left = checked_fit(post)._variables, residuals(post)
+    names, left = checked_fit(post).variables, residuals(post)
     columns = style.positions(names, variables, _MOST_VARIABLES)
     axes = style.panels(len(columns), 4, 9, 0.9 + 1.05 * len(columns), sharex="col")
     for (series, law, *lagged), j in zip(axes, columns, strict=True):

@@ -12,10 +12,10 @@ from matplotlib.patches import Ellipse
 from bayesvine.analysis.dependence import rank_correlation, tail_concentration
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.classical.distances import empirical_copula
-from bayesvine.inference.fitted import Fitted, checked_fit
 from bayesvine.numerics.dominance import sample_concentration, unit_ranks
 from bayesvine.report.plots import style
 from bayesvine.report.plots.densities import bands
+from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import parse_label
 
@@ -144,7 +144,7 @@ def plot_correlations(
 
 
 def _pair(post: Fitted, variables: Sequence[str] | None) -> list[int]:
-    first = checked_fit(post)._main_edges[0]
+    first = checked_fit(post).dependence.shown_edges[0]
     pair = style.positions(
         post.structure.names, parse_label(first)[0] if variables is None else variables, 2
     )

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.paths import dependence_path, regime_probabilities
-from bayesvine.inference.posterior import Posterior
 from bayesvine.report.plots import style
+from bayesvine.results.posterior import Posterior
 from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among
 
@@ -26,7 +26,7 @@ def plot_dependence_path(
     By default, the first eight moving edges are shown.
     """
     paths, ends = dependence_path(post, measure), interval_ends(prob)
-    moving = [edge for edge in post._edges if edge in paths["edge"].values]
+    moving = list(post.dependence.moving_edges)
     wanted = moving[:_MOST_EDGES] if edges is None else np.ravel(edges).tolist()
     shown = [edge_among(moving, label) for label in wanted]
     axes = style.panels(len(shown), 1, 8, 1 + 1.5 * len(shown), sharex=True, sharey=True)[:, 0]

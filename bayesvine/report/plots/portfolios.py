@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 
-from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted
 from bayesvine.risk.frontier import efficient_frontier
 from bayesvine.risk.portfolios import portfolio_weights
 from bayesvine.vines.arguments import interval_ends

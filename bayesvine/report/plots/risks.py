@@ -6,8 +6,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.summaries import summary
-from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted
 from bayesvine.risk.backtests import Backtest
 from bayesvine.risk.stress import Stress, stress
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
-from bayesvine.inference.fitted import Fitted
+from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import joined, parse_label
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -53,13 +53,13 @@ def panels(rows: int, columns: int, width: float, height: float, **options: Any)
 
 def title(ax: Axes, text: str, post: Any = None) -> None:
     """What is not the exact posterior says so."""
-    method = post._origin if isinstance(post, Fitted) else getattr(post, "attrs", {}).get("method")
+    method = post.origin if isinstance(post, Fitted) else getattr(post, "attrs", {}).get("method")
     ax.set_title(text + _CAVEATS.get(str(method), ""), fontsize=10)
 
 
 def tomorrows_title(ax: Axes, text: str, post: Any) -> None:
     """For a plot of figures that differ from day to day under dynamics."""
-    moves = isinstance(post, Fitted) and post._dynamic
+    moves = isinstance(post, Fitted) and bool(post.dependence.moving_edges)
     title(ax, text + "\n(on the day after the sample)" * moves, post)
 
 

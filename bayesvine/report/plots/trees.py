@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from scipy.sparse import coo_array, csgraph
 
 from bayesvine.analysis.summaries import edge_probabilities, summary
-from bayesvine.inference.fitted import Fitted
 from bayesvine.report.plots import style
+from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
 from bayesvine.vines.vine import Vine
@@ -25,10 +25,11 @@ def plot_vine(model: Fitted | Vine, /, trees: int = _TREES, *, ax: Axes | None =
     tau, and red for a negative one. A node of a later tree is an edge of the tree before.
     """
     if isinstance(model, Vine):
-        marks = model._table()[["family", "tau"]]
+        marks = {str(edge): (model[edge].label, model[edge].tau) for edge in model.structure.edges}
     else:
-        marks = summary(model)[["family", "tau_mean"]].iloc[columns := model._main_columns]
-        marks = marks.set_axis(list(model._labels_of(columns)))
+        table = summary(model)[["family", "tau_mean"]]
+        columns = model.dependence.structure_columns
+        marks = {edge: tuple(table.iloc[column]) for edge, column in columns.items()}
     if not (structure := model.structure).edges:
         raise ValueError("this copula has no trees to draw")
     shown = min(checked_truncation(trees, len(structure.names)), structure.truncation)
@@ -38,9 +39,7 @@ def plot_vine(model: Fitted | Vine, /, trees: int = _TREES, *, ax: Axes | None =
     for tree in range(1, shown + 1):
         edges = [edge for edge in structure.edges if edge.tree == tree]
         ax.text(0, top + _HEADING / 2, f"Tree {tree}", weight="bold", fontsize=9, va="center")
-        width, height = _draw(
-            ax, edges, [tuple(marks.loc[e]) for e in edges], parents, top + _HEADING
-        )
+        width, height = _draw(ax, edges, [marks[edge] for edge in edges], parents, top + _HEADING)
         top, widest = top + _HEADING + height, max(widest, width)
         parents = {frozenset(e.conditioned + e.conditioning): labels.edge(e) for e in edges}
     ax.set(xlim=(0, widest), ylim=(top or 1, 0))

@@ -1,0 +1,1 @@
+"""The PyTensor ops, the PyMC graph and distribution, and the differences between versions."""

@@ -1,0 +1,281 @@
+"""Latent AR(1) paths, in coordinates that stay near standard normal whatever the persistence.
+
+The discrete cosine transform nearly diagonalises a path's prior precision. Each row tells about as
+much of its state as any other, so under each family the likelihood is near that of noisy
+observations of the path with one common precision, `information`. Frequency by frequency, the
+posterior is then near a known normal law, and `zeta` holds the deviations from that law in its
+standard deviations. The exact prior, likelihood and Jacobian are used, so a poor approximation
+slows the chains but does not bias them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import fft, special, stats
+
+from bayesvine.classical.laplace import EdgeFit
+from bayesvine.copulas.dynamics.block import DynamicVine, Paths
+from bayesvine.copulas.dynamics.draws import DynamicDraws
+from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges, OneEdge
+from bayesvine.copulas.vine.whitening import EdgeParameters
+from bayesvine.model.blocks import Density, Point, Rows
+from bayesvine.numerics.compiler import with_slopes
+from bayesvine.numerics.elementary import log
+from bayesvine.numerics.expression import Expr, sqrt
+from bayesvine.numerics.quantiles import quantities_at
+from bayesvine.vines.motion import PARTICLES, Autoregression, Motion
+
+PERSISTENCE = Law(stats.beta(20, 1), 0.0, 1 - 1e-6)
+_GRID = np.stack(np.meshgrid(*[np.linspace(-3, 3, 19)] * 2), axis=-1).reshape(-1, 2)
+_ROUNDS = 3  # of choosing the persistence and the spread on the grid
+_STEPS = 3  # of scoring in each round
+_DAMPING = 0.8
+_LONGEST_STEP = 0.2
+_NUDGE = 0.02
+_HOPELESS = 60.0  # log odds under constant dependence, past which a family gets one round only
+
+
+@cache
+def _waves(rows: int) -> np.ndarray:
+    """Return the eigenvalues of the second difference, one for each frequency."""
+    return 2 - 2 * np.cos(np.pi * np.arange(rows) / rows)
+
+
+def _spectrum(persistence: Any, wave: Any) -> Any:
+    """Return the prior's precision at a frequency, for unit innovations and without the ends."""
+    return (1 - persistence) ** 2 + persistence * wave
+
+
+def _precisions(persistence: Any, spread: Any, wave: Any, information: Any, rows: Any) -> tuple:
+    """Return the prior and posterior precisions times the innovations' variance, and that."""
+    variance = spread * spread * (1 - persistence) * (1 + persistence)
+    prior = _spectrum(persistence, wave) + 2 * persistence * (1 - persistence) / rows
+    return prior, prior + information * variance, variance
+
+
+def _frequency(
+    persistence: Expr, spread: Expr, seen: Expr, noise: Expr, wave: Expr, information: Expr, n: Expr
+) -> tuple[Expr, Expr]:
+    """Return the path's coefficient at one frequency, and its log prior with the Jacobian."""
+    _, posterior, variance = _precisions(persistence, spread, wave, information, n)
+    standard = information * sqrt(variance) * seen / posterior + noise / sqrt(posterior)
+    start = log((1 - persistence) * (1 + persistence)) / n
+    term = start - log(posterior) - _spectrum(persistence, wave) * standard * standard
+    return sqrt(variance) * standard, term / 2
+
+
+def _log_widening(persistence: Expr, spread: Expr, information: Expr, n: Expr) -> tuple[Expr]:
+    """The whitening of an edge's level assumes a known path. A slow path leaves it less certain."""
+    prior, posterior, _ = _precisions(persistence, spread, 0.0, information, n)
+    return (log(posterior / prior) / 2,)
+
+
+_frequencies = with_slopes(_frequency, 4)
+_widenings = with_slopes(_log_widening, 2)
+
+
+class _Approximation(NamedTuple):
+    """By candidate family, the normal approximation of a path's likelihood.
+
+    It has the cosine transform of the noisy observations, their precision, and the centre of the
+    coordinates of the persistence and the spread.
+    """
+
+    seen: np.ndarray
+    information: np.ndarray
+    centres: np.ndarray
+
+
+class _AtPoint(NamedTuple):
+    """The paths at one point, with what the gradient needs.
+
+    `persistence`, `spread`, `widening` and `frequencies` each have the value first, and then its
+    slopes. `x` holds the prior's standard normal variables of the first two. `xi` is widened.
+    """
+
+    x: np.ndarray
+    persistence: np.ndarray
+    spread: np.ndarray
+    xi: np.ndarray
+    edges: EdgeParameters
+    shifts: np.ndarray
+    widening: np.ndarray
+    frequencies: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AutoregressiveVine(DynamicVine):
+    """`zeta` is for every moving edge's persistence, then their spreads, and then their paths."""
+
+    approximation: _Approximation
+
+    kind = "ar1"
+
+    @staticmethod
+    def laws(rows: int) -> dict[str, Law]:
+        return {"persistence": PERSISTENCE, "spread": Law(stats.halfnorm(scale=0.3), 0.0, 3.0)}
+
+    @classmethod
+    def around_constant(cls, moving: MovingEdges, rows: Rows) -> AutoregressiveVine:
+        approximations = []
+
+        def fit_moving(_: int, edge: OneEdge) -> tuple[EdgeFit, np.ndarray]:
+            fit, approximation, shifts = _fit_paths(edge, moving.tables)
+            approximations.append(approximation)
+            return fit, shifts[fit.best]
+
+        return cls(
+            moving.structure,
+            moving.network,
+            moving.fits(rows, fit_moving),
+            moving=moving,
+            zeta=np.zeros(len(moving.numbers) * (2 + len(rows.weights))),
+            rows=len(rows.weights),
+            approximation=_Approximation(*map(np.stack, zip(*approximations, strict=True))),
+        )
+
+    def around(self, point: Point, rows: Rows) -> AutoregressiveVine:
+        """The paths are smoothed afresh, so only the margins' scores are taken from the point."""
+        return self.around_constant(self.moving, rows)
+
+    def curvature_weights(self) -> Point:
+        is_parameter = np.arange(len(self.zeta)) < 2 * len(self.moving.numbers)
+        return super().curvature_weights() | {"zeta": is_parameter.astype(float)}
+
+    def _at(self, point: Point) -> _AtPoint:
+        moving = self.moving.numbers
+        chosen = np.arange(len(moving)), point["family"][moving]
+        seen, information, centres = (part[chosen] for part in self.approximation)
+        of_parameters, of_paths = np.split(point["zeta"], [2 * len(moving)])
+        x = centres.T + of_parameters.reshape(2, -1)
+        persistence = self.moving.quantities(0, x[0])
+        spread = self.moving.quantities(1, x[1])
+        widening = _widenings(persistence[0], spread[0], information, self.rows)[0]
+        xi = point["xi"].copy()
+        xi[moving, 0] *= np.exp(widening[0])
+        edges = self.decode(point | {"xi": xi})
+        seen[:, 0] -= np.sqrt(self.rows) * edges.params[moving, 0]
+        frequencies = _frequencies(
+            persistence[0, :, None],
+            spread[0, :, None],
+            seen,
+            of_paths.reshape(seen.shape),
+            _waves(self.rows),
+            information[:, None],
+            self.rows,
+        )
+        shifts = fft.idct(frequencies[0, 0], norm="ortho")
+        return _AtPoint(x, persistence, spread, xi, edges, shifts, widening, frequencies)
+
+    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
+        at = self._at(point)
+        moving = self.moving.numbers
+        persistence, spread = at.persistence[0], at.spread[0]
+        vine = self.network.evaluate(point["family"], at.edges.params, *rows, gradient, at.shifts)
+        coefficients, terms = at.frequencies
+        # The transform leaves out of the prior some extra precision at the path's two ends.
+        end_precision = persistence / (1 + persistence) / spread**2
+        ends = at.shifts[:, [0, -1]]
+        squares = (ends * ends).sum(axis=1)
+        value = vine.loglik + at.edges.log_prior.sum() + at.widening[0].sum() + terms[0].sum()
+        value -= (end_precision @ squares + (at.x**2).sum()) / 2
+        if not gradient:
+            return Density(value, vine.log_density)
+
+        vine.by_shift[:, [0, -1]] -= end_precision[:, None] * ends
+        by_coefficient = fft.dct(vine.by_shift, norm="ortho")
+        *by_own, by_seen, by_noise = by_coefficient * coefficients[1:] + terms[1:]
+        vine.by_param[moving, 0] -= np.sqrt(self.rows) * by_seen[:, 0]
+        by_xi = at.edges.gradient(vine.by_param)
+        by_widening = by_xi[moving, 0] * at.xi[moving, 0] + 1
+        by_xi[moving, 0] *= np.exp(at.widening[0])
+        by_ends = [-0.5 / ((1 + persistence) * spread) ** 2, end_precision / spread] * squares
+        by_parameter = np.sum(by_own, axis=2) + by_widening * at.widening[1:] + by_ends
+        by_x = by_parameter * [at.persistence[1], at.spread[1]] - at.x
+        slopes = {"xi": by_xi, "zeta": np.append(by_x, by_noise)}
+        return Density(value, vine.log_density, slopes, vine.by_score)
+
+    def drawn(self, point: Point) -> tuple[np.ndarray, Motion, np.ndarray]:
+        at = self._at(point)
+        motion = Autoregression(at.persistence[0], at.spread[0])
+        return at.edges.params, motion, at.shifts.astype(np.float32)
+
+    def prior_motion(self, families: np.ndarray, rng: np.random.Generator) -> Motion:
+        x = rng.standard_normal((len(self.moving.numbers), 2))
+        return Autoregression(*quantities_at(self.moving.tables, x))
+
+    def motion_draws(self, paths: Paths) -> xr.Dataset:
+        dims = "sample", "moving_edge"
+        return xr.Dataset(
+            {
+                "tau_typical": (dims, paths.tau(0)),
+                "persistence": (dims, [motion.persistence for motion in paths.motions]),
+                "spread": (dims, [motion.spread for motion in paths.motions]),
+            }
+        )
+
+
+def _fit_paths(edge: OneEdge, tables: np.ndarray) -> tuple[EdgeFit, _Approximation, np.ndarray]:
+    """Smooth each family's path by Fisher scoring, with the persistence and spread on a grid."""
+    fit = edge.fit()
+    odds_if_constant = fit.log_probabilities
+    count, n = len(edge.network.choices), len(edge.rows.weights)
+    found = _Approximation(np.zeros((count, n)), np.ones(count), np.zeros((count, 2)))
+    shifts = np.zeros((count, n))
+    gains = np.zeros(count)
+
+    def prior_variances(x: np.ndarray) -> np.ndarray:
+        persistence, spread = quantities_at(tables, x)[..., None]
+        precision, _, variance = _precisions(persistence, spread, _waves(n), 0, n)
+        return variance / precision
+
+    def slopes_along(family: int, path: np.ndarray) -> np.ndarray:
+        copula = np.array([family]), fit.parameters(edge.network, family)[None]
+        vine = edge.network.evaluate(*copula, *edge.rows, True, path[None])
+        return np.nan_to_num(vine.by_shift[0])
+
+    on_grid = prior_variances(_GRID)[:, 1:]
+    log_prior = special.log_softmax(-(_GRID**2).sum(axis=1) / 2)
+    for family in edge.prior.allowed.tolist():
+        path = shifts[family]
+        rounds = _ROUNDS if odds_if_constant[family] > -_HOPELESS else 1
+        for step in range(_STEPS * rounds + 1):
+            fit = edge.refitted(fit, family, path)
+            slopes = slopes_along(family, path)
+            curvature = (slopes - slopes_along(family, path + _NUDGE)).mean() / _NUDGE
+            # Under a wrong family the slopes vary more than that, which would pass for movement.
+            information = max(curvature, slopes.var(), 1.0)
+            seen = fft.dct(path + slopes / information, norm="ortho")
+            if step % _STEPS == 0:
+                total = 1 + information * on_grid
+                logliks = -(np.log(total) + information * seen[1:] ** 2 / total).sum(axis=1) / 2
+                found.centres[family] = special.softmax(logliks + log_prior) @ _GRID
+                evidence = special.logsumexp(logliks + log_prior)
+                gains[family] = evidence + slopes @ slopes / information / 2
+                variances = prior_variances(found.centres[[family]])[0]
+            smooth = fft.idct(seen - seen / (1 + information * variances), norm="ortho")
+            change = _DAMPING * (smooth - smooth.mean() - path)
+            path += np.clip(change, -_LONGEST_STEP, _LONGEST_STEP)
+        seen[0] += np.sqrt(n) * fit.parameters(edge.network, family)[0]
+        found.seen[family] = seen
+        found.information[family] = information
+    # The factors are made diagonal, so that widening the level moves no other coordinate.
+    factors = np.eye(edge.network.width) * np.linalg.norm(fit.factors, axis=2)[:, None]
+    return replace(fit, factors=factors, heights=fit.heights + gains), found, shifts
+
+
+class AutoregressiveDraws(DynamicDraws):
+    manner = "by latent AR(1) processes"
+    predictive_notes = (
+        *DynamicDraws.predictive_notes,
+        f"New rows' states are integrated out by a filter of {PARTICLES} particles.",
+    )
+
+    def _motion(self, chain: int, draw: int) -> Motion:
+        persistence = self.arrays["persistence"][chain, draw]
+        return Autoregression(persistence, self.arrays["spread"][chain, draw])

@@ -1,0 +1,167 @@
+"""What the kinds of dynamics share. Each adds a variable `zeta` to the vine that it wraps."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
+from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.copulas.vine.family_jumps import FamilyJumps
+from bayesvine.families.dynamic import natural_parameters
+from bayesvine.families.rotation import Rotated
+from bayesvine.model.blocks import Groups, Join, Point, Rows, Trace, Variable
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import edge_draws, labels, tau_and_tails
+from bayesvine.vines.motion import Motion
+
+
+class Paths(NamedTuple):
+    """Many draws of the moving edges, with the draw as the first axis of every array.
+
+    `levels` are the edges' parameters without their shifts. `states` go by process and row, and
+    `next_states` have one row, for the day after the sample.
+    """
+
+    choices: Sequence[Rotated]
+    families: np.ndarray
+    levels: np.ndarray
+    motions: Sequence[Any]
+    states: np.ndarray
+    next_states: np.ndarray
+
+    def parameters(self, states: np.ndarray) -> np.ndarray:
+        """Return the families' own parameters, with each draw in one state."""
+        moved = self.levels.copy()
+        moved[..., 0] += [
+            motion.shifts(state)[:, 0] for motion, state in zip(self.motions, states, strict=True)
+        ]
+        return natural_parameters(self.choices, self.families, moved)
+
+    def tau(self, state: float) -> np.ndarray:
+        """Return Kendall's tau, with every process of every draw in this state."""
+        params = self.parameters(np.full_like(self.next_states, state))
+        return tau_and_tails(self.choices, self.families, params)[0]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DynamicVine(VineBlock):
+    """A vine in which a hidden state shifts arctanh(tau) on the moving edges.
+
+    `zeta` starts with the coordinates of the motion's parameters. Any hidden states follow.
+    """
+
+    moving: MovingEdges
+    zeta: np.ndarray
+    rows: int
+
+    family_jumps = FamilyJumps
+
+    @staticmethod
+    @abstractmethod
+    def laws(rows: int) -> dict[str, Law]:
+        """Return the default priors of the motion's parameters."""
+
+    @classmethod
+    @abstractmethod
+    def around_constant(cls, moving: MovingEdges, rows: Rows) -> DynamicVine:
+        """Return the block, whitened without any knowledge of the hidden states."""
+
+    @abstractmethod
+    def around(self, point: Point, rows: Rows) -> DynamicVine:
+        """Return the block, whitened again around a point."""
+
+    @abstractmethod
+    def drawn(self, point: Point) -> tuple[np.ndarray, Motion, np.ndarray]:
+        """Return one draw's parameters without their shifts, its motion, and its states."""
+
+    @abstractmethod
+    def prior_motion(self, families: np.ndarray, rng: np.random.Generator) -> Motion:
+        """Return a draw of the motion from its prior."""
+
+    @abstractmethod
+    def motion_draws(self, paths: Paths) -> xr.Dataset:
+        """Return the motion's parameters, by `sample` first. It may relabel the states."""
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return super().variables | {"zeta": Variable(self.zeta)}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"dynamics": {"kind": self.kind, "edges": self._moving_labels}}
+
+    @property
+    def _moving_labels(self) -> list[str]:
+        return [self.edges[number] for number in self.moving.numbers]
+
+    def pair_parameters(self, point: Point) -> None:
+        """They differ from row to row."""
+
+    def located(self, join: Join) -> JointModel:
+        """Find the posterior mode, whiten again around it, and find it once more."""
+        first = self.climb(join(self))
+        again = self.around(first.mode, first.rows(first.mode))
+        return again.climb(join(again).at(eta=first.mode["eta"]))
+
+    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
+        shape = trace["family"].shape[:2]
+        points = ({name: own[at] for name, own in trace.items()} for at in np.ndindex(shape))
+        params, motions, states = zip(*map(self.drawn, points), strict=True)
+        return self._labelled(trace["family"], np.array(params), motions, np.array(states), rng)
+
+    def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
+        families, params = self._prior_edges(draws, rng)
+        motions = [self.prior_motion(own, rng) for own in families[0]]
+        states = np.array([motion.stationary_path(self.rows, rng) for motion in motions])
+        return self._labelled(families, params[0], motions, states, rng)
+
+    def _labelled(
+        self,
+        families: np.ndarray,
+        params: np.ndarray,
+        motions: Sequence[Motion],
+        states: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Groups:
+        """Record each edge as of the day after the sample, and the states in a group of their own.
+
+        `families` goes by chain and draw. The other arguments have one entry for each draw.
+        """
+        numbers = self.moving.numbers
+        choices = self.network.choices[: len(self.network.choices) // 2]
+        families = families % len(choices)
+        following = [m.advanced(own[:, -1:], rng) for m, own in zip(motions, states, strict=True)]
+        of_moving = np.concatenate(families)[:, numbers]
+        paths = Paths(choices, of_moving, params[:, numbers], motions, states, np.array(following))
+        params[:, numbers] = paths.parameters(paths.next_states)
+        groups = edge_draws(self.edges, choices, families, params)
+        draws = groups["posterior"]
+
+        def by_chain(flat: xr.Dataset) -> xr.Dataset:
+            shaped = {
+                name: (
+                    ("chain", "draw", *own.dims[1:]),
+                    own.values.reshape(*families.shape[:2], *own.shape[1:]),
+                )
+                for name, own in flat.items()
+            }
+            coords = {"chain": draws["chain"], "draw": draws["draw"], **flat.coords}
+            return xr.Dataset(shaped, coords | {"moving_edge": labels(self._moving_labels)})
+
+        motion = self.motion_draws(paths)
+        hidden = {
+            "state": (("sample", "process", "row"), states),
+            "next_state": (("sample", "process"), paths.next_states[..., 0]),
+            "level": (("sample", "moving_edge", "param"), paths.levels),
+        }
+        return groups | {
+            "posterior": draws.merge(by_chain(motion)),
+            "states": by_chain(xr.Dataset(hidden, {"param": draws["param"]})),
+        }

@@ -1,0 +1,206 @@
+"""Two Markov regimes, which Hamilton's (1989) filter sums out of the likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, stats
+
+from bayesvine.classical.laplace import EdgeFit
+from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
+from bayesvine.copulas.dynamics.block import DynamicVine, Paths
+from bayesvine.copulas.dynamics.draws import DynamicDraws
+from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges, OneEdge
+from bayesvine.families.dynamic import signs_of
+from bayesvine.model.blocks import Density, Point, Rows
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import labels
+from bayesvine.numerics.quantiles import position_of
+from bayesvine.vines.motion import Motion, Switching, drawn_regimes, filtered, smoothed
+
+REGIMES = ("weak", "strong")
+_SPELLS = 4  # a regime lasts, on average, at most the sample over this
+_WINDOW = 50  # rows, for a first guess at how the edges move together
+
+
+def _balance(shares: np.ndarray) -> float:
+    """Return about 1 for even shares. The data say less of a rare regime, so its gaps vary more."""
+    return 4 * shares.prod() + 0.05
+
+
+class SwitchingVine(DynamicVine):
+    """`zeta` is for both regimes' persistence, and then each moving edge's gap in its signed tau.
+
+    An edge's level is its long-run mean, which the data fix even if they show only one regime.
+    """
+
+    kind = "regimes"
+
+    @staticmethod
+    def laws(rows: int) -> dict[str, Law]:
+        """Persistence is bounded: a regime that never shows would keep its prior, and mislead."""
+        persistence = PERSISTENCE._replace(default=stats.beta(20, 1, scale=1 - _SPELLS / rows))
+        return {"persistence": persistence, "gap": Law(stats.norm(0, 0.5), -3.0, 3.0)}
+
+    @classmethod
+    def around_constant(cls, moving: MovingEdges, rows: Rows) -> SwitchingVine:
+        length = len(rows.weights)
+        fits = moving.fits(rows, lambda _, edge: (edge.fit(), np.zeros(length)))
+        still = cls(
+            moving.structure, moving.network, fits, moving=moving, zeta=np.zeros(0), rows=length
+        )
+        # With no gap the gradient vanishes, and a search for the mode would not leave.
+        gaps = [position_of(moving.tables[1], gap) for gap in still._first_gaps(rows)]
+        return replace(still, zeta=np.r_[0.0, 0.0, gaps])
+
+    def _first_gaps(self, rows: Rows) -> np.ndarray:
+        """Return the leading direction in which the edges' local estimates vary together."""
+        start = {name: variable.start for name, variable in self.variables.items()}
+        no_shifts = np.zeros((len(self.moving.numbers), self.rows))
+        params = self.decode(start).params
+        slopes = self.network.evaluate(start["family"], params, *rows, True, no_shifts).by_shift
+        local = ndimage.uniform_filter1d(slopes, _WINDOW)
+        local /= np.maximum(slopes.var(axis=1, keepdims=True), 1)
+        variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(local)))
+        return 2 * np.sqrt(variances[-1]) * directions[:, -1] * self._signs(start["family"])
+
+    def around(self, point: Point, rows: Rows) -> SwitchingVine:
+        motion, _, chances = self._filter(point, rows)
+        shifts = motion.shifts(smoothed(chances, motion.persistence)[0][None])
+        shifts_of_tau = shifts * self._signs(point["family"])[:, None]
+
+        def fit_moving(k: int, edge: OneEdge) -> tuple[EdgeFit, np.ndarray]:
+            signs = [choice.sign for choice in self.network.choices]
+            fit = edge.fit()
+            for family in edge.prior.allowed.tolist():
+                fit = edge.refitted(fit, family, signs[family] * shifts_of_tau[k])
+            return fit, signs[fit.best] * shifts_of_tau[k]
+
+        return replace(self, fits=self.moving.fits(rows, fit_moving), zeta=point["zeta"])
+
+    def _signs(self, families: np.ndarray) -> np.ndarray:
+        return signs_of(self.network.choices, families[self.moving.numbers])
+
+    def _motion(self, point: Point) -> tuple[Switching, np.ndarray, np.ndarray]:
+        """Return the motion, its prior's standard normal variables x, and its slopes in x."""
+        zeta = point["zeta"]
+        persistence, slopes = self.moving.quantities(0, zeta[:2]).copy()
+        balance = _balance(Switching(persistence, np.empty(0)).shares)
+        x = np.append(zeta[:2], zeta[2:] / np.sqrt(balance))
+        gap, gap_slopes = self.moving.quantities(1, x[2:]) * self._signs(point["family"])
+        return Switching(persistence, gap), x, np.append(slopes, gap_slopes)
+
+    def _by_regime(self, params: np.ndarray, motion: Switching) -> np.ndarray:
+        both = np.stack([params, params])
+        both[:, self.moving.numbers, 0] += motion.shifts(np.array([[0, 1]])).T
+        return both
+
+    def _log_densities(
+        self, families: np.ndarray, by_regime: np.ndarray, scores: np.ndarray
+    ) -> np.ndarray:
+        """Return each row's log-density in each regime."""
+        return np.array([self.network.evaluate(families, p, scores).log_density for p in by_regime])
+
+    def _filter(self, point: Point, rows: Rows) -> tuple[Switching, np.ndarray, np.ndarray]:
+        """Return the motion, the log-densities by regime, and the filtered chances of regime 1."""
+        motion = self._motion(point)[0]
+        by_regime = self._by_regime(self.decode(point).params, motion)
+        each = self._log_densities(point["family"], by_regime, rows.scores)
+        return motion, each, filtered(each * rows.weights, motion.persistence, motion.shares[1])[1]
+
+    def _with_regimes(
+        self, point: Point, rows: Rows, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the regimes by forward filtering and backward sampling, with the rows' densities."""
+        motion, each, chances = self._filter(point, rows)
+        regimes = drawn_regimes(chances, motion.persistence, rng.random(self.rows))
+        return regimes, each[regimes, np.arange(self.rows)]
+
+    def conditional_log_densities(
+        self, point: Point, rows: Rows, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self._with_regimes(point, rows, rng)[1]
+
+    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
+        return {"regimes": self._with_regimes(point, model.rows(point), rng)[0]}
+
+    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
+        edges = self.decode(point)
+        motion, x, rates = self._motion(point)
+        stay, shares = motion.persistence, motion.shares
+        by_regime = self._by_regime(edges.params, motion)
+        each = self._log_densities(point["family"], by_regime, rows.scores)
+        by_row, chances = filtered(each * rows.weights, stay, shares[1])
+        balance = _balance(shares)
+        log_prior = edges.log_prior.sum() - (x @ x + len(motion.gap) * np.log(balance)) / 2
+        value = by_row.sum() + log_prior
+        if not gradient:
+            return Density(value, by_row)
+
+        # By Fisher's identity, the gradient is the mean of the gradient with the regimes known.
+        chances, switches = smoothed(chances, stay)
+        in_regime = np.array([1 - chances, chances])
+        zero, one = (
+            self.network.evaluate(point["family"], own, rows.scores, chance * rows.weights, True)
+            for own, chance in zip(by_regime, in_regime, strict=True)
+        )
+        by_param = zero.by_param + one.by_param
+        by_level = by_param[self.moving.numbers, 0]
+        by_gap = (one.by_param[self.moving.numbers, 0] - shares[1] * by_level) * rates[2:] - x[2:]
+        by_share = np.diff(in_regime[:, 0] / shares) - motion.gap @ by_level
+        by_share += 2 * np.diff(shares) / balance * (by_gap @ x[2:] + len(by_gap))
+        by_stay = switches.diagonal() / stay - switches[[0, 1], [1, 0]] / (1 - stay)
+        by_stay += by_share * shares * [-1, 1] / (2 - stay.sum())
+        by_zeta = np.append(by_stay * rates[:2] - x[:2], by_gap / np.sqrt(balance))
+        slopes = {"xi": edges.gradient(by_param), "zeta": by_zeta}
+        return Density(value, by_row, slopes, zero.by_score + one.by_score)
+
+    def drawn(self, point: Point) -> tuple[np.ndarray, Motion, np.ndarray]:
+        return self.decode(point).params, self._motion(point)[0], point["regimes"][None]
+
+    def prior_motion(self, families: np.ndarray, rng: np.random.Generator) -> Motion:
+        persistence = self.moving.quantities(0, rng.standard_normal(2))[0]
+        gap = self.moving.quantities(1, rng.standard_normal(len(self.moving.numbers)))[0]
+        return Switching(persistence, gap * self._signs(families))
+
+    def motion_draws(self, paths: Paths) -> xr.Dataset:
+        """Regime 1 is made the one of stronger dependence in every draw."""
+        persistence = np.array([motion.persistence for motion in paths.motions])
+        gap = np.array([motion.gap for motion in paths.motions])
+        gap *= signs_of(paths.choices, paths.families)
+        tau = np.stack([paths.tau(0), paths.tau(1)], axis=2)
+        swap = _switched_labels(gap, tau)
+        paths.states[swap] = 1 - paths.states[swap]
+        paths.next_states[swap] = 1 - paths.next_states[swap]
+        gap[swap] = -gap[swap]
+        persistence[swap] = persistence[swap, ::-1]
+        tau[swap] = tau[swap, :, ::-1]
+        variables = {
+            "tau_by_regime": (("sample", "moving_edge", "regime"), tau),
+            "persistence": (("sample", "regime"), persistence),
+            "gap": (("sample", "moving_edge"), gap),
+        }
+        return xr.Dataset(variables, {"regime": labels(REGIMES)})
+
+
+def _switched_labels(gap: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """Return the draws whose regimes must swap names for 1 to be the one of stronger dependence.
+
+    The likelihood is the same either way, which is the label-switching problem. The draws are
+    first aligned along their main direction, which keeps the regimes apart even where one edge
+    weakens as another strengthens.
+    """
+    flipped = gap @ np.linalg.eigh(gap.T @ gap)[1][:, -1] < 0
+    gain = np.diff(np.abs(tau).mean(axis=1))[:, 0]
+    return flipped ^ (np.where(flipped, -gain, gain).mean() < 0)
+
+
+class SwitchingDraws(DynamicDraws):
+    manner = "between two regimes"
+
+    def _motion(self, chain: int, draw: int) -> Motion:
+        signs = signs_of(self.choices, self.arrays["family"][chain, draw, self._moving])
+        gap = self.arrays["gap"][chain, draw] * signs
+        return Switching(self.arrays["persistence"][chain, draw], gap)

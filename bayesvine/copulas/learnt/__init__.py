@@ -1,0 +1,1 @@
+"""A vine whose structure is sampled along with its families and parameters."""

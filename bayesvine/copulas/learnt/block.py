@@ -1,0 +1,155 @@
+"""The block of a learnt vine. Its indicator `structure` holds the numbers of the edges in use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesvine.classical.sequential import fit_every_edge
+from bayesvine.copulas.learnt.candidate_edges import CandidateEdges, EdgeNumbers
+from bayesvine.copulas.learnt.catalogue import likely_structures
+from bayesvine.copulas.learnt.draws import most_visited, over_visited_edges
+from bayesvine.copulas.learnt.structure_jumps import StructureJumps
+from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.model import limits
+from bayesvine.model.blocks import Density, Groups, Join, Move, Point, Rows, Trace, Variable
+from bayesvine.model.edge_priors import structure_prior
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import numbered
+from bayesvine.model.specification import Specification
+from bayesvine.vines.network import Network
+from bayesvine.vines.structure import Structure
+
+_MOST_GAIN = 3.0  # in log-density, that one Newton step is trusted to give an edge
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GreedyVine(VineBlock):
+    """The first guess at a structure that is to be learnt. Locating it opens up all the others."""
+
+    spec: Specification
+
+    kind = "learnt"
+
+    @classmethod
+    def fitted(cls, spec: Specification, rows: Rows) -> GreedyVine:
+        structure_prior(spec.priors, spec.names)  # refuses a label that is not an edge
+        vine = VineBlock.fitted(spec, rows)
+        return cls(vine.structure, vine.network, vine.fits, spec=spec)
+
+    def summary_structure(self, draws: xr.Dataset) -> Structure:
+        return most_visited(draws, self.structure.names)
+
+    def located(self, join: Join) -> JointModel:
+        names = self.structure.names
+        limits.check_learning(len(names), self.structure.truncation)
+        greedy = self.with_margins_at_mode(join(self))
+        rows = greedy.rows(greedy.mode)
+        fits = fit_every_edge(self.spec.linker(rows), self.structure.truncation)
+        candidates = CandidateEdges(len(names), fits, structure_prior(self.spec.priors, names))
+
+        first = candidates.numbers(self.structure._pairs)
+        learnt = LearntVine(
+            self.structure,
+            self.network,
+            candidates.fits,
+            candidates=candidates,
+            catalogue={first: 0},
+        )
+        catalogue = likely_structures(candidates, first, lambda s: learnt.log_probability(s, rows))
+        return join(replace(learnt, catalogue=catalogue)).at(eta=greedy.mode["eta"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LearntVine(VineBlock):
+    """A vine whose whitening spans all candidate edges. Its mode is the catalogue's best."""
+
+    candidates: CandidateEdges
+    catalogue: dict[EdgeNumbers, float] = field(repr=False)
+
+    kind = "learnt"
+    warm_up = 500
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        start = self._at_centres(next(iter(self.catalogue)))
+        any_family = np.full(len(self.network.choices), 1 / len(self.network.choices))
+        any_edge = special.softmax(self.candidates.log_prior)
+        return {
+            "structure": Variable(start["structure"], ("edge",), any_edge),
+            "family": Variable(start["family"], ("edge",), any_family),
+            "xi": Variable(start["xi"], ("edge", "param")),
+        }
+
+    @property
+    def edges(self) -> list[str]:
+        """They differ from draw to draw, so they are only numbered."""
+        return list(map(str, range(len(self.structure.edges))))
+
+    def _at_centres(self, structure: EdgeNumbers) -> Point:
+        """Return the point at which each edge has its likeliest family, at its own mode."""
+        numbers = np.array(structure)
+        families = self.whitening.log_probabilities[numbers].argmax(axis=1)
+        xi = np.zeros((len(numbers), self.network.width))
+        return {"structure": numbers, "family": families, "xi": xi}
+
+    def log_probability(self, structure: EdgeNumbers, rows: Rows) -> float:
+        """Return Laplace's approximation of a structure's log probability, up to a constant.
+
+        The edges were fitted to the arguments that other structures gave them, so each is allowed
+        one Newton step toward its mode in this one.
+        """
+        point = self._at_centres(structure)
+        density = self.log_density(point, rows, gradient=True)
+        gain = np.minimum(np.square(density.gradient["xi"]).sum(axis=1) / 2, _MOST_GAIN).sum()
+        of_families = self.whitening.log_probabilities[point["structure"], point["family"]].sum()
+        return density.value + gain - of_families
+
+    def edge_numbers(self, point: Trace) -> np.ndarray:
+        return point["structure"]
+
+    def network_at(self, point: Point) -> Network:
+        return self.network.rewired(self.candidates.wiring(tuple(point["structure"].tolist())))
+
+    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
+        density = super().log_density(point, rows, gradient)
+        of_structure = self.candidates.log_prior[point["structure"]].sum()
+        return density._replace(value=density.value + of_structure)
+
+    def moves(self, model: JointModel) -> list[Move]:
+        """Mode jumps belong to one structure, so there are none here."""
+        return [StructureJumps(self, model), self.family_jumps(self, model)]
+
+    def dispersed(self, rng: np.random.Generator) -> Point:
+        structure = np.array(self.candidates.random(rng))
+        return self._with_dispersed_families({"structure": structure}, rng)
+
+    def places(self, point: Point) -> np.ndarray:
+        width = self.network.width
+        at_mode, here = np.equal.outer(
+            self.variables["structure"].start, point["structure"]
+        ).nonzero()
+        places = np.full(point["xi"].shape, -1)
+        places[at_mode] = here[:, None] * width + np.arange(width)
+        return places.ravel()
+
+    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
+        """The log-likelihood is something that all structures share, to judge the chains by."""
+        rows = model.rows(point)
+        return {"log_likelihood": self.log_density(point, rows).by_row @ rows.weights}
+
+    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
+        groups = super().record(trace, rng)
+        edges = trace["structure"], self.candidates.pairs, self.structure.names
+        statistics = xr.Dataset({"log_likelihood": (("chain", "draw"), trace["log_likelihood"])})
+        return groups | {
+            "posterior": over_visited_edges(groups["posterior"], *edges),
+            "sample_stats": numbered(statistics),
+        }
+
+    def summary_structure(self, draws: xr.Dataset) -> Structure:
+        return most_visited(draws, self.structure.names)

@@ -1,0 +1,112 @@
+"""The recorded draws of a learnt vine. They span every edge visited, with family -1 if absent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bayesvine.copulas.vine.draws import Layout, VineDraws
+from bayesvine.data.messages import counted
+from bayesvine.model.recording import labels
+from bayesvine.vines.at_parameters import VineAtParameters
+from bayesvine.vines.edges import Pair, edge_label, pair_of
+from bayesvine.vines.structure import Structure
+
+
+def over_visited_edges(
+    draws: xr.Dataset, numbers: np.ndarray, pairs: Sequence[Pair], names: Sequence[str]
+) -> xr.Dataset:
+    """Spread draws out over all their edges. `numbers` says which of `pairs` each draw has."""
+    visited, columns = np.unique(numbers, return_inverse=True)
+    chain, draw = np.indices(numbers.shape)[:2]
+    edges = labels(edge_label(pairs[number], names) for number in visited)
+    spread = draws.drop_dims("edge").assign_coords(edge=edges)
+    for name, own in draws.items():
+        if "edge" in own.dims:
+            shape = *own.shape[:2], len(visited), *own.shape[3:]
+            values = np.full(shape, -1 if name == "family" else np.nan, own.dtype)
+            values[chain, draw, columns.reshape(numbers.shape)] = own.values
+            spread[name] = own.dims, values
+    return spread
+
+
+def _visits(families: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns of each structure's edges, and its share of the draws."""
+    present = np.concatenate(families) >= 0
+    each_draw = present.nonzero()[1].reshape(len(present), -1)
+    columns, counts = np.unique(each_draw, axis=0, return_counts=True)
+    return columns, counts / len(present)
+
+
+def most_visited(draws: xr.Dataset, names: tuple[str, ...]) -> Structure:
+    columns, shares = _visits(draws["family"].values)
+    edges = draws["edge"].values[columns[shares.argmax()]]
+    return Structure._from_pairs(names, [pair_of(edge, names) for edge in edges])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _AlignedVine(VineAtParameters):
+    """A vine that rotates its noise, so that it means about the same whatever the vine's order.
+
+    Draws with different structures can then still share their random numbers. The rotation is the
+    orthogonal factor that turns the Cholesky root of `correlation`, taken in this vine's order,
+    into the symmetric root.
+    """
+
+    correlation: np.ndarray
+
+    def scores(self, noise: np.ndarray) -> np.ndarray:
+        order = self.network.order[::-1]
+        root = np.empty_like(self.correlation)
+        root[np.ix_(order, order)] = np.linalg.cholesky(self.correlation[np.ix_(order, order)])
+        left, _, right = np.linalg.svd(root.T)
+        return super().scores(left @ right @ noise)
+
+
+class LearntDraws(VineDraws):
+    """`structure` is the most visited one, and each draw has its own."""
+
+    @cached_property
+    def layout(self) -> Layout:
+        columns = self.groups["posterior"].get_index("edge").get_indexer(self.structure.edges)
+        return self._layout_of(np.sort(columns))
+
+    def _layout_at(self, chain: int, draw: int) -> Layout:
+        return self._layout_of(np.flatnonzero(self.arrays["family"][chain, draw] >= 0))
+
+    @cached_property
+    def _layouts(self) -> dict[bytes, Layout]:
+        return {}
+
+    def _layout_of(self, columns: np.ndarray) -> Layout:
+        if (key := columns.tobytes()) not in self._layouts:
+            structure = Structure._from_pairs(
+                self.structure.names, [self.pairs[c] for c in columns]
+            )
+            self._layouts[key] = Layout(structure, [self.edges[c] for c in columns], columns)
+        return self._layouts[key]
+
+    @cached_property
+    def _correlation(self) -> np.ndarray:
+        """That of the data's ranks, made safely positive definite."""
+        ranks = stats.rankdata(self.groups["observed_data"]["data"].values, axis=0)
+        return 0.99 * np.corrcoef(ranks.T) + 0.01 * np.eye(ranks.shape[1])
+
+    def _at_parameters(self, chain: int, draw: int) -> VineAtParameters:
+        vine = super()._at_parameters(chain, draw)
+        return _AlignedVine(vine.network, vine.codes, vine.params, correlation=self._correlation)
+
+    @property
+    def edge_facts(self) -> dict[str, np.ndarray]:
+        return {"edge_prob": (self.arrays["family"] >= 0).mean(axis=(0, 1))}
+
+    @property
+    def remarks(self) -> list[str]:
+        shares = _visits(self.arrays["family"])[1]
+        return [
+            f"The structure was learnt: the draws visit {counted(len(shares), 'structure')}, and "
+            f"the likeliest has probability {shares.max():.2f}."
+        ]

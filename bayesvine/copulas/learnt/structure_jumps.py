@@ -1,0 +1,74 @@
+"""Reversible jumps between structures (Green, 1995)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesvine.copulas.learnt.candidate_edges import EdgeNumbers
+from bayesvine.copulas.learnt.proposals import Edges, Proposals
+from bayesvine.model.blocks import Move, Point
+from bayesvine.model.joint import JointModel
+
+if TYPE_CHECKING:
+    from bayesvine.copulas.learnt.block import LearntVine
+
+
+@dataclass(eq=False)
+class StructureJumps(Move):
+    """Metropolis-Hastings on the structure, with proposals that are learnt in warm-up only.
+
+    A third of the proposals are flips to a neighbouring structure, which can reach every vine. The
+    others come from a list of likely structures, and so cross the valleys between them.
+    """
+
+    vine: LearntVine
+    model: JointModel
+
+    def reset(self) -> None:
+        first_tree = self.vine.candidates.variables - 1
+        self._proposals = Proposals(self.vine.whitening, self.vine.catalogue, first_tree)
+        self._neighbours = lru_cache(2048)(self.vine.candidates.neighbours)
+
+    def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
+        rows = self.model.rows(point)
+
+        def log_target(edges: Edges) -> float:
+            novelty = self._proposals.novelty(edges.numbers) if warming_up else 0.0
+            return self.vine.log_density(edges.as_point(), rows).value + novelty
+
+        state = Edges(tuple(point["structure"].tolist()), point["family"], point["xi"])
+        current = log_target(state)
+        for trial_number in range(3 * len(state.numbers) // 2 + 1):
+            if trial_number % 3 == 1:
+                structure, of_structure = self._flipped(state.numbers, rng)
+            else:
+                structure, of_structure = self._listed(state.numbers, rng, warming_up)
+            if structure == state.numbers or of_structure == -np.inf:
+                continue
+            trial, of_edges = self._proposals.edges_for(structure, state, rng)
+            reached = log_target(trial)
+            if -rng.standard_exponential() < reached - current + of_structure + of_edges:
+                state = trial
+                current = reached
+        if warming_up:
+            self._proposals.learn(state)
+        return point | state.as_point()
+
+    def _flipped(self, old: EdgeNumbers, rng: np.random.Generator) -> tuple[EdgeNumbers, float]:
+        """Propose a neighbour. The second result is the log of the Hastings ratio."""
+        around = self._neighbours(old) or [old]
+        new = around[rng.integers(len(around))]
+        return new, np.log(len(around) / len(self._neighbours(new) or [new]))
+
+    def _listed(
+        self, old: EdgeNumbers, rng: np.random.Generator, warming_up: bool
+    ) -> tuple[EdgeNumbers, float]:
+        """Propose from the list. An unlisted structure has no way back; warm-up leaves it."""
+        new = self._proposals.structure(rng)
+        log_chances = self._proposals.log_chances
+        back = log_chances.get(old, log_chances[new] if warming_up else -np.inf)
+        return new, back - log_chances[new]

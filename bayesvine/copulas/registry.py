@@ -1,0 +1,67 @@
+"""From a specification to its copula block, and from a saved fit to the reader of its draws."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.copulas.dynamics.autoregression import AutoregressiveDraws
+from bayesvine.copulas.dynamics.regimes import SwitchingDraws
+from bayesvine.copulas.dynamics.specification import with_dynamics
+from bayesvine.copulas.learnt.block import GreedyVine
+from bayesvine.copulas.learnt.draws import LearntDraws
+from bayesvine.copulas.outliers import Outliers, chances_of_clean
+from bayesvine.copulas.rivals.draws import RivalDraws
+from bayesvine.copulas.serial import LagTableDraws, SerialDraws, SerialVine
+from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.copulas.vine.draws import VineDraws
+from bayesvine.model.blocks import CopulaBlock, Rows
+from bayesvine.model.copula_draws import CopulaDraws
+from bayesvine.model.specification import Specification, WholeCopula
+from bayesvine.vines.structure import Structure
+
+KINDS: dict[str, type[CopulaDraws]] = {
+    "vine": VineDraws,
+    "learnt": LearntDraws,
+    "serial": SerialDraws,
+    "lag_table": LagTableDraws,
+    "ar1": AutoregressiveDraws,
+    "regimes": SwitchingDraws,
+    "rival": RivalDraws,
+}
+"""The class that reads each kind of draws, by the "kind" in a block's `saved_as`."""
+
+_REWEIGHTINGS = 3  # of the rows, so that likely outliers have little say in the first guess
+
+
+def copula_block(spec: Specification) -> CopulaBlock:
+    """Return the copula that a specification asks for, inside any wrappers, at a first guess."""
+    fitted = _kind_of(spec)
+    rows = Rows(spec.margins.scores, np.ones(len(spec.table)))
+    block = fitted(spec, rows)
+    for _ in range(_REWEIGHTINGS if spec.outliers else 0):
+        start = {name: variable.start for name, variable in block.variables.items()}
+        by_row = block.log_density(start, rows).by_row
+        rows = rows._replace(weights=chances_of_clean(by_row, spec.outliers))
+        block = fitted(spec, rows)
+    if spec.dynamics is not None:
+        block = with_dynamics(block, spec, rows)
+    return Outliers(block, spec.outliers, rows.weights) if spec.outliers else block
+
+
+def _kind_of(spec: Specification) -> Callable[[Specification, Rows], CopulaBlock]:
+    if isinstance(spec.structure, WholeCopula):
+        return spec.structure._block
+    if "series" in spec.features:
+        return SerialVine.fitted
+    return GreedyVine.fitted if "learn" in spec.features else VineBlock.fitted
+
+
+def copula_draws(
+    structure: Structure, groups: Mapping[str, xr.Dataset], saved_as: Mapping[str, Any]
+) -> CopulaDraws:
+    """Return the reader of a result's draws."""
+    if (kind := saved_as["kind"]) not in KINDS:
+        raise ValueError(f"this fit has a copula of the kind {kind!r}; import the code for it")
+    return KINDS[kind](structure, groups, saved_as)

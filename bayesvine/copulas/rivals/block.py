@@ -1,0 +1,46 @@
+"""The block of a rival copula. Its coordinates `xi` are standard normal under the prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesvine.classical.parametrised import RivalModel
+from bayesvine.model.blocks import CopulaBlock, Density, Groups, Point, Rows, Trace, Variable
+from bayesvine.model.recording import parametrised_draws
+from bayesvine.vines.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class RivalBlock(CopulaBlock):
+    structure: Structure
+    form: RivalModel
+    start: np.ndarray
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return {"xi": Variable(self.start)}
+
+    @property
+    def saved_as(self) -> dict[str, Any]:
+        return {"kind": "rival", **self.form.spec}
+
+    @property
+    def edges(self) -> Sequence[str]:
+        return self.form.edges
+
+    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
+        xi = point["xi"]
+        log_prior = -xi @ xi / 2
+        if gradient:
+            loglik, by_xi, by_score = self.form.loglik(xi, *rows)
+            return Density(loglik + log_prior, None, {"xi": by_xi - xi}, by_score)
+        by_row = self.form.dependence(xi).log_density(rows.scores)
+        return Density(by_row @ rows.weights + log_prior, by_row)
+
+    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
+        return parametrised_draws(self.form, trace["xi"])
+
+    def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
+        return self.record({"xi": rng.standard_normal((1, draws, len(self.start)))}, rng)

@@ -1,0 +1,1 @@
+"""A vine of known structure, whose edges choose their families."""

@@ -1,0 +1,168 @@
+"""The block of a vine: an indicator `family` and whitened coordinates `xi` for each edge."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from bayesvine.classical.laplace import EdgeFit
+from bayesvine.classical.sequential import fit_trees
+from bayesvine.copulas.vine.family_jumps import FamilyJumps, LocalFamilyJumps
+from bayesvine.copulas.vine.mode_jumps import ModeJumps
+from bayesvine.copulas.vine.mode_search import highest_mode
+from bayesvine.copulas.vine.whitening import EdgeParameters, Whitening
+from bayesvine.model.blocks import (
+    CopulaBlock,
+    Density,
+    Groups,
+    Join,
+    Move,
+    Point,
+    Rows,
+    Trace,
+    Variable,
+)
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import edge_draws
+from bayesvine.model.specification import Specification
+from bayesvine.vines.network import Network
+from bayesvine.vines.structure import Structure
+
+_SMALL = 10  # edges
+_START_TEMPER = 3  # chains start from the families' probabilities to the power 1 over this
+
+
+@dataclass(frozen=True, eq=False)
+class VineBlock(CopulaBlock):
+    """A vine, whitened around a Laplace fit of each candidate family on each edge.
+
+    `other_modes` are points at which the posterior is nearly as high as at xi = 0.
+    """
+
+    structure: Structure
+    network: Network
+    fits: Sequence[EdgeFit]
+    other_modes: tuple[Point, ...] = ()
+
+    is_whitened = True
+    kind: ClassVar[str] = "vine"
+    family_jumps: ClassVar[type[FamilyJumps]] = LocalFamilyJumps
+
+    @classmethod
+    def fitted(cls, spec: Specification, rows: Rows) -> Self:
+        """Select the structure, and fit its edges tree by tree."""
+        by_evidence = "automatic truncation" in spec.features
+        structure, fits = fit_trees(
+            spec.linker(rows), spec.rule, spec.trees, by_evidence, spec.conditioning
+        )
+        for label in spec.priors.edges if "learn" not in spec.features else ():
+            structure._locate(label)  # refuses a prior on an edge that is not there
+        return cls(structure, Network.as_labelled(structure, spec.choices), fits)
+
+    @cached_property
+    def whitening(self) -> Whitening:
+        return Whitening.from_fits(self.network, self.fits)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a wide search over families is cheap."""
+        return len(self.fits) <= _SMALL
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        likeliest = self.whitening.log_probabilities.argmax(axis=1)
+        return {
+            "family": Variable(likeliest, ("edge",), np.exp(self.whitening.log_weights)),
+            "xi": Variable(np.zeros((len(likeliest), self.network.width)), ("edge", "param")),
+        }
+
+    @property
+    def saved_as(self) -> dict[str, Any]:
+        return {"kind": self.kind}
+
+    def edge_numbers(self, point: Trace) -> np.ndarray:
+        """Return which of the whitening's edges a point has, or each point of a trace."""
+        return np.arange(len(self.fits))
+
+    def network_at(self, point: Point) -> Network:
+        return self.network
+
+    def decode(self, point: Point) -> EdgeParameters:
+        return self.whitening.decode(point["family"], point["xi"], self.edge_numbers(point))
+
+    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
+        edges = self.decode(point)
+        vine = self.network_at(point).evaluate(point["family"], edges.params, *rows, gradient)
+        slopes = {"xi": edges.gradient(vine.by_param)} if gradient else None
+        return Density(vine.loglik + edges.log_prior.sum(), vine.log_density, slopes, vine.by_score)
+
+    def pair_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray] | None:
+        edges = self.decode(point)
+        return edges.params, edges.slopes
+
+    def located(self, join: Join) -> JointModel:
+        return highest_mode(self, join)
+
+    def climb(self, model: JointModel) -> JointModel:
+        """Return the model near its nearest mode. Whitened coordinates need no great precision."""
+        return model.climbed({"maxiter": 250 if self.is_small else 60, "gtol": 0.05, "ftol": 0.0})
+
+    def with_margins_at_mode(self, model: JointModel) -> JointModel:
+        """Return the model with its margins where the copula moves them, and edges as fitted."""
+        return model.at(eta=self.climb(model).mode["eta"]) if model.margins.size else model
+
+    def curvature_weights(self) -> Point:
+        """The curvature is that under the likeliest families, so it counts by their probability.
+
+        Tau's coordinate means much the same in every family but independence.
+        """
+        start = {name: variable.start for name, variable in self.variables.items()}
+        probabilities = np.exp(self.whitening.log_probabilities[self.edge_numbers(start)])
+        dependent = probabilities @ [choice.size > 0 for choice in self.network.choices]
+        weights = np.repeat(probabilities.max(axis=1, keepdims=True), self.network.width, axis=1)
+        weights[:, 0] = dependent
+        return {"xi": weights * self.whitening.used(start["family"])}
+
+    def moves(self, model: JointModel) -> list[Move]:
+        jumps = [self.family_jumps(self, model)] if len(self.network.choices) > 1 else []
+        between_modes = ModeJumps.of(self, model)
+        return [*jumps, between_modes] if between_modes.is_needed else [*jumps]
+
+    def dispersed(self, rng: np.random.Generator) -> Point:
+        return self._with_dispersed_families({}, rng)
+
+    def _with_dispersed_families(self, point: Point, rng: np.random.Generator) -> Point:
+        log_probabilities = self.whitening.log_probabilities[self.edge_numbers(point)]
+        tempered = special.softmax(log_probabilities / _START_TEMPER, axis=1)
+        return point | {"family": rng.multinomial(1, tempered).argmax(axis=1)}
+
+    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
+        params = self._parameters(self.whitening, trace)
+        return edge_draws(self.edges, self.network.choices, trace["family"], params)
+
+    def _parameters(self, whitening: Whitening, trace: Trace) -> np.ndarray:
+        numbers = np.broadcast_to(self.edge_numbers(trace), trace["family"].shape)
+        by_chain = [
+            whitening.decode(families.ravel(), xi.reshape(families.size, -1), edges.ravel()).params
+            for families, xi, edges in zip(trace["family"], trace["xi"], numbers, strict=True)
+        ]
+        return np.reshape(by_chain, trace["xi"].shape)
+
+    def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
+        return edge_draws(self.edges, self.network.choices, *self._prior_edges(draws, rng))
+
+    def _prior_edges(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return one chain of families and parameters from the prior."""
+        shape = 1, draws, len(self.fits)
+        families = rng.multinomial(1, np.exp(self.whitening.log_weights), shape).argmax(axis=-1)
+        trace = {"family": families, "xi": rng.standard_normal((*shape, self.network.width))}
+        return families, self._parameters(self.whitening.of_prior(), trace)
+
+    def refitted(self, fits: Sequence[EdgeFit]) -> Self:
+        """Return the same vine, whitened around other fits."""
+        return replace(self, fits=fits)

@@ -1,0 +1,104 @@
+"""The recorded draws of a vine."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.data.messages import counted
+from bayesvine.model.copula_draws import CopulaDraws
+from bayesvine.model.states import CopulaState
+from bayesvine.numerics.streams import Streams
+from bayesvine.vines.at_parameters import VineAtParameters
+from bayesvine.vines.edges import Edge, Pair, pair_of, wire
+from bayesvine.vines.network import Network
+from bayesvine.vines.pair import PairCopula
+from bayesvine.vines.structure import Structure
+from bayesvine.vines.vine import Vine
+
+
+class Layout(NamedTuple):
+    """A structure, its edges in the order of a network, and where the draws record each one."""
+
+    structure: Structure
+    edges: Sequence[str]
+    columns: np.ndarray
+
+
+class VineDraws(CopulaDraws):
+    noun = "a vine"
+
+    @cached_property
+    def layout(self) -> Layout:
+        """That of `structure`."""
+        return Layout(self.structure, self.structure.edges, np.arange(len(self.edges)))
+
+    def _layout_at(self, chain: int, draw: int) -> Layout:
+        return self.layout
+
+    @cached_property
+    def _networks(self) -> dict[bytes, Network]:
+        return {}
+
+    def _network(self, layout: Layout) -> Network:
+        if (key := layout.columns.tobytes()) not in self._networks:
+            wiring = wire(len(self.structure.names), self._pairs_of(layout))
+            self._networks[key] = Network(wiring, self.choices, layout.structure._order)
+        return self._networks[key]
+
+    def _pairs_of(self, layout: Layout) -> list[Pair]:
+        return [pair_of(edge, self.structure.names) for edge in layout.edges]
+
+    def _at_parameters(self, chain: int, draw: int) -> VineAtParameters:
+        layout = self._layout_at(chain, draw)
+        families = self.arrays["family"][chain, draw, layout.columns]
+        params = self.arrays["params"][chain, draw, layout.columns]
+        return VineAtParameters(self._network(layout), families, params)
+
+    def _state(self, chain: int, draw: int, streams: Streams) -> CopulaState:
+        return CopulaState(self._at_parameters(chain, draw))
+
+    @cached_property
+    def _typical(self) -> VineAtParameters:
+        """The vine of `structure`, with the likeliest families at their median parameters."""
+        families = np.concatenate(self.arrays["family"])[:, self.layout.columns]
+        params = np.concatenate(self.arrays["params"])[:, self.layout.columns]
+        likeliest = [np.bincount(visits[visits >= 0]).argmax() for visits in families.T]
+        medians = [
+            np.median(params[families[:, edge] == family, edge], axis=0)
+            for edge, family in enumerate(likeliest)
+        ]
+        return VineAtParameters(self._network(self.layout), np.array(likeliest), np.array(medians))
+
+    @property
+    def shown_edges(self) -> Sequence[Edge]:
+        return self.structure.edges
+
+    @property
+    def extent(self) -> list[str]:
+        edges = counted(len(self.shown_edges), "edge")
+        return [
+            f"{edges} in {counted(self.structure.truncation, 'tree')}",
+            f"{counted(len(self.families), 'candidate')} an edge",
+        ]
+
+    def pair_columns(self, chain: int, draw: int) -> dict[Pair, int]:
+        layout = self._layout_at(chain, draw)
+        return dict(zip(self._pairs_of(layout), layout.columns, strict=True))
+
+    @property
+    def structure_columns(self) -> dict[str, int]:
+        return dict(zip(self.layout.edges, self.layout.columns, strict=True))
+
+    def edge_scores(self, edge: str, scores: np.ndarray) -> np.ndarray:
+        return self._typical.arguments(scores)[self.layout.edges.index(edge)]
+
+    def vine(self, chain: int, draw: int) -> Vine:
+        layout = self._layout_at(chain, draw)
+        known = self._at_parameters(chain, draw)
+        copulas = {
+            edge: PairCopula(self.choices[family].label, params[: self.choices[family].size])
+            for edge, family, params in zip(layout.edges, known.codes, known.params, strict=True)
+        }
+        return Vine(layout.structure, copulas)

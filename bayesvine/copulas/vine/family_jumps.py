@@ -1,0 +1,104 @@
+"""Metropolis-Hastings moves of each edge's family, with xi held fixed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesvine.model.blocks import Move, Point
+from bayesvine.model.joint import JointModel
+from bayesvine.numerics.importance import categories, shares_of
+from bayesvine.vines import jumps
+
+if TYPE_CHECKING:
+    from bayesvine.copulas.vine.block import VineBlock
+
+_TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
+_FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
+_GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
+
+
+@dataclass(eq=False)
+class FamilyJumps(Move):
+    """The Metropolised Carlin and Chib sampler, with an independence proposal on each edge.
+
+    An edge that is sure of its family proposes that family again, which costs nothing. Any other
+    proposal costs a whole likelihood. The proposals are learnt during warm-up only.
+    """
+
+    vine: VineBlock
+    model: JointModel
+
+    def reset(self) -> None:
+        self._visits = _GUESS_WEIGHT * np.exp(self.vine.whitening.log_probabilities)
+        self._proposal = np.empty_like(self._visits)
+        self._learn(slice(None))
+
+    def _learn(self, edges: np.ndarray | slice) -> None:
+        even = shares_of(np.isfinite(self.vine.whitening.log_weights[edges]))
+        tempered = shares_of(self._visits[edges] ** _TEMPER)
+        self._proposal[edges] = (1 - _FLOOR) * tempered + _FLOOR * even
+
+    def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
+        edges = self.vine.edge_numbers(point)
+        # The coordinates that the current families leave unused are drawn from their pseudo-prior.
+        used = self.vine.whitening.used(point["family"])
+        point = point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
+        proposed = categories(self._proposal[edges], rng.random((len(edges), 1)))[:, 0]
+        log_ratios = np.log(
+            self._proposal[edges, point["family"]] / self._proposal[edges, proposed]
+        )
+        families = self._after_trials(point, proposed, log_ratios, rng)
+        if warming_up:
+            self._visits[edges, families] += 1
+            self._learn(edges)
+        return point | {"family": families}
+
+    def _after_trials(
+        self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Try each edge's proposal in turn. `log_ratios` are the proposals' Hastings terms."""
+        families = point["family"]
+        if (proposed == families).all():
+            return families
+        rows = self.model.rows(point)
+        current = self.vine.log_density(point, rows).value
+        for edge in np.flatnonzero(proposed != families):
+            trial = np.where(np.arange(len(families)) == edge, proposed, families)
+            reached = self.vine.log_density(point | {"family": trial}, rows).value
+            if -rng.standard_exponential() < reached - current + log_ratios[edge]:
+                families = trial
+                current = reached
+        return families
+
+
+class LocalFamilyJumps(FamilyJumps):
+    """The same where rows are independent, so that a trial evaluates only the edge's descendants.
+
+    It uses delayed acceptance (Christen and Fox, 2005): a first test on the edge's own likelihood
+    turns hopeless proposals away, and a second test corrects for that exactly.
+    """
+
+    def _after_trials(
+        self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        scores, weights = self.model.rows(point)
+        network = self.vine.network_at(point)
+        old = self.vine.decode(point)
+        new = self.vine.decode(point | {"family": proposed})
+        accepted = jumps.sweep(
+            network.table,
+            network.wiring,
+            *jumps.workspace(network.wiring, *scores.shape),
+            scores,
+            point["family"],
+            old.params,
+            proposed,
+            new.params,
+            new.log_prior - old.log_prior + log_ratios,
+            -rng.standard_exponential((len(proposed), 2)),
+            weights,
+        )
+        return np.where(accepted, proposed, point["family"])

@@ -1,0 +1,133 @@
+"""From tree-by-tree fits to the joint posterior's mode, over families as well as parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bayesvine.classical.laplace import EdgeFit
+from bayesvine.copulas.vine.couplings import PLAUSIBLE, couplings, early_edges
+from bayesvine.model.blocks import Join, Point
+from bayesvine.model.joint import JointModel
+from bayesvine.numerics.threads import in_parallel
+
+if TYPE_CHECKING:
+    from bayesvine.copulas.vine.block import VineBlock
+
+_REACH = 6  # trees of descendants that count when a family is fitted again
+_MOST_ROUNDS = 8
+_RESTARTS = 8
+_MOST_TRIALS = 40  # of other families in a small vine's first tree
+_MOST_OTHER_MODES = 7
+_LARGE_GAIN = 3.0  # in log-density, for each edge or coordinate; it calls for restarts
+_RULED_OUT = 6.0  # log odds against a family on its own edge, or against a mode
+_HEIGHT = attrgetter("height")
+
+
+class _Peak(NamedTuple):
+    """A mode with the vine whitened around it, its log-density, and how far the search rose."""
+
+    vine: VineBlock
+    model: JointModel
+    height: float
+    gain: float
+
+
+def highest_mode(vine: VineBlock, join: Join) -> JointModel:
+    """Return the model, whitened around the highest mode that is found.
+
+    A later tree can be so strong that it overturns the families of the earlier ones. Then there are
+    often several modes. The search restarts from other families, and keeps those nearly as high.
+    """
+    rough = join(vine)
+    own_odds = vine.whitening.log_probabilities
+    peaks = [_ascend(vine, rough, vine.fits, join)]
+    unknowns = len(vine.fits) + rough.margins.size
+    is_overturned = peaks[0].gain > (1 if vine.is_small else _LARGE_GAIN) * unknowns
+    rng = np.random.default_rng(0)
+    for _ in range(_RESTARTS * is_overturned):
+        families = np.argmax(own_odds / 2 + rng.gumbel(size=own_odds.shape), axis=1)
+        peaks.append(_ascend(vine, rough.at(family=families), vine.fits, join))
+
+    worth_trying = is_overturned & (own_odds > -_RULED_OUT)
+    tried: set[tuple] = set()
+    for _ in range(_MOST_TRIALS * vine.is_small):
+        best = max(peaks, key=_HEIGHT)
+        starts = _neighbours(best, worth_trying)
+        if (start := next((s for s in starts if _first_tree(s) not in tried), None)) is None:
+            break
+        tried.add(_first_tree(start))
+        peaks.append(_ascend(best.vine, start, vine.fits, join))
+
+    distinct = {_first_tree(peak.model): peak for peak in sorted(peaks, key=_HEIGHT)}
+    best, *others = sorted(distinct.values(), key=_HEIGHT, reverse=True)[: 1 + _MOST_OTHER_MODES]
+    close = [peak for peak in others if peak.height > best.height - _RULED_OUT]
+    if not (close and vine.is_small):
+        return best.model
+    other_modes = tuple(_in_coordinates_of(best.vine, peak) for peak in close)
+    return join(replace(best.vine, other_modes=other_modes)).at(**best.model.mode)
+
+
+def _first_tree(model: JointModel) -> tuple:
+    return tuple(model.mode["family"][: max(len(model.margins.blocks) - 1, 1)])
+
+
+def _in_coordinates_of(vine: VineBlock, peak: _Peak) -> Point:
+    chosen = np.arange(len(vine.fits)), peak.model.mode["family"]
+    apart = peak.vine.whitening.centres[chosen] - vine.whitening.centres[chosen]
+    xi = np.linalg.solve(vine.whitening.roots[chosen], apart[..., None])[..., 0]
+    return peak.model.mode | {"xi": xi}
+
+
+def _neighbours(peak: _Peak, worth_trying: np.ndarray) -> Iterator[JointModel]:
+    """Yield starts with one family changed: first those that win once the rest moves with them."""
+    families = peak.model.mode["family"]
+    changes = []
+    for edge, candidates, _, odds in couplings(peak.vine, peak.model):
+        winners = candidates[odds > odds[candidates == families[edge]] + 1]
+        changes += [(edge, winner) for winner in winners]
+    for edge, family in [*changes, *np.argwhere(worth_trying[: len(_first_tree(peak.model))])]:
+        if family != families[edge]:
+            yield peak.model.at(family=np.where(np.arange(len(families)) == edge, family, families))
+
+
+def _ascend(vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], join: Join) -> _Peak:
+    """Alternate between climbing under fixed families, and fitting each edge's families again."""
+    total_gain = 0.0
+    for _ in range(_MOST_ROUNDS):
+        top = vine.climb(model)
+        height = top.log_posterior(top.mode)[0]
+        gain = height - model.log_posterior(model.mode)[0]
+        total_gain += gain
+        moved_far = gain > len(fits) + model.margins.size
+        fits = _refitted(vine, top, fits, every_family=moved_far or vine.is_small)
+        vine = vine.refitted(fits)
+        model = join(vine).at(eta=top.mode["eta"])
+        odds_now = vine.whitening.log_probabilities[np.arange(len(fits)), top.mode["family"]]
+        if (odds_now > -PLAUSIBLE / 4).all() and not moved_far:
+            break
+    return _Peak(vine, model, height, total_gain)
+
+
+def _refitted(
+    vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], every_family: bool
+) -> list[EdgeFit]:
+    """Fit each edge's plausible families again, with the rest of the model at its mode."""
+    families = model.mode["family"]
+    params = vine.decode(model.mode).params
+    rows = model.rows(model.mode)
+    part_below = vine.network.parts(families, params, rows.scores, _REACH)
+
+    def refit(edge: int) -> EdgeFit:
+        network, edges, scores = part_below(edge)
+        odds = PLAUSIBLE if edge < early_edges(model) else PLAUSIBLE / 2
+        kept = np.flatnonzero(fits[edge].log_probabilities > (-np.inf if every_family else -odds))
+        return fits[edge].refitted(
+            network, families[edges], params[edges], scores, kept, rows.weights
+        )
+
+    return in_parallel(refit, range(len(fits)))

@@ -1,0 +1,136 @@
+"""Whitened coordinates that all the families of an edge share.
+
+Under family c, the standard normal variables of the prior are x = centre[c] + root[c] @ xi, where
+the centre and root come from a Laplace approximation of that family's posterior. A coordinate that
+a family does not use has centre 0 and scale 1, which gives it a standard normal pseudo-prior in the
+sense of Carlin and Chib (1995).
+
+So the dimension is fixed, a change of family at fixed xi lands in the bulk of the new family's
+posterior, and one mass matrix suits every family. The Jacobian is included, so a poor centre slows
+the chains but does not bias them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.classical.laplace import EdgeFit
+from bayesvine.families.coordinates import to_parameters
+from bayesvine.families.kernels import SIZE
+from bayesvine.numerics.jit import jit
+from bayesvine.vines.network import Network, floats, integers
+
+
+class EdgeParameters(NamedTuple):
+    """By edge: the parameters, their Jacobian in xi, the log prior, and its gradient in xi.
+
+    The log prior is that of the edge's family and xi together.
+    """
+
+    params: np.ndarray
+    slopes: np.ndarray
+    log_prior: np.ndarray
+    prior_gradient: np.ndarray
+
+    def gradient(self, by_param: np.ndarray) -> np.ndarray:
+        """Return the gradient in xi of the log prior plus a function of the parameters."""
+        return self.prior_gradient + (by_param[:, None] @ self.slopes)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """The map from xi to each edge's parameters. Arrays go by edge and by candidate family.
+
+    Attributes
+    ----------
+    network : Network
+        The edges' wiring, and the candidate families.
+    tables, table_of_edge : ndarray
+        The quantile tables of each distinct prior, and which of them each edge has.
+    centres, roots : ndarray
+        The mode of x, and a Cholesky factor of its covariance.
+    log_weights, log_probabilities : ndarray
+        The families' log prior probabilities, and Laplace's approximation of the posterior ones.
+    """
+
+    network: Network
+    tables: np.ndarray
+    table_of_edge: np.ndarray
+    centres: np.ndarray
+    roots: np.ndarray
+    log_weights: np.ndarray
+    log_probabilities: np.ndarray
+
+    @classmethod
+    def from_fits(cls, network: Network, fits: Sequence[EdgeFit]) -> Whitening:
+        tables = {id(fit.prior.tables): fit.prior.tables for fit in fits}
+        inverse = np.linalg.inv(np.stack([fit.factors for fit in fits]))
+        return cls(
+            network,
+            np.stack(list(tables.values())),
+            integers(np.array([list(tables).index(id(fit.prior.tables)) for fit in fits])),
+            np.stack([fit.modes for fit in fits]),
+            # Lower triangular, so that xi[0] moves tau in the same direction in every family.
+            floats(np.linalg.cholesky(inverse.mT @ inverse)),
+            np.stack([fit.prior.log_weights for fit in fits]),
+            np.stack([fit.log_probabilities for fit in fits]),
+        )
+
+    def of_prior(self) -> Whitening:
+        """Return the whitening under which xi is x, and so is standard normal under the prior."""
+        unit = np.broadcast_to(np.eye(self.network.width), self.roots.shape).copy()
+        return replace(self, centres=np.zeros_like(self.centres), roots=unit)
+
+    def used(self, families: np.ndarray) -> np.ndarray:
+        """Return which coordinates of xi these families use."""
+        return np.arange(self.network.width) < self.network.table[families, SIZE, None]
+
+    def decode(self, families: np.ndarray, xi: np.ndarray, edges: np.ndarray) -> EdgeParameters:
+        """Return the parameters of the edges with these numbers."""
+        prior = self.tables, self.table_of_edge, self.log_weights
+        point = integers(edges), integers(families), floats(xi)
+        return EdgeParameters(*_decode(self.network.table, prior, self.centres, self.roots, *point))
+
+
+@jit
+def _decode(
+    table: np.ndarray,
+    prior: tuple,
+    centres: np.ndarray,
+    roots: np.ndarray,
+    edges: np.ndarray,
+    families: np.ndarray,
+    xi: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    tables, table_of_edge, log_weights = prior
+    count, width = xi.shape
+    params = np.empty((count, width))
+    slopes = np.zeros((count, width, width))
+    log_prior = np.empty(count)
+    gradient = np.zeros((count, width))
+    x = np.empty(width)
+    by_x = np.empty((width, width))
+    for row, family in enumerate(families):
+        edge = edges[row]
+        size = table[family, SIZE]
+        root = roots[edge, family]
+        log_prior[row] = log_weights[edge, family]
+        for i in range(width):
+            params[row, i] = np.nan
+            x[i] = centres[edge, family, i]
+            for j in range(i + 1):
+                x[i] += root[i, j] * xi[row, j]
+            for j in range(i + 1):
+                gradient[row, j] -= x[i] * root[i, j]
+            log_prior[row] += np.log(root[i, i]) - x[i] * x[i] / 2
+        if size:
+            to_parameters(table[family], tables[table_of_edge[edge], family], x, params[row], by_x)
+        for i in range(size):
+            for k in range(size):
+                for j in range(k + 1):
+                    slopes[row, i, j] += by_x[i, k] * root[k, j]
+    return params, slopes, log_prior, gradient

@@ -1,0 +1,1 @@
+"""Running long jobs: their progress, and many fits at once."""

@@ -1,0 +1,91 @@
+"""Many fits at once, through joblib, with each finished one kept on disk."""
+
+import json
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from bayesvine.execution.progress import Report, progress
+from bayesvine.numerics import cache as disk
+from bayesvine.numerics import threads
+
+_BATCHES, _WORTH_WORKERS = 20, 15.0  # seconds
+
+
+def run_jobs(
+    function: Callable[..., Any],
+    jobs: Mapping[str, tuple],
+    folder: Path | None,
+    cores: int | None,
+    client: Any,
+    report: Report,
+) -> list[Any]:
+    """`function` of each job's arguments, in order. Results must be JSON.
+
+    A job's key must change with anything that its result depends on. The package's own source
+    is added here, so that an upgrade reuses nothing.
+    """
+    files = {key: f"{disk.digest(key, _package_digest())}.window" for key in jobs}
+    stored = {key: disk.read(files[key], folder) if folder else None for key in jobs}
+    results = {key: json.loads(content) for key, content in stored.items() if content is not None}
+    pending = [
+        joblib.delayed(_keyed)(function, key, jobs[key]) for key in jobs if key not in results
+    ]
+    report("Fitting", len(results), len(jobs))
+    with nullcontext() if client is None else joblib.parallel_config("dask", client=client):
+        workers = -1 if client is not None else max(min(cores or threads.cores(), len(pending)), 1)
+        for key, text in joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(
+            pending
+        ):
+            if folder:
+                disk.write(files[key], text.encode(), folder)
+            results[key] = json.loads(text)
+            report("Fitting", len(results), len(jobs))
+    return [results[key] for key in jobs]
+
+
+def _keyed(function: Callable[..., Any], key: str, arguments: tuple) -> tuple[str, str]:
+    with threads.using(1):
+        return key, json.dumps(function(*arguments))
+
+
+@cache
+def _package_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return disk.digest(*(path.read_text(encoding="utf-8") for path in sources))
+
+
+def replicated(
+    function: Callable[[Any, np.random.Generator], Any],
+    subject: Any,
+    count: int,
+    seed: int,
+    cores: int | None,
+    progressbar: bool,
+    client: Any = None,
+) -> list[Any]:
+    """So many results of `function`, each with a random stream of its own.
+
+    The first is timed here: starting workers takes seconds, which quick ones would not repay.
+    """
+    with progress(progressbar) as report:
+        _batch(function, subject, seed, range(1))  # loads any kernels
+        started, results = time.perf_counter(), _batch(function, subject, seed, range(1))
+        quick = (time.perf_counter() - started) * count < _WORTH_WORKERS
+        size = -(-count // _BATCHES)
+        jobs = {
+            str(k): (function, subject, seed, range(k, min(k + size, count)))
+            for k in range(1, count, size)
+        }
+        batches = run_jobs(_batch, jobs, None, cores or (1 if quick else None), client, report)
+    return results + [result for batch in batches for result in batch]
+
+
+def _batch(function: Callable[..., Any], subject: Any, seed: int, numbers: range) -> list[Any]:
+    return [function(subject, np.random.default_rng([seed, 1, number])) for number in numbers]

@@ -1,1 +1,0 @@
-"""The PyMC model over a vine, its sampler, and the posterior."""

@@ -1,1 +1,0 @@
-"""Vines on one series and its own lags."""

@@ -1,0 +1,1 @@
+"""Markov chain Monte Carlo on a `JointModel`: the NUTS step, and the chains that run it."""

@@ -1,0 +1,80 @@
+"""`method="joint"`: warm up, draw, and go on until the chains have converged."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.data.messages import warn
+from bayesvine.execution.progress import Report
+from bayesvine.mcmc.chains import Batch, batches, running
+from bayesvine.model.blocks import Groups
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import numbered
+from bayesvine.numerics import threads
+from bayesvine.results.convergence import LEAST_ESS, ConvergenceWarning, assess
+
+_FIRST_DRAWS = 1600  # over all chains, when `draws` is left open
+_MOST_DRAWS = 24_000
+_MOST_VALUES = 20_000_000  # draws times edges, or times half the hidden states
+_HOPELESSLY_DIVERGENT = 0.003  # a share that more draws will not dilute
+
+
+def sample(
+    model: JointModel,
+    graph: Any,
+    seeds: Sequence[np.random.SeedSequence],
+    draws: int | None,
+    tune: int,
+    target_accept: float,
+    report: Report,
+) -> Groups:
+    """Return the draws of one chain for each seed. Ctrl-C keeps those made so far."""
+    from bayesvine.mcmc.sampler import STATISTICS, Sampler  # PyMC takes seconds to import
+
+    sampler = Sampler(model, graph, target_accept)
+    kept: list[Batch] = []
+
+    def recorded() -> Groups:
+        trace = {name: np.concatenate([batch[name] for batch in kept], axis=1) for name in kept[0]}
+        groups = model.record(trace, seeds[0])
+        statistics = xr.Dataset({name: (("chain", "draw"), trace[name]) for name in STATISTICS})
+        return groups | {"sample_stats": numbered(statistics).merge(groups.get("sample_stats", {}))}
+
+    goal = tune + (draws or -(-_FIRST_DRAWS // len(seeds)))
+    done = 0
+    try:
+        with running(sampler, seeds, tune, min(len(seeds), threads.cores())) as advance:
+            for batch in batches(advance, tune):
+                done += batch["energy"].shape[1]
+                report("Warming up", done, goal)
+            while True:
+                for batch in batches(advance, goal - done):
+                    kept.append(batch)
+                    done += batch["energy"].shape[1]
+                    report("Sampling", done, goal)
+                groups = recorded()
+                goal += 0 if draws else _further_draws(groups)
+                if done == goal:
+                    return groups
+    except KeyboardInterrupt:
+        if not kept:
+            raise
+        groups = recorded()
+        made = groups["posterior"].sizes["draw"]
+        warn(f"sampling was interrupted; keeping {made:,} draws a chain", ConvergenceWarning)
+        return groups
+
+
+def _further_draws(groups: Groups) -> int:
+    """Return how many more draws each chain should make."""
+    diagnosis = assess(groups)
+    chains, draws, edges = groups["posterior"]["tau"].shape
+    divergent = (diagnosis.divergences or 0) > _HOPELESSLY_DIVERGENT * draws * chains
+    if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):
+        return 0
+    states = groups["states"]["state"][0, 0].size if "states" in groups else 0
+    growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.3, 1.0)
+    most = min(_MOST_DRAWS, _MOST_VALUES // max(edges, states // 2)) // chains
+    return max(0, min(int(draws * growth), most - draws))

@@ -1,0 +1,72 @@
+"""`structure="learn"` with `method="sequential"`: each tree is drawn given those below it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.classical.links import Link, Linker
+from bayesvine.classical.sequential import fit_trees
+from bayesvine.classical.trees import random_tree
+from bayesvine.copulas.learnt.block import GreedyVine
+from bayesvine.copulas.learnt.draws import over_visited_edges
+from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.execution.progress import Report
+from bayesvine.methods import tree_by_tree
+from bayesvine.model.blocks import Groups
+from bayesvine.model.edge_priors import structure_prior
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import numbered
+from bayesvine.vines.edges import Pair, ordered, sorted_pairs
+from bayesvine.vines.network import Network
+
+_APPROXIMATION = (
+    "The structure is learnt tree by tree, so that later trees do not inform earlier ones, and "
+    "the draws share {} sampled structures."
+)
+_MOST_STRUCTURES = 100
+_EDGES_IN_ALL = 2000
+
+
+def sample(
+    greedy: GreedyVine,
+    model: JointModel,
+    linker: Linker,
+    seeds: Sequence[np.random.SeedSequence],
+    draws: int,
+    report: Report,
+) -> tuple[Groups, list[str]]:
+    """Return the draws and their approximations. The margins' law is that under `greedy`."""
+    affordable = min(_EDGES_IN_ALL / len(greedy.fits), _MOST_STRUCTURES)
+    count = int(np.clip(affordable // len(seeds), 1, draws))  # structures in each chain
+    root = tree_by_tree.margins_root(model)
+    log_prior = structure_prior(greedy.spec.priors, linker.names)
+
+    def choose(
+        rng: np.random.Generator, previous: list[Pair] | int, look: Callable[[Pair], Link]
+    ) -> list[Pair]:
+        return random_tree(previous, lambda pair: look(pair).fit.evidence + log_prior(pair), rng)
+
+    parts = []
+    structures = []
+    for k, seed in enumerate(own for chain in seeds for own in chain.spawn(count)):
+        report("Drawing structures", k, count * len(seeds))
+        chooser = partial(choose, np.random.default_rng(seed))
+        structure, fits = fit_trees(linker, chooser, greedy.structure.truncation)
+        vine = VineBlock(structure, Network.as_labelled(structure, greedy.network.choices), fits)
+        joined = JointModel.of(model.margins, vine).at(eta=model.mode["eta"])
+        share = len(range(k % count, draws, count))
+        own_seeds = seed.spawn(1)
+        trace = tree_by_tree.sample(vine, joined, root, own_seeds, share, lambda *_: None, False)
+        groups = joined.record(trace, own_seeds[0])
+        parts.append(groups["posterior"].drop_vars(["chain", "draw", "edge"]))
+        structures += [list(map(ordered, structure._pairs))] * share
+
+    chains = [xr.concat(parts[k : k + count], "draw") for k in range(0, len(parts), count)]
+    pairs = sorted_pairs({pair for structure in structures for pair in structure})
+    number_of = {pair: number for number, pair in enumerate(pairs)}
+    numbers = np.reshape([[number_of[p] for p in s] for s in structures], (len(seeds), draws, -1))
+    spread = over_visited_edges(numbered(xr.concat(chains, "chain")), numbers, pairs, linker.names)
+    notes = [tree_by_tree.APPROXIMATION, _APPROXIMATION.format(count * len(seeds))]
+    return groups | {"posterior": spread}, notes

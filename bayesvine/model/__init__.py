@@ -1,0 +1,1 @@
+"""The specification, the priors, and `JointModel` with the interfaces of its parts."""

@@ -1,0 +1,54 @@
+"""The features that do not go together, each pair with its reason. All other pairs do."""
+
+from collections.abc import Collection
+
+_FOR_VINES = "is for vines; leave it out with a Rival, which has one family and no trees"
+_FOR_TABLES = "is for a table; leave it out for a series, whose vine has one edge for each lag"
+_JOINT_ONLY = "need method='joint': the sequential method fits each edge alone, on"
+_POSTERIORS_ONLY = "is for `fit`: it averages or compares marginal likelihoods, which need a prior"
+
+_REFUSED = {
+    ("dynamics", "learn"): (
+        "dynamics cannot be combined with structure='learn': a path belongs to one edge, and a "
+        "learnt structure has different edges in each draw; fit with a fixed structure"
+    ),
+    ("dynamics", "rival"): (
+        "dynamics is for vines, whose edges can move freely; leave it out with a Rival, whose "
+        "pairs constrain each other"
+    ),
+    ("rival", "families"): f"families {_FOR_VINES}",
+    ("rival", "truncation"): f"truncation {_FOR_VINES}",
+    ("rival", "conditioning"): f"conditioning {_FOR_VINES}",
+    ("rival", "edge priors"): f"a prior other than `nu` and `margins` {_FOR_VINES}",
+    ("rival", "robust"): (
+        "'wmle' and 'wmde' reject rows pair by pair, so they are for pairs and vines; a Rival "
+        "takes the other methods"
+    ),
+    ("series", "filter"): (
+        "a serial vine models the dependence in time itself, so its margin has no filter; use "
+        "'skewt', 'normal' or 'ranks', or give it a filter's residuals"
+    ),
+    ("series", "outliers"): (
+        "outliers cannot be combined with lags: an outlying value is also a lag of the next "
+        "values, so it cannot be set aside alone; estimate_series has robust methods"
+    ),
+    ("series", "dynamics"): (
+        "dynamics cannot be combined with lags: a serial vine's margin holds only if its copula "
+        "is the same at all times"
+    ),
+    ("series", "structure"): f"structure {_FOR_TABLES}",
+    ("series", "truncation"): f"truncation {_FOR_TABLES}",
+    ("series", "conditioning"): f"conditioning {_FOR_TABLES}",
+    ("sequential", "outliers"): f"outliers {_JOINT_ONLY} rows that all count",
+    ("sequential", "dynamics"): f"dynamics {_JOINT_ONLY} rows that are independent",
+    ("sequential", "series"): f"lags {_JOINT_ONLY} rows that are independent",
+    ("estimate", "learn"): f"structure='learn' {_POSTERIORS_ONLY}",
+    ("estimate", "automatic truncation"): f"truncation='auto' {_POSTERIORS_ONLY}",
+}
+
+
+def check_combination(features: Collection[str]) -> None:
+    """Raise a ValueError, with the reason, if any two of these features do not go together."""
+    for (one, other), reason in _REFUSED.items():
+        if one in features and other in features:
+            raise ValueError(reason)

@@ -1,0 +1,144 @@
+"""`JointModel`: the one place where the log posterior is put together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from bayesvine.margins.collection import Margins
+from bayesvine.model.blocks import CopulaBlock, Groups, Point, Rows, Trace, Variable
+from bayesvine.model.recording import with_margins
+from bayesvine.numerics.differences import hessian_of, made_positive
+from bayesvine.vines.network import floats
+
+_MOST_DENSE = 1200  # whitened coordinates in the dense part of the precision matrix
+_LEAST_CURVATURE = 0.1  # where coordinates are those of the prior, which alone gives 1
+_TO_CONVERGENCE = {"maxiter": 500}
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """The margins and a copula, with the best point found so far.
+
+    The margins turn their coordinates `eta` into normal scores, and the copula gives those a
+    density. A *position* is a point's continuous variables laid end to end, the copula's first.
+    """
+
+    margins: Margins
+    copula: CopulaBlock
+    mode: Point
+
+    @classmethod
+    def of(cls, margins: Margins, copula: CopulaBlock) -> JointModel:
+        """Join the parts, with each at its own first guess."""
+        starts = {name: variable.start for name, variable in copula.variables.items()}
+        return cls(margins, copula, starts | {"eta": np.zeros(margins.size)})
+
+    def at(self, **values: np.ndarray) -> JointModel:
+        """Return the model with some of its mode's variables changed."""
+        return replace(self, mode=self.mode | values)
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return self.copula.variables | {"eta": Variable(np.zeros(self.margins.size))}
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each continuous variable lies in a position."""
+        slices = {}
+        end = 0
+        for name, variable in self.variables.items():
+            if variable.probabilities is None:
+                slices[name] = slice(end, end + variable.start.size)
+                end += variable.start.size
+        return slices
+
+    def position(self, point: Point) -> np.ndarray:
+        return np.concatenate([point[name].ravel() for name in self.slices])
+
+    def continuous(self, position: np.ndarray) -> Point:
+        """Return the variables in a position. Any leading axes, such as draws, are kept."""
+        return {
+            name: position[..., place].reshape(position.shape[:-1] + self.mode[name].shape)
+            for name, place in self.slices.items()
+        }
+
+    def rows(self, point: Point) -> Rows:
+        """Return the data as the copula sees them at this point."""
+        return self._weighted(self.margins.forward(point["eta"])[0], point)
+
+    def _weighted(self, scores: np.ndarray, point: Point) -> Rows:
+        weights = self.copula.row_weights(point)
+        return Rows(scores, np.ones(scores.shape[1]) if weights is None else floats(weights))
+
+    def log_posterior(self, point: Point, gradient: bool = False) -> tuple[float, Any]:
+        """Return the log posterior, up to a constant, and if asked its gradient as a position."""
+        scores, of_margins, tape = self.margins.forward(point["eta"])
+        of_copula = self.copula.log_density(point, self._weighted(scores, point), gradient)
+        value = of_margins + of_copula.value
+        if not gradient:
+            return value, None
+        by_eta = self.margins.backward(point["eta"], tape, floats(of_copula.by_score))
+        slopes = self.position(of_copula.gradient | {"eta": by_eta})
+        if np.isfinite(value + slopes.sum()):
+            return value, slopes
+        # An optimiser or a sampler can step back from a huge loss, but not from NaN.
+        return np.nan_to_num(value, nan=-1e300), np.nan_to_num(slopes)
+
+    def loss(self, position: np.ndarray, **indicators: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return minus the log posterior and its gradient. Indicators default to the mode's."""
+        point = self.mode | indicators | self.continuous(position)
+        value, slopes = self.log_posterior(point, gradient=True)
+        return -value, -slopes
+
+    def located(self) -> JointModel:
+        """Return the model at its posterior mode, found in the way that suits its copula."""
+        return self.copula.located(partial(JointModel.of, self.margins))
+
+    def climbed(self, options: Mapping[str, Any] = _TO_CONVERGENCE) -> JointModel:
+        """Return the model at the nearest mode, with the indicators fixed, by L-BFGS."""
+        start = self.position(self.mode)
+        with np.errstate(all="ignore"):  # the search steps back from what overflows
+            found = optimize.minimize(
+                self.loss, start, jac=True, method="L-BFGS-B", options={"maxcor": 40, **options}
+            )
+        return self.at(**self.continuous(found.x))
+
+    def hessian(self, point: Point, among: np.ndarray) -> np.ndarray:
+        """Return the Hessian of the loss at a point, in some of the position's coordinates."""
+        return hessian_of(lambda at: self.loss(at, **point)[1], self.position(point), among)
+
+    @cached_property
+    def precision(self) -> tuple[np.ndarray, np.ndarray]:
+        """The normal approximation at the mode, in the form that `curvature` gives."""
+        return self.curvature(_MOST_DENSE)
+
+    def curvature(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return which coordinates are correlated at the mode, and their precision matrix.
+
+        The margins' coordinates come first. Where the copula is whitened, only `most` are kept,
+        and the rest are taken as having unit precision.
+        """
+        ones = {name: np.ones(self.mode[name].shape) for name in self.slices}
+        trust = self.position(ones | self.copula.curvature_weights())
+        dense = np.concatenate(
+            [place.start + np.flatnonzero(trust[place]) for place in reversed(self.slices.values())]
+        )
+        dense = dense[:most] if self.copula.is_whitened else dense
+        excess = self.hessian(self.mode, dense) - np.eye(len(dense))
+        values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
+        values = made_positive(1 + values)
+        values = values if self.copula.is_whitened else np.maximum(values, _LEAST_CURVATURE)
+        return dense, (vectors * values) @ vectors.T
+
+    def record(self, trace: Trace, seed: np.random.SeedSequence) -> Groups:
+        """Return a trace as labelled draws on their natural scales. Every method ends here."""
+        rng = np.random.default_rng(seed.generate_state(4))
+        groups = self.copula.record(trace, rng)
+        parameters = self.margins.parameters(np.concatenate(trace["eta"]), rng)
+        return groups | {"posterior": with_margins(groups["posterior"], parameters)}

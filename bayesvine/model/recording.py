@@ -1,0 +1,95 @@
+"""Draws and data as labelled arrays, in the form that every result keeps."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvine.classical.parametrised import Parametrised
+from bayesvine.data.series import clock_times
+from bayesvine.families.rotation import CORNERS, Rotated
+from bayesvine.model.blocks import Groups
+
+_CHUNK = 20_000  # some families integrate tau, with a few hundred points for each draw
+
+
+def tau_and_tails(
+    choices: Sequence[Rotated], families: np.ndarray, params: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return Kendall's tau in the shape of `families`, and tail dependence by corner as well."""
+    params = params.reshape(families.size, -1)
+    tau = np.full(families.size, np.nan)
+    tails = np.full((families.size, len(CORNERS)), np.nan)
+    for index, choice in enumerate(choices):
+        where = np.flatnonzero(families == index)
+        for start in range(0, len(where), _CHUNK):
+            part = where[start : start + _CHUNK]
+            tau[part] = choice.tau(params[part])
+            tails[part] = choice.tails(params[part])
+    return tau.reshape(families.shape), tails.reshape(*families.shape, -1)
+
+
+def edge_draws(
+    edges: Sequence[str], choices: Sequence[Rotated], families: np.ndarray, params: np.ndarray
+) -> Groups:
+    """Return what every copula records: each edge's family, parameters, tau and tails.
+
+    `families` indexes `choices` by chain, draw and edge. `params` holds as many rows, in the same
+    order. For a copula that is not a vine, the edges are all pairs of variables.
+    """
+    params = params.reshape(*families.shape, -1)
+    tau, tails = tau_and_tails(choices, families, params)
+    by_edge = ("chain", "draw", "edge")
+    variables = {
+        "tau": (by_edge, tau),
+        "family": (by_edge, families.astype(np.int16)),
+        "lambda_lower": (by_edge, tails[..., CORNERS.index("lower")].copy()),
+        "lambda_upper": (by_edge, tails[..., CORNERS.index("upper")].copy()),
+        "params": ((*by_edge, "param"), params),
+    }
+    names = "family_code", labels(choice.label for choice in choices)
+    return {
+        "posterior": numbered(xr.Dataset(variables, {"edge": labels(edges)})),
+        "constant_data": numbered(xr.Dataset({"family_label": names})),
+    }
+
+
+def parametrised_draws(copula: Parametrised, x: np.ndarray) -> Groups:
+    """Return the same for a copula of fixed families, from x by chain, draw and coordinate."""
+    params = np.array([copula.edge_params(own) for own in np.concatenate(x)])
+    families = np.tile(copula.codes, (*x.shape[:2], 1))
+    return edge_draws(copula.edges, copula.choices, families, params)
+
+
+def with_margins(draws: xr.Dataset, parameters: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Add the margins' parameters, each of shape (draws over all chains, variables)."""
+    shape = draws.sizes["chain"], draws.sizes["draw"], -1
+    dims = "chain", "draw", "variable"
+    return draws.assign({name: (dims, own.reshape(shape)) for name, own in parameters.items()})
+
+
+def with_data(groups: Groups, table: pd.DataFrame) -> Groups:
+    """Add the group "observed_data", and label the draws' variables and rows as the table's."""
+    index = clock_times(table.index)
+    coords = {
+        "row": index.to_numpy() if index.dtype.kind in "Miuf" else labels(index),
+        "variable": labels(table.columns),
+    }
+    data = xr.Dataset({"data": (("row", "variable"), table.to_numpy().copy())}, coords)
+    labelled = {
+        name: group.assign_coords(row=coords["row"]) if "row" in group.dims else group
+        for name, group in groups.items()
+    }
+    draws = labelled["posterior"].assign_coords(variable=coords["variable"])
+    return labelled | {"posterior": draws, "observed_data": data}
+
+
+def numbered(dataset: xr.Dataset) -> xr.Dataset:
+    """Give the labels 0, 1, ... to each dimension that has none."""
+    bare = {dim: size for dim, size in dataset.sizes.items() if dim not in dataset.coords}
+    return dataset.assign_coords({dim: np.arange(size) for dim, size in bare.items()})
+
+
+def labels(names: Iterable) -> np.ndarray:
+    return np.array([str(name) for name in names], dtype=object)

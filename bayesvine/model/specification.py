@@ -1,0 +1,260 @@
+"""The arguments that `fit` and `estimate` share, checked and bound to the data."""
+
+from __future__ import annotations
+
+import platform
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.classical.links import Linker
+from bayesvine.classical.selection import Selection
+from bayesvine.classical.trees import KINDS
+from bayesvine.data import as_table, prepare_table
+from bayesvine.data.prepare import prepare_series
+from bayesvine.data.series import as_series, in_time_order
+from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
+from bayesvine.families.rotation import Rotated
+from bayesvine.margins import binding
+from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.collection import Margins
+from bayesvine.model import limits
+from bayesvine.model.blocks import CopulaBlock, Rows
+from bayesvine.model.combinations import check_combination
+from bayesvine.model.edge_priors import check_orientation, edge_priors, with_fixed_families
+from bayesvine.model.priors import Priors, describe_priors
+from bayesvine.vines.arguments import count
+from bayesvine.vines.edges import pair_of
+from bayesvine.vines.markets import MarketVine
+from bayesvine.vines.serial import lag_names
+from bayesvine.vines.structure import Structure, checked_truncation
+
+
+class WholeCopula(ABC):
+    """A copula that is not built from pair copulas, as users give it in place of a structure."""
+
+    @abstractmethod
+    def _block(self, spec: Specification, rows: Rows) -> CopulaBlock:
+        """Return the block for these data, with a first guess at its parameters."""
+
+
+StructureLike: TypeAlias = Structure | Selection | MarketVine | WholeCopula | str
+Families: TypeAlias = Sequence[str] | str | Mapping[str, str]
+
+_VERSIONED = ("bayesvine", "pymc", "numba", "numpy", "scipy")
+_OUTLIER_SHARE = 0.05
+
+
+class Specification:
+    """A model as the user asked for it. The arguments are those of `fit`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The rows that are fitted.
+    names : tuple of str
+        The copula's variables: the table's columns, or with `lags` one series and its lags.
+    features : set of str
+        What was asked for, in the terms of `check_combination`.
+    rule : Structure or Selection
+        What gives a vine its structure, or with "learn" its first guess at one.
+    outliers : float
+        The prior mean of the outliers' share, or 0 for none.
+    options : dict
+        The arguments in JSON, for the result to keep.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        margins: Any,
+        structure: StructureLike,
+        families: Families,
+        priors: Priors | None,
+        truncation: int | str | None,
+        *,
+        conditioning: Sequence[str] = (),
+        two_stage: bool = False,
+        outliers: bool | float = False,
+        dynamics: Any = None,
+        lags: int | None = None,
+        method_features: Collection[str] = (),
+    ) -> None:
+        self.priors = Priors() if priors is None else priors
+        if not isinstance(self.priors, Priors):
+            raise TypeError(f"priors must be a bayesvine.Priors, not {priors!r}")
+        self.structure = structure
+        self.outliers = _outlier_share(outliers)
+        self.dynamics = dynamics
+        self.lags = 0 if lags is None else checked_lags(lags)
+        self.features = self._features(families, truncation, conditioning) | set(method_features)
+        check_combination(self.features)
+        if self.priors.structure and "learn" not in self.features:
+            raise ValueError("Priors(structure=...) is for structure='learn'")
+        if self.priors.dynamics and dynamics is None:
+            raise ValueError("Priors(dynamics=...) is for a fit with `dynamics`")
+
+        if self.lags:
+            data = as_series(data, gaps=True)
+            self.names = lag_names(self.lags)
+            self.structure = Structure.dvine(self.names)
+        else:
+            data = as_table(data) if dynamics is None else in_time_order(as_table(data))
+            self.names = tuple(data.columns)
+        self._read_vine_options(families, truncation, conditioning)
+        self.options |= {"two_stage": bool(two_stage), "outliers": self.outliers}
+        limits.check_model(len(data), len(self.names), self.trees)
+
+        if self.lags:
+            self.table, blocks = bind_series(data, margins, self.priors, two_stage, self.lags)
+            self.options["lags"] = self.lags
+        else:
+            self.table, blocks = _bind_table(data, margins, self.priors, two_stage)
+        self.margins = Margins(blocks)
+
+    def _features(self, families: Families, truncation: Any, conditioning: Any) -> set[str]:
+        rule = self.structure if isinstance(self.structure, str) else None
+        asked_for = {
+            "learn": rule == "learn",
+            "rival": isinstance(self.structure, WholeCopula),
+            "structure": rule != "rvine",
+            "series": self.lags,
+            "outliers": self.outliers,
+            "dynamics": self.dynamics is not None,
+            "families": list(families) != list(DEFAULT_FAMILIES),
+            "truncation": truncation is not None,
+            "automatic truncation": truncation == "auto",
+            "conditioning": len(conditioning),
+            "edge priors": describe_priors(self.priors).keys() - {"nu", "margins"},
+        }
+        return {feature for feature, is_on in asked_for.items() if is_on}
+
+    def _read_vine_options(self, families: Families, truncation: Any, conditioning: Any) -> None:
+        entries, fixed = _families(families, self.structure, self.names)
+        groups = expand(entries)
+        self.choices = tuple(choice for group in groups for choice in group)
+        self.edge_prior = with_fixed_families(edge_priors(self.priors, groups), fixed, self.choices)
+        check_orientation(self.priors, self.names)
+
+        self.rule = _rule(self.structure, self.names)
+        automatic = "automatic truncation" in self.features
+        self.trees = checked_truncation(None if automatic else truncation, len(self.names))
+        if isinstance(self.rule, Structure):
+            self.trees = checked_truncation(min(self.trees, self.rule.truncation), len(self.names))
+        selecting = isinstance(self.rule, Selection) and "learn" not in self.features
+        self.conditioning = _positions(conditioning, self.names, selecting)
+        self.options: dict[str, Any] = {
+            "structure": _described(self.structure),
+            "families": dict(families) if isinstance(families, Mapping) else entries,
+            "truncation": "auto" if automatic else self.trees,
+            "conditioning": [self.names[j] for j in sorted(self.conditioning)],
+        }
+
+    def linker(self, rows: Rows, remember: bool = False, rule: Any = None) -> Linker:
+        """Return what fits single edges to these rows."""
+        remember = remember or (isinstance(self.rule, Selection) and self.rule.exhaustive)
+        vine = self.names, self.choices, self.edge_prior
+        return Linker(rows.scores, *vine, remember, rows.weights, rule)
+
+    def settings(self, notes: Sequence[str], **own: Any) -> dict[str, Any]:
+        """Return what a result keeps about how it was made. `notes` are its approximations."""
+        versions = {name: version(name) for name in _VERSIONED}
+        return {
+            "options": self.options,
+            "margins": [block.spec for block in self.margins.blocks],
+            "priors": describe_priors(self.priors),
+            "approximations": list(dict.fromkeys(notes)),
+            "versions": {"python": platform.python_version()} | versions,
+        } | own
+
+
+def checked_lags(lags: Any) -> int:
+    if count(lags, "lags") > limits.MOST_LAGS:
+        raise ValueError(f"lags is at most {limits.MOST_LAGS}, not {lags}")
+    return int(lags)
+
+
+def _bind_table(
+    table: pd.DataFrame, margins: Any, priors: Priors, two_stage: bool
+) -> tuple[pd.DataFrame, list[MarginBlock]]:
+    """Return the table's complete rows, checked, and its margins."""
+    specs = binding.margins_by_column(margins, list(table.columns))
+    table = prepare_table(table, uniform=[name for name in specs if specs[name] == "uniform"])
+    table = in_time_order(table) if binding.may_filter(specs) else table
+    blocks = binding.bind(table, specs, priors.margins, two_stage)
+    binding.warn_of_clustering(blocks)
+    return table, list(blocks.values())
+
+
+def bind_series(
+    series: Any, margins: Any, priors: Priors, two_stage: bool, lags: int
+) -> tuple[pd.DataFrame, list[MarginBlock]]:
+    """Return the same for one series, whose dependence on its past is left to the copula."""
+    column = as_series(series, gaps=True)
+    specs = binding.margins_by_column(margins, [column.name])
+    check_combination({"series", "filter"} if binding.may_filter(specs) else ())
+    table = prepare_series(column, lags, uniform="uniform" in specs.values()).to_frame()
+    return table, list(binding.bind(table, specs, priors.margins, two_stage).values())
+
+
+def _outlier_share(outliers: Any) -> float:
+    if isinstance(outliers, bool | np.bool_):
+        return _OUTLIER_SHARE * bool(outliers)
+    if not (isinstance(outliers, float) and 0 < outliers < 0.5):
+        raise ValueError(f"outliers is True, or their expected share below 0.5, not {outliers!r}")
+    return outliers
+
+
+def _rule(structure: Any, names: tuple[str, ...]) -> Structure | Selection:
+    structure = structure.structure if isinstance(structure, MarketVine) else structure
+    if isinstance(structure, Structure):
+        return structure._in_order_of(names)
+    if isinstance(structure, Selection):
+        return structure
+    if isinstance(structure, WholeCopula):
+        return Selection()
+    if not isinstance(structure, str) or structure not in (*KINDS, "learn"):
+        raise ValueError(
+            f"structure must be one of {(*KINDS, 'learn')}, or a Structure, Selection, "
+            f"MarketVine or Rival, not {structure!r}"
+        )
+    return Selection("rvine" if structure == "learn" else structure)
+
+
+def _families(
+    families: Families, structure: Any, names: tuple[str, ...]
+) -> tuple[list[str], dict[str, str]]:
+    """The entries, and the edges that have one family for certain."""
+    if not isinstance(families, Mapping):
+        entries = [families] if isinstance(families, str) else list(map(str, families))
+        return entries, structure.fixed_families if isinstance(structure, MarketVine) else {}
+    if not isinstance(structure, Structure):
+        raise ValueError("families by edge need a Structure that has those edges")
+    fixed: dict[str, str] = dict.fromkeys(structure.edges, "independence")
+    for label, family in families.items():
+        (first, second, _), choice = pair_of(label, names), resolve(family)
+        choice = choice if first < second else Rotated(choice.family, -choice.rotation % 360)
+        fixed[structure.edges[structure._locate(label)[0]]] = choice.label
+    labels = list(dict.fromkeys(fixed.values()))
+    return labels + ["gaussian"] * (labels == ["independence"]), fixed
+
+
+def _positions(conditioning: Any, names: tuple[str, ...], selecting: bool) -> frozenset[int]:
+    wanted = [conditioning] if isinstance(conditioning, str) else list(map(str, conditioning))
+    if wanted and not selecting:
+        raise ValueError(
+            "conditioning guides the selection of a structure, not one given or learnt"
+        )
+    if unknown := [name for name in wanted if name not in names]:
+        raise ValueError(f"conditioning names {unknown[0]!r}, which is not among {list(names)}")
+    return frozenset(map(names.index, wanted))
+
+
+def _described(structure: Any) -> Any:
+    if isinstance(structure, Structure):
+        return {"names": list(structure.names), "matrix": structure.matrix.tolist()}
+    return str(structure)

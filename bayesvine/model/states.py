@@ -1,0 +1,59 @@
+"""A copula under one draw, as it stands at the end of the sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesvine.vines.at_parameters import CopulaAtParameters
+from bayesvine.vines.conditioning import Given
+from bayesvine.vines.mixture import mixed_with_independence
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaState:
+    """The law of the coming rows' normal scores. Arrays have the variable as their first axis.
+
+    This class is for rows that are independent of each other. Copulas with a memory extend it.
+
+    Attributes
+    ----------
+    copula : CopulaAtParameters
+        The copula of the next row.
+    outlier_share : float
+        The share of rows that come from the independence copula instead. It counts in densities,
+        but simulations describe the rows that are not outliers.
+    """
+
+    copula: CopulaAtParameters
+    outlier_share: float = field(default=0.0, kw_only=True)
+
+    def simulate(self, noise: np.ndarray) -> np.ndarray:
+        """Return the coming days' scores, from independent noise by variable, day and path."""
+        return self.copula.scores(noise.reshape(len(noise), noise[0].size)).reshape(noise.shape)
+
+    def given(self, scores: Given) -> Any:
+        """Return a sampler of the next row, given some of its scores."""
+        return self.copula.given(scores)
+
+    def log_density(self, scores: np.ndarray) -> np.ndarray:
+        """Return the log-density of each of the next rows, given those before it."""
+        return mixed_with_independence(self.copula.log_density(scores), self.outlier_share)
+
+    def after(self, scores: np.ndarray) -> CopulaState:
+        """Return the state once these rows have been seen."""
+        return self
+
+    def sample_log_density(self, scores: np.ndarray) -> np.ndarray:
+        """Return the log-density of each of the sample's own rows, if it is not an outlier."""
+        return self.copula.log_density(scores)
+
+    def replicate(self, noise: np.ndarray) -> np.ndarray:
+        """Return scores like the sample's, from independent noise by variable and row."""
+        return self.copula.scores(noise)
+
+    def rank_replicate(self, noise: np.ndarray) -> np.ndarray:
+        """Return the sample from which rank margins take the detail of their latent scores."""
+        return self.replicate(noise)

@@ -1,0 +1,171 @@
+"""Whether chains can be trusted, judged on tau and the indicators rather than on xi."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.data.messages import counted, listed, quoted
+from bayesvine.results.arviz_versions import array_stats
+from bayesvine.vines.edges import parse_label
+
+MOST_RHAT = 1.02
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.001
+_MOST_INDICATOR_RHAT = 1.05
+_NOTABLE_FAMILY = 0.05  # a rarer family's R-hat is not judged
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit's chains cannot be trusted yet. `diagnose` says why, and what to do."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The verdict on a fit's chains.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether nothing was found.
+    verdict : str
+        The same in a sentence, with the figures below.
+    findings : tuple of str
+        What is wrong and what to do, in plain words.
+    notes : tuple of str
+        The approximations that the fit rests on. They do not affect `ok`.
+    max_rhat, min_ess : float
+        The worst rank-normalised R-hat and bulk ESS, over every tau that varies and the
+        parameters of margins and dynamics; for a learnt structure, also over the log-likelihood
+        and the first tree's edges. NaN where there are no chains to judge.
+    divergences : int or None
+        None where there are no chains.
+    """
+
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+    max_rhat: float
+    min_ess: float
+    divergences: int | None
+
+    @property
+    def ok(self) -> bool:
+        return not self.findings
+
+    @property
+    def verdict(self) -> str:
+        if self.divergences is None:
+            return "No chains were run, so there are none to judge."
+        return (
+            f"The chains {'have converged' if self.ok else 'cannot be trusted yet'}: largest R-hat "
+            f"{self.max_rhat:.3f}, smallest bulk ESS {self.min_ess:,.0f}, "
+            f"{counted(self.divergences, 'divergence')}."
+        )
+
+    def __repr__(self) -> str:
+        findings = [f"- {finding}" for finding in self.findings]
+        return "\n".join([self.verdict, *findings, *(f"Note: {note}" for note in self.notes)])
+
+
+def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and bulk ESS of (chain, draw, quantity) draws; NaN for one that does not vary."""
+    rhat, ess = np.full((2, draws.shape[2]), np.nan)
+    varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
+    if varies.any() and draws.shape[1] >= 8:
+        series = np.moveaxis(draws[..., varies], 2, 0)
+        halves = series if len(draws) > 1 else _halved(series)
+        with np.errstate(all="ignore"):  # chains that are stuck apart have no variance of their own
+            rhat[varies] = np.nan_to_num(array_stats().rhat(halves), nan=np.inf, posinf=np.inf)
+            ess[varies] = array_stats().ess(series, method="bulk")
+    return rhat, ess
+
+
+def _halved(series: np.ndarray) -> np.ndarray:
+    """One chain as two, since ArviZ's R-hat wants at least two."""
+    half = series.shape[-1] // 2
+    return series[..., : 2 * half].reshape(len(series), 2, half)
+
+
+def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:
+    """Judge the chains in these groups. `notes` are the fit's approximations."""
+    if "sample_stats" not in groups:
+        return Diagnosis((), tuple(notes), np.nan, np.nan, None)
+    posterior = groups["posterior"]
+    diverging = groups["sample_stats"]["diverging"].values
+    judged = _judged(posterior)
+    if "log_likelihood" in groups["sample_stats"]:
+        log_likelihood = groups["sample_stats"]["log_likelihood"]
+        judged |= _shared_by_structures(posterior["family"], log_likelihood)
+    names = list(judged)
+    rhat, ess = mixing(np.stack(list(judged.values()), axis=2))
+
+    findings = []
+    if diverging.shape[1] < 8:
+        findings.append(f"{diverging.shape[1]} draws a chain are too few to judge. Raise `draws`.")
+    if (high := rhat > MOST_RHAT).any():
+        findings.append(
+            f"The chains disagree (R-hat up to {np.nanmax(rhat):.3f}, above {MOST_RHAT}) on "
+            f"{_worst(names, high, -rhat)}. Raise `tune` and `draws`."
+        )
+    if (low := ess < LEAST_ESS).any():
+        findings.append(
+            f"Too few effective draws (down to {np.nanmin(ess):.0f}, below {LEAST_ESS}) for "
+            f"{_worst(names, low, ess)}. Raise `draws`, or leave it unset."
+        )
+    if diverging.mean() >= MOST_DIVERGENT:
+        findings.append(
+            f"{diverging.sum()} of {diverging.size:,} draws diverged, so intervals may be biased. "
+            "Raise `target_accept`, to 0.95 for instance."
+        )
+    if stuck := [quoted(edge) for edge in _stuck_edges(posterior["family"])]:
+        findings.append(
+            f"The chains favour different families on {listed(stuck, 4)}, so family probabilities "
+            "are unreliable there. Raise `draws`, or offer fewer `families`."
+        )
+    worst = float(np.fmax.reduce(rhat)), float(np.fmin.reduce(ess))
+    return Diagnosis(tuple(findings), tuple(notes), *worst, int(diverging.sum()))
+
+
+def _judged(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Return each edge's tau and every parameter that is not an edge's, by a name for messages."""
+    judged = {}
+    for name, own in posterior.items():
+        if name == "tau" or "edge" not in own.dims:
+            keys = product(*(own[dim].values for dim in own.dims[2:]))
+            columns = np.moveaxis(own.values.reshape(*own.shape[:2], -1), 2, 0)
+            for key, column in zip(keys, columns, strict=True):
+                place = " in ".join(repr(str(label)) for label in key)
+                judged[f"{name} of {place}" if place else str(name)] = column
+    return judged
+
+
+def _shared_by_structures(family: xr.DataArray, loglik: xr.DataArray) -> dict[str, np.ndarray]:
+    """The log-likelihood, and whether each doubtful edge of the first tree is there."""
+    shared = {"the log-likelihood": loglik.values}
+    for edge, present in zip(
+        family["edge"].values, np.moveaxis(family.values >= 0, 2, 0), strict=True
+    ):
+        if _NOTABLE_FAMILY < present.mean() < 1 - _NOTABLE_FAMILY and not parse_label(edge)[1]:
+            shared[f"the presence of {quoted(edge)}"] = present
+    return shared
+
+
+def _worst(names: Sequence[str], flagged: np.ndarray, order: np.ndarray) -> str:
+    return listed([names[k] for k in np.argsort(order) if flagged[k]], 3)
+
+
+def _stuck_edges(family: xr.DataArray) -> Iterator[str]:
+    """An indicator that is the same in all of the dispersed chains is certain, not stuck."""
+    for edge, codes in zip(family["edge"].values, np.moveaxis(family.values, 2, 0), strict=True):
+        values, counts = np.unique(codes, return_counts=True)
+        notable = values[counts > _NOTABLE_FAMILY * codes.size]
+        if len(notable) > 1 and codes.shape[1] >= 8 and values[0] >= 0:  # -1 is an absent edge
+            visits = (codes == notable[:, None, None]).astype(float)
+            with np.errstate(all="ignore"):
+                rhat = array_stats().rhat(
+                    visits if len(codes) > 1 else _halved(visits), method="split"
+                )
+            if not (rhat <= _MOST_INDICATOR_RHAT).all():
+                yield edge

@@ -1,0 +1,214 @@
+"""What a posterior and a point estimate share: labelled draws, of which the latter has one."""
+
+import html
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvine.copulas.registry import copula_draws
+from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.registry import restore_margin
+from bayesvine.model.copula_draws import CopulaDraws
+from bayesvine.numerics.streams import Streams
+from bayesvine.results import storage
+from bayesvine.results.draw import Draw
+from bayesvine.vines.mixture import chance_of_outlier, mixed_with_independence
+from bayesvine.vines.structure import Structure
+
+
+class Pointwise(NamedTuple):
+    """For each row of the sample, under one draw: its log-density, and its chance as an outlier."""
+
+    log_density: np.ndarray
+    outlier_chance: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(ABC):
+    """A result is what its file holds: a structure, ArviZ's groups, and settings in JSON."""
+
+    structure: Structure
+    _groups: Mapping[str, xr.Dataset]
+    _settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def method(self) -> str:
+        """The method that was asked for, or "bootstrap" for an estimate's replications."""
+        return self.origin
+
+    @property
+    def approximations(self) -> tuple[str, ...]:
+        """In words, each way in which these draws are not the exact posterior."""
+        return tuple(self._settings["approximations"])
+
+    def draw(self, chain: int = 0, draw: int = 0) -> Draw:
+        """Return the whole model under one draw.
+
+        Parameters
+        ----------
+        chain, draw : int
+            Its place among the draws. An estimate has only the first.
+
+        Returns
+        -------
+        Draw
+        """
+        chain, draw = self._checked_place(chain, draw)
+        streams = self.streams.branch(chain, draw)
+        state = self.dependence.state(chain, draw, streams)
+        blocks, params = self._forecasting_margins(chain, draw)
+        latest = np.array([block.values[len(block.values) - self.lags :] for block in blocks])
+        return Draw(self._forecast_variables, blocks, params, state, streams, latest)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write one netCDF file, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            An existing file is replaced in one step, so that a failure leaves it whole.
+        """
+        storage.write(path, self.structure, self._groups, self._settings)
+
+    # The rest serves the analyses, and is not part of the public interface.
+
+    @property
+    def groups(self) -> Mapping[str, xr.Dataset]:
+        return self._groups
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self._settings
+
+    @property
+    def origin(self) -> str:
+        """How the draws were made: "joint", "sequential", "bootstrap" or "estimate"."""
+        return self._settings["method"]
+
+    @property
+    def draws(self) -> xr.Dataset:
+        return self._groups["posterior"]
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws in each."""
+        return self.draws.sizes["chain"], self.draws.sizes["draw"]
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        """The rows that were fitted."""
+        observed = self._groups["observed_data"]
+        return pd.DataFrame(observed["data"].values, observed.get_index("row"), self.variables)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The data's columns. They are the structure's variables, unless those are lags."""
+        return tuple(self.draws["variable"].values)
+
+    @cached_property
+    def margins(self) -> list[MarginBlock]:
+        columns = self.data.to_numpy().T.copy()
+        return list(map(restore_margin, self._settings["margins"], columns))
+
+    @cached_property
+    def dependence(self) -> CopulaDraws:
+        """The copula's draws, with all that depends on its kind."""
+        return copula_draws(self.structure, self._groups, self._settings["copula"])
+
+    @property
+    def lags(self) -> int:
+        """How many earlier values of a series the next one depends on; 0 for a table."""
+        return self.dependence.lags
+
+    @property
+    def series(self) -> np.ndarray:
+        """The values of the one series that was fitted."""
+        return self.margins[0].values
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self._settings["seed"])
+
+    def attrs(self, *notes: str) -> dict[str, Any]:
+        """Return what a derived result says of its origin, with any approximations of its own."""
+        text = " ".join([*self.approximations, *notes]).strip()
+        return {"method": self.origin} | ({"approximations": text} if text else {})
+
+    @cached_property
+    def margin_draws(self) -> dict[str, np.ndarray]:
+        """The margins' parameters, each by chain, draw and variable."""
+        return {str(name): own.values for name, own in self.draws.items() if "variable" in own.dims}
+
+    def margin_params(self, chain: int, draw: int) -> list[dict[str, float]]:
+        rows = {name: own[chain, draw].tolist() for name, own in self.margin_draws.items()}
+        return [{name: row[j] for name, row in rows.items()} for j in range(len(self.variables))]
+
+    def pointwise(self, chain: int, draw: int) -> Pointwise:
+        """The log-density is the copula's, plus that of the margins that have one."""
+        each = zip(self.margins, self.margin_params(chain, draw), strict=True)
+        scores, densities = zip(*(margin.observed(params) for margin, params in each), strict=True)
+        of_margins = sum(density for density in densities if density is not None)
+        state = self.dependence.state(chain, draw, self.streams)
+        if_clean = state.sample_log_density(np.stack(scores))
+        return Pointwise(
+            mixed_with_independence(if_clean, state.outlier_share) + of_margins,
+            chance_of_outlier(if_clean, state.outlier_share),
+        )
+
+    @property
+    def _forecast_variables(self) -> tuple[str, ...]:
+        return self.variables
+
+    def _forecasting_margins(self, chain: int, draw: int) -> tuple[list[MarginBlock], list[dict]]:
+        return self.margins, self.margin_params(chain, draw)
+
+    def _checked_place(self, chain: int, draw: int) -> tuple[int, int]:
+        chains, draws = self.shape
+        if not (-chains <= chain < chains and -draws <= draw < draws):
+            raise IndexError(f"there are {chains} chains of {draws} draws; no ({chain}, {draw})")
+        return int(chain % chains), int(draw % draws)
+
+    @property
+    @abstractmethod
+    def facts(self) -> list[str]:
+        """A heading, a line about the fit's size, and any further lines."""
+
+    def __repr__(self) -> str:
+        return "\n  ".join(self.facts)
+
+    def _repr_html_(self) -> str:
+        title, *facts = map(html.escape, self.facts)
+        return f"<p><b>{title}</b></p><ul>{''.join(f'<li>{fact}</li>' for fact in facts)}</ul>"
+
+
+def checked_fit(fit: Any) -> Fitted:
+    if not isinstance(fit, Fitted):
+        raise TypeError(
+            f"expected the Posterior that fit returns, or an Estimate, not {type(fit).__name__}"
+        )
+    return fit
+
+
+def checked_table_fit(fit: Any) -> Fitted:
+    if checked_fit(fit).lags:
+        raise ValueError(
+            "this is for a fit of several variables; a fit of one series has `forecast`, "
+            "`log_predictive` and `realized_value_at_risk`"
+        )
+    return fit
+
+
+def checked_serial_fit(fit: Any) -> Fitted:
+    if not (isinstance(fit, Fitted) and fit.lags):
+        raise TypeError(
+            "expected the result of fit_series or estimate_series; to look ahead from a fit of "
+            "several variables, use `simulate`"
+        )
+    return fit

@@ -1,0 +1,60 @@
+"""The result of `fit`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bayesvine.results.arviz_versions import to_idata, with_margin_dimension
+from bayesvine.results.fitted import Fitted
+from bayesvine.vines.vine import Vine
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Fitted):
+    """Draws of a copula's families and parameters, and of its margins. `fit` and `load` make one.
+
+    Analyses are functions of it, and none changes it.
+
+    Attributes
+    ----------
+    structure : Structure
+        With `structure="learn"`, the most visited one; `vine` gives each draw's own. A rival
+        copula's has no edges; in its draws, `edge` runs through all pairs of variables.
+    """
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, for ArviZ.
+
+        `posterior` has `tau`, `family`, `lambda_lower` and `lambda_upper` by `edge`, `params` by
+        `edge` and `param`, and the margins' parameters, by `.sel(variable=...)`. `family`
+        indexes `constant_data["family_label"]`, and `params` is padded with NaN. With a learnt
+        structure, `edge` spans all edges visited; where one is absent, it is NaN with family -1.
+        """
+        groups = {name: group.copy(deep=True) for name, group in self._groups.items()}
+        return to_idata(groups | {"posterior": with_margin_dimension(groups["posterior"])})
+
+    def vine(self, chain: int, draw: int) -> Vine:
+        """Return the vine of one draw.
+
+        Parameters
+        ----------
+        chain, draw : int
+            Its place among the draws.
+
+        Returns
+        -------
+        Vine
+            Under dynamics, that of the day after the sample.
+        """
+        return self.dependence.vine(*self._checked_place(chain, draw))
+
+    @property
+    def facts(self) -> list[str]:
+        what = "Bootstrap" if self.method == "bootstrap" else "Posterior"
+        return [
+            f"{what} of {self.dependence.subject}",
+            "; ".join([*self.dependence.extent, f"{self.shape[0]} x {self.shape[1]:,} draws"]),
+            *self.dependence.remarks,
+            *(f"Approximate: {note}" for note in self.approximations),
+        ]

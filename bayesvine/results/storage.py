@@ -1,0 +1,98 @@
+"""The saved fit: one netCDF file, with ArviZ's groups and a JSON header. Nothing is pickled."""
+
+import json
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayesvine.model.recording import labels
+from bayesvine.vines.structure import Structure
+
+FORMAT_VERSION = 2
+_VERSION_KEY = "bayesvine_format"
+_HEADER_KEY = "bayesvine_header"
+
+
+def write(
+    path: str | os.PathLike,
+    structure: Structure,
+    groups: Mapping[str, xr.Dataset],
+    settings: Mapping[str, Any],
+) -> None:
+    path = Path(path).expanduser()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot save to {path}: the folder {path.parent} does not exist")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give a file name, such as {path / 'fit.nc'}")
+    header = {"names": structure.names, "matrix": structure.matrix.tolist(), "settings": settings}
+    tree = xr.DataTree.from_dict(dict(groups))
+    tree.attrs = {_VERSION_KEY: FORMAT_VERSION, _HEADER_KEY: json.dumps(header)}
+    encoding = {
+        f"/{name}": {
+            key: {"zlib": True} for key, array in group.items() if array.dtype.kind in "fi"
+        }
+        for name, group in groups.items()
+    }
+    unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        tree.to_netcdf(unfinished, engine="h5netcdf", encoding=encoding)
+        with unfinished.open("rb+") as file:
+            os.fsync(file.fileno())
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dict[str, Any]]:
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}")
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF":
+            raise ValueError(f"{path} is not a saved fit; `load` reads what `save` writes")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            attrs = dict(tree.attrs)
+            ours = attrs.get(_VERSION_KEY, 0) in range(1, FORMAT_VERSION + 1)
+            children = tree.children if ours else {}
+            groups = {name: _in_memory(node.to_dataset()) for name, node in children.items()}
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged or was cut short; copy or save it again") from error
+    if _VERSION_KEY not in attrs:
+        raise ValueError(f"{path} is a netCDF file, but not a fit saved by bayesvine")
+    if not ours:
+        raise ValueError(
+            f"{path} has format version {attrs[_VERSION_KEY]}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade bayesvine"
+        )
+    header = json.loads(attrs[_HEADER_KEY])
+    settings = (
+        _from_format_1(header["settings"]) if attrs[_VERSION_KEY] == 1 else header["settings"]
+    )
+    return Structure.from_matrix(header["matrix"], header["names"]), groups, settings
+
+
+def _from_format_1(settings: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 did not name the kind of copula, which follows from its other settings."""
+    options = settings.get("options", {})
+    if "rival" in settings:
+        copula = {"kind": "rival", **settings.pop("rival")}
+    elif "dynamics" in options:
+        copula = {"kind": options["dynamics"]["kind"]}
+    elif "lags" in options:
+        copula = {"kind": "serial"}
+    else:
+        copula = {"kind": "learnt" if options.get("structure") == "learn" else "vine"}
+    return settings | {"copula": copula}
+
+
+def _in_memory(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = dataset.load().drop_encoding()
+    for name, variable in list(dataset.variables.items()):
+        if variable.dtype.kind == "U":
+            dataset[name] = (variable.dims, labels(variable.values))
+    return dataset

@@ -1,0 +1,89 @@
+"""What the analyses need of a copula with known parameters, on the normal scale."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import comb
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesvine.families.registry import resolve
+from bayesvine.vines.conditioning import Conditioned, Given, conditioned
+from bayesvine.vines.edges import Pair, wire
+from bayesvine.vines.network import NO_SHIFTS, Network
+from bayesvine.vines.structure import Structure, default_names
+
+
+class CopulaAtParameters(ABC):
+    """A copula whose parameters are known. Scores and noise have the shape (variables, rows)."""
+
+    simulates_quickly: ClassVar[bool] = False
+    """Whether an analysis may multiply its simulated paths to lower their error."""
+
+    @abstractmethod
+    def log_density(self, scores: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def scores(self, noise: np.ndarray) -> np.ndarray:
+        """Dependent scores from independent ones."""
+
+    @abstractmethod
+    def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
+        """The inverse of `scores`."""
+
+    @abstractmethod
+    def given(self, scores: Given) -> Any:
+        """Something with `exact`, `sample` and `scores`, as `Conditioned` has them."""
+
+
+@dataclass(frozen=True, eq=False)
+class VineAtParameters(CopulaAtParameters):
+    """A vine. With `shifts`, each row has parameters of its own, and `given` does not apply."""
+
+    simulates_quickly = True
+
+    network: Network
+    codes: np.ndarray
+    params: np.ndarray
+    shifts: np.ndarray = field(default_factory=lambda: NO_SHIFTS)
+
+    def log_density(self, scores: np.ndarray) -> np.ndarray:
+        return self.network.evaluate(
+            self.codes, self.params, scores, shifts=self.shifts
+        ).log_density
+
+    def scores(self, noise: np.ndarray) -> np.ndarray:
+        return self.network.inverse_rosenblatt(self.codes, self.params, noise, self.shifts)
+
+    def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
+        return self.network.rosenblatt(self.codes, self.params, scores, self.shifts)
+
+    def given(self, scores: Given) -> Conditioned:
+        return conditioned(self.network, self.codes, self.params, scores)
+
+    def arguments(self, scores: np.ndarray) -> np.ndarray:
+        """What each edge reads, as (edges, 2, rows)."""
+        return self.network.slots(self.codes, self.params, scores, self.shifts)[self.network.wiring]
+
+
+def implied_correlations(d: int, pairs: Sequence[Pair], partials: np.ndarray) -> np.ndarray:
+    """Return the correlation matrix in which these edges have these partial correlations.
+
+    The edges are those of a vine, or else all pairs of variables with nothing given.
+    """
+    if len(pairs) == comb(d, 2) and not any(given for *_, given in pairs):
+        matrix = np.eye(d)
+        for (first, second, _), correlation in zip(pairs, partials, strict=True):
+            matrix[first, second] = matrix[second, first] = correlation
+        return matrix
+    # A Gaussian vine is linear in its noise, so the identity matrix comes out as a square root.
+    order = Structure._from_pairs(default_names(d), pairs)._order
+    gaussian = Network(wire(d, pairs), (resolve("gaussian"),), order)
+    inside = np.clip(partials, -0.999999, 0.999999)[:, None]
+    root = gaussian.inverse_rosenblatt(np.zeros(len(pairs)), inside, np.eye(d))
+    matrix = np.clip(root @ root.T, -1, 1)
+    np.fill_diagonal(matrix, 1)
+    return matrix

@@ -1,0 +1,16 @@
+"""A copula mixed with a share of rows from the independence copula, whose density is 1."""
+
+import numpy as np
+from scipy import special
+
+
+def mixed_with_independence(log_density: np.ndarray, share: float) -> np.ndarray:
+    """Return the mixture's log-density, from the copula's."""
+    if share == 0:
+        return log_density
+    return np.logaddexp(np.log1p(-share) + log_density, np.log(share))
+
+
+def chance_of_outlier(log_density: np.ndarray, share: float) -> np.ndarray:
+    """Return each row's chance of being from the independence copula, by Bayes' rule."""
+    return special.expit(special.logit(share) - log_density)

@@ -1,0 +1,172 @@
+"""Every margin with every copula and every method, or a refusal with its reason."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from fitting import STRUCTURE, quick_fit, returns, uniforms
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import bayesvine as bv
+
+WEIGHTS = [0.5, 0.3, 0.2]
+MARGINS = {
+    "ranks": "ranks",
+    "pseudo": "pseudo",
+    "uniform": "uniform",
+    "skewt": "skewt",
+    "garch": "garch",
+    "first stage": bv.Margin(innovations="ged"),
+    "filtered ranks": bv.Margin(volatility="garch", innovations="ranks"),
+}
+VINE = {"families": ["gaussian", "gumbel"]}
+COPULAS = {
+    "vine": VINE,
+    "learnt": VINE | {"structure": "learn"},
+    "ar1": VINE | {"dynamics": "ar1"},
+    "regimes": VINE | {"dynamics": "regimes"},
+    "elliptical": {"structure": bv.Rival("student")},
+    "archimedean": {"structure": bv.Rival("gumbel")},
+}
+METHODS = {
+    "joint": list(COPULAS),
+    "joint with outliers": list(COPULAS),
+    "sequential": ["vine", "learnt", "elliptical", "archimedean"],
+    "estimate": ["vine", "elliptical", "archimedean"],
+}
+
+
+def cases():
+    """The quick tests take one margin for each copula and method, in turn."""
+    pairs = [(copula, method) for method in METHODS for copula in METHODS[method]]
+    for (k, pair), (j, margin) in product(enumerate(pairs), enumerate(MARGINS)):
+        marks = () if k % len(MARGINS) == j else pytest.mark.slow
+        yield pytest.param(margin, *pair, marks=marks)
+
+
+def positively_dependent(margin):
+    table = (uniforms(130) if margin == "uniform" else 100 * returns(130)).copy()
+    table["c"] = (margin == "uniform") - table["c"]
+    return table[:120], table[120:]
+
+
+@pytest.mark.parametrize(("margin", "copula", "method"), list(cases()))
+def test_fit_save_load_simulate_risk_and_score(margin, copula, method, tmp_path):
+    data, new = positively_dependent(margin)
+    options = {"margins": MARGINS[margin], **COPULAS[copula]}
+    if method == "estimate":
+        fitted = bv.estimate(data, **options)
+    else:
+        options |= {"method": method.split()[0], "outliers": "outliers" in method}
+        fitted = quick_fit(data, draws=8, tune=15, chains=1, **options)
+    fitted.save(tmp_path / "fit.nc")
+    loaded = bv.load(tmp_path / "fit.nc")
+
+    rows = bv.simulate(loaded, 4000, seed=0)
+    assert rows.equals(bv.simulate(fitted, 4000, seed=0))
+    assert rows.corr("spearman").loc["a", "b"] > 0.2
+    var = bv.value_at_risk(loaded, WEIGHTS, 0.9, predictive=True, points=512)
+    assert (rows @ WEIGHTS < -var).mean() == pytest.approx(0.1, abs=0.025)
+    scores = bv.log_predictive(loaded, new)
+    assert np.isfinite(scores).all()
+    assert_allclose(scores, bv.log_predictive(fitted, new))
+
+
+@pytest.mark.parametrize("margin", ["ranks", "pseudo", "skewt", "first stage"])
+@pytest.mark.parametrize("method", ["joint", "estimate"])
+def test_a_series_with_each_margin_that_has_no_filter(margin, method, tmp_path):
+    series = np.convolve(np.random.default_rng(0).normal(size=140), 0.7 ** np.arange(10), "valid")
+    options = {"lags": 2, "margins": MARGINS[margin], **VINE}
+    if method == "estimate":
+        fitted = bv.estimate_series(series[:120], **options)
+    else:
+        with pytest.warns(bv.ConvergenceWarning):
+            fitted = bv.fit_series(series[:120], draws=8, tune=15, chains=1, seed=0, **options)
+    fitted.save(tmp_path / "fit.nc")
+    loaded = bv.load(tmp_path / "fit.nc")
+
+    low, high = (bv.forecast(loaded, [last] * 2, n=500, seed=0).mean() for last in (-1.5, 1.5))
+    assert high - low > 1
+    whole = bv.log_predictive(fitted, series[120:])
+    assert_allclose(bv.log_predictive(loaded, series[125:], history=series[:125]), whole[5:], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"dynamics": "ar1", "structure": "learn"}, "a path belongs to one edge"),
+        ({"dynamics": "ar1", "structure": bv.Rival("student")}, "pairs constrain each other"),
+        ({"dynamics": "regimes", "method": "sequential"}, "need method='joint'"),
+        ({"outliers": True, "method": "sequential"}, "need method='joint'"),
+        ({"structure": bv.Rival("student"), "truncation": 1}, "truncation is for vines"),
+    ],
+)
+def test_what_makes_no_sense_is_refused_with_the_reason(options, reason):
+    with pytest.raises(ValueError, match=reason):
+        quick_fit(returns(100), **options)
+
+
+@pytest.mark.parametrize("copula", COPULAS)
+def test_gradients_with_outliers_match_differences(copula):
+    data = positively_dependent("skewt")[0]
+    model = bv.VineModel(data, margins="skewt", outliers=True, **COPULAS[copula])._located
+    rng = np.random.default_rng(0)
+    model = model.at(clean=(rng.random(len(data)) > 0.2).astype(int))
+    mode = model.position(model.mode)
+    at, step = mode + 0.1 * rng.normal(size=len(mode)), 1e-6 * rng.normal(size=len(mode))
+    change = (model.loss(at + step)[0] - model.loss(at - step)[0]) / 2
+    assert model.loss(at)[1] @ step == pytest.approx(change, rel=1e-4)
+
+
+@pytest.mark.parametrize("copula", ["elliptical", "ar1", "regimes"])
+def test_outliers_have_the_posterior_of_quadrature(copula):
+    """The motion's prior leaves it no room, so all three are one Gaussian pair with outliers."""
+    u = bv.PairCopula("gaussian", 0.85).sample(40, seed=0)
+    u[:3] = [[0.03, 0.9], [0.95, 0.15], [0.3, 0.92]]
+    x, y = special.ndtri(u).T
+    tau, share = np.meshgrid(np.linspace(0, 0.985, 300), np.linspace(0.001, 0.6, 300))
+    rho = np.sin(np.pi / 2 * tau)[..., None]
+    density = np.exp(stats.norm.logpdf(y, rho * x, np.sqrt(1 - rho**2)) - stats.norm.logpdf(y))
+    mixed = share[..., None] + (1 - share[..., None]) * density
+    mass = mixed.prod(axis=2) * stats.beta.pdf(share, 1, 19)
+
+    if copula == "elliptical":
+        options = {"structure": bv.Rival("gaussian")}
+        mass *= np.cos(np.pi / 2 * tau)  # its prior is uniform in rho
+    else:
+        still = {"spread" if copula == "ar1" else "gap": stats.uniform(1e-4, 1e-4)}
+        options = {"dynamics": copula, "families": "gaussian", "priors": bv.Priors(dynamics=still)}
+    post = quick_fit(u, margins="uniform", outliers=True, draws=500, **options)
+    mass /= mass.sum()
+    assert post.draws["tau"].mean() == pytest.approx((mass * tau).sum(), abs=0.015)
+    assert post.draws["outlier_share"].mean() == pytest.approx((mass * share).sum(), abs=0.01)
+    chances = (mass[..., None] * share[..., None] / mixed).sum(axis=(0, 1))
+    assert_allclose(bv.outlier_probabilities(post), chances, atol=0.04)
+
+
+@pytest.mark.parametrize("copula", COPULAS)
+def test_the_prior_predictive_has_data_where_the_margins_have_a_law(copula):
+    data = positively_dependent("normal")[0]
+    options = COPULAS[copula] | {"outliers": True}
+    prior = bv.VineModel(data, margins="normal", **options).prior_predictive(100, seed=0)
+    u, simulated = (prior["prior_predictive"][name].values[0] for name in ("u", "data"))
+    mu, sigma = (prior["prior"][name].values[0, :, None] for name in ("mu", "sigma"))
+    assert_allclose(special.ndtr((simulated - mu) / sigma), u, atol=1e-6)
+    assert stats.kstest(u[:, 0, 0], "uniform").pvalue > 0.001
+    if "dynamics" not in options:
+        first, second = prior["prior"]["edge"].values[0].split(",")
+        pairs = prior["prior_predictive"]["u"].sel(variable=[first, second]).values[0]
+        sample_taus = [stats.kendalltau(*pair.T).statistic for pair in pairs]
+        assert np.corrcoef(sample_taus, prior["prior"]["tau"][0, :, 0])[0, 1] > 0.9
+
+
+def test_the_prior_predictive_of_ranks_has_no_data_and_that_of_a_series_has_its_lags():
+    assert list(
+        bv.VineModel(returns(50), structure=STRUCTURE).prior_predictive(3)["prior_predictive"]
+    ) == ["u"]
+    model = bv.VineModel(returns(300)["a"], lags=1, margins="normal", families="gaussian")
+    prior = model.prior_predictive(50, seed=0)
+    paths = prior["prior_predictive"]["data"].values[0, ..., 0]
+    lagged = [np.corrcoef(path[1:], path[:-1])[0, 1] for path in paths]
+    assert_allclose(lagged, prior["prior"]["params"][0, :, 0, 0], atol=0.2)

@@ -1,0 +1,115 @@
+"""The margin and the copula of the manual's recipes, which no module of the package knows."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fitting import quick_fit, returns
+from matplotlib import pyplot as plt
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import bayesvine as bv
+from bayesvine.copulas.registry import KINDS
+from bayesvine.margins.registry import BLOCKS
+
+PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
+RHO, WEIGHTS = 0.5, [0.5, 0.3, 0.2]
+U = bv.EllipticalCopula(RHO + (1 - RHO) * np.eye(3), names=["a", "b", "c"]).sample(420, seed=0)
+TABLE = returns(420) * 0 + stats.logistic.ppf(U, [0, 1, 2], [1, 2, 3])
+DATA, NEW = TABLE[:400], TABLE[400:]
+
+
+@pytest.fixture(scope="module")
+def parts():
+    recipes = {"__name__": __name__}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)[:-1]), recipes)
+    yield {"margins": "logistic", "structure": recipes["OneCorrelation"]()}
+    del BLOCKS["logistic"], KINDS["one correlation"]
+
+
+@pytest.fixture(scope="module")
+def post(parts):
+    return quick_fit(DATA, **parts)
+
+
+def test_the_recipes_gradients_match_differences(parts):
+    model = bv.VineModel(DATA, outliers=True, **parts)._first_guess
+    at, step = np.random.default_rng(0).normal(size=(2, 7)) * [[0.5], [1e-6]]
+    change = (model.loss(at + step)[0] - model.loss(at - step)[0]) / 2
+    assert model.loss(at)[1] @ step == pytest.approx(change, rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "sequential"}, {"outliers": True}])
+def test_the_truth_is_recovered(parts, options):
+    draws = quick_fit(DATA, **parts, **options).draws
+    for name, truth in [("params", RHO), ("centre", [0, 1, 2]), ("width", [1, 2, 3])]:
+        error = np.abs(draws[name].mean(("chain", "draw")) - truth)
+        assert (error < 4 * draws[name].std(("chain", "draw"))).all()
+
+
+def test_each_goes_with_the_built_in_parts(parts):
+    with_vine = quick_fit(DATA, margins="logistic", families="gaussian", draws=20)
+    with_ranks = quick_fit(DATA, structure=parts["structure"], draws=20)
+    for each in (with_vine, with_ranks):
+        assert bv.summary(each)["tau_mean"].iloc[0] == pytest.approx(1 / 3, abs=0.08)
+
+
+def test_the_density_of_new_rows_is_scipys(post):
+    params = post.draws.isel(chain=1, draw=3)
+    law = stats.logistic(params["centre"], params["width"])
+    rho, scores = params["params"][0, 0].item(), special.ndtri(law.cdf(NEW))
+    joint = stats.multivariate_normal(cov=rho + (1 - rho) * np.eye(3)).logpdf(scores)
+    exact = joint + (law.logpdf(NEW) - stats.norm.logpdf(scores)).sum(axis=1)
+    assert_allclose(post.draw(1, 3).logpdf(NEW), exact, atol=1e-6)
+
+
+FEW = {"draws": 8}
+ANALYSES = {
+    "summary": lambda post: bv.summary(post)["tau_mean"],
+    "family_probabilities": bv.family_probabilities,
+    "edge_probabilities": bv.edge_probabilities,
+    "margin_summary": lambda post: bv.margin_summary(post)[["centre", "p_ljung_box"]],
+    "diagnose": lambda post: bv.diagnose(post).max_rhat,
+    "tail_dependence": bv.tail_dependence,
+    "rank_correlation": lambda post: bv.rank_correlation(post, **FEW),
+    "tail_concentration": lambda post: bv.tail_concentration(post, 0.05, **FEW),
+    "simulate": lambda post: bv.simulate(post, 50, {"a": (None, -1)}, horizon=2, **FEW),
+    "log_predictive": lambda post: bv.log_predictive(post, NEW, **FEW),
+    "with_log_likelihood": lambda post: bv.with_log_likelihood(post).idata["log_likelihood"][
+        "data"
+    ],
+    "value_at_risk": lambda post: bv.value_at_risk(post, WEIGHTS, **FEW),
+    "expected_shortfall": lambda post: bv.expected_shortfall(post, WEIGHTS, horizon=3, **FEW),
+    "risk_contributions": lambda post: bv.risk_contributions(post, WEIGHTS, **FEW),
+    "portfolio_weights": lambda post: bv.portfolio_weights(post, "min_cvar", **FEW),
+    "efficient_frontier": lambda post: bv.efficient_frontier(post, **FEW)["weight"],
+    "stress": lambda post: bv.stress(post, **FEW).covar.fillna(0),
+    "goodness_of_fit": lambda post: bv.goodness_of_fit(post, replications=9).table["p_value"],
+    "compare": lambda post: bv.compare({"one": post, "same": post})["elpd_loo"],
+}
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_every_analysis_works_and_agrees_after_saving(post, name, tmp_path):
+    post.save(tmp_path / "fit.nc")
+    result = np.asarray(ANALYSES[name](post), dtype=float)
+    assert result.size
+    assert np.isfinite(result).all()
+    if name not in ("simulate", "goodness_of_fit"):  # these are random
+        assert_allclose(ANALYSES[name](bv.load(tmp_path / "fit.nc")), result)
+
+
+def test_the_report_and_the_prior_predictive(parts, post, tmp_path):
+    assert "logistic" in bv.write_report(post, tmp_path / "page.html").read_text("utf-8")
+    plt.close("all")
+    prior = bv.VineModel(DATA, **parts).prior_predictive(300, seed=0)
+    assert stats.kstest(prior["prior"]["params"][0, :, 0, 0], "uniform").pvalue > 0.001
+
+
+def test_a_saved_fit_names_the_part_that_is_missing(post, tmp_path, monkeypatch):
+    post.save(tmp_path / "fit.nc")
+    monkeypatch.delitem(KINDS, "one correlation")
+    with pytest.raises(ValueError, match="'one correlation'; import the code"):
+        bv.summary(bv.load(tmp_path / "fit.nc"))

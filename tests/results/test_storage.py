@@ -1,0 +1,151 @@
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from fitting import FAMILIES, quick_fit, ranks_fit, returns
+
+import bayesvine as bv
+from bayesvine.results import storage
+
+REFERENCE = Path(__file__).parents[1] / "reference"
+
+
+def test_a_new_process_gets_the_same_results(tmp_path):
+    names = ["a,b", 'é|"', "=1+1"]
+    data = returns().set_axis(names, axis=1).set_axis(pd.date_range("2020", periods=300, tz="CET"))
+    post = quick_fit(data, families=FAMILIES, log_likelihood=True)
+    post.save(tmp_path / "fit.nc")
+
+    again = bv.load(tmp_path / "fit.nc")
+    assert again.structure == post.structure
+    assert again.structure.names == tuple(names)
+    for name, group in post.groups.items():
+        xr.testing.assert_identical(again.groups[name], group)
+    code = "import sys, bayesvine as bv\n"
+    code += "print(bv.value_at_risk(bv.load(sys.argv[1]), [1, 1, 1]).sum().item())"
+    printed = subprocess.check_output([sys.executable, "-c", code, tmp_path / "fit.nc"])
+    assert float(printed) == bv.value_at_risk(post, [1, 1, 1]).sum().item()
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "fit.nc"
+    ranks_fit().save(path)
+    before = path.read_bytes()
+
+    def disk_full(self, target, **_):
+        target.write_bytes(b"half")
+        raise OSError("no space left")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
+    with pytest.raises(OSError, match="no space"):
+        ranks_fit().save(path)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_files_that_are_not_whole_fits(tmp_path, monkeypatch):
+    path = tmp_path / "fit.nc"
+    ranks_fit().save(path)
+    path.write_bytes(path.read_bytes()[:-2000])
+    with pytest.raises(ValueError, match="damaged or was cut short"):
+        bv.load(path)
+    path.write_text("a,b\n1,2\n")
+    with pytest.raises(ValueError, match="not a saved fit"):
+        bv.load(path)
+    xr.Dataset({"x": ("t", np.arange(3))}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(ValueError, match="not a fit saved by bayesvine"):
+        bv.load(path)
+    with monkeypatch.context() as future:
+        future.setattr(storage, "FORMAT_VERSION", 99)
+        ranks_fit().save(path)
+    with pytest.raises(ValueError, match=r"format version 99.*upgrade"):
+        bv.load(path)
+
+
+def test_a_fit_with_an_unregistered_family_still_summarises():
+    post = ranks_fit()
+    table = post.groups["constant_data"].copy(deep=True)
+    table["family_label"][1] = "mine"
+    post = replace(post, _groups={**post.groups, "constant_data": table})
+    assert len(bv.summary(post)) == 3
+    with pytest.raises(ValueError, match=r"'mine'.*register_family"):
+        bv.simulate(post, 10)
+
+
+def test_editing_idata_does_not_change_the_posterior():
+    post = replace(ranks_fit())
+    post.idata["posterior"]["tau"].values[:] = 0
+    assert bv.summary(post).loc["a,b", "tau_mean"] > 0.3
+
+
+def test_format_1_still_opens_whole():
+    """The figures are those of the first release that read the file."""
+    post = bv.load(REFERENCE / "format_1.nc")
+    assert post.structure.edges[:2] == ("GBP,CAD", "DEM,GBP")
+    treatments = ["joint", "latent ranks", "first stage, ranks", "first stage", "fixed"]
+    assert list(bv.margin_summary(post)["treatment"]) == treatments
+    assert float(post.idata["posterior"]["tau"].sum()) == pytest.approx(26.9682284286)
+    pointwise = bv.with_log_likelihood(post).idata["log_likelihood"]["data"]
+    assert float(pointwise.sum()) == pytest.approx(-57.605951, abs=1e-4)
+    assert bv.value_at_risk(post, [0.2] * 5, predictive=True) == pytest.approx(0.89667, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "loglik"), [("ar1", 678.5000, -378.9411), ("regimes", 657.8783, -353.9898)]
+)
+def test_format_1_still_opens_with_its_dynamics(kind, path, loglik):
+    post = bv.load(REFERENCE / f"format_1_{kind}.nc")
+    assert float(bv.dependence_path(post).sum()) == pytest.approx(path, abs=1e-3)
+    pointwise = bv.with_log_likelihood(post).idata["log_likelihood"]["data"]
+    assert float(pointwise.sum()) == pytest.approx(loglik, abs=1e-3)
+
+
+def test_format_1_still_opens_with_its_lags():
+    scores = bv.log_predictive(bv.load(REFERENCE / "format_1_series.nc"), [0.1, -0.2])
+    assert scores.tolist() == pytest.approx([0.253073, -0.633082], abs=1e-5)
+
+
+def test_opening_a_file_does_not_import_pymc():
+    code = "import sys, bayesvine as bv\n"
+    code += "[bv.summary(bv.load(path)) for path in sys.argv[1:]]\n"
+    code += "assert not {'pymc', 'pytensor'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code, *REFERENCE.glob("*.nc")], check=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"families": FAMILIES, "method": "wmle"}, {"structure": bv.Rival("student"), "method": "mle"}],
+)
+def test_an_estimate_is_saved_whole_and_has_a_report(options, tmp_path):
+    found = bv.estimate(returns(), margins="normal", **options)
+    found.save(tmp_path / "fit.nc")
+    again = bv.load(tmp_path / "fit.nc")
+    assert repr(again) == repr(found)
+    assert again.params.equals(found.params)
+    assert again.rejected.equals(found.rejected)
+    if found.method == "mle":
+        np.testing.assert_allclose(again.standard_errors, found.standard_errors, rtol=1e-3)
+    page = bv.write_report(again, tmp_path / "page.html").read_text("utf-8")
+    assert "a point estimate" in page
+    assert "95% interval" not in page
+
+
+@pytest.mark.parametrize(
+    ("name", "log_score", "taus"),
+    [
+        ("format_1_rival", 1.82159, 1.45561),
+        ("format_1_learnt", 1.91889, 2.21494),
+        ("format_2", -6.52924, 1.37679),
+        ("format_2_estimate", -6.3502, 1.59191),
+    ],
+)
+def test_a_file_gives_the_figures_of_the_release_that_wrote_it(name, log_score, taus):
+    post = bv.load(REFERENCE / f"{name}.nc")
+    new_rows = [[0.5, -0.2, 0.1], [-1, -1.5, -0.8]]
+    assert bv.log_predictive(post, new_rows).sum() == pytest.approx(log_score, abs=1e-4)
+    assert bv.summary(post)["tau_mean"].sum() == pytest.approx(taus, abs=1e-4)
