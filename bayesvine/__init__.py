@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         margin_summary,
         summary,
     )
+    from bayesvine.analysis.updating import update
     from bayesvine.backend.distribution import VineCopula
     from bayesvine.classical.selection import Selection
     from bayesvine.copulas.dynamics.specification import Dynamics
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     from bayesvine.results.pointwise import with_log_likelihood
     from bayesvine.results.posterior import Posterior
     from bayesvine.risk.backtests import backtest
+    from bayesvine.risk.calibration import value_at_risk_calibration
     from bayesvine.risk.frontier import efficient_frontier
     from bayesvine.risk.measures import expected_shortfall, risk_contributions, value_at_risk
     from bayesvine.risk.portfolios import portfolio_weights
@@ -156,7 +158,9 @@ _HOMES = {
     "summary": "analysis.summaries",
     "tail_concentration": "analysis.dependence",
     "tail_dependence": "analysis.dependence",
+    "update": "analysis.updating",
     "value_at_risk": "risk.measures",
+    "value_at_risk_calibration": "risk.calibration",
     "with_log_likelihood": "results.pointwise",
     "worth_rebalancing": "risk.questions",
     "write_report": "report.page",

@@ -25,7 +25,14 @@ app = typer.Typer(
 Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run reproducible.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
-Margins = Annotated[str, typer.Option(help="ranks, garch, auto, skewt, normal, pseudo or uniform.")]
+Margins = Annotated[
+    str, typer.Option(help="ranks, market_garch, garch, auto, skewt, normal, pseudo or uniform.")
+]
+Dynamics = Annotated[str | None, typer.Option(help="score, ar1 or regimes, to let tau move.")]
+Feedback = Annotated[
+    bool | None,
+    typer.Option(help="Whether the copula informs the margins; by default, not under a filter."),
+]
 Structure = Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")]
 Families = Annotated[str | None, typer.Option(help="Candidates, separated by commas.")]
 Truncation = Annotated[str | None, typer.Option(help="A number of trees, or auto.")]
@@ -80,7 +87,7 @@ def demo(
     returns = 100 * bv.log_returns(bv.datasets.eu_stocks())
     returns.attrs = {"source": "datasets.eu_stocks(); took log returns, in percent"}
     out = out or Path(tempfile.mkdtemp(prefix="bayesvine-demo-"))
-    _fit_and_report(returns, out, force, json, margins="garch", seed=seed)
+    _fit_and_report(returns, out, force, json, margins="market_garch", dynamics="score", seed=seed)
 
 
 @app.command("inspect")
@@ -103,7 +110,8 @@ def fit(
     structure: Structure = "rvine",
     families: Families = None,
     truncation: Truncation = None,
-    dynamics: Annotated[str | None, typer.Option(help="ar1 or regimes, to let tau move.")] = None,
+    dynamics: Dynamics = None,
+    feedback: Feedback = None,
     method: Method = "joint",
     draws: Annotated[int | None, typer.Option(help="A chain; by default, until converged.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up iterations a chain.")] = None,
@@ -116,7 +124,8 @@ def fit(
 ) -> None:
     """Fit a table of returns, and print the results."""
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
-    options |= {"dynamics": dynamics, "draws": draws, "tune": tune, "target_accept": target_accept}
+    options |= {"dynamics": dynamics, "feedback": feedback}
+    options |= {"draws": draws, "tune": tune, "target_accept": target_accept}
     _fit_and_report(table, out, force, json, cores=cores, seed=seed, **options)
 
 
@@ -142,6 +151,28 @@ def report(
 
 @app.command()
 @_on_a_table
+def update(
+    table: Any,
+    fit: Annotated[Path, typer.Argument(help="A saved fit, or its folder.")],
+    out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Move a saved fit on past a table's new rows, and print the results for the day after."""
+    from bayesvine.report import files
+
+    if out:
+        files.claim(out, force, files.FINDINGS)
+    post = bv.load(fit / files.FIT if fit.is_dir() else fit)
+    if table.index.dtype.kind == post.rows_seen.dtype.kind == "M":
+        table = table[table.index.tz_localize(None) > post.rows_seen.max()]
+        if table.empty:
+            raise ValueError(f"the table has no row after the fit's last, {post.rows_seen.max()}")
+    _report(bv.update(post, table), out, json)
+
+
+@app.command()
+@_on_a_table
 def backtest(
     table: Any,
     weights: Annotated[str | None, typer.Option(help="As A=0.6,B=0.4; equal by default.")] = None,
@@ -152,6 +183,8 @@ def backtest(
     structure: Structure = "rvine",
     families: Families = None,
     truncation: Truncation = None,
+    dynamics: Dynamics = None,
+    feedback: Feedback = None,
     method: Method = "sequential",
     cores: Cores = None,
     seed: Annotated[int, typer.Option(help="With the same one, a stopped run resumes.")] = 0,
@@ -173,6 +206,8 @@ def backtest(
         refit_every=refit_every,
         levels=[_number(level, "--levels") for level in levels.split(",")],
         structure=structure,
+        dynamics=dynamics,
+        feedback=feedback,
         method=method,
         cores=cores,
         seed=seed,
@@ -202,13 +237,18 @@ def _listed(text: str | None) -> list[str] | None:
 
 
 def _fit_and_report(table: Any, out: Path | None, force: bool, json: bool, **options: Any) -> None:
-    from bayesvine.report import files, page, terminal
-    from bayesvine.report.findings import Findings
+    from bayesvine.report import files
 
     if out:
         files.claim(out, force, files.FINDINGS)
     post = bv.fit(table, **options)
-    post = replace(post, _settings={**post.settings, "source": table.attrs["source"]})
+    _report(replace(post, _settings={**post.settings, "source": table.attrs["source"]}), out, json)
+
+
+def _report(post: Any, out: Path | None, json: bool) -> None:
+    from bayesvine.report import files, page, terminal
+    from bayesvine.report.findings import Findings
+
     if out:  # at once, so that nothing that follows can lose it
         out.mkdir(parents=True, exist_ok=True)
         post.save(out / files.FIT)

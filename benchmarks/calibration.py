@@ -38,7 +38,7 @@ def prior_copula(tree: int, rng: np.random.Generator) -> bv.PairCopula:
         return bv.PairCopula("independence")
     family, tau, share = str(rng.choice(DEFAULT_FAMILIES[1:])), rng.uniform(0, 0.99), rng.random()
     if family in ("gaussian", "student", "frank"):
-        fixed = {"nu": 2 + rng.gamma(2, 10)} if family == "student" else {}
+        fixed = {"nu": 2 / rng.beta(1, 2)} if family == "student" else {}
         return bv.PairCopula.from_tau(family, rng.choice([-1, 1]) * tau, **fixed)
     if family == "bb1":
         params: Any = 2 * ((1 - tau) ** (share - 1) - 1), (1 - tau) ** -share

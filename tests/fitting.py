@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 import bayesvine as bv
 
@@ -21,6 +21,8 @@ TRUTH = bv.Vine(
     },
 )
 FAMILIES = ["independence", "gaussian", "clayton", "gumbel"]
+REFERENCE_PRIORS = bv.Priors(nu=stats.gamma(2, loc=2, scale=10))
+"""Those under which exact_posteriors.json was computed."""
 
 
 @contextmanager

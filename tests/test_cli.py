@@ -56,6 +56,20 @@ def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):
     assert [row["mean"] for row in printed["weights"]] == pytest.approx(list(weights["mean"]))
 
 
+def test_update_takes_the_rows_after_a_saved_fit(tmp_path, capsys):
+    table = returns().set_axis(pd.bdate_range("2020", periods=300))
+    table[:290].to_csv(tmp_path / "old.csv")
+    table.to_csv(tmp_path / "all.csv")
+    options = ["--margins", "market_garch", "--dynamics", "score", "--method", "sequential"]
+    options += ["--no-feedback", "--out", str(tmp_path), *QUICK]
+    assert main(["fit", str(tmp_path / "old.csv"), *options]) == 0
+    assert "on the fitted rows" in capsys.readouterr().out
+    assert main(["update", str(tmp_path / "all.csv"), str(tmp_path), "--json"]) == 0
+    assert "after 10 new rows" in json.loads(capsys.readouterr().out)["diagnosis"]["notes"][-1]
+    assert main(["update", str(tmp_path / "old.csv"), str(tmp_path)]) == 2
+    assert "no row after" in capsys.readouterr().err
+
+
 def test_inspect_shows_how_a_file_was_understood(tmp_path, capsys):
     path = tmp_path / "kurse.csv"
     path.write_text("Datum;Öl;Gas\n14.03.2020;1.234,5;\n13.03.2020;2,5;7\n", "utf-16")

@@ -30,7 +30,7 @@ def forecast(
         From `fit_series` or `estimate_series`.
     history : Series or array, optional
         Oldest first. Only its last `lags` values count, and they do not reweigh the draws. The
-        default is the fitted series.
+        default is the fitted series, with any values that `update` has added.
     n : int
     horizon : int, optional
         Draw paths of so many values instead.
@@ -60,7 +60,7 @@ def forecast(
 def latest_of(fit: Fitted, history: Any) -> np.ndarray:
     """Return the values that the next one depends on, as rows of one column."""
     if history is None:
-        return fit.series[-fit.lags :, None]
+        return np.append(fit.series, fit.new_rows)[-fit.lags :, None]
     latest = in_time_order(as_series(history, gaps=True)).to_numpy(copy=True)[-fit.lags :]
     if np.isfinite(latest).sum() < fit.lags:
         raise DataError(

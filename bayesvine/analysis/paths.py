@@ -15,7 +15,8 @@ MEASURES = ("tau", *(f"lambda_{corner}" for corner in CORNERS))
 def dependence_path(post: Fitted, measure: str = "tau", *, draws: int = DRAWS) -> xr.DataArray:
     """Each moving edge's dependence on every row, by `chain`, `draw`, `edge` and `row`.
 
-    Each row's figure draws on the whole sample, later rows included.
+    A hidden state draws on the whole sample, later rows included. A score-driven one follows from
+    the rows before it.
 
     Parameters
     ----------
@@ -54,4 +55,6 @@ def regime_probabilities(post: Fitted) -> pd.DataFrame:
 
 def _check_movement(post: Fitted) -> None:
     if not checked_fit(post).dependence.moving_edges:
-        raise ValueError("this fit has constant dependence; fit with dynamics='ar1' or 'regimes'")
+        raise ValueError(
+            "this fit has constant dependence; fit with dynamics='score', 'ar1' or 'regimes'"
+        )

@@ -106,7 +106,7 @@ def log_predictive(
         )
     if post.dependence.is_ordered or any(margin.has_filter for margin in post.margins):
         table = _in_order(table)
-        _check_start(table.index, post, history)
+        check_start(table.index, post, history, "new_data")
     complete = table.notna().all(axis=1).to_numpy()
     rows = table.to_numpy()[complete]
     if post.lags and len(rows):
@@ -129,17 +129,17 @@ def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _check_start(rows: pd.Index, post: Fitted, history: Any) -> None:
+def check_start(rows: pd.Index, post: Fitted, history: Any, what: str) -> None:
     """Warn if dated rows do not go on from the sample, or from the history."""
     fitted = post.data.index
-    old = fitted if history is None else clock_times(as_series(history, gaps=True).index)
+    old = post.rows_seen if history is None else clock_times(as_series(history, gaps=True).index)
     new = clock_times(rows)
     if not (len(new) and len(old) and fitted.dtype.kind == old.dtype.kind == new.dtype.kind == "M"):
         return
     last = old[-1:] if history is None else old.sort_values()[-1:]
     if not last[0] < new[0] <= last[0] + _LONGEST_WAIT * fitted.diff().max():
         warn(
-            f"new_data starts at {row_at(new, 0)}, but is scored as if it came right after the "
+            f"{what} starts at {row_at(new, 0)}, but is taken as if it came right after the "
             f"{'sample' if history is None else 'history'}'s last, {row_at(last, 0)}; give the "
             "rows from there on"
         )

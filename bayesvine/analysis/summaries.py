@@ -10,7 +10,7 @@ import xarray as xr
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.nonparametric import MODE_NAMES
-from bayesvine.results.convergence import Diagnosis, assess, mixing
+from bayesvine.results.convergence import Diagnosis, diagnosed, mixing
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends
 
@@ -94,10 +94,12 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     for name, model, params, left in zip(
         names, post.margins, typical_margins(post), residuals(post), strict=True
     ):
+        is_cut = model.stands_alone and not post.settings.get("options", {}).get("feedback", True)
         approximated = post.origin == "sequential" and model.treatment == "joint"
+        treatment = model.treatment + " (normal approximation)" * approximated
         rows[name] = {
             "margin": model.description,
-            "treatment": model.treatment + " (normal approximation)" * approximated,
+            "treatment": "cut" if is_cut and model.treatment == "joint" else treatment,
             **residual_checks(*left),
             **{key: value for key, value in params.items() if key not in MODE_NAMES},
         }
@@ -109,9 +111,10 @@ def diagnose(post: Fitted) -> Diagnosis:
 
     It asks for R-hat at most 1.02 and bulk ESS at least 400 for every tau that varies and every
     parameter of margins and dynamics, under 0.1% of divergences, and chains that agree on each
-    edge's family.
+    edge's family. With feedback, it also asks that the copula has not pulled any margin far from
+    what its own column says.
     """
-    return assess(checked_fit(post).groups, post.approximations)
+    return diagnosed(checked_fit(post).groups, post.approximations)
 
 
 def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:

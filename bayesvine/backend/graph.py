@@ -106,7 +106,9 @@ class PairParameters(_OfPoint):
 def initial_point(model: JointModel) -> Point:
     """Return the mode as PyMC takes it: with whole numbers for the indicators."""
     return {
-        name: value if name in model.slices else value.round().astype(np.int64)
+        name: value
+        if model.variables[name].probabilities is None
+        else value.round().astype(np.int64)
         for name, value in model.mode.items()
     }
 

@@ -74,7 +74,7 @@ class Solution:
 
     def refitted(self, columns: np.ndarray, weights: np.ndarray) -> Solution:
         """The same model by the same method, on other data. Nothing is selected again."""
-        margins = list(map(EstimatedMargin.refitted, self.margins, columns))
+        margins = [margin.refitted(columns, j) for j, margin in enumerate(self.margins)]
         return self.of_form(Task(margins, weights, self.rule), self.copula)
 
     @cached_property

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesvine.copulas.dynamics.autoregression import AutoregressiveDraws
 from bayesvine.copulas.dynamics.regimes import SwitchingDraws
+from bayesvine.copulas.dynamics.score import ScoreDrivenDraws
 from bayesvine.copulas.dynamics.specification import with_dynamics
 from bayesvine.copulas.learnt.block import GreedyVine
 from bayesvine.copulas.learnt.draws import LearntDraws
@@ -28,6 +29,7 @@ KINDS: dict[str, type[CopulaDraws]] = {
     "lag_table": LagTableDraws,
     "ar1": AutoregressiveDraws,
     "regimes": SwitchingDraws,
+    "score": ScoreDrivenDraws,
     "rival": RivalDraws,
 }
 """The class that reads each kind of draws, by the "kind" in a block's `saved_as`."""

@@ -16,7 +16,8 @@ from bayesvine.numerics import normal, student
 from bayesvine.numerics.elementary import exp, log, log1p
 from bayesvine.numerics.expression import Expr, maximum, sqrt
 
-_NU = stats.gamma(2, loc=2, scale=10)
+# 2 / nu is Beta(1, 2). A prior that is flatter in nu pulls tail dependence down.
+_NU = stats.betaprime(2, 1, loc=2, scale=2)
 
 
 def _scale_given(a: Expr, rho: Expr, nu: Expr) -> Expr:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -29,6 +29,21 @@ class Forecast(ABC):
     def after(self, values: np.ndarray) -> Forecast:
         """Return the law of the values that come after these."""
         return self
+
+    def beside(self, rows: np.ndarray) -> Forecast:
+        """Return the law that knows the table's next rows, for each of its own next values.
+
+        Call it before `score`, `rolling` or `after`. Each day uses the rows before it only.
+        """
+        return self
+
+    def walk(self, scores: np.ndarray, table: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield `values` day by day. By then, `table` has all columns' values on earlier days."""
+        return iter(self.values(scores))
+
+    def moments_among(self, own: np.ndarray, table: np.ndarray) -> tuple[float, float]:
+        """Return `moments`, with simulated paths of this column and of the table to draw on."""
+        return self.moments(len(own))
 
     def moments(self, days: int) -> tuple[float, float]:
         """Return the mean and the variance of the sum over the coming days."""
@@ -133,6 +148,27 @@ class MarginBlock(ABC):
         """Of scores that must stay in order: `stretches @ eta` is how much each block widens."""
         return np.empty((0, self.size))
 
+    @property
+    def has_volatility_filter(self) -> bool:
+        return False
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether its coordinates can be learnt from its own column, as a cut posterior does."""
+        return False
+
+    def alone(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the log posterior of eta given this column alone, and its gradient."""
+        return -eta @ eta / 2, -eta
+
+    def scores_at(self, eta: np.ndarray) -> np.ndarray:
+        scores, slopes = self.linearisation
+        return scores + eta @ slopes
+
+    def among(self, table: np.ndarray) -> MarginBlock:
+        """Return the margin with what it needs of the whole table, by variable and row."""
+        return self
+
     def held_fixed(self) -> MarginBlock:
         """Return this margin without its uncertainty, as a two-stage fit takes it."""
         if self.size:
@@ -158,6 +194,10 @@ class MarginBlock(ABC):
         """
         return self.linearisation[0], None
 
+    def rolling(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the location and scale of each of the sample's values, given those before it."""
+        return np.zeros(len(self.values)), np.ones(len(self.values))
+
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         """Return what should be independent from row to row, and scores that should be normal."""
         return self.values, None
@@ -169,6 +209,17 @@ class NonlinearMargin(MarginBlock):
     @property
     def likelihood_scale(self) -> str:
         return "the data's"
+
+    @property
+    def stands_alone(self) -> bool:
+        return True
+
+    def alone(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
+        tape = np.empty(self.tape_shape)
+        return self.forward(eta, tape)[1], self.backward(eta, tape, np.zeros(len(self.values)))
+
+    def scores_at(self, eta: np.ndarray) -> np.ndarray:
+        return self.forward(eta, np.empty(self.tape_shape))[0]
 
     @property
     def tape_shape(self) -> tuple[int, int]:

@@ -52,6 +52,8 @@ def bind(
 ) -> dict[str, MarginBlock]:
     """Return the margin block of each column of a table that has been checked."""
     blocks = {name: _block(specs[name], table[name], priors) for name in specs}
+    columns = table.to_numpy().T
+    blocks = {name: block.among(columns) for name, block in blocks.items()}
     _check_prior_names(priors, blocks)
     return {name: block.held_fixed() for name, block in blocks.items()} if two_stage else blocks
 

@@ -12,7 +12,7 @@ from bayesvine.numerics.jit import jit
 _TIGHTEST = -0.95
 
 
-def _slices(sizes: Iterable[int]) -> list[slice]:
+def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
@@ -22,7 +22,7 @@ class Margins:
     def __init__(self, blocks: Sequence[MarginBlock]) -> None:
         self.blocks = tuple(blocks)
         self.scores = np.stack([model.linearisation[0] for model in blocks])
-        self._places = _slices(model.size for model in blocks)
+        self._places = consecutive_slices(model.size for model in blocks)
         self.size = self._places[-1].stop
         self._slopes = np.concatenate([model.linearisation[1] for model in blocks])
         stretches, n = [model.stretches for model in blocks], self.scores.shape[1]
@@ -34,19 +34,25 @@ class Margins:
         # The column that each coordinate moves linearly, or -1.
         columns = [-1 if j in nonlinear else j for j in range(len(blocks))]
         self._moves = np.repeat(columns, [model.size for model in blocks])
-        tapes = _slices(int(np.prod(model.tape_shape)) for model in nonlinear.values())
+        tapes = consecutive_slices(int(np.prod(model.tape_shape)) for model in nonlinear.values())
         self._tape_size = tapes[-1].stop if tapes else 0
         self._nonlinear = [
             (j, model, self._places[j], tape, model.tape_shape)
             for (j, model), tape in zip(nonlinear.items(), tapes, strict=True)
         ]
 
-    def forward(self, eta: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        """The scores, the margins' own term in the log posterior, and a tape for `backward`."""
+    def forward(
+        self, eta: np.ndarray, at_zero: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """Return the scores, the margins' term in the log posterior, and a tape for `backward`.
+
+        `at_zero` replaces the scores from which the linear margins start.
+        """
         tape = np.empty(self._tape_size)
+        scores = self.scores if at_zero is None else at_zero
         if not self.size:
-            return self.scores, 0.0, tape
-        scores = self.scores.copy()
+            return scores, 0.0, tape
+        scores = scores.copy()
         log_density = _push(self._moves, self._slopes, eta, scores)
         log_density += _squeezing(self._stretches, self._block_rows, eta)[0]
         for j, model, block, part, shape in self._nonlinear:
@@ -71,7 +77,7 @@ class Margins:
         variances, axes = np.linalg.eigh(influence @ influence.T)
         root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
         errors = rng.standard_normal((len(eta), len(root))) @ root
-        own = _slices(len(model.influence) for model in self.blocks)
+        own = consecutive_slices(len(model.influence) for model in self.blocks)
 
         return by_name(
             [

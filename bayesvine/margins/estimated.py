@@ -36,9 +36,11 @@ class EstimatedMargin:
             isinstance(model, Pseudo) or np.allclose(model.values, ranks, 0, 0.02 / len(ranks)),
         )
 
-    def refitted(self, values: np.ndarray) -> EstimatedMargin:
+    def refitted(self, table: np.ndarray, column: int) -> EstimatedMargin:
+        """Return the same estimate on a column of another table, by variable and row."""
+        values = table[column]
         values = unit_ranks(values) if self.ranked and isinstance(self.model, Uniform) else values
-        return self.of(replace(self.model, values=np.ascontiguousarray(values)))
+        return self.of(replace(self.model, values=np.ascontiguousarray(values)).among(table))
 
     def moved(self, step: np.ndarray) -> EstimatedMargin:
         return replace(self, x=self.x + step) if step.any() else self

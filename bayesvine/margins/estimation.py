@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesvine.margins import fused
+from bayesvine.margins.market import NO_MARKET, Market
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import PIECES, position_of, quantities_at, tabulate
@@ -21,6 +22,7 @@ class Problem:
     process: Process
     values: np.ndarray
     laws: Mapping[str, Any] = field(default_factory=dict)
+    market: Market = NO_MARKET
 
     @cached_property
     def tables(self) -> np.ndarray:
@@ -49,7 +51,7 @@ class Problem:
 
     def at(self, x: np.ndarray) -> tuple[dict[str, float], Filtered]:
         params = {name: float(draws[0]) for name, draws in self.parameters(x[None]).items()}
-        return params, self.process.run(params, self.values, len(self.values))
+        return params, self.process.run(params, self.values, self.market, len(self.values))
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return self.process.log_density(*self.at(x))
@@ -58,10 +60,8 @@ class Problem:
         """With its gradient."""
         if not self.process.joint:
             return self.log_density(x).sum(), slopes_of(self.log_density, x).sum(axis=1)
-        n = len(self.values)
-        arguments = fused.kernel_of(self.process), self.tables, self.values, x
-        tape = np.empty(fused.tape_shape(self.process, n))
-        return fused.forward(*arguments, tape), fused.backward(*arguments, tape, np.zeros(n))
+        kernel = fused.kernel_of(self.process, with_scores=False)
+        return fused.loglik(kernel, self.tables, self.values, self.market.moves, x)
 
     def _climb(self, start: np.ndarray, prior_weight: float) -> np.ndarray:
         """The maximum of the likelihood times the prior to this power."""

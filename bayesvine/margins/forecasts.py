@@ -1,6 +1,6 @@
 """A filtered margin beyond the end of its sample."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from bayesvine.margins import recursions
 from bayesvine.margins.base import Forecast
 from bayesvine.margins.empirical import Empirical
 from bayesvine.margins.innovations import SkewT
+from bayesvine.margins.market import NO_MARKET, Market
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.margins.recursions import ALPHA, BETA, GAMMA, MU, OMEGA, PREMIUM
 from bayesvine.numerics.quadrature import normal_grid
@@ -30,6 +31,7 @@ class FilterForecast(Forecast):
     params: Mapping[str, float]
     sample: np.ndarray
     residual_law: Empirical | None = None
+    market: Market = NO_MARKET
     later: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @cached_property
@@ -38,8 +40,8 @@ class FilterForecast(Forecast):
 
     def _ahead(self, days: int) -> np.ndarray:
         if not self.process.dynamic:
-            return self.process.run(self.params, self.sample[:2], 2, days).ahead
-        return self.process.run(self.params, self._seen, len(self.sample), days).ahead
+            return self.process.run(self.params, self.sample[:2], self.market, 2, days).ahead
+        return self.process.run(self.params, self._seen, self.market, len(self.sample), days).ahead
 
     @cached_property
     def _seen(self) -> np.ndarray:
@@ -47,6 +49,9 @@ class FilterForecast(Forecast):
 
     def after(self, values: np.ndarray) -> Forecast:
         return replace(self, later=np.concatenate([self.later, values]))
+
+    def beside(self, rows: np.ndarray) -> Forecast:
+        return replace(self, market=self.market.after(rows)) if self.process.spillover else self
 
     def innovations(self, scores: np.ndarray) -> np.ndarray:
         if self.residual_law is not None:
@@ -68,20 +73,50 @@ class FilterForecast(Forecast):
         recursions.simulate(self._filter, ahead, paths)
         return paths.T
 
+    def walk(self, scores: np.ndarray, table: np.ndarray) -> Iterator[np.ndarray]:
+        if not self.process.spillover or len(scores) == 1:
+            yield from self.values(scores)
+            return
+        states = np.tile(self._ahead(len(scores)), (scores.shape[1], 1, 1))
+        for day, values in enumerate(np.array(self.innovations(scores), order="C")):
+            recursions.step(self._filter, states, day, values)
+            yield values
+            states[:, 1, day + 1] += self._spillover(table[:, day])
+
+    def _spillover(self, rows: np.ndarray) -> np.ndarray:
+        return recursions.spillover(self._filter[0], np.tensordot(self.market.weights, rows, 1))
+
+    def moments_among(self, own: np.ndarray, table: np.ndarray) -> tuple[float, float]:
+        """The expected spillover depends on the copula, so it is taken from the simulation."""
+        if not self.process.spillover or len(own) == 1:
+            return self.moments(len(own))
+        if not self._has_linear_moments:
+            return own.sum(axis=0).mean(), own.sum(axis=0).var()
+        ahead = self._ahead(len(own))
+        ahead[1, 1:] += self._spillover(table).mean(axis=1)
+        return self._linear_moments(ahead, len(own))
+
+    @property
+    def _has_linear_moments(self) -> bool:
+        c, *_, logarithmic = self._filter
+        return not (logarithmic or c[PREMIUM] or self.residual_law is not None)
+
     def moments(self, days: int) -> tuple[float, float]:
         z_mean, z_variance = (
             (0.0, 1.0) if self.residual_law is None else self.residual_law.moments(1)
         )
-        c, ar, ma, memory, logarithmic = self._filter
         ahead = self._ahead(days)
         if days == 1 or not self.process.dynamic:
             mean, sd = self._next_day(ahead)
             return days * (mean + sd * z_mean), days * sd * sd * z_variance
-        if logarithmic or c[PREMIUM] or z_mean:
+        if not self._has_linear_moments:
             totals = self.values(sobol_scores(days, _PATHS, np.random.default_rng(0))).sum(axis=0)
             return totals.mean(), totals.var()
+        return self._linear_moments(ahead, days)
 
-        # Expected news is a multiple of the variance, so both recursions are linear.
+    def _linear_moments(self, ahead: np.ndarray, days: int) -> tuple[float, float]:
+        """Expected news is a multiple of the variance, so both recursions are linear."""
+        c, ar, ma, memory, _ = self._filter
         points, weights = normal_grid(801, 12.0)
         falls = weights @ np.minimum(self.innovations(points), 0) ** 2
         rises = weights @ np.maximum(self.innovations(points), 0) ** 2
@@ -99,7 +134,8 @@ class FilterForecast(Forecast):
 
     def _continued(self, values: np.ndarray) -> Filtered:
         n = len(self._seen)
-        whole = self.process.run(self.params, np.r_[self._seen, values], len(self.sample))
+        series = np.r_[self._seen, values]
+        whole = self.process.run(self.params, series, self.market, len(self.sample))
         return Filtered(whole.z[n:], whole.sd[n:], whole.ahead)
 
     def rolling(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

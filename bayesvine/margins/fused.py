@@ -7,6 +7,7 @@ score and of the log-density in the residual, the variance and the innovations' 
 from functools import cache
 
 import numpy as np
+from numba.extending import register_jitable
 
 from bayesvine.margins.innovations import Traced
 from bayesvine.margins.process import Process
@@ -14,7 +15,7 @@ from bayesvine.margins.recursions import LAGS, RESIDUAL, VARIANCE, begin, recurs
 from bayesvine.numerics.assembly import Loop, padded
 from bayesvine.numerics.compiler import call, compile_library, compile_map
 from bayesvine.numerics.elementary import log
-from bayesvine.numerics.expression import Expr, column, jacobian, scalar, sqrt
+from bayesvine.numerics.expression import ZERO, Expr, column, jacobian, scalar, sqrt
 from bayesvine.numerics.jit import fill, jit
 from bayesvine.numerics.quantiles import map_through
 
@@ -23,12 +24,17 @@ _MAP, _PREPARE, _LOOP, _CONSTANTS, _P, _Q, _SHAPES, _LOGARITHMIC = range(8)
 
 
 def tape_shape(process: Process, n: int) -> tuple[int, int]:
-    return _SLOPES + 2 * (2 + len(process.innovations.coordinates)), padded(n)
+    return _tape_shape(len(process.innovations.coordinates), n)
+
+
+@register_jitable
+def _tape_shape(shapes: int, n: int) -> tuple[int, int]:
+    return _SLOPES + 2 * (2 + shapes), padded(n)
 
 
 @cache
-def kernel_of(process: Process) -> np.ndarray:
-    """Addresses and sizes, for `forward` and `backward`."""
+def kernel_of(process: Process, with_scores: bool = True) -> np.ndarray:
+    """Addresses and sizes, for `forward` and `backward`. A margin alone needs no scores."""
 
     def coefficients(*coordinates: Expr) -> list:
         params = process.parameters(*coordinates)
@@ -39,7 +45,7 @@ def kernel_of(process: Process) -> np.ndarray:
     assert isinstance(law, Traced)
     inputs = [column(RESIDUAL), column(VARIANCE), *map(scalar, range(shapes))]
     score, log_density = law.terms(inputs[0] / sqrt(inputs[1]), *inputs[2:])
-    outputs = [score, log_density - log(inputs[1]) / 2]
+    outputs = [score if with_scores else ZERO, log_density - log(inputs[1]) / 2]
     by_score, by_density = jacobian(outputs, inputs)
     library = compile_library([Loop(dict(enumerate([*outputs, *by_score, *by_density], SCORE)))])
     addresses = compile_map(coefficients, len(process.coordinates) + 1), library.prepare
@@ -60,12 +66,17 @@ def _unpack(kernel: np.ndarray, tables: np.ndarray, x: np.ndarray) -> tuple:
 
 @jit
 def forward(
-    kernel: np.ndarray, tables: np.ndarray, values: np.ndarray, x: np.ndarray, tape: np.ndarray
+    kernel: np.ndarray,
+    tables: np.ndarray,
+    values: np.ndarray,
+    market: np.ndarray,
+    x: np.ndarray,
+    tape: np.ndarray,
 ) -> float:
     """Fill the tape, and give the log-likelihood."""
     filter, shape, _ = _unpack(kernel, tables, x)
     n, (columns, rows) = len(values), tape.shape
-    recurse(filter, begin(filter, values, 0), values, np.bool_(False), tape)
+    recurse(filter, begin(filter, values, 0, market), values, np.bool_(False), tape)
     for t in range(n, rows):
         tape[RESIDUAL, t], tape[VARIANCE, t] = 0.0, 1.0
     constants = np.empty(kernel[_CONSTANTS])
@@ -79,6 +90,7 @@ def backward(
     kernel: np.ndarray,
     tables: np.ndarray,
     values: np.ndarray,
+    market: np.ndarray,
     x: np.ndarray,
     tape: np.ndarray,
     by_score: np.ndarray,
@@ -90,9 +102,20 @@ def backward(
     for k in range(inputs):
         for t in range(n):
             adjoint[k, t] = by_score[t] * tape[_SLOPES + k, t] + tape[_SLOPES + inputs + k, t]
-    by_filter, gradient = reverse(filter, values, tape, adjoint), np.zeros(len(x))
+    by_filter = reverse(filter, values, market, tape, adjoint)
+    gradient = np.zeros(len(x))
     for i in range(len(slopes)):
         by_i = by_filter[i] if i < len(by_filter) else adjoint[2 + i - len(by_filter)].sum()
         for j in range(len(x)):
             gradient[j] += by_i * slopes[i, j]
     return gradient
+
+
+@jit
+def loglik(
+    kernel: np.ndarray, tables: np.ndarray, values: np.ndarray, market: np.ndarray, x: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return the log-likelihood and its gradient in x."""
+    tape = np.empty(_tape_shape(kernel[_SHAPES], len(values)))
+    value = forward(kernel, tables, values, market, x, tape)
+    return value, backward(kernel, tables, values, market, x, tape, np.zeros(len(values)))

@@ -1,7 +1,7 @@
 """The ways in which a `Margin` enters a fit: jointly, through a first stage, or held fixed."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ from bayesvine.margins import fused
 from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
 from bayesvine.margins.estimation import Problem
 from bayesvine.margins.forecasts import FilterForecast
+from bayesvine.margins.market import NO_MARKET, Market
 from bayesvine.margins.nonparametric import Pseudo, Ranks
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.margins.specification import Margin
@@ -23,6 +24,7 @@ class Parametric(MarginBlock):
 
     margin: Margin
     laws: Mapping[str, Any] = field(default_factory=dict)
+    market: Market = NO_MARKET
 
     @property
     def spec(self) -> dict[str, Any]:
@@ -40,8 +42,18 @@ class Parametric(MarginBlock):
     def likelihood_scale(self) -> str:
         return "the data's"
 
+    @property
+    def has_volatility_filter(self) -> bool:
+        return self.margin.volatility != "constant"
+
+    def among(self, table: np.ndarray) -> MarginBlock:
+        if not self.margin.spillover:
+            return self
+        return replace(self, market=Market.of(table, self.values))
+
     def held_fixed(self) -> MarginBlock:
-        return (FixedRanks if self.is_ranked else Fixed)(self.values, self.margin, self.laws)
+        fixed = FixedRanks if self.is_ranked else Fixed
+        return fixed(self.values, self.margin, self.laws, self.market)
 
     @cached_property
     def process(self) -> Process:
@@ -49,7 +61,7 @@ class Parametric(MarginBlock):
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.process, self.values, self.laws)
+        return Problem(self.process, self.values, self.laws, self.market)
 
     @cached_property
     def _centre(self) -> np.ndarray:
@@ -59,7 +71,7 @@ class Parametric(MarginBlock):
         return self._centre + eta @ self.problem.root.T
 
     def _filtered(self, params: Mapping[str, float]) -> Filtered:
-        return self.process.run(params, self.values, len(self.values))
+        return self.process.run(params, self.values, self.market, len(self.values))
 
     def _scores(self, params: Mapping[str, float], filtered: Filtered) -> np.ndarray:
         return self.process.innovations.score(filtered.z, *self.process.shape(params))
@@ -82,12 +94,16 @@ class Parametric(MarginBlock):
         filtered = self._filtered(params)
         return self._scores(params, filtered), self.process.log_density(params, filtered)
 
+    def rolling(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        filtered = self._filtered(params)
+        return self.values - filtered.z * filtered.sd, filtered.sd
+
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         filtered = self._filtered(params)
         return filtered.z, self._scores(params, filtered)
 
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
-        return FilterForecast(self.process, params, self.values)
+        return FilterForecast(self.process, params, self.values, market=self.market)
 
 
 class Joint(Parametric, NonlinearMargin):
@@ -97,22 +113,29 @@ class Joint(Parametric, NonlinearMargin):
     def tape_shape(self) -> tuple[int, int]:
         return fused.tape_shape(self.process, len(self.values))
 
-    def _arguments(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        return fused.kernel_of(self.process), self.problem.tables, self.values, self._x(eta)
+    @cached_property
+    def _data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.problem.tables, self.values, self.market.moves
 
     def forward(self, eta: np.ndarray, tape: np.ndarray) -> tuple[np.ndarray, float]:
-        kernel, tables, values, x = self._arguments(eta)
-        loglik = fused.forward(kernel, tables, values, x, tape)
-        return tape[fused.SCORE, : len(values)], loglik - x @ x / 2
+        x = self._x(eta)
+        loglik = fused.forward(fused.kernel_of(self.process), *self._data, x, tape)
+        return tape[fused.SCORE, : len(self.values)], loglik - x @ x / 2
 
     def backward(self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
-        kernel, tables, values, x = self._arguments(eta)
-        by_x = fused.backward(kernel, tables, values, x, tape, by_score) - x
+        x = self._x(eta)
+        by_x = fused.backward(fused.kernel_of(self.process), *self._data, x, tape, by_score) - x
         return by_x @ self.problem.root
+
+    def alone(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
+        x = self._x(eta)
+        loglik, by_x = self.problem.loglik(x)
+        return loglik - x @ x / 2, (by_x - x) @ self.problem.root
 
 
 class FirstStage(Parametric):
     treatment = "first stage"
+    stands_alone = True
     approximation = (
         "Margins marked 'first stage' enter through a normal approximation of their own "
         "posterior, with scores that are linear in their parameters."
@@ -192,7 +215,7 @@ class FilteredRanks(Parametric):
 
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
         law = self.ranked(self._filtered(params).z).forecast(params, replicate)
-        return FilterForecast(self.process, params, self.values, law)
+        return FilterForecast(self.process, params, self.values, law, self.market)
 
 
 class FixedRanks(FilteredRanks):

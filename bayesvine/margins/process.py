@@ -10,8 +10,9 @@ import numpy as np
 from bayesvine.margins import recursions
 from bayesvine.margins.components import Component, Coordinate
 from bayesvine.margins.innovations import INNOVATIONS, Innovations
+from bayesvine.margins.market import Market
 from bayesvine.margins.means import Mean
-from bayesvine.margins.volatilities import VOLATILITIES, Volatility
+from bayesvine.margins.volatilities import VOLATILITIES, WITH_SPILLOVER, Volatility
 from bayesvine.numerics.compiler import vectorize
 from bayesvine.numerics.expression import Expr, scalar
 
@@ -29,10 +30,11 @@ class Process:
     mean: Mean
     volatility_name: str
     innovations_name: str
+    spillover: bool = False
 
     @property
     def volatility(self) -> Volatility:
-        return VOLATILITIES[self.volatility_name]
+        return (WITH_SPILLOVER if self.spillover else VOLATILITIES)[self.volatility_name]
 
     @property
     def innovations(self) -> Innovations:
@@ -82,11 +84,17 @@ class Process:
         return scalars, *self.mean.lags(params), memory, self.volatility.logarithmic
 
     def run(
-        self, params: Mapping[str, float], values: np.ndarray, sample: int, days: int = 0
+        self,
+        params: Mapping[str, float],
+        values: np.ndarray,
+        market: Market,
+        sample: int,
+        days: int = 0,
     ) -> Filtered:
         """Filter `values`, of which only the first `sample` may inform the starting variance."""
         filter, path = self.filter(params), np.empty((2, len(values)))
-        ahead = recursions.begin(filter, values[:sample], len(values) - sample + days)
+        later = len(values) - sample + days
+        ahead = recursions.begin(filter, values[:sample], later, market.moves[: len(values)])
         recursions.recurse(filter, ahead, values, False, path)
         sd = np.sqrt(path[recursions.VARIANCE])
         return Filtered(path[recursions.RESIDUAL] / sd, sd, ahead[:, len(values) :].copy())

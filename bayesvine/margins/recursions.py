@@ -2,21 +2,26 @@
 
     y[t] = mean[t] + e[t],  e[t] = sd[t] z[t]
     mean[t] = mu + premium sd[t] + sum ar[i] (y[t-i] - mu) + sum ma[j] e[t-j]
-    v[t] = omega + beta v[t-1] + sum memory[k] news[t-k]
+    v[t] = omega + beta v[t-1] + sum memory[k] news[t-k] + spillover[t-1]
 
 Either v = sd^2 and news = (alpha + gamma [e < 0]) e^2, or v = log sd^2 and
-news = alpha (|z| - sqrt(2/pi)) + gamma z. Each day adds what it contributes to later days into
-`ahead`, so the end of `ahead` is all the state that a forecast needs, however long the memory.
+news = alpha (|z| - sqrt(2/pi)) + gamma z. The spillover is the market's squared move, times
+market_down after a fall and market_up after a rise.
+
+Each day adds what it contributes to later days into `ahead`, so the end of `ahead` is all the state
+that a forecast needs, however long the memory.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from bayesvine.numerics.jit import fill, jit
 
-SCALARS = ("mu", "premium", "omega", "alpha", "gamma", "beta")
-MU, PREMIUM, OMEGA, ALPHA, GAMMA, BETA, LAGS = range(7)
+SCALARS = ("mu", "premium", "omega", "alpha", "gamma", "beta", "market_down", "market_up")
+MU, PREMIUM, OMEGA, ALPHA, GAMMA, BETA, DOWN, UP, LAGS = range(9)
 RESIDUAL, VARIANCE = 0, 1  # the rows of a path
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)
@@ -34,20 +39,34 @@ def _backcast(values: np.ndarray, mu: float) -> tuple[float, float]:
     return squares / len(values), -2 * total / len(values)
 
 
-@jit
-def begin(filter: Filter, values: np.ndarray, days: int) -> np.ndarray:
-    """`ahead` for the sample and `days` more.
+@register_jitable
+def spillover(scalars: np.ndarray, moves: Any) -> Any:
+    """Return what the market's moves add to the next day's variance."""
+    return (scalars[DOWN] * (moves < 0) + scalars[UP] * (moves >= 0)) * moves * moves
 
-    Before the sample y is at its mean, and both e^2 and sd^2 are the mean of (y - mu)^2.
+
+@register_jitable
+def _reaction(scalars: np.ndarray) -> float:
+    """Return the mean weight on a day's squared moves, if half of them are falls."""
+    return scalars[ALPHA] + (scalars[GAMMA] + scalars[DOWN] + scalars[UP]) / 2
+
+
+@jit
+def begin(filter: Filter, values: np.ndarray, days: int, market: np.ndarray) -> np.ndarray:
+    """`ahead` for the sample and `days` more, with the spillover of the `market`'s known moves.
+
+    Before the sample y is at its mean, and all squared moves and sd^2 are the mean of (y - mu)^2.
     """
     c, _, _, memory, logarithmic = filter
     ahead, backcast = np.zeros((2, len(values) + days + 1)), _backcast(values, c[MU])[0]
     ahead[1, 0] = c[BETA] * (np.log(backcast) if logarithmic else backcast)
-    news, weight = 0.0 if logarithmic else (c[ALPHA] + c[GAMMA] / 2) * backcast, 0.0
+    news, weight = 0.0 if logarithmic else _reaction(c) * backcast, 0.0
     for k in range(len(memory) - 1, -1, -1):
         weight += memory[k]
         if k < ahead.shape[1]:
             ahead[1, k] += weight * news
+    for t, move in enumerate(market):
+        ahead[1, t + 1] += spillover(c, move)
     return ahead
 
 
@@ -101,8 +120,20 @@ def simulate(filter: Filter, ahead: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 @jit
+def step(filter: Filter, states: np.ndarray, day: int, z: np.ndarray) -> None:
+    """Turn one day's innovations into values, in place. `states` has an `ahead` for each path."""
+    state, path = np.empty((2, states.shape[2] - day)), np.empty((2, 1))
+    for k in range(len(z)):
+        for row in range(2):
+            fill(state[row], states[k, row, day:])
+        recurse(filter, state, z[k : k + 1], np.bool_(True), path)
+        for row in range(2):
+            fill(states[k, row, day:], state[row])
+
+
+@jit
 def reverse(
-    filter: Filter, values: np.ndarray, path: np.ndarray, adjoint: np.ndarray
+    filter: Filter, values: np.ndarray, market: np.ndarray, path: np.ndarray, adjoint: np.ndarray
 ) -> np.ndarray:
     """From the gradient in a path to that in the scalars, `ar` and `ma`. For short memory only."""
     c, ar, ma, _, logarithmic = filter
@@ -122,6 +153,8 @@ def reverse(
             gradient[ALPHA] += by_v * e * e
             gradient[GAMMA] += by_v * e * e * (e < 0)
             gradient[BETA] += by_v * variance
+        if len(market):
+            gradient[DOWN if market[t] < 0 else UP] += by_v * market[t] * market[t]
         for i in range(len(ar)):
             gradient[LAGS + i] += by_mean[t + 1 + i] * (values[t] - c[MU])
             gradient[MU] -= by_mean[t + 1 + i] * ar[i]
@@ -141,7 +174,8 @@ def reverse(
         gradient[MU] += by_v * c[BETA] / backcast * by_mu
     else:
         gradient[ALPHA] += by_v * backcast
-        gradient[GAMMA] += by_v * backcast / 2
+        for halved in (GAMMA, DOWN, UP):
+            gradient[halved] += by_v * backcast / 2
         gradient[BETA] += by_v * backcast
-        gradient[MU] += by_v * (c[ALPHA] + c[GAMMA] / 2 + c[BETA]) * by_mu
+        gradient[MU] += by_v * (_reaction(c) + c[BETA]) * by_mu
     return gradient

@@ -16,6 +16,7 @@ SHORTHANDS = {
     "normal": Margin(),
     "skewt": Margin(innovations="skewt"),
     "garch": Margin("ar1", "gjr", "skewt"),
+    "market_garch": Margin("ar1", "gjr", "skewt", spillover=True),
 }
 
 

@@ -15,7 +15,7 @@ from bayesvine.margins.estimation import Problem
 from bayesvine.margins.innovations import INNOVATIONS
 from bayesvine.margins.means import Mean
 from bayesvine.margins.process import Process
-from bayesvine.margins.volatilities import VOLATILITIES
+from bayesvine.margins.volatilities import VOLATILITIES, WITH_SPILLOVER
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class Margin:
         hyperbolic, 1) or "ranks" (no law, only the residuals' ranks, 1).
     in_mean : bool
         Whether the mean has a term `premium` times the conditional sd.
+    spillover : bool
+        Whether a "garch" or "gjr" variance also reacts to yesterday's move of the whole market,
+        with the weights `market_down` after a fall and `market_up` after a rise. That move is the
+        mean of the table's columns, each divided by its sample sd.
 
     Examples
     --------
@@ -49,6 +53,7 @@ class Margin:
     volatility: str = "constant"
     innovations: str = "normal"
     in_mean: bool = False
+    spillover: bool = False
 
     def __post_init__(self) -> None:
         Mean.parse(self.mean, self.in_mean)
@@ -59,18 +64,24 @@ class Margin:
                 )
         if self.in_mean and self.volatility == "constant":
             raise ValueError("in_mean needs a volatility that moves, such as 'garch'")
+        if self.spillover and self.volatility not in WITH_SPILLOVER:
+            raise ValueError(
+                f"spillover needs the volatility 'garch' or 'gjr', not {self.volatility!r}"
+            )
 
     @property
     def _process(self) -> Process:
-        return Process(Mean.parse(self.mean, self.in_mean), self.volatility, self.innovations)
+        mean = Mean.parse(self.mean, self.in_mean)
+        return Process(mean, self.volatility, self.innovations, bool(self.spillover))
 
     def __str__(self) -> str:
-        return " / ".join(
-            [self.mean, self.volatility + " in mean" * self.in_mean, self.innovations]
-        )
+        extras = " in mean" * self.in_mean + " with spillover" * self.spillover
+        return " / ".join([self.mean, self.volatility + extras, self.innovations])
 
     def fit(self, series: Any) -> MarginFit:
         """Maximum likelihood for this margin alone; with "ranks", the normal quasi-likelihood."""
+        if self.spillover:
+            raise ValueError("spillover needs the other columns; give the table to `estimate`")
         column = as_series(series)
         column = in_time_order(column) if self._process.dynamic else column
         problem = Problem(self._process, checked_values(self, column))

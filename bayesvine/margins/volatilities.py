@@ -17,7 +17,13 @@ from bayesvine.numerics.elementary import log
 from bayesvine.numerics.expression import Expr
 
 _PERSISTENCE = fraction(start=0.93)
+# Under a flat prior, a short sample has a second mode at low persistence, which forecasts badly.
+_HIGH_PERSISTENCE = fraction(stats.beta(10, 1), start=0.93)
 _REACTION = fraction(stats.beta(1, 3), start=0.08)
+_MARKET = {
+    "market_share": fraction(stats.beta(2, 2), start=0.3),
+    "market_leverage": fraction(stats.beta(2, 1), start=0.7),
+}
 _SIZE = Coordinate(stats.halfnorm(0, 0.3), low=0, start=0.12)
 _SIGN = Coordinate(stats.norm(0, 0.3))
 
@@ -47,7 +53,7 @@ class Garch(Volatility):
     long-run sd, but unlike that it stays identified as the persistence nears 1.
     """
 
-    coordinates = {"level": SCALE, "persistence": _PERSISTENCE, "reaction": _REACTION}
+    coordinates = {"level": SCALE, "persistence": _HIGH_PERSISTENCE, "reaction": _REACTION}
 
     def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
         alpha = at["persistence"] * at["reaction"]
@@ -64,6 +70,30 @@ class Gjr(Garch):
         omega, mean, beta = super().parameters(at, unit).values()
         alpha = 2 * mean * (1 - at["leverage"])
         return {"omega": omega, "alpha": alpha, "gamma": 2 * (mean - alpha), "beta": beta}
+
+
+class Spillover(Volatility):
+    """GARCH or GJR in which a share of the reaction is to the market's move instead.
+
+    `persistence` counts both kinds of news. It is below 1 in every column, so the whole system is
+    stationary as long as the innovations are no more correlated than the sample's values are.
+    `market_leverage` is the falls' share of the reaction to the market.
+    """
+
+    def __init__(self, own: Garch) -> None:
+        self.own = own
+
+    @property
+    def coordinates(self) -> dict[str, Coordinate]:
+        return self.own.coordinates | _MARKET
+
+    def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
+        params = self.own.parameters(at, unit)
+        for name in params.keys() & {"alpha", "gamma"}:
+            params[name] *= 1 - at["market_share"]
+        both = 2 * at["persistence"] * at["reaction"] * at["market_share"]
+        down = both * at["market_leverage"]
+        return params | {"market_down": down, "market_up": both - down}
 
 
 class Egarch(Volatility):
@@ -129,3 +159,4 @@ class Fiegarch(Volatility):
 VOLATILITIES = {
     kind.__name__.lower(): kind() for kind in (Constant, Garch, Gjr, Egarch, Figarch, Fiegarch)
 }
+WITH_SPILLOVER: dict[str, Volatility] = {"garch": Spillover(Garch()), "gjr": Spillover(Gjr())}

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from copy import copy
 from functools import reduce
 from itertools import count
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -14,7 +13,7 @@ from pytensor.compile.mode import Mode
 from pytensor.link.vm import VMLinker
 from scipy import linalg
 
-from bayesvine.backend.graph import initial_point
+from bayesvine.backend.graph import initial_point, pymc_model
 from bayesvine.backend.versions import start_chain
 from bayesvine.mcmc.nuts import MassMatrix, ShortNUTS
 from bayesvine.model.blocks import Point
@@ -34,21 +33,22 @@ STATISTICS = {
 class Sampler:
     """What a fit's chains share. It is made once, so that no worker repeats the set-up."""
 
-    def __init__(self, model: JointModel, graph: Any, target_accept: float) -> None:
+    def __init__(self, model: JointModel, target_accept: float) -> None:
         self.model = model
-        self.graph = graph
+        self.graph = graph = pymc_model(model)
         self.target_accept = target_accept
         self.origin = initial_point(model)
         self.mass = MassMatrix(len(model.position(model.mode)), *model.precision)
         self.moves = model.copula.moves(model)
-        self.unrecorded = {name for name, own in model.variables.items() if not own.is_recorded}
+        self.moved = [variable for variable in graph.value_vars if variable.name in model.slices]
+        held = [variable for variable in graph.value_vars if variable.name not in model.slices]
         # The graph is one large op. Compiling it would take seconds and gain nothing.
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
         with pytensor.config.change_flags(cxx=""):
             self.gradient = ValueGradFunction(
                 [reduce(operator.add, graph.replace_rvs_by_values(graph.potentials))],
-                graph.continuous_value_vars,
-                {variable: self.origin[variable.name] for variable in graph.discrete_value_vars},
+                self.moved,
+                {variable: self.origin[variable.name] for variable in held},
                 dtype="float64",
                 ravel_inputs=True,
                 initial_point=self.origin,
@@ -61,7 +61,7 @@ class Sampler:
         shift = rng.uniform(-2, 2, self.mass.size)
         shift[self.mass.dense] = linalg.solve_triangular(self.mass.root.T, shift[self.mass.dense])
         position = self.model.position(self.model.mode) + shift
-        return self.origin | self.model.continuous(position) | self.model.copula.dispersed(rng)
+        return self.origin | self.model.continuous(position) | self.model.dispersed(rng)
 
     def iterations(self, rng: np.random.Generator, tune: int) -> Iterator[Point]:
         """Yield what one chain records at each iteration, of which the first `tune` warm it up."""
@@ -75,19 +75,20 @@ class Sampler:
         for done in count():
             if done == tune:
                 nuts.stop_tuning()
-            for move, stream in zip(moves, streams, strict=True):
-                point = move.step(point, stream, warming_up=done < tune)
-            self._follow(point, nuts.potential)
-            point, (statistics,) = nuts.step(point)
-            yield (
-                {name: value for name, value in point.items() if name not in self.unrecorded}
-                | self.model.copula.by_products(point, self.model, rng)
-                | {name: statistics[theirs] for name, theirs in STATISTICS.items()}
-            )
+            point = self.model.refreshed(point, rng)
+            has_diverged = False
+            for _ in range(self.model.sweeps):
+                for move, stream in zip(moves, streams, strict=True):
+                    point = move.step(point, stream, warming_up=done < tune)
+                self._follow(point, nuts.potential)
+                point, (statistics,) = nuts.step(point)
+                has_diverged |= statistics["diverging"]
+            kept = {name: statistics[theirs] for name, theirs in STATISTICS.items()}
+            yield self.model.recordable(point, rng) | kept | {"diverging": np.array(has_diverged)}
 
     def _nuts(self) -> ShortNUTS:
         return ShortNUTS(
-            self.graph.continuous_value_vars,
+            self.moved,
             model=self.graph,
             logp_dlogp_func=self.gradient,
             potential=copy(self.mass),
@@ -98,7 +99,6 @@ class Sampler:
 
     def _follow(self, point: Point, mass: MassMatrix) -> None:
         """If the copula's coordinates have changed places, keep the mode's mass on those left."""
-        if (of_copula := self.model.copula.places(point)) is not None:
-            dense, precision = self.model.precision
-            places = np.append(of_copula, np.arange(len(of_copula), mass.size))[dense]
+        dense, precision = self.model.precision
+        if (places := self.model.places(point)) is not dense:
             mass.assign(places[places >= 0], precision[np.ix_(places >= 0, places >= 0)])

@@ -25,6 +25,7 @@ def fit(
     two_stage: bool = False,
     outliers: bool | float = False,
     dynamics: Dynamics | str | None = None,
+    feedback: bool | None = None,
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -44,8 +45,8 @@ def fit(
     margins : str, Margin, or mapping of these by column
         "ranks" (ranks with their uncertainty), "pseudo" (ranks taken as known), "uniform"
         (already on the copula scale), "normal", "skewt", "garch" (AR(1)-GJR-GARCH with skew-t
-        innovations) or "auto" (each column's best by BIC). Columns that a mapping leaves out
-        get "ranks".
+        innovations), "market_garch" (the same, with spillover from the whole market) or "auto"
+        (each column's best by BIC). Columns that a mapping leaves out get "ranks".
     structure : {"rvine", "cvine", "dvine", "learn"}, Structure, Selection, MarketVine or Rival
         The first three select one from the data, on Kendall's tau, and a `Selection` by another
         rule; it is then held fixed. "learn" samples structures too, and averages over them.
@@ -67,9 +68,15 @@ def fit(
     outliers : bool or float
         Let some rows come from the independence copula instead; see `outlier_probabilities`. A
         number is their expected share before the data, which is otherwise 0.05.
-    dynamics : {"ar1", "regimes"} or Dynamics, optional
-        Let the first tree's Kendall's taus move from row to row, each by a latent AR(1) process
-        or all between two Markov regimes; see `dependence_path`. A `Dynamics` names other edges.
+    dynamics : {"score", "ar1", "regimes"} or Dynamics, optional
+        Let the first tree's Kendall's taus move from row to row: all by one state that past rows
+        drive, each by a latent AR(1) process, or all between two Markov regimes. See
+        `dependence_path`. A `Dynamics` names other edges.
+    feedback : bool, optional
+        Whether the copula informs the parametric margins. True gives the full joint posterior.
+        False gives the cut posterior, in which each is learnt from its own column alone, so that a
+        copula that is wrong cannot distort it. By default, a fit is cut if any margin has a
+        volatility filter.
     method : {"joint", "sequential"}
         "joint" runs NUTS for the parameters and indicator moves for the families, on the exact
         posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
@@ -111,6 +118,7 @@ def fit(
             two_stage=two_stage,
             outliers=outliers,
             dynamics=dynamics,
+            feedback=feedback,
         )
     return model.fit(
         method=method,

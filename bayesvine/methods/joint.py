@@ -1,7 +1,6 @@
 """`method="joint"`: warm up, draw, and go on until the chains have converged."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,7 +22,6 @@ _HOPELESSLY_DIVERGENT = 0.003  # a share that more draws will not dilute
 
 def sample(
     model: JointModel,
-    graph: Any,
     seeds: Sequence[np.random.SeedSequence],
     draws: int | None,
     tune: int,
@@ -33,7 +31,7 @@ def sample(
     """Return the draws of one chain for each seed. Ctrl-C keeps those made so far."""
     from bayesvine.mcmc.sampler import STATISTICS, Sampler  # PyMC takes seconds to import
 
-    sampler = Sampler(model, graph, target_accept)
+    sampler = Sampler(model, target_accept)
     kept: list[Batch] = []
 
     def recorded() -> Groups:

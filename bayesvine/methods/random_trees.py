@@ -40,7 +40,7 @@ def sample(
     """Return the draws and their approximations. The margins' law is that under `greedy`."""
     affordable = min(_EDGES_IN_ALL / len(greedy.fits), _MOST_STRUCTURES)
     count = int(np.clip(affordable // len(seeds), 1, draws))  # structures in each chain
-    root = tree_by_tree.margins_root(model)
+    root = tree_by_tree.shared_root(model)
     log_prior = structure_prior(greedy.spec.priors, linker.names)
 
     def choose(
@@ -55,7 +55,7 @@ def sample(
         chooser = partial(choose, np.random.default_rng(seed))
         structure, fits = fit_trees(linker, chooser, greedy.structure.truncation)
         vine = VineBlock(structure, Network.as_labelled(structure, greedy.network.choices), fits)
-        joined = JointModel.of(model.margins, vine).at(eta=model.mode["eta"])
+        joined = model.joined(vine).at(eta=model.mode["eta"])
         share = len(range(k % count, draws, count))
         own_seeds = seed.spawn(1)
         trace = tree_by_tree.sample(vine, joined, root, own_seeds, share, lambda *_: None, False)

@@ -1,6 +1,5 @@
 """Independent draws of a vine, in which each tree is drawn given the draws of those below it."""
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,12 +9,11 @@ from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.data.messages import warn
 from bayesvine.execution.progress import Report
 from bayesvine.methods.propagation import propagate
-from bayesvine.model.blocks import Point, Trace
+from bayesvine.model.blocks import Point, Trace, as_trace
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.importance import categories
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.convergence import ConvergenceWarning
-from bayesvine.vines import jumps
 
 APPROXIMATION = (
     "The draws come from the sequential approximation: each tree is a Laplace approximation "
@@ -36,51 +34,60 @@ def sample(
     report: Report,
     keep_if_interrupted: bool = True,
 ) -> Trace:
-    """Return one chain of draws for each seed. `root` is that of `margins_root`."""
-    whitening, network, margins = vine.whitening, vine.network, model.margins
+    """Return one chain of draws for each seed. `root` is that of `shared_root`."""
+    whitening, network = vine.whitening, vine.network
     heights = np.stack([fit.heights for fit in vine.fits])
     fits = whitening.tables, whitening.table_of_edge, whitening.centres, whitening.roots, heights
     probabilities = np.exp(whitening.log_probabilities)
     count = _CANDIDATES if len(heights) <= _MANY_EDGES else _FEW_CANDIDATES
-    this_thread = threading.local()
 
-    def draw(rng: np.random.Generator) -> Point:
-        if not hasattr(this_thread, "workspace"):
-            this_thread.workspace = jumps.workspace(network.wiring, *margins.scores.shape)
-        eta = model.mode["eta"] + root @ rng.standard_normal(margins.size)
+    shared = _shared_coordinates(model)
+
+    def draw(rng: np.random.Generator, given: Point) -> Point:
+        position = model.position(model.mode)
+        position[shared] += root @ rng.standard_normal(len(shared))
+        point = model.mode | given | model.continuous(position)
         systematic = (rng.random((len(heights), 1)) + np.arange(count)) / count
         candidates = categories(probabilities, systematic)
-        work, home = this_thread.workspace
+        scores = model.rows(point).scores
+        work, home = vine.loaded_workspace(point, scores)
         families, xi = propagate(
             network.table,
             network.wiring,
             work,
             home,
-            margins.forward(eta)[0],
+            scores,
             fits,
             candidates,
             rng.gumbel(size=candidates.shape),
             rng.standard_normal(model.mode["xi"].shape),
         )
-        return {"family": families, "xi": xi, "eta": eta}
+        return model.recordable(point | {"family": families, "xi": xi}, rng)
 
+    given = [model.given_draws(np.random.default_rng(seed.generate_state(5))) for seed in seeds]
     made: list[Point] = []  # the chains take turns
     try:
         for done in range(0, draws, _ROUND):
             report("Drawing", done, draws)
             streams = zip(*(seed.spawn(min(_ROUND, draws - done)) for seed in seeds), strict=True)
-            made += in_parallel(draw, [np.random.default_rng(s) for row in streams for s in row])
+            jobs = [job for row in streams for job in zip(row, map(next, given), strict=True)]
+            made += in_parallel(lambda job: draw(np.random.default_rng(job[0]), job[1]), jobs)
     except KeyboardInterrupt:
         if not (made and keep_if_interrupted):
             raise
         warn(f"drawing was interrupted; keeping {len(made):,} draws", ConvergenceWarning)
-    chains = [made[chain :: len(seeds)] for chain in range(len(seeds))]
-    return {name: np.array([[p[name] for p in chain] for chain in chains]) for name in made[0]}
+    return as_trace([made[chain :: len(seeds)] for chain in range(len(seeds))])
 
 
-def margins_root(model: JointModel) -> np.ndarray:
-    """Return a Cholesky factor of the margins' covariance in the joint Laplace approximation."""
-    size = model.margins.size
+def _shared_coordinates(model: JointModel) -> np.ndarray:
+    """Return those that belong to no one edge, in the order that `curvature` has them."""
+    places = [place for name, place in reversed(model.slices.items()) if name != "xi"]
+    return np.concatenate([np.arange(place.start, place.stop) for place in places])
+
+
+def shared_root(model: JointModel) -> np.ndarray:
+    """Return a Cholesky factor of their covariance in the joint Laplace approximation."""
+    size = len(_shared_coordinates(model))
     if not size:
         return np.empty((0, 0))
     _, precision = model.curvature(size + 3 * len(model.margins.blocks))  # and the first edges

@@ -16,13 +16,14 @@ from bayesvine.methods.prior_predictive import prior_groups
 from bayesvine.model import limits
 from bayesvine.model.blocks import Groups
 from bayesvine.model.combinations import check_combination
+from bayesvine.model.cut import CutModel
 from bayesvine.model.joint import JointModel
 from bayesvine.model.priors import Priors
 from bayesvine.model.recording import with_data
 from bayesvine.model.specification import Families, Specification, StructureLike
 from bayesvine.numerics import threads
 from bayesvine.results.arviz_versions import to_idata
-from bayesvine.results.convergence import ConvergenceWarning, assess
+from bayesvine.results.convergence import ConvergenceWarning, diagnosed
 from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
 from bayesvine.vines.arguments import Seed, count, recordable
@@ -37,7 +38,7 @@ class VineModel:
     ----------
     data, margins, structure, families, priors, truncation, conditioning
         As in `fit`.
-    two_stage, outliers, dynamics
+    two_stage, outliers, dynamics, feedback
         As in `fit`.
     lags : int, optional
         Take `data` as one series, and model it with so many lags, as `fit_series` does.
@@ -64,6 +65,7 @@ class VineModel:
         outliers: bool | float = False,
         dynamics: Dynamics | str | None = None,
         lags: int | None = None,
+        feedback: bool | None = None,
     ) -> None:
         self._spec = Specification(
             data,
@@ -77,8 +79,10 @@ class VineModel:
             outliers=outliers,
             dynamics=dynamics,
             lags=lags,
+            feedback=feedback,
         )
-        self._first_guess = JointModel.of(self._spec.margins, copula_block(self._spec))
+        kind = CutModel if self._spec.is_cut else JointModel
+        self._first_guess = kind.of(self._spec.margins, copula_block(self._spec))
         self.structure = self._first_guess.copula.structure
 
     @cached_property
@@ -88,10 +92,17 @@ class VineModel:
 
     @cached_property
     def pymc_model(self) -> Any:
-        """The `pymc.Model` that `fit` samples, in whitened coordinates."""
+        """The `pymc.Model` of the joint posterior, in whitened coordinates.
+
+        A cut posterior has no single log-density, so this is then the model with `feedback=True`.
+        """
         from bayesvine.backend.graph import pymc_model  # PyMC takes seconds to import
 
-        return pymc_model(self._located)
+        return pymc_model(self._uncut.located() if self._spec.is_cut else self._located)
+
+    @property
+    def _uncut(self) -> JointModel:
+        return JointModel.of(self._spec.margins, self._first_guess.copula)
 
     def prior_predictive(self, draws: int = 200, *, seed: Seed = None) -> Any:
         """Draw parameters from the prior, and simulate a sample like the data from each draw.
@@ -113,7 +124,7 @@ class VineModel:
             which ranks do not.
         """
         rng = np.random.default_rng(seed)
-        groups = prior_groups(self._first_guess, self._posterior, count(draws, "draws"), rng)
+        groups = prior_groups(self._uncut, self._posterior, count(draws, "draws"), rng)
         return to_idata(groups)
 
     def fit(
@@ -159,12 +170,13 @@ class VineModel:
                 model = self._located
                 tune = model.copula.warm_up if tune is None else int(tune)
                 run = seeds, draws, tune, target_accept, report
-                groups = joint.sample(model, self.pymc_model, *run)
-        if not (diagnosis := assess(groups)).ok:
-            warn(" ".join(diagnosis.findings), ConvergenceWarning)
+                groups = joint.sample(model, *run)
+        notes += self._first_guess.approximations
         notes += [block.approximation for block in self._spec.margins.blocks if block.approximation]
         options = {"target_accept": float(target_accept)}
         post = self._posterior(groups, notes, options, method=method, seed=entropy, tune=tune)
+        if not (diagnosis := diagnosed(post.groups)).ok:
+            warn(" ".join(diagnosis.findings), ConvergenceWarning)
         try:
             return with_log_likelihood(post) if log_likelihood else post
         except ValueError as error:  # the run outgrew the limit, and its draws must not be lost

@@ -27,6 +27,10 @@ Join: TypeAlias = Callable[["CopulaBlock"], "JointModel"]
 """Puts a block into the model, with the margins and any wrapper around it."""
 
 
+def as_trace(chains: Sequence[Sequence[Point]]) -> Trace:
+    return {name: np.array([[p[name] for p in chain] for chain in chains]) for name in chains[0][0]}
+
+
 class Variable(NamedTuple):
     """One of a block's unknowns.
 
@@ -41,12 +45,15 @@ class Variable(NamedTuple):
         its distribution. The prior that counts is the one in the block's `log_density`.
     is_recorded : bool
         Whether the chains keep its draws. One with a value for every row would be too large.
+    is_given : bool
+        Whether it is drawn apart from the log posterior, which is conditional on it.
     """
 
     start: np.ndarray
     dims: tuple[str, ...] | None = None
     probabilities: np.ndarray | None = None
     is_recorded: bool = True
+    is_given: bool = False
 
 
 class Rows(NamedTuple):

@@ -40,7 +40,17 @@ _REFUSED = {
     ("series", "truncation"): f"truncation {_FOR_TABLES}",
     ("series", "conditioning"): f"conditioning {_FOR_TABLES}",
     ("sequential", "outliers"): f"outliers {_JOINT_ONLY} rows that all count",
-    ("sequential", "dynamics"): f"dynamics {_JOINT_ONLY} rows that are independent",
+    ("sequential", "hidden states"): (
+        f"dynamics with hidden states {_JOINT_ONLY} rows whose states are known; dynamics='score' "
+        "takes either method"
+    ),
+    ("series", "cut"): (
+        "feedback=False cannot be combined with lags: a series' margin, learnt alone, would take "
+        "dependent values as independent"
+    ),
+    ("two_stage", "feedback"): (
+        "feedback=True cannot be combined with two_stage, which holds the margins fixed"
+    ),
     ("sequential", "series"): f"lags {_JOINT_ONLY} rows that are independent",
     ("estimate", "learn"): f"structure='learn' {_POSTERIORS_ONLY}",
     ("estimate", "automatic truncation"): f"truncation='auto' {_POSTERIORS_ONLY}",

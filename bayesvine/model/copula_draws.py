@@ -151,6 +151,10 @@ class CopulaDraws(ABC):
         """
         return np.empty((0, self.groups["observed_data"].sizes["row"]))
 
+    def draws_of(self, copulas: Sequence[Any]) -> xr.Dataset:
+        """Return the draws with each edge as it is in these copulas, of which each draw has one."""
+        return self.groups["posterior"]
+
     def vine(self, chain: int, draw: int) -> Vine:
         raise ValueError("a rival copula's draws are not vines; see `idata` for its parameters")
 

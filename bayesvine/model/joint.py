@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from itertools import repeat
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import optimize
 
 from bayesvine.margins.collection import Margins
 from bayesvine.model.blocks import CopulaBlock, Groups, Point, Rows, Trace, Variable
+from bayesvine.model.feedback import agreement_with_columns
 from bayesvine.model.recording import with_margins
 from bayesvine.numerics.differences import hessian_of, made_positive
 from bayesvine.vines.network import floats
@@ -33,11 +35,19 @@ class JointModel:
     copula: CopulaBlock
     mode: Point
 
+    sweeps: ClassVar[int] = 1
+    """How often a chain updates the unknowns for each draw of the variables that are given."""
+    approximations: ClassVar[tuple[str, ...]] = ()
+
     @classmethod
     def of(cls, margins: Margins, copula: CopulaBlock) -> JointModel:
         """Join the parts, with each at its own first guess."""
-        starts = {name: variable.start for name, variable in copula.variables.items()}
-        return cls(margins, copula, starts | {"eta": np.zeros(margins.size)})
+        return cls(margins, copula, {}).joined(copula)
+
+    def joined(self, copula: CopulaBlock) -> Self:
+        """Return the same margins with another copula, each at its own first guess."""
+        model = replace(self, copula=copula)
+        return replace(model, mode={name: own.start for name, own in model.variables.items()})
 
     def at(self, **values: np.ndarray) -> JointModel:
         """Return the model with some of its mode's variables changed."""
@@ -53,7 +63,7 @@ class JointModel:
         slices = {}
         end = 0
         for name, variable in self.variables.items():
-            if variable.probabilities is None:
+            if variable.probabilities is None and not variable.is_given:
                 slices[name] = slice(end, end + variable.start.size)
                 end += variable.start.size
         return slices
@@ -70,7 +80,10 @@ class JointModel:
 
     def rows(self, point: Point) -> Rows:
         """Return the data as the copula sees them at this point."""
-        return self._weighted(self.margins.forward(point["eta"])[0], point)
+        return self._weighted(self._forward(point)[0], point)
+
+    def _forward(self, point: Point) -> tuple[np.ndarray, float, np.ndarray]:
+        return self.margins.forward(point["eta"])
 
     def _weighted(self, scores: np.ndarray, point: Point) -> Rows:
         weights = self.copula.row_weights(point)
@@ -78,7 +91,7 @@ class JointModel:
 
     def log_posterior(self, point: Point, gradient: bool = False) -> tuple[float, Any]:
         """Return the log posterior, up to a constant, and if asked its gradient as a position."""
-        scores, of_margins, tape = self.margins.forward(point["eta"])
+        scores, of_margins, tape = self._forward(point)
         of_copula = self.copula.log_density(point, self._weighted(scores, point), gradient)
         value = of_margins + of_copula.value
         if not gradient:
@@ -98,7 +111,7 @@ class JointModel:
 
     def located(self) -> JointModel:
         """Return the model at its posterior mode, found in the way that suits its copula."""
-        return self.copula.located(partial(JointModel.of, self.margins))
+        return self.copula.located(self.joined)
 
     def climbed(self, options: Mapping[str, Any] = _TO_CONVERGENCE) -> JointModel:
         """Return the model at the nearest mode, with the indicators fixed, by L-BFGS."""
@@ -118,14 +131,26 @@ class JointModel:
         """The normal approximation at the mode, in the form that `curvature` gives."""
         return self.curvature(_MOST_DENSE)
 
+    @cached_property
+    def trust(self) -> np.ndarray:
+        """How far each coordinate's curvature at the mode holds elsewhere, from 0 to 1."""
+        ones = {name: np.ones(self.mode[name].shape) for name in self.slices}
+        return self.position(ones | self.copula.curvature_weights())
+
+    def places(self, point: Point) -> np.ndarray:
+        """Return where the mode's correlated coordinates are in this point's position, or -1."""
+        dense = self.precision[0]
+        if (of_copula := self.copula.places(point)) is None:
+            return dense
+        return np.append(of_copula, np.arange(len(of_copula), len(self.trust)))[dense]
+
     def curvature(self, most: int) -> tuple[np.ndarray, np.ndarray]:
         """Return which coordinates are correlated at the mode, and their precision matrix.
 
         The margins' coordinates come first. Where the copula is whitened, only `most` are kept,
         and the rest are taken as having unit precision.
         """
-        ones = {name: np.ones(self.mode[name].shape) for name in self.slices}
-        trust = self.position(ones | self.copula.curvature_weights())
+        trust = self.trust
         dense = np.concatenate(
             [place.start + np.flatnonzero(trust[place]) for place in reversed(self.slices.values())]
         )
@@ -136,9 +161,40 @@ class JointModel:
         values = values if self.copula.is_whitened else np.maximum(values, _LEAST_CURVATURE)
         return dense, (vectors * values) @ vectors.T
 
+    def dispersed(self, rng: np.random.Generator) -> Point:
+        """Return values, of all that NUTS does not move, from which a chain can start."""
+        return self.copula.dispersed(rng)
+
+    def refreshed(self, point: Point, rng: np.random.Generator) -> Point:
+        """Return a chain's point with the next draw of any variables that are given."""
+        return point
+
+    def carried(self, point: Point, given: Point) -> Point:
+        """Return the point under other given variables, moved by the mode's linear response."""
+        return point
+
+    def given_draws(self, rng: np.random.Generator) -> Iterator[Point]:
+        """Yield draws of the given variables alone, for a method that runs no other chain."""
+        return repeat({})
+
+    def recordable(self, point: Point, rng: np.random.Generator) -> Point:
+        """Return what `record` needs of a point."""
+        unrecorded = {name for name, own in self.variables.items() if not own.is_recorded}
+        kept = {name: value for name, value in point.items() if name not in unrecorded}
+        return kept | self.copula.by_products(point, self, rng)
+
     def record(self, trace: Trace, seed: np.random.SeedSequence) -> Groups:
         """Return a trace as labelled draws on their natural scales. Every method ends here."""
         rng = np.random.default_rng(seed.generate_state(4))
         groups = self.copula.record(trace, rng)
-        parameters = self.margins.parameters(np.concatenate(trace["eta"]), rng)
-        return groups | {"posterior": with_margins(groups["posterior"], parameters)}
+        parameters = self._margin_draws(trace, rng)
+        groups["posterior"] = with_margins(groups["posterior"], parameters)
+        blocks = self.margins.blocks
+        # One series' values are dependent, so its margin alone would be no standard to judge by.
+        if len(blocks) > 1 and any(block.stands_alone for block in blocks):
+            p_values = agreement_with_columns(self.margins, np.concatenate(trace["eta"]))
+            groups["constant_data"]["p_feedback"] = "column", p_values
+        return groups
+
+    def _margin_draws(self, trace: Trace, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return self.margins.parameters(np.concatenate(trace["eta"]), rng)

@@ -27,7 +27,7 @@ class Priors:
         Of Kendall's tau, with its sign. The default is uniform on (-0.99, 0.99). A rotation on
         whose side the law has no mass is left out.
     nu : law, optional
-        Of the Student copula's degrees of freedom. The default is 2 + Gamma(shape 2, rate 0.1).
+        Of the Student copula's degrees of freedom. By default, 2 / nu is Beta(1, 2).
     dependent : float or sequence of float, optional
         With a number p, an edge of tree t is dependent with probability p ** t; the default
         is 0.9. A sequence gives the probability tree by tree, and its last entry repeats.
@@ -45,7 +45,8 @@ class Priors:
         an edge makes a structure more probable.
     dynamics : mapping, optional
         For a fit with `dynamics`: laws of "persistence" (by default Beta(20, 1)), and of "spread"
-        (half-normal with scale 0.3) or the regimes' "gap" (normal with sd 0.5).
+        (half-normal with scale 0.3), the regimes' "gap" (normal with sd 0.5), or a score-driven
+        state's "reaction" (half-normal with scale 0.08) and "leverage" (normal with sd 0.02).
 
     Examples
     --------

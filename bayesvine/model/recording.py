@@ -71,11 +71,7 @@ def with_margins(draws: xr.Dataset, parameters: Mapping[str, np.ndarray]) -> xr.
 
 def with_data(groups: Groups, table: pd.DataFrame) -> Groups:
     """Add the group "observed_data", and label the draws' variables and rows as the table's."""
-    index = clock_times(table.index)
-    coords = {
-        "row": index.to_numpy() if index.dtype.kind in "Miuf" else labels(index),
-        "variable": labels(table.columns),
-    }
+    coords = {"row": row_labels(table.index), "variable": labels(table.columns)}
     data = xr.Dataset({"data": (("row", "variable"), table.to_numpy().copy())}, coords)
     labelled = {
         name: group.assign_coords(row=coords["row"]) if "row" in group.dims else group
@@ -83,6 +79,12 @@ def with_data(groups: Groups, table: pd.DataFrame) -> Groups:
     }
     draws = labelled["posterior"].assign_coords(variable=coords["variable"])
     return labelled | {"posterior": draws, "observed_data": data}
+
+
+def row_labels(index: pd.Index) -> np.ndarray:
+    """Return dates and numbers as they are, and anything else as text."""
+    index = clock_times(index)
+    return index.to_numpy() if index.dtype.kind in "Miuf" else labels(index)
 
 
 def numbered(dataset: xr.Dataset) -> xr.Dataset:

@@ -64,6 +64,8 @@ class Specification:
         What gives a vine its structure, or with "learn" its first guess at one.
     outliers : float
         The prior mean of the outliers' share, or 0 for none.
+    is_cut : bool
+        Whether some margins are learnt from their own columns alone.
     options : dict
         The arguments in JSON, for the result to keep.
     """
@@ -82,6 +84,7 @@ class Specification:
         outliers: bool | float = False,
         dynamics: Any = None,
         lags: int | None = None,
+        feedback: bool | None = None,
         method_features: Collection[str] = (),
     ) -> None:
         self.priors = Priors() if priors is None else priors
@@ -92,6 +95,10 @@ class Specification:
         self.dynamics = dynamics
         self.lags = 0 if lags is None else checked_lags(lags)
         self.features = self._features(families, truncation, conditioning) | set(method_features)
+        if feedback not in (None, True, False):
+            raise ValueError(f"feedback must be True, False or None, not {feedback!r}")
+        self.features |= set() if feedback is None else {"feedback" if feedback else "cut"}
+        self.features |= {"two_stage"} if two_stage else set()
         check_combination(self.features)
         if self.priors.structure and "learn" not in self.features:
             raise ValueError("Priors(structure=...) is for structure='learn'")
@@ -115,6 +122,10 @@ class Specification:
         else:
             self.table, blocks = _bind_table(data, margins, self.priors, two_stage)
         self.margins = Margins(blocks)
+        if feedback is None:
+            feedback = not any(block.has_volatility_filter for block in blocks)
+        self.is_cut = not feedback and any(block.stands_alone for block in blocks)
+        self.options["feedback"] = not self.is_cut
 
     def _features(self, families: Families, truncation: Any, conditioning: Any) -> set[str]:
         rule = self.structure if isinstance(self.structure, str) else None
@@ -125,6 +136,7 @@ class Specification:
             "series": self.lags,
             "outliers": self.outliers,
             "dynamics": self.dynamics is not None,
+            "hidden states": getattr(self.dynamics, "kind", self.dynamics) in ("ar1", "regimes"),
             "families": list(families) != list(DEFAULT_FAMILIES),
             "truncation": truncation is not None,
             "automatic truncation": truncation == "auto",

@@ -34,6 +34,14 @@ class CopulaState:
         """Return the coming days' scores, from independent noise by variable, day and path."""
         return self.copula.scores(noise.reshape(len(noise), noise[0].size)).reshape(noise.shape)
 
+    def rolling(self, noise: np.ndarray, scores: np.ndarray | None) -> np.ndarray:
+        """Return one day's simulated scores for each of these next rows, given those before it.
+
+        Without `scores`, it is for the sample's own rows. Noise goes by variable, row and path, and
+        if no edge moves, one row of it can stand for all.
+        """
+        return self.simulate(noise)
+
     def given(self, scores: Given) -> Any:
         """Return a sampler of the next row, given some of its scores."""
         return self.copula.given(scores)

@@ -17,6 +17,7 @@ _TABLES = (
     "margins",
     "risk",
     "weights",
+    "calibration",
     "tau_path",
     "tau_by_regime",
     "regime_probabilities",

@@ -17,6 +17,7 @@ from bayesvine.analysis.summaries import (
 from bayesvine.results.convergence import Diagnosis
 from bayesvine.results.estimate import Estimate
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.risk.calibration import value_at_risk_calibration
 from bayesvine.risk.measures import expected_shortfall, value_at_risk
 from bayesvine.risk.portfolios import portfolio_weights
 
@@ -78,6 +79,8 @@ class Findings:
         if self.weights is not None:
             tables["risk"] = pd.concat(map(summary, self.risk.values())).rename_axis("measure")
             tables["weights"] = summary(self.weights)
+            d = len(self.post.variables)
+            tables["calibration"] = value_at_risk_calibration(self.post, [1 / d] * d)
         return tables
 
 

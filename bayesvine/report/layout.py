@@ -56,6 +56,18 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             "Next-period loss of the equally weighted portfolio, in the data's units",
             figures(risk, style="#.4g").to_frame("loss"),
         )
+        counts = numbers["calibration"].rename(index="{:.0%}".format)
+        laid_out["calibration"] = (
+            "That portfolio's one-day VaR on the fitted rows, with p-values (small is bad)",
+            pd.DataFrame(
+                {
+                    "violations": counts["violations"],
+                    "expected": counts["expected"].map("{:.1f}".format),
+                    "their number": counts["p_kupiec"].map(_p_value),
+                    "number and clustering": counts["p_christoffersen"].map(_p_value),
+                }
+            ),
+        )
         laid_out["weights"] = (
             "Minimum-variance weights, long only",
             figures(numbers["weights"]).to_frame("weight"),

@@ -11,6 +11,7 @@ from bayesvine.report.findings import LEVEL, Findings
 from bayesvine.vines.edges import parse_label
 
 _SURE = 0.95
+_MISCALIBRATED = 0.005  # for the least of four p-values
 _CHECKS = {
     "p_ljung_box": "autocorrelation",
     "p_ljung_box_squares": "volatility clustering",
@@ -79,10 +80,28 @@ def _risk(findings: Findings) -> Iterator[str]:
         f"risk for the next period is {var}, in the data's units. Its expected shortfall is "
         f"{shortfall}."
     )
+    yield from _calibration(findings.tables["calibration"])
     weights = findings.tables["weights"]
     largest = weights["mean"].idxmax()
     share = _range(findings, weights.loc[largest])
     yield f"The long-only portfolio of least variance holds most in {largest}: {share}."
+
+
+def _calibration(table: pd.DataFrame) -> Iterator[str]:
+    p_values = table[["p_kupiec", "p_christoffersen"]].min(axis=1)
+    failed = p_values.min() < _MISCALIBRATED
+    level = p_values.idxmin() if failed else LEVEL
+    yield (
+        f"On the fitted rows, its {level:.0%} value at risk was broken "
+        f"{counted(table.loc[level, 'violations'], 'time')}, where "
+        f"{table.loc[level, 'expected']:.1f} are expected."
+    )
+    if failed:
+        yield (
+            f"Those violations are off in number, or they cluster (p < {_MISCALIBRATED}), so do "
+            "not rely on the risk figures. For daily returns, the best set-up is "
+            "margins='market_garch' with dynamics='score'."
+        )
 
 
 def _doubts(findings: Findings) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Whether chains can be trusted, judged on tau and the indicators rather than on xi."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -15,6 +15,7 @@ MOST_RHAT = 1.02
 LEAST_ESS = 400
 MOST_DIVERGENT = 0.001
 _MOST_INDICATOR_RHAT = 1.05
+_PULLED = 1e-4  # the p-value below which the copula has distorted a margin
 _NOTABLE_FAMILY = 0.05  # a rarer family's R-hat is not judged
 
 
@@ -42,6 +43,9 @@ class Diagnosis:
         and the first tree's edges. NaN where there are no chains to judge.
     divergences : int or None
         None where there are no chains.
+    distorted : tuple of str
+        The columns whose margins the copula has pulled far from what they say alone. Only a fit
+        with feedback can have any.
     """
 
     findings: tuple[str, ...]
@@ -49,6 +53,7 @@ class Diagnosis:
     max_rhat: float
     min_ess: float
     divergences: int | None
+    distorted: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -58,8 +63,10 @@ class Diagnosis:
     def verdict(self) -> str:
         if self.divergences is None:
             return "No chains were run, so there are none to judge."
+        converged = len(self.findings) == bool(self.distorted)
+        state = "have converged" if converged else "cannot be trusted yet"
         return (
-            f"The chains {'have converged' if self.ok else 'cannot be trusted yet'}: largest R-hat "
+            f"The chains {state}: largest R-hat "
             f"{self.max_rhat:.3f}, smallest bulk ESS {self.min_ess:,.0f}, "
             f"{counted(self.divergences, 'divergence')}."
         )
@@ -86,6 +93,21 @@ def _halved(series: np.ndarray) -> np.ndarray:
     """One chain as two, since ArviZ's R-hat wants at least two."""
     half = series.shape[-1] // 2
     return series[..., : 2 * half].reshape(len(series), 2, half)
+
+
+def diagnosed(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:
+    """Return `assess`, with a finding on any margins that the copula has distorted."""
+    diagnosis = assess(groups, notes)
+    p_values = groups["constant_data"].get("p_feedback")
+    if p_values is None or not (p_values < _PULLED).any():
+        return diagnosis
+    distorted = tuple(groups["posterior"]["variable"].values[p_values.values < _PULLED])
+    finding = (
+        f"The copula has pulled the margins of {listed(map(quoted, distorted), 5)} far from what "
+        "their own columns say, which is a sign that the model is wrong. Risk figures may be far "
+        "off. Fit with feedback=False."
+    )
+    return replace(diagnosis, findings=(*diagnosis.findings, finding), distorted=distorted)
 
 
 def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:

@@ -165,6 +165,26 @@ class Draw:
         """Return each variable's sum over the coming days, by path, from the same noise."""
         return self.margins.values(self.scores(noise)).sum(axis=1)
 
+    def rolling(self, weights: np.ndarray, noise: np.ndarray, rows: Any = None) -> np.ndarray:
+        """Return a weighted sum's simulated values for each next row, given those before it.
+
+        Without `rows`, they are for the sample's own. Noise goes by variable, row and path, and if
+        no edge moves, one row of it can stand for all. The result goes by row and path.
+        """
+        if rows is None:
+            each = zip(self._blocks, self._params, strict=True)
+            location, scale = np.stack([block.rolling(params) for block, params in each], axis=1)
+            scores = self._sample_state.rolling(noise, None)
+        else:
+            columns = self._columns_of(rows)
+            location, scale = self.margins.rolling(columns)
+            scores = self._state.rolling(noise, self.margins.score(columns)[0])
+        total = (weights @ location)[:, None]
+        for j, law in enumerate(self.margins.columns):
+            innovations = law.innovations(scores[j].ravel()).reshape(scores[j].shape)
+            total = total + weights[j] * scale[j, :, None] * innovations
+        return total
+
     def replicate(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         """Return the normal scores of a sample like the data, with any outliers among them."""
         noise = rng.standard_normal((len(self.variables), rows))

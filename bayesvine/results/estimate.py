@@ -153,6 +153,7 @@ class Estimate(Fitted):
         found = replicated(_simulated, self, replications, entropy, cores, progressbar)
         x, margins = zip(*found, strict=True)
         groups = with_data(_draws(self.solution.copula, np.array(x), margins), self.data)
+        groups |= {name: own for name, own in self._groups.items() if name == "new_data"}
         settings = {key: value for key, value in self._settings.items() if key != "estimate"}
         settings |= {"method": "bootstrap", "seed": entropy, "approximations": [_BOOTSTRAP]}
         return Posterior(self.structure, groups, settings)

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.copulas.registry import copula_draws
+from bayesvine.data.messages import counted
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.registry import restore_margin
 from bayesvine.model.copula_draws import CopulaDraws
@@ -46,7 +47,11 @@ class Fitted(ABC):
     @property
     def approximations(self) -> tuple[str, ...]:
         """In words, each way in which these draws are not the exact posterior."""
-        return tuple(self._settings["approximations"])
+        notes = tuple(self._settings["approximations"])
+        if "new_data" not in self._groups:
+            return notes
+        new = counted(len(self.new_rows), "new row")
+        return *notes, f"Results are for the day after {new}, which did not inform the parameters."
 
     def draw(self, chain: int = 0, draw: int = 0) -> Draw:
         """Return the whole model under one draw.
@@ -65,7 +70,8 @@ class Fitted(ABC):
         state = self.dependence.state(chain, draw, streams)
         blocks, params = self._forecasting_margins(chain, draw)
         latest = np.array([block.values[len(block.values) - self.lags :] for block in blocks])
-        return Draw(self._forecast_variables, blocks, params, state, streams, latest)
+        rows = np.hstack([latest, self.new_rows.to_numpy().T])
+        return Draw(self._forecast_variables, blocks, params, state, streams, rows)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `load` reads.
@@ -108,6 +114,18 @@ class Fitted(ABC):
         return pd.DataFrame(observed["data"].values, observed.get_index("row"), self.variables)
 
     @cached_property
+    def new_rows(self) -> pd.DataFrame:
+        """The rows that `update` has added."""
+        if "new_data" not in self._groups:
+            return pd.DataFrame(columns=self._forecast_variables, dtype=float)
+        return self._groups["new_data"]["data"].to_pandas()
+
+    @property
+    def rows_seen(self) -> pd.Index:
+        """The labels of the latest rows: the new ones if there are any, or else the sample's."""
+        return self.new_rows.index if self.new_rows.size else self.data.index
+
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         """The data's columns. They are the structure's variables, unless those are lags."""
         return tuple(self.draws["variable"].values)
@@ -115,7 +133,8 @@ class Fitted(ABC):
     @cached_property
     def margins(self) -> list[MarginBlock]:
         columns = self.data.to_numpy().T.copy()
-        return list(map(restore_margin, self._settings["margins"], columns))
+        blocks = map(restore_margin, self._settings["margins"], columns)
+        return [block.among(columns) for block in blocks]
 
     @cached_property
     def dependence(self) -> CopulaDraws:

@@ -70,14 +70,14 @@ def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dic
             f"{FORMAT_VERSION}; upgrade bayesvine"
         )
     header = json.loads(attrs[_HEADER_KEY])
-    settings = (
-        _from_format_1(header["settings"]) if attrs[_VERSION_KEY] == 1 else header["settings"]
-    )
+    settings = header["settings"]
+    if attrs[_VERSION_KEY] == 1:
+        settings = _from_format_1(settings, list(groups["constant_data"]["family_label"].values))
     return Structure.from_matrix(header["matrix"], header["names"]), groups, settings
 
 
-def _from_format_1(settings: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 did not name the kind of copula, which follows from its other settings."""
+def _from_format_1(settings: dict[str, Any], families: list[str]) -> dict[str, Any]:
+    """Format 1 did not name the kind of copula, nor two default priors that are no longer so."""
     options = settings.get("options", {})
     if "rival" in settings:
         copula = {"kind": "rival", **settings.pop("rival")}
@@ -87,7 +87,16 @@ def _from_format_1(settings: dict[str, Any]) -> dict[str, Any]:
         copula = {"kind": "serial"}
     else:
         copula = {"kind": "learnt" if options.get("structure") == "learn" else "vine"}
-    return settings | {"copula": copula}
+    priors = dict(settings["priors"])
+    if settings["method"] != "bootstrap":
+        if "student" in families:
+            priors.setdefault("nu", "gamma(2, loc=2, scale=10)")
+        volatilities = {
+            spec["volatility"] for spec in settings["margins"] if isinstance(spec, dict)
+        }
+        if volatilities & {"garch", "gjr"}:
+            priors["margins"] = {"persistence": "uniform(0, 1)"} | priors.get("margins", {})
+    return settings | {"copula": copula, "priors": priors}
 
 
 def _in_memory(dataset: xr.Dataset) -> xr.Dataset:

@@ -29,11 +29,17 @@ from bayesvine.results.convergence import ConvergenceWarning
 from bayesvine.results.posterior import Posterior
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
-from bayesvine.risk.violations import christoffersen_test, kupiec_test, quantile_loss, traffic_light
+from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses, shortfall_test
+from bayesvine.risk.violations import traffic_light, violation_tests
 from bayesvine.vines.arguments import count
 from bayesvine.vines.structure import Structure
 
-MODELS = ("bayesian_vine", "plug_in_vine", "dcc_garch", "historical")
+_SIMPLE_MODELS = {
+    "dcc_garch": forecasters.dcc,
+    "historical": forecasters.historical,
+    "portfolio_garch": forecasters.portfolio_garch,
+}
+MODELS = ("bayesian_vine", "plug_in_vine", *_SIMPLE_MODELS)
 _WARNINGS = {kind.__name__: kind for kind in (ConvergenceWarning, DataWarning)}
 
 
@@ -65,25 +71,28 @@ class Backtest:
     def table(self) -> pd.DataFrame:
         """A row for each model and level.
 
-        `p_christoffersen` is for conditional coverage. `loss_over_es` is the mean ratio of the
-        loss to the ES on the days of violations, and should be near 1.
+        `p_christoffersen` is for conditional coverage. `p_diebold_mariano` tests that the quantile
+        loss is the Bayesian vine's. `loss_over_es` is the mean ratio of the loss to the ES on the
+        days of violations, and should be near 1. `p_es` is small if it is too high for chance.
         """
-        rows, days, losses = [], len(self.losses), self.losses.to_numpy()
-        for (model, level), var in self.value_at_risk.items():
-            hits = losses > var.to_numpy()
-            violations, ratios = (
-                int(hits.sum()),
-                self.losses / self.expected_shortfall[model, level],
-            )
+        losses = self.losses.to_numpy()
+        scores = {
+            (model, level): quantile_losses(losses, var.to_numpy(), level)
+            for (model, level), var in self.value_at_risk.items()
+        }
+        rows = []
+        for (model, level), own in scores.items():
+            hits = self.violations[model, level].to_numpy()
+            ratios = (self.losses / self.expected_shortfall[model, level])[hits]
+            of_vine = scores.get(("bayesian_vine", level), own)
             rows.append(
-                {
-                    "violations": violations,
-                    "expected": days * (1 - level),
-                    "p_kupiec": kupiec_test(violations, days, level).pvalue,
-                    "p_christoffersen": christoffersen_test(hits, level).pvalue,
-                    "zone": traffic_light(violations, days, level),
-                    "quantile_loss": quantile_loss(losses, var.to_numpy(), level),
-                    "loss_over_es": ratios[hits].mean(),
+                violation_tests(hits, level)
+                | {
+                    "zone": traffic_light(hits.sum(), len(hits), level),
+                    "quantile_loss": own.mean(),
+                    "loss_over_es": ratios.mean(),
+                    "p_diebold_mariano": diebold_mariano_test(own - of_vine),
+                    "p_es": shortfall_test(ratios.to_numpy() - 1),
                 }
             )
         return pd.DataFrame(rows, self.value_at_risk.columns)
@@ -107,6 +116,8 @@ def backtest(
     families: Families = DEFAULT_FAMILIES,
     priors: Priors | None = None,
     truncation: int | str | None = None,
+    dynamics: Any = None,
+    feedback: bool | None = None,
     method: str = "sequential",
     checkpoints: str | os.PathLike | bool = True,
     cores: int | None = None,
@@ -123,13 +134,15 @@ def backtest(
     weights : mapping by name, or sequence in column order
     window, refit_every : int
         Models are fitted to the last `window` days, anew every `refit_every` days. In between,
-        their means and volatilities follow each day's return.
+        their means, volatilities and any moving dependence follow each day's return.
     levels : float or sequence of float
     models : sequence of str
         Any of "bayesian_vine" (the posterior predictive), "plug_in_vine" (a two-stage point
-        estimate), "dcc_garch" (Gaussian) and "historical".
-    margins, structure, families, priors, truncation, method
-        As in `fit`, for the two vines. The default method is the sequential approximation.
+        estimate), "dcc_garch" (Gaussian), "historical" and "portfolio_garch" (GJR-GARCH with
+        skew-t innovations, on the portfolio's own returns).
+    margins, structure, families, priors, truncation, dynamics, feedback, method
+        As in `fit`, for the two vines. The default method is the sequential approximation. For
+        daily returns, `margins="market_garch"` and `dynamics="score"` are recommended.
     checkpoints : path or bool
         A folder for finished windows, from which a stopped run resumes; True is the package's
         cache folder. A window is reused only if its data and every setting are the same.
@@ -138,6 +151,11 @@ def backtest(
         Run the windows on a Dask cluster. The results are the same.
     seed : int
     progressbar : bool
+
+    Returns
+    -------
+    Backtest
+        The daily forecasts, and a `table` of their tests.
     """
     table = in_time_order(prepare_table(returns))
     window, step = count(window, "window", 50), count(refit_every, "refit_every")
@@ -157,6 +175,8 @@ def backtest(
         "families": families,
         "priors": priors,
         "truncation": truncation,
+        "dynamics": dynamics,
+        "feedback": feedback,
     }
     settings = held, levels_, models, method, count(seed, "seed", 0)
     described = repr(
@@ -205,19 +225,13 @@ def _forecast_window(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         for model in models:
+            if model in _SIMPLE_MODELS:
+                figures.append(_SIMPLE_MODELS[model](past, future, weights, levels))
+                continue
             rng = np.random.default_rng([seed, start, MODELS.index(model)])
-            if model == "bayesian_vine":
-                post: Posterior = VineModel(rows[:window], **vine).fit(
-                    method=method, seed=rng, progressbar=False
-                )
-                figures.append(forecasters.vine(post, future, weights, levels, rng))
-                approximations = post.approximations
-            elif model == "plug_in_vine":
-                post = plug_in(VineModel(rows[:window], two_stage=True, **vine))
-                figures.append(forecasters.vine(post, future, weights, levels, rng))
-            else:
-                forecaster = forecasters.dcc if model == "dcc_garch" else forecasters.historical
-                figures.append(forecaster(past, future, weights, levels))
+            post = fitted_vine(model, rows[:window], vine, method, rng)
+            figures.append(forecasters.vine(post, future, weights, levels, rng))
+            approximations = post.approximations if model == "bayesian_vine" else approximations
     return {
         "figures": np.stack(figures, axis=2).tolist(),
         "approximations": approximations,
@@ -229,6 +243,19 @@ def _forecast_window(
     }
 
 
+def fitted_vine(
+    model: str, rows: pd.DataFrame, vine: Mapping[str, Any], method: str, rng: np.random.Generator
+) -> Posterior:
+    """Return "bayesian_vine" or "plug_in_vine" on one window."""
+    if model == "plug_in_vine":
+        options: dict[str, Any] = {**vine, "two_stage": True, "feedback": None}
+        return plug_in(VineModel(rows, **options))
+    few: dict[str, Any] = (
+        {"chains": 1, "draws": forecasters.DRAWS} if method == "sequential" else {}
+    )
+    return VineModel(rows, **vine).fit(method=method, seed=rng, progressbar=False, **few)
+
+
 def _described(vine: Mapping[str, Any]) -> list[Any]:
     """The settings in full, which their reprs are not."""
     structure, priors = vine["structure"], vine["priors"]
@@ -238,6 +265,8 @@ def _described(vine: Mapping[str, Any]) -> list[Any]:
         list(by_edge),
         vine["margins"],
         vine["truncation"],
+        vine["dynamics"],
+        vine["feedback"],
         (structure.names, structure.matrix.tolist())
         if isinstance(structure, Structure)
         else structure,

@@ -13,10 +13,16 @@ from scipy import optimize, signal, special, stats
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.margins.parametric import Fixed
 from bayesvine.margins.specification import Margin
+from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.fitted import Fitted
-from bayesvine.risk.tails import Portfolio, Tail, TailSampler
+from bayesvine.risk.rolling import rolling_losses
+from bayesvine.risk.tails import Tail
 
-_DRAWS, _PATHS = 256, 2**16  # paths over all draws
+DRAWS = 128
+_PATHS = 2**15  # over all draws
+_PATHS_IF_MOVING = 2**13  # since each day needs its own
+_QUADRATURE_POINTS = 4001
+_GJR = Margin("constant", "gjr", "skewt")
 _GARCH = Margin(volatility="garch")
 
 
@@ -31,26 +37,24 @@ def vine(
     levels: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """The posterior predictive. Innovations are simulated once, and scaled anew each day."""
-    thinned = Thinned.of(post, _DRAWS)
-    sampler = TailSampler.aimed(Portfolio(weights, False), thinned, 1, levels.min(), rng)
-    innovations, masses, locations, scales = [], [], [], []
-    for k in range(len(thinned)):
-        draw = thinned[k]
-        noise, mass = sampler.paths(max(_PATHS // len(thinned), 64), rng)
-        columns = list(zip(draw.margins.columns, draw.scores(noise)[:, 0], future.T, strict=True))
-        location, scale = np.stack(
-            [f.rolling(np.ascontiguousarray(y)) for f, _, y in columns], axis=2
-        )
-        innovations.append(np.stack([f.innovations(scores) for f, scores, _ in columns]))
-        masses.append(mass / len(thinned))
-        locations.append(location)
-        scales.append(scale)
+    """The posterior predictive."""
+    thinned = Thinned.of(post, DRAWS)
+    paths = _PATHS_IF_MOVING if post.dependence.moving_edges else _PATHS
+    each = rolling_losses(thinned, future, weights, levels.min(), paths, rng)
+    losses, masses = map(np.hstack, zip(*each, strict=True))
+    return np.array([_measured(tail, levels) for tail in map(Tail.of, losses, masses)])
 
-    z, mass = np.array(innovations), np.concatenate(masses)
-    by_day = zip(np.stack(locations, axis=1), np.stack(scales, axis=1), strict=True)
-    losses = (-(m @ weights)[:, None] - np.einsum("kj,kjp->kp", s * weights, z) for m, s in by_day)
-    return np.array([_measured(Tail.of(day.ravel(), mass), levels) for day in losses])
+
+def portfolio_garch(
+    past: np.ndarray, future: np.ndarray, weights: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """GJR-GARCH with skew-t innovations on the portfolio's own returns, which needs no copula."""
+    fit = _GJR.fit(pd.Series(past @ weights))
+    law = Fixed(past @ weights, _GJR).forecast(fit.params.to_dict(), None)
+    mean, sd = law.rolling(future @ weights)
+    scores, masses = normal_grid(_QUADRATURE_POINTS, 8.0)
+    multiples = np.array(_measured(Tail.of(-law.innovations(scores), masses), levels))
+    return sd[:, None, None] * multiples - mean[:, None, None]
 
 
 def historical(

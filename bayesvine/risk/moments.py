@@ -33,12 +33,17 @@ class Moments:
 
     def _packed(self, draw: Draw, noise: np.ndarray) -> np.ndarray:
         """Rows: the means, the sds, then the correlation matrix."""
-        each = (f.growth_moments if self.compound else f.moments for f in draw.margins.columns)
-        mean, variance = np.transpose([moments(self.horizon) for moments in each])
-        if self.inputs == "rank_correlation":
-            correlation = spearman_of(draw.scores(noise))
+        scores = draw.scores(noise)
+        paths = draw.margins.values(scores)
+        if self.compound:
+            each = [column.growth_moments(self.horizon) for column in draw.margins.columns]
+            mean, variance = np.transpose(each)
         else:
-            totals = draw.totals(noise)
+            mean, variance = draw.margins.moments(paths)
+        if self.inputs == "rank_correlation":
+            correlation = spearman_of(scores)
+        else:
+            totals = paths.sum(axis=1)
             correlation = np.corrcoef(np.expm1(totals) if self.compound else totals)
         return np.vstack([mean, np.sqrt(variance), correlation])
 

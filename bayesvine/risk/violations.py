@@ -72,6 +72,12 @@ def traffic_light(violations: int, days: int, level: float) -> str:
     )
 
 
-def quantile_loss(losses: np.ndarray, var: np.ndarray, level: float) -> float:
-    """The mean pinball loss, which the true VaR minimises."""
-    return float(np.mean((losses - var) * (level - (losses <= var))))
+def violation_tests(violated: np.ndarray, level: float) -> dict[str, float]:
+    """Return the counts and both tests, as the columns of a table."""
+    violations = int(violated.sum())
+    return {
+        "violations": violations,
+        "expected": len(violated) * (1 - level),
+        "p_kupiec": kupiec_test(violations, len(violated), level).pvalue,
+        "p_christoffersen": christoffersen_test(violated, level).pvalue,
+    }

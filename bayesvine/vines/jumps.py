@@ -9,38 +9,52 @@ import numpy as np
 from bayesvine.families.kernels import (
     FORWARD,
     OUT,
+    SIGN_X,
+    SIGN_Y,
     SIZE,
     SWAP,
-    TOTAL,
     VALUE,
     WEIGHT,
-    X_ADJOINT,
-    Y_ADJOINT,
     X,
     Y,
     most_constants,
     prepare,
+    tape_end,
 )
 from bayesvine.numerics.assembly import padded
 from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import aligned, fill, jit
 
+NO_EDGES = np.empty(0, np.int64)
+
 SLACK = 3.0
 """How far, in log odds, the later trees are expected to overturn an edge's own verdict."""
 
 
-@jit
-def workspace(wiring: np.ndarray, d: int, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Memory for scores, and where each slot's first buffer starts (-1 if no edge reads it)."""
-    home = np.empty(d + 2 * len(wiring), np.int64)
+def workspace(
+    wiring: np.ndarray, d: int, n: int, moving: np.ndarray = NO_EDGES
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return memory for scores, and where things start in it, or -1 for those that are not kept.
+
+    That goes by slot, for its first buffer, and then by edge, for the shifts of the `moving` ones.
+    """
     rows = padded(n)
-    for slot in range(len(home)):
-        home[slot] = (2 + slot) * rows if slot < d else -1
-    end = (2 + d) * rows
-    for slot in wiring.ravel():
-        if home[slot] < 0:
-            home[slot], end = end, end + 2 * rows
-    return aligned(end), home
+    slots = d + 2 * len(wiring)
+    read = np.unique(wiring[wiring >= d])
+    doubled = np.concatenate([read, slots + moving])
+    home = np.full(slots + len(wiring), -1, np.int64)
+    home[:d] = (2 + np.arange(d)) * rows
+    home[doubled] = (2 + d + 2 * np.arange(len(doubled))) * rows
+    return aligned((2 + d + 2 * len(doubled)) * rows), home
+
+
+def load_shifts(work: np.ndarray, home: np.ndarray, shifts: np.ndarray, edges: int) -> None:
+    """Put in the moving edges' shifts of signed arctanh(tau), for families of either sign."""
+    starts = home[len(home) - edges :]
+    for start, own in zip(starts[starts >= 0], shifts, strict=True):
+        both = work[start : start + 2 * padded(len(own))].reshape(2, -1)
+        both[:, len(own) :] = 0.0
+        both[:, : len(own)] = own, -own
 
 
 @jit
@@ -64,11 +78,14 @@ def load(
 
 @jit
 def _columns(state: tuple, e: int, code: int, place: np.ndarray) -> np.ndarray:
-    table, wiring, _, _, _, rows = state
-    columns, swap = np.empty(OUT + 2, np.int64), table[code, SWAP]
+    table, wiring, _, home, d, rows = state
+    swap, shift = table[code, SWAP], tape_end(table[code, SIZE])
+    columns = np.zeros(shift + 2, np.int64)  # whatever is not wanted goes to the first column
     columns[X], columns[Y] = place[wiring[e, swap]], place[wiring[e, 1 - swap]]
-    columns[TOTAL] = columns[X_ADJOINT] = columns[Y_ADJOINT] = 0
     columns[WEIGHT] = rows
+    columns[shift] = home[d + 2 * len(wiring) + e] + rows * (
+        table[code, SIGN_X] != table[code, SIGN_Y]
+    )
     return columns
 
 

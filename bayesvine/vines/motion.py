@@ -1,4 +1,4 @@
-"""How a hidden state moves a vine's parameters from row to row, under known parameters.
+"""How a state moves a vine's parameters from row to row, under known parameters.
 
 States are (processes, rows or paths), and shifts are (moving edges, rows or paths).
 """
@@ -24,8 +24,27 @@ class Motion(ABC):
     def shifts(self, states: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def advanced(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Each path's state one row later."""
+    def advanced(
+        self, states: np.ndarray, scores: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return each path's state one row later, given its state and normal scores in this row."""
+
+
+class HiddenMotion(Motion):
+    """A state that moves by chance, whatever the rows are."""
+
+    @abstractmethod
+    def next_state(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw each path's state one row later."""
+
+    def advanced(
+        self, states: np.ndarray, scores: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.next_state(states, rng)
+
+    def with_next(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the states of some rows, followed by a draw of the next row's."""
+        return np.hstack([states, self.next_state(states[:, -1:], rng)], dtype=states.dtype)
 
     @abstractmethod
     def stationary_state(self, rng: np.random.Generator) -> np.ndarray:
@@ -35,7 +54,7 @@ class Motion(ABC):
         """Draw the states of so many rows, from the long-run law onward."""
         states = [self.stationary_state(rng)]
         while len(states) < rows:
-            states.append(self.advanced(states[-1], rng))
+            states.append(self.next_state(states[-1], rng))
         return np.hstack(states)
 
     @abstractmethod
@@ -58,7 +77,7 @@ class Motion(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Autoregression(Motion):
+class Autoregression(HiddenMotion):
     """Each edge's shift is its own AR(1) process, whose stationary sd is `spread`."""
 
     persistence: np.ndarray
@@ -71,7 +90,7 @@ class Autoregression(Motion):
     def shifts(self, states: np.ndarray) -> np.ndarray:
         return states
 
-    def advanced(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def next_state(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         news = self._step[:, None] * rng.standard_normal(states.shape)
         return self.persistence[:, None] * states + news
 
@@ -132,7 +151,7 @@ def _particle_filter(
 
 
 @dataclass(frozen=True, eq=False)
-class Switching(Motion):
+class Switching(HiddenMotion):
     """One Markov chain on regimes 0 and 1 for all edges, each kept with its `persistence`.
 
     An edge's shift is `gap` higher in regime 1, and is 0 on average.
@@ -149,7 +168,7 @@ class Switching(Motion):
     def shifts(self, states: np.ndarray) -> np.ndarray:
         return self.gap[:, None] * (states - self.shares[1])
 
-    def advanced(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def next_state(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return np.where(rng.random(states.shape) < self.persistence[states], states, 1 - states)
 
     def stationary_state(self, rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import quick_fit, short_chains
+from fitting import REFERENCE_PRIORS, quick_fit, short_chains
 from scipy import special
 
 import bayesvine as bv
@@ -23,6 +23,7 @@ def fitted(case, **options):
         margins="uniform",
         structure=bv.Structure.dvine(case["columns"]),
         families=case["families"],
+        priors=REFERENCE_PRIORS,
         seed=1,
         progressbar=False,
         **options,
@@ -43,7 +44,9 @@ def test_joint_posterior_is_exact_on_two_cores(case):
 def test_hops_between_modes_are_exact(monkeypatch):
     """No other move changes the family here, and the modes' scales are made to differ."""
     case, labels = CASES[2], ["student", "gaussian", "frank"]
-    model = bv.VineModel(np.array(case["u"]), margins="uniform", families=labels)
+    model = bv.VineModel(
+        np.array(case["u"]), margins="uniform", families=labels, priors=REFERENCE_PRIORS
+    )
     located = model._located
     modes = [Mode.at(located.at(family=np.array([k])).mode, located) for k in range(3)]
     modes[1] = modes[1]._replace(root=1.5 * modes[1].root)
@@ -80,5 +83,5 @@ def test_default_prior_is_the_documented_one():
         quantiles = np.quantile(tau[family == label], levels)
         assert quantiles == pytest.approx(low + (high - low) * levels, abs=0.04)
     nu = prior["params"].values[0][family == "student"][:, 1]
-    assert (nu.mean(), nu.std()) == pytest.approx((22, 200**0.5), rel=0.04)
+    assert ((2 / nu).mean(), (2 / nu).std()) == pytest.approx((1 / 3, 18**-0.5), rel=0.04)
     assert idata["prior_predictive"]["u"].shape == (1, 20_000, 15, 3)

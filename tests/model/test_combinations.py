@@ -17,6 +17,7 @@ MARGINS = {
     "uniform": "uniform",
     "skewt": "skewt",
     "garch": "garch",
+    "market_garch": "market_garch",
     "first stage": bv.Margin(innovations="ged"),
     "filtered ranks": bv.Margin(volatility="garch", innovations="ranks"),
 }
@@ -26,13 +27,14 @@ COPULAS = {
     "learnt": VINE | {"structure": "learn"},
     "ar1": VINE | {"dynamics": "ar1"},
     "regimes": VINE | {"dynamics": "regimes"},
+    "score": VINE | {"dynamics": "score"},
     "elliptical": {"structure": bv.Rival("student")},
     "archimedean": {"structure": bv.Rival("gumbel")},
 }
 METHODS = {
     "joint": list(COPULAS),
     "joint with outliers": list(COPULAS),
-    "sequential": ["vine", "learnt", "elliptical", "archimedean"],
+    "sequential": ["vine", "learnt", "score", "elliptical", "archimedean"],
     "estimate": ["vine", "elliptical", "archimedean"],
 }
 
@@ -98,6 +100,8 @@ def test_a_series_with_each_margin_that_has_no_filter(margin, method, tmp_path):
         ({"dynamics": "ar1", "structure": "learn"}, "a path belongs to one edge"),
         ({"dynamics": "ar1", "structure": bv.Rival("student")}, "pairs constrain each other"),
         ({"dynamics": "regimes", "method": "sequential"}, "need method='joint'"),
+        ({"two_stage": True, "feedback": True}, "holds the margins fixed"),
+        ({"feedback": "no"}, "feedback must be True, False or None"),
         ({"outliers": True, "method": "sequential"}, "need method='joint'"),
         ({"structure": bv.Rival("student"), "truncation": 1}, "truncation is for vines"),
     ],

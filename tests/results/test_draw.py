@@ -20,9 +20,11 @@ def test_density_and_simulation_are_those_of_the_normal_law():
     assert_allclose(given.mean(), expected, atol=5e-4)
 
 
-@pytest.mark.parametrize("options", [{}, {"dynamics": "regimes"}, {"outliers": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"dynamics": "regimes"}, {"dynamics": "score"}, {"outliers": True}]
+)
 def test_an_update_is_the_same_in_one_step_or_two(options):
-    post = quick_fit(returns(150), margins="garch", families="gaussian", draws=5, **options)
+    post = quick_fit(returns(150), margins="market_garch", families="gaussian", draws=5, **options)
     draw = post.draw()
     in_two = draw.update(NEW[:10]).update(NEW[10:20])
     assert_allclose(in_two.logpdf(NEW[20:]), draw.logpdf(NEW)[20:])

@@ -149,3 +149,10 @@ def test_a_file_gives_the_figures_of_the_release_that_wrote_it(name, log_score, 
     new_rows = [[0.5, -0.2, 0.1], [-1, -1.5, -0.8]]
     assert bv.log_predictive(post, new_rows).sum() == pytest.approx(log_score, abs=1e-4)
     assert bv.summary(post)["tau_mean"].sum() == pytest.approx(taus, abs=1e-4)
+
+
+def test_format_1_keeps_the_priors_that_were_its_defaults():
+    priors = bv.load(REFERENCE / "format_1_learnt.nc").settings["priors"]
+    assert priors == {"nu": "gamma(2, loc=2, scale=10)"}
+    of_margins = bv.load(REFERENCE / "format_1.nc").settings["priors"]["margins"]
+    assert of_margins == {"persistence": "uniform(0, 1)"}

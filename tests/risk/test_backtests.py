@@ -6,7 +6,8 @@ from scipy import stats
 
 import bayesvine as bv
 from bayesvine.risk import backtests, forecasters
-from bayesvine.risk.violations import quantile_loss, traffic_light
+from bayesvine.risk.scoring import quantile_losses
+from bayesvine.risk.violations import traffic_light
 
 QUICK = {
     "window": 200,
@@ -48,7 +49,9 @@ def test_basel_zones_and_the_quantile_loss():
         "yellow",
         "red",
     ]
-    assert quantile_loss(np.array([3.0, 0.0]), np.ones(2), 0.9) == pytest.approx((1.8 + 0.1) / 2)
+    assert quantile_losses(np.array([3.0, 0.0]), np.ones(2), 0.9).mean() == pytest.approx(
+        (1.8 + 0.1) / 2
+    )
 
 
 def test_a_crash_moves_the_forecasts_only_on_the_next_day():

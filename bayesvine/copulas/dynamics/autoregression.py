@@ -200,14 +200,19 @@ class AutoregressiveVine(DynamicVine):
         slopes = {"xi": by_xi, "zeta": np.append(by_x, by_noise)}
         return Density(value, vine.log_density, slopes, vine.by_score)
 
-    def drawn(self, point: Point) -> tuple[np.ndarray, Motion, np.ndarray]:
+    def drawn(
+        self, point: Point, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Motion, np.ndarray]:
         at = self._at(point)
         motion = Autoregression(at.persistence[0], at.spread[0])
-        return at.edges.params, motion, at.shifts.astype(np.float32)
+        return at.edges.params, motion, motion.with_next(at.shifts.astype(np.float32), rng)
 
-    def prior_motion(self, families: np.ndarray, rng: np.random.Generator) -> Motion:
+    def prior_path(
+        self, families: np.ndarray, params: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Motion, np.ndarray]:
         x = rng.standard_normal((len(self.moving.numbers), 2))
-        return Autoregression(*quantities_at(self.moving.tables, x))
+        motion = Autoregression(*quantities_at(self.moving.tables, x))
+        return motion, motion.stationary_path(self.rows + 1, rng)
 
     def motion_draws(self, paths: Paths) -> xr.Dataset:
         dims = "sample", "moving_edge"

@@ -14,7 +14,7 @@ import xarray as xr
 from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.family_jumps import FamilyJumps
-from bayesvine.families.dynamic import natural_parameters
+from bayesvine.families.dynamic import natural_parameters, signs_of
 from bayesvine.families.rotation import Rotated
 from bayesvine.model.blocks import Groups, Join, Point, Rows, Trace, Variable
 from bayesvine.model.joint import JointModel
@@ -52,7 +52,7 @@ class Paths(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DynamicVine(VineBlock):
-    """A vine in which a hidden state shifts arctanh(tau) on the moving edges.
+    """A vine in which a state shifts arctanh(tau) on the moving edges.
 
     `zeta` starts with the coordinates of the motion's parameters. Any hidden states follow.
     """
@@ -78,12 +78,19 @@ class DynamicVine(VineBlock):
         """Return the block, whitened again around a point."""
 
     @abstractmethod
-    def drawn(self, point: Point) -> tuple[np.ndarray, Motion, np.ndarray]:
-        """Return one draw's parameters without their shifts, its motion, and its states."""
+    def drawn(
+        self, point: Point, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Motion, np.ndarray]:
+        """Return one draw's parameters without their shifts, its motion, and its states.
+
+        The states are those of the sample's rows, and then that of the day after.
+        """
 
     @abstractmethod
-    def prior_motion(self, families: np.ndarray, rng: np.random.Generator) -> Motion:
-        """Return a draw of the motion from its prior."""
+    def prior_path(
+        self, families: np.ndarray, params: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Motion, np.ndarray]:
+        """Return a draw of the motion from its prior, and states as `drawn` gives them."""
 
     @abstractmethod
     def motion_draws(self, paths: Paths) -> xr.Dataset:
@@ -101,6 +108,9 @@ class DynamicVine(VineBlock):
     def _moving_labels(self) -> list[str]:
         return [self.edges[number] for number in self.moving.numbers]
 
+    def _signs(self, families: np.ndarray) -> np.ndarray:
+        return signs_of(self.network.choices, families[self.moving.numbers])
+
     def pair_parameters(self, point: Point) -> None:
         """They differ from row to row."""
 
@@ -113,14 +123,14 @@ class DynamicVine(VineBlock):
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
         shape = trace["family"].shape[:2]
         points = ({name: own[at] for name, own in trace.items()} for at in np.ndindex(shape))
-        params, motions, states = zip(*map(self.drawn, points), strict=True)
-        return self._labelled(trace["family"], np.array(params), motions, np.array(states), rng)
+        params, motions, states = zip(*(self.drawn(p, rng) for p in points), strict=True)
+        return self._labelled(trace["family"], np.array(params), motions, np.array(states))
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
         families, params = self._prior_edges(draws, rng)
-        motions = [self.prior_motion(own, rng) for own in families[0]]
-        states = np.array([motion.stationary_path(self.rows, rng) for motion in motions])
-        return self._labelled(families, params[0], motions, states, rng)
+        each = zip(families[0], params[0], strict=True)
+        motions, states = zip(*(self.prior_path(*own, rng) for own in each), strict=True)
+        return self._labelled(families, params[0], motions, np.array(states))
 
     def _labelled(
         self,
@@ -128,7 +138,6 @@ class DynamicVine(VineBlock):
         params: np.ndarray,
         motions: Sequence[Motion],
         states: np.ndarray,
-        rng: np.random.Generator,
     ) -> Groups:
         """Record each edge as of the day after the sample, and the states in a group of their own.
 
@@ -137,9 +146,9 @@ class DynamicVine(VineBlock):
         numbers = self.moving.numbers
         choices = self.network.choices[: len(self.network.choices) // 2]
         families = families % len(choices)
-        following = [m.advanced(own[:, -1:], rng) for m, own in zip(motions, states, strict=True)]
+        states, following = np.split(states, [self.rows], axis=2)
         of_moving = np.concatenate(families)[:, numbers]
-        paths = Paths(choices, of_moving, params[:, numbers], motions, states, np.array(following))
+        paths = Paths(choices, of_moving, params[:, numbers], motions, states, following)
         params[:, numbers] = paths.parameters(paths.next_states)
         groups = edge_draws(self.edges, choices, families, params)
         draws = groups["posterior"]
@@ -161,7 +170,10 @@ class DynamicVine(VineBlock):
             "next_state": (("sample", "process"), paths.next_states[..., 0]),
             "level": (("sample", "moving_edge", "param"), paths.levels),
         }
-        return groups | {
-            "posterior": draws.merge(by_chain(motion)),
-            "states": by_chain(xr.Dataset(hidden, {"param": draws["param"]})),
-        }
+        groups["posterior"] = draws.merge(by_chain(motion))
+        groups["states"] = by_chain(xr.Dataset(hidden, {"param": draws["param"]}))
+        return self._with_own(groups, motions)
+
+    def _with_own(self, groups: Groups, motions: Sequence[Any]) -> Groups:
+        """Add anything else that the reader of the draws needs."""
+        return groups

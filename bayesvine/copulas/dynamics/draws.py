@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import xarray as xr
 
+from bayesvine.copulas.dynamics.states import HiddenState, MovingState
 from bayesvine.copulas.vine.draws import VineDraws
 from bayesvine.data.messages import counted
-from bayesvine.families.dynamic import natural_parameters, with_moving
-from bayesvine.model.recording import tau_and_tails
-from bayesvine.model.states import CopulaState
+from bayesvine.families.dynamic import with_moving
+from bayesvine.model.recording import edge_draws, tau_and_tails
 from bayesvine.numerics.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import Edge
@@ -24,87 +24,13 @@ from bayesvine.vines.network import Network
 _KNOTS = 257  # over a path's range; some families integrate tau, which is slow for every row
 
 
-@dataclass(frozen=True, eq=False)
-class MovingState(CopulaState):
-    """A vine with a hidden state.
-
-    Attributes
-    ----------
-    copula : VineAtParameters
-        The vine in `next_state`, which is one draw of the next row's state.
-    level : VineAtParameters
-        The vine without any shift, with the moving form of its families on the edges `moving`.
-    sample_states : ndarray
-        The states of the sample's rows, by process and row.
-    belief : ndarray
-        The law of the latest row's state, in the form that `motion.filter` takes.
-    """
-
-    copula: VineAtParameters
-    level: VineAtParameters
-    moving: np.ndarray
-    motion: Motion
-    sample_states: np.ndarray
-    belief: np.ndarray
-    next_state: np.ndarray
-    streams: Streams
-
-    def _in_states(self, states: np.ndarray) -> VineAtParameters:
-        return replace(self.level, shifts=self.motion.shifts(states))
-
-    def in_sample(self, rows: int) -> VineAtParameters:
-        """Return the copula in force at `rows` evenly spaced rows of the sample."""
-        length = self.sample_states.shape[1]
-        return self._in_states(self.sample_states[:, np.arange(rows) * length // rows])
-
-    def simulate(self, noise: np.ndarray) -> np.ndarray:
-        variables, days, paths = noise.shape
-        if days == 1:
-            return super().simulate(noise)
-        rng = self.streams.generator("motion")
-        states = [np.repeat(self.next_state, paths, axis=1)]
-        while len(states) < days:
-            states.append(self.motion.advanced(states[-1], rng))
-        vine = self._in_states(np.hstack(states))
-        return vine.scores(noise.reshape(variables, days * paths)).reshape(noise.shape)
-
-    def log_density(self, scores: np.ndarray) -> np.ndarray:
-        rng = self.streams.generator("motion")
-        return self.motion.filter(self.level, self.outlier_share, self.belief, scores, rng)[0]
-
-    def after(self, scores: np.ndarray) -> MovingState:
-        rng = self.streams.generator("motion")
-        belief = self.motion.filter(self.level, self.outlier_share, self.belief, scores, rng)[1]
-        next_state = self.motion.advanced(self.motion.state_from(belief, rng), rng)
-        params = self.copula.params.copy()
-        params[self.moving] = self.parameters_at(self.motion.shifts(next_state))[:, 0]
-        return replace(
-            self,
-            copula=replace(self.copula, params=params),
-            belief=belief,
-            next_state=next_state,
-            streams=self.streams.branch(scores.shape[1]),
-        )
-
-    def parameters_at(self, shifts: np.ndarray) -> np.ndarray:
-        """Return the moving edges' own parameters, by edge and by column of `shifts`."""
-        moved = np.repeat(self.level.params[self.moving, None], shifts.shape[1], axis=1)
-        moved[..., 0] += shifts
-        families = np.broadcast_to(self.copula.codes[self.moving, None], shifts.shape)
-        return natural_parameters(self.copula.network.choices, families, moved)
-
-    def sample_log_density(self, scores: np.ndarray) -> np.ndarray:
-        return self.in_sample(scores.shape[1]).log_density(scores)
-
-    def replicate(self, noise: np.ndarray) -> np.ndarray:
-        return self.in_sample(noise.shape[1]).scores(noise)
-
-
 class DynamicDraws(VineDraws):
     """`tau`, `params` and the tails are those of the day after the sample."""
 
     manner: ClassVar[str]
     """How dependence moves, in a few words."""
+
+    state_class: ClassVar[type[MovingState]] = HiddenState
 
     is_ordered = True
     leave_one_out_note = (
@@ -139,9 +65,7 @@ class DynamicDraws(VineDraws):
         states = self._hidden["state"][chain, draw]
         next_state = self._hidden["next_state"][chain, draw, :, None]
         motion = self._motion(chain, draw)
-        return MovingState(
-            vine, level, self._moving, motion, states, states[:, -1:], next_state, streams
-        )
+        return self.state_class(vine, level, self._moving, motion, states, next_state, streams)
 
     def edge_scores(self, edge: str, scores: np.ndarray) -> np.ndarray:
         """They are those under the first draw's path."""
@@ -155,6 +79,14 @@ class DynamicDraws(VineDraws):
         families = np.repeat(state.copula.codes[self._moving, None], _KNOTS, axis=1)
         values = np.dstack(tau_and_tails(self.choices, families, state.parameters_at(knots)))
         return np.array(list(map(np.interp, shifts, knots, values[..., measure])))
+
+    def draws_of(self, copulas: Sequence[VineAtParameters]) -> xr.Dataset:
+        params = np.array([copula.params for copula in copulas])
+        moved = edge_draws(self.edges, self.choices, self.arrays["family"], params)["posterior"]
+        draws = self.groups["posterior"]
+        return draws.assign(
+            {name: draws[name].copy(data=own.values) for name, own in moved.items()}
+        )
 
     @property
     def moving_edges(self) -> Sequence[Edge]:

@@ -10,7 +10,6 @@ from scipy import special
 
 from bayesvine.classical.laplace import EdgeFit, EdgePrior, fit_edge
 from bayesvine.families.dynamic import can_move, with_moving
-from bayesvine.model import limits
 from bayesvine.model.blocks import Rows
 from bayesvine.model.specification import Specification
 from bayesvine.numerics.quantiles import look_up, tabulate
@@ -61,6 +60,7 @@ class MovingEdges(NamedTuple):
     priors: Sequence[EdgePrior]
     numbers: np.ndarray
     tables: np.ndarray
+    are_named: bool
 
     @classmethod
     def of(
@@ -70,12 +70,13 @@ class MovingEdges(NamedTuple):
         laws: Mapping[str, Law],
         spec: Specification,
     ) -> MovingEdges:
+        are_named = labels is not None
         labels = labels or [edge for edge in structure.edges if edge.tree == 1]
         numbers = np.unique([structure._locate(label)[0] for label in labels])
-        limits.check_dynamics(len(spec.table), len(numbers))
         network = Network.as_labelled(structure, with_moving(spec.choices))
         priors = [_prior(spec, edge, e in numbers) for e, edge in enumerate(structure.edges)]
-        return cls(structure, network, priors, numbers, _tables(laws, spec.priors.dynamics))
+        tables = _tables(laws, spec.priors.dynamics)
+        return cls(structure, network, priors, numbers, tables, are_named)
 
     def quantities(self, law: int, x: np.ndarray) -> np.ndarray:
         """Return the quantiles of one of the priors at normal scores x, above their slopes."""
@@ -104,6 +105,18 @@ class MovingEdges(NamedTuple):
             params[e] = fit.parameters(one_edge, fit.best)
             fits.append(fit)
         return fits
+
+    def fits_under(self, rows: Rows, shifts_of_tau: np.ndarray) -> list[EdgeFit]:
+        """The same under known shifts of each moving edge's signed arctanh(tau)."""
+        signs = [choice.sign for choice in self.network.choices]
+
+        def fit_moving(k: int, edge: OneEdge) -> tuple[EdgeFit, np.ndarray]:
+            fit = edge.fit()
+            for family in edge.prior.allowed.tolist():
+                fit = edge.refitted(fit, family, signs[family] * shifts_of_tau[k])
+            return fit, signs[fit.best] * shifts_of_tau[k]
+
+        return self.fits(rows, fit_moving)
 
 
 def _tables(laws: Mapping[str, Law], given: Mapping[str, Any]) -> np.ndarray:

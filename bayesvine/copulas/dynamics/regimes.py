@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, stats
 
-from bayesvine.classical.laplace import EdgeFit
 from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
 from bayesvine.copulas.dynamics.block import DynamicVine, Paths
 from bayesvine.copulas.dynamics.draws import DynamicDraws
-from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges, OneEdge
+from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
 from bayesvine.families.dynamic import signs_of
 from bayesvine.model.blocks import Density, Point, Rows
 from bayesvine.model.joint import JointModel
@@ -70,18 +69,7 @@ class SwitchingVine(DynamicVine):
         motion, _, chances = self._filter(point, rows)
         shifts = motion.shifts(smoothed(chances, motion.persistence)[0][None])
         shifts_of_tau = shifts * self._signs(point["family"])[:, None]
-
-        def fit_moving(k: int, edge: OneEdge) -> tuple[EdgeFit, np.ndarray]:
-            signs = [choice.sign for choice in self.network.choices]
-            fit = edge.fit()
-            for family in edge.prior.allowed.tolist():
-                fit = edge.refitted(fit, family, signs[family] * shifts_of_tau[k])
-            return fit, signs[fit.best] * shifts_of_tau[k]
-
-        return replace(self, fits=self.moving.fits(rows, fit_moving), zeta=point["zeta"])
-
-    def _signs(self, families: np.ndarray) -> np.ndarray:
-        return signs_of(self.network.choices, families[self.moving.numbers])
+        return replace(self, fits=self.moving.fits_under(rows, shifts_of_tau), zeta=point["zeta"])
 
     def _motion(self, point: Point) -> tuple[Switching, np.ndarray, np.ndarray]:
         """Return the motion, its prior's standard normal variables x, and its slopes in x."""
@@ -157,13 +145,19 @@ class SwitchingVine(DynamicVine):
         slopes = {"xi": edges.gradient(by_param), "zeta": by_zeta}
         return Density(value, by_row, slopes, zero.by_score + one.by_score)
 
-    def drawn(self, point: Point) -> tuple[np.ndarray, Motion, np.ndarray]:
-        return self.decode(point).params, self._motion(point)[0], point["regimes"][None]
+    def drawn(
+        self, point: Point, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Motion, np.ndarray]:
+        motion = self._motion(point)[0]
+        return self.decode(point).params, motion, motion.with_next(point["regimes"][None], rng)
 
-    def prior_motion(self, families: np.ndarray, rng: np.random.Generator) -> Motion:
+    def prior_path(
+        self, families: np.ndarray, params: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Motion, np.ndarray]:
         persistence = self.moving.quantities(0, rng.standard_normal(2))[0]
         gap = self.moving.quantities(1, rng.standard_normal(len(self.moving.numbers)))[0]
-        return Switching(persistence, gap * self._signs(families))
+        motion = Switching(persistence, gap * self._signs(families))
+        return motion, motion.stationary_path(self.rows + 1, rng)
 
     def motion_draws(self, paths: Paths) -> xr.Dataset:
         """Regime 1 is made the one of stronger dependence in every draw."""

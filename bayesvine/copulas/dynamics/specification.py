@@ -7,10 +7,16 @@ from bayesvine.copulas.dynamics.autoregression import AutoregressiveVine
 from bayesvine.copulas.dynamics.block import DynamicVine
 from bayesvine.copulas.dynamics.moving_edges import MovingEdges
 from bayesvine.copulas.dynamics.regimes import SwitchingVine
+from bayesvine.copulas.dynamics.score import ScoreDrivenVine
+from bayesvine.model import limits
 from bayesvine.model.blocks import CopulaBlock, Rows
 from bayesvine.model.specification import Specification
 
-_KINDS: dict[str, type[DynamicVine]] = {"ar1": AutoregressiveVine, "regimes": SwitchingVine}
+_KINDS: dict[str, type[DynamicVine]] = {
+    "ar1": AutoregressiveVine,
+    "regimes": SwitchingVine,
+    "score": ScoreDrivenVine,
+}
 
 
 @dataclass(frozen=True)
@@ -19,9 +25,10 @@ class Dynamics:
 
     Parameters
     ----------
-    kind : {"ar1", "regimes"}
+    kind : {"ar1", "regimes", "score"}
         With "ar1", each edge's arctanh(tau) follows a latent AR(1) process of its own. With
-        "regimes", all of them switch together between two regimes, by a Markov chain.
+        "regimes", all of them switch together between two regimes, by a Markov chain. With "score",
+        past rows drive a state: one for each edge that is named, or else one for the first tree.
     edges : sequence of str, optional
         By label. The default is the first tree.
 
@@ -49,4 +56,6 @@ def with_dynamics(vine: CopulaBlock, spec: Specification, rows: Rows) -> Dynamic
     dynamics = spec.dynamics if isinstance(spec.dynamics, Dynamics) else Dynamics(spec.dynamics)
     kind = _KINDS[dynamics.kind]
     moving = MovingEdges.of(vine.structure, dynamics.edges, kind.laws(len(spec.table)), spec)
+    shares_a_state = dynamics == Dynamics("score")
+    limits.check_dynamics(len(spec.table), 1 if shares_a_state else len(moving.numbers))
     return kind.around_constant(moving, rows)

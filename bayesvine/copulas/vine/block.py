@@ -30,7 +30,8 @@ from bayesvine.model.blocks import (
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import edge_draws
 from bayesvine.model.specification import Specification
-from bayesvine.vines.network import Network
+from bayesvine.vines.jumps import NO_EDGES, load_shifts, workspace
+from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
 
 _SMALL = 10  # edges
@@ -91,6 +92,18 @@ class VineBlock(CopulaBlock):
 
     def network_at(self, point: Point) -> Network:
         return self.network
+
+    def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the numbers of any edges whose signed arctanh(tau) is shifted, and by how much."""
+        return NO_EDGES, NO_SHIFTS
+
+    def loaded_workspace(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the memory in which one edge at a time can be changed."""
+        wiring = self.network_at(point).wiring
+        moving, shifts = self.shifts_of_tau(point, scores)
+        work, home = workspace(wiring, len(scores), scores.shape[1], moving)
+        load_shifts(work, home, shifts, len(wiring))
+        return work, home
 
     def decode(self, point: Point) -> EdgeParameters:
         return self.whitening.decode(point["family"], point["xi"], self.edge_numbers(point))

@@ -91,7 +91,7 @@ class LocalFamilyJumps(FamilyJumps):
         accepted = jumps.sweep(
             network.table,
             network.wiring,
-            *jumps.workspace(network.wiring, *scores.shape),
+            *self.vine.loaded_workspace(point, scores),
             scores,
             point["family"],
             old.params,

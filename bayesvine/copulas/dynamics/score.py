@@ -1,0 +1,149 @@
+"""`dynamics="score"`: the block of a vine with a score-driven state, and its draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
+from bayesvine.copulas.dynamics.block import DynamicVine, Paths
+from bayesvine.copulas.dynamics.draws import DynamicDraws
+from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
+from bayesvine.copulas.dynamics.states import ScoreDrivenState
+from bayesvine.copulas.vine.family_jumps import LocalFamilyJumps
+from bayesvine.model.blocks import Density, Groups, Point, Rows
+from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import labels
+from bayesvine.vines.at_parameters import VineAtParameters
+from bayesvine.vines.edges import pair_of
+from bayesvine.vines.motion import Motion
+from bayesvine.vines.score_driven import Drivers, ScoreDriven, self_driven
+
+_LAWS = {
+    "persistence": PERSISTENCE,
+    "reaction": Law(stats.halfnorm(scale=0.08), 0.0, 0.5),
+    "leverage": Law(stats.norm(0, 0.02), -0.5, 0.5),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScoreDrivenVine(DynamicVine):
+    """`zeta` is for every state's persistence, then for their reactions and their leverages."""
+
+    drivers: Drivers
+
+    kind = "score"
+    family_jumps = LocalFamilyJumps
+
+    @staticmethod
+    def laws(rows: int) -> dict[str, Law]:
+        return _LAWS
+
+    @classmethod
+    def around_constant(cls, moving: MovingEdges, rows: Rows) -> ScoreDrivenVine:
+        edges = [moving.structure.edges[number] for number in moving.numbers]
+        pairs = [pair_of(edge, moving.structure.names) for edge in edges]
+        drivers = Drivers.of(pairs, rows.scores, is_common=not moving.are_named)
+        zeta = np.zeros(len(_LAWS) * (drivers.processes[-1] + 1))
+        vine = moving.structure, moving.network, ()
+        unfitted = cls(*vine, moving=moving, zeta=zeta, rows=len(rows.weights), drivers=drivers)
+        return unfitted.around({"zeta": zeta}, rows)
+
+    def around(self, point: Point, rows: Rows) -> ScoreDrivenVine:
+        fits = self.moving.fits_under(rows, self.shifts_of_tau(point, rows.scores)[1])
+        return replace(self, fits=fits, zeta=point["zeta"])
+
+    def _motion(self, zeta: np.ndarray) -> tuple[ScoreDriven, np.ndarray]:
+        """Return the motion, and the slopes of its rates in zeta."""
+        rates = np.array([self.moving.quantities(k, x) for k, x in enumerate(np.split(zeta, 3))])
+        return ScoreDriven(self.drivers, *rates[:, 0]), rates[:, 1]
+
+    def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        motion = self._motion(point["zeta"])[0]
+        return self.moving.numbers, motion.shifts(motion.path(scores).states[:, :-1])
+
+    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
+        zeta = point["zeta"]
+        edges = self.decode(point)
+        motion, slopes = self._motion(zeta)
+        motion = motion.for_signs(self._signs(point["family"]))
+        path = motion.path(rows.scores)
+        shifts = motion.shifts(path.states[:, :-1])
+        vine = self.network.evaluate(point["family"], edges.params, *rows, gradient, shifts)
+        value = vine.loglik + edges.log_prior.sum() - zeta @ zeta / 2
+        if not gradient:
+            return Density(value, vine.log_density)
+        by_rate, by_score = motion.pulled_back(rows.scores, path, vine.by_shift)
+        by_name = {"xi": edges.gradient(vine.by_param), "zeta": (by_rate * slopes).ravel() - zeta}
+        return Density(value, vine.log_density, by_name, vine.by_score + by_score)
+
+    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
+        path = self._motion(point["zeta"])[0].path(model.rows(point).scores)
+        return {"states": path.states.astype(np.float32)}
+
+    def drawn(
+        self, point: Point, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Motion, np.ndarray]:
+        motion = self._motion(point["zeta"])[0].for_signs(self._signs(point["family"]))
+        return self.decode(point).params, motion, point["states"]
+
+    def prior_path(
+        self, families: np.ndarray, params: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Motion, np.ndarray]:
+        """The reference is the one that data from this draw would about give: its own level."""
+        motion = self._motion(rng.standard_normal(len(self.zeta)))[0]
+        motion = motion.for_signs(self._signs(families))
+        tau = np.tanh(params[self.moving.numbers, 0]) * motion.drivers.signs
+        reference = np.arctanh(np.sin(np.pi / 2 * tau))
+        motion = replace(motion, drivers=motion.drivers._replace(reference=reference))
+        noise = rng.standard_normal((len(self.structure.names), self.rows))
+        level = VineAtParameters(self.network, families, params)
+        return motion, self_driven(level, motion, noise)[1]
+
+    def motion_draws(self, paths: Paths) -> xr.Dataset:
+        variables: dict = {"tau_typical": (("sample", "moving_edge"), paths.tau(0))}
+        for name in _LAWS:
+            variables[name] = ("sample", "process"), [getattr(own, name) for own in paths.motions]
+        names = self._moving_labels if self.moving.are_named else ["common"]
+        return xr.Dataset(variables, {"process": labels(names)})
+
+    def _with_own(self, groups: Groups, motions: Sequence[ScoreDriven]) -> Groups:
+        shape = groups["states"]["level"].shape[:3]
+        by_edge = {
+            name: (
+                ("chain", "draw", "moving_edge"),
+                np.reshape([getattr(motion.drivers, name) for motion in motions], shape),
+            )
+            for name in ("signs", "reference")
+        }
+        axes = ("axis", "moving_edge", "column"), self.drivers.axes
+        return groups | {
+            "states": groups["states"].assign(by_edge),
+            "constant_data": groups["constant_data"].assign(score_axes=axes),
+        }
+
+
+class ScoreDrivenDraws(DynamicDraws):
+    manner = "by a state that past rows drive"
+    state_class = ScoreDrivenState
+    leave_one_out_note = (
+        "A row that is left out still drives the next rows' dependence, so this is no test on "
+        "future days."
+    )
+    predictive_notes = ()
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        return self.groups["constant_data"]["score_axes"].values
+
+    def _motion(self, chain: int, draw: int) -> Motion:
+        rates = [self.arrays[name][chain, draw] for name in _LAWS]
+        processes = np.arange(len(self._moving)) % len(rates[0])
+        signs, reference = (self._hidden[name][chain, draw] for name in ("signs", "reference"))
+        drivers = Drivers(self._axes, signs, reference, processes)
+        return ScoreDriven(drivers, *rates)

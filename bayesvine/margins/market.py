@@ -1,0 +1,39 @@
+"""The move of the whole market, which can spill over into each column's variance."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Market(NamedTuple):
+    """The market as one column sees it.
+
+    Its move is the mean of a row's values, each divided by its column's sample sd. That is then
+    rescaled so that its mean square is this column's variance, which makes the weights on it
+    comparable with those on the column's own news. All these scales stay those of the sample.
+
+    Attributes
+    ----------
+    weights : ndarray
+        A row's move is these times the row.
+    moves : ndarray
+        Those of the sample, and of any later rows.
+    """
+
+    weights: np.ndarray
+    moves: np.ndarray
+
+    @classmethod
+    def of(cls, table: np.ndarray, column: np.ndarray) -> Market:
+        """Return the market of a table by variable and row, on the scale of one of its columns."""
+        weights = 1 / table.std(axis=1)
+        weights *= column.std() / np.sqrt(np.mean((weights @ table) ** 2))
+        return cls(weights, weights @ table)
+
+    def after(self, rows: np.ndarray) -> Market:
+        return self._replace(moves=np.append(self.moves, self.weights @ rows))
+
+
+NO_MARKET = Market(np.empty(0), np.empty(0))

@@ -1,0 +1,88 @@
+"""Spillover from the market, against a plain loop over days."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bayesvine as bv
+from bayesvine.margins.parametric import Joint
+from bayesvine.margins.table_forecast import TableForecast
+
+TABLE = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy()[-320:, :3].T
+SAMPLE, LATER = TABLE[:, :300].copy(), TABLE[:, 300:].copy()
+MARGIN = bv.Margin("zero", "gjr", spillover=True)
+PARAMS = {"omega": 0.1, "alpha": 0.02, "gamma": 0.05, "beta": 0.8}
+PARAMS |= {"market_down": 0.15, "market_up": 0.03}
+SD = SAMPLE.std(axis=1)
+SCALE = SD / np.sqrt(np.mean((SAMPLE / SD[:, None]).mean(axis=0) ** 2))
+
+
+def next_variance(variance, row):
+    """The last axis is the variable."""
+    move = (row / SD).mean(axis=-1, keepdims=True) * SCALE
+    own = (0.02 + 0.05 * (row < 0)) * row**2
+    return 0.1 + own + 0.8 * variance + np.where(move < 0, 0.15, 0.03) * move**2
+
+
+def variances(table):
+    path = [0.1 + (0.02 + 0.025 + 0.8 + 0.09) * (SAMPLE**2).mean(axis=1)]
+    for row in table.T:
+        path.append(next_variance(path[-1], row))
+    return np.transpose(path)
+
+
+def forecast():
+    return TableForecast([Joint(y, MARGIN).among(SAMPLE).forecast(PARAMS, None) for y in SAMPLE])
+
+
+def test_new_rows_are_filtered_with_the_samples_scales():
+    sd = np.sqrt(variances(TABLE))[:, 300:-1]
+    assert_allclose(forecast().rolling(LATER)[1], sd)
+    moved = forecast().after(LATER[:, :5])
+    assert_allclose(moved.score(LATER[:, 5:])[1], stats.norm.logpdf(LATER, 0, sd).sum(axis=0)[5:])
+
+
+def test_several_days_are_simulated_as_one_system():
+    rng = np.random.default_rng(0)
+    scores = 0.8 * rng.normal(size=(5, 40_000)) + 0.6 * rng.normal(size=(3, 5, 40_000))
+    variance, days = variances(SAMPLE)[:, -1], []
+    for z in scores.transpose(1, 2, 0):
+        days.append(np.sqrt(variance) * z)
+        variance = next_variance(variance, days[-1])
+    paths = forecast().values(scores)
+    assert_allclose(paths, np.transpose(days, (2, 0, 1)))
+    assert_allclose(forecast().moments(paths)[1], paths.sum(axis=1).var(axis=1), rtol=0.03)
+
+
+@pytest.mark.parametrize("volatility", ["garch", "gjr"])
+def test_the_gradient_and_the_priors_stationarity(volatility):
+    block = Joint(SAMPLE[0], bv.Margin("ar1", volatility, "skewt", spillover=True)).among(SAMPLE)
+    rng = np.random.default_rng(0)
+    eta, step = rng.normal(size=(2, block.size)) * [[0.5], [1e-6]]
+    change = (block.alone(eta + step)[0] - block.alone(eta - step)[0]) / 2
+    assert block.alone(eta)[1] @ step == pytest.approx(change, rel=1e-4)
+    prior = block.prior_parameters(1000, rng)
+    halves = prior.get("gamma", 0) + prior["market_down"] + prior["market_up"]
+    assert (prior["alpha"] + prior["beta"] + halves / 2 < 1).all()
+
+
+def test_an_estimate_recovers_the_weights_and_can_be_bootstrapped():
+    rng = np.random.default_rng(0)
+    variance, rows = SD**2, []
+    for z in 0.6 * rng.normal(size=(4000, 1)) + 0.8 * rng.normal(size=(4000, 3)):
+        rows.append(np.sqrt(variance) * z)
+        variance = next_variance(variance, rows[-1])
+    found = bv.estimate(pd.DataFrame(rows), margins=MARGIN, families="gaussian")
+    down, up = (found.params[:, name].mean() for name in ("market_down", "market_up"))
+    assert down > 2 * up
+    again = found.bootstrap(4, seed=0, cores=1, progressbar=False).draws["market_down"]
+    assert float(again.mean()) == pytest.approx(down, rel=0.3)
+
+
+def test_spillover_is_refused_where_it_has_no_meaning():
+    with pytest.raises(ValueError, match="'garch' or 'gjr', not 'egarch'"):
+        bv.Margin(volatility="egarch", spillover=True)
+    with pytest.raises(ValueError, match="needs the other columns"):
+        MARGIN.fit(SAMPLE[0])
