@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.univariate import SkewStudent
-from scipy import optimize, stats
+from scipy import optimize
 
 import bayesvine as bv
 from benchmarks.replications import arguments, markdown, one_chain, run
@@ -19,14 +19,12 @@ from benchmarks.replications import arguments, markdown, one_chain, run
 ROWS, BURN_IN, LEVEL = 500, 200, 0.99
 PAIR_CELLS = [
     " ".join(parts)
-    for parts in product(
-        ("ranks", "pseudo"), ("gaussian", "student", "clayton_0", "gumbel_0"), ("0.3", "0.6")
-    )
+    for parts in product(("ranks", "pseudo"), ("gaussian", "clayton_0", "gumbel_0"), ("0.3", "0.6"))
 ]
-# The default prior on nu has its bulk well above the true 5. This one has 2 / nu ~ Beta(1, 2).
-PAIR_CELLS += ["ranks student 0.3 heavy", "ranks student 0.6 heavy"]
-HEAVY = bv.Priors(nu=stats.betaprime(2, 1, loc=2, scale=2))
-RISK_CELLS = ["ranks", "skewt", "garch"]
+STUDENT_CELLS = [f"ranks student {tau} {nu}" for nu in (3, 5, 15) for tau in (0.3, 0.6)]
+RISK_CELLS = ["ranks", "skewt"]
+CUT_STUDENT_CELLS = ["3", "5", "15"]
+CUT_CELLS = ["garch joint", "garch sequential"]
 
 ASSETS = bv.Vine(
     bv.Structure.dvine(["a", "b", "c"]),
@@ -51,15 +49,14 @@ def simulated(vine: bv.Vine, n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
-    margins, family, tau, *heavy = cell.split()
-    copula = bv.PairCopula.from_tau(family, float(tau), **{"nu": 5} if family == "student" else {})
+    margins, family, tau, *nu = cell.split()
+    copula = bv.PairCopula.from_tau(family, float(tau), **{"nu": float(nu[0])} if nu else {})
     u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
     draws = one_chain(
         u,
         rng,
         margins=margins,
         families=[family],
-        priors=HEAVY if heavy else None,
         draws=400,
         tune=50,
     ).idata["posterior"]
@@ -67,6 +64,17 @@ def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
         "lambda_"
     ).to_dict()
     return {name: covered(draws[name], truth) for name, truth in truths.items() if truth}
+
+
+def cut_student_replication(nu: str, rng: np.random.Generator) -> dict[str, Any]:
+    """A Student pair with skew-t margins, under the cut posterior."""
+    copula = bv.PairCopula.from_tau("student", rng.choice([0.3, 0.6]), nu=float(nu))
+    u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
+    data = np.column_stack([SkewStudent().ppf(own, SHAPES[0]) for own in u.T])
+    options = {"margins": "skewt", "families": "student", "feedback": False}
+    draws = one_chain(data, rng, draws=150, tune=20, **options).idata["posterior"]
+    truths = {"tau": copula.tau, "lambda_lower": copula.tail_dependence["lower"]}
+    return {name: covered(draws[name], truth) for name, truth in truths.items()}
 
 
 def innovations(n: int, rng: np.random.Generator) -> np.ndarray:
@@ -92,7 +100,8 @@ def gjr_sample(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.nda
     return np.array(returns[BURN_IN:]), mean, np.sqrt(variance)
 
 
-def risk_replication(margins: str, rng: np.random.Generator) -> dict[str, Any]:
+def risk_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    margins, method = (*cell.split(), "joint")[:2]
     returns, mean, sd = (
         gjr_sample(rng) if margins == "garch" else (MEAN + SD * innovations(ROWS, rng), MEAN, SD)
     )
@@ -102,7 +111,9 @@ def risk_replication(margins: str, rng: np.random.Generator) -> dict[str, Any]:
         margins=margins,
         structure=ASSETS.structure,
         families=["gaussian", "student", "gumbel_180"],
-        draws=300,
+        method=method,
+        draws=300 if margins != "garch" else 150,
+        tune=100 if margins != "garch" else 20,
     )
     z, correlation = reference()
     equal = np.full(3, 1 / 3)
@@ -112,25 +123,36 @@ def risk_replication(margins: str, rng: np.random.Generator) -> dict[str, Any]:
         0
     ]  # long-only least variance
     weights = bv.portfolio_weights(post, "min_variance", points=2048)
-    return {"VaR": covered(bv.value_at_risk(post, equal, LEVEL, points=1024), var)} | {
+    hits = {"VaR": covered(bv.value_at_risk(post, equal, LEVEL, points=1024), var)}
+    for edge in ASSETS.structure.edges:
+        hits[f"tau {edge}"] = covered(
+            post.idata["posterior"]["tau"].sel(edge=edge), ASSETS[edge].tau
+        )
+    return hits | {
         f"weight {name}": covered(weights.sel(variable=name), truth)
         for name, truth in zip(ASSETS.names, unscaled / unscaled.sum(), strict=True)
     }
 
 
 def percentages(results: pd.DataFrame) -> pd.DataFrame:
-    """By cell, and pooled over the cells that have uncertain margins and default priors."""
+    """By cell, and pooled over the cells that have uncertain margins."""
     hits = results.drop(columns="number").set_index("cell").astype(float)
     table = hits.groupby("cell").mean()
     pseudo = hits.index.str.startswith("pseudo")
     if pseudo.any():
         table.loc["pooled pseudo"] = hits[pseudo].mean()
-    table.loc["pooled"] = hits[~pseudo & ~hits.index.str.endswith("heavy")].mean()
+    table.loc["pooled"] = hits[~pseudo].mean()
     return (100 * table).round(1)
 
 
 def main() -> None:
-    parts = {"pairs": (pair_replication, PAIR_CELLS), "risk": (risk_replication, RISK_CELLS)}
+    parts = {
+        "pairs": (pair_replication, PAIR_CELLS),
+        "student": (pair_replication, STUDENT_CELLS),
+        "risk": (risk_replication, RISK_CELLS),
+        "cut": (risk_replication, CUT_CELLS),
+        "cut_student": (cut_student_replication, CUT_STUDENT_CELLS),
+    }
     given = arguments(__doc__, 200, parts)
     for part in given.only:
         print(markdown(percentages(run(f"coverage_{part}", *parts[part], given.replications))))

@@ -15,7 +15,7 @@ import pandas as pd
 import bayesvine as bv
 
 RESULTS = Path(__file__).parent / "results"
-_CONTRASTS = {"pseudo", "heavy", "overlapping"}
+_CONTRASTS = {"pseudo", "overlapping"}
 Replication = Callable[[str, np.random.Generator], dict[str, Any]]
 
 

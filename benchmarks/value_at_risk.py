@@ -6,6 +6,7 @@ Each vine is fitted and forecast by the code of `backtest`, but once for both po
 import argparse
 import importlib
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses
 from benchmarks import panels
 from benchmarks.panels import WINDOW
 from benchmarks.replications import RESULTS, markdown
+from benchmarks.timing import timed
 
 LEVELS = np.array([0.95, 0.99])
-HORIZON, EVERY = 10, 5  # a ten-day VaR starts on every fifth day
+HORIZON = 10  # days, in spells that do not overlap
 RECOMMENDED = {"margins": "market_garch", "dynamics": "score"}
 SET_UPS: dict[str, dict[str, Any]] = {"defaults": {"margins": "garch"}, "recommended": RECOMMENDED}
 IDEAS: dict[str, dict[str, Any]] = SET_UPS | {
@@ -89,7 +91,7 @@ def scored(
     for panel, table in tables.items():
         for first in range(WINDOW, len(table), refit_every):
             days = min(refit_every, len(table) - first)
-            starts = np.arange(0, min(days, len(table) - first - HORIZON + 1) * ten_days, EVERY)
+            starts = np.arange(0, min(days, len(table) - first - HORIZON + 1) * ten_days, HORIZON)
             rows = table.iloc[first - WINDOW : first + days].reset_index(drop=True)
             places.append((panel, first, {1: np.arange(days), HORIZON: starts}))
             jobs[f"{panel} {first} {days} {_described(options)}"] = rows, options, first, starts
@@ -137,10 +139,24 @@ def compared(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, dtype=object).T
 
 
+def timings() -> None:
+    """Whole backtests with all five models, on one panel."""
+    table = panels.reported()["6 stocks, 1999"]
+    for name, options in SET_UPS.items():
+        run = partial(bv.backtest, weights=np.full(6, 1 / 6), checkpoints=False, **options)
+        run(table[: WINDOW + 52])  # starts the workers
+        seconds, result = timed(partial(run, table))
+        print(f"{name}: {seconds:.0f} s\n{markdown(result.table.round(4))}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ideas", nargs="*", choices=list(IDEAS), help="on the other panels")
-    ideas = parser.parse_args().ideas
+    parser.add_argument("--time", action="store_true", help="of whole backtests")
+    given = parser.parse_args()
+    if given.time:
+        return timings()
+    ideas = given.ideas
     if ideas is None:
         names, design = list(SET_UPS), {"refit_every": 50, "ten_days": True}
     else:

@@ -14,13 +14,15 @@ import numpy as np
 
 from bayesvine.margins.base import MarginBlock
 
-MOST_REPEATS = 6
+_MOST_REPEATS = 6
 _QUARTER_PERIOD = np.pi / 2
 _PILOT_WINDOWS = (30, 50, 80)  # transitions, after each of which the scales are estimated again
 _ACCEPTANCE = 0.92  # high, since a rejection leaves a column behind the others
 _STEP_SIZES = 0.04, 0.55
 _AUTOCORRELATION = 0.25  # that the slowest direction may keep from one draw to the next
 _CAREFUL = 0.1  # the share of trajectories that take shorter steps, to get out of narrow places
+_BOLD = 0.15  # and that which go three times as far, to cross the wide ones
+_FEW_ROWS = 600  # below which a short pilot run is likely to miss the slowest part of a posterior
 
 
 class Noise(NamedTuple):
@@ -63,7 +65,7 @@ class OwnChain:
                 chain = replace(chain, step_size=np.clip(chain.step_size * growth, *_STEP_SIZES))
                 draws.append(eta)
             chain = chain._rescaled(np.array(draws))
-        return chain
+        return replace(chain, repeats=chain.repeats + 2 * (len(block.values) < _FEW_ROWS))
 
     def _rescaled(self, draws: np.ndarray) -> OwnChain:
         """Take the geometric mean of the draws' covariance and the inverse of their gradients'.
@@ -78,14 +80,14 @@ class OwnChain:
         inner, outer = matrix_power(of_gradients, 0.5), matrix_power(of_gradients, -0.5)
         variances = matrix_power(inner @ of_draws @ inner, 0.5)  # those of the whitened draws
         angle = _QUARTER_PERIOD / np.sqrt(max(np.linalg.eigvalsh(variances)[-1], 1.01))
-        repeats = min(np.ceil(np.log(_AUTOCORRELATION) / np.log(np.cos(angle))), MOST_REPEATS)
+        repeats = min(np.ceil(np.log(_AUTOCORRELATION) / np.log(np.cos(angle))), _MOST_REPEATS)
         root = matrix_power(outer @ variances @ outer, 0.5)
         return replace(self, root=root, repeats=int(repeats), pilot=draws)
 
     def transition(self, eta: np.ndarray, noise: Noise) -> tuple[np.ndarray, float]:
         """Return the next draw, and the probability with which the proposal was accepted."""
         stretch, caution, verdict = noise.uniforms
-        length = _QUARTER_PERIOD * (0.8 + 0.4 * stretch)
+        length = _QUARTER_PERIOD * (0.8 + 0.4 * stretch) * (3 if caution > 1 - _BOLD else 1)
         steps = int(np.ceil(length / self.step_size)) * (3 if caution < _CAREFUL else 1)
         stride = self.root * (length / steps)
 

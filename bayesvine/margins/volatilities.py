@@ -19,7 +19,8 @@ from bayesvine.numerics.expression import Expr
 _PERSISTENCE = fraction(start=0.93)
 # Under a flat prior, a short sample has a second mode at low persistence, which forecasts badly.
 _HIGH_PERSISTENCE = fraction(stats.beta(10, 1), start=0.93)
-_REACTION = fraction(stats.beta(1, 3), start=0.08)
+# With no reaction at all, a persistence near 1 would be a third mode: a mere trend in the variance.
+_REACTION = fraction(stats.beta(2, 8), start=0.08)
 _MARKET = {
     "market_share": fraction(stats.beta(2, 2), start=0.3),
     "market_leverage": fraction(stats.beta(2, 1), start=0.7),

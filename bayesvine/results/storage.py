@@ -13,6 +13,7 @@ from bayesvine.model.recording import labels
 from bayesvine.vines.structure import Structure
 
 FORMAT_VERSION = 2
+_FORMAT_1_GARCH = {"persistence": "uniform(0, 1)", "reaction": "beta(1, 3)"}
 _VERSION_KEY = "bayesvine_format"
 _HEADER_KEY = "bayesvine_header"
 
@@ -77,7 +78,7 @@ def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dic
 
 
 def _from_format_1(settings: dict[str, Any], families: list[str]) -> dict[str, Any]:
-    """Format 1 did not name the kind of copula, nor two default priors that are no longer so."""
+    """Format 1 did not name the kind of copula, nor the default priors that are no longer so."""
     options = settings.get("options", {})
     if "rival" in settings:
         copula = {"kind": "rival", **settings.pop("rival")}
@@ -95,7 +96,7 @@ def _from_format_1(settings: dict[str, Any], families: list[str]) -> dict[str, A
             spec["volatility"] for spec in settings["margins"] if isinstance(spec, dict)
         }
         if volatilities & {"garch", "gjr"}:
-            priors["margins"] = {"persistence": "uniform(0, 1)"} | priors.get("margins", {})
+            priors["margins"] = _FORMAT_1_GARCH | priors.get("margins", {})
     return settings | {"copula": copula, "priors": priors}
 
 

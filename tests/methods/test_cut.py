@@ -43,8 +43,8 @@ def test_a_margins_own_chain_has_the_posterior_of_importance_sampling():
         noise = Noise(rng.standard_normal(block.size), rng.random(3))
         draws.append(chain.transition(draws[-1], noise)[0])
 
-    proposal = stats.multivariate_t(np.zeros(block.size), 2, df=4, seed=0)
-    points = proposal.rvs(30_000)
+    proposal = stats.multivariate_t(np.zeros(block.size), 6, df=3, seed=0)
+    points = proposal.rvs(60_000)
     weights = special.softmax([block.alone(eta)[0] for eta in points] - proposal.logpdf(points))
     mean = weights @ points
     sd = np.sqrt(weights @ (points - mean) ** 2)

@@ -155,4 +155,4 @@ def test_format_1_keeps_the_priors_that_were_its_defaults():
     priors = bv.load(REFERENCE / "format_1_learnt.nc").settings["priors"]
     assert priors == {"nu": "gamma(2, loc=2, scale=10)"}
     of_margins = bv.load(REFERENCE / "format_1.nc").settings["priors"]["margins"]
-    assert of_margins == {"persistence": "uniform(0, 1)"}
+    assert of_margins == {"persistence": "uniform(0, 1)", "reaction": "beta(1, 3)"}
