@@ -3,8 +3,8 @@
 import bayesvine as bv
 
 if __name__ == "__main__":
-    returns = 100 * bv.log_returns(bv.datasets.fx_rates())  # in percent
-    post = bv.fit(returns, margins="garch", seed=1)
+    returns = 100 * bv.log_returns(bv.datasets.fx_rates())[["DEM", "GBP", "JPY"]][-1000:]  # in percent
+    post = bv.fit(returns, margins="market_garch", dynamics="score", seed=1)
 
     print(bv.diagnose(post))
     print(bv.summary(post)[["family", "family_prob", "tau_mean", "tau_eti95_lb", "tau_eti95_ub"]])
