@@ -3,7 +3,8 @@
 import bayesvine as bv
 
 if __name__ == "__main__":
-    returns = 100 * bv.log_returns(bv.datasets.fx_rates())[["DEM", "GBP", "JPY"]][-1000:]  # in percent
+    prices = bv.datasets.fx_rates()[["DEM", "GBP", "JPY"]]
+    returns = 100 * bv.log_returns(prices)[-1000:]  # in percent
     post = bv.fit(returns, margins="market_garch", dynamics="score", seed=1)
 
     print(bv.diagnose(post))

@@ -108,6 +108,6 @@ def test_backtest_prints_and_saves(prices, tmp_path, capsys):
     options = ["--window=250", "--weights", "=1+1=0.5,c=0.5", "--families=gaussian", "--cores=1"]
     assert main(["backtest", prices, "--prices", *options, "--out", str(tmp_path / "out")]) == 0
     assert "Backtest over 49 days" in capsys.readouterr().out
-    assert pd.read_csv(tmp_path / "out/backtest_days.csv").shape == (49, 18)
+    assert pd.read_csv(tmp_path / "out/backtest_days.csv").shape == (49, 22)
     assert main(["backtest", prices, "--prices", "--levels", "high"]) == 2
     assert "--levels has 'high'" in capsys.readouterr().err

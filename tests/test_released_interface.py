@@ -18,6 +18,8 @@ from bayesvine import cli
 RELEASES = sorted((Path(__file__).parent / "reference").glob("interface_*.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 REQUIRED = "<required>"
+GROWN = {"models": ", 'portfolio_garch')"}
+"""Defaults that are lists of results to compute, and what has been added at their ends."""
 
 
 def parameters_of(function):
@@ -89,7 +91,8 @@ def breaks(released, present):
             yield f"{name} is no longer {kind}"
         if kind in POSITIONAL and [p[0] for p in present].index(name) != position:
             yield f"{name} has moved"
-        if default not in (REQUIRED, by_name[name][1]):
+        now = by_name[name][1]
+        if default not in (REQUIRED, now) and now != default[:-1] + GROWN.get(name, default[-1]):
             yield f"the default of {name} has changed"
     for name, (kind, default) in by_name.items():
         is_new = name not in [p[0] for p in released]

@@ -97,7 +97,7 @@ MIXED = {
 @pytest.mark.parametrize(
     ("two_stage", "treatments"),
     [
-        (False, ["first stage", "first stage, ranks", "joint"]),
+        (False, ["first stage", "first stage, ranks", "cut"]),
         (True, ["fixed", "fixed, ranks", "fixed"]),
     ],
 )
