@@ -72,7 +72,7 @@ def cut_student_replication(nu: str, rng: np.random.Generator) -> dict[str, Any]
     u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
     data = np.column_stack([SkewStudent().ppf(own, SHAPES[0]) for own in u.T])
     options = {"margins": "skewt", "families": "student", "feedback": False}
-    draws = one_chain(data, rng, draws=150, tune=20, **options).idata["posterior"]
+    draws = one_chain(data, rng, draws=500, tune=50, **options).idata["posterior"]
     truths = {"tau": copula.tau, "lambda_lower": copula.tail_dependence["lower"]}
     return {name: covered(draws[name], truth) for name, truth in truths.items()}
 
@@ -112,8 +112,8 @@ def risk_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
         structure=ASSETS.structure,
         families=["gaussian", "student", "gumbel_180"],
         method=method,
-        draws=300 if margins != "garch" else 150,
-        tune=100 if margins != "garch" else 20,
+        draws=400,
+        tune=50,
     )
     z, correlation = reference()
     equal = np.full(3, 1 / 3)
