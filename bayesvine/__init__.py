@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
     from bayesvine.analysis.forecasting import forecast
     from bayesvine.analysis.goodness import goodness_of_fit
+    from bayesvine.analysis.imputation import imputed
     from bayesvine.analysis.outliers import outlier_probabilities, robustness
     from bayesvine.analysis.paths import dependence_path, regime_probabilities
     from bayesvine.analysis.prediction import log_predictive, simulate
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
+    from bayesvine.margins.laws.specification import Law
+    from bayesvine.margins.ranks import Ranks
     from bayesvine.margins.realized import realized_volatility
     from bayesvine.margins.specification import Margin
     from bayesvine.methods.fitting import fit, fit_series
@@ -89,11 +92,13 @@ _HOMES = {
     "Estimate": "results.estimate",
     "Family": "families.base",
     "FrechetBound": "copulas.rivals.bounds",
+    "Law": "margins.laws.specification",
     "Margin": "margins.specification",
     "MarketVine": "vines.markets",
     "PairCopula": "vines.pair",
     "Posterior": "results.posterior",
     "Priors": "model.priors",
+    "Ranks": "margins.ranks",
     "Rival": "copulas.rivals.rival",
     "Selection": "classical.selection",
     "Structure": "vines.structure",
@@ -117,6 +122,7 @@ _HOMES = {
     "forecast": "analysis.forecasting",
     "forecast_volatility": "risk.volatility",
     "goodness_of_fit": "analysis.goodness",
+    "imputed": "analysis.imputation",
     "kupiec_test": "risk.violations",
     "load": "results.loading",
     "log_predictive": "analysis.prediction",

@@ -26,7 +26,7 @@ Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run reproducibl
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 Margins = Annotated[
-    str, typer.Option(help="ranks, market_garch, garch, auto, skewt, normal, pseudo or uniform.")
+    str, typer.Option(help="ranks, market_garch, garch, auto, skewt, pseudo, uniform, or a law.")
 ]
 Dynamics = Annotated[str | None, typer.Option(help="score, ar1 or regimes, to let tau move.")]
 Feedback = Annotated[
@@ -50,9 +50,15 @@ def _read(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as utf-8 or cp1250.")] = None,
+    categories: Annotated[
+        list[str] | None,
+        typer.Option(help="Keep a column of text: health=poor,fair,good; or region, in no order."),
+    ] = None,
 ) -> Any:
     layout: dict[str, Any] = {"sheet": sheet, "header_row": header_row, "separator": separator}
     layout |= {"decimal": decimal, "date_order": date_order, "encoding": encoding}
+    entries = [entry.partition("=") for entry in categories or ()]
+    layout["categories"] = {name: _listed(levels or None) for name, _, levels in entries} or None
     read = bv.read_table(file, columns=_listed(columns), **layout)
     table = bv.log_returns(read) if prices else read
     given = [f"{name}={value}" for name, value in layout.items() if value is not None]
@@ -112,6 +118,11 @@ def fit(
     truncation: Truncation = None,
     dynamics: Dynamics = None,
     feedback: Feedback = None,
+    law: Annotated[
+        list[str] | None,
+        typer.Option(help="One column's Law, as loss=lomax,right_censored=flag,covariate=age."),
+    ] = None,
+    missing: Annotated[str, typer.Option(help="drop or impute, for incomplete rows.")] = "drop",
     method: Method = "joint",
     draws: Annotated[int | None, typer.Option(help="A chain; by default, until converged.")] = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up iterations a chain.")] = None,
@@ -122,9 +133,10 @@ def fit(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Fit a table of returns, and print the results."""
+    """Fit a table, and print the results."""
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
-    options |= {"dynamics": dynamics, "feedback": feedback}
+    options |= {"dynamics": dynamics, "feedback": feedback, "missing": missing}
+    options |= {"margins": _with_laws(list(table.columns), margins, law)} if law else {}
     options |= {"draws": draws, "tune": tune, "target_accept": target_accept}
     _fit_and_report(table, out, force, json, cores=cores, seed=seed, **options)
 
@@ -223,6 +235,33 @@ def _model(margins: str, families: str | None, truncation: str | None) -> dict[s
     trees = int(truncation) if truncation and truncation.isdecimal() else truncation
     chosen = {"families": _listed(families)} if families else {}
     return {"margins": margins, "truncation": trees} | chosen
+
+
+def _with_laws(columns: list[str], margins: str, entries: list[str]) -> dict[str, Any]:
+    """Return the margin of each column that no law reads."""
+    laws = {}
+    read = set()
+    for entry in entries:
+        first, *rest = _listed(entry) or [""]
+        column, _, name = first.rpartition("=")
+        options: dict[str, Any] = {"covariates": []}
+        for key, _, value in (part.partition("=") for part in rest):
+            if key == "covariate":
+                options["covariates"].append(value)
+            elif key in ("exposure", "right_censored", "left_censored") and value:
+                options[key] = value
+            elif (key, value) == ("zero_inflated", ""):
+                options[key] = True
+            else:
+                raise ValueError(
+                    f"--law has {key!r}; after column=law it takes zero_inflated, and covariate, "
+                    "exposure, right_censored or left_censored, each with =column"
+                )
+            read.add(value)
+        if not column:
+            raise ValueError(f"--law starts with column=law, as in loss=lomax, not with {first!r}")
+        laws[column] = bv.Law(name, **options)
+    return {column: margins for column in columns if column not in read} | laws
 
 
 def _number(text: str, option: str) -> float:

@@ -2,6 +2,7 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from fitting import ranks_fit, returns
@@ -111,3 +112,33 @@ def test_backtest_prints_and_saves(prices, tmp_path, capsys):
     assert pd.read_csv(tmp_path / "out/backtest_days.csv").shape == (49, 22)
     assert main(["backtest", prices, "--prices", "--levels", "high"]) == 2
     assert "--levels has 'high'" in capsys.readouterr().err
+
+
+def test_text_columns_laws_and_gaps(tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    z = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 200)
+    table = pd.DataFrame(
+        {
+            "pain": np.array(["none", "mild", "severe"])[np.digitize(z[:, 0], [-0.4, 0.7])],
+            "cost": np.exp(z[:, 1]).clip(max=4),
+            "capped": 1 * (z[:, 1] > np.log(4)),
+            "region": rng.choice(["east", "west", "north"], 200),
+        }
+    )
+    table.loc[:4, "pain"] = None
+    table.to_csv(path := tmp_path / "survey.csv", index=False)
+    reading = [str(path), "--categories", "pain=none,mild,severe", "--categories", "region"]
+    assert main(["inspect", *reading, "--json"]) == 0
+    pain = json.loads(capsys.readouterr().out)["columns"][0]
+    assert (pain["missing"], pain["least"], pain["greatest"]) == (5, "none", "severe")
+    assert main(["inspect", *reading]) == 0
+
+    law = "--law=cost=lognormal,right_censored=capped,covariate=region"
+    options = ["--missing=impute", "--families=gaussian", "--method=sequential", "--draws=20"]
+    assert main(["fit", *reading, law, *options, "--seed=0", "--out", str(tmp_path / "out")]) == 0
+    post = bv.load(tmp_path / "out/posterior.nc")
+    assert post.data.shape == (200, 2)
+    assert float(post.draws["tau"].mean()) == pytest.approx(0.41, abs=0.1)
+    assert list(bv.simulate(post, 5)["pain"].cat.categories) == ["none", "mild", "severe"]
+    assert main(["fit", *reading, "--law=cost=lognormal,censored"]) == 2
+    assert "--law has 'censored'" in capsys.readouterr().err

@@ -64,7 +64,9 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
 
 def _check_alike(one: Fitted, other: Fitted, which: str) -> None:
     ours, theirs = (fit.groups["observed_data"]["data"].sortby("variable") for fit in (one, other))
-    if not (ours["variable"].equals(theirs["variable"]) and np.array_equal(ours, theirs)):
+    if not (
+        ours["variable"].equals(theirs["variable"]) and np.array_equal(ours, theirs, equal_nan=True)
+    ):
         raise ValueError(f"{which} are not fitted to the same rows, columns and units")
     scales = [
         {name: m.likelihood_scale for name, m in zip(fit.variables, fit.margins, strict=True)}

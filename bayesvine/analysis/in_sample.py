@@ -6,6 +6,7 @@ from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.arguments import Seed
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 
 
 def typical_margins(post: Fitted) -> list[dict[str, float]]:
@@ -17,11 +18,18 @@ def typical_margins(post: Fitted) -> list[dict[str, float]]:
 
 def _column_scores(post: Fitted) -> np.ndarray:
     pairs = zip(post.margins, typical_margins(post), strict=True)
-    return np.stack([margin.observed(params)[0] for margin, params in pairs])
+    cells = stacked([margin.observed(params)[0] for margin, params in pairs])
+    if (intervals := Intervals.of(cells, ANALYSIS_POINTS)) is None:
+        return split(cells, None)[0]
+    copula = post.dependence.state(0, 0, post.streams).in_sample(cells.shape[2])
+    return copula.completed(intervals, np.random.default_rng(0))
 
 
 def observed_scores(post: Fitted) -> np.ndarray:
-    """Return the normal scores of the copula's variables, by row, under the typical margins."""
+    """Return the normal scores of the copula's variables, by row, under the typical margins.
+
+    A cell that is an interval gets a score that is drawn given its row, under one draw's copula.
+    """
     return post.dependence.structure_scores(_column_scores(post))
 
 

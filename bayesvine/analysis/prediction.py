@@ -9,10 +9,10 @@ from scipy import special
 
 from bayesvine.analysis.forecasting import check_scale, latest_of
 from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.data.columns import Columns
 from bayesvine.data.messages import counted, row_at, warn
 from bayesvine.data.series import as_series, clock_times, in_time_order
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import matched
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.arguments import Seed
 from bayesvine.vines.conditioning import warn_if_thin
@@ -39,7 +39,8 @@ def simulate(
     given : mapping, optional
         A value or a `(low, high)` interval for any of the variables, on the first day; None
         leaves an end open. It is a supposition, not data: it reweighs neither the draws nor
-        their hidden states.
+        their hidden states. A category is given by its label. Covariates are given in the same
+        way, and those left out are drawn from the sample's rows.
     horizon : int
         Each row is the sum over so many days after the sample.
     scale : {"data", "quantile"}
@@ -63,9 +64,9 @@ def simulate(
         return thinned[k].simulate(int(shares[k]), horizon, given, scale=scale, seed=streams[k])
 
     parts = in_parallel(rows, np.flatnonzero(shares).tolist())
-    table = pd.DataFrame(rng.permutation(np.concatenate(parts)), columns=list(post.variables))
     worth = n * n / sum(len(part) ** 2 / part.attrs["effective_sample_size"] for part in parts)
     exact = all(part.attrs["exact"] for part in parts)
+    table = pd.concat(parts).iloc[rng.permutation(n)].reset_index(drop=True)
     table.attrs = post.attrs() | {"exact": exact, "effective_sample_size": worth}
     warn_if_thin(worth, n)
     return table
@@ -83,7 +84,8 @@ def log_predictive(
     ----------
     post : Posterior or Estimate
     new_data : table
-        With the fit's columns, or its one series, in the same units. An incomplete row scores NaN.
+        With the fit's columns, or its one series, in the same units. An incomplete row scores NaN,
+        unless the fit has `missing="impute"`: then it is scored on the values that it has.
     draws : int
         How many posterior draws to average over.
     history : Series or array, optional
@@ -95,19 +97,20 @@ def log_predictive(
     Series
         By the rows' labels. It is on the data's scale if every margin is parametric, and is
         otherwise the copula's; `attrs["scale"]` says which. `attrs["approximations"]` names any
-        approximation.
+        approximation. A count, a tie or a censored value counts by its probability, which on the
+        copula's scale is divided by its margin's.
     """
     thinned = Thinned.of(post, draws)
-    table = matched(new_data, thinned[0].variables)
+    table = post.columns.matched(new_data)
     if history is not None and not post.lags:
         raise ValueError(
             "history is for a fit of one series; for a table, put the earlier rows at the top of "
             "new_data"
         )
     if post.dependence.is_ordered or any(margin.has_filter for margin in post.margins):
-        table = _in_order(table)
+        table = _in_order(table, post.columns)
         check_start(table.index, post, history, "new_data")
-    complete = table.notna().all(axis=1).to_numpy()
+    complete = post.columns.usable(table.to_numpy())
     rows = table.to_numpy()[complete]
     if post.lags and len(rows):
         check_scale(post, rows, "new_data")
@@ -120,10 +123,10 @@ def log_predictive(
     return result
 
 
-def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+def _in_order(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     """Return the rows oldest first, with a warning if an incomplete one has to be skipped."""
     table = in_time_order(table)
-    complete = table.notna().all(axis=1).to_numpy()
+    complete = columns.usable(table.to_numpy())
     if skipped := len(np.trim_zeros(complete, "b")) - complete.sum():
         warn(f"skipped {counted(skipped, 'incomplete row')}, taking the rows around as adjacent")
     return table

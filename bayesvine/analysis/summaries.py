@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.margins.checks import residual_checks
-from bayesvine.margins.nonparametric import MODE_NAMES
+from bayesvine.margins.ranks import MODE_NAMES
 from bayesvine.results.convergence import Diagnosis, diagnosed, mixing
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends

@@ -5,15 +5,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesvine.analysis.prediction import check_start
 from bayesvine.data import DataError
 from bayesvine.data.messages import counted, row_at, warn
 from bayesvine.data.series import clock_times, in_time_order
-from bayesvine.model.recording import labels, row_labels
+from bayesvine.model.recording import table_group
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import matched
 from bayesvine.results.fitted import Fitted, checked_fit
 
 # With a tenth more rows, a new fit would move each estimate by about 0.3 of its posterior sd.
@@ -35,7 +33,7 @@ def update(post: Fit, new_rows: Any) -> Fit:
         It is left as it is.
     new_rows : table
         The rows that follow those it has seen, with the same columns and units. Incomplete rows
-        are dropped, with a warning.
+        are dropped, with a warning, unless the fit has `missing="impute"`.
 
     Returns
     -------
@@ -56,12 +54,10 @@ def update(post: Fit, new_rows: Any) -> Fit:
     >>> bool(bv.value_at_risk(today, [0.5, 0.5]) > 0)
     True
     """
-    names = checked_fit(post).draw().variables
-    table = _following_rows(post, matched(new_rows, names))
+    table = _following_rows(post, checked_fit(post).columns.matched(new_rows))
     if post.new_rows.size:
         table = pd.concat([post.new_rows, table.set_axis(post.new_rows.columns, axis=1)])
-    coords = {"new_row": row_labels(table.index), "variable": labels(names)}
-    rows = xr.Dataset({"data": (("new_row", "variable"), table.to_numpy(copy=True))}, coords)
+    rows = table_group(table.set_axis(post.columns.names, axis=1), post.columns.others, "new_row")
     moved = replace(post, _groups={**post.groups, "new_data": rows})
     moved.draw().logpdf(table.to_numpy())  # refuses values that a margin cannot have
 
@@ -81,7 +77,7 @@ def _following_rows(post: Fitted, table: pd.DataFrame) -> pd.DataFrame:
     """Return the complete rows, oldest first. Any dates must come after those already seen."""
     table = in_time_order(table)
     table = table.set_axis(clock_times(table.index))
-    complete = np.isfinite(table).all(axis=1)
+    complete = post.columns.usable(table.to_numpy())
     if not complete.any():
         raise DataError("new_rows has no complete row")
     if not complete.all():

@@ -7,6 +7,7 @@ from scipy import special, stats
 from bayesvine.classical.parametrised import FixedFamilies, labelled
 from bayesvine.classical.solutions import Solution
 from bayesvine.numerics.differences import slopes_of
+from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.quantiles import is_inside
 from bayesvine.vines.edges import joined
 
@@ -42,18 +43,15 @@ def sandwich_errors(solution: Solution) -> np.ndarray:
 def _by_edge(solution: Solution) -> FixedFamilies | None:
     """The vine, if each of its edges was estimated on its own."""
     copula = solution.copula
-    return (
-        copula
-        if solution.rule.method == "sequential" and isinstance(copula, FixedFamilies)
-        else None
-    )
+    is_by_edge = solution.rule.method == "sequential" and solution.intervals is None
+    return copula if is_by_edge and isinstance(copula, FixedFamilies) else None
 
 
 def _summed(solution: Solution) -> np.ndarray:
     if solution.rule.method == "mle":
         return solution.loglik()[1]
     vine, at = _by_edge(solution), (solution.x, solution.scores, solution.weights)
-    own = vine.edge_gradients(*at) if vine else solution.copula.loglik(*at)[1]
+    own = vine.edge_gradients(*at) if vine else solution.copula.loglik(*at, solution.intervals)[1]
     return np.concatenate([own, *(m.slopes[1].sum(axis=1) for m in solution.parametric.values())])
 
 
@@ -65,20 +63,27 @@ def _influence(solution: Solution) -> np.ndarray:
     """
     copula, x, scores, vine = solution.copula, solution.x, solution.scores, _by_edge(solution)
     n = scores.shape[1]
-    by_score = copula.loglik(x, scores, np.ones(n))[2]
+    intervals = solution.intervals
+    by_cell = copula.loglik(x, scores, np.ones(n), intervals)[2]
     if vine:
         parts = [vine.edge_slopes(x, scores)]
     else:
-        parts = [slopes_of(lambda x: copula.dependence(x).log_density(scores), x)]
+        parts = [slopes_of(lambda x: copula.dependence(x).log_likelihood(scores, intervals), x)]
     for j, margin in solution.parametric.items():
-        of_scores, of_densities = margin.slopes
-        parts.append(of_densities + of_scores * by_score[j] * (solution.rule.method == "mle"))
+        parts.append(margin.slopes[1] + margin.pulled(by_cell[j]) * (solution.rule.method == "mle"))
     equations = np.vstack([part.reshape(-1, n) for part in parts]) * solution.weights
 
     influence = equations.copy()
-    for z, slope, margin in zip(scores, by_score, solution.margins, strict=True):
-        if margin.ranked:
-            terms, order = equations * slope / stats.norm.pdf(z), np.argsort(-z)
-            above = terms[:, order].cumsum(axis=1) - (terms @ special.ndtr(z))[:, None]
-            influence[:, order] -= above / n
+    cells = scores[:, None] if intervals is None else intervals.ends
+    for ends, slopes, margin in zip(
+        cells, by_cell.reshape(cells.shape), solution.margins, strict=True
+    ):
+        is_observed = (np.abs(ends) < MAX_SCORE).any(axis=0)
+        for z, slope in zip(ends, slopes, strict=True) if margin.ranked else ():
+            terms = equations * np.where(np.abs(z) < MAX_SCORE, slope, 0) / stats.norm.pdf(z)
+            order = np.argsort(-z)
+            reached = np.searchsorted(-z[order], -ends[-1], "right")  # the ends that each row moves
+            above = np.pad(terms[:, order].cumsum(axis=1), ((0, 0), (1, 0)))[:, reached]
+            centred = above - (terms @ special.ndtr(z))[:, None]
+            influence -= centred * is_observed / is_observed.sum()
     return influence

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesvine.classical.newton import find_modes
 from bayesvine.numerics.quantiles import position_of
+from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.network import NO_SHIFTS, Network, floats
 
 DEPENDENT = 0.9  # by default and in mBICv, tree t's edges are dependent with this to the power t
@@ -69,20 +70,29 @@ class EdgeFit:
         weights: np.ndarray,
         penalty: float = 1.0,
         shifts: np.ndarray = NO_SHIFTS,
+        intervals: Intervals | None = None,
+        edge: int = 0,
     ) -> EdgeFit:
-        """Fit `candidates` anew as the first edge of `network`. The rest get no evidence."""
+        """Fit `candidates` anew as an edge of `network`. The rest get no evidence."""
         modes, factors = self.modes.copy(), self.factors.copy()
         heights = np.full_like(self.heights, -np.inf)
         data = floats(scores), floats(shifts), floats(weights), network.lagged
-        vine = network.table, network.wiring, codes.copy(), params.copy(), *data
-        find_modes(vine, penalty, self.prior.tables, candidates, modes, factors, heights)
+        vine = network.table, network.wiring, codes.copy(), params.copy(), edge, *data
+        cells = None
+        if intervals is not None:
+            cells = network.packed(intervals.layout.plan(network.wiring), intervals, weights)
+        find_modes(vine, cells, penalty, self.prior.tables, candidates, modes, factors, heights)
         return EdgeFit(
             self.prior, modes, factors, np.nan_to_num(heights, nan=-1e300, neginf=-1e300)
         )
 
 
 def fit_edge(
-    network: Network, prior: EdgePrior, scores: np.ndarray, weights: np.ndarray | None = None
+    network: Network,
+    prior: EdgePrior,
+    scores: np.ndarray,
+    weights: np.ndarray | None = None,
+    intervals: Intervals | None = None,
 ) -> EdgeFit:
     """Fit every allowed candidate of a one-edge network to scores of shape (2, rows)."""
     count, width, n = len(network.choices), network.width, scores.shape[1]
@@ -98,4 +108,4 @@ def fit_edge(
     unfitted = EdgeFit(prior, modes, np.tile(np.eye(width), (count, 1, 1)), np.zeros(count))
     start = (np.zeros(1, np.int64), np.zeros((1, width)))
     weights = np.ones(n) if weights is None else weights
-    return unfitted.refitted(network, *start, scores, allowed, weights)
+    return unfitted.refitted(network, *start, scores, allowed, weights, intervals=intervals)

@@ -1,6 +1,6 @@
 """Newton's method for one edge, in the standard normal coordinates of its prior.
 
-The edge is the first of a network. Any others are held fixed and count through their likelihood.
+The edge is one of a network. Any others are held fixed and count through their likelihood.
 """
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import SIZE
 from bayesvine.numerics.jit import fill, jit
+from bayesvine.vines.cells.kernel import evaluate as integrated
 from bayesvine.vines.likelihood import evaluate
 from bayesvine.vines.serial import evaluate_lags
 
@@ -17,8 +18,12 @@ _LEAST_CURVATURE = 0.5  # the prior alone gives 1
 
 
 @jit
-def _loglik(vine: tuple, gradient: np.bool_) -> tuple[float, np.ndarray]:
-    table, wiring, codes, params, scores, shifts, weights, lagged = vine
+def _loglik(vine: tuple, cells: tuple | None, gradient: np.bool_) -> tuple[float, np.ndarray]:
+    """Without `cells`, Numba leaves out the kernel for intervals."""
+    table, wiring, codes, params, _, scores, shifts, weights, lagged = vine
+    if cells is not None:
+        found = integrated(table, codes, params, shifts, cells, gradient, np.empty(0))
+        return found[0], found[2]
     if lagged:
         value, _, by_param, _ = evaluate_lags(table, codes, params, scores, gradient)
     else:
@@ -30,17 +35,17 @@ def _loglik(vine: tuple, gradient: np.bool_) -> tuple[float, np.ndarray]:
 
 @jit
 def _objective(problem: tuple, x: np.ndarray, gradient: np.ndarray) -> float:
-    vine, tables, penalty = problem
-    table, _, codes, params = vine[:4]
+    vine, cells, tables, penalty = problem
+    table, _, codes, params, edge = vine[:5]
     size = len(x)
     slopes = np.empty((size, size))
-    to_parameters(table[codes[0]], tables, x, params[0], slopes)
-    value, by_param = _loglik(vine, np.bool_(True))
+    to_parameters(table[codes[edge]], tables, x, params[edge], slopes)
+    value, by_param = _loglik(vine, cells, np.bool_(True))
     for j in range(size):
         value -= penalty * x[j] * x[j] / 2
         gradient[j] = -penalty * x[j]
         for i in range(size):
-            gradient[j] += by_param[0, i] * slopes[i, j]
+            gradient[j] += by_param[edge, i] * slopes[i, j]
     return value
 
 
@@ -110,6 +115,7 @@ def _climb(problem: tuple, x: np.ndarray, factor: np.ndarray) -> float:
 @jit
 def find_modes(
     vine: tuple,
+    cells: tuple | None,
     penalty: float,
     tables: np.ndarray,
     candidates: np.ndarray,
@@ -121,13 +127,13 @@ def find_modes(
 
     Also writes the factor of the curvature there, and the log-likelihood less `penalty` times
     |x|^2 / 2: 1 gives the posterior mode, and 0 the maximum of the likelihood. `vine` is what
-    `_loglik` takes; the first rows of its codes and parameters are overwritten.
+    `_loglik` takes; the edge's code and parameters are overwritten.
     """
-    table, _, codes = vine[:3]
+    table, _, codes, _, edge = vine[:5]
     for code in candidates:
-        codes[0], size = code, table[code, SIZE]
+        codes[edge], size = code, table[code, SIZE]
         if size:
-            problem = vine, tables[code], penalty
+            problem = vine, cells, tables[code], penalty
             heights[code] = _climb(problem, modes[code, :size], factors[code])
         else:
-            heights[code] = _loglik(vine, np.bool_(False))[0]
+            heights[code] = _loglik(vine, cells, np.bool_(False))[0]

@@ -21,6 +21,7 @@ from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import is_inside
 from bayesvine.vines.at_parameters import CopulaAtParameters, VineAtParameters
+from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.edges import joined
 from bayesvine.vines.network import ONE_EDGE, Network
 from bayesvine.vines.structure import Structure
@@ -50,9 +51,9 @@ class Parametrised(ABC):
 
     @abstractmethod
     def loglik(
-        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
+        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray, intervals: Intervals | None
     ) -> tuple[float, np.ndarray, np.ndarray]:
-        """With its gradients in x and in the scores."""
+        """With its gradients in x and in the scores, or else in the ends of the intervals."""
 
     def inside(self, x: np.ndarray) -> np.ndarray:
         """Which coordinates are clear of their bounds."""
@@ -110,11 +111,11 @@ class FixedFamilies(Parametrised):
         return VineAtParameters(self.network, self.codes, self.edge_params(x))
 
     def loglik(
-        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
+        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray, intervals: Intervals | None
     ) -> tuple[float, np.ndarray, np.ndarray]:
         params, slopes = self._decoded(x)
-        found = self.network.evaluate(self.codes, params, scores, weights, gradient=True)
-        return found.loglik, (found.by_param[:, None] @ slopes)[:, 0][self.used], found.by_score
+        found = self.network.evaluate(self.codes, params, scores, weights, intervals, gradient=True)
+        return found.loglik, (found.by_param[:, None] @ slopes)[:, 0][self.used], found.by_cell
 
     def prior(self, edge: str, tree: int) -> EdgePrior:
         """One under which each edge has its family for certain."""
@@ -125,7 +126,9 @@ class FixedFamilies(Parametrised):
         """Of each edge's own log-likelihood, in its own coordinates."""
         (params, slopes), arguments = self._decoded(x), self.dependence(x).arguments(scores)
         apart = self.network.rewired(np.arange(2 * len(params)).reshape(-1, 2))
-        found = apart.evaluate(self.codes, params, np.concatenate(arguments), weights, True)
+        found = apart.evaluate(
+            self.codes, params, np.concatenate(arguments), weights, gradient=True
+        )
         return (found.by_param[:, None] @ slopes)[:, 0][self.used]
 
     def edge_slopes(self, x: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -65,7 +65,8 @@ class Sample:
         return cls(link, np.stack(link.inputs), link.linker.weights)
 
     def posterior_modes(self) -> EdgeFit:
-        return fit_edge(self.link.linker.network, self.link.prior, self.scores, self.weights)
+        link = self.link
+        return fit_edge(link.linker.network, link.prior, self.scores, self.weights, link.intervals)
 
     def _decoded(self, code: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         params, slopes = self.link.linker.network.decoded(code, self.link.prior.tables, x)
@@ -77,7 +78,7 @@ class Sample:
     def log_density(self, code: int, x: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
         arguments = np.array([code]), self.parameters(code, x)[None]
         return self.link.linker.network.evaluate(
-            *arguments, self.scores if scores is None else scores
+            *arguments, self.scores if scores is None else scores, None, self.link.intervals
         ).log_density
 
     def terms(self, code: int, x: np.ndarray) -> np.ndarray:
@@ -88,7 +89,12 @@ class Sample:
         """With its gradient."""
         params, slopes = self._decoded(code, x)
         found = self.link.linker.network.evaluate(
-            np.array([code]), params[None], self.scores, self.weights, True
+            np.array([code]),
+            params[None],
+            self.scores,
+            self.weights,
+            self.link.intervals,
+            gradient=True,
         )
         return found.loglik, found.by_param[0] @ slopes
 
@@ -101,10 +107,9 @@ class Sample:
     def maximised(self, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
         network = self.link.linker.network
         start = np.zeros(1, np.int64), np.zeros((1, network.width))
-        return replace(
-            fit,
-            modes=fit.refitted(network, *start, self.scores, candidates, self.weights, 0.0).modes,
-        )
+        rows = self.scores, candidates, self.weights
+        found = fit.refitted(network, *start, *rows, 0.0, intervals=self.link.intervals)
+        return replace(fit, modes=found.modes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from bayesvine.classical.parametrised import FixedFamilies, Parametrised, RivalM
 from bayesvine.classical.selection import Selection
 from bayesvine.classical.sequential import fit_trees
 from bayesvine.margins.estimated import EstimatedMargin
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 from bayesvine.vines.structure import Structure
 
 _CLIMB = {"maxiter": 1000, "maxcor": 40, "ftol": 1e-11, "gtol": 1e-4}
@@ -27,10 +28,19 @@ class Task(NamedTuple):
     margins: Sequence[EstimatedMargin]
     weights: np.ndarray
     rule: EdgeRule
+    intervals: Intervals | None
+
+    @classmethod
+    def of(cls, margins: Sequence[EstimatedMargin], weights: np.ndarray, rule: EdgeRule) -> Task:
+        return cls(margins, weights, rule, Intervals.of(_cells(margins), ANALYSIS_POINTS))
 
     @property
     def scores(self) -> np.ndarray:
-        return np.stack([margin.scores for margin in self.margins])
+        return split(_cells(self.margins), self.intervals)[0]
+
+
+def _cells(margins: Sequence[EstimatedMargin]) -> np.ndarray:
+    return stacked([margin.scores for margin in margins])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,7 @@ class Solution:
     margins: Sequence[EstimatedMargin]
     weights: np.ndarray
     rule: EdgeRule
+    first_intervals: Intervals | None
 
     @classmethod
     def of_vine(
@@ -51,6 +62,8 @@ class Solution:
         codes, tables = np.array([fit.best for fit in fits]), fits[0].prior.tables
         vine = FixedFamilies(structure, linker.network.choices, codes, tables)
         found = cls(vine, np.array([fit.modes[fit.best] for fit in fits])[vine.used], *task)
+        if task.intervals is not None:  # a later tree's arguments are latent, so it cannot go alone
+            found = found._climbed(np.arange(found.size) < len(found.x))
         return found._climbed(np.ones(found.size, bool)) if task.rule.method == "mle" else found
 
     @classmethod
@@ -69,17 +82,29 @@ class Solution:
             return cls._of_rival(task, copula)
         assert isinstance(copula, FixedFamilies)
         vine = copula.structure.names, copula.choices, copula.prior
-        linker = Linker(task.scores, *vine, weights=task.weights, rule=task.rule)
+        linker = Linker(
+            task.scores, *vine, weights=task.weights, rule=task.rule, intervals=task.intervals
+        )
         return cls.of_vine(task, linker, copula.structure, copula.structure.truncation)
 
     def refitted(self, columns: np.ndarray, weights: np.ndarray) -> Solution:
         """The same model by the same method, on other data. Nothing is selected again."""
-        margins = [margin.refitted(columns, j) for j, margin in enumerate(self.margins)]
-        return self.of_form(Task(margins, weights, self.rule), self.copula)
+        margins = [
+            margin.refitted(columns, j, len(self.margins)) for j, margin in enumerate(self.margins)
+        ]
+        return self.of_form(Task.of(margins, weights, self.rule), self.copula)
 
     @cached_property
+    def _rows(self) -> tuple[np.ndarray, Intervals | None]:
+        return split(_cells(self.margins), self.first_intervals)
+
+    @property
     def scores(self) -> np.ndarray:
-        return np.stack([margin.scores for margin in self.margins])
+        return self._rows[0]
+
+    @property
+    def intervals(self) -> Intervals | None:
+        return self._rows[1]
 
     @property
     def parametric(self) -> dict[int, EstimatedMargin]:
@@ -94,7 +119,7 @@ class Solution:
     def log_density(self) -> np.ndarray:
         """Of each row, with that of the margins that have one."""
         own = sum(margin.log_density for margin in self.parametric.values())
-        return self.copula.dependence(self.x).log_density(self.scores) + own
+        return self.copula.dependence(self.x).log_likelihood(*self._rows) + own
 
     def moved(self, step: np.ndarray) -> Solution:
         margins, start = list(self.margins), len(self.x)
@@ -105,12 +130,13 @@ class Solution:
 
     def loglik(self) -> tuple[float, np.ndarray]:
         """With its gradient in a step."""
-        value, by_x, by_score = self.copula.loglik(self.x, self.scores, self.weights)
+        value, by_x, by_score = self.copula.loglik(
+            self.x, self.scores, self.weights, self.intervals
+        )
         gradient = [by_x]
         for j, margin in self.parametric.items():
-            of_scores, of_densities = margin.slopes
             value += margin.log_density.sum()
-            gradient.append(of_scores @ by_score[j] + of_densities.sum(axis=1))
+            gradient.append((margin.pulled(by_score[j]) + margin.slopes[1]).sum(axis=1))
         return value, np.concatenate(gradient)
 
     def _climbed(self, free: np.ndarray) -> Solution:

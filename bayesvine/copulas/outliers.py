@@ -116,6 +116,9 @@ class Outliers(CopulaBlock):
     def dispersed(self, rng: np.random.Generator) -> Point:
         return self.inner.dispersed(rng)
 
+    def plausible(self, rng: np.random.Generator) -> Point:
+        return self.inner.plausible(rng)
+
     def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
         return self.inner.by_products(point, model, rng)
 

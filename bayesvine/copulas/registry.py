@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayesvine.copulas.dynamics.autoregression import AutoregressiveDraws
@@ -40,8 +39,13 @@ _REWEIGHTINGS = 3  # of the rows, so that likely outliers have little say in the
 def copula_block(spec: Specification) -> CopulaBlock:
     """Return the copula that a specification asks for, inside any wrappers, at a first guess."""
     fitted = _kind_of(spec)
-    rows = Rows(spec.margins.scores, np.ones(len(spec.table)))
+    rows = spec.rows
     block = fitted(spec, rows)
+    if rows.intervals is not None and not block.takes_intervals:
+        raise ValueError(
+            "this copula cannot take ties, counts, censored values or gaps as intervals; use a "
+            "vine or a Rival, or margins='pseudo'"
+        )
     for _ in range(_REWEIGHTINGS if spec.outliers else 0):
         start = {name: variable.start for name, variable in block.variables.items()}
         by_row = block.log_density(start, rows).by_row

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 
 from bayesvine.data.cells import Column, Row, is_missing
@@ -36,29 +36,36 @@ def kind_of(cell: str) -> Kind:
 
 
 class Profile:
-    """Which columns hold values, that is numbers or dates, judging by rows from all over."""
+    """Which columns hold values, judging by rows from all over.
 
-    def __init__(self, rows: Sequence[Row]) -> None:
+    Values are numbers, dates, and the `levels` that the user has named.
+    """
+
+    def __init__(self, rows: Sequence[Row], levels: Collection[str] = ()) -> None:
+        self._levels = levels
         sample = [
             row
             for row in rows[:: max(1, len(rows) // _ROWS_POLLED)]
-            if not {Kind.NUMBER, Kind.DATE}.isdisjoint(map(kind_of, row.cells))
+            if not {Kind.NUMBER, Kind.DATE}.isdisjoint(map(self._kind, row.cells))
         ]
         self.values: list[int] = []
         self.dates: list[int] = []
         for j in range(max((len(row.cells) for row in sample), default=0)):
-            kinds = Counter(kind_of(row[j]) for row in sample)
+            kinds = Counter(self._kind(row[j]) for row in sample)
             if kinds[Kind.NUMBER] + kinds[Kind.DATE] >= max(1, kinds[Kind.TEXT]):
                 self.values.append(j)
                 if kinds[Kind.DATE] > kinds[Kind.NUMBER]:
                     self.dates.append(j)
 
+    def _kind(self, cell: str) -> Kind:
+        return Kind.NUMBER if cell in self._levels else kind_of(cell)
+
     def value_count(self, row: Row) -> int:
-        return sum(kind_of(row[j]) in (Kind.NUMBER, Kind.DATE) for j in self.values)
+        return sum(self._kind(row[j]) in (Kind.NUMBER, Kind.DATE) for j in self.values)
 
     def words(self, row: Row) -> set[str]:
         """The text that the row has where values belong."""
-        return {row[j] for j in self.values if kind_of(row[j]) is Kind.TEXT}
+        return {row[j] for j in self.values if self._kind(row[j]) is Kind.TEXT}
 
     def is_data(self, row: Row) -> bool:
         return self.value_count(row) > 0 and not self.words(row)
@@ -85,12 +92,14 @@ class Profile:
         return not is_date(label) and not (label[:1].isdigit() and self.value_count(row))
 
 
-def find_columns(rows: Sequence[Row], header_row: int | None, notes: list[str]) -> list[Column]:
+def find_columns(
+    rows: Sequence[Row], header_row: int | None, notes: list[str], levels: Collection[str] = ()
+) -> list[Column]:
     """Cut the table out of `rows`, with a note for whatever is left behind."""
     filled = [row for row in rows if any(row.cells)]
     if not filled:
         raise DataError("the file is empty; check how it was saved")
-    profile = Profile([row for row in filled if row.number >= (header_row or 0)] or filled)
+    profile = Profile([row for row in filled if row.number >= (header_row or 0)] or filled, levels)
     if not profile.values:
         raise DataError(
             f"found no rows of numbers in the file, which starts with {filled[0]}; "

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-_PACKAGE = __name__.partition(".")[0]
+_INSIDE = __name__.partition(".")[0], "contextlib"  # the latter runs decorated functions
 
 
 class DataError(ValueError):
@@ -20,7 +20,7 @@ class DataWarning(UserWarning):
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning against the nearest caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.columns import Columns
 from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.data.table import as_table
@@ -19,8 +20,14 @@ PERFECT_RANK_CORRELATION = 1 - 1e-5
 HEAVY_TIES = 0.03
 
 
-def prepare_table(data: Any, *, uniform: bool | Sequence[str] = False) -> pd.DataFrame:
-    """Turn `data` into complete rows of floats that a copula can be fitted to.
+def prepare_table(
+    data: Any,
+    *,
+    uniform: bool | Sequence[str] = False,
+    columns: Columns | None = None,
+    expects_ties: Sequence[str] = (),
+) -> pd.DataFrame:
+    """Turn `data` into rows of floats that a copula can be fitted to.
 
     Parameters
     ----------
@@ -28,11 +35,16 @@ def prepare_table(data: Any, *, uniform: bool | Sequence[str] = False) -> pd.Dat
         Anything that `as_table` takes, shape (rows, columns).
     uniform : bool or list of str
         Whether the data, or which columns, are meant to be on the copula scale already.
+    columns : Columns, optional
+        Which columns are variables, and whether a row may have gaps. By default all are, and no
+        row may.
+    expects_ties : list of str
+        The columns whose margins allow for ties.
 
     Returns
     -------
     pandas.DataFrame
-        The complete rows, with their labels. With `uniform`, all values lie strictly
+        The usable rows, with their labels. With `uniform`, all values lie strictly
         between 0 and 1.
 
     Raises
@@ -48,9 +60,11 @@ def prepare_table(data: Any, *, uniform: bool | Sequence[str] = False) -> pd.Dat
         With `uniform`, if a column is far from uniform or an exact 0 or 1 was moved inside.
     """
     table = as_table(data)
-    if table.shape[1] < 2:
+    columns = columns or Columns(tuple(table.columns))
+    variables = list(columns.variables)
+    if len(variables) < 2:
         raise DataError(
-            f"a copula needs at least 2 columns of numbers, and the table has {table.shape[1]}; "
+            f"a copula needs at least 2 columns of numbers, and the table has {len(variables)}; "
             "give each variable a column"
         )
     if len(table) < MIN_ROWS:
@@ -60,11 +74,14 @@ def prepare_table(data: Any, *, uniform: bool | Sequence[str] = False) -> pd.Dat
         )
     unit = list(table.columns) if uniform is True else list(uniform or ())
     _require_unit_interval(table[unit])
-    table = _complete_rows(table)
-    _require_variation(table)
-    _require_distinct_ranks(table)
-    _warn_of_few_rows(table)
-    return _finished(table, unit)
+    table = _usable_rows(table[list(columns.names)], columns)
+    _require_enough_values(table[variables])
+    _require_variation(table[variables])
+    _require_distinct_ranks(table[variables].dropna())
+    _warn_of_few_rows(table[variables])
+    _warn_of_ties(table[variables].drop(columns=list(expects_ties)))
+    _warn_of_prices(table[variables].drop(columns=[*unit, *columns.categories], errors="ignore"))
+    return _with_uniforms_inside(table, unit)
 
 
 def prepare_series(data: Any, lags: int, *, uniform: bool = False) -> pd.Series:
@@ -78,12 +95,12 @@ def prepare_series(data: Any, lags: int, *, uniform: bool = False) -> pd.Series:
     unit = list(table.columns) if uniform else []
     _require_unit_interval(table[unit])
     _require_variation(table)
-    return _finished(table, unit).iloc[:, 0]
-
-
-def _finished(table: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
     _warn_of_ties(table)
     _warn_of_prices(table.drop(columns=unit))
+    return _with_uniforms_inside(table, unit).iloc[:, 0]
+
+
+def _with_uniforms_inside(table: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
     if unit:
         _warn_of_non_uniformity(table[unit])
         table = table.copy()
@@ -91,38 +108,51 @@ def _finished(table: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
     return table
 
 
-def _complete_rows(table: pd.DataFrame) -> pd.DataFrame:
-    missing = table.isna()
-    kept = table[~missing.any(axis=1).to_numpy()]
+def _usable_rows(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    missing = table[list(columns.required) if columns.keeps_gaps else table.columns].isna()
+    kept = table[columns.usable(table.to_numpy())]
     if len(kept) == len(table):
         return table
     counts = missing.sum().sort_values(ascending=False, kind="stable")
     gaps = listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
+    cure = "use missing='impute', or " * (not columns.keeps_gaps)
     if len(kept) < max(MIN_ROWS, MIN_COMPLETE_SHARE * len(table)):
         raise DataError(
             f"missing values ({gaps}) leave only {len(kept):,} of {len(table):,} rows complete; "
-            "drop the emptiest columns, or keep only the period that all columns cover"
+            f"{cure}drop the emptiest columns, or keep only the period that all columns cover"
         )
     warn(
         f"dropped {len(table) - len(kept):,} of {len(table):,} rows for missing values ({gaps}); "
-        "to keep more rows, leave out the emptiest columns"
+        f"to keep more rows, {cure}leave out the emptiest columns"
     )
     return kept
 
 
+def _require_enough_values(table: pd.DataFrame) -> None:
+    counts = table.count()
+    if counts.min() < MIN_ROWS:
+        raise DataError(
+            f"column {quoted(counts.idxmin())} has only {counted(counts.min(), 'value')}, and a "
+            f"margin needs {MIN_ROWS}; drop it"
+        )
+
+
 def _require_variation(table: pd.DataFrame) -> None:
-    values = table.to_numpy()
-    constant = (values == values[0]).all(axis=0)
+    least = table.min().to_numpy()
+    constant = least == table.max().to_numpy()
     if constant.any():
         j = constant.argmax()
         raise DataError(
-            f"column {quoted(table.columns[j])} is constant ({values[0, j]} in all "
-            f"{len(table):,} rows); drop it or check the file"
+            f"column {quoted(table.columns[j])} is constant ({least[j]} in all "
+            f"{table.count().iloc[j]:,} rows); drop it or check the file"
         )
 
 
 def _require_distinct_ranks(table: pd.DataFrame) -> None:
-    spearman = np.corrcoef([_midranks(column) for column in table.to_numpy().T])
+    if len(table) < MIN_ROWS:  # as the complete rows of a table with gaps can be
+        return
+    with np.errstate(invalid="ignore"):
+        spearman = np.corrcoef([_midranks(column) for column in table.to_numpy().T])
     pairs = np.argwhere(np.triu(np.abs(spearman) > PERFECT_RANK_CORRELATION, k=1))
     if pairs.size:
         i, j = pairs[0]
@@ -148,10 +178,10 @@ def _warn_of_few_rows(table: pd.DataFrame) -> None:
 
 
 def _warn_of_ties(table: pd.DataFrame) -> None:
-    n = len(table)
     tied = []
-    for name, column in zip(table.columns, table.to_numpy().T, strict=True):
-        values, sizes = np.unique(column, return_counts=True)
+    for name, column in table.items():
+        values, sizes = np.unique(column.dropna(), return_counts=True)
+        n = sizes.sum()
         if sizes @ (sizes - 1) > HEAVY_TIES * n * (n - 1):
             tied.append(
                 f"{quoted(name)} ({len(values):,} distinct values; "
@@ -159,8 +189,9 @@ def _warn_of_ties(table: pd.DataFrame) -> None:
             )
     if tied:
         warn(
-            f"many values are tied in {listed(tied)}; the model is for continuous variables and "
-            "may misjudge their dependence, so use finer measurements or leave such columns out"
+            f"many values are tied in {listed(tied)}, and here they are taken as continuous, which "
+            "may misjudge their dependence; `fit` allows for ties in a table under 'ranks' margins "
+            "or a discrete or zero-inflated Law"
         )
 
 
@@ -196,13 +227,13 @@ def _require_unit_interval(table: pd.DataFrame) -> None:
 
 def _warn_of_non_uniformity(table: pd.DataFrame) -> None:
     """Warn where Kolmogorov's distance is both sizeable and beyond chance (p < 0.001)."""
-    n = len(table)
-    midpoints = (np.arange(n)[:, None] + 0.5) / n
-    distances = np.abs(np.sort(table.to_numpy(), axis=0) - midpoints).max(axis=0) + 0.5 / n
+    n = table.count().to_numpy()
+    midpoints = (np.arange(len(table))[:, None] + 0.5) / n
+    distances = np.nanmax(np.abs(np.sort(table.to_numpy(), axis=0) - midpoints), axis=0) + 0.5 / n
     far = [
         f"{quoted(name)} (Kolmogorov distance {distance:.2f})"
-        for name, distance in zip(table.columns, distances, strict=True)
-        if distance > max(0.05, 2 / np.sqrt(n))
+        for name, distance, rows in zip(table.columns, distances, n, strict=True)
+        if distance > max(0.05, 2 / np.sqrt(rows))
     ]
     if far:
         warn(
@@ -219,8 +250,8 @@ def _off_the_boundary(table: pd.DataFrame) -> pd.DataFrame:
     if not counts.any():
         return table
     half_step = 1 / (2 * len(u))
-    low = np.minimum(half_step, np.where(zero, 1, u).min(axis=0) / 2)
-    high = 1 - np.minimum(half_step, (1 - np.where(one, 0, u).max(axis=0)) / 2)
+    low = np.minimum(half_step, np.nanmin(np.where(zero, 1, u), axis=0) / 2)
+    high = 1 - np.minimum(half_step, (1 - np.nanmax(np.where(one, 0, u), axis=0)) / 2)
     # Half the gap can round back onto the boundary.
     low, high = np.maximum(low, np.nextafter(0, 1)), np.minimum(high, np.nextafter(1, 0))
     moved = listed(f"{k:,} in {quoted(c)}" for c, k in zip(table.columns, counts, strict=True) if k)

@@ -1,9 +1,10 @@
 """Reading a table of numbers from a file as people save it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from bayesvine.data.dates import DATE_ORDERS
 from bayesvine.data.delimited import read_delimited
 from bayesvine.data.index import oldest_first, read_index
 from bayesvine.data.layout import find_columns
+from bayesvine.data.levels import levels_by_column, read_levels
 from bayesvine.data.messages import DataError, option, warn
 from bayesvine.data.numbers import choose_decimal, read_numbers
 from bayesvine.data.roles import assign_roles
@@ -34,6 +36,7 @@ def read_table(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    categories: Mapping[str, Sequence[Any] | None] | None = None,
 ) -> pd.DataFrame:
     """Read a table of numbers from a CSV, TSV, Excel or Parquet file.
 
@@ -58,11 +61,14 @@ def read_table(
         The order of day, month and year in dates such as 03/04/2020.
     encoding : str, optional
         The encoding of a text file, such as ``"cp1250"``.
+    categories : mapping, optional
+        Columns of text to keep, each with its levels in order. With None for the levels they have
+        no order, which suits a covariate. Other columns of text are left out.
 
     Returns
     -------
     pandas.DataFrame
-        Columns of float64, with NaN for missing values. If the file has dates, they are the
+        Columns of float64 and any categoricals, with NaN for missing values. Any dates are the
         index, oldest first. ``attrs["notes"]`` lists what was skipped, reordered or assumed.
 
     Raises
@@ -80,6 +86,8 @@ def read_table(
     _check_options(header_row, separator, decimal, date_order)
     content = _read_bytes(Path(path).expanduser())
     notes: list[str] = []
+    levels = levels_by_column(categories)
+    labels = {text for own in levels.values() for text in own}
 
     text_options = {"separator": separator, "encoding": encoding}
     if content.startswith(PARQUET_SIGNATURE):
@@ -87,15 +95,20 @@ def read_table(
         found = read_parquet(content)
     elif content.startswith(WORKBOOK_SIGNATURES):
         _refuse_unused("a workbook", **text_options)
-        found = find_columns(read_workbook(content, sheet, notes), header_row, notes)
+        found = find_columns(read_workbook(content, sheet, notes), header_row, notes, labels)
     else:
         _refuse_unused("a text file", sheet=sheet)
         rows, separator = read_delimited(content, encoding, separator, notes)
-        found = find_columns(rows, header_row, notes)
+        found = find_columns(rows, header_row, notes, labels)
 
-    dates, times, variables = assign_roles(found, columns, notes)
-    decimal = decimal or choose_decimal(variables, separator, notes)
-    table = pd.DataFrame({c.name: read_numbers(c, decimal, notes) for c in variables})
+    dates, times, variables = assign_roles(found, columns, notes, levels)
+    of_numbers = [column for column in variables if column.name not in levels]
+    decimal = decimal or choose_decimal(of_numbers, separator, notes)
+    read: dict[str, Any] = {own.name: read_numbers(own, decimal, notes) for own in of_numbers}
+    read |= {
+        own.name: read_levels(own, levels[own.name]) for own in variables if own.name in levels
+    }
+    table = pd.DataFrame({own.name: read[own.name] for own in variables})
     if dates:
         table = oldest_first(table.set_axis(read_index(dates, times, date_order, notes)), notes)
 

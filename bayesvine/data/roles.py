@@ -1,6 +1,6 @@
 """Which of a file's columns are dates, which are variables, and which are left out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from bayesvine.data.cells import Column
 from bayesvine.data.index import holds_dates, holds_times
 from bayesvine.data.layout import tidy_name
-from bayesvine.data.messages import DataError, listed, quoted
+from bayesvine.data.messages import DataError, listed, option, quoted
 from bayesvine.data.numbers import is_number
 from bayesvine.data.table import require_unique
 
@@ -18,34 +18,48 @@ _ROW_NUMBER_NAMES = {"rownames", "row.names", "X", "...1", "Unnamed: 0", "index"
 
 
 def assign_roles(
-    columns: Sequence[Column], wanted: Sequence[str] | None, notes: list[str]
+    columns: Sequence[Column],
+    wanted: Sequence[str] | None,
+    notes: list[str],
+    kept: Collection[str] = (),
 ) -> tuple[list[Column], Column | None, list[Column]]:
-    """The columns of dates, the column of times of day, and the named variables."""
-    dates = [column for column in columns if holds_dates(column)]
+    """The columns of dates, the column of times of day, and the named variables.
+
+    A column of text is a variable only if it is among `kept`.
+    """
+    names = [column.name for column in columns]
+    if unknown := [name for name in kept if name not in names]:
+        raise DataError(
+            f"{option('categories')} names {quoted(unknown[0])}, which is not among the columns "
+            f"{listed(map(quoted, names), most=20)}"
+        )
+    dates = [column for column in columns if holds_dates(column) and column.name not in kept]
     times = next(filter(holds_times, columns), None) if dates else None
     labels = [*dates, times] if times else dates
     rest = [column for column in columns if column not in labels]
 
     if wanted is None:
-        variables = _named(_numeric(rest, notes), notes)
+        variables = _named(_numeric(rest, notes, kept), notes)
     else:
         names = [tidy_name(name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
         dates = [column for column in dates if column.name in names] or dates
         names = [name for name in names if all(name != column.name for column in labels)]
-        variables = _chosen(_named(_numeric(rest, []), []), names)
+        variables = _chosen(_named(_numeric(rest, [], kept), []), names)
     if not variables:
         raise DataError("found no column of numbers to read; check the file")
     require_unique(column.name for column in variables)
     return dates, times, variables
 
 
-def _numeric(columns: Sequence[Column], notes: list[str]) -> list[Column]:
+def _numeric(columns: Sequence[Column], notes: list[str], of_text: Collection[str]) -> list[Column]:
     """The columns that hold any number. One stray word must be reported, not cost a column."""
     kept = []
     has_header = any(column.name for column in columns)
     for column in columns:
         first = next(column.present(), None)
-        if first is None:
+        if column.name in of_text:
+            kept.append(column)
+        elif first is None:
             if column.name or any(column.cells):
                 notes.append(f"left out {column}, which has no values")
         elif has_header and _holds_row_numbers(column):

@@ -47,14 +47,14 @@ def as_table(data: Any) -> pd.DataFrame:
     require_unique(names)
     columns = {name: frame.iloc[:, j] for j, name in enumerate(names)}
 
-    dates = {name: found for name in names if (found := _as_dates(columns[name])) is not None}
+    dates = {name: found for name in names if (found := as_dates(columns[name])) is not None}
     if len(dates) > 1:
         raise DataError(
             f"columns {listed(map(quoted, dates))} each hold dates; keep one and drop the rest"
         )
     index = frame.index.copy()
     if index.nlevels == 1 and index.dtype.kind == "O":
-        found = _as_dates(index.to_series())
+        found = as_dates(index.to_series())
         index = index if found is None else found.rename(index.name)
     for name, found in dates.items():
         index = found.rename(name)
@@ -113,6 +113,8 @@ def _from_polars(data: Any) -> pd.DataFrame:
         column = pd.Series(series.to_list() if series.dtype.is_nested() else series.to_numpy())
         if zone := getattr(series.dtype, "time_zone", None):
             column = column.dt.tz_localize("UTC").dt.tz_convert(zone)
+        if type(series.dtype).__name__ == "Enum":
+            column = column.astype(pd.CategoricalDtype(list(series.dtype.categories), ordered=True))
         columns[series.name or "x0"] = column
     return pd.DataFrame(columns)
 
@@ -122,7 +124,7 @@ def column_name(label: object) -> str:
     return " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
 
 
-def _as_dates(column: pd.Series) -> pd.Index | None:
+def as_dates(column: pd.Series) -> pd.Index | None:
     """The column as an index, if it holds dates or times; text counts only in ISO form."""
     if column.dtype.kind == "f":
         return None

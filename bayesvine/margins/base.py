@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bayesvine.numerics.quadrature import normal_grid
+from bayesvine.vines.cells.intervals import as_ends
+
+if TYPE_CHECKING:
+    from bayesvine.margins.estimation import Likelihood
 
 
 class Forecast(ABC):
@@ -24,7 +28,36 @@ class Forecast(ABC):
 
     @abstractmethod
     def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return the normal scores of the next values, and their log-density if there is one."""
+        """Return the normal scores of the next values, and their log-density if there is one.
+
+        Where a value stands for an interval of scores, the scores are two rows of ends instead.
+        """
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """Limits that no value can pass, whatever the parameters."""
+        return -np.inf, np.inf
+
+    @property
+    def is_discrete(self) -> bool:
+        return False
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The columns of the same row that a value's law depends on. `beside` supplies them."""
+        return ()
+
+    def ends(self, values: np.ndarray) -> np.ndarray:
+        """Return the scores of the chances of less than each value, and of at most that value."""
+        return as_ends(self.score(values)[0])
+
+    def uncensored(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return `ends`, and the values' log-density up to a term that no predictor changes."""
+        return self.ends(values), np.zeros(len(values))
+
+    def with_light_tails(self) -> Forecast:
+        """Return the law with an exponential tail in place of any heavier one that is a guess."""
+        return self
 
     def after(self, values: np.ndarray) -> Forecast:
         """Return the law of the values that come after these."""
@@ -67,7 +100,7 @@ class Forecast(ABC):
     def growth_moments(self, days: int) -> tuple[float, float]:
         """`moments` of the simple return, if values are log returns and days are independent."""
         points, weights = normal_grid(4001, 12.0)
-        growth = np.exp(np.minimum(self.values(points[None])[0], 300))
+        growth = np.exp(np.minimum(self.with_light_tails().values(points[None])[0], 300))
         second = weights * growth**2
         if not self.has_light_tails(days) or second[-200:].sum() > 1e-6 * second.sum():
             raise ValueError(
@@ -85,6 +118,8 @@ class MarginBlock(ABC):
     Its unknowns are the coordinates `eta`, which are centred and scaled so that their posterior
     is near a standard normal. By default that is exactly their law before the copula is seen,
     and the normal scores are linear in them. A `NonlinearMargin` has a likelihood instead.
+
+    A margin that `has_intervals` gives two rows of ends wherever another gives one of scores.
     """
 
     values: np.ndarray
@@ -122,6 +157,29 @@ class MarginBlock(ABC):
     @property
     def description(self) -> str:
         return str(self.spec)
+
+    @property
+    def notes(self) -> list[str]:
+        """Every approximation in this margin, in words."""
+        return [self.approximation] if self.approximation else []
+
+    def cautions(self, name: str) -> list[str]:
+        """Return what a fit must warn of, for the column of this name."""
+        return []
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether some of its cells are known only to lie in an interval."""
+        return False
+
+    @property
+    def is_censored(self) -> bool:
+        return False
+
+    @property
+    def problem(self) -> Likelihood | None:
+        """The likelihood of its parameters given its own column, if it has one to maximise."""
+        return None
 
     @property
     def has_filter(self) -> bool:
@@ -163,10 +221,29 @@ class MarginBlock(ABC):
 
     def scores_at(self, eta: np.ndarray) -> np.ndarray:
         scores, slopes = self.linearisation
-        return scores + eta @ slopes
+        return scores + np.tensordot(eta, slopes, 1)
 
-    def among(self, table: np.ndarray) -> MarginBlock:
-        """Return the margin with what it needs of the whole table, by variable and row."""
+    def on(self, values: np.ndarray) -> MarginBlock:
+        """Return the same margin of another sample."""
+        return replace(self, values=values)
+
+    def among(self, table: np.ndarray, variables: int) -> MarginBlock:
+        """Return the margin with what it needs of the whole table, by column and row.
+
+        So many of the columns are variables. Covariates and the like come after them.
+        """
+        return self
+
+    def beside_gaps(self) -> MarginBlock:
+        """Return the margin of the observed values in a column that also has missing ones."""
+        return self
+
+    def unless_pulled(self, eta: np.ndarray) -> MarginBlock:
+        """Return this margin, or one that the copula cannot move if it has pulled it to `eta`."""
+        return self
+
+    def with_shared_scores(self) -> MarginBlock:
+        """Return the margin with one score for each group of ties, if it can do with that."""
         return self
 
     def held_fixed(self) -> MarginBlock:
@@ -215,21 +292,20 @@ class NonlinearMargin(MarginBlock):
         return True
 
     def alone(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
-        tape = np.empty(self.tape_shape)
-        return self.forward(eta, tape)[1], self.backward(eta, tape, np.zeros(len(self.values)))
+        tape = self.new_tape()
+        scores, log_density = self.forward(eta, tape)
+        return log_density, self.backward(eta, tape, np.zeros(scores.shape))
 
     def scores_at(self, eta: np.ndarray) -> np.ndarray:
-        return self.forward(eta, np.empty(self.tape_shape))[0]
+        return self.forward(eta, self.new_tape())[0]
 
-    @property
-    def tape_shape(self) -> tuple[int, int]:
-        """The shape of the array in which `forward` leaves intermediate values for `backward`."""
-        return 0, 0
+    def new_tape(self) -> Any:
+        """Return a place in which `forward` can leave intermediate values for `backward`."""
 
     @abstractmethod
-    def forward(self, eta: np.ndarray, tape: np.ndarray) -> tuple[np.ndarray, float]:
+    def forward(self, eta: np.ndarray, tape: Any) -> tuple[np.ndarray, float]:
         """Return the scores, and the margin's log-likelihood plus its log prior."""
 
     @abstractmethod
-    def backward(self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
+    def backward(self, eta: np.ndarray, tape: Any, by_score: np.ndarray) -> np.ndarray:
         """Return the gradient in eta of that sum plus `by_score @ scores`."""

@@ -6,10 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from bayesvine.data.columns import Columns
 from bayesvine.data.messages import listed, quoted, warn
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.checks import FAILED_CHECK, clustering
+from bayesvine.margins.laws.block import LawMargin
+from bayesvine.margins.laws.registry import LAWS, law_name
+from bayesvine.margins.laws.specification import Law
 from bayesvine.margins.parametric import FilteredRanks, FirstStage, Joint, Parametric
+from bayesvine.margins.ranks import Ranks
 from bayesvine.margins.registry import BLOCKS, SHORTHANDS
 from bayesvine.margins.specification import Margin, checked_values
 
@@ -23,21 +28,32 @@ _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
 
 
 def margins_by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
-    """Return each column's `Margin`, or the name of its block, or "auto"."""
+    """Return each column's `Margin`, `Law` or `Ranks`, or the name of its block, or "auto"."""
     given = margins if isinstance(margins, Mapping) else dict.fromkeys(names, margins)
     given = {str(name): spec for name, spec in given.items()}
-    known = [*BLOCKS, *SHORTHANDS, "auto"]
-    for name, spec in given.items():
-        if name not in names:
-            raise ValueError(f"margins names {name!r}, which is not among the columns {names}")
-        if not isinstance(spec, Margin) and not (isinstance(spec, str) and spec in known):
-            raise ValueError(
-                f"unknown margins {spec!r}; choose from {', '.join(known)}, or a Margin"
-            )
-    return {
-        name: SHORTHANDS.get(spec, spec)
-        for name, spec in (dict.fromkeys(names, "ranks") | given).items()
-    }
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(f"margins names {unknown[0]!r}, which is not among the columns {names}")
+    return {name: _resolved(given.get(name, "ranks")) for name in names}
+
+
+def _resolved(spec: Any) -> Any:
+    if isinstance(spec, Margin | Law | Ranks):
+        return spec
+    known = [*SHORTHANDS, *BLOCKS, "auto"]
+    if isinstance(spec, str) and spec in known:
+        return SHORTHANDS.get(spec, spec)
+    if isinstance(spec, str) and law_name(spec):
+        return Law(spec)
+    raise ValueError(
+        f"unknown margins {spec!r}; choose from {', '.join(dict.fromkeys([*known, *LAWS]))}, or a "
+        "Margin, a Law or Ranks"
+    )
+
+
+def allows_ties(spec: Any) -> bool:
+    if isinstance(spec, Law):
+        return LAWS[spec.name].is_discrete or spec.zero_inflated or bool(spec._flags)
+    return isinstance(spec, Ranks)
 
 
 def may_filter(specs: Mapping[str, Any]) -> bool:
@@ -48,23 +64,32 @@ def may_filter(specs: Mapping[str, Any]) -> bool:
 
 
 def bind(
-    table: pd.DataFrame, specs: Mapping[str, Any], priors: Mapping[str, Any], two_stage: bool
+    table: pd.DataFrame, columns: Columns, specs: Mapping[str, Any], priors: Mapping[str, Any]
 ) -> dict[str, MarginBlock]:
-    """Return the margin block of each column of a table that has been checked."""
-    blocks = {name: _block(specs[name], table[name], priors) for name in specs}
-    columns = table.to_numpy().T
-    blocks = {name: block.among(columns) for name, block in blocks.items()}
+    """Return the margin of each variable's observed values, in a table that has been checked."""
+    blocks = {}
+    for name, spec in specs.items():
+        rows = table[table[name].notna().to_numpy()] if table[name].hasnans else table
+        block = _block(spec, name, rows, columns, priors)
+        blocks[name] = block.among(rows.to_numpy().T, len(specs))
     _check_prior_names(priors, blocks)
-    return {name: block.held_fixed() for name, block in blocks.items()} if two_stage else blocks
+    return blocks
 
 
-def _block(spec: Any, column: pd.Series, priors: Mapping[str, Any]) -> MarginBlock:
+def _block(
+    spec: Any, name: str, rows: pd.DataFrame, columns: Columns, priors: Mapping[str, Any]
+) -> MarginBlock:
+    column = rows[name]
+    if isinstance(spec, Ranks):
+        return spec._block(column)
     if spec in BLOCKS:
         return BLOCKS[spec](column.to_numpy(copy=True))
-    margin = _best_by_bic(column) if spec == "auto" else spec
-    laws = {name: law for name, law in priors.items() if not isinstance(law, Mapping)}
-    own = priors.get(str(column.name))
+    laws = {key: law for key, law in priors.items() if not isinstance(law, Mapping)}
+    own = priors.get(str(name))
     laws |= own if isinstance(own, Mapping) else {}
+    if isinstance(spec, Law):
+        return LawMargin.of(spec, name, rows, columns, laws)
+    margin = _best_by_bic(column) if spec == "auto" else spec
     return _treatment(margin)(checked_values(margin, column), margin, laws)
 
 
@@ -88,7 +113,7 @@ def _best_by_bic(column: pd.Series) -> Margin:
 
 def _check_prior_names(priors: Mapping[str, Any], models: Mapping[str, MarginBlock]) -> None:
     def check(names: Any, among: Any, whose: str) -> None:
-        known = {name for m in among if isinstance(m, Parametric) for name in m.process.coordinates}
+        known = {name for m in among if m.problem is not None for name in m.problem.coordinates}
         if unknown := set(names) - known:
             raise ValueError(f"Priors(margins=...) names {min(unknown)!r}; {whose} {sorted(known)}")
 
@@ -104,6 +129,8 @@ def warn_of_clustering(models: Mapping[str, MarginBlock]) -> None:
     """Warn of columns whose volatility clusters although their margin takes it as constant."""
     ignoring = {}
     for name, model in models.items():
+        if isinstance(model, LawMargin) or model.has_intervals:  # these are seldom returns
+            continue
         if not isinstance(model, Parametric):
             ignoring[name] = clustering(model.values)
         elif model.margin.volatility == "constant":

@@ -1,13 +1,19 @@
 """All the margins of a table, as one differentiable map from latent coordinates to scores."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from bayesvine.margins.base import MarginBlock, NonlinearMargin
 from bayesvine.numerics.jit import jit
+from bayesvine.vines.cells.intervals import Intervals, stacked
+from bayesvine.vines.network import floats
 
 _TIGHTEST = -0.95
 
@@ -17,57 +23,80 @@ def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
 
 
 class Margins:
-    """The margin blocks of a model. Their coordinates `eta` run through the columns in order."""
+    """The margin blocks of a model. Their coordinates `eta` run through the columns in order.
+
+    Attributes
+    ----------
+    cells : ndarray
+        The scores at eta = 0 by variable and row; or, if some are intervals, by variable, end and
+        row.
+    intervals : Intervals or None
+        Which cells those are, and how they are integrated over.
+    """
 
     def __init__(self, blocks: Sequence[MarginBlock]) -> None:
         self.blocks = tuple(blocks)
-        self.scores = np.stack([model.linearisation[0] for model in blocks])
-        self._places = consecutive_slices(model.size for model in blocks)
+        self.cells = floats(stacked([block.linearisation[0] for block in blocks]))
+        self.intervals = Intervals.of(self.cells)
+        self._places = consecutive_slices(block.size for block in blocks)
         self.size = self._places[-1].stop
-        self._slopes = np.concatenate([model.linearisation[1] for model in blocks])
-        stretches, n = [model.stretches for model in blocks], self.scores.shape[1]
+        self._slopes = floats(np.concatenate([self._flat_slopes(block) for block in blocks]))
+        stretches = [block.stretches for block in blocks]
         self._stretches = np.ascontiguousarray(linalg.block_diag(*stretches))
-        self._block_rows = np.array([n / len(own) for own in stretches for _ in own])
-        nonlinear = {
-            j: model for j, model in enumerate(blocks) if isinstance(model, NonlinearMargin)
+        rows = [np.isfinite(block.values).sum() for block in blocks]
+        pairs = zip(rows, stretches, strict=True)
+        self._block_rows = np.array([n / len(own) for n, own in pairs for _ in own])
+        self._nonlinear = {
+            j: block for j, block in enumerate(blocks) if isinstance(block, NonlinearMargin)
         }
         # The column that each coordinate moves linearly, or -1.
-        columns = [-1 if j in nonlinear else j for j in range(len(blocks))]
-        self._moves = np.repeat(columns, [model.size for model in blocks])
-        tapes = consecutive_slices(int(np.prod(model.tape_shape)) for model in nonlinear.values())
-        self._tape_size = tapes[-1].stop if tapes else 0
-        self._nonlinear = [
-            (j, model, self._places[j], tape, model.tape_shape)
-            for (j, model), tape in zip(nonlinear.items(), tapes, strict=True)
-        ]
+        columns = [-1 if j in self._nonlinear else j for j in range(len(blocks))]
+        self._moves = np.repeat(columns, [block.size for block in blocks])
+
+    def _flat_slopes(self, block: MarginBlock) -> np.ndarray:
+        scores, slopes = block.linearisation
+        return np.tile(slopes.reshape(block.size, scores.size), self.cells[0].size // scores.size)
+
+    def with_rule(self, points: int, seed: int = 0) -> Margins:
+        """Return the same margins, with their intervals integrated over other points."""
+        other = copy(self)
+        other.intervals = self.intervals and self.intervals.with_rule(points, seed)
+        return other
+
+    def unless_pulled(self, eta: np.ndarray) -> list[MarginBlock]:
+        """Return the blocks, with any that a copula has distorted at `eta` kept from it."""
+        each = zip(self.blocks, self._places, strict=True)
+        return [block.unless_pulled(eta[place]) for block, place in each]
 
     def forward(
         self, eta: np.ndarray, at_zero: np.ndarray | None = None
-    ) -> tuple[np.ndarray, float, np.ndarray]:
-        """Return the scores, the margins' term in the log posterior, and a tape for `backward`.
+    ) -> tuple[np.ndarray, float, dict[int, Any]]:
+        """Return the cells, the margins' term in the log posterior, and tapes for `backward`.
 
-        `at_zero` replaces the scores from which the linear margins start.
+        `at_zero` replaces the cells from which the linear margins start.
         """
-        tape = np.empty(self._tape_size)
-        scores = self.scores if at_zero is None else at_zero
+        cells = self.cells if at_zero is None else at_zero
         if not self.size:
-            return scores, 0.0, tape
-        scores = scores.copy()
-        log_density = _push(self._moves, self._slopes, eta, scores)
+            return cells, 0.0, {}
+        cells = cells.copy()
+        log_density = _push(self._moves, self._slopes, eta, cells.reshape(len(cells), -1))
         log_density += _squeezing(self._stretches, self._block_rows, eta)[0]
-        for j, model, block, part, shape in self._nonlinear:
-            scores[j], term = model.forward(eta[block], tape[part].reshape(shape))
+        tapes = {j: block.new_tape() for j, block in self._nonlinear.items()}
+        for j, block in self._nonlinear.items():
+            cells[j], term = block.forward(eta[self._places[j]], tapes[j])
             log_density += term
-        return scores, log_density, tape
+        return cells, log_density, tapes
 
-    def backward(self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
-        """The gradient of `by_score` dotted with the scores, plus that term."""
+    def backward(self, eta: np.ndarray, tapes: dict[int, Any], by_cell: np.ndarray) -> np.ndarray:
+        """The gradient of `by_cell` dotted with the cells, plus that term."""
         if not self.size:
             return eta
-        gradient = _pull(self._moves, self._slopes, by_score)
+        gradient = _pull(self._moves, self._slopes, by_cell.reshape(len(by_cell), -1))
         gradient += _squeezing(self._stretches, self._block_rows, eta)[1] - eta
-        for j, model, block, part, shape in self._nonlinear:
-            gradient[block] = model.backward(eta[block], tape[part].reshape(shape), by_score[j])
+        for j, block in self._nonlinear.items():
+            is_widened = by_cell.ndim == 3 and not block.has_intervals
+            own = by_cell[j].sum(axis=0) if is_widened else by_cell[j]
+            gradient[self._places[j]] = block.backward(eta[self._places[j]], tapes[j], own)
         return gradient
 
     def parameters(self, eta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -31,7 +31,7 @@ class _Given(MarginBlock):
 
     @property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.values, np.empty((0, len(self.values)))
+        return self.values, np.empty((0, *self.values.shape))
 
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
         raise NotImplementedError("results keep the margin that this stands for")
@@ -51,7 +51,7 @@ class CutMargins:
         self.blocks = {j: block for j, block in enumerate(whole.blocks) if block.stands_alone}
         self.rest = Margins(
             [
-                _Given(whole.scores[j]) if j in self.blocks else block
+                _Given(whole.cells[j]) if j in self.blocks else block
                 for j, block in enumerate(whole.blocks)
             ]
         )
@@ -68,8 +68,8 @@ class CutMargins:
         return eta
 
     def scores(self, cut: np.ndarray) -> np.ndarray:
-        """Return every column's scores, with the other margins at their centres."""
-        scores = self.whole.scores.copy()
+        """Return every column's cells, with the other margins at their centres."""
+        scores = self.whole.cells.copy()
         for (j, block), place in zip(self.blocks.items(), self._places, strict=True):
             if cut[place].any():
                 scores[j] = block.scores_at(cut[place])

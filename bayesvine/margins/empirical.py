@@ -1,46 +1,139 @@
 """A distribution through the sample's order statistics."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from bayesvine.margins.base import Forecast
+from bayesvine.margins.pareto_tails import Tail
+from bayesvine.margins.ties import Ties
 from bayesvine.numerics.interpolation import interpolate
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.vines.cells.intervals import as_ends
 
-_STEPS = np.linspace(0, 1, 65)[1:] ** 2  # a tail's knots, between its start and MAX_SCORE
+_KNOTS = 64  # in an exponential tail; any other has twice as many
+_LEEWAY = 1.0  # in scores
+_STEP = 1e-9  # the scores between two levels that have nothing between them
 
 
 @dataclass(frozen=True, eq=False)
 class Empirical(Forecast):
     """Sorted values at increasing normal scores, joined by straight lines.
 
-    Past each extreme the tail is exponential, with the mean excess of the outer sqrt(n) values
-    as its scale. So every moment is finite.
+    Attributes
+    ----------
+    tails : tuple
+        The lower and the upper one. None is exponential, with the mean excess of the outer
+        sqrt(n) values as its scale.
+    bounds : tuple of float
+        Each tail is cut off there.
+    ties : Ties, optional
+        Its wide levels take all the scores up to their neighbours', and whole numbers stay so.
     """
 
     sorted_values: np.ndarray
     sorted_scores: np.ndarray
+    tails: tuple[Tail | None, Tail | None] = (None, None)
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    ties: Ties | None = None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.bounds
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.ties is not None and (self.ties.are_whole_numbers or all(self.ties.is_wide))
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        values = interpolate(scores, *self._knots)
+        if self.ties is None or not self.ties.are_whole_numbers:
+            return values
+        return np.clip(values.round(), np.ceil(self.bounds[0]), np.floor(self.bounds[1]))
+
+    def score(self, values: np.ndarray) -> tuple[np.ndarray, None]:
+        """Scores take the tails as exponential and unbounded, so that no value gets a wild one."""
+        z, x = self._knots_for_scoring
+        distinct, group = np.unique(x, return_inverse=True)
+        scores = np.interp(values, distinct, np.bincount(group, z) / np.bincount(group))
+        if self.ties is None:
+            return scores, None
+        levels, _, is_wide = self.ties
+        closed = np.where(self.ties.closed_sides, levels[[0, -1]], [-np.inf, np.inf])
+        values = np.clip(values, *closed)
+        level = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
+        borders = self.ties.borders(self.sorted_scores)
+        ends = borders[[level, level + 1]]
+        return np.where((levels[level] == values) & is_wide[level], ends, scores), None
+
+    def ends(self, values: np.ndarray) -> np.ndarray:
+        z, x = self._knots
+        low, high = values, values
+        if self.ties is not None and self.ties.are_whole_numbers:
+            low, high = np.ceil(values) - 0.5, np.floor(values) + 0.5
+        # Where knots share a value, `interp` takes the last of them.
+        ends = np.array([-np.interp(-low, -x[::-1], -z[::-1]), np.interp(high, x, z)])
+        if self.ties is not None:
+            return np.where(ends[1] - ends[0] < 4 * _STEP, ends[0], ends)
+        # A value may lie beyond the end of one draw's short tail, and must not rule that draw out.
+        furthest = np.abs(self.score(values)[0]) + _LEEWAY
+        return as_ends(np.clip(ends.mean(axis=0), -furthest, furthest))
+
+    def with_light_tails(self) -> Empirical:
+        upper = self.tails[1]
+        lighter = upper and upper._replace(shape=min(upper.shape, 0))
+        return replace(self, tails=(self.tails[0], lighter))
 
     @cached_property
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:
-        x, z = self.sorted_values, self.sorted_scores
-        (low_z, low_x), (high_z, high_x) = _upper_tail(-x[::-1], -z[0]), _upper_tail(x, z[-1])
-        return np.r_[-low_z[::-1], z, high_z], np.r_[-low_x[::-1], x, high_x]
+        pairs = zip(self.tails, self._exponential_tails, strict=True)
+        return self._with_tails([own or other for own, other in pairs], self.bounds)
 
-    def values(self, scores: np.ndarray) -> np.ndarray:
-        return interpolate(scores, *self._knots)
+    @cached_property
+    def _knots_for_scoring(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._with_tails(self._exponential_tails, (-np.inf, np.inf))
 
-    def score(self, values: np.ndarray) -> tuple[np.ndarray, None]:
-        z, x = self._knots
-        distinct, group = np.unique(x, return_inverse=True)
-        return np.interp(values, distinct, np.bincount(group, z) / np.bincount(group)), None
+    @property
+    def _exponential_tails(self) -> list[Tail]:
+        outer = int(np.sqrt(len(self.sorted_values)))
+        sides = -self.sorted_values[::-1], self.sorted_values
+        return [Tail(0.0, x[-outer:].mean() - x[-outer - 1]) for x in sides]
+
+    def _with_tails(
+        self, tails: list[Tail], bounds: tuple[float, float]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        z, x = (own[tails[0].replaced : len(own) - tails[1].replaced] for own in self._body)
+        low_z, below = _tail_knots(tails[0], -z[0], x[0] - bounds[0])
+        high_z, above = _tail_knots(tails[1], z[-1], bounds[1] - x[-1])
+        values = np.clip(np.r_[x[0] - below[::-1], x, x[-1] + above], *bounds)
+        return np.r_[-low_z[::-1], z, high_z], values
+
+    @cached_property
+    def _body(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.ties is None:
+            return self.sorted_scores, self.sorted_values
+        levels, counts, is_wide = self.ties
+        borders = self.ties.borders(self.sorted_scores)
+        borders[[0, -1]] = self.sorted_scores[[0, -1]] + [-2 * _STEP, 2 * _STEP]
+        is_exact = np.repeat(~is_wide, counts)
+        flats = borders[:-1][is_wide] + _STEP, borders[1:][is_wide] - _STEP
+        z = np.concatenate([self.sorted_scores[is_exact], *flats])
+        x = np.concatenate([self.sorted_values[is_exact], levels[is_wide], levels[is_wide]])
+        return np.sort(z), np.sort(x)
 
 
-def _upper_tail(x: np.ndarray, last_score: float) -> tuple[np.ndarray, np.ndarray]:
-    outer = int(np.sqrt(len(x)))
-    scale = x[-outer:].mean() - x[-outer - 1]
-    z = last_score + (MAX_SCORE - last_score) * _STEPS
-    return z, x[-1] + scale * (special.log_ndtr(-last_score) - special.log_ndtr(-z))
+def _tail_knots(tail: Tail, last_score: float, room: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return scores beyond the last one, and their excesses under a tail that ends at `room`."""
+    count = 2 * _KNOTS if tail.shape else _KNOTS
+    z = last_score + (MAX_SCORE - last_score) * np.linspace(0, 1, count + 1)[1:] ** 2
+    if not (room > 0 and tail.scale > 0):
+        return z, np.zeros(count)
+    depth = special.log_ndtr(-last_score) - special.log_ndtr(-z)
+    if np.isfinite(room):
+        at_end = tail.depth(room)
+        depth = -np.logaddexp(-at_end, np.log(-np.expm1(-at_end)) - depth)
+    return z, tail.excess(depth)

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.nonparametric import Pseudo, Uniform
-from bayesvine.margins.parametric import Parametric
+from bayesvine.margins.nonparametric import Uniform
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.dominance import unit_ranks
 
@@ -27,20 +26,17 @@ class EstimatedMargin:
 
     @classmethod
     def of(cls, model: MarginBlock) -> EstimatedMargin:
-        if isinstance(model, Parametric):
-            return cls(model, model.problem.estimate, model.margin.innovations == "ranks")
+        if model.problem is not None:
+            return cls(model, model.problem.estimate, model.is_ranked)
         ranks = unit_ranks(model.values)
-        return cls(
-            model,
-            np.zeros(0),
-            isinstance(model, Pseudo) or np.allclose(model.values, ranks, 0, 0.02 / len(ranks)),
-        )
+        are_ranks = np.allclose(model.values, ranks, 0, 0.02 / len(ranks))
+        return cls(model, np.zeros(0), model.is_ranked or are_ranks)
 
-    def refitted(self, table: np.ndarray, column: int) -> EstimatedMargin:
-        """Return the same estimate on a column of another table, by variable and row."""
+    def refitted(self, table: np.ndarray, column: int, variables: int) -> EstimatedMargin:
+        """Return the same estimate on a column of another table, as `among` takes it."""
         values = table[column]
         values = unit_ranks(values) if self.ranked and isinstance(self.model, Uniform) else values
-        return self.of(replace(self.model, values=np.ascontiguousarray(values)).among(table))
+        return self.of(self.model.on(np.ascontiguousarray(values)).among(table, variables))
 
     def moved(self, step: np.ndarray) -> EstimatedMargin:
         return replace(self, x=self.x + step) if step.any() else self
@@ -48,14 +44,11 @@ class EstimatedMargin:
     @property
     def root(self) -> np.ndarray:
         """About a square root of the covariance of x."""
-        return self.model.problem.root if isinstance(self.model, Parametric) else np.empty((0, 0))
+        return np.empty((0, 0)) if self.model.problem is None else self.model.problem.root
 
     @cached_property
     def params(self) -> dict[str, float]:
-        if not isinstance(self.model, Parametric):
-            return {}
-        named = self.model.problem.parameters(self.x[None])
-        return {name: float(row[0]) for name, row in named.items()}
+        return {} if self.model.problem is None else self.model.problem.named(self.x)
 
     @cached_property
     def _observed(self) -> tuple[np.ndarray, np.ndarray | None]:
@@ -74,6 +67,16 @@ class EstimatedMargin:
         return np.asarray(self._observed[1])
 
     @cached_property
-    def slopes(self) -> np.ndarray:
-        """Of the scores and of the log-densities in x, as (2, coordinates, rows)."""
-        return slopes_of(lambda x: np.array(replace(self, x=x)._observed), self.x).swapaxes(0, 1)
+    def slopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those in x of the scores or their ends, and of the log-densities. x is the first axis."""
+
+        def terms(x: np.ndarray) -> np.ndarray:
+            moved = replace(self, x=x)
+            return np.vstack([moved.scores, moved.log_density])
+
+        both = slopes_of(terms, self.x)
+        return both[:, :-1], both[:, -1]
+
+    def pulled(self, by_score: np.ndarray) -> np.ndarray:
+        """Return each row's gradient in x, from that in its score or in its two ends."""
+        return (self.slopes[0] * by_score).sum(axis=1)

@@ -1,5 +1,6 @@
 """One margin on its own: its prior, and its mode with or without that prior."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,15 +10,92 @@ import numpy as np
 from scipy import optimize
 
 from bayesvine.margins import fused
+from bayesvine.margins.components import Coordinate
 from bayesvine.margins.market import NO_MARKET, Market
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import PIECES, position_of, quantities_at, tabulate
 
 
+def prior_table(name: str, coordinate: Coordinate, laws: Mapping[str, Any]) -> np.ndarray:
+    """Return the quantiles of a coordinate's prior, which `laws` may override."""
+    table = tabulate(laws.get(name, coordinate.law), coordinate.low, coordinate.high)
+    if table is None:
+        raise ValueError(
+            f"the prior on {name} has no mass between {coordinate.low:g} and {coordinate.high:g}"
+        )
+    return table
+
+
+class Likelihood(ABC):
+    """A margin's likelihood, in the variables x that are standard normal under the prior."""
+
+    @property
+    @abstractmethod
+    def coordinates(self) -> Mapping[str, Coordinate]: ...
+
+    @abstractmethod
+    def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """By name, for x of shape (draws, coordinates)."""
+
+    @abstractmethod
+    def loglik(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient."""
+
+    @property
+    @abstractmethod
+    def start(self) -> np.ndarray:
+        """A first guess at x."""
+
+    @property
+    @abstractmethod
+    def offset(self) -> float:
+        """What to add to the log-likelihood, so that a search does not depend on the units."""
+
+    @property
+    @abstractmethod
+    def tolerance(self) -> float:
+        """The relative gain at which a search stops."""
+
+    def named(self, x: np.ndarray) -> dict[str, float]:
+        return {name: float(draws[0]) for name, draws in self.parameters(x[None]).items()}
+
+    def _climb(self, start: np.ndarray, prior_weight: float) -> np.ndarray:
+        """The maximum of the likelihood times the prior to this power."""
+        offset = self.offset
+
+        def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+            loglik, gradient = self.loglik(x)
+            if not np.isfinite(loglik + gradient.sum()):
+                return 1e12, x
+            return prior_weight * x @ x / 2 - loglik - offset, prior_weight * x - gradient
+
+        # No bounds: with them the first step is unscaled, and can land where the tables are flat.
+        options = {"ftol": self.tolerance, "gtol": 1e-5, "maxcor": 20}
+        with np.errstate(all="ignore"):
+            return optimize.minimize(loss, start, method="L-BFGS-B", jac=True, options=options).x
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The posterior mode."""
+        return self._climb(self.start, 1.0)
+
+    @cached_property
+    def estimate(self) -> np.ndarray:
+        """The maximum of the likelihood."""
+        return self._climb(self.centre, 0.0)
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """With `centre`, Laplace's approximation: x = centre + root @ eta."""
+        hessian = slopes_of(lambda x: self.loglik(x)[1], self.centre, 2e-3)
+        values, vectors = np.linalg.eigh(np.eye(len(hessian)) - (hessian + hessian.T) / 2)
+        return np.linalg.cholesky((vectors / np.maximum(values, 0.5)) @ vectors.T)
+
+
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A process and a series, in the variables x that are standard normal under the prior."""
+class Problem(Likelihood):
+    """A process and a series."""
 
     process: Process
     values: np.ndarray
@@ -32,12 +110,7 @@ class Problem:
         spread = self.values.std()
         tables = np.zeros((len(coordinates) + 1, PIECES, 4))
         for table, (name, coordinate) in zip(tables, coordinates.items(), strict=False):
-            found = tabulate(self.laws.get(name, coordinate.law), coordinate.low, coordinate.high)
-            if found is None:
-                raise ValueError(
-                    f"the prior on {name} has no mass between {coordinate.low:g} and "
-                    f"{coordinate.high:g}"
-                )
+            found = prior_table(name, coordinate, self.laws)
             units = None if name in self.laws else coordinate.units
             table[:] = found * (spread if units else 1)
             table[:, 3] += centre if units == "location" else 0
@@ -46,56 +119,38 @@ class Problem:
         return tables
 
     def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        """By name, for x of shape (draws, coordinates)."""
         return self.process.parameters_at(quantities_at(self.tables[:-1], x), self.tables[-1, 0, 3])
 
     def at(self, x: np.ndarray) -> tuple[dict[str, float], Filtered]:
-        params = {name: float(draws[0]) for name, draws in self.parameters(x[None]).items()}
+        params = self.named(x)
         return params, self.process.run(params, self.values, self.market, len(self.values))
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
         return self.process.log_density(*self.at(x))
 
     def loglik(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """With its gradient."""
         if not self.process.joint:
             return self.log_density(x).sum(), slopes_of(self.log_density, x).sum(axis=1)
         kernel = fused.kernel_of(self.process, with_scores=False)
         return fused.loglik(kernel, self.tables, self.values, self.market.moves, x)
 
-    def _climb(self, start: np.ndarray, prior_weight: float) -> np.ndarray:
-        """The maximum of the likelihood times the prior to this power."""
-        offset = len(self.values) * np.log(self.values.std())  # makes the search free of units
-
-        def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-            loglik, gradient = self.loglik(x)
-            if not np.isfinite(loglik + gradient.sum()):
-                return 1e12, x
-            return prior_weight * x @ x / 2 - loglik - offset, prior_weight * x - gradient
-
-        # No bounds: with them the first step is unscaled, and can land where the tables are flat.
-        options = {"ftol": 1e-14 if self.process.joint else 1e-10, "gtol": 1e-5, "maxcor": 20}
-        with np.errstate(all="ignore"):
-            return optimize.minimize(loss, start, method="L-BFGS-B", jac=True, options=options).x
-
-    @cached_property
-    def centre(self) -> np.ndarray:
-        """The posterior mode."""
+    @property
+    def start(self) -> np.ndarray:
         typical = {"location": self.values.mean(), "scale": self.values.std(), None: None}
         start = np.zeros(len(self.tables) - 1)
         for k, coordinate in enumerate(self.process.coordinates.values()):
             guess = typical[coordinate.units] if coordinate.start is None else coordinate.start
             start[k] = 0 if guess is None else np.clip(position_of(self.tables[k], guess), -3, 3)
-        return self._climb(start, 1.0)
+        return start
 
-    @cached_property
-    def estimate(self) -> np.ndarray:
-        """The maximum of the likelihood."""
-        return self._climb(self.centre, 0.0)
+    @property
+    def offset(self) -> float:
+        return len(self.values) * np.log(self.values.std())
 
-    @cached_property
-    def root(self) -> np.ndarray:
-        """With `centre`, Laplace's approximation: x = centre + root @ eta."""
-        hessian = slopes_of(lambda x: self.loglik(x)[1], self.centre, 2e-3)
-        values, vectors = np.linalg.eigh(np.eye(len(hessian)) - (hessian + hessian.T) / 2)
-        return np.linalg.cholesky((vectors / np.maximum(values, 0.5)) @ vectors.T)
+    @property
+    def tolerance(self) -> float:
+        return 1e-14 if self.process.joint else 1e-10
+
+    @property
+    def coordinates(self) -> Mapping[str, Coordinate]:
+        return self.process.coordinates

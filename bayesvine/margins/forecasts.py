@@ -53,6 +53,11 @@ class FilterForecast(Forecast):
     def beside(self, rows: np.ndarray) -> Forecast:
         return replace(self, market=self.market.after(rows)) if self.process.spillover else self
 
+    def with_light_tails(self) -> Forecast:
+        return replace(
+            self, residual_law=self.residual_law and self.residual_law.with_light_tails()
+        )
+
     def innovations(self, scores: np.ndarray) -> np.ndarray:
         if self.residual_law is not None:
             return self.residual_law.values(scores)

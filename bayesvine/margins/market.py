@@ -28,12 +28,18 @@ class Market(NamedTuple):
     @classmethod
     def of(cls, table: np.ndarray, column: np.ndarray) -> Market:
         """Return the market of a table by variable and row, on the scale of one of its columns."""
-        weights = 1 / table.std(axis=1)
-        weights *= column.std() / np.sqrt(np.mean((weights @ table) ** 2))
-        return cls(weights, weights @ table)
+        weights = 1 / np.nanstd(table, axis=1)
+        weights *= column.std() / np.sqrt(np.mean(_moves(weights, table) ** 2))
+        return cls(weights, _moves(weights, table))
 
     def after(self, rows: np.ndarray) -> Market:
-        return self._replace(moves=np.append(self.moves, self.weights @ rows))
+        moves = _moves(self.weights, rows[: len(self.weights)])
+        return self._replace(moves=np.append(self.moves, moves))
+
+
+def _moves(weights: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Where some of a row's values are missing, the others stand in for them."""
+    return weights @ np.nan_to_num(table) * (len(table) / np.isfinite(table).sum(axis=0))
 
 
 NO_MARKET = Market(np.empty(0), np.empty(0))

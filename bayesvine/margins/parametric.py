@@ -12,8 +12,9 @@ from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
 from bayesvine.margins.estimation import Problem
 from bayesvine.margins.forecasts import FilterForecast
 from bayesvine.margins.market import NO_MARKET, Market
-from bayesvine.margins.nonparametric import Pseudo, Ranks
+from bayesvine.margins.nonparametric import Pseudo
 from bayesvine.margins.process import Filtered, Process
+from bayesvine.margins.ranks import RankMargin
 from bayesvine.margins.specification import Margin
 from bayesvine.numerics.differences import slopes_of
 
@@ -46,10 +47,10 @@ class Parametric(MarginBlock):
     def has_volatility_filter(self) -> bool:
         return self.margin.volatility != "constant"
 
-    def among(self, table: np.ndarray) -> MarginBlock:
+    def among(self, table: np.ndarray, variables: int) -> MarginBlock:
         if not self.margin.spillover:
             return self
-        return replace(self, market=Market.of(table, self.values))
+        return replace(self, market=Market.of(table[:variables], self.values))
 
     def held_fixed(self) -> MarginBlock:
         fixed = FixedRanks if self.is_ranked else Fixed
@@ -109,9 +110,8 @@ class Parametric(MarginBlock):
 class Joint(Parametric, NonlinearMargin):
     treatment = "joint"
 
-    @property
-    def tape_shape(self) -> tuple[int, int]:
-        return fused.tape_shape(self.process, len(self.values))
+    def new_tape(self) -> np.ndarray:
+        return np.empty(fused.tape_shape(self.process, len(self.values)))
 
     @cached_property
     def _data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -178,7 +178,7 @@ class FilteredRanks(Parametric):
     )
     needs_replicate = True
     is_ranked = True
-    ranked: ClassVar[type[Ranks | Pseudo]] = Ranks
+    ranked: ClassVar[type[RankMargin | Pseudo]] = RankMargin
 
     @property
     def likelihood_scale(self) -> str:
@@ -202,10 +202,16 @@ class FilteredRanks(Parametric):
     @cached_property
     def influence(self) -> np.ndarray:
         slopes = self.problem.root.T @ slopes_of(self.problem.log_density, self.problem.centre)
-        return slopes - slopes.mean(axis=1, keepdims=True)
+        centred = slopes - slopes.mean(axis=1, keepdims=True)
+        return np.vstack([centred, self._of_residuals.influence])
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        return self.problem.parameters(self._x(errors)) | self._of_residuals.parameters(eta, errors)
+        of_filter, of_tails = np.hsplit(errors, [len(self._centre)])
+        of_ranks = self._of_residuals.parameters(eta, of_tails)
+        return self.problem.parameters(self._x(of_filter)) | of_ranks
+
+    def cautions(self, name: str) -> list[str]:
+        return self._of_residuals.cautions(name)
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self.ranked(self._filtered(params).z).observed(params)[0], None

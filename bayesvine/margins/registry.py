@@ -5,26 +5,44 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.nonparametric import Pseudo, Ranks, Uniform
+from bayesvine.margins.gaps import with_gaps
+from bayesvine.margins.laws.block import restored_law
+from bayesvine.margins.nonparametric import Pseudo, Uniform
 from bayesvine.margins.parametric import TREATMENTS
+from bayesvine.margins.ranks import FixedRankMargin, RankMargin, Ranks
 from bayesvine.margins.specification import Margin
 
-BLOCKS: dict[str, type[MarginBlock]] = {"ranks": Ranks, "pseudo": Pseudo, "uniform": Uniform}
+BLOCKS: dict[str, type[MarginBlock]] = {"pseudo": Pseudo, "uniform": Uniform}
 """Blocks that are made from a column's values alone. Each one's `spec` is its name here."""
 
 SHORTHANDS = {
+    "ranks": Ranks(),
     "normal": Margin(),
     "skewt": Margin(innovations="skewt"),
     "garch": Margin("ar1", "gjr", "skewt"),
     "market_garch": Margin("ar1", "gjr", "skewt", spillover=True),
 }
 
+_OF_RANKS = {kind.treatment: kind for kind in (RankMargin, FixedRankMargin)}
+
 
 def restore_margin(spec: Any, values: np.ndarray) -> MarginBlock:
     """Return the margin of a finished fit, from its `spec` and its column."""
-    if isinstance(spec, dict):
-        parts = dict(spec)
-        return TREATMENTS[parts.pop("treatment")](values, Margin(**parts))
-    if spec not in BLOCKS:
-        raise ValueError(f"this fit uses the margin {spec!r}; import the code that defines it")
-    return BLOCKS[spec](values)
+    is_observed = ~np.isnan(values)
+    return with_gaps(_restored(spec, values[is_observed]), is_observed)
+
+
+def _restored(spec: Any, values: np.ndarray) -> MarginBlock:
+    if spec == "ranks":  # as format 1 has them: without bounds, and with one score for a tie
+        return RankMargin(values)
+    if not isinstance(spec, dict):
+        if spec not in BLOCKS:
+            raise ValueError(f"this fit uses the margin {spec!r}; import the code that defines it")
+        return BLOCKS[spec](values)
+    if "law" in spec:
+        return restored_law(values, **spec)
+    parts = dict(spec)
+    treatment = parts.pop("treatment")
+    if treatment in _OF_RANKS:
+        return _OF_RANKS[treatment].restored(values, **parts)
+    return TREATMENTS[treatment](values, Margin(**parts))

@@ -26,6 +26,7 @@ def fit(
     outliers: bool | float = False,
     dynamics: Dynamics | str | None = None,
     feedback: bool | None = None,
+    missing: str = "drop",
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -41,12 +42,13 @@ def fit(
     Parameters
     ----------
     data : pandas or Polars DataFrame, or array, of shape (rows, variables)
-        Returns, not prices. Incomplete rows are dropped, with a warning.
-    margins : str, Margin, or mapping of these by column
+        Numbers, truth values or ordered categories. For assets, give returns and not prices.
+    margins : str, Ranks, Law, Margin, or mapping of these by column
         "ranks" (ranks with their uncertainty), "pseudo" (ranks taken as known), "uniform"
         (already on the copula scale), "normal", "skewt", "garch" (AR(1)-GJR-GARCH with skew-t
         innovations), "market_garch" (the same, with spillover from the whole market) or "auto"
-        (each column's best by BIC). Columns that a mapping leaves out get "ranks".
+        (each column's best by BIC), or the name of a `Law`, such as "gamma" or "poisson". Columns
+        that a mapping leaves out get "ranks".
     structure : {"rvine", "cvine", "dvine", "learn"}, Structure, Selection, MarketVine or Rival
         The first three select one from the data, on Kendall's tau, and a `Selection` by another
         rule; it is then held fixed. "learn" samples structures too, and averages over them.
@@ -77,6 +79,9 @@ def fit(
         False gives the cut posterior, in which each is learnt from its own column alone, so that a
         copula that is wrong cannot distort it. By default, a fit is cut if any margin has a
         volatility filter.
+    missing : {"drop", "impute"}
+        Drop incomplete rows, with a warning; or keep them, with each missing value unknown. That
+        takes values as missing at random, given the rest of their row. See `imputed`.
     method : {"joint", "sequential"}
         "joint" runs NUTS for the parameters and indicator moves for the families, on the exact
         posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
@@ -119,6 +124,7 @@ def fit(
             outliers=outliers,
             dynamics=dynamics,
             feedback=feedback,
+            missing=missing,
         )
     return model.fit(
         method=method,

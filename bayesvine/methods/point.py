@@ -10,7 +10,8 @@ import xarray as xr
 from bayesvine.classical.edge_rules import BY_TAU, EdgeRule
 from bayesvine.classical.solutions import Solution, Task
 from bayesvine.copulas.rivals.rival import Rival
-from bayesvine.data import DataWarning, as_table
+from bayesvine.data import DataWarning
+from bayesvine.data.categories import coded_table
 from bayesvine.data.series import as_series
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
@@ -21,9 +22,9 @@ from bayesvine.model.specification import (
     Specification,
     StructureLike,
     WholeCopula,
-    bind_series,
     checked_lags,
 )
+from bayesvine.model.tables import bind_series
 from bayesvine.numerics import threads
 from bayesvine.numerics.normal import to_uniforms
 from bayesvine.results.estimate import Estimate, SerialEstimate
@@ -31,6 +32,10 @@ from bayesvine.vines.serial import lag_names, windows
 from bayesvine.vines.structure import Structure
 
 _POINT = "This is a point estimate, which leaves out the uncertainty of its parameters."
+_INTEGRATED = (
+    "Cells that are intervals are integrated over fixed points. Families past the first tree are "
+    "chosen with their conditioning cells at a guess, and then all edges are estimated together."
+)
 _OVERLAP = (
     "The rows of lags overlap, so the log-likelihood counts each value several times, and its "
     "criteria and tests lean toward large models."
@@ -52,6 +57,7 @@ def estimate(
     weights: Any = None,
     statistic: str = "IAD_1",
     lattice: int = 30,
+    missing: str = "drop",
 ) -> Estimate:
     """Select one family for each edge, and estimate its parameters.
 
@@ -59,7 +65,7 @@ def estimate(
     ----------
     u : table
         On the uniform scale, unless `margins` says otherwise.
-    margins, structure, families, truncation
+    margins, structure, families, truncation, missing
         As in `fit`, but for "learn" and "auto". Parametric margins are estimated first, except
         under "mle".
     method : {"sequential", "mle", "itau", "wmle", "wmde"}
@@ -84,15 +90,18 @@ def estimate(
     if method == "itau" and families is DEFAULT_FAMILIES and not isinstance(structure, WholeCopula):
         families = BY_TAU
     model = u, margins, structure, families, ESTIMATION_RANGES, truncation
-    features = {"estimate", "robust"} if rule.robust else {"estimate"}
-    spec = Specification(*model, two_stage=True, method_features=features)
+    features = {"estimate", "robust" if rule.robust else "itau" if method == "itau" else "estimate"}
+    spec = Specification(*model, two_stage=True, missing=missing, method_features=features)
     fitted = list(map(EstimatedMargin.of, spec.margins.blocks))
     if weights is not None and any(len(margin.x) for margin in fitted):
         raise ValueError("weights are for the copula alone; use them with uniform or rank margins")
-    task = Task(fitted, _row_weights(weights, as_table(u).index, spec.table.index), rule)
+    given = coded_table(u, spec.columns.categories).index
+    task = Task.of(fitted, _row_weights(weights, given, spec.table.index), rule)
     solution, saved_as = _solution(task, spec)
     run = {"method": "estimate", "seed": 0, "tune": 0}
-    settings = spec.settings([_POINT], copula=saved_as, priors={}, **run)
+    settings = spec.settings(
+        [_POINT] + [_INTEGRATED] * (task.intervals is not None), copula=saved_as, priors={}, **run
+    )
     return Estimate._of(solution, spec.table, settings)
 
 
@@ -106,7 +115,7 @@ def _solution(task: Task, spec: Specification) -> tuple[Solution, dict[str, Any]
     others = {choice.family.name for choice in spec.choices} - set(BY_TAU)
     if task.rule.method == "itau" and others:
         raise ValueError(f"tau does not fix a parameter of {min(others)!r}; 'itau' takes {BY_TAU}")
-    linker = spec.linker(Rows(task.scores, task.weights), rule=task.rule)
+    linker = spec.linker(Rows(task.scores, task.weights, task.intervals), rule=task.rule)
     return Solution.of_vine(task, linker, spec.rule, spec.trees), {"kind": "vine"}
 
 

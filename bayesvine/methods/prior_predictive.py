@@ -28,8 +28,8 @@ def prior_groups(
         draw = prior.draw(0, number)
         scores = draw.replicate(len(prior.data), rng)
         simulated["u"].append(to_uniforms(scores.T))
-        if of_margins is not None:  # the rows are one path, so that a filter runs through them
-            simulated["data"].append(draw.margins.values(scores[..., None])[..., 0].T)
+        if of_margins is not None:
+            simulated["data"].append(draw.as_sample(scores).T)
 
     dims = "chain", "draw", "row", "variable"
     coords = {dim: prior.draws[dim] for dim in ("chain", "draw", "variable")}

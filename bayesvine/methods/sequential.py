@@ -4,20 +4,18 @@ from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
-from scipy import linalg
 
 from bayesvine.classical.sequential import fit_trees
 from bayesvine.copulas.dynamics.block import DynamicVine
 from bayesvine.copulas.learnt.block import GreedyVine
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.execution.progress import Report
-from bayesvine.methods import random_trees, tree_by_tree
+from bayesvine.methods import integration, laplace, random_trees, tree_by_tree
 from bayesvine.model.blocks import Groups, as_trace
 from bayesvine.model.joint import JointModel
 from bayesvine.model.specification import Specification
 
 DRAWS = 1000  # over all chains, by default
-_NORMAL = "The draws come from a normal approximation of the posterior, in its prior's coordinates."
 
 
 def sample(
@@ -29,11 +27,13 @@ def sample(
 ) -> tuple[Groups, list[str]]:
     """Return the draws, and what they must say about being approximate.
 
-    A vine is drawn tree by tree. Any other copula is drawn from a normal law around its mode.
+    A vine is drawn tree by tree. Any other copula is drawn from a normal law around its mode, and
+    so is a vine with intervals, whose later trees have no arguments that are known.
     """
     vine = model.copula
-    if not isinstance(vine, VineBlock):
-        return _normal_draws(model.located(), seeds, draws), [_NORMAL]
+    if not isinstance(vine, VineBlock) or (model.has_intervals and "learn" not in spec.features):
+        model = integration.refined(model.located())
+        return model.record(laplace.sample(model, seeds, draws), seeds[0]), [laplace.APPROXIMATION]
 
     if isinstance(vine, DynamicVine):
         model = model.located()
@@ -49,24 +49,6 @@ def sample(
     root = tree_by_tree.shared_root(model)
     trace = tree_by_tree.sample(vine, model, root, seeds, draws, report)
     return model.record(trace, seeds[0]), [tree_by_tree.APPROXIMATION]
-
-
-def _normal_draws(model: JointModel, seeds: Sequence[np.random.SeedSequence], draws: int) -> Groups:
-    if indicators := [n for n, own in model.variables.items() if own.probabilities is not None]:
-        raise ValueError(f"a copula with the indicator {min(indicators)!r} needs method='joint'")
-    dense, precision = model.precision
-    root = linalg.inv(linalg.cholesky(precision, lower=True))
-    mode = model.position(model.mode)
-    chains = []
-    for rng in map(np.random.default_rng, seeds):
-        noise = rng.standard_normal((draws, len(mode)))
-        noise[:, dense] = noise[:, dense] @ root
-        points = (
-            model.carried(model.mode | model.continuous(mode + own), given)
-            for own, given in zip(noise, model.given_draws(rng), strict=False)
-        )
-        chains.append([model.recordable(point, rng) for point in points])
-    return model.record(as_trace(chains), seeds[0])
 
 
 def at_first_guess(model: JointModel) -> Groups:

@@ -47,6 +47,9 @@ def sample(
         position = model.position(model.mode)
         position[shared] += root @ rng.standard_normal(len(shared))
         point = model.mode | given | model.continuous(position)
+        if model.has_intervals:  # the fits hold the scores that each edge is given at a guess
+            xi = rng.standard_normal(model.mode["xi"].shape)
+            return model.recordable(point | vine.plausible(rng) | {"xi": xi}, rng)
         systematic = (rng.random((len(heights), 1)) + np.arange(count)) / count
         candidates = categories(probabilities, systematic)
         scores = model.rows(point).scores

@@ -11,7 +11,8 @@ from bayesvine.copulas.registry import copula_block
 from bayesvine.data.messages import warn
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
-from bayesvine.methods import joint, sequential
+from bayesvine.margins.collection import Margins
+from bayesvine.methods import integration, joint, sequential
 from bayesvine.methods.prior_predictive import prior_groups
 from bayesvine.model import limits
 from bayesvine.model.blocks import Groups
@@ -29,6 +30,7 @@ from bayesvine.results.posterior import Posterior
 from bayesvine.vines.arguments import Seed, count, recordable
 
 _METHODS = ("joint", "sequential")
+_ROUGHLY = {"maxiter": 30, "gtol": 0.1}
 
 
 class VineModel:
@@ -38,7 +40,7 @@ class VineModel:
     ----------
     data, margins, structure, families, priors, truncation, conditioning
         As in `fit`.
-    two_stage, outliers, dynamics, feedback
+    two_stage, outliers, dynamics, feedback, missing
         As in `fit`.
     lags : int, optional
         Take `data` as one series, and model it with so many lags, as `fit_series` does.
@@ -66,6 +68,7 @@ class VineModel:
         dynamics: Dynamics | str | None = None,
         lags: int | None = None,
         feedback: bool | None = None,
+        missing: str = "drop",
     ) -> None:
         self._spec = Specification(
             data,
@@ -80,15 +83,22 @@ class VineModel:
             dynamics=dynamics,
             lags=lags,
             feedback=feedback,
+            missing=missing,
         )
+        for caution in self._spec.cautions:
+            warn(caution)
+        copula = copula_block(self._spec)
+        if any(block.is_ranked and block.has_intervals for block in self._spec.margins.blocks):
+            pulled = JointModel.of(self._spec.margins, copula).climbed(_ROUGHLY).mode["eta"]
+            self._spec.margins = Margins(self._spec.margins.unless_pulled(pulled))
         kind = CutModel if self._spec.is_cut else JointModel
-        self._first_guess = kind.of(self._spec.margins, copula_block(self._spec))
+        self._first_guess = kind.of(self._spec.margins, copula)
         self.structure = self._first_guess.copula.structure
 
     @cached_property
     @threads.using()
     def _located(self) -> JointModel:
-        return self._first_guess.located()
+        return integration.refined(self._first_guess.located())
 
     @cached_property
     def pymc_model(self) -> Any:
@@ -172,7 +182,8 @@ class VineModel:
                 run = seeds, draws, tune, target_accept, report
                 groups = joint.sample(model, *run)
         notes += self._first_guess.approximations
-        notes += [block.approximation for block in self._spec.margins.blocks if block.approximation]
+        notes += [note for block in self._spec.margins.blocks for note in block.notes]
+        notes += integration.notes(self._spec, groups) + self._spec.cautions
         options = {"target_accept": float(target_accept)}
         post = self._posterior(groups, notes, options, method=method, seed=entropy, tune=tune)
         if not (diagnosis := diagnosed(post.groups)).ok:
@@ -195,7 +206,9 @@ class VineModel:
             **{"method": "sequential", "seed": 0, "tune": 0} | run,
         )
         structure = copula.summary_structure(groups["posterior"])
-        return Posterior(structure, with_data(groups, self._spec.table), settings)
+        return Posterior(
+            structure, with_data(groups, self._spec.table, self._spec.columns.others), settings
+        )
 
     def __repr__(self) -> str:
         rows, columns = self._spec.table.shape

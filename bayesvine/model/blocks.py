@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
+from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.structure import Structure
 
 if TYPE_CHECKING:
@@ -57,10 +58,14 @@ class Variable(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The data as a copula sees them: normal scores of shape (variables, rows), and row weights."""
+    """The data as a copula sees them: normal scores of shape (variables, rows), and row weights.
+
+    With `intervals`, the likelihood is theirs, and the scores of those cells are only a guess.
+    """
 
     scores: np.ndarray
     weights: np.ndarray
+    intervals: Intervals | None = None
 
 
 class Density(NamedTuple):
@@ -76,12 +81,15 @@ class Density(NamedTuple):
         The gradient of `value` in each of the block's continuous variables.
     by_score : ndarray, optional
         The gradient of `value` in the scores.
+    by_end : ndarray, optional
+        That in the ends of any intervals.
     """
 
     value: float
     by_row: Any = None
     gradient: Any = None
     by_score: Any = None
+    by_end: Any = None
 
 
 class Move(ABC):
@@ -110,6 +118,8 @@ class CopulaBlock(ABC):
 
     is_whitened: ClassVar[bool] = False
     """Whether the posterior of the continuous variables is already near a standard normal."""
+    takes_intervals: ClassVar[bool] = False
+    """Whether `log_density` integrates over `rows.intervals`."""
     warm_up: ClassVar[int] = 100
     """The default number of warm-up iterations."""
 
@@ -175,6 +185,10 @@ class CopulaBlock(ABC):
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         """Return values of the indicators from which a chain can start, apart from the others."""
+        return {}
+
+    def plausible(self, rng: np.random.Generator) -> Point:
+        """Return values of the indicators that are drawn from about their posterior."""
         return {}
 
     def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:

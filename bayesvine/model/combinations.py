@@ -7,7 +7,25 @@ _FOR_TABLES = "is for a table; leave it out for a series, whose vine has one edg
 _JOINT_ONLY = "need method='joint': the sequential method fits each edge alone, on"
 _POSTERIORS_ONLY = "is for `fit`: it averages or compares marginal likelihoods, which need a prior"
 
+_EXACT_CELLS = "so it cannot take counts, censored values or gaps as intervals"
+
+NEED_EXACT_CELLS = frozenset({"series", "robust", "itau"})
+"""Under these, tied ranks share one score instead of an interval. Heavy ties draw a warning."""
+
 _REFUSED = {
+    ("series", "intervals"): (
+        f"each value of a series is a lag of the next ones, {_EXACT_CELLS}; use a continuous law, "
+        "or 'ranks', under which ties share a score"
+    ),
+    ("robust", "intervals"): (
+        f"a robust method rejects rows by their scores, {_EXACT_CELLS}; use method='mle'"
+    ),
+    ("itau", "intervals"): f"'itau' inverts the scores' own tau, {_EXACT_CELLS}; use method='mle'",
+    ("series", "covariates"): "a stationary series' Law has no covariates, exposure or censoring",
+    ("covariates", "spillover"): (
+        "spillover cannot be combined with a Law that has covariates: the market's move is a mean "
+        "of returns over all the variables"
+    ),
     ("dynamics", "learn"): (
         "dynamics cannot be combined with structure='learn': a path belongs to one edge, and a "
         "learnt structure has different edges in each draw; fit with a fixed structure"

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -49,10 +50,10 @@ class CutModel(JointModel):
     def variables(self) -> dict[str, Variable]:
         return super().variables | {
             "cut": Variable(np.zeros(self.cut.size), is_given=True),
-            "scores": Variable(self.margins.scores, is_given=True, is_recorded=False),
+            "scores": Variable(self.margins.cells, is_given=True, is_recorded=False),
         }
 
-    def _forward(self, point: Point) -> tuple[np.ndarray, float, np.ndarray]:
+    def _forward(self, point: Point) -> tuple[np.ndarray, float, Any]:
         return self.margins.forward(point["eta"], point["scores"])
 
     def _under(self, cut: np.ndarray) -> Point:

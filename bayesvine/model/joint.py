@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
@@ -16,11 +16,14 @@ from bayesvine.model.blocks import CopulaBlock, Groups, Point, Rows, Trace, Vari
 from bayesvine.model.feedback import agreement_with_columns
 from bayesvine.model.recording import with_margins
 from bayesvine.numerics.differences import hessian_of, made_positive
+from bayesvine.vines.cells.intervals import split
 from bayesvine.vines.network import floats
 
 _MOST_DENSE = 1200  # whitened coordinates in the dense part of the precision matrix
 _LEAST_CURVATURE = 0.1  # where coordinates are those of the prior, which alone gives 1
 _TO_CONVERGENCE = {"maxiter": 500}
+_RULES = 4
+PROBES = 12  # points at which the error of integration is measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +85,46 @@ class JointModel:
         """Return the data as the copula sees them at this point."""
         return self._weighted(self._forward(point)[0], point)
 
-    def _forward(self, point: Point) -> tuple[np.ndarray, float, np.ndarray]:
+    def _forward(self, point: Point) -> tuple[np.ndarray, float, Any]:
         return self.margins.forward(point["eta"])
 
-    def _weighted(self, scores: np.ndarray, point: Point) -> Rows:
+    def _weighted(self, cells: np.ndarray, point: Point) -> Rows:
+        scores, intervals = split(cells, self.margins.intervals)
         weights = self.copula.row_weights(point)
-        return Rows(scores, np.ones(scores.shape[1]) if weights is None else floats(weights))
+        weights = np.ones(scores.shape[1]) if weights is None else floats(weights)
+        return Rows(scores, weights, intervals)
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.margins.intervals is not None
+
+    def with_rule(self, points: int, seed: int = 0) -> Self:
+        """Return the model with its intervals integrated over other points."""
+        return replace(self, margins=self.margins.with_rule(points, seed))
+
+    def integration_error(self, points: Sequence[Point]) -> float:
+        """Return the sd of the simulation's error in the log posterior, over these points.
+
+        It is measured against other random shifts of the rule. An error common to all is harmless.
+        """
+        assert self.margins.intervals is not None
+        size = self.margins.intervals.layout.points
+        models = [self, *(self.with_rule(size, seed) for seed in range(1, _RULES))]
+        values = np.array([[own.log_posterior(point)[0] for point in points] for own in models])
+        return float(np.sqrt((values - values.mean(axis=0)).var(axis=1).sum() / (_RULES - 1)))
 
     def log_posterior(self, point: Point, gradient: bool = False) -> tuple[float, Any]:
         """Return the log posterior, up to a constant, and if asked its gradient as a position."""
-        scores, of_margins, tape = self._forward(point)
-        of_copula = self.copula.log_density(point, self._weighted(scores, point), gradient)
+        cells, of_margins, tapes = self._forward(point)
+        rows = self._weighted(cells, point)
+        of_copula = self.copula.log_density(point, rows, gradient)
         value = of_margins + of_copula.value
         if not gradient:
             return value, None
-        by_eta = self.margins.backward(point["eta"], tape, floats(of_copula.by_score))
+        by_cell = of_copula.by_score
+        if rows.intervals is not None:
+            by_cell = rows.intervals.by_cell(by_cell, of_copula.by_end)
+        by_eta = self.margins.backward(point["eta"], tapes, floats(by_cell))
         slopes = self.position(of_copula.gradient | {"eta": by_eta})
         if np.isfinite(value + slopes.sum()):
             return value, slopes
@@ -187,14 +215,28 @@ class JointModel:
         """Return a trace as labelled draws on their natural scales. Every method ends here."""
         rng = np.random.default_rng(seed.generate_state(4))
         groups = self.copula.record(trace, rng)
-        parameters = self._margin_draws(trace, rng)
+        # The chains take turns, so that a draw's random numbers do not depend on the run's length.
+        chains, draws = trace["eta"].shape[:2]
+        in_turn = self._margin_draws({name: own.swapaxes(0, 1) for name, own in trace.items()}, rng)
+        by_chain = np.arange(chains * draws).reshape(draws, chains).T.ravel()
+        parameters = {name: own[by_chain] for name, own in in_turn.items()}
         groups["posterior"] = with_margins(groups["posterior"], parameters)
         blocks = self.margins.blocks
         # One series' values are dependent, so its margin alone would be no standard to judge by.
         if len(blocks) > 1 and any(block.stands_alone for block in blocks):
             p_values = agreement_with_columns(self.margins, np.concatenate(trace["eta"]))
             groups["constant_data"]["p_feedback"] = "column", p_values
+        if self.has_intervals:
+            error = self.integration_error([self.mode | point for point in _spread_over(trace)])
+            groups["constant_data"]["integration_error"] = (), error
         return groups
 
     def _margin_draws(self, trace: Trace, rng: np.random.Generator) -> dict[str, np.ndarray]:
         return self.margins.parameters(np.concatenate(trace["eta"]), rng)
+
+
+def _spread_over(trace: Trace) -> list[Point]:
+    shape = trace["eta"].shape[:2]
+    numbers = np.unique(np.arange(PROBES) * np.prod(shape) // PROBES)
+    places = zip(*np.unravel_index(numbers, shape), strict=True)
+    return [{name: own[place] for name, own in trace.items()} for place in places]

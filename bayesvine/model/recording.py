@@ -69,10 +69,29 @@ def with_margins(draws: xr.Dataset, parameters: Mapping[str, np.ndarray]) -> xr.
     return draws.assign({name: (dims, own.reshape(shape)) for name, own in parameters.items()})
 
 
-def with_data(groups: Groups, table: pd.DataFrame) -> Groups:
+def table_group(table: pd.DataFrame, others: Sequence[str], dimension: str = "row") -> xr.Dataset:
+    """Return a table's variables as `data`, and any of its `others` as `covariates`."""
+    variables = table.drop(columns=list(others))
+    coords = {dimension: row_labels(table.index), "variable": labels(variables.columns)}
+    group = xr.Dataset({"data": ((dimension, "variable"), variables.to_numpy(copy=True))}, coords)
+    if not others:
+        return group
+    covariates = (dimension, "covariate"), table[list(others)].to_numpy(copy=True)
+    return group.assign(covariates=covariates).assign_coords(covariate=labels(others))
+
+
+def table_of(group: xr.Dataset) -> pd.DataFrame:
+    """Return the table that `table_group` was given."""
+    parts = [group[name] for name in ("data", "covariates") if name in group]
+    names = [name for part in parts for name in part[part.dims[1]].values]
+    values = np.hstack([part.values for part in parts])
+    return pd.DataFrame(values, group.get_index(parts[0].dims[0]), names)
+
+
+def with_data(groups: Groups, table: pd.DataFrame, others: Sequence[str] = ()) -> Groups:
     """Add the group "observed_data", and label the draws' variables and rows as the table's."""
-    coords = {"row": row_labels(table.index), "variable": labels(table.columns)}
-    data = xr.Dataset({"data": (("row", "variable"), table.to_numpy().copy())}, coords)
+    data = table_group(table, others)
+    coords = {name: data[name].values for name in ("row", "variable")}
     labelled = {
         name: group.assign_coords(row=coords["row"]) if "row" in group.dims else group
         for name, group in groups.items()

@@ -9,25 +9,23 @@ from importlib.metadata import version
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from bayesvine.classical.links import Linker
 from bayesvine.classical.selection import Selection
 from bayesvine.classical.trees import KINDS
-from bayesvine.data import as_table, prepare_table
-from bayesvine.data.prepare import prepare_series
+from bayesvine.data.columns import Columns
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
 from bayesvine.families.rotation import Rotated
-from bayesvine.margins import binding
-from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.collection import Margins
 from bayesvine.model import limits
 from bayesvine.model.blocks import CopulaBlock, Rows
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.edge_priors import check_orientation, edge_priors, with_fixed_families
 from bayesvine.model.priors import Priors, describe_priors
+from bayesvine.model.tables import Table, bind_series
 from bayesvine.vines.arguments import count
+from bayesvine.vines.cells.intervals import split
 from bayesvine.vines.edges import pair_of
 from bayesvine.vines.markets import MarketVine
 from bayesvine.vines.serial import lag_names
@@ -55,7 +53,9 @@ class Specification:
     Attributes
     ----------
     table : DataFrame
-        The rows that are fitted.
+        The rows that are fitted, in numbers.
+    columns : Columns
+        The role of each of its columns.
     names : tuple of str
         The copula's variables: the table's columns, or with `lags` one series and its lags.
     features : set of str
@@ -85,6 +85,7 @@ class Specification:
         dynamics: Any = None,
         lags: int | None = None,
         feedback: bool | None = None,
+        missing: str = "drop",
         method_features: Collection[str] = (),
     ) -> None:
         self.priors = Priors() if priors is None else priors
@@ -106,21 +107,27 @@ class Specification:
             raise ValueError("Priors(dynamics=...) is for a fit with `dynamics`")
 
         if self.lags:
-            data = as_series(data, gaps=True)
+            table = None
+            rows = len(data := as_series(data, gaps=True))
+            self.columns = Columns((str(data.name),))
             self.names = lag_names(self.lags)
             self.structure = Structure.dvine(self.names)
         else:
-            data = as_table(data) if dynamics is None else in_time_order(as_table(data))
-            self.names = tuple(data.columns)
+            table = Table.of(data, margins, getattr(structure, "names", ()), missing)
+            table = table if dynamics is None else table._replace(rows=in_time_order(table.rows))
+            rows = len(table.rows)
+            self.columns = table.columns
+            self.names = table.columns.variables
         self._read_vine_options(families, truncation, conditioning)
         self.options |= {"two_stage": bool(two_stage), "outliers": self.outliers}
-        limits.check_model(len(data), len(self.names), self.trees)
+        self.options |= {"missing": missing} if self.columns.keeps_gaps else {}
+        limits.check_model(rows, len(self.names), self.trees)
 
-        if self.lags:
+        if table is None:
             self.table, blocks = bind_series(data, margins, self.priors, two_stage, self.lags)
             self.options["lags"] = self.lags
         else:
-            self.table, blocks = _bind_table(data, margins, self.priors, two_stage)
+            self.table, blocks = table.bound(self.priors, self.features)
         self.margins = Margins(blocks)
         if feedback is None:
             feedback = not any(block.has_volatility_filter for block in blocks)
@@ -166,11 +173,23 @@ class Specification:
             "conditioning": [self.names[j] for j in sorted(self.conditioning)],
         }
 
+    @property
+    def rows(self) -> Rows:
+        """The data as a copula sees them, with each margin at its own mode."""
+        scores, intervals = split(self.margins.cells, self.margins.intervals)
+        return Rows(scores, np.ones(len(self.table)), intervals)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the margins warn of."""
+        blocks = zip(self.columns.variables, self.margins.blocks, strict=True)
+        return [caution for name, block in blocks for caution in block.cautions(name)]
+
     def linker(self, rows: Rows, remember: bool = False, rule: Any = None) -> Linker:
         """Return what fits single edges to these rows."""
         remember = remember or (isinstance(self.rule, Selection) and self.rule.exhaustive)
         vine = self.names, self.choices, self.edge_prior
-        return Linker(rows.scores, *vine, remember, rows.weights, rule)
+        return Linker(rows.scores, *vine, remember, rows.weights, rule, rows.intervals)
 
     def settings(self, notes: Sequence[str], **own: Any) -> dict[str, Any]:
         """Return what a result keeps about how it was made. `notes` are its approximations."""
@@ -178,6 +197,7 @@ class Specification:
         return {
             "options": self.options,
             "margins": [block.spec for block in self.margins.blocks],
+            "columns": self.columns.as_json(),
             "priors": describe_priors(self.priors),
             "approximations": list(dict.fromkeys(notes)),
             "versions": {"python": platform.python_version()} | versions,
@@ -188,29 +208,6 @@ def checked_lags(lags: Any) -> int:
     if count(lags, "lags") > limits.MOST_LAGS:
         raise ValueError(f"lags is at most {limits.MOST_LAGS}, not {lags}")
     return int(lags)
-
-
-def _bind_table(
-    table: pd.DataFrame, margins: Any, priors: Priors, two_stage: bool
-) -> tuple[pd.DataFrame, list[MarginBlock]]:
-    """Return the table's complete rows, checked, and its margins."""
-    specs = binding.margins_by_column(margins, list(table.columns))
-    table = prepare_table(table, uniform=[name for name in specs if specs[name] == "uniform"])
-    table = in_time_order(table) if binding.may_filter(specs) else table
-    blocks = binding.bind(table, specs, priors.margins, two_stage)
-    binding.warn_of_clustering(blocks)
-    return table, list(blocks.values())
-
-
-def bind_series(
-    series: Any, margins: Any, priors: Priors, two_stage: bool, lags: int
-) -> tuple[pd.DataFrame, list[MarginBlock]]:
-    """Return the same for one series, whose dependence on its past is left to the copula."""
-    column = as_series(series, gaps=True)
-    specs = binding.margins_by_column(margins, [column.name])
-    check_combination({"series", "filter"} if binding.may_filter(specs) else ())
-    table = prepare_series(column, lags, uniform="uniform" in specs.values()).to_frame()
-    return table, list(binding.bind(table, specs, priors.margins, two_stage).values())
 
 
 def _outlier_share(outliers: Any) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.vines.at_parameters import CopulaAtParameters
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split
 from bayesvine.vines.conditioning import Given
 from bayesvine.vines.mixture import mixed_with_independence
 
@@ -53,6 +54,27 @@ class CopulaState:
     def after(self, scores: np.ndarray) -> CopulaState:
         """Return the state once these rows have been seen."""
         return self
+
+    def in_sample(self, rows: int) -> CopulaAtParameters:
+        """Return the copula in force at `rows` evenly spaced rows of the sample."""
+        return self.copula
+
+    def _in_force(self, intervals: Intervals) -> CopulaAtParameters:
+        """Return the copula of each of the next rows, given those before it."""
+        return self.copula
+
+    def log_likelihood(self, cells: np.ndarray, seed: int) -> np.ndarray:
+        """Return `log_density`, for cells of which some may be intervals."""
+        if (intervals := Intervals.of(cells, ANALYSIS_POINTS, seed)) is None:
+            return self.log_density(split(cells, None)[0])
+        if_clean = self._in_force(intervals).log_probability(intervals)
+        return mixed_with_independence(if_clean, self.outlier_share)
+
+    def scores_in(self, cells: np.ndarray) -> np.ndarray:
+        """Return the next rows' scores. Those in intervals are drawn under `copula`."""
+        if (intervals := Intervals.of(cells)) is None:
+            return split(cells, None)[0]
+        return self.copula.completed(intervals, np.random.default_rng(0))
 
     def sample_log_density(self, scores: np.ndarray) -> np.ndarray:
         """Return the log-density of each of the sample's own rows, if it is not an outlier."""

@@ -34,6 +34,12 @@ class Library:
     constants: int
     digest: str
 
+    def prepared(self, scalars: np.ndarray) -> np.ndarray:
+        """Return the constants that the loops need, under these scalars."""
+        constants = np.empty(self.constants)
+        _PREPARE(self.prepare)(scalars.ctypes.data, constants.ctypes.data)
+        return constants
+
 
 def compile_library(loops: Sequence[Loop] = (), results: Sequence[Expr] = ()) -> Library:
     """Compile, or load from disk. The key is the assembly itself, so it is never stale."""
@@ -95,14 +101,14 @@ def vectorize(formula: Callable[..., Any]) -> Callable[..., np.ndarray]:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         size = int(np.prod(shape))
         work = np.zeros((len(arrays) + sum(results or [1]), padded(size)))
-        scalars, constants = np.zeros(len(arrays)), np.empty(library.constants)
+        scalars = np.zeros(len(arrays))
         for j, array in enumerate(arrays):
             if array.ndim:
                 work[j, :size].reshape(shape)[...] = array
             else:
                 scalars[j] = array
         offsets = np.arange(len(work), dtype=np.int64) * work.shape[1]
-        _PREPARE(library.prepare)(scalars.ctypes.data, constants.ctypes.data)
+        constants = library.prepared(scalars)
         _LOOP(library.loops[0])(
             constants.ctypes.data, work.ctypes.data, offsets.ctypes.data, work.shape[1], None
         )

@@ -26,7 +26,10 @@ LEVEL = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`risk` is of the equally weighted portfolio. Uniform margins have no risk and no weights."""
+    """`risk` is of the equally weighted portfolio.
+
+    There is no risk and there are no weights for uniforms, categories or columns with covariates.
+    """
 
     post: Fitted
     diagnosis: Diagnosis
@@ -38,7 +41,8 @@ class Findings:
     @classmethod
     def of(cls, post: Fitted) -> "Findings":
         risk, weights, d = {}, None, len(checked_table_fit(post).structure.names)
-        if all(margin.spec != "uniform" for margin in post.margins):
+        are_amounts = not (post.columns.categories or post.columns.required)
+        if are_amounts and all(margin.spec != "uniform" for margin in post.margins):
             risk = {
                 m.__name__: m(post, [1 / d] * d, LEVEL) for m in (value_at_risk, expected_shortfall)
             }

@@ -24,8 +24,21 @@ def paragraphs(findings: Findings) -> Iterator[str]:
 def described(table: pd.DataFrame) -> pd.DataFrame:
     """A row a column, to show how a file was understood."""
     counts = {"values": table.count(), "missing": table.isna().sum()}
-    figures = {"least": table.min(), "median": table.median(), "greatest": table.max()}
-    return pd.DataFrame(counts | figures).rename_axis("column")
+    figures = [_least_median_greatest(column) for _, column in table.items()]
+    ranges = pd.DataFrame(figures, table.columns, ["least", "median", "greatest"])
+    return pd.DataFrame(counts).join(ranges).rename_axis("column")
+
+
+def _least_median_greatest(column: pd.Series) -> list[Any]:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return [column.min(), column.median(), column.max()]
+    if not (column.cat.ordered and column.count()):
+        return [np.nan] * 3
+    return column.dropna().sort_values().iloc[[0, column.count() // 2, -1]].tolist()
+
+
+def _cell(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.10g}"
 
 
 def inspection(table: pd.DataFrame) -> Iterator[str]:
@@ -35,11 +48,11 @@ def inspection(table: pd.DataFrame) -> Iterator[str]:
     yield f"{counted(len(table), 'row')} of {counted(table.shape[1], 'column')}, {span}"
     if table.attrs["notes"]:
         yield "\n".join(f"Note: {_printable(note)}" for note in table.attrs["notes"])
-    yield _aligned(described(table).map("{:.10g}".format))
+    yield _aligned(described(table).map(_cell))
     ends = np.minimum(range(len(table)), range(len(table))[::-1]) < _PREVIEW_ROWS
     rows = table.set_axis(days.rename("date" if dated else "row")).iloc[ends, :_PREVIEW_COLUMNS]
     scope = f", in the first {_PREVIEW_COLUMNS} columns" * (table.shape[1] > _PREVIEW_COLUMNS)
-    yield f"The first and last rows{scope}\n{_aligned(rows.map('{:.10g}'.format))}"
+    yield f"The first and last rows{scope}\n{_aligned(rows.astype(object).map(_cell))}"
 
 
 def as_json(content: Any) -> str:

@@ -16,6 +16,7 @@ LEAST_ESS = 400
 MOST_DIVERGENT = 0.001
 _MOST_INDICATOR_RHAT = 1.05
 _PULLED = 1e-4  # the p-value below which the copula has distorted a margin
+_ROUGH = 0.75  # the sd of the error in the log posterior, for each edge
 _NOTABLE_FAMILY = 0.05  # a rarer family's R-hat is not judged
 
 
@@ -98,6 +99,14 @@ def _halved(series: np.ndarray) -> np.ndarray:
 def diagnosed(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:
     """Return `assess`, with a finding on any margins that the copula has distorted."""
     diagnosis = assess(groups, notes)
+    error = float(groups["constant_data"].get("integration_error", 0))
+    if error > _ROUGH * np.sqrt(groups["posterior"].sizes["edge"]):
+        finding = (
+            f"The integration over intervals leaves an error of about {error:.1f} in the log "
+            "posterior, which can sway the families' probabilities. Lower `truncation`, or use "
+            "fewer coarse or incomplete columns."
+        )
+        diagnosis = replace(diagnosis, findings=(*diagnosis.findings, finding))
     p_values = groups["constant_data"].get("p_feedback")
     if p_values is None or not (p_values < _PULLED).any():
         return diagnosis

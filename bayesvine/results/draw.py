@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayesvine.data import DataError, as_table
+from bayesvine.data import DataError
+from bayesvine.data.categories import with_labels
+from bayesvine.data.columns import Columns
 from bayesvine.data.messages import counted, listed
-from bayesvine.data.series import as_series
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.table_forecast import TableForecast
 from bayesvine.model.states import CopulaState
-from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.streams import Streams
+from bayesvine.results.scenarios import Scenario
 from bayesvine.vines.arguments import Seed, count
 from bayesvine.vines.at_parameters import CopulaAtParameters
-from bayesvine.vines.conditioning import Given, parse_given
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
+from bayesvine.vines.mixture import chance_of_outlier
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +53,9 @@ class Draw:
     _params: Sequence[Mapping[str, float]]
     _sample_state: CopulaState
     _streams: Streams
-    _new_rows: np.ndarray  # those since the sample, by variable and row
+    _new_rows: np.ndarray  # those since the sample, by column and row
+    _columns: Columns
+    _others: np.ndarray  # the sample's covariates and the like, by column and row
 
     def logpdf(self, rows: Any) -> np.ndarray:
         """Return the log-density of each of the next rows, given those before it.
@@ -66,17 +69,19 @@ class Draw:
         -------
         ndarray
             One value a row. It is the density of the data if every margin has one, and otherwise
-            that of the copula alone; the attribute `scale` says which.
+            that of the copula alone; the attribute `scale` says which. A cell that is an interval
+            counts by its probability. On the copula's scale, that is divided by the margin's.
         """
         margins = self._margins_for_scoring
-        scores, of_margins = margins.after(self._new_rows).score(self._columns_of(rows))
-        of_copula = self._state_under(margins).log_density(scores)
+        cells, of_margins = margins.after(self._new_rows).score(self._columns_of(rows))
+        seed = int(self._streams.generator("replicate").integers(2**32))
+        of_copula = self._state_under(margins).log_likelihood(cells, seed)
         return of_copula if of_margins is None else of_copula + of_margins
 
     @property
     def scale(self) -> str:
         """What `logpdf` is a density of: "data" or "copula"."""
-        no_rows = np.empty((len(self.variables), 0))
+        no_rows = np.empty((len(self._columns.names), 0))
         return "copula" if self._margins_for_scoring.score(no_rows)[1] is None else "data"
 
     def simulate(
@@ -98,7 +103,8 @@ class Draw:
             Each row is the sum over so many days.
         given : mapping, optional
             A value or a `(low, high)` interval for any of the variables, on the first day. None
-            leaves an end open.
+            leaves an end open. Covariates are given in the same way, in the data's units, and those
+            left out are drawn from the sample's rows.
         scale : {"data", "quantile"}
             Whether `given` is in the data's units, or holds probabilities.
         seed : int or numpy.random.Generator, optional
@@ -110,21 +116,19 @@ class Draw:
             `given`, and `attrs["effective_sample_size"]` says how many independent rows they are
             worth.
         """
-        if scale not in ("data", "quantile"):
-            raise ValueError(f"scale must be 'data' or 'quantile', not {scale!r}")
-        bounds = {} if given is None else parse_given(given, self.variables, scale == "quantile")
+        scenario = Scenario.of(given, scale, self._columns, self._others)
         rng = np.random.default_rng(seed)
         shape = len(self.variables), count(horizon, "horizon"), count(n, "n")
         scores = self.scores(rng.standard_normal(shape))
         attrs: dict[Any, Any] = {"exact": True, "effective_sample_size": n}
-        if bounds:
-            sampler = self._state.given(self._as_scores(bounds, scale))
-            scores[:, 0], attrs["effective_sample_size"] = sampler.sample(n, rng)
-            attrs["exact"] = sampler.exact
-        totals = self.margins.values(scores).sum(axis=1)
-        for j, ends in bounds.items() if scale == "data" and horizon == 1 else ():
+        others = scenario.any_others(n, rng)
+        if scenario.bounds:
+            scores[:, 0], others, attrs = scenario.sample(self.margins, self._state, n, rng)
+        totals = replace(self.margins, others=others).values(scores).sum(axis=1)
+        for j, ends in scenario.bounds.items() if scale == "data" and horizon == 1 else ():
             totals[j] = np.clip(totals[j], *ends)  # only rounding is at stake
         table = pd.DataFrame(totals.T, columns=list(self.variables))
+        table = with_labels(table, self._columns.categories if horizon == 1 else {})
         table.attrs = attrs
         return table
 
@@ -171,6 +175,10 @@ class Draw:
         Without `rows`, they are for the sample's own. Noise goes by variable, row and path, and if
         no edge moves, one row of it can stand for all. The result goes by row and path.
         """
+        if any(law.predictors for law in self.margins.columns):
+            raise ValueError(
+                "a VaR from day to day is for returns, whose margins have no covariates"
+            )
         if rows is None:
             each = zip(self._blocks, self._params, strict=True)
             location, scale = np.stack([block.rolling(params) for block, params in each], axis=1)
@@ -178,7 +186,9 @@ class Draw:
         else:
             columns = self._columns_of(rows)
             location, scale = self.margins.rolling(columns)
-            scores = self._state.rolling(noise, self.margins.score(columns)[0])
+            scores = self._state.rolling(
+                noise, self._state.scores_in(self.margins.score(columns)[0])
+            )
         total = (weights @ location)[:, None]
         for j, law in enumerate(self.margins.columns):
             innovations = law.innovations(scores[j].ravel()).reshape(scores[j].shape)
@@ -191,6 +201,31 @@ class Draw:
         scores = self._sample_state.replicate(noise)
         share = self._sample_state.outlier_share
         return np.where(rng.random(rows) < share, noise, scores) if share else scores
+
+    def as_sample(self, scores: np.ndarray) -> np.ndarray:
+        """Return the values of such scores, as one path with the sample's own covariates."""
+        return replace(self.margins, others=self._others).values(scores[..., None])[..., 0]
+
+    def imputed(self, rng: np.random.Generator) -> np.ndarray:
+        """Return the sample with each missing value drawn given the rest of its row."""
+        table = np.vstack([*(block.values for block in self._blocks), *self._others])
+        each = list(zip(self._blocks, self._params, strict=True))
+        is_gap = np.isnan(table[: len(each)])
+        cells = stacked([block.observed(params)[0] for block, params in each]) * is_gap.any(axis=0)
+        intervals = Intervals.of(cells, ANALYSIS_POINTS, int(rng.integers(2**32)))
+        assert intervals is not None
+        copula = self._sample_state.in_sample(table.shape[1])
+        scores = copula.completed(intervals, rng)
+        if share := self._sample_state.outlier_share:
+            chances = chance_of_outlier(copula.log_probability(intervals), share)
+            is_outlier = rng.random(len(chances)) < chances
+            scores = np.where(is_outlier, rng.standard_normal(scores.shape), scores)
+        for j in np.flatnonzero(is_gap.any(axis=1)).tolist():
+            gaps, law = is_gap[j], self._margins_at_sample_end.columns[j]
+            law = law.beside(table[:, gaps]) if law.predictors else law
+            location, scale = each[j][0].rolling(each[j][1])
+            table[j, gaps] = location[gaps] + scale[gaps] * law.innovations(scores[j, gaps])
+        return table[: len(each)]
 
     @cached_property
     def _margins_at_sample_end(self) -> TableForecast:
@@ -208,7 +243,10 @@ class Draw:
 
     def _forecasts(self, replicates: Any) -> TableForecast:
         each = zip(self._blocks, self._params, replicates, strict=True)
-        return TableForecast([block.forecast(params, own) for block, params, own in each])
+        laws = [block.forecast(params, own) for block, params, own in each]
+        if not len(self._others):
+            return TableForecast(laws)
+        return TableForecast(laws, np.random.default_rng(0).permutation(self._others, axis=1))
 
     @cached_property
     def _state(self) -> CopulaState:
@@ -219,51 +257,16 @@ class Draw:
     def _state_under(self, margins: TableForecast) -> CopulaState:
         if not self._new_rows.size:
             return self._sample_state
-        return self._sample_state.after(margins.score(self._new_rows)[0])
+        return self._sample_state.after(
+            self._sample_state.scores_in(margins.score(self._new_rows)[0])
+        )
 
     def _columns_of(self, rows: Any) -> np.ndarray:
-        is_plain = isinstance(rows, np.ndarray) and rows.shape[1:] == (len(self.variables),)
-        values = np.array(rows if is_plain else matched(rows, self.variables), dtype=float).T.copy()
-        if incomplete := int((~np.isfinite(values)).any(axis=0).sum()):
+        is_plain = isinstance(rows, np.ndarray) and rows.shape[1:] == (len(self._columns.names),)
+        values = np.array(rows if is_plain else self._columns.matched(rows), dtype=float)
+        if incomplete := int((~self._columns.usable(values)).sum()):
             raise DataError(f"{counted(incomplete, 'row')} has missing values; drop or fill them")
-        return values
-
-    def _as_scores(self, bounds: Given, scale: str) -> Given:
-        def score(j: int, value: float) -> float:
-            if scale == "quantile":
-                return special.ndtri(value)
-            if not np.isfinite(value):
-                return value
-            found = self.margins.columns[j].score(np.array([value]))[0][0]
-            return np.clip(found, -MAX_SCORE, MAX_SCORE)
-
-        scores = {j: (score(j, low), score(j, high)) for j, (low, high) in bounds.items()}
-        for j, (low, high) in scores.items():
-            if low >= MAX_SCORE or high <= -MAX_SCORE:
-                raise ValueError(
-                    f"the model gives {self.variables[j]!r} no chance of reaching "
-                    f"{bounds[j][0] if low > 0 else bounds[j][1]:g}; check its units"
-                )
-        return scores
+        return values.T.copy()
 
     def __repr__(self) -> str:
         return f"Draw of a model of {listed(self.variables)}"
-
-
-def matched(data: Any, variables: Sequence[str]) -> pd.DataFrame:
-    """Return new rows as a table of these variables. One series may have any name."""
-    if len(variables) == 1:
-        return as_series(data, gaps=True).to_frame()
-    if isinstance(data, pd.Series):  # one row
-        data = data.to_frame().T
-    if not hasattr(data, "columns"):
-        data = np.atleast_2d(data)
-        if data.shape[1] != len(variables):
-            raise DataError(
-                f"the fit has {len(variables)} columns, but new_data has {data.shape[1]}"
-            )
-        data = pd.DataFrame(data, columns=list(variables))
-    table = as_table(data)
-    if missing := [name for name in variables if name not in table.columns]:
-        raise DataError(f"new_data has no column {missing[0]!r}; the fit is on {list(variables)}")
-    return table[list(variables)]

@@ -52,7 +52,9 @@ class Estimate(Fitted):
         margins = [[margin.params for margin in solution.margins]]
         by_row = {"log_density": ("row", solution.log_density), "weight": ("row", solution.weights)}
         groups = _draws(solution.copula, solution.x[None], margins)
-        groups = with_data(groups | {"estimate": xr.Dataset(by_row)}, table)
+        groups = with_data(
+            groups | {"estimate": xr.Dataset(by_row)}, table, settings["columns"]["others"]
+        )
         parameters = [[*key, value] for key, value in parameters_of(solution).items()]
         own = {"rule": asdict(solution.rule), "parameters": parameters}
         estimate = Estimate(solution.copula.structure, groups, {**settings, "estimate": own})
@@ -152,7 +154,8 @@ class Estimate(Fitted):
         replications = count(replications, "replications", 2)
         found = replicated(_simulated, self, replications, entropy, cores, progressbar)
         x, margins = zip(*found, strict=True)
-        groups = with_data(_draws(self.solution.copula, np.array(x), margins), self.data)
+        groups = _draws(self.solution.copula, np.array(x), margins)
+        groups = with_data(groups, self.table, self.columns.others)
         groups |= {name: own for name, own in self._groups.items() if name == "new_data"}
         settings = {key: value for key, value in self._settings.items() if key != "estimate"}
         settings |= {"method": "bootstrap", "seed": entropy, "approximations": [_BOOTSTRAP]}
@@ -184,7 +187,7 @@ class Estimate(Fitted):
         A file holds parameters only, since a later release may have other coordinates. So a loaded
         estimate is found again here, with its structure and families fixed.
         """
-        task = Task(list(map(EstimatedMargin.of, self.margins)), self.row_weights, self.rule)
+        task = Task.of(list(map(EstimatedMargin.of, self.margins)), self.row_weights, self.rule)
         if isinstance(self.dependence, RivalDraws):
             return Solution.of_form(task, self.dependence.form_under(ESTIMATION_RANGES.nu))
         choices = self.dependence.choices
@@ -196,12 +199,18 @@ class Estimate(Fitted):
 
     def simulated_again(self, rng: np.random.Generator) -> Solution:
         """Return the same estimate on a sample that is simulated from this one."""
+        if any(margin.is_censored for margin in self.margins):
+            raise ValueError(
+                "a sample like a censored one cannot be simulated, since the model does not say "
+                "where each row would be censored; use `standard_errors`, or `fit`"
+            )
         return self._on_scores(self.draw().replicate(len(self.data), rng), self.row_weights)
 
     def _on_scores(self, scores: np.ndarray, weights: np.ndarray) -> Solution:
         """Under a filter, the rows are one path that follows the sample."""
-        data = self.draw().margins.values(scores[..., None])[..., 0]
-        return self.solution.refitted(data, weights)
+        return self.solution.refitted(
+            np.vstack([self.draw().as_sample(scores), self._others]), weights
+        )
 
     @property
     def facts(self) -> list[str]:

@@ -13,13 +13,17 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.copulas.registry import copula_draws
+from bayesvine.data.columns import Columns
 from bayesvine.data.messages import counted
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.registry import restore_margin
 from bayesvine.model.copula_draws import CopulaDraws
+from bayesvine.model.recording import table_of
 from bayesvine.numerics.streams import Streams
 from bayesvine.results import storage
 from bayesvine.results.draw import Draw
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
+from bayesvine.vines.cells.plans import Layout
 from bayesvine.vines.mixture import chance_of_outlier, mixed_with_independence
 from bayesvine.vines.structure import Structure
 
@@ -70,8 +74,12 @@ class Fitted(ABC):
         state = self.dependence.state(chain, draw, streams)
         blocks, params = self._forecasting_margins(chain, draw)
         latest = np.array([block.values[len(block.values) - self.lags :] for block in blocks])
-        rows = np.hstack([latest, self.new_rows.to_numpy().T])
-        return Draw(self._forecast_variables, blocks, params, state, streams, rows)
+        rows = self.new_rows.to_numpy().T
+        rows = np.hstack([latest, rows]) if self.lags else rows
+        others = self._others
+        return Draw(
+            self.columns.variables, blocks, params, state, streams, rows, self.columns, others
+        )
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `load` reads.
@@ -109,16 +117,29 @@ class Fitted(ABC):
 
     @cached_property
     def data(self) -> pd.DataFrame:
-        """The rows that were fitted."""
-        observed = self._groups["observed_data"]
-        return pd.DataFrame(observed["data"].values, observed.get_index("row"), self.variables)
+        """The variables in the rows that were fitted, with codes for any categories."""
+        return self.table[list(self.variables)]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The same, followed by any covariates, exposures and censoring flags."""
+        return table_of(self._groups["observed_data"])
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The columns that new rows must have."""
+        return Columns.from_json(self._forecast_variables, self._settings.get("columns"))
+
+    @cached_property
+    def _others(self) -> np.ndarray:
+        return self.table[list(self.columns.others)].to_numpy().T
 
     @cached_property
     def new_rows(self) -> pd.DataFrame:
         """The rows that `update` has added."""
         if "new_data" not in self._groups:
-            return pd.DataFrame(columns=self._forecast_variables, dtype=float)
-        return self._groups["new_data"]["data"].to_pandas()
+            return pd.DataFrame(columns=self.columns.names, dtype=float)
+        return table_of(self._groups["new_data"])
 
     @property
     def rows_seen(self) -> pd.Index:
@@ -132,9 +153,9 @@ class Fitted(ABC):
 
     @cached_property
     def margins(self) -> list[MarginBlock]:
-        columns = self.data.to_numpy().T.copy()
+        columns = self.table.to_numpy().T.copy()
         blocks = map(restore_margin, self._settings["margins"], columns)
-        return [block.among(columns) for block in blocks]
+        return [block.among(columns, len(self.variables)) for block in blocks]
 
     @cached_property
     def dependence(self) -> CopulaDraws:
@@ -175,11 +196,23 @@ class Fitted(ABC):
         scores, densities = zip(*(margin.observed(params) for margin, params in each), strict=True)
         of_margins = sum(density for density in densities if density is not None)
         state = self.dependence.state(chain, draw, self.streams)
-        if_clean = state.sample_log_density(np.stack(scores))
+        cells = stacked(scores)
+        if cells.ndim == 2:
+            if_clean = state.sample_log_density(cells)
+        else:
+            if_clean = state.in_sample(cells.shape[2]).log_probability(
+                Intervals(cells, self._layout)
+            )
         return Pointwise(
             mixed_with_independence(if_clean, state.outlier_share) + of_margins,
             chance_of_outlier(if_clean, state.outlier_share),
         )
+
+    @cached_property
+    def _layout(self) -> Layout:
+        """Which of the sample's cells are intervals, for a fit that has any."""
+        each = zip(self.margins, self.margin_params(0, 0), strict=True)
+        return Layout(stacked([own.observed(params)[0] for own, params in each]), ANALYSIS_POINTS)
 
     @property
     def _forecast_variables(self) -> tuple[str, ...]:

@@ -64,7 +64,8 @@ def value_at_risk_calibration(
     chance_of_worse = sum(
         (masses * (simulated > losses[:, None])).sum(axis=1) for simulated, masses in each
     )
-    rows = [violation_tests(np.less(chance_of_worse, 1 - level), level) for level in tested]
+    of_complete_rows = np.compress(~np.isnan(losses), chance_of_worse)
+    rows = [violation_tests(of_complete_rows < 1 - level, level) for level in tested]
     table = pd.DataFrame(rows, pd.Index(tested, name="level"))
     table.attrs = post.attrs()
     return table

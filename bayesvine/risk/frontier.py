@@ -70,7 +70,7 @@ def efficient_frontier(
         return trace(horizon * rows.mean(axis=0), horizon * np.cov(rows.T))
 
     result = Moments(thinned, inputs, horizon, False, _PATHS, seed).apply(trace)
-    data = post.data.to_numpy()
+    data = post.data.dropna().to_numpy()
     streams = simulation_rng(post, seed).spawn(count(replications, "replications"))
     resampled = np.array(in_parallel(lambda rng: classical(rng.choice(data, len(data))), streams))
 

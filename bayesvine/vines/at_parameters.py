@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesvine.families.registry import resolve
+from bayesvine.vines.cells.intervals import Intervals, Spread
 from bayesvine.vines.conditioning import Conditioned, Given, conditioned
 from bayesvine.vines.edges import Pair, wire
 from bayesvine.vines.network import NO_SHIFTS, Network
@@ -38,6 +39,17 @@ class CopulaAtParameters(ABC):
     def given(self, scores: Given) -> Any:
         """Something with `exact`, `sample` and `scores`, as `Conditioned` has them."""
 
+    def log_probability(self, intervals: Intervals) -> np.ndarray:
+        """The log of each row's mean density over its intervals."""
+        return Spread.of(intervals, self.log_density).by_row
+
+    def log_likelihood(self, scores: np.ndarray, intervals: Intervals | None) -> np.ndarray:
+        return self.log_density(scores) if intervals is None else self.log_probability(intervals)
+
+    def completed(self, intervals: Intervals, rng: np.random.Generator) -> np.ndarray:
+        """Each row's scores, drawn given its cells."""
+        return Spread.of(intervals, self.log_density).picked(rng)
+
 
 @dataclass(frozen=True, eq=False)
 class VineAtParameters(CopulaAtParameters):
@@ -63,6 +75,13 @@ class VineAtParameters(CopulaAtParameters):
 
     def given(self, scores: Given) -> Conditioned:
         return conditioned(self.network, self.codes, self.params, scores)
+
+    def log_probability(self, intervals: Intervals) -> np.ndarray:
+        vine = self.codes, self.params, intervals.ends[:, 0], None, intervals
+        return self.network.evaluate(*vine, shifts=self.shifts).log_density
+
+    def completed(self, intervals: Intervals, rng: np.random.Generator) -> np.ndarray:
+        return self.network.completed(self.codes, self.params, intervals, rng, self.shifts)
 
     def arguments(self, scores: np.ndarray) -> np.ndarray:
         """What each edge reads, as (edges, 2, rows)."""

@@ -33,6 +33,28 @@ _MOST_ITERATIONS = 200
 
 
 @jit
+def run_step(
+    kernel: np.ndarray,
+    side: int,
+    invert: int | np.int64,
+    constants: np.ndarray,
+    work: np.ndarray,
+    columns: np.ndarray,
+    rows: int,
+    unsettled: np.ndarray,
+) -> None:
+    """Apply one h-function or its inverse. `unsettled` is working space."""
+    side ^= kernel[SWAP]
+    call(kernel[(START if invert else CONDITION) + side], constants, work, columns, rows, unsettled)
+    refine = kernel[REFINE + side]
+    for _ in range(_MOST_ITERATIONS if invert and refine else 0):
+        unsettled[0] = 0.0
+        call(refine, constants, work, columns, rows, unsettled)
+        if unsettled[0] == 0.0:
+            break
+
+
+@jit
 def run(
     table: np.ndarray,
     codes: np.ndarray,
@@ -76,19 +98,10 @@ def run(
         for k in range(first_shift[-1]):
             load_shift(work[(slots + 3 + k) * _BLOCK :][:rows], shifts, k, start, stop)
         for s in range(len(steps)):
-            e, invert = steps[s, 0], steps[s, 2]
-            code = codes[e]
-            if table[code, SIZE] == 0:
-                continue
-            side = steps[s, 1] ^ table[code, SWAP]
-            loop = table[code, (START if invert else CONDITION) + side]
-            call(loop, constants[e], work, columns[s], rows, unsettled)
-            refine = table[code, REFINE + side]
-            for _ in range(_MOST_ITERATIONS if invert and refine else 0):
-                unsettled[0] = 0.0
-                call(refine, constants[e], work, columns[s], rows, unsettled)
-                if unsettled[0] == 0.0:
-                    break
+            e, side, invert = steps[s, 0], steps[s, 1], steps[s, 2]
+            if table[codes[e], SIZE]:
+                own = table[codes[e]]
+                run_step(own, side, invert, constants[e], work, columns[s], rows, unsettled)
         for j, slot in enumerate(outputs):
             fill(results[j, start:stop], work[place[slot] :][: stop - start])
     return results

@@ -16,6 +16,7 @@ from scipy import special
 
 from bayesvine.data.messages import warn
 from bayesvine.numerics.importance import effective_size, shifted
+from bayesvine.vines.cells.truncation import quantile_and_log_mass
 from bayesvine.vines.network import ONE_EDGE, Network, condition
 
 Given: TypeAlias = dict[int, tuple[float, float]]
@@ -170,12 +171,8 @@ def truncated(
     noise: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Standard normal noise squeezed between two ends, and the log of the mass between them."""
-    sign = np.where(low > -high, -1, 1)  # work in the lower tail, where the cdf has its digits
-    log_low = special.log_ndtr(np.minimum(sign * low, sign * high))
-    log_high = special.log_ndtr(np.maximum(sign * low, sign * high))
-    share = np.maximum(-np.expm1(log_low - log_high), 1e-300)
-    inside = np.logaddexp(log_low, log_high + np.log(share) + special.log_ndtr(sign * noise))
-    return sign * special.ndtri_exp(np.minimum(inside, -1e-300)), log_high + np.log(share)
+    scores, log_mass = quantile_and_log_mass(low, high, special.ndtr(noise))
+    return scores, log_mass
 
 
 def conditioned(

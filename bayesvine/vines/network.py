@@ -13,10 +13,15 @@ from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import conditional_table, likelihood_table
 from bayesvine.families.rotation import Rotated
 from bayesvine.vines import conditionals, likelihood
+from bayesvine.vines.cells import kernel, truncation
+from bayesvine.vines.cells.intervals import Intervals
+from bayesvine.vines.cells.plans import Plan
+from bayesvine.vines.orders import Climb, Wiring
 from bayesvine.vines.structure import Structure
 
 ONE_EDGE = np.array([[0, 1]], dtype=np.int64)
 NO_SHIFTS = np.empty((0, 0))
+NO_PICKS = np.empty(0)
 
 
 class Evaluation(NamedTuple):
@@ -25,6 +30,12 @@ class Evaluation(NamedTuple):
     by_param: np.ndarray
     by_score: np.ndarray
     by_shift: np.ndarray = NO_SHIFTS
+    by_end: np.ndarray | None = None
+
+    @property
+    def by_cell(self) -> np.ndarray:
+        """The gradient in what was read: the scores, or the ends of the intervals."""
+        return self.by_score if self.by_end is None else self.by_end
 
 
 def floats(array: np.ndarray) -> np.ndarray:
@@ -100,10 +111,15 @@ class Network:
         params: np.ndarray,
         scores: np.ndarray,
         weights: np.ndarray | None = None,
+        intervals: Intervals | None = None,
+        *,
         gradient: bool = False,
         shifts: np.ndarray = NO_SHIFTS,
     ) -> Evaluation:
+        """With `intervals`, those are read in place of the scores."""
         weights = np.ones(scores.shape[1]) if weights is None else floats(weights)
+        if intervals is not None:
+            return self._integrated(codes, params, weights, intervals, gradient, shifts)
         arguments = (
             integers(codes),
             floats(params),
@@ -113,6 +129,48 @@ class Network:
             gradient,
         )
         return Evaluation(*likelihood.evaluate(self.table, self.wiring, *arguments))
+
+    def packed(self, plan: Plan, intervals: Intervals, weights: np.ndarray) -> tuple:
+        """Return what the GHK kernel needs of a table's distinct rows."""
+        ends = floats(intervals.ends.take(plan.firsts, axis=2))
+        totals = np.bincount(plan.members, weights)
+        return self._conditionals, truncation.loops(), plan.arrays, ends, totals
+
+    def _integrated(
+        self,
+        codes: np.ndarray,
+        params: np.ndarray,
+        weights: np.ndarray,
+        intervals: Intervals,
+        gradient: bool,
+        shifts: np.ndarray,
+    ) -> Evaluation:
+        plan = intervals.layout.plan(self.wiring, merges=not len(shifts))
+        cells = self.packed(plan, intervals, weights)
+        vine = integers(codes), floats(params), _in_order(shifts, plan)
+        found = kernel.evaluate(self.table, *vine, cells, np.bool_(gradient), NO_PICKS)
+        loglik, by_row, by_param, by_end, by_shift, _ = found
+        if gradient:  # equal rows share their gradient by their weights
+            shares = weights / np.maximum(cells[-1][plan.members], 1e-300)
+            by_end = by_end.take(plan.members, axis=2) * shares
+        by_shift = by_shift[:, plan.members] if len(shifts) else by_shift
+        by_score = np.zeros(by_end.shape[::2])
+        return Evaluation(loglik, by_row[plan.members], by_param, by_score, by_shift, by_end)
+
+    def completed(
+        self,
+        codes: np.ndarray,
+        params: np.ndarray,
+        intervals: Intervals,
+        rng: np.random.Generator,
+        shifts: np.ndarray = NO_SHIFTS,
+    ) -> np.ndarray:
+        """Return each row's scores, drawn given its cells by resampling its points."""
+        plan = intervals.layout.plan(self.wiring, merges=False, keeps_scores=True)
+        cells = self.packed(plan, intervals, np.ones(len(plan.members)))
+        vine = integers(codes), floats(params), _in_order(shifts, plan)
+        found = kernel.evaluate(self.table, *vine, cells, np.False_, rng.random(len(plan.members)))
+        return np.clip(found[-1][:, plan.members], *intervals.ends.swapaxes(0, 1))
 
     def rosenblatt(
         self,
@@ -193,50 +251,25 @@ class Network:
         return conditional_table(self.choices)
 
     @cached_property
-    def _variables(self) -> list[tuple[int, int]]:
-        """The two variables of each edge."""
-        held = list(range(len(self.order)))  # whose score each slot holds
-        for first, second in self.wiring.tolist():
-            held += [held[second], held[first]]
-        return [(held[first], held[second]) for first, second in self.wiring.tolist()]
+    def _wiring(self) -> Wiring:
+        return Wiring.of(len(self.order), self.wiring)
 
     @cached_property
-    def climbs(self) -> list[list[tuple[int, int]]]:
+    def climbs(self) -> list[Climb]:
         """For each variable, the edges that condition it on those after it, and on which side."""
-        rank, climbs = np.argsort(self.order), [list[tuple[int, int]]() for _ in self.order]
-        for e, pair in enumerate(self._variables):
-            side = int(rank[pair[0]] < rank[pair[1]])
-            climbs[pair[1 - side]].append((e, side))
-        return climbs
+        return self._wiring.climbs(self.order)
 
     def reaching(self, wanted: Sequence[int]) -> Network:
-        """The same vine, ordered so that simulation draws `wanted` early, the first of them first.
-
-        A variable can be drawn last if its edges form one chain, which no other edge builds on.
-        """
+        """The same vine, ordered so that simulation draws `wanted` early, in their order."""
         key = tuple(wanted)
         if key not in self._reordered:
-            d = len(self.order)
-            spans = [{j} for j in range(d)]  # the variables that each slot depends on
-            for first, second in self.wiring.tolist():
-                spans += [spans[first] | spans[second]] * 2
-            left = {e: spans[d + 2 * e] for e in range(len(self.wiring))}
-            waiting, order = [j for j in self.order if j not in key] + list(key[::-1]), []
-            while waiting:
-                order.append(next(j for j in waiting if self._is_leaf(j, left)))
-                waiting.remove(order[-1])
-                left = {e: span for e, span in left.items() if order[-1] not in span}
-            self._reordered[key] = Network(self.wiring, self.choices, tuple(order))
+            order = self._wiring.order_reaching(key, self.order)
+            self._reordered[key] = Network(self.wiring, self.choices, order)
         return self._reordered[key]
 
     @cached_property
     def _reordered(self) -> dict[tuple[int, ...], Network]:
         return {}
-
-    def _is_leaf(self, j: int, spans: dict[int, set[int]]) -> bool:
-        edges = [e for e, span in spans.items() if j in span]
-        one_a_tree = len({len(spans[e]) for e in edges}) == len(edges)
-        return one_a_tree and all(j in self._variables[e] for e in edges)
 
     @cached_property
     def programs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -253,11 +286,13 @@ class Network:
             others = [step(e, 1 - side) for e, side in climbs[j] if d + 2 * e + 1 - side in used]
             forward += [step(e, side) for e, side in climbs[j]] + others
             inverse += [step(e, side, invert=True) for e, side in reversed(climbs[j])] + others
-        tops = [
-            d + 2 * climb[-1][0] + climb[-1][1] if climb else j for j, climb in enumerate(climbs)
-        ]
+        tops = [self._wiring.top(climb, j) for j, climb in enumerate(climbs)]
         there, back = (np.array(steps, np.int64).reshape(-1, 6) for steps in (forward, inverse))
         return there, back, np.array(tops, np.int64)
+
+
+def _in_order(shifts: np.ndarray, plan: Plan) -> np.ndarray:
+    return floats(shifts[:, plan.firsts]) if len(shifts) else NO_SHIFTS
 
 
 def flipped_edges(structure: Structure) -> np.ndarray:

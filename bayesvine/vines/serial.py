@@ -15,6 +15,7 @@ import numpy as np
 from bayesvine.families.kernels import SIZE
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.jit import fill, jit
+from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.likelihood import evaluate_pair
 from bayesvine.vines.network import NO_SHIFTS, Evaluation, Network, floats, integers
 
@@ -44,6 +45,8 @@ class SerialNetwork(Network):
         params: np.ndarray,
         scores: np.ndarray,
         weights: np.ndarray | None = None,
+        intervals: Intervals | None = None,
+        *,
         gradient: bool = False,
         shifts: np.ndarray = NO_SHIFTS,
     ) -> Evaluation:

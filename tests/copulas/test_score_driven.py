@@ -79,7 +79,7 @@ def test_gradients_match_differences_and_single_edges_match_the_whole_vine(edges
         point |= vine.dispersed(rng)
         point["family"][1] = rng.choice(vine.fits[1].prior.allowed)
         work, home = vine.loaded_workspace(point, rows.scores)
-        state = jumps.load(network.table, network.wiring, work, home, *rows)
+        state = jumps.load(network.table, network.wiring, work, home, rows.scores, rows.weights)
         total, place, constants = 0.0, home.copy(), np.empty(most_constants(network.table))
         for edge, params in enumerate(vine.decode(point).params):
             prepare(network.table[point["family"][edge]], params, constants)

@@ -55,7 +55,7 @@ def test_without_a_likelihood_all_structures_are_visited_equally(d, count, draws
     vine = replace(vine, catalogue=dict(zip(listed, rng.normal(size=len(listed)), strict=True)))
     jumps = StructureJumps(vine, replace(model._located, copula=vine))
     jumps.reset()
-    monkeypatch.setattr(Network, "evaluate", lambda *_: Evaluation(0.0, None, None, None))
+    monkeypatch.setattr(Network, "evaluate", lambda *_, **__: Evaluation(0.0, None, None, None))
     whitening = vine.whitening
     point, seen = model._located.mode | vine.dispersed(rng), Counter()
     for _ in range(draws):

@@ -9,9 +9,9 @@ import bayesvine as bv
 from bayesvine.margins.collection import Margins
 from bayesvine.margins.empirical import Empirical
 from bayesvine.margins.forecasts import FilterForecast
-from bayesvine.margins.nonparametric import MODE_NAMES, Ranks, latent_scores
 from bayesvine.margins.order_statistics import sorted_normal_modes
 from bayesvine.margins.parametric import FilteredRanks, FirstStage, Joint
+from bayesvine.margins.ranks import MODE_NAMES, RankMargin, latent_scores
 from bayesvine.numerics.dominance import unit_ranks
 
 RETURNS = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy().T.copy()
@@ -20,7 +20,7 @@ DAX = RETURNS[0, :403].copy()
 
 def test_ranks_share_ties():
     np.testing.assert_allclose(unit_ranks(np.array([1.0, 1, 3])), [0.375, 0.375, 0.75])
-    scores, slopes = Ranks(np.r_[0.0, 0.0, np.arange(1, 11)]).linearisation
+    scores, slopes = RankMargin(np.r_[0.0, 0.0, np.arange(1, 11)]).linearisation
     assert scores[0] == scores[1]
     assert (slopes[:, 0] == slopes[:, 1]).all()
 
@@ -68,10 +68,10 @@ def test_empirical_law_extends_past_the_sample_with_exponential_tails():
 )
 def test_gradient_matches_differences(margin):
     margins = Margins(
-        [Ranks(DAX), Joint(DAX, margin), FirstStage(DAX, bv.Margin(innovations="ged"))]
+        [RankMargin(DAX), Joint(DAX, margin), FirstStage(DAX, bv.Margin(innovations="ged"))]
     )
     rng = np.random.default_rng(0)
-    eta, by_score = rng.normal(size=margins.size), rng.normal(size=margins.scores.shape)
+    eta, by_score = rng.normal(size=margins.size), rng.normal(size=margins.cells.shape)
 
     def value(eta):
         scores, log_density, _ = margins.forward(eta)

@@ -34,7 +34,9 @@ def variances(table):
 
 
 def forecast():
-    return TableForecast([Joint(y, MARGIN).among(SAMPLE).forecast(PARAMS, None) for y in SAMPLE])
+    return TableForecast(
+        [Joint(y, MARGIN).among(SAMPLE, len(SAMPLE)).forecast(PARAMS, None) for y in SAMPLE]
+    )
 
 
 def test_new_rows_are_filtered_with_the_samples_scales():
@@ -58,7 +60,9 @@ def test_several_days_are_simulated_as_one_system():
 
 @pytest.mark.parametrize("volatility", ["garch", "gjr"])
 def test_the_gradient_and_the_priors_stationarity(volatility):
-    block = Joint(SAMPLE[0], bv.Margin("ar1", volatility, "skewt", spillover=True)).among(SAMPLE)
+    block = Joint(SAMPLE[0], bv.Margin("ar1", volatility, "skewt", spillover=True)).among(
+        SAMPLE, len(SAMPLE)
+    )
     rng = np.random.default_rng(0)
     eta, step = rng.normal(size=(2, block.size)) * [[0.5], [1e-6]]
     change = (block.alone(eta + step)[0] - block.alone(eta - step)[0]) / 2

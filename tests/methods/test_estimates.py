@@ -12,7 +12,6 @@ from skfolio.datasets import load_sp500_dataset
 import bayesvine as bv
 from bayesvine.classical.distances import STATISTICS
 from bayesvine.classical.robust import Trimmed
-from bayesvine.model.blocks import Rows
 
 TRUE_FAMILIES = {edge: TRUTH[edge].label for edge in STRUCTURE.edges}
 
@@ -272,6 +271,6 @@ def test_only_the_parameter_at_its_bound_has_no_error():
 
 def test_a_trimmed_samples_terms_add_up_to_its_likelihood():
     spec = bv.VineModel(contaminated(share=0), margins="uniform", families="frank")._spec
-    linker = spec.linker(Rows(spec.margins.scores, np.ones(len(spec.table))))
+    linker = spec.linker(spec.rows)
     sample, x = Trimmed.of(linker.link(linker.variables, (0, 1, frozenset()))), np.array([0.8])
     assert sample.terms(0, x) @ sample.weights == pytest.approx(sample.loglik(0, x)[0])

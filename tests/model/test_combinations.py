@@ -20,6 +20,9 @@ MARGINS = {
     "market_garch": "market_garch",
     "first stage": bv.Margin(innovations="ged"),
     "filtered ranks": bv.Margin(volatility="garch", innovations="ranks"),
+    "ties": "ranks",
+    "laws": {"a": "poisson", "b": bv.Law("gamma", zero_inflated=True), "c": "student"},
+    "gaps": "skewt",
 }
 VINE = {"families": ["gaussian", "gumbel"]}
 COPULAS = {
@@ -50,6 +53,10 @@ def cases():
 def positively_dependent(margin):
     table = (uniforms(130) if margin == "uniform" else 100 * returns(130)).copy()
     table["c"] = (margin == "uniform") - table["c"]
+    if margin in ("ties", "laws"):
+        table = table.assign(a=(table["a"] + 2).round().clip(0), b=table["b"].clip(0))
+    if margin == "gaps":
+        table.iloc[::7, 0] = table.iloc[::9, 1] = np.nan
     return table[:120], table[120:]
 
 
@@ -57,6 +64,7 @@ def positively_dependent(margin):
 def test_fit_save_load_simulate_risk_and_score(margin, copula, method, tmp_path):
     data, new = positively_dependent(margin)
     options = {"margins": MARGINS[margin], **COPULAS[copula]}
+    options |= {"missing": "impute"} if margin == "gaps" else {}
     if method == "estimate":
         fitted = bv.estimate(data, **options)
     else:
@@ -111,10 +119,13 @@ def test_what_makes_no_sense_is_refused_with_the_reason(options, reason):
         quick_fit(returns(100), **options)
 
 
+@pytest.mark.parametrize("margin", ["skewt", "ties"])
 @pytest.mark.parametrize("copula", COPULAS)
-def test_gradients_with_outliers_match_differences(copula):
-    data = positively_dependent("skewt")[0]
-    model = bv.VineModel(data, margins="skewt", outliers=True, **COPULAS[copula])._located
+def test_gradients_with_outliers_match_differences(copula, margin):
+    data = positively_dependent(margin)[0]
+    options = {"margins": MARGINS[margin], "missing": "impute", "outliers": True}
+    data = data.mask(np.eye(len(data), 3, dtype=bool)) if margin == "ties" else data
+    model = bv.VineModel(data, **options, **COPULAS[copula])._located
     rng = np.random.default_rng(0)
     model = model.at(clean=(rng.random(len(data)) > 0.2).astype(int))
     mode = model.position(model.mode)

@@ -151,6 +151,16 @@ def test_a_file_gives_the_figures_of_the_release_that_wrote_it(name, log_score, 
     assert bv.summary(post)["tau_mean"].sum() == pytest.approx(taus, abs=1e-4)
 
 
+def test_a_file_keeps_its_categories_covariates_gaps_and_tails():
+    post = bv.load(REFERENCE / "format_2_columns.nc")
+    variables = {"a": [2, 5], "b": ["fair", "good"], "c": [False, True], "d": [1.0, None]}
+    new_rows = pd.DataFrame(variables | {"age": [40, 60], "region": ["east", "west"]})
+    assert bv.log_predictive(post, new_rows).sum() == pytest.approx(1.6399, abs=1e-3)
+    assert post.draws["upper_tail_shape"].sel(variable="d").mean() == pytest.approx(0.2958, abs=1e-4)
+    assert list(bv.simulate(post, 5)["b"].cat.categories) == ["poor", "fair", "good"]
+    assert list(bv.imputed(post)["row"]) == [3, 9]
+
+
 def test_format_1_keeps_the_priors_that_were_its_defaults():
     priors = bv.load(REFERENCE / "format_1_learnt.nc").settings["priors"]
     assert priors == {"nu": "gamma(2, loc=2, scale=10)"}

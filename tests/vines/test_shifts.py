@@ -48,7 +48,7 @@ def test_density_and_simulation_equal_those_of_each_rows_own_vine():
 
 def test_gradients_match_differences():
     weights, at = RNG.uniform(0.5, 2, ROWS), (PARAMS, SCORES, SHIFTS)
-    found = NETWORK.evaluate(CODES, PARAMS, SCORES, weights, True, SHIFTS)
+    found = NETWORK.evaluate(CODES, PARAMS, SCORES, weights, gradient=True, shifts=SHIFTS)
     for k, gradient in enumerate([found.by_param, found.by_score, found.by_shift]):
         step = 1e-6 * RNG.normal(size=gradient.shape)
         ends = []

@@ -176,7 +176,9 @@ class AutoregressiveVine(DynamicVine):
         at = self._at(point)
         moving = self.moving.numbers
         persistence, spread = at.persistence[0], at.spread[0]
-        vine = self.network.evaluate(point["family"], at.edges.params, *rows, gradient, at.shifts)
+        vine = self.network.evaluate(
+            point["family"], at.edges.params, *rows, gradient=gradient, shifts=at.shifts
+        )
         coefficients, terms = at.frequencies
         # The transform leaves out of the prior some extra precision at the path's two ends.
         end_precision = persistence / (1 + persistence) / spread**2
@@ -198,7 +200,7 @@ class AutoregressiveVine(DynamicVine):
         by_parameter = np.sum(by_own, axis=2) + by_widening * at.widening[1:] + by_ends
         by_x = by_parameter * [at.persistence[1], at.spread[1]] - at.x
         slopes = {"xi": by_xi, "zeta": np.append(by_x, by_noise)}
-        return Density(value, vine.log_density, slopes, vine.by_score)
+        return Density(value, vine.log_density, slopes, vine.by_score, vine.by_end)
 
     def drawn(
         self, point: Point, rng: np.random.Generator
@@ -240,8 +242,10 @@ def _fit_paths(edge: OneEdge, tables: np.ndarray) -> tuple[EdgeFit, _Approximati
         return variance / precision
 
     def slopes_along(family: int, path: np.ndarray) -> np.ndarray:
-        copula = np.array([family]), fit.parameters(edge.network, family)[None]
-        vine = edge.network.evaluate(*copula, *edge.rows, True, path[None])
+        params = fit.parameters(edge.network, family)[None]
+        vine = edge.network.evaluate(
+            np.array([family]), params, *edge.rows, gradient=True, shifts=path[None]
+        )
         return np.nan_to_num(vine.by_shift[0])
 
     on_grid = prior_variances(_GRID)[:, 1:]

@@ -40,7 +40,7 @@ class OneEdge(NamedTuple):
     def refitted(self, fit: EdgeFit, family: int, shifts: np.ndarray) -> EdgeFit:
         """Return the fit with one family fitted again under these shifts of arctanh(tau)."""
         start = np.zeros(1, np.int64), np.zeros((1, self.network.width))
-        scores, weights = self.rows
+        scores, weights, _ = self.rows
         new = fit.refitted(
             self.network, *start, scores, np.array([family]), weights, shifts=shifts[None]
         )

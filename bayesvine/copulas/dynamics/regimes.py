@@ -59,7 +59,8 @@ class SwitchingVine(DynamicVine):
         start = {name: variable.start for name, variable in self.variables.items()}
         no_shifts = np.zeros((len(self.moving.numbers), self.rows))
         params = self.decode(start).params
-        slopes = self.network.evaluate(start["family"], params, *rows, True, no_shifts).by_shift
+        vine = start["family"], params, *rows
+        slopes = self.network.evaluate(*vine, gradient=True, shifts=no_shifts).by_shift
         local = ndimage.uniform_filter1d(slopes, _WINDOW)
         local /= np.maximum(slopes.var(axis=1, keepdims=True), 1)
         variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(local)))
@@ -85,17 +86,15 @@ class SwitchingVine(DynamicVine):
         both[:, self.moving.numbers, 0] += motion.shifts(np.array([[0, 1]])).T
         return both
 
-    def _log_densities(
-        self, families: np.ndarray, by_regime: np.ndarray, scores: np.ndarray
-    ) -> np.ndarray:
+    def _log_densities(self, families: np.ndarray, by_regime: np.ndarray, rows: Rows) -> np.ndarray:
         """Return each row's log-density in each regime."""
-        return np.array([self.network.evaluate(families, p, scores).log_density for p in by_regime])
+        return np.array([self.network.evaluate(families, p, *rows).log_density for p in by_regime])
 
     def _filter(self, point: Point, rows: Rows) -> tuple[Switching, np.ndarray, np.ndarray]:
         """Return the motion, the log-densities by regime, and the filtered chances of regime 1."""
         motion = self._motion(point)[0]
         by_regime = self._by_regime(self.decode(point).params, motion)
-        each = self._log_densities(point["family"], by_regime, rows.scores)
+        each = self._log_densities(point["family"], by_regime, rows)
         return motion, each, filtered(each * rows.weights, motion.persistence, motion.shares[1])[1]
 
     def _with_regimes(
@@ -119,7 +118,7 @@ class SwitchingVine(DynamicVine):
         motion, x, rates = self._motion(point)
         stay, shares = motion.persistence, motion.shares
         by_regime = self._by_regime(edges.params, motion)
-        each = self._log_densities(point["family"], by_regime, rows.scores)
+        each = self._log_densities(point["family"], by_regime, rows)
         by_row, chances = filtered(each * rows.weights, stay, shares[1])
         balance = _balance(shares)
         log_prior = edges.log_prior.sum() - (x @ x + len(motion.gap) * np.log(balance)) / 2
@@ -131,7 +130,9 @@ class SwitchingVine(DynamicVine):
         chances, switches = smoothed(chances, stay)
         in_regime = np.array([1 - chances, chances])
         zero, one = (
-            self.network.evaluate(point["family"], own, rows.scores, chance * rows.weights, True)
+            self.network.evaluate(
+                point["family"], own, *rows._replace(weights=chance * rows.weights), gradient=True
+            )
             for own, chance in zip(by_regime, in_regime, strict=True)
         )
         by_param = zero.by_param + one.by_param
@@ -143,7 +144,8 @@ class SwitchingVine(DynamicVine):
         by_stay += by_share * shares * [-1, 1] / (2 - stay.sum())
         by_zeta = np.append(by_stay * rates[:2] - x[:2], by_gap / np.sqrt(balance))
         slopes = {"xi": edges.gradient(by_param), "zeta": by_zeta}
-        return Density(value, by_row, slopes, zero.by_score + one.by_score)
+        by_end = None if rows.intervals is None else zero.by_cell + one.by_cell
+        return Density(value, by_row, slopes, zero.by_score + one.by_score, by_end)
 
     def drawn(
         self, point: Point, rng: np.random.Generator

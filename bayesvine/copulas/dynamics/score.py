@@ -74,13 +74,15 @@ class ScoreDrivenVine(DynamicVine):
         motion = motion.for_signs(self._signs(point["family"]))
         path = motion.path(rows.scores)
         shifts = motion.shifts(path.states[:, :-1])
-        vine = self.network.evaluate(point["family"], edges.params, *rows, gradient, shifts)
+        vine = self.network.evaluate(
+            point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
+        )
         value = vine.loglik + edges.log_prior.sum() - zeta @ zeta / 2
         if not gradient:
             return Density(value, vine.log_density)
         by_rate, by_score = motion.pulled_back(rows.scores, path, vine.by_shift)
         by_name = {"xi": edges.gradient(vine.by_param), "zeta": (by_rate * slopes).ravel() - zeta}
-        return Density(value, vine.log_density, by_name, vine.by_score + by_score)
+        return Density(value, vine.log_density, by_name, vine.by_score + by_score, vine.by_end)
 
     def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
         path = self._motion(point["zeta"])[0].path(model.rows(point).scores)

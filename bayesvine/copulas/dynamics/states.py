@@ -11,6 +11,7 @@ from bayesvine.families.dynamic import natural_parameters
 from bayesvine.model.states import CopulaState
 from bayesvine.numerics.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
+from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.mixture import mixed_with_independence
 from bayesvine.vines.motion import HiddenMotion, Motion
 from bayesvine.vines.score_driven import ScoreDriven, self_driven
@@ -55,9 +56,11 @@ class MovingState(CopulaState):
         return np.hstack([state.next_state for state in states])
 
     def in_sample(self, rows: int) -> VineAtParameters:
-        """Return the copula in force at `rows` evenly spaced rows of the sample."""
         length = self.sample_states.shape[1]
         return self._in_states(self.sample_states[:, np.arange(rows) * length // rows])
+
+    def _in_force(self, intervals: Intervals) -> VineAtParameters:
+        return self._in_states(self._coming_states(self.scores_in(intervals.ends)))
 
     def simulate(self, noise: np.ndarray) -> np.ndarray:
         rng = self.streams.generator("motion")

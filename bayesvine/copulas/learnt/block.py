@@ -14,7 +14,7 @@ from bayesvine.copulas.learnt.candidate_edges import CandidateEdges, EdgeNumbers
 from bayesvine.copulas.learnt.catalogue import likely_structures
 from bayesvine.copulas.learnt.draws import most_visited, over_visited_edges
 from bayesvine.copulas.learnt.structure_jumps import StructureJumps
-from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.copulas.vine.block import START_TEMPER, VineBlock
 from bayesvine.model import limits
 from bayesvine.model.blocks import Density, Groups, Join, Move, Point, Rows, Trace, Variable
 from bayesvine.model.edge_priors import structure_prior
@@ -122,11 +122,11 @@ class LearntVine(VineBlock):
 
     def moves(self, model: JointModel) -> list[Move]:
         """Mode jumps belong to one structure, so there are none here."""
-        return [StructureJumps(self, model), self.family_jumps(self, model)]
+        return [StructureJumps(self, model), self._jumps(model)]
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         structure = np.array(self.candidates.random(rng))
-        return self._with_dispersed_families({"structure": structure}, rng)
+        return self._with_families({"structure": structure}, rng, START_TEMPER)
 
     def places(self, point: Point) -> np.ndarray:
         width = self.network.width

@@ -18,6 +18,8 @@ class RivalBlock(CopulaBlock):
     form: RivalModel
     start: np.ndarray
 
+    takes_intervals = True
+
     @property
     def variables(self) -> dict[str, Variable]:
         return {"xi": Variable(self.start)}
@@ -34,9 +36,10 @@ class RivalBlock(CopulaBlock):
         xi = point["xi"]
         log_prior = -xi @ xi / 2
         if gradient:
-            loglik, by_xi, by_score = self.form.loglik(xi, *rows)
-            return Density(loglik + log_prior, None, {"xi": by_xi - xi}, by_score)
-        by_row = self.form.dependence(xi).log_density(rows.scores)
+            loglik, by_xi, by_cell = self.form.loglik(xi, *rows)
+            slopes = (by_cell, None) if rows.intervals is None else (0.0, by_cell)
+            return Density(loglik + log_prior, None, {"xi": by_xi - xi}, *slopes)
+        by_row = self.form.dependence(xi).log_likelihood(rows.scores, rows.intervals)
         return Density(by_row @ rows.weights + log_prior, by_row)
 
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:

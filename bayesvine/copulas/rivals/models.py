@@ -21,6 +21,7 @@ from bayesvine.numerics.compiler import vectorize
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import REACH, is_inside, quantities_at, tabulate
 from bayesvine.vines.at_parameters import VineAtParameters
+from bayesvine.vines.cells.intervals import Intervals, Spread
 from bayesvine.vines.edges import joined
 
 _FURTHEST = 37.0  # among many variables, an ordinary correlation is far out in its prior
@@ -73,15 +74,17 @@ class Elliptical(RivalModel):
         return elliptical.EllipticalCopula(self._matrix(params[:, 0]), nu, self.names)
 
     def loglik(
-        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
+        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray, intervals: Intervals | None
     ) -> tuple[float, np.ndarray, np.ndarray]:
         vine = self._vine(self._natural(x))
         rates = slopes_of(lambda h: self._natural(x + h), np.zeros(1))[0]
-        found = vine.network.evaluate(vine.codes, vine.params, scores, weights, gradient=True)
+        found = vine.network.evaluate(
+            vine.codes, vine.params, scores, weights, intervals, gradient=True
+        )
         return (
             found.loglik,
             rates * np.r_[found.by_param[:, 0], found.by_param[:, 1:].sum(axis=0)],
-            found.by_score,
+            found.by_cell,
         )
 
     def by_tau(self, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -151,8 +154,13 @@ class Archimedean(RivalModel):
         return built(self.tree, 0.0)
 
     def loglik(
-        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray
+        self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray, intervals: Intervals | None
     ) -> tuple[float, np.ndarray, np.ndarray]:
+        if intervals is not None:
+            spread = Spread.of(intervals, self.dependence(x).log_density)
+            shares = (spread.shares * weights[:, None]).ravel()
+            _, by_x, by_point = self.loglik(x, spread.points, shares, None)
+            return spread.by_row @ weights, by_x, spread.by_end(by_point)
         rows, by_score, by_theta = Nested(self.choices[0], self.tree, self._thetas(x)).gradients(
             scores
         )

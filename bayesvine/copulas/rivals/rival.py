@@ -49,7 +49,7 @@ class Rival(WholeCopula):
 
     def _block(self, spec: Specification, rows: Rows) -> RivalBlock:
         form = self._on(spec.names, rows.scores, spec.priors.nu)
-        return RivalBlock(form.structure, form, form.by_tau(*rows))
+        return RivalBlock(form.structure, form, form.by_tau(rows.scores, rows.weights))
 
     def _on(
         self, names: tuple[str, ...], scores: np.ndarray | None = None, nu: Any = None

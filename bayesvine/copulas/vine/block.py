@@ -35,7 +35,7 @@ from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
 
 _SMALL = 10  # edges
-_START_TEMPER = 3  # chains start from the families' probabilities to the power 1 over this
+START_TEMPER = 3  # chains start from the families' probabilities to the power 1 over this
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,7 @@ class VineBlock(CopulaBlock):
     other_modes: tuple[Point, ...] = ()
 
     is_whitened = True
+    takes_intervals = True
     kind: ClassVar[str] = "vine"
     family_jumps: ClassVar[type[FamilyJumps]] = LocalFamilyJumps
 
@@ -69,10 +70,9 @@ class VineBlock(CopulaBlock):
     def whitening(self) -> Whitening:
         return Whitening.from_fits(self.network, self.fits)
 
-    @property
-    def is_small(self) -> bool:
-        """Whether a wide search over families is cheap."""
-        return len(self.fits) <= _SMALL
+    def is_small(self, model: JointModel) -> bool:
+        """Return whether a wide search over families is cheap."""
+        return len(self.fits) <= (1 if model.has_intervals else _SMALL)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -110,9 +110,12 @@ class VineBlock(CopulaBlock):
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         edges = self.decode(point)
-        vine = self.network_at(point).evaluate(point["family"], edges.params, *rows, gradient)
+        vine = self.network_at(point).evaluate(
+            point["family"], edges.params, *rows, gradient=gradient
+        )
         slopes = {"xi": edges.gradient(vine.by_param)} if gradient else None
-        return Density(vine.loglik + edges.log_prior.sum(), vine.log_density, slopes, vine.by_score)
+        value = vine.loglik + edges.log_prior.sum()
+        return Density(value, vine.log_density, slopes, vine.by_score, vine.by_end)
 
     def pair_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray] | None:
         edges = self.decode(point)
@@ -123,7 +126,9 @@ class VineBlock(CopulaBlock):
 
     def climb(self, model: JointModel) -> JointModel:
         """Return the model near its nearest mode. Whitened coordinates need no great precision."""
-        return model.climbed({"maxiter": 250 if self.is_small else 60, "gtol": 0.05, "ftol": 0.0})
+        return model.climbed(
+            {"maxiter": 250 if self.is_small(model) else 60, "gtol": 0.05, "ftol": 0.0}
+        )
 
     def with_margins_at_mode(self, model: JointModel) -> JointModel:
         """Return the model with its margins where the copula moves them, and edges as fitted."""
@@ -142,16 +147,24 @@ class VineBlock(CopulaBlock):
         return {"xi": weights * self.whitening.used(start["family"])}
 
     def moves(self, model: JointModel) -> list[Move]:
-        jumps = [self.family_jumps(self, model)] if len(self.network.choices) > 1 else []
+        jumps = [self._jumps(model)] if len(self.network.choices) > 1 else []
         between_modes = ModeJumps.of(self, model)
         return [*jumps, between_modes] if between_modes.is_needed else [*jumps]
 
-    def dispersed(self, rng: np.random.Generator) -> Point:
-        return self._with_dispersed_families({}, rng)
+    def _jumps(self, model: JointModel) -> FamilyJumps:
+        """Under intervals an edge moves the latent scores, so its trial needs the whole vine."""
+        return (FamilyJumps if model.has_intervals else self.family_jumps)(self, model)
 
-    def _with_dispersed_families(self, point: Point, rng: np.random.Generator) -> Point:
+    def dispersed(self, rng: np.random.Generator) -> Point:
+        return self._with_families({}, rng, START_TEMPER)
+
+    def plausible(self, rng: np.random.Generator) -> Point:
+        start = {name: variable.start for name, variable in self.variables.items()}
+        return {"family": self._with_families(start, rng, 1)["family"]}
+
+    def _with_families(self, point: Point, rng: np.random.Generator, temper: float) -> Point:
         log_probabilities = self.whitening.log_probabilities[self.edge_numbers(point)]
-        tempered = special.softmax(log_probabilities / _START_TEMPER, axis=1)
+        tempered = special.softmax(log_probabilities / temper, axis=1)
         return point | {"family": rng.multinomial(1, tempered).argmax(axis=1)}
 
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:

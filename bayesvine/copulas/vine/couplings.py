@@ -44,13 +44,13 @@ def couplings(vine: VineBlock, model: JointModel) -> list[Coupling]:
     found = []
     for edge, guess in enumerate(vine.whitening.log_probabilities[: early_edges(model)]):
         among_best = guess >= max(np.sort(guess)[-_BEST_FEW:][0], -_HOPELESS)
-        candidates = np.flatnonzero((guess > -PLAUSIBLE) | (among_best & vine.is_small))
+        candidates = np.flatnonzero((guess > -PLAUSIBLE) | (among_best & vine.is_small(model)))
         shifts = np.zeros((len(candidates), len(slope)))
         gains = np.zeros(len(candidates))
         for k, candidate in enumerate(candidates):
             families = model.mode["family"].copy()
             families[edge] = candidate
-            step, gains[k] = _response(model, families, root, slope[dense], vine.is_small)
+            step, gains[k] = _response(model, families, root, slope[dense], vine.is_small(model))
             shifts[k, dense] = root @ step
         log_probabilities = special.log_softmax(guess[candidates] + gains)
         if ((gains > _WORTH_SHIFTING) & (log_probabilities > _NOTABLE)).any():

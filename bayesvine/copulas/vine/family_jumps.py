@@ -84,7 +84,7 @@ class LocalFamilyJumps(FamilyJumps):
     def _after_trials(
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        scores, weights = self.model.rows(point)
+        scores, weights, _ = self.model.rows(point)
         network = self.vine.network_at(point)
         old = self.vine.decode(point)
         new = self.vine.decode(point | {"family": proposed})

@@ -47,7 +47,10 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
     own_odds = vine.whitening.log_probabilities
     peaks = [_ascend(vine, rough, vine.fits, join)]
     unknowns = len(vine.fits) + rough.margins.size
-    is_overturned = peaks[0].gain > (1 if vine.is_small else _LARGE_GAIN) * unknowns
+    if rough.has_intervals:  # the first fits are then rough, so a large gain is no sign of that
+        return peaks[0].model
+    is_small = vine.is_small(rough)
+    is_overturned = peaks[0].gain > (1 if is_small else _LARGE_GAIN) * unknowns
     rng = np.random.default_rng(0)
     for _ in range(_RESTARTS * is_overturned):
         families = np.argmax(own_odds / 2 + rng.gumbel(size=own_odds.shape), axis=1)
@@ -55,7 +58,7 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
 
     worth_trying = is_overturned & (own_odds > -_RULED_OUT)
     tried: set[tuple] = set()
-    for _ in range(_MOST_TRIALS * vine.is_small):
+    for _ in range(_MOST_TRIALS * is_small):
         best = max(peaks, key=_HEIGHT)
         starts = _neighbours(best, worth_trying)
         if (start := next((s for s in starts if _first_tree(s) not in tried), None)) is None:
@@ -66,7 +69,7 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
     distinct = {_first_tree(peak.model): peak for peak in sorted(peaks, key=_HEIGHT)}
     best, *others = sorted(distinct.values(), key=_HEIGHT, reverse=True)[: 1 + _MOST_OTHER_MODES]
     close = [peak for peak in others if peak.height > best.height - _RULED_OUT]
-    if not (close and vine.is_small):
+    if not (close and is_small):
         return best.model
     other_modes = tuple(_in_coordinates_of(best.vine, peak) for peak in close)
     return join(replace(best.vine, other_modes=other_modes)).at(**best.model.mode)
@@ -104,7 +107,8 @@ def _ascend(vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], join: J
         gain = height - model.log_posterior(model.mode)[0]
         total_gain += gain
         moved_far = gain > len(fits) + model.margins.size
-        fits = _refitted(vine, top, fits, every_family=moved_far or vine.is_small)
+        every_family = vine.is_small(model) or (moved_far and not model.has_intervals)
+        fits = _refitted(vine, top, fits, every_family)
         vine = vine.refitted(fits)
         model = join(vine).at(eta=top.mode["eta"])
         odds_now = vine.whitening.log_probabilities[np.arange(len(fits)), top.mode["family"]]
@@ -123,9 +127,12 @@ def _refitted(
     part_below = vine.network.parts(families, params, rows.scores, _REACH)
 
     def refit(edge: int) -> EdgeFit:
-        network, edges, scores = part_below(edge)
         odds = PLAUSIBLE if edge < early_edges(model) else PLAUSIBLE / 2
         kept = np.flatnonzero(fits[edge].log_probabilities > (-np.inf if every_family else -odds))
+        if rows.intervals is not None:
+            whole = vine.network, families, params, rows.scores, kept, rows.weights
+            return fits[edge].refitted(*whole, intervals=rows.intervals, edge=edge)
+        network, edges, scores = part_below(edge)
         return fits[edge].refitted(
             network, families[edges], params[edges], scores, kept, rows.weights
         )

@@ -1,0 +1,90 @@
+"""`Columns`: the columns that a model reads, and how to find them in other rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.categories import Categories, coded_table
+from bayesvine.data.messages import DataError
+from bayesvine.data.series import as_series
+from bayesvine.data.table import as_dates, as_frame, column_name
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A model's columns. Arrays of rows have the variables first, and then the others.
+
+    Attributes
+    ----------
+    variables : tuple of str
+        Those that have a margin.
+    others : tuple of str
+        Covariates, exposures and censoring flags.
+    categories : mapping
+        The levels of any that hold labels or truth values.
+    keeps_gaps : bool
+        Whether a row still counts when some of its variables are missing.
+    required : tuple of str
+        Those that a row must have even then, because a margin reads them.
+    """
+
+    variables: tuple[str, ...]
+    others: tuple[str, ...] = ()
+    categories: Mapping[str, Categories] = field(default_factory=dict)
+    keeps_gaps: bool = False
+    required: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.variables + self.others
+
+    def matched(self, data: Any) -> pd.DataFrame:
+        """Return new rows as a table of these columns, in codes. One series may have any name."""
+        if len(self.names) == 1:
+            return as_series(data, gaps=True).to_frame()
+        if isinstance(data, pd.Series):  # one row
+            data = data.to_frame().T
+        if not hasattr(data, "columns"):
+            data = np.atleast_2d(data)
+            if data.shape[1] != len(self.names):
+                raise DataError(
+                    f"the fit has {len(self.names)} columns, but new_data has {data.shape[1]}"
+                )
+            data = pd.DataFrame(data, columns=list(self.names))
+        frame = as_frame(data)
+        is_read = [
+            column_name(name) in self.names or as_dates(own) is not None
+            for name, own in frame.items()
+        ]
+        table = coded_table(frame.loc[:, is_read], self.categories)
+        if missing := [name for name in self.names if name not in table.columns]:
+            raise DataError(
+                f"new_data has no column {missing[0]!r}; the fit is on {list(self.names)}"
+            )
+        return table[list(self.names)]
+
+    def usable(self, rows: np.ndarray) -> np.ndarray:
+        """Return which rows of an array by row and column have the values that the model needs."""
+        needed = np.isin(self.names, self.required if self.keeps_gaps else self.names)
+        return np.isfinite(rows[:, needed]).all(axis=1)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "others": list(self.others),
+            "categories": {name: own.as_json() for name, own in self.categories.items()},
+            "keeps_gaps": self.keeps_gaps,
+            "required": list(self.required),
+        }
+
+    @classmethod
+    def from_json(cls, variables: tuple[str, ...], saved: Mapping[str, Any] | None) -> Columns:
+        if saved is None:
+            return cls(variables)
+        categories = {name: Categories.from_json(own) for name, own in saved["categories"].items()}
+        gaps = saved["keeps_gaps"], tuple(saved["required"])
+        return cls(variables, tuple(saved["others"]), categories, *gaps)

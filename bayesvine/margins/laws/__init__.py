@@ -1,0 +1,1 @@
+"""`Law` margins: parametric laws with covariates, zero inflation and censoring."""

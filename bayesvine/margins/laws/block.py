@@ -1,0 +1,229 @@
+"""The block of a `Law`, and its law of new rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.columns import Columns
+from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
+from bayesvine.margins.laws.checks import check_table, check_values
+from bayesvine.margins.laws.likelihood import LawLikelihood, Linearised
+from bayesvine.margins.laws.regression import Cases, Regression
+from bayesvine.margins.laws.specification import Law
+from bayesvine.margins.parametric import Fixed
+from bayesvine.numerics.differences import slopes_of
+from bayesvine.vines.cells.truncation import quantile_and_log_mass
+
+
+@dataclass(frozen=True, eq=False)
+class _OfLaw(MarginBlock):
+    """`table` has the columns `columns`, and `laws` are priors that override the defaults."""
+
+    law: Law
+    name: str
+    columns: Sequence[str]
+    levels: Mapping[str, Sequence[str]]
+    laws: Mapping[str, Any] = field(default_factory=dict)
+    table: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    likelihood_scale = "the data's"
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """Only the columns that the law reads are named, since those are all that it looks for."""
+        names = [name if name in self.law._columns else "" for name in self.columns]
+        return {
+            "treatment": self.treatment,
+            "law": asdict(self.law),
+            "name": self.name,
+            "columns": names if self.law._columns else [],
+            "levels": dict(self.levels),
+        }
+
+    @property
+    def description(self) -> str:
+        return str(self.law)
+
+    @property
+    def is_censored(self) -> bool:
+        return bool((self._cases.is_left_censored | self._cases.is_right_censored).any())
+
+    @cached_property
+    def has_intervals(self) -> bool:  # type: ignore[override]
+        has_zeros = self.law.zero_inflated and not self.values.all()
+        return self.regression.distribution.is_discrete or has_zeros or self.is_censored
+
+    def among(self, table: np.ndarray, variables: int) -> MarginBlock:
+        return replace(self, table=table)
+
+    def held_fixed(self) -> FixedLaw:
+        fields = self.law, self.name, self.columns, self.levels, self.laws, self.table
+        return FixedLaw(self.values, *fields)
+
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression(self.law, self.columns, self.levels, self.values)
+
+    @cached_property
+    def _cases(self) -> Cases:
+        return self.regression.cases(self.values, self.table)
+
+    @cached_property
+    def problem(self) -> LawLikelihood:
+        return LawLikelihood(self.regression, self._cases, self.laws)
+
+    def _as_scores(self, ends: np.ndarray) -> np.ndarray:
+        return ends if self.has_intervals else ends[0]
+
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        parameters = self.problem.of_rows(params, self._cases)
+        ends, log_likelihood = self.regression.cells(self._cases, parameters)
+        return self._as_scores(ends), log_likelihood
+
+    def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """They are Dunn and Smyth's randomised quantile residuals."""
+        scores = self.observed(params)[0]
+        if self.has_intervals:
+            uniforms = np.random.default_rng(0).random(len(self.values))
+            scores = np.clip(quantile_and_log_mass(*scores, uniforms)[0], *scores)
+        return scores, scores
+
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+        return LawForecast(self.name, self.problem, params, self.table)
+
+
+class LawMargin(_OfLaw, NonlinearMargin):
+    treatment = "joint"
+
+    @classmethod
+    def of(
+        cls, law: Law, name: str, rows: pd.DataFrame, columns: Columns, laws: Mapping[str, Any]
+    ) -> LawMargin:
+        """Return the margin of one column of a table, once both have been checked."""
+        categorical = set(law.covariates) & set(columns.categories)
+        levels = {
+            own: list(map(str, columns.categories[own].levels)) for own in sorted(categorical)
+        }
+        values = rows[name].to_numpy(copy=True)
+        block = cls(values, law, name, columns.names, levels, laws, rows.to_numpy().T)
+        check_table(law, name, rows, columns)
+        check_values(block.regression, block._cases, name, rows.index)
+        return block
+
+    def _x(self, eta: np.ndarray) -> np.ndarray:
+        return self.problem.centre + eta @ self.problem.root.T
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        origin = np.zeros(len(self.problem.coordinates))
+        return self.scores_at(origin), slopes_of(self.scores_at, origin, 0.1)
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        return self.problem.parameters(self._x(eta))
+
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
+        return self.problem.prior_parameters(rng.standard_normal((draws, self.size)))
+
+    def new_tape(self) -> list[Linearised]:
+        return []
+
+    def forward(self, eta: np.ndarray, tape: list[Linearised]) -> tuple[np.ndarray, float]:
+        x = self._x(eta)
+        tape.append(at := self.problem.linearised(x))
+        log_density = self.problem.value(at) + at.log_share - x @ x / 2
+        return self._as_scores(self.problem.ends(at)), log_density
+
+    def backward(self, eta: np.ndarray, tape: list[Linearised], by_score: np.ndarray) -> np.ndarray:
+        by_x = self.problem.gradient(tape[0], np.atleast_2d(by_score))
+        return (by_x + tape[0].by_x - self._x(eta)) @ self.problem.root
+
+
+class FixedLaw(_OfLaw):
+    treatment = "fixed"
+    approximation = Fixed.approximation
+
+    @cached_property
+    def _estimate(self) -> dict[str, float]:
+        return self.problem.named(self.problem.estimate)
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        scores = self.observed(self._estimate)[0]
+        return scores, np.empty((0, *scores.shape))
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: np.full(len(eta), value) for name, value in self._estimate.items()}
+
+    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
+        return self.parameters(np.empty((draws, 0)), np.empty((draws, 0)))
+
+
+def restored_law(values: np.ndarray, treatment: str, law: dict, **fields: Any) -> MarginBlock:
+    kind = LawMargin if treatment == LawMargin.treatment else FixedLaw
+    return kind(values, Law(**law), **fields)
+
+
+@dataclass(frozen=True, eq=False)
+class LawForecast(Forecast):
+    """Values take their covariates from the rows of `table`, in turn."""
+
+    name: str
+    problem: LawLikelihood
+    params: Mapping[str, float]
+    table: np.ndarray
+
+    @property
+    def _regression(self) -> Regression:
+        return self.problem.regression
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return self._regression.law._predictors
+
+    @property
+    def is_discrete(self) -> bool:
+        return self._regression.distribution.is_discrete
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self._regression.distribution.support[:2]
+
+    def beside(self, rows: np.ndarray) -> Forecast:
+        return replace(self, table=rows)
+
+    def _cases(self, values: np.ndarray) -> Cases:
+        if not self._regression.law._columns:
+            return self._regression.cases(values, self.table)
+        in_turn = np.arange(len(values)) % self.table.shape[1]
+        return self._regression.cases(values, self.table[:, in_turn])
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        parameters = self.problem.of_rows(self.params, self._cases(scores.ravel()))
+        return self._regression.quantiles(scores.ravel(), parameters).reshape(scores.shape)
+
+    def score(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cases = self._cases(values)
+        check_values(self._regression, cases, self.name, pd.RangeIndex(len(values)))
+        return self._regression.cells(cases, self.problem.of_rows(self.params, cases))
+
+    def ends(self, values: np.ndarray) -> np.ndarray:
+        return self.uncensored(values)[0]
+
+    def uncensored(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return `ends`, and the log of each value's probability or density."""
+        no = np.zeros(len(values), bool)
+        cases = self._cases(values)._replace(is_right_censored=no, is_left_censored=no)
+        return self._regression.cells(cases, self.problem.of_rows(self.params, cases))
+
+    def moments_among(self, own: np.ndarray, table: np.ndarray) -> tuple[float, float]:
+        totals = own.sum(axis=0)
+        return (totals.mean(), totals.var()) if self.predictors else self.moments(len(own))
+
+    def has_light_tails(self, days: int) -> bool:
+        return not self.predictors and self._regression.law.name != "student"

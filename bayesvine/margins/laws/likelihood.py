@@ -1,0 +1,198 @@
+"""A law's likelihood, in variables x that are standard normal under the prior.
+
+Few cdfs have closed derivatives in their shapes. So the derivatives are finite differences in each
+row's own few parameters, which the chain rule takes on to any number of slopes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from bayesvine.margins.components import Coordinate, fraction
+from bayesvine.margins.estimation import Likelihood, prior_table
+from bayesvine.margins.laws.registry import LINKS, spread_of
+from bayesvine.margins.laws.regression import ZERO_SHARE, Cases, Regression
+from bayesvine.numerics.quantiles import KNOTS, PIECES, look_up, position_of, quantities_at
+
+_SLOPE_SD = 2.5  # on the link's scale, for a change of one sd in a covariate
+_NUDGE = 1e-7  # in x
+
+
+class Linearised(NamedTuple):
+    """The law at one x.
+
+    Attributes
+    ----------
+    terms : ndarray
+        The lower ends, upper ends and log-likelihoods of the distinct rows.
+    slopes : ndarray
+        Their derivatives, by the rows' own parameter, of which the predictor is the first.
+    rates : ndarray
+        The derivatives of the coordinates in x, with x along the first axis.
+    log_share, by_x
+        The log of the prior's share that the support allows, and its gradient.
+    """
+
+    terms: np.ndarray
+    slopes: np.ndarray
+    rates: np.ndarray
+    log_share: float
+    by_x: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class LawLikelihood(Likelihood):
+    """The coordinates are the law's parameters, and then the slopes.
+
+    The first parameter is that of a row with unit exposure and with every covariate at its mean.
+    """
+
+    regression: Regression
+    cases: Cases
+    laws: Mapping[str, Any]
+
+    tolerance = 1e-12
+
+    @cached_property
+    def _distinct(self) -> tuple[Cases, np.ndarray]:
+        return self.cases.distinct()
+
+    @cached_property
+    def _copies(self) -> np.ndarray:
+        return np.bincount(self._distinct[1])
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        return self.cases.design.mean(axis=1)
+
+    @cached_property
+    def coordinates(self) -> dict[str, Coordinate]:
+        regression, values = self.regression, self.cases.values
+        own = regression.distribution.coordinates(values / np.exp(self.cases.log_exposure))
+        if regression.law.zero_inflated:
+            own[ZERO_SHARE] = fraction(start=np.clip((values == 0).mean() / 2, 0.01, 0.99))
+        in_data_units = regression.law.name in ("normal", "student", "gev")
+        unit = _SLOPE_SD * (spread_of(values) if in_data_units else 1.0)
+        for name, row in zip(regression.slope_names, self.cases.design, strict=True):
+            is_indicator = np.isin(row, [0, 1]).all()
+            own[name] = Coordinate(stats.norm(0, unit / (1.0 if is_indicator else row.std())))
+        return own
+
+    @cached_property
+    def _own(self) -> int:
+        """The number of parameters that a row's law has."""
+        return len(self.coordinates) - len(self._means)
+
+    @cached_property
+    def tables(self) -> np.ndarray:
+        return np.array(
+            [prior_table(name, own, self.laws) for name, own in self.coordinates.items()]
+        )
+
+    @property
+    def start(self) -> np.ndarray:
+        pairs = zip(self.tables, self.coordinates.values(), strict=True)
+        guesses = [
+            0 if own.start is None else position_of(table, own.start) for table, own in pairs
+        ]
+        return np.clip(guesses, -3, 3).astype(float)
+
+    @cached_property
+    def offset(self) -> float:
+        return -self.loglik(self.start)[0]
+
+    def predictor(self, coordinates: np.ndarray, cases: Cases) -> np.ndarray:
+        """Return each row's first parameter on the link's scale. Coordinates go down the array."""
+        link = LINKS[self.regression.distribution.link][0]
+        slopes = coordinates[self._own :].T
+        moved = slopes @ (cases.design - self._means[:, None]) + cases.log_exposure
+        return link(coordinates[0])[..., None] + moved
+
+    def of_rows(self, params: Mapping[str, float], cases: Cases) -> list[Any]:
+        """Return the parameters that `Regression` takes, from those of a draw."""
+        coordinates = np.array([params[name] for name in self.coordinates])
+        if not self.regression.law._predictors:
+            return coordinates.tolist()
+        first = self.regression.linked(self.predictor(coordinates, cases))
+        return [first, *coordinates[1 : self._own]]
+
+    def _coordinates_at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coordinates down an array, for x by draw, and each draw's `log_share`.
+
+        Where the support depends on a shape, its x covers only the shapes that the data allow, so
+        that the sampler meets no wall.
+        """
+        coordinates = _looked_up(self.tables, x)
+        limits_of = self.regression.distribution.shape_limits
+        if limits_of is None:
+            return coordinates, np.zeros(len(x))
+        cases = self._distinct[0]
+        shape = self._own - 1 - self.regression.law.zero_inflated
+        first = self.regression.linked(self.predictor(coordinates, cases))
+        least, most = limits_of(cases.values, first, *coordinates[1:shape, :, None])
+        least = np.where(cases.is_left_censored, -np.inf, least).max(axis=1)
+        most = np.where(cases.is_right_censored, np.inf, most).min(axis=1)
+        low, high = special.ndtr(np.interp([least, most], self.tables[shape, :, 3], KNOTS[:-1]))
+        share = np.maximum(high - low, 1e-300)
+        allowed = special.ndtri(low + share * special.ndtr(x[:, shape]))
+        coordinates[shape] = _looked_up(self.tables[[shape]], allowed[:, None])[0]
+        return coordinates, np.log(share)
+
+    def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        return self._named(self._coordinates_at(x)[0])
+
+    def prior_parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        return self._named(quantities_at(self.tables, x))
+
+    def _named(self, coordinates: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self.coordinates, coordinates, strict=True))
+
+    @np.errstate(all="ignore")
+    def linearised(self, x: np.ndarray) -> Linearised:
+        cases, own = self._distinct[0], self._own
+        nudged, log_shares = self._coordinates_at(x + _NUDGE * np.eye(len(x) + 1, len(x), -1))
+        predictor = self.predictor(nudged[:, 0], cases)
+        nudged[0] = LINKS[self.regression.distribution.link][0](nudged[0])
+        changes = (nudged[:, 1:] - nudged[:, :1]).T
+        steps = np.where(changes.diagonal() > 0, changes.diagonal(), _NUDGE)[:own]
+        moves = np.eye(own + 1, own, -1).T[..., None] * steps[:, None, None]
+        others = nudged[1:own, 0, None, None] + moves[1:]
+        parameters = [self.regression.linked(predictor + moves[0]), *others]
+        ends, log_likelihood = self.regression.cells(cases, parameters)
+        terms = np.stack([*ends, log_likelihood], axis=1)
+        slopes = (terms[1:] - terms[0]) / steps[:, None, None]
+        by_x = (log_shares[1:] - log_shares[0]) / _NUDGE
+        return Linearised(terms[0], slopes, changes / _NUDGE, log_shares[0], by_x)
+
+    def ends(self, at: Linearised) -> np.ndarray:
+        return at.terms[:2, self._distinct[1]]
+
+    def value(self, at: Linearised) -> float:
+        return at.terms[2] @ self._copies
+
+    def gradient(self, at: Linearised, by_end: np.ndarray | None = None) -> np.ndarray:
+        """Return the gradient of the log-likelihood, plus that of a function of the ends."""
+        cases, members = self._distinct
+        by_own = at.slopes[:, 2] * self._copies
+        for end, slope in enumerate(() if by_end is None else by_end):
+            by_own += at.slopes[:, end] * np.bincount(members, slope)
+        by_slope = (cases.design - self._means[:, None]) @ by_own[0]
+        return at.rates @ np.append(by_own.sum(axis=1), by_slope)
+
+    def loglik(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        at = self.linearised(x)
+        return self.value(at), self.gradient(at)
+
+
+def _looked_up(tables: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`quantities_at`, whose set-up would outweigh the work for a few draws."""
+    if x.size > PIECES:
+        return quantities_at(tables, x)
+    pairs = zip(tables, x.T.tolist(), strict=True)
+    return np.array([[look_up(table, each)[0] for each in own] for table, own in pairs])

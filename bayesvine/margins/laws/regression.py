@@ -1,0 +1,173 @@
+"""A law bound to a table: each row's parameters, its cell and its likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesvine.margins.laws.ordinal import OrdinalProbit
+from bayesvine.margins.laws.registry import LAWS, LINKS, Distribution
+from bayesvine.margins.laws.specification import Law
+from bayesvine.numerics.normal import MAX_SCORE
+
+ZERO_SHARE = "zero_share"
+_FAR = 1e-4  # a tail probability, below which it is not taken as 1 less the cdf
+
+
+class Cases(NamedTuple):
+    """What a law reads of each row. `design` goes by slope and row."""
+
+    values: np.ndarray
+    design: np.ndarray
+    log_exposure: np.ndarray
+    is_right_censored: np.ndarray
+    is_left_censored: np.ndarray
+
+    def distinct(self) -> tuple[Cases, np.ndarray]:
+        """Return the rows that differ, and which of them each row is."""
+        _, firsts, members = np.unique(np.vstack(self), True, True, axis=1)
+        return Cases(*(part[..., firsts] for part in self)), members.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Tables are arrays by column and row, with the columns in the order of `columns`.
+
+    `parameters` are the law's own in order, each a number or an array that broadcasts with the
+    rows. With zero inflation, the share of extra zeros comes last.
+
+    Attributes
+    ----------
+    levels : mapping
+        The labels of each categorical covariate.
+    sample : ndarray
+        The column's values, which fix an ordinal law's levels.
+    """
+
+    law: Law
+    columns: Sequence[str]
+    levels: Mapping[str, Sequence[str]]
+    sample: np.ndarray
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        own = LAWS[self.law.name]
+        is_ordinal = own.family is OrdinalProbit
+        return own._replace(family=OrdinalProbit(np.unique(self.sample))) if is_ordinal else own
+
+    @cached_property
+    def slope_names(self) -> list[str]:
+        """A slash cannot be part of a name in a netCDF file, so its fraction form stands in."""
+        terms = []
+        for name in self.law.covariates:
+            labels = self.levels.get(name)
+            terms += [name] if labels is None else [f"{name}={label}" for label in labels[1:]]
+        return [f"slope[{term}]".replace("/", "\N{FRACTION SLASH}") for term in terms]
+
+    def cases(self, values: np.ndarray, table: np.ndarray) -> Cases:
+        def column(name: str | None, default: float = 0.0) -> np.ndarray:
+            return (
+                np.full(len(values), default) if name is None else table[self.columns.index(name)]
+            )
+
+        design = [np.empty((0, len(values)))]
+        for name in self.law.covariates:
+            labels = self.levels.get(name)
+            own = column(name)
+            design.append(own if labels is None else own == np.arange(1, len(labels))[:, None])
+        log_exposure = np.log(column(self.law.exposure, 1.0))
+        flags = (column(name) == 1 for name in (self.law.right_censored, self.law.left_censored))
+        return Cases(values, np.vstack(design), log_exposure, *flags)
+
+    def linked(self, predictor: np.ndarray) -> np.ndarray:
+        """Return the first parameter, from its value on the link's scale."""
+        return LINKS[self.distribution.link][1](predictor)
+
+    def _split(self, parameters: Sequence[Any]) -> tuple[tuple, Any]:
+        """Return the arguments of the scipy distribution, and the share of extra zeros."""
+        *own, zeros = parameters if self.law.zero_inflated else (*parameters, 0.0)
+        return self.distribution.arguments(*own), zeros
+
+    @np.errstate(all="ignore")
+    def cells(self, cases: Cases, parameters: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lower and the upper end of each row's cell, and its log-likelihood."""
+        family, values = self.distribution.family, cases.values
+        arguments, zeros = self._split(parameters)
+        below = family.cdf(values, *arguments)
+        above = 1 - below
+        if (is_far := above < _FAR).any():
+            far = (np.broadcast_to(own, is_far.shape)[is_far] for own in (values, *arguments))
+            above[is_far] = family.sf(*far)
+        if self.distribution.is_discrete:
+            log_likelihood = family.logpmf(values, *arguments)
+            mass = np.exp(log_likelihood)
+        else:
+            log_likelihood = family.logpdf(values, *arguments)
+            mass = np.zeros_like(below)
+        if self.law.zero_inflated:
+            below = (1 - zeros) * below + zeros * (values >= 0)
+            above = (1 - zeros) * above + zeros * (values < 0)
+            mass = (1 - zeros) * mass + zeros * (values == 0)
+            log_likelihood = np.where(values == 0, np.log(mass), log_likelihood + np.log1p(-zeros))
+
+        upper = _scores(below, above)
+        is_least = values <= self._least
+        lower = upper
+        if self.has_atoms:
+            lower = _scores(np.where(is_least, 0, np.maximum(below - mass, 0)), above + mass)
+            lower = np.where(is_least, -MAX_SCORE, lower)
+        if self.law._flags:
+            flags = [cases.is_right_censored, cases.is_left_censored]
+            log_likelihood = np.select(flags, np.log([above + mass, below]), log_likelihood)
+            upper = np.where(cases.is_right_censored, MAX_SCORE, upper)
+            lower = np.where(cases.is_left_censored, -MAX_SCORE, lower)
+        return np.stack([lower, upper]), log_likelihood
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.distribution.is_discrete or self.law.zero_inflated
+
+    @property
+    def _least(self) -> float:
+        low = self.distribution.support.low
+        return self.sample.min() if self.distribution.is_discrete and np.isinf(low) else low
+
+    @np.errstate(all="ignore")
+    def quantiles(self, scores: np.ndarray, parameters: Sequence[Any]) -> np.ndarray:
+        """Return the values at these normal scores."""
+        family = self.distribution.family
+        arguments, zeros = self._split(parameters)
+        above = special.ndtr(-scores) / (1 - zeros)
+        below = np.maximum(special.ndtr(scores) - zeros, 0) / (1 - zeros)
+        if self.distribution.is_discrete:
+            values = _counts(family, np.clip(below, 1e-15, 1 - 1e-15), arguments)
+        else:
+            values = np.empty(np.broadcast_shapes(above.shape, *map(np.shape, arguments)))
+            is_high = np.broadcast_to(above < 0.5, values.shape)
+            for side, chance, inverse in [
+                (is_high, above, family.isf),
+                (~is_high, below, family.ppf),
+            ]:
+                own = (np.broadcast_to(each, side.shape)[side] for each in (chance, *arguments))
+                values[side] = inverse(*own)
+        return np.where(below > 0, values, 0.0) if self.law.zero_inflated else values
+
+
+def _scores(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    depth = np.minimum(-special.ndtri(np.minimum(below, above)), MAX_SCORE)
+    return np.where(below < above, -depth, depth)
+
+
+def _counts(family: Any, chances: np.ndarray, arguments: tuple) -> np.ndarray:
+    """Where all rows share one law, a table of its cdf is much quicker than scipy's search."""
+    if any(map(np.ndim, arguments)) or isinstance(family, OrdinalProbit) or chances.size < 64:
+        return family.ppf(chances, *arguments)
+    low, high = family.ppf([chances.min(), chances.max()], *arguments)
+    if not high - low < chances.size:
+        return family.ppf(chances, *arguments)
+    return low + np.searchsorted(family.cdf(np.arange(low, high), *arguments), chances)

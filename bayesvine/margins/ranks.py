@@ -1,0 +1,305 @@
+"""`Ranks`: the margin that assumes no law, and only knows the order of a column's values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvine.data.messages import DataError, quoted, row_at
+from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.empirical import Empirical
+from bayesvine.margins.nonparametric import Pseudo
+from bayesvine.margins.order_statistics import MODES, sorted_normal_modes, stretches
+from bayesvine.margins.pareto_tails import Exceedances, Tail
+from bayesvine.margins.ties import Ties
+from bayesvine.numerics.normal import to_scores
+
+MODE_NAMES = tuple(f"rank_mode{k + 1}" for k in range(MODES))
+MAX_SHAPE = 0.45
+_PULLED = 1e-4  # the p-value of the modes, below which a copula has distorted a column
+_HELD = (
+    "The copula fits so badly that it would move a tied column's cut points far from its own "
+    "shares, so they are held at those. Intervals may be a little narrow; see goodness_of_fit."
+)
+_SIDES = {"lower": -1, "upper": 1}
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """A margin without a law, for any column whose values have an order. "ranks" is `Ranks()`.
+
+    The copula sees only the ranks, with their uncertainty. Tied values share an interval of the
+    copula's scale, so binary, ordinal, count and zero-inflated columns need no option. Beyond a
+    high threshold, each tail is generalised Pareto with an uncertain shape and scale.
+
+    Parameters
+    ----------
+    bounds : (low, high), optional
+        The least and the greatest possible value, where None leaves an end open. By default, a
+        column with no negative value is bounded below by 0.
+    max_shape : float
+        The limit of each tail's shape. Below 0.5 the variance is finite, and below 1 the mean. A
+        fit says so if the data press against it.
+
+    Examples
+    --------
+    >>> shares = Ranks(bounds=(0, 1))
+    >>> claims = Ranks(max_shape=1.5)
+
+    References
+    ----------
+    Hoff (2007), "Extending the rank likelihood for semiparametric copula estimation", Annals of
+    Applied Statistics 1, 265-283.
+    """
+
+    bounds: tuple[float | None, float | None] | None = None
+    max_shape: float = MAX_SHAPE
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.max_shape, Real) and 0 <= self.max_shape <= 3):
+            raise ValueError(f"max_shape must be from 0 to 3, not {self.max_shape!r}")
+        if self.bounds is None:
+            return
+        are_numbers = np.shape(self.bounds) == (2,) and all(
+            end is None or isinstance(end, Real) for end in self.bounds
+        )
+        if not (are_numbers and np.less(*_as_numbers(self.bounds))):
+            raise ValueError(f"bounds must be (low, high) with low < high, not {self.bounds!r}")
+        object.__setattr__(self, "bounds", tuple(self.bounds))
+
+    def _block(self, column: pd.Series) -> RankMargin:
+        values = column.to_numpy(copy=True)
+        low, high = _as_numbers(self.bounds or (0 if values.min() >= 0 else None, None))
+        if (outside := (values < low) | (values > high)).any():
+            row = int(outside.argmax())
+            raise DataError(
+                f"column {quoted(column.name)} holds {values[row]:g} in "
+                f"{row_at(column.index, row)}, outside its bounds {self.bounds}; correct the value "
+                "or widen the bounds"
+            )
+        return RankMargin(values, (low, high), float(self.max_shape), has_latent_ties=True)
+
+
+def _as_numbers(bounds: Any) -> tuple[float, float]:
+    low, high = bounds
+    return -np.inf if low is None else float(low), np.inf if high is None else float(high)
+
+
+@dataclass(frozen=True, eq=False)
+class RankMargin(MarginBlock):
+    """The rank likelihood, with the unknown sorted scores cut down to their leading modes.
+
+    Attributes
+    ----------
+    has_latent_ties : bool
+        Whether heavy ties are intervals. Otherwise tied values share one score.
+    is_selected : bool
+        Whether the values may be an unusual part of their column, as when others are missing.
+        Their scores then follow each draw's modes wherever they are used.
+    is_held : bool
+        Whether the copula sees the scores at their means, whatever the modes.
+    """
+
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    max_shape: float = MAX_SHAPE
+    has_latent_ties: bool = False
+    is_selected: bool = False
+    is_held: bool = False
+
+    treatment = "latent ranks"
+    description = "ranks"
+    likelihood_scale = "the copula's, with 'ranks' margins"
+    is_ranked = True
+    approximation = f"The rank likelihood is approximated by {MODES} latent modes a variable."
+    needs_replicate = True
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return {
+            "treatment": self.treatment,
+            "bounds": [end if np.isfinite(end) else None for end in self.bounds],
+            "max_shape": self.max_shape,
+            "has_latent_ties": self.has_latent_ties,
+        }
+
+    @classmethod
+    def restored(cls, values: np.ndarray, bounds: list, **fields: Any) -> RankMargin:
+        return cls(values, _as_numbers(bounds), **fields)
+
+    @cached_property
+    def ties(self) -> Ties | None:
+        return Ties.of(self.values) if self.has_latent_ties else None
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.ties is not None
+
+    def with_shared_scores(self) -> RankMargin:
+        return replace(self, has_latent_ties=False)
+
+    def beside_gaps(self) -> RankMargin:
+        return replace(self, is_selected=True)
+
+    def unless_pulled(self, eta: np.ndarray) -> RankMargin:
+        is_pulled = self.has_intervals and eta @ eta > special.chdtri(MODES, _PULLED)
+        return replace(self, is_held=True) if is_pulled else self
+
+    @property
+    def notes(self) -> list[str]:
+        return super().notes + [_HELD] * self.is_held
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        _, level, counts = np.unique(self.values, return_inverse=True, return_counts=True)
+        mean, basis = sorted_normal_modes(len(self.values))
+        starts = np.cumsum(counts) - counts
+        shared = np.add.reduceat(np.vstack([mean, basis]), starts, axis=1) / counts
+        if self.ties is None:
+            return shared[0, level], np.ascontiguousarray(shared[1:, level])
+        borders = np.vstack([self.ties.borders(mean), self.ties.borders(basis, 0.0)])
+        ends = np.where(
+            self.ties.is_wide[level], borders[:, [level, level + 1]], shared[:, None, level]
+        )
+        return ends[0], ends[1:] * (not self.is_held)
+
+    @property
+    def stretches(self) -> np.ndarray:
+        return stretches(len(self.values))
+
+    def held_fixed(self) -> FixedRankMargin:
+        return FixedRankMargin(self.values, self.bounds, self.max_shape, self.has_latent_ties)
+
+    @cached_property
+    def _sorted(self) -> np.ndarray:
+        return np.sort(self.values)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        """The bounds, drawn in to the sample's extremes where its ties show a limit."""
+        is_closed = [False, False] if self.ties is None else self.ties.closed_sides
+        low, high = np.where(is_closed, self._sorted[[0, -1]], self.bounds)
+        return low, high
+
+    @cached_property
+    def _exceedances(self) -> dict[str, Exceedances]:
+        """Those of each side that has a tail."""
+        has_room = self._sorted[[0, -1]] != self._range
+        found = {
+            side: Exceedances.of(sign * self.values, self.max_shape)
+            for (side, sign), is_open in zip(_SIDES.items(), has_room, strict=True)
+            if is_open
+        }
+        return {side: own for side, own in found.items() if own is not None}
+
+    def cautions(self, name: str) -> list[str]:
+        is_unbounded = dict(zip(_SIDES, np.isinf(self._range), strict=True))
+        return [
+            f"The {side} tail of {quoted(name)} presses against max_shape={self.max_shape:g}, so "
+            "values beyond the sample are understated; raise it with Ranks(max_shape=...)."
+            for side, own in self._exceedances.items()
+            if is_unbounded[side] and own.is_pressed
+        ]
+
+    @property
+    def influence(self) -> np.ndarray:
+        n = len(self.values)
+        return np.vstack(
+            [np.empty((0, n)), *(own.influence(n) for own in self._exceedances.values())]
+        )
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        named = dict(zip(MODE_NAMES, eta.T, strict=True))
+        for k, (side, own) in enumerate(self._exceedances.items()):
+            shape, scale = own.draws(errors[:, 2 * k : 2 * k + 2])
+            named |= {f"{side}_tail_shape": shape, f"{side}_tail_scale": scale}
+        return named
+
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
+        return self.scores_at(self._modes(params)), None
+
+    def _modes(self, params: Mapping[str, float]) -> np.ndarray:
+        return np.array([params[name] if self.is_selected else 0.0 for name in MODE_NAMES])
+
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Empirical:
+        if replicate is None:
+            mean, basis = sorted_normal_modes(len(self.values))
+            scores = np.sort(mean + self._modes(params) @ basis)
+        elif self.has_intervals and not self.is_selected:
+            # A copula that fits badly can move the modes, but the data fix each level's share.
+            scores = np.sort(replicate)
+        else:
+            scores = latent_scores(params, replicate)
+        tails = self._tail(params, "lower"), self._tail(params, "upper")
+        return Empirical(self._sorted, scores, tails, self._range, self.ties)
+
+    def _tail(self, params: Mapping[str, float], side: str) -> Tail | None:
+        """A fit that has no such parameters, as none in format 1 does, has an exponential tail.
+
+        A bound, heavy ties, selection or a shape at its limit would make it wrong in the sample.
+        """
+        shape = params.get(f"{side}_tail_shape", np.nan)
+        if np.isnan(shape) or (own := self._exceedances.get(side)) is None:
+            return None
+        is_bounded = np.isfinite(self._range[side == "upper"])
+        is_doubtful = is_bounded or self.has_intervals or self.is_selected or own.is_pressed
+        return own.tail(shape, params[f"{side}_tail_scale"], replaces=not is_doubtful)
+
+
+class FixedRankMargin(RankMargin):
+    """Ranks taken as known. Intervals end at the empirical cdf, and tails are exponential."""
+
+    treatment = "fixed ranks"
+    description = "pseudo"
+    approximation = Pseudo.approximation
+    needs_replicate = False
+
+    @property
+    def likelihood_scale(self) -> str:  # type: ignore[override]
+        return f"the copula's, with 'pseudo' margins{' and latent ties' * self.has_intervals}"
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        scores = Pseudo(self.values).linearisation[0]
+        if self.ties is not None:
+            level = np.searchsorted(self.ties.levels, self.values)
+            borders = to_scores(np.cumsum(np.append(0, self.ties.counts)) / len(level))
+            scores = np.where(self.ties.is_wide[level], borders[[level, level + 1]], scores)
+        return scores, np.empty((0, *scores.shape))
+
+    @property
+    def stretches(self) -> np.ndarray:
+        return np.empty((0, 0))
+
+    @cached_property
+    def _exceedances(self) -> dict[str, Exceedances]:
+        return {}
+
+    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+        return {}
+
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
+        return self.linearisation[0], None
+
+    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Empirical:
+        n = len(self.values)
+        places = np.arange(1, n + 1) / (n + 1) if self.ties is None else (np.arange(n) + 0.5) / n
+        return Empirical(self._sorted, special.ndtri(places), bounds=self._range, ties=self.ties)
+
+
+def latent_scores(params: Mapping[str, float], replicate: np.ndarray) -> np.ndarray:
+    """All the sorted scores of a draw: its own leading modes, and the rest from a replicate.
+
+    The modes suffice for dependence but not for an extreme quantile. Replicates come from the
+    draw's vine, so that what they add is dependent across variables as the true errors are.
+    """
+    mean, basis = sorted_normal_modes(len(replicate))
+    scores = np.sort(replicate)
+    theirs = basis @ (scores - mean) / (basis * basis).sum(axis=1)
+    return np.sort(scores + (np.array([params[name] for name in MODE_NAMES]) - theirs) @ basis)

@@ -1,0 +1,163 @@
+"""What `given` supposes: values or intervals for some variables, and for some covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvine.data.columns import Columns
+from bayesvine.margins.base import Forecast
+from bayesvine.margins.table_forecast import TableForecast
+from bayesvine.model.states import CopulaState
+from bayesvine.numerics.importance import effective_size
+from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, UNKNOWN, Intervals
+from bayesvine.vines.cells.truncation import quantile_and_log_mass
+from bayesvine.vines.conditioning import Given, parse_given
+
+_AMPLE_ROWS = 10  # of covariates, in effect
+_NO_WIDTH = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A supposition about the next row.
+
+    Attributes
+    ----------
+    bounds : dict
+        Those of the variables, by column number. They are probabilities if `is_in_quantiles`.
+    others : ndarray
+        The rows of covariates that the scenario allows, by column and row: the sample's, with any
+        given values put in.
+    """
+
+    columns: Columns
+    bounds: Given
+    is_in_quantiles: bool
+    others: np.ndarray
+
+    @classmethod
+    def of(
+        cls, given: Mapping[str, Any] | None, scale: str, columns: Columns, others: np.ndarray
+    ) -> Scenario:
+        if scale not in ("data", "quantile"):
+            raise ValueError(f"scale must be 'data' or 'quantile', not {scale!r}")
+        given = {} if given is None else given
+        if not hasattr(given, "items"):
+            raise TypeError("given maps a name to a value or to a (low, high) interval")
+        of_variables: dict[str, Any] = {}
+        of_others: dict[str, Any] = {}
+        for name, value in given.items():
+            is_other = str(name) in columns.others
+            in_codes = _coded(str(name), value, columns) if is_other or scale == "data" else value
+            (of_others if is_other else of_variables)[name] = in_codes
+        others = others.copy()
+        for k, (low, high) in parse_given(of_others, columns.others, False).items():
+            others[k] = low if low == high else others[k]
+            others = others[:, (others[k] >= low) & (others[k] <= high)]
+            if not others.size:
+                raise ValueError(
+                    f"no row of the sample has {columns.others[k]!r} from {low:g} to {high:g}; "
+                    "give a value instead"
+                )
+        names = columns.variables if scale == "quantile" else columns.names
+        bounds = parse_given(of_variables, names, scale == "quantile")
+        return cls(columns, bounds, scale == "quantile", others)
+
+    def sample(
+        self, margins: TableForecast, state: CopulaState, n: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+        """Return so many rows' scores, their covariates, and how exact they are."""
+        cells, log_weights = self._cells(margins)
+        if np.ptp(cells, axis=2).any():
+            return self._over_covariates(cells, log_weights, state, n, rng)
+        sampler = state.given({j: _opened(*cells[j, :, 0]) for j in self.bounds})
+        scores, worth = sampler.sample(n, rng)
+        attrs = {"exact": sampler.exact, "effective_sample_size": worth}
+        return scores, self.any_others(n, rng), attrs
+
+    def any_others(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.choice(self.others, n, axis=1) if len(self.others) else self.others
+
+    def _over_covariates(
+        self,
+        cells: np.ndarray,
+        log_weights: np.ndarray,
+        state: CopulaState,
+        n: int,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+        """The given values are evidence on the covariates, and so weigh their rows."""
+        log_weights = log_weights + state.log_likelihood(cells, 0)
+        chosen = rng.choice(len(log_weights), n, p=special.softmax(log_weights))
+        intervals = Intervals.of(cells[..., chosen], ANALYSIS_POINTS, int(rng.integers(2**32)))
+        scores = (
+            cells[:, 0, chosen] if intervals is None else state.copula.completed(intervals, rng)
+        )
+        worth = n * min(effective_size(log_weights) / _AMPLE_ROWS, 1)
+        return scores, self.others[:, chosen], {"exact": False, "effective_sample_size": worth}
+
+    def _cells(self, margins: TableForecast) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells under each row of covariates, and their margins' log-likelihood."""
+        d = len(self.columns.variables)
+        varies = not self.is_in_quantiles and any(
+            margins.columns[j].predictors for j in self.bounds
+        )
+        others = self.others if varies else self.others[:, :1]
+        table = np.vstack([np.full((d, others.shape[1]), np.nan), others])
+        for j, (low, high) in self.bounds.items():
+            table[j] = low if low == high else np.nan
+        cells = np.tile(UNKNOWN, (d, 1, table.shape[1]))
+        log_weights = np.zeros(table.shape[1])
+        for j, ends in self.bounds.items():
+            if self.is_in_quantiles:
+                cells[j] = np.clip(special.ndtri(ends), -MAX_SCORE, MAX_SCORE)[:, None]
+            else:
+                cells[j], own = self._of_variable(j, margins.columns[j], table)
+                log_weights += own
+        return cells, log_weights
+
+    def _of_variable(self, j: int, law: Forecast, table: np.ndarray) -> tuple[np.ndarray, Any]:
+        name, (low, high) = self.columns.variables[j], self.bounds[j]
+        for own in law.predictors:
+            if np.isnan(table[self.columns.names.index(own), 0]):
+                raise ValueError(f"{own!r} is a covariate of {name!r}, so give its value too")
+        law = law.beside(table) if law.predictors else law
+        size = table.shape[1] if law.predictors else 1
+        ends = np.repeat(UNKNOWN, size, axis=1)
+        log_density = np.zeros(size)
+        for side, value in enumerate((low, high)):
+            if np.isfinite(value):
+                both, log_density = law.uncensored(np.full(size, value))
+                ends[side] = np.clip(both[side], -MAX_SCORE, MAX_SCORE)
+        is_too_high = (ends[0] >= MAX_SCORE).all() or low > law.support[1]
+        if is_too_high or (ends[1] <= -MAX_SCORE).all() or high < law.support[0]:
+            raise ValueError(
+                f"the model gives {name!r} no chance of reaching "
+                f"{low if is_too_high else high:g}; check its units"
+            )
+        if law.is_discrete and (ends[1] - ends[0] < _NO_WIDTH).all():
+            place = f"be {low:g}" if low == high else f"lie from {low:g} to {high:g}"
+            raise ValueError(
+                f"{name!r} is discrete, and cannot {place}; give a value that it takes"
+            )
+        return ends, log_density if low == high else quantile_and_log_mass(*ends, 0.5)[1]
+
+
+def _coded(name: str, value: Any, columns: Columns) -> Any:
+    """Return the code of a level, or the codes of the first and last levels in an interval."""
+    if name not in columns.categories:
+        return value
+    labels = list(value) if isinstance(value, list | tuple) else [value, value]
+    codes = columns.categories[name].codes(pd.Series(labels, name=name, dtype=object))
+    return [None if np.isnan(code) else code for code in codes]
+
+
+def _opened(low: float, high: float) -> tuple[float, float]:
+    return -np.inf if low <= -MAX_SCORE else low, np.inf if high >= MAX_SCORE else high

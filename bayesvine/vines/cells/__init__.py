@@ -1,0 +1,1 @@
+"""Rows with cells whose normal scores are known only to lie in an interval."""

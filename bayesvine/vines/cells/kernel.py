@@ -1,0 +1,294 @@
+"""Running GHK programs, with the exact gradient of their estimate.
+
+Each row is spread over several points. The steps run forward on a block of points, the points of
+each row are summed, and then the steps run in reverse. Every slot has a column of scores, and after
+it one of adjoints.
+"""
+
+import numpy as np
+
+from bayesvine.families import kernels as k
+from bayesvine.numerics.assembly import padded
+from bayesvine.numerics.compiler import call
+from bayesvine.numerics.jit import aligned, fill, jit
+from bayesvine.vines.cells import truncation as t
+from bayesvine.vines.cells.programs import (
+    DENSITY,
+    DRAW,
+    LOAD_LOW,
+    LOAD_UNIFORM,
+    SOLVE_SECOND,
+)
+from bayesvine.vines.conditionals import run_step
+
+_BLOCK = 128  # points, unless one row has more
+# The columns that come before the slots. Three of them are an inversion's working space.
+_TOTAL, _WEIGHT, _ZEROS, _ONES, _UNREAD, _SLOPE, _BRACKET, _TAPE = 0, 1, 2, 3, 4, 5, 6, 9
+
+
+@jit
+def evaluate(
+    table: np.ndarray,
+    codes: np.ndarray,
+    params: np.ndarray,
+    shifts: np.ndarray,
+    cells: tuple,
+    gradient: bool | np.bool_,
+    picks: np.ndarray,
+) -> tuple:
+    """Return the weighted log-likelihood, each row's term, the gradients, and any picked scores.
+
+    `cells` is made by `Network.packed`. With a uniform for each row in `picks`, one of the row's
+    points is picked by its weight.
+    """
+    conditionals, (loops, of_loops), plan, ends, weights = cells
+    steps, groups, starts, uniforms, log_weights, slots = plan
+    (d, _, n), (edges, width) = ends.shape, params.shape
+    most = max(k.most_constants(table), k.most_constants(conditionals))
+    constants = np.empty((2, edges, most))
+    first_shift = np.zeros(edges + 1, np.int64)
+    for e, code in enumerate(codes):
+        first_shift[e + 1] = first_shift[e] + table[code, k.SHIFTS]
+        if table[code, k.SIZE]:
+            k.prepare(table[code], params[e], constants[0, e])
+            k.prepare(conditionals[code], params[e], constants[1, e])
+    longest = _BLOCK
+    for row in range(n):
+        longest = max(longest, starts[row + 1] - starts[row])
+    shifted = _TAPE + k.tape_end(width) - k.TAPE  # the first column of the shifts
+    fixed = shifted + 2 * first_shift[-1]
+    work = aligned((fixed + 2 * slots) * padded(longest))
+    place = np.empty(slots, np.int64)
+    columns = np.empty(k.tape_end(width) + 2 * width, np.int64)
+    vine = table, conditionals, codes, constants, shifted + 2 * first_shift
+
+    by_row, sums = np.empty(n), np.zeros((edges + 1, 1 + width))
+    by_end = np.zeros((d, 2, n if gradient else 0))
+    by_shift, picked = np.zeros(shifts.shape), np.empty((d, len(picks)))
+    for first_step, last_step, row, last_row in groups:
+        program = steps[first_step:last_step]
+        while row < last_row:
+            stop = row + 1
+            while stop < last_row and starts[stop + 1] - starts[row] <= _BLOCK:
+                stop += 1
+            bounds = starts[row : stop + 1] - starts[row]
+            size = padded(bounds[-1])
+            block = work, place, columns, size
+            fill(work[: _ONES * size], log_weights[starts[row] : starts[stop]])
+            fill(work[_ONES * size : fixed * size], log_weights[:0])
+            for i in range(size):
+                work[_ONES * size + i] = 1.0
+            for s in range(len(shifts)):
+                _spread(work[(shifted + 2 * s) * size :][:size], shifts[s, row:stop], bounds)
+
+            end = fixed * size
+            for step in program:
+                operation, number, result = step[0], step[1], step[4]
+                end = _placed(step, vine, block, end, gradient)
+                if operation <= DRAW:
+                    _truncate(loops[0, operation], of_loops, step, block)
+                elif operation < LOAD_UNIFORM:
+                    own = ends[number, operation - LOAD_LOW, row:stop]
+                    _spread(work[place[result] :][:size], own, bounds)
+                elif operation == LOAD_UNIFORM:
+                    fill(work[place[result] :][:size], uniforms[number, starts[row] : starts[stop]])
+                elif table[codes[number], k.SIZE]:
+                    _forward(step, vine, block, sums[edges])
+            _sum_points(work, size, bounds, weights[row:stop], by_row[row:stop])
+            for r in range(row, stop if len(picks) else row):
+                point = _pick(work[_WEIGHT * size :], bounds[r - row :], picks[r] * weights[r])
+                for j in range(d):
+                    picked[j, r] = work[place[j] + point]
+
+            for s in range(len(program) if gradient else 0):
+                step = program[len(program) - 1 - s]
+                operation, number, result = step[0], step[1], step[4]
+                if operation <= DRAW:
+                    _truncate(loops[1, operation], of_loops, step, block)
+                elif operation < LOAD_UNIFORM:
+                    own = by_end[number, operation - LOAD_LOW, row:stop]
+                    _gather(work[place[result] + size :], own, bounds)
+                elif operation >= DENSITY and table[codes[number], k.SIZE]:
+                    _backward(step, vine, block, sums[number], sums[edges])
+            for s in range(len(shifts) if gradient else 0):
+                _gather(work[(shifted + 2 * s + 1) * size :], by_shift[s, row:stop], bounds)
+            row = stop
+
+    loglik, by_param = 0.0, np.empty(params.shape)
+    for row in range(n):
+        loglik += weights[row] * by_row[row]
+    for e in range(edges):
+        fill(by_param[e], sums[e, 1:])
+    return loglik, by_row, by_param, by_end, by_shift, picked
+
+
+@jit
+def _spread(points: np.ndarray, by_row: np.ndarray, bounds: np.ndarray) -> None:
+    for row, value in enumerate(by_row):
+        for i in range(bounds[row], bounds[row + 1]):
+            points[i] = value
+    for i in range(bounds[-1], len(points)):
+        points[i] = by_row[-1]
+
+
+@jit
+def _gather(points: np.ndarray, by_row: np.ndarray, bounds: np.ndarray) -> None:
+    for row in range(len(by_row)):
+        total = 0.0
+        for i in range(bounds[row], bounds[row + 1]):
+            total += points[i]
+        by_row[row] += total
+
+
+@jit
+def _sum_points(
+    work: np.ndarray, size: int, bounds: np.ndarray, weights: np.ndarray, by_row: np.ndarray
+) -> None:
+    """Write the log of each row's sum, and share the row's weight among its points."""
+    logs, shares = work[_TOTAL * size :], work[_WEIGHT * size :]
+    for row in range(len(by_row)):
+        largest, total = -np.inf, 0.0
+        for i in range(bounds[row], bounds[row + 1]):
+            largest = max(largest, logs[i])
+        for i in range(bounds[row], bounds[row + 1]):
+            shares[i] = np.exp(logs[i] - largest)
+            total += shares[i]
+        for i in range(bounds[row], bounds[row + 1]):
+            shares[i] *= weights[row] / total
+        by_row[row] = largest + np.log(total)
+
+
+@jit
+def _pick(shares: np.ndarray, bounds: np.ndarray, target: float) -> int:
+    point = bounds[0]
+    while point < bounds[1] - 1 and target > shares[point]:
+        target -= shares[point]
+        point += 1
+    return point
+
+
+@jit
+def _placed(
+    step: np.ndarray, vine: tuple, block: tuple, end: int, gradient: bool | np.bool_
+) -> int:
+    """Find room for what a step writes. An independence edge hands its inputs on untouched."""
+    table, codes = vine[0], vine[2]
+    work, place, _, size = block
+    operation = step[0]
+    is_independent = operation >= DENSITY and table[codes[step[1]], k.SIZE] == 0
+    for side in range(1 if operation < DENSITY else 2):
+        source, result = step[3 - side], step[4 + side]
+        if operation == SOLVE_SECOND + side:
+            source, result = result, source
+        if result >= 0 and is_independent:
+            place[result] = place[source]
+        elif result >= 0:
+            place[result] = end
+            if gradient:
+                fill(work[end + size :][:size], work[:0])
+            end += 2 * size
+    return end
+
+
+@jit
+def _truncate(loop: int, constants: np.ndarray, step: np.ndarray, block: tuple) -> None:
+    work, place, columns, size = block
+    for slot, at in ((step[2], t.LOW), (step[3], t.HIGH), (step[4], t.SCORE)):
+        columns[at] = place[slot] if slot >= 0 else _UNREAD * size
+        columns[at + 1] = columns[at] + size
+    columns[t.UNIFORM] = place[step[5]] if step[5] >= 0 else _ZEROS * size
+    columns[t.TOTAL], columns[t.WEIGHT] = _TOTAL * size, _WEIGHT * size
+    call(loop, constants, work, columns, size, work)
+
+
+@jit
+def _edge_columns(step: np.ndarray, vine: tuple, block: tuple) -> int:
+    """Set the columns of the likelihood's loops, and return which h-functions are wanted."""
+    table, _, codes, _, first_shift = vine
+    _, place, columns, size = block
+    kernel = table[codes[step[1]]]
+    sides = 0
+    for side in range(2):
+        ours = side ^ kernel[k.SWAP]
+        output = step[4 + ours]
+        columns[k.X + side] = place[step[2 + ours]]
+        columns[k.X_ADJOINT + side] = columns[k.X + side] + size
+        columns[k.OUT + side] = place[output] if output >= 0 else _UNREAD * size
+        sides += (output >= 0) << side
+    columns[k.TOTAL] = _TOTAL * size
+    columns[k.WEIGHT] = (_WEIGHT if step[0] == DENSITY else _ZEROS) * size
+    tape_end = k.tape_end(kernel[k.SIZE])
+    for i in range(k.TAPE, tape_end):
+        columns[i] = (_TAPE + i - k.TAPE) * size
+    for i in range(2 * kernel[k.SHIFTS]):
+        columns[tape_end + i] = (first_shift[step[1]] + i) * size
+    return sides
+
+
+@jit
+def _forward(step: np.ndarray, vine: tuple, block: tuple, unread: np.ndarray) -> None:
+    table, conditionals, codes, constants, first_shift = vine
+    work, place, columns, size = block
+    operation, e = step[0], step[1]
+    if operation == DENSITY:
+        sides = _edge_columns(step, vine, block)
+        call(table[codes[e], k.VALUE + sides], constants[0, e], work, columns, size, unread)
+        return
+    for i in range(3):
+        columns[k.LOW + i] = (_BRACKET + i) * size
+    for i in range(table[codes[e], k.SHIFTS]):
+        columns[k.SHIFT + i] = (first_shift[e] + 2 * i) * size
+    first = max(operation - SOLVE_SECOND, 0)  # an inversion comes before the other h-function
+    for side in (first, 1 - first):
+        if step[4 + side] >= 0:
+            invert = operation == SOLVE_SECOND + side
+            below, above = place[step[3 - side]], place[step[4 + side]]
+            columns[k.GIVEN] = place[step[2 + side]]
+            columns[k.SOURCE], columns[k.RESULT] = (above, below) if invert else (below, above)
+            own = conditionals[codes[e]]
+            run_step(own, side, np.int64(invert), constants[1, e], work, columns, size, unread)
+
+
+@jit
+def _backward(
+    step: np.ndarray, vine: tuple, block: tuple, sums: np.ndarray, unread: np.ndarray
+) -> None:
+    """Tape an edge's derivatives at the scores that were found, and pull its adjoints back."""
+    work, _, columns, size = block
+    kernel, constants = vine[0][vine[2][step[1]]], vine[3][0, step[1]]
+    sides = _edge_columns(step, vine, block)
+    adjoints = columns[k.OUT] + size, columns[k.OUT + 1] + size
+    for at in (k.TOTAL, k.OUT, k.OUT + 1, k.OUT_ADJOINT, k.OUT_ADJOINT + 1):
+        columns[at] = _UNREAD * size
+    call(kernel[k.FORWARD + sides], constants, work, columns, size, sums)
+    columns[k.OUT_ADJOINT], columns[k.OUT_ADJOINT + 1] = adjoints
+    pull = kernel[k.BACKWARD + sides]
+    if step[0] < SOLVE_SECOND:
+        if sides:
+            call(pull, constants, work, columns, size, sums)
+        return
+
+    side = (step[0] - SOLVE_SECOND) ^ kernel[k.SWAP]
+    if sides == 3:
+        columns[k.OUT_ADJOINT + side] = _ZEROS * size
+        call(pull, constants, work, columns, size, sums)
+    # By the implicit function theorem, the solved score's adjoint goes on divided by the slope of
+    # the h-function. A unit adjoint reads that slope off the tape.
+    columns[k.OUT_ADJOINT + 1 - side] = _ZEROS * size
+    probe = columns.copy()
+    probe[k.OUT_ADJOINT + side] = _ONES * size
+    probe[k.X_ADJOINT + side] = _UNREAD * size
+    probe[k.Y_ADJOINT - side] = _SLOPE * size
+    for i in range(kernel[k.SHIFTS]):
+        probe[k.tape_end(kernel[k.SIZE]) + 2 * i + 1] = _UNREAD * size
+    slopes = work[_SLOPE * size :][:size]
+    fill(slopes, work[:0])
+    call(pull, constants, work, probe, size, unread)
+    of_solved, of_source = work[columns[k.Y_ADJOINT - side] :], work[adjoints[side] :]
+    for i in range(size):
+        passed = of_solved[i] / slopes[i] if slopes[i] > 1e-100 else 0.0
+        of_source[i] += passed
+        slopes[i] = -passed
+    columns[k.OUT_ADJOINT + side] = _SLOPE * size
+    columns[k.Y_ADJOINT - side] = _UNREAD * size
+    call(pull, constants, work, columns, size, sums)

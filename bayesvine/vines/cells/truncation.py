@@ -1,0 +1,55 @@
+"""A standard normal variable, cut to an interval."""
+
+from functools import cache
+
+import numpy as np
+
+from bayesvine.numerics import normal
+from bayesvine.numerics.assembly import Loop
+from bayesvine.numerics.compiler import compile_library, vectorize, with_slopes
+from bayesvine.numerics.elementary import log
+from bayesvine.numerics.expression import ZERO, Expr, column, jacobian, maximum, where
+
+# The columns of the loops. Each of the three that have an adjoint is followed by it.
+LOW, HIGH, SCORE, UNIFORM, TOTAL, WEIGHT = 0, 2, 4, 6, 7, 8
+
+_LEAST_MASS = 1e-100
+
+
+def truncated(low: Expr, high: Expr, uniform: Expr) -> tuple[Expr, Expr]:
+    """Return the quantile at `uniform`, and the log of the mass between the two ends."""
+    low, high = normal.clip_score(low), normal.clip_score(high)
+    # Take the difference in whichever tail has the digits.
+    in_upper_tail = normal.survival(low) - normal.survival(high)
+    mass = where(low + high > 0, in_upper_tail, normal.cdf(high) - normal.cdf(low))
+    mass = maximum(mass, _LEAST_MASS)
+    below = normal.cdf(low) + uniform * mass
+    above = normal.survival(high) + (1 - uniform) * mass
+    return normal.score_of_odds(below, above), log(mass)
+
+
+quantile_and_log_mass = vectorize(truncated)
+with_slopes_in_ends = with_slopes(truncated, 2)
+
+
+@cache
+def loops() -> tuple[np.ndarray, np.ndarray]:
+    """Return the addresses of three loops above those of their reverse passes, and the constants.
+
+    They divide a point's weight by the mass, multiply it by the mass, and multiply and also draw.
+    """
+    ends = [column(LOW), column(HIGH)]
+    score, log_mass = truncated(column(LOW), column(HIGH), column(UNIFORM))
+    of_score, of_mass = jacobian([score, log_mass], ends)
+    forward, backward = [], []
+    for sign, draws in [(-1, False), (1, False), (1, True)]:
+        stores = {TOTAL: column(TOTAL) + sign * log_mass}
+        forward.append(Loop(stores | {SCORE: score} if draws else stores))
+        by_score = column(SCORE + 1) if draws else ZERO
+        adjoints = {
+            end + 1: column(end + 1) + sign * column(WEIGHT) * of_mass[k] + by_score * of_score[k]
+            for k, end in enumerate((LOW, HIGH))
+        }
+        backward.append(Loop(adjoints))
+    library = compile_library([*forward, *backward])
+    return np.reshape(library.loops, (2, 3)), library.prepared(np.empty(0))
