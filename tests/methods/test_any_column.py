@@ -290,6 +290,12 @@ def test_comparison_checks_and_the_report_take_such_data(tmp_path):
     apart = quick_fit(survey(), **SURVEY | {"families": {"a,b": "gaussian"}}, **QUICK)
     table = bv.compare({"chain": post, "apart": apart})
     assert table.loc["apart", "elpd_diff"] < -30
+    with pytest.warns(bv.DataWarning, match="many values are tied in 'a'"):
+        counts = [
+            bv.estimate(survey()[["a", "c"]], margins={"a": law}) for law in ("poisson", "normal")
+        ]
+    with pytest.raises(ValueError, match="not on the same scale"):
+        bv.compare(dict(zip("xy", counts, strict=True)))
     checks = bv.goodness_of_fit(post, replications=60, seed=0, progressbar=False)
     assert checks.table["p_value"].min() > 0.02
     page = bv.write_report(post, tmp_path / "report.html").read_text("utf-8")

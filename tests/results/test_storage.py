@@ -156,7 +156,9 @@ def test_a_file_keeps_its_categories_covariates_gaps_and_tails():
     variables = {"a": [2, 5], "b": ["fair", "good"], "c": [False, True], "d": [1.0, None]}
     new_rows = pd.DataFrame(variables | {"age": [40, 60], "region": ["east", "west"]})
     assert bv.log_predictive(post, new_rows).sum() == pytest.approx(1.6399, abs=1e-3)
-    assert post.draws["upper_tail_shape"].sel(variable="d").mean() == pytest.approx(0.2958, abs=1e-4)
+    assert post.draws["upper_tail_shape"].sel(variable="d").mean() == pytest.approx(
+        0.2958, abs=1e-4
+    )
     assert list(bv.simulate(post, 5)["b"].cat.categories) == ["poor", "fair", "good"]
     assert list(bv.imputed(post)["row"]) == [3, 9]
 

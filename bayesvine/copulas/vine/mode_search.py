@@ -47,7 +47,7 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
     own_odds = vine.whitening.log_probabilities
     peaks = [_ascend(vine, rough, vine.fits, join)]
     unknowns = len(vine.fits) + rough.margins.size
-    if rough.has_intervals:  # the first fits are then rough, so a large gain is no sign of that
+    if rough.has_intervals:  # restarts would be dear, and rough first fits always gain much
         return peaks[0].model
     is_small = vine.is_small(rough)
     is_overturned = peaks[0].gain > (1 if is_small else _LARGE_GAIN) * unknowns

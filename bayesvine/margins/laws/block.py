@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.columns import Columns
+from bayesvine.data.messages import listed
 from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
 from bayesvine.margins.laws.checks import check_table, check_values
 from bayesvine.margins.laws.likelihood import LawLikelihood, Linearised
@@ -32,7 +33,19 @@ class _OfLaw(MarginBlock):
     laws: Mapping[str, Any] = field(default_factory=dict)
     table: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
-    likelihood_scale = "the data's"
+    @property
+    def likelihood_scale(self) -> str:
+        """A probability cannot be compared with a density."""
+        is_discrete = self.regression.distribution.is_discrete
+        kinds = {
+            "all values": is_discrete,
+            "zeros": self.law.zero_inflated and not is_discrete and not self.values.all(),
+            "censored values": self.is_censored,
+        }
+        as_intervals = [kind for kind, is_so in kinds.items() if is_so]
+        return "the data's" + f", with probabilities for {listed(as_intervals)}" * bool(
+            as_intervals
+        )
 
     @property
     def spec(self) -> dict[str, Any]:
