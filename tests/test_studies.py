@@ -13,6 +13,7 @@ def replications(function, cell, count):
     return pd.DataFrame([replicate(function, cell, number) for number in range(count)])
 
 
+@pytest.mark.slow
 def test_ranks_of_the_truth_are_uniform(monkeypatch):
     monkeypatch.setattr(calibration, "THINNING", 2)
     exact = replications(calibration.replication, "uniform", 30)

@@ -163,7 +163,8 @@ def _judged(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     """Return each edge's tau and every parameter that is not an edge's, by a name for messages."""
     judged = {}
     for name, own in posterior.items():
-        if name == "tau" or "edge" not in own.dims:
+        is_from_no_chain = str(name).endswith(("_tail_shape", "_tail_scale"))
+        if name == "tau" or not ("edge" in own.dims or is_from_no_chain):
             keys = product(*(own[dim].values for dim in own.dims[2:]))
             columns = np.moveaxis(own.values.reshape(*own.shape[:2], -1), 2, 0)
             for key, column in zip(keys, columns, strict=True):
