@@ -57,6 +57,7 @@ def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):
     assert [row["mean"] for row in printed["weights"]] == pytest.approx(list(weights["mean"]))
 
 
+@pytest.mark.slow
 def test_update_takes_the_rows_after_a_saved_fit(tmp_path, capsys):
     table = returns().set_axis(pd.bdate_range("2020", periods=300))
     table[:290].to_csv(tmp_path / "old.csv")

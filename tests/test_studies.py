@@ -8,19 +8,19 @@ import bayesvine as bv
 from benchmarks import calibration, coverage, series
 from benchmarks.replications import replicate
 
+pytestmark = pytest.mark.slow
+
 
 def replications(function, cell, count):
     return pd.DataFrame([replicate(function, cell, number) for number in range(count)])
 
 
-@pytest.mark.slow
 def test_ranks_of_the_truth_are_uniform(monkeypatch):
     monkeypatch.setattr(calibration, "THINNING", 2)
     exact = replications(calibration.replication, "uniform", 30)
     assert calibration.uniformity(exact, bins=4)["p"].min() > 0.001
 
 
-@pytest.mark.slow
 def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
     """To need few replications, every truth here has a strong second tree."""
     drawn = calibration.prior_copula
@@ -40,8 +40,8 @@ def test_the_check_rejects_a_sampler_that_ignores_later_trees(monkeypatch):
     ("function", "cell", "count"),
     [
         (coverage.pair_replication, "ranks clayton_0 0.6", 30),
-        pytest.param(coverage.risk_replication, "skewt", 10, marks=pytest.mark.slow),
-        pytest.param(series.coverage, "skewt", 8, marks=pytest.mark.slow),
+        (coverage.risk_replication, "skewt", 10),
+        (series.coverage, "skewt", 8),
     ],
 )
 def test_intervals_cover(function, cell, count):

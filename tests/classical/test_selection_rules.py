@@ -73,6 +73,7 @@ def test_there_are_sixty_vines_of_each_special_kind_on_five_variables(kind):
     assert sum(is_of_kind(shape, kind) for shape in every_shape(frozenset(range(5)))) == 60
 
 
+@pytest.mark.slow
 def test_random_trees_follow_the_product_of_their_weights():
     rng, pairs = np.random.default_rng(0), [(*p, frozenset()) for p in combinations(range(4), 2)]
     logs = dict(zip(pairs, rng.normal(500, 0.6, 6), strict=True))

@@ -31,6 +31,7 @@ def test_the_posterior_of_three_structures_is_exact_on_two_cores():
     assert set(post.structure.edges) == {"a,b", "b,c", "a,c|b"}
 
 
+@pytest.mark.slow
 def test_a_prior_on_edges_reweighs_the_structures():
     priors = bv.Priors(structure={"b,a|c": 5})
     post = quick_fit(SAMPLE, **OPTIONS, priors=priors, draws=1500)

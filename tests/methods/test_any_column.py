@@ -285,6 +285,7 @@ def test_scores_of_intervals_are_probabilities():
     assert_allclose(post.draw().logpdf(survey()), in_sample, atol=0.03)
 
 
+@pytest.mark.slow
 def test_comparison_checks_and_the_report_take_such_data(tmp_path):
     post = survey_fit()
     apart = quick_fit(survey(), **SURVEY | {"families": {"a,b": "gaussian"}}, **QUICK)
@@ -354,6 +355,7 @@ def test_values_that_are_missing_at_random_leave_no_bias(margins):
     assert np.isfinite(bv.log_predictive(post, data, draws=4)).all()
 
 
+@pytest.mark.slow
 def test_an_asset_that_starts_late_and_has_holidays(tmp_path):
     whole = 100 * bv.log_returns(bv.datasets.eu_stocks())[["DAX", "CAC", "FTSE"]][-500:]
     data = whole.copy()

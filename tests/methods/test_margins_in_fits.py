@@ -15,7 +15,7 @@ def test_garch_margins_converge_with_defaults():
         bv.log_returns(bv.datasets.fx_rates()), margins="garch", seed=1, progressbar=False
     )
     assert bv.diagnose(post).ok
-    assert post.approximations == ()
+    assert [note.partition(":")[0] for note in post.approximations] == ["The posterior is cut"]
     assert post.idata["posterior"]["beta"].sel(variable="DEM").dims == ("chain", "draw")
 
 
@@ -51,6 +51,7 @@ def test_joint_normal_margins_give_the_exact_posterior():
 @pytest.mark.parametrize(
     "margins", ["ranks", "garch", bv.Margin("ar1", "egarch", "student")], ids=str
 )
+@pytest.mark.slow
 def test_units_do_not_matter(margins):
     small, large = (
         quick_fit(

@@ -46,7 +46,8 @@ def cases():
     """The quick tests take one margin for each copula and method, in turn."""
     pairs = [(copula, method) for method in METHODS for copula in METHODS[method]]
     for (k, pair), (j, margin) in product(enumerate(pairs), enumerate(MARGINS)):
-        marks = () if k % len(MARGINS) == j else pytest.mark.slow
+        is_dear = margin == "ties" and pair[0] == "learnt"
+        marks = () if k % len(MARGINS) == j and not is_dear else pytest.mark.slow
         yield pytest.param(margin, *pair, marks=marks)
 
 
@@ -135,6 +136,7 @@ def test_gradients_with_outliers_match_differences(copula, margin):
 
 
 @pytest.mark.parametrize("copula", ["elliptical", "ar1", "regimes"])
+@pytest.mark.slow
 def test_outliers_have_the_posterior_of_quadrature(copula):
     """The motion's prior leaves it no room, so all three are one Gaussian pair with outliers."""
     u = bv.PairCopula("gaussian", 0.85).sample(40, seed=0)

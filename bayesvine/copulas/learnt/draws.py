@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from bayesvine.copulas.vine.draws import Layout, VineDraws
 from bayesvine.data.messages import counted
@@ -91,8 +90,9 @@ class LearntDraws(VineDraws):
 
     @cached_property
     def _correlation(self) -> np.ndarray:
-        """That of the data's ranks, made safely positive definite."""
-        ranks = stats.rankdata(self.groups["observed_data"]["data"].values, axis=0)
+        """That of the data's ranks, made safely positive definite. A gap has the middle rank."""
+        ranks = self.groups["observed_data"]["data"].to_pandas().rank()
+        ranks = ranks.fillna(ranks.mean()).to_numpy()
         return 0.99 * np.corrcoef(ranks.T) + 0.01 * np.eye(ranks.shape[1])
 
     def _at_parameters(self, chain: int, draw: int) -> VineAtParameters:
