@@ -124,7 +124,7 @@ def real() -> pd.DataFrame:
 def main() -> None:
     studies = {"tau": (tau_replication, DESIGNS), "levels": (level_replication, SHAPES)}
     tables = {"cost": cost, "growth": growth, "real": real}
-    given = arguments(__doc__, 150, [*studies, *tables])
+    given = arguments(__doc__, 80, [*studies, *tables])
     for part in given.only:
         if part in tables:
             print(markdown(tables[part]()), flush=True)
