@@ -237,6 +237,6 @@ class JointModel:
 
 def _spread_over(trace: Trace) -> list[Point]:
     shape = trace["eta"].shape[:2]
-    numbers = np.unique(np.arange(PROBES) * np.prod(shape) // PROBES)
+    numbers = np.unique([k * shape[0] * shape[1] // PROBES for k in range(PROBES)])
     places = zip(*np.unravel_index(numbers, shape), strict=True)
     return [{name: own[place] for name, own in trace.items()} for place in places]

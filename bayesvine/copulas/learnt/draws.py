@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesvine.copulas.vine.draws import Layout, VineDraws
@@ -91,7 +92,7 @@ class LearntDraws(VineDraws):
     @cached_property
     def _correlation(self) -> np.ndarray:
         """That of the data's ranks, made safely positive definite. A gap has the middle rank."""
-        ranks = self.groups["observed_data"]["data"].to_pandas().rank()
+        ranks = pd.DataFrame(self.groups["observed_data"]["data"].values).rank()
         ranks = ranks.fillna(ranks.mean()).to_numpy()
         return 0.99 * np.corrcoef(ranks.T) + 0.01 * np.eye(ranks.shape[1])
 
