@@ -76,9 +76,6 @@ class _WithGaps(MarginBlock):
         inner = self.inner.among(table[:, self._is_observed], variables)
         return with_gaps(inner, self._is_observed)
 
-    def held_fixed(self) -> MarginBlock:
-        return with_gaps(self.inner.held_fixed(), self._is_observed)
-
     def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
         own = None if replicate is None else replicate[self._is_observed]
         return self.inner.forecast(params, own)

@@ -142,7 +142,9 @@ class FirstStage(Parametric):
     )
 
 
-class Fixed(Parametric):
+class HeldAtEstimate(MarginBlock):
+    """Any margin with a likelihood, with its parameters fixed at that likelihood's maximum."""
+
     treatment = "fixed"
     approximation = (
         "This is a two-stage fit: margins are held at their maximum-likelihood estimates, which "
@@ -151,17 +153,23 @@ class Fixed(Parametric):
 
     @cached_property
     def _estimate(self) -> dict[str, float]:
-        return self.problem.at(self.problem.estimate)[0]
+        assert self.problem is not None
+        return self.problem.named(self.problem.estimate)
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.observed(self._estimate)[0], np.empty((0, len(self.values)))
+        scores = self.observed(self._estimate)[0]
+        return scores, np.empty((0, *scores.shape))
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         return {name: np.full(len(eta), value) for name, value in self._estimate.items()}
 
     def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
         return self.parameters(np.empty((draws, 0)), np.empty((draws, 0)))
+
+
+class Fixed(HeldAtEstimate, Parametric):
+    """A `Margin` in a two-stage fit."""
 
 
 class FilteredRanks(Parametric):

@@ -19,7 +19,9 @@ _PRESSED = 0.75
 
 
 class Tail(NamedTuple):
-    """The law of the excess over one of a sample's values, in place of the `replaced` beyond it.
+    """A generalised Pareto law of the excess over one of the sample's values.
+
+    `replaced` counts the sample's more extreme values, for which the law stands in.
 
     `depth` is minus the log of the chance of a larger excess, given that there is one.
     """
@@ -58,7 +60,8 @@ class Exceedances:
     def _grid(self, max_shape: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the shapes, scales and posterior probabilities on a grid.
 
-        Its first axis is the ratio of shape to scale, on which alone the likelihood's sum depends.
+        The first axis is the ratio shape / scale, and the second is the scale. The likelihood's
+        sum over the excesses depends on that ratio only, so it is needed once for each row.
         """
         count = len(self.excesses)
         ratio = _STEEPNESS[:, None] / self.excesses[-1]

@@ -240,9 +240,11 @@ class RankMargin(MarginBlock):
         return Empirical(self._sorted, scores, tails, self._range, self.ties)
 
     def _tail(self, params: Mapping[str, float], side: str) -> Tail | None:
-        """A fit that has no such parameters, as none in format 1 does, has an exponential tail.
+        """Return one side's generalised Pareto tail under a draw, or None for an exponential one.
 
-        A bound, heavy ties, selection or a shape at its limit would make it wrong in the sample.
+        Files in format 1 have no tail parameters. The law usually replaces the values beyond its
+        threshold. It starts at the extreme value instead where it may misdescribe them: near a
+        bound, with heavy ties or missing values, or with a shape at its limit.
         """
         shape = params.get(f"{side}_tail_shape", np.nan)
         if np.isnan(shape) or (own := self._exceedances.get(side)) is None:

@@ -10,7 +10,7 @@ from scipy import special
 from bayesvine.numerics.normal import MAX_SCORE
 
 # A shared score loses the variance within each group. Summed over the rows, that is about what it
-# can change in a log-likelihood. The second limit keeps tau's bias under a twentieth of its sd.
+# can change in a log-likelihood. The second limit keeps tau's bias small beside its sd.
 _NEGLIGIBLE = 1.5
 _NEGLIGIBLE_BY_ROOT_N = 0.05
 _NARROW = 0.02  # the sd of a group's scores, below which their mean stands for them

@@ -90,7 +90,8 @@ def estimate(
     if method == "itau" and families is DEFAULT_FAMILIES and not isinstance(structure, WholeCopula):
         families = BY_TAU
     model = u, margins, structure, families, ESTIMATION_RANGES, truncation
-    features = {"estimate", "robust" if rule.robust else "itau" if method == "itau" else "estimate"}
+    features = {"estimate", "robust"} if rule.robust else {"estimate"}
+    features |= {"itau"} if method == "itau" else set()
     spec = Specification(*model, two_stage=True, missing=missing, method_features=features)
     fitted = list(map(EstimatedMargin.of, spec.margins.blocks))
     if weights is not None and any(len(margin.x) for margin in fitted):

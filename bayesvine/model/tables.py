@@ -66,11 +66,12 @@ class Table(NamedTuple):
         """Return the usable rows, checked, and their margins."""
         specs = self.margins
         needs_exact = bool(set(features) & NEED_EXACT_CELLS)
+        allowing_ties = [name for name in specs if binding.allows_ties(specs[name])]
         rows = prepare_table(
             self.rows,
             uniform=[name for name in specs if specs[name] == "uniform"],
             columns=self.columns,
-            expects_ties=[name for name in specs if binding.allows_ties(specs[name]) > needs_exact],
+            expects_ties=[] if needs_exact else allowing_ties,
         )
         rows = in_time_order(rows) if binding.may_filter(specs) else rows
         observed = binding.bind(rows, self.columns, specs, priors.margins)

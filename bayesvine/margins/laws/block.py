@@ -17,7 +17,7 @@ from bayesvine.margins.laws.checks import check_table, check_values
 from bayesvine.margins.laws.likelihood import LawLikelihood, Linearised
 from bayesvine.margins.laws.regression import Cases, Regression
 from bayesvine.margins.laws.specification import Law
-from bayesvine.margins.parametric import Fixed
+from bayesvine.margins.parametric import HeldAtEstimate
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.vines.cells.truncation import quantile_and_log_mass
 
@@ -157,24 +157,8 @@ class LawMargin(_OfLaw, NonlinearMargin):
         return (by_x + tape[0].by_x - self._x(eta)) @ self.problem.root
 
 
-class FixedLaw(_OfLaw):
-    treatment = "fixed"
-    approximation = Fixed.approximation
-
-    @cached_property
-    def _estimate(self) -> dict[str, float]:
-        return self.problem.named(self.problem.estimate)
-
-    @cached_property
-    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        scores = self.observed(self._estimate)[0]
-        return scores, np.empty((0, *scores.shape))
-
-    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: np.full(len(eta), value) for name, value in self._estimate.items()}
-
-    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
-        return self.parameters(np.empty((draws, 0)), np.empty((draws, 0)))
+class FixedLaw(HeldAtEstimate, _OfLaw):
+    """A `Law` in a two-stage fit."""
 
 
 def restored_law(values: np.ndarray, treatment: str, law: dict, **fields: Any) -> MarginBlock:

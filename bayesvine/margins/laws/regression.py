@@ -116,11 +116,10 @@ class Regression:
             log_likelihood = np.where(values == 0, np.log(mass), log_likelihood + np.log1p(-zeros))
 
         upper = _scores(below, above)
-        is_least = values <= self._least
         lower = upper
         if self.has_atoms:
-            lower = _scores(np.where(is_least, 0, np.maximum(below - mass, 0)), above + mass)
-            lower = np.where(is_least, -MAX_SCORE, lower)
+            lower = _scores(np.maximum(below - mass, 0), above + mass)
+            lower = np.where(values <= self._least, -MAX_SCORE, lower)
         if self.law._flags:
             flags = [cases.is_right_censored, cases.is_left_censored]
             log_likelihood = np.select(flags, np.log([above + mass, below]), log_likelihood)
