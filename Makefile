@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV := .venv-$(shell $(PYTHON) -c "import sys; assert sys.version_info >= (3, 11), 'bayesvine needs Python 3.11 or later'; print(*sys.version_info[:2], sep='.')")
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow setup check examples docs installs benchmark
+.PHONY: demo test test-slow setup setup-oldest check examples docs installs benchmark
 
 demo: $(VENV)/.package
 	$(BIN)/bayesvine demo --out build/demo --force
@@ -46,3 +46,10 @@ $(VENV)/.package: pyproject.toml
 $(VENV)/.dev: $(VENV)/.package
 	$(BIN)/python -m pip install -q --no-compile -e ".[dev]"
 	touch $@
+
+# The environment of `make test`, with the oldest release series of each dependency that is allowed.
+setup-oldest:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python tests/oldest.py > $(VENV)/oldest.txt
+	$(BIN)/python -m pip install -q --no-compile -c $(VENV)/oldest.txt -e ".[dev]"
+	touch $(VENV)/.package $(VENV)/.dev

@@ -37,12 +37,26 @@ Structure = Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")]
 Families = Annotated[str | None, typer.Option(help="Candidates, separated by commas.")]
 Truncation = Annotated[str | None, typer.Option(help="A number of trees, or auto.")]
 Method = Annotated[str, typer.Option(help="joint, or the approximate sequential.")]
+Portfolio = Annotated[
+    bool | None, typer.Option(help="Whether to show VaR and weights; by default, for returns.")
+]
+Units = Annotated[str | None, typer.Option(help="percent or fraction: those of the returns.")]
+Value = Annotated[float | None, typer.Option(help="The portfolio's worth, for risk in money.")]
 Cores = Annotated[int | None, typer.Option(help="By default, all.")]
 
 
 def _read(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV, Excel or Parquet table.")],
+    file: Annotated[
+        list[Path],
+        typer.Argument(help="A CSV, TSV, Excel or Parquet table; or several, to join by date."),
+    ],
     prices: Annotated[bool, typer.Option("--prices", help="Take log returns.")] = False,
+    gaps: Annotated[
+        str | None,
+        typer.Option(help="For missing prices: span; or skip, as under --missing impute."),
+    ] = None,
+    field: Annotated[str | None, typer.Option(help="Each asset's figure, such as Close.")] = None,
+    table: Annotated[int | None, typer.Option(help="Which of a file's tables, from 1.")] = None,
     columns: Annotated[str | None, typer.Option(help="Only these, separated by commas.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name.")] = None,
     header_row: Annotated[int | None, typer.Option(help="The row of names; 0 for none.")] = None,
@@ -59,12 +73,14 @@ def _read(
     layout |= {"decimal": decimal, "date_order": date_order, "encoding": encoding}
     entries = [entry.partition("=") for entry in categories or ()]
     layout["categories"] = {name: _listed(levels or None) for name, _, levels in entries} or None
-    read = bv.read_table(file, columns=_listed(columns), **layout)
-    table = bv.log_returns(read) if prices else read
-    given = [f"{name}={value}" for name, value in layout.items() if value is not None]
-    source = "; ".join([file.name, *given, *read.attrs["notes"], *["took log returns"] * prices])
-    table.attrs = {"notes": read.attrs["notes"], "source": source}
-    return table
+    layout |= {"field": field, "table": table}
+    layout = {name: value for name, value in layout.items() if value is not None}
+    read = bv.read_table(file[0] if len(file) == 1 else file, columns=_listed(columns), **layout)
+    found = bv.log_returns(read, gaps or "span") if prices else read
+    given = [f"{name}={value}" for name, value in layout.items()]
+    source = [", ".join(path.name for path in file), *given, *["took log returns"] * prices]
+    found.attrs = {"notes": found.attrs.get("notes", []), "source": "; ".join(source)}
+    return found
 
 
 def _on_a_table(command: Callable[..., None]) -> Callable[..., None]:
@@ -74,6 +90,8 @@ def _on_a_table(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def reader(**given: Any) -> None:
+        if given.get("missing") == "impute":
+            given["gaps"] = given["gaps"] or "skip"
         command(_read(**{name: given.pop(name) for name in reading}), **given)
 
     _, *own = inspect.signature(command).parameters.values()
@@ -93,19 +111,22 @@ def demo(
     returns = 100 * bv.log_returns(bv.datasets.eu_stocks())
     returns.attrs = {"source": "datasets.eu_stocks(); took log returns, in percent"}
     out = out or Path(tempfile.mkdtemp(prefix="bayesvine-demo-"))
-    _fit_and_report(returns, out, force, json, margins="market_garch", dynamics="score", seed=seed)
+    options = {"margins": "market_garch", "dynamics": "score", "seed": seed}
+    _fit_and_report(returns, out, force, json, {}, **options)
 
 
 @app.command("inspect")
 @_on_a_table
 def show(table: Any, json: Json = False) -> None:
-    """Print a table as it was understood."""
+    """Print a table as it was understood, and what a fit would warn of."""
+    from bayesvine.model.tables import doubts_about
     from bayesvine.report import terminal
 
     span = table.index[[0, -1]].astype(str) if len(table) and table.index.dtype.kind == "M" else []
     content = {"rows": len(table), "dates": list(span), "notes": table.attrs["notes"]}
+    content["warnings"] = doubts = doubts_about(table)
     content["columns"] = terminal.described(table)
-    print(terminal.as_json(content) if json else "\n\n".join(terminal.inspection(table)))
+    print(terminal.as_json(content) if json else "\n\n".join(terminal.inspection(table, doubts)))
 
 
 @app.command()
@@ -132,13 +153,17 @@ def fit(
     out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
     force: Force = False,
     json: Json = False,
+    portfolio: Portfolio = None,
+    units: Units = None,
+    value: Value = None,
 ) -> None:
     """Fit a table, and print the results."""
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
     options |= {"dynamics": dynamics, "feedback": feedback, "missing": missing}
     options |= {"margins": _with_laws(list(table.columns), margins, law)} if law else {}
     options |= {"draws": draws, "tune": tune, "target_accept": target_accept}
-    _fit_and_report(table, out, force, json, cores=cores, seed=seed, **options)
+    risk = _risk(portfolio, units, value)
+    _fit_and_report(table, out, force, json, risk, cores=cores, seed=seed, **options)
 
 
 @app.command()
@@ -147,6 +172,9 @@ def report(
     out: Annotated[Path | None, typer.Option(help="A folder or a page; else beside it.")] = None,
     force: Force = False,
     json: Json = False,
+    portfolio: Portfolio = None,
+    units: Units = None,
+    value: Value = None,
 ) -> None:
     """Make the HTML report of a saved fit."""
     from bayesvine.report import files, page
@@ -156,7 +184,7 @@ def report(
     post, out = bv.load(fit), out or fit.parent
     path = out if out.suffix.lower() in (".html", ".htm") else out / files.PAGE
     files.claim(path.parent, force, [path.name])
-    findings = Findings.of(post)
+    findings = Findings.of(post, portfolio, units, value)
     files.write_page(page.render(findings), path)
     print(_findings_json(findings, path) if json else f"Report: {path.absolute()}")
 
@@ -169,6 +197,9 @@ def update(
     out: Annotated[Path | None, typer.Option(help="A folder for the fit and its report.")] = None,
     force: Force = False,
     json: Json = False,
+    portfolio: Portfolio = None,
+    units: Units = None,
+    value: Value = None,
 ) -> None:
     """Move a saved fit on past a table's new rows, and print the results for the day after."""
     from bayesvine.report import files
@@ -180,7 +211,7 @@ def update(
         table = table[table.index.tz_localize(None) > post.rows_seen.max()]
         if table.empty:
             raise ValueError(f"the table has no row after the fit's last, {post.rows_seen.max()}")
-    _report(bv.update(post, table), out, json)
+    _report(bv.update(post, table), out, json, _risk(portfolio, units, value))
 
 
 @app.command()
@@ -203,6 +234,8 @@ def backtest(
     out: Annotated[Path | None, typer.Option(help="A folder for the tables.")] = None,
     force: Force = False,
     json: Json = False,
+    units: Units = None,
+    value: Value = None,
 ) -> None:
     """Test rolling one-day VaR and ES of a portfolio, beside simpler models."""
     from bayesvine.report import files, terminal
@@ -223,11 +256,14 @@ def backtest(
         method=method,
         cores=cores,
         seed=seed,
+        units=units,
+        value=value,
         **_model(margins, families, truncation),
     )
     if out:
         files.write_backtest(result, out)
     content = {"days": len(result.losses), "table": result.table, "notes": result.approximations}
+    content["warnings"] = result.warnings
     print(terminal.as_json(content) if json else repr(result) + f"\n\nSaved in {out}" * bool(out))
 
 
@@ -235,6 +271,13 @@ def _model(margins: str, families: str | None, truncation: str | None) -> dict[s
     trees = int(truncation) if truncation and truncation.isdecimal() else truncation
     chosen = {"families": _listed(families)} if families else {}
     return {"margins": margins, "truncation": trees} | chosen
+
+
+def _risk(portfolio: bool | None, units: str | None, value: float | None) -> dict[str, Any]:
+    from bayesvine.risk.units import Units
+
+    Units.of([], units, value)  # a mistake must show before the fit, not after it
+    return {"portfolio": portfolio, "units": units, "value": value}
 
 
 def _with_laws(columns: list[str], margins: str, entries: list[str]) -> dict[str, Any]:
@@ -275,23 +318,27 @@ def _listed(text: str | None) -> list[str] | None:
     return None if text is None else next(csv.reader([text], skipinitialspace=True))
 
 
-def _fit_and_report(table: Any, out: Path | None, force: bool, json: bool, **options: Any) -> None:
+def _fit_and_report(
+    table: Any, out: Path | None, force: bool, json: bool, risk: dict[str, Any], **options: Any
+) -> None:
     from bayesvine.report import files
 
     if out:
         files.claim(out, force, files.FINDINGS)
     post = bv.fit(table, **options)
-    _report(replace(post, _settings={**post.settings, "source": table.attrs["source"]}), out, json)
+    post = replace(post, _settings={**post.settings, "source": table.attrs["source"]})
+    _report(post, out, json, risk)
 
 
-def _report(post: Any, out: Path | None, json: bool) -> None:
+def _report(post: Any, out: Path | None, json: bool, risk: dict[str, Any]) -> None:
     from bayesvine.report import files, page, terminal
     from bayesvine.report.findings import Findings
 
     if out:  # at once, so that nothing that follows can lose it
         out.mkdir(parents=True, exist_ok=True)
         post.save(out / files.FIT)
-    findings, path = Findings.of(post), out and out / files.PAGE
+    findings = Findings.of(post, **risk)
+    path = out and out / files.PAGE
     if not json:
         print("\n\n".join(terminal.paragraphs(findings)), flush=True)
     if path:
@@ -308,6 +355,8 @@ def _findings_json(findings: Any, path: Path | None) -> str:
 
     content = {
         "findings": sentences.sentences(findings),
+        "warnings": findings.warnings,
+        "as_of": findings.post.as_of,
         "diagnosis": {"ok": findings.diagnosis.ok} | asdict(findings.diagnosis),
         **findings.tables,
         "provenance": page.provenance(findings.post),

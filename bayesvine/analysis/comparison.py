@@ -14,7 +14,6 @@ from bayesvine.results.fitted import Fitted
 from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
 
-_RELIABLE_K = 0.7
 _FILTERS = (
     "Under filters, a row that is left out still moves the next days' volatility, so this scores "
     "one-day forecasts with parameters from the whole sample. It is not a test on future days."
@@ -38,7 +37,8 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
     -------
     DataFrame
         For posteriors: `elpd_loo` with its `se` and `p_loo`; `elpd_diff` from the best, with its
-        `dse`; the stacking `weight`; and how many rows are `unreliable` (Pareto k above 0.7). Under
+        `dse`; the stacking `weight`; and how many rows are `unreliable` (Pareto k above
+        1 - 1 / log10(draws), or 0.7 if that is less, as in ArviZ). Under
         filters, lags, dynamics or ranks, a last column says what LOO then means.
         For estimates: `loglik`, `parameters`, `aic` and `bic`, and against the best, Vuong's z
         and the share of rows that Clarke's test gives to this model, with their p-values. Estimates
@@ -91,6 +91,8 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
     rows, shapes, fitted, weights = leave_one_out(
         {k: post.groups["log_likelihood"] for k, post in scored.items()}
     )
+    draws = pd.Series({name: np.prod(post.shape) for name, post in models.items()})
+    reliable = np.minimum(1 - 1 / np.log10(draws), 0.7)
     gaps, root = rows.sub(rows[rows.sum().idxmax()], axis=0), len(rows) ** 0.5
     table = pd.DataFrame(
         {
@@ -100,7 +102,7 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
             "elpd_diff": gaps.sum(),
             "dse": gaps.std(ddof=0) * root,
             "weight": weights,
-            "unreliable": (shapes > _RELIABLE_K).sum(),
+            "unreliable": (shapes > reliable).sum(),
         }
     ).sort_values("elpd_loo", ascending=False)
     if table["unreliable"].any():

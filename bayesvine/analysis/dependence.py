@@ -11,7 +11,7 @@ from scipy import special
 from bayesvine.analysis.monte_carlo import per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.families.rotation import CORNERS
-from bayesvine.model.recording import tau_and_tails
+from bayesvine.model.recording import tails_by_corner
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_fit
@@ -31,7 +31,7 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     conditional on the variables after the bar, which the coordinate `conditional` marks.
     """
     family = checked_fit(post).draws["family"]
-    _, tails = tau_and_tails(
+    tails = tails_by_corner(
         post.dependence.choices, family.values, post.dependence.arrays["params"]
     )
     conditional = "edge", [edge.tree > 1 for edge in post.dependence.edges]

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.in_sample import residuals, typical_margins
+from bayesvine.families.registry import is_registered
+from bayesvine.families.rotation import CORNERS
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.ranks import MODE_NAMES
 from bayesvine.results.convergence import Diagnosis, diagnosed, mixing
@@ -32,7 +35,9 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
         probability, tau, both tail coefficients, and tau's R-hat and bulk ESS. Past the first
         tree, these are conditional on the variables after the bar in the edge's label. With a
         learnt structure, `edge_prob` is the edge's probability, and the rest is given the edge.
-        An edge that is `moving` is described as of the day after the sample.
+        An edge that is `moving` is described as of the day after the sample. If any edge has a
+        tail in an opposite corner, `lambda_lower_upper` (the first variable low and the second
+        high) and `lambda_upper_lower` follow.
         For draws, a row a quantity; `failed` counts draws that are NaN, if there are any.
     """
     if isinstance(draws, Fitted):
@@ -51,7 +56,11 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
 
 
 def _noted(table: pd.DataFrame, attrs: Mapping[str, Any]) -> pd.DataFrame:
-    table.attrs = {key: attrs[key] for key in ("method", "approximations") if key in attrs}
+    table.attrs = {
+        key: attrs[key]
+        for key in ("method", "approximations", "as_of", "warnings", "units")
+        if key in attrs
+    }
     return table
 
 
@@ -132,7 +141,14 @@ def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
         moments = _moments(post.draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")
         table = table.join(kept.add_prefix(f"{name}_"))
-    return table.join(_mixing(post.draws["tau"].assign_attrs(method=post.origin)))
+    table = table.join(_mixing(post.draws["tau"].assign_attrs(method=post.origin)))
+    if not all(map(is_registered, post.dependence.families)):  # its tails cannot be computed
+        return table
+    opposite = tail_dependence(post).sel(corner=list(CORNERS[2:]))
+    for corner in CORNERS[2:] if (opposite > 0).any() else ():
+        moments = _moments(opposite.sel(corner=corner), prob).drop(columns="sd")
+        table = table.join(moments.add_prefix(f"lambda_{corner}_"))
+    return table
 
 
 def _flattened(draws: xr.DataArray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """`update`: a fit moved on past new rows, without fitting again."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -8,7 +9,10 @@ import pandas as pd
 
 from bayesvine.analysis.prediction import check_start
 from bayesvine.data import DataError
-from bayesvine.data.messages import counted, row_at, warn
+from bayesvine.data.doubts import market_faults
+from bayesvine.data.incomplete import early_ends
+from bayesvine.data.likeness import columns_like_returns, typical_move
+from bayesvine.data.messages import counted, kept_warnings, notes_of, quoted, row_at, warn, warn_of
 from bayesvine.data.series import clock_times, in_time_order
 from bayesvine.model.recording import table_group
 from bayesvine.numerics.threads import in_parallel
@@ -16,6 +20,8 @@ from bayesvine.results.fitted import Fitted, checked_fit
 
 # With a tenth more rows, a new fit would move each estimate by about 0.3 of its posterior sd.
 _MOST_NEW = 0.1
+_ENOUGH_TO_JUDGE = 3  # rows
+_OTHER_UNITS = 25
 
 Fit = TypeVar("Fit", bound=Fitted)
 
@@ -54,11 +60,14 @@ def update(post: Fit, new_rows: Any) -> Fit:
     >>> bool(bv.value_at_risk(today, [0.5, 0.5]) > 0)
     True
     """
-    table = _following_rows(post, checked_fit(post).columns.matched(new_rows))
-    if post.new_rows.size:
-        table = pd.concat([post.new_rows, table.set_axis(post.new_rows.columns, axis=1)])
-    rows = table_group(table.set_axis(post.columns.names, axis=1), post.columns.others, "new_row")
-    moved = replace(post, _groups={**post.groups, "new_data": rows})
+    with kept_warnings([*checked_fit(post).warnings, *notes_of(new_rows)]) as warnings:
+        table = _following_rows(post, post.columns.matched(new_rows))
+        table = table.set_axis(post.columns.names, axis=1)
+        table = pd.concat([post.new_rows, table]) if post.new_rows.size else table
+        warn_of(() if post.lags else _faults(post, table))
+    rows = table_group(table, post.columns.others, "new_row")
+    groups, settings = {**post.groups, "new_data": rows}, {**post.settings, "warnings": warnings}
+    moved = replace(post, _groups=groups, _settings=settings)
     moved.draw().logpdf(table.to_numpy())  # refuses values that a margin cannot have
 
     if len(table) > _MOST_NEW * len(post.data):
@@ -73,6 +82,21 @@ def update(post: Fit, new_rows: Any) -> Fit:
     return replace(moved, _groups={**moved.groups, "posterior": draws})
 
 
+def _faults(post: Fitted, new_rows: pd.DataFrame) -> Iterator[str]:
+    """Yield what is doubtful in the new rows, judged against the sample."""
+    old, new = post.data, new_rows[list(post.variables)]
+    both = pd.concat([old, new], ignore_index=old.index.dtype.kind != new.index.dtype.kind)
+    yield from market_faults(both, since=len(old) + len(post.new_rows))
+    for name in columns_like_returns(old) if len(new) >= _ENOUGH_TO_JUDGE else ():
+        ratio = typical_move(new[name].to_numpy()) / typical_move(old[name].to_numpy())
+        if ratio and abs(np.log(ratio)) > np.log(_OTHER_UNITS):
+            yield (
+                f"the new rows of {quoted(name)} move {ratio:.2g} times as much as the fitted "
+                "ones, as if they were in other units; give them as the fit had them, in percent "
+                "or in fractions"
+            )
+
+
 def _following_rows(post: Fitted, table: pd.DataFrame) -> pd.DataFrame:
     """Return the complete rows, oldest first. Any dates must come after those already seen."""
     table = in_time_order(table)
@@ -82,6 +106,7 @@ def _following_rows(post: Fitted, table: pd.DataFrame) -> pd.DataFrame:
         raise DataError("new_rows has no complete row")
     if not complete.all():
         warn(f"dropped {counted((~complete).sum(), 'incomplete row')} of new_rows")
+        warn_of(early_ends(table, complete))
     seen = post.rows_seen
     if seen.dtype.kind == table.index.dtype.kind == "M" and table.index[0] <= seen.max():
         raise DataError(

@@ -16,6 +16,15 @@ from bayesvine.vines.structure import Structure
 pm = import_pymc()
 
 
+class _RowLogOdds(pm.logprob.transforms.LogOddsTransform):  # type: ignore[name-defined]
+    """The log odds of each entry, for a distribution whose unit is a whole row."""
+
+    ndim_supp = 1
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return super().log_jac_det(value, *inputs).sum(axis=-1)
+
+
 class VineCopula:
     """A vine copula on the unit cube, for use inside your own PyMC model.
 
@@ -51,7 +60,7 @@ class VineCopula:
         **kwargs: Any,
     ) -> TensorVariable:
         if observed is None:
-            kwargs.setdefault("default_transform", pm.distributions.transforms.logodds)
+            kwargs.setdefault("default_transform", _RowLogOdds())
         elif not isinstance(observed, TensorVariable):
             observed = uniforms(observed, len(structure.names), structure.names)
             if pd.isna(observed).any():

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import grad_undefined
 from pytensor.graph.basic import Apply
@@ -118,7 +119,10 @@ def pymc_model(model: JointModel) -> Any:
     start = initial_point(model)
     has_edges = any("edge" in (variable.dims or ()) for variable in model.variables.values())
     coords = {"edge": list(map(str, model.copula.edges))} if has_edges else {}
-    with pm.Model(coords=coords, model=None) as graph:
+    with (
+        pytensor.config.change_flags(floatX="float64"),
+        pm.Model(coords=coords, model=None) as graph,
+    ):
         free = {
             name: _free_variable(name, variable, start[name])
             for name, variable in model.variables.items()

@@ -17,6 +17,7 @@ from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
 
 _ROOT_2 = np.sqrt(2.0)
+_WIDEST = 3  # the parameters of any built-in family, to which a fit may have padded a matrix
 _ROWS_MATCH = CheckAndRaise(ValueError, "parameters that go by row need a value for every row")
 
 
@@ -165,7 +166,7 @@ class SymbolicVine:
         """The vine, told which parameters go by row, and those parameters laid flat."""
         if not isinstance(params, Mapping):
             if getattr(params, "ndim", 0) == 2:
-                params = pt.as_tensor(params)[np.nonzero(self._network[2])]
+                params = self._unpadded(pt.as_tensor(params))
             return self, _counted(_flat(params), self.choices)
         edges = list(map(_each, _by_edge(self.structure, params, ()), self.choices))
         choices = tuple(
@@ -178,6 +179,20 @@ class SymbolicVine:
         rows = pt.max([value.size for value in values])
         columns = [_stretched(pt.atleast_1d(value), rows, 0) for value in values]
         return replace(self, choices=choices), pt.stack(columns, axis=-1)
+
+    def _unpadded(self, matrix: TensorVariable) -> TensorVariable:
+        """Return the entries in use of a matrix with a row for each edge."""
+        used = self._network[2]
+        width = max(choice.size for choice in self.choices)
+        rows, columns = matrix.type.shape
+        widths = range(width, max(width, _WIDEST) + 1)
+        if rows not in (None, len(used)) or columns not in (None, *widths):
+            raise ValueError(
+                f"a matrix of parameters needs a row for each of the {len(used)} edges, and from "
+                f"{width} to {widths[-1]} columns, but its shape is {(rows, columns)}; "
+                "parameters by row go in a mapping by edge"
+            )
+        return pt.specify_shape(matrix, (len(used), None))[np.nonzero(used)]
 
     def _arguments(self, params: TensorVariable, shape: Any) -> tuple[Any, Any, Any]:
         """The kernels' padded matrix and shifts for rows in this shape; and which are admitted."""

@@ -7,14 +7,15 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesvine.data.cells import Column, Row, StoredNumber, require_cells_within_limit
-from bayesvine.data.layout import tidy_name
+from bayesvine.data.cells import Column, Row, StoredNumber, require_cells_within_limit, tidy_name
+from bayesvine.data.fields import usual_field
 from bayesvine.data.messages import DataError, listed, option, quoted
 from bayesvine.data.numbers import is_number
 from bayesvine.data.table import column_name
@@ -89,10 +90,24 @@ def read_parquet(content: bytes) -> list[Column]:
         frame.index.names = [name or "" for name in frame.index.names]
         frame = frame.reset_index(allow_duplicates=True)
     rows = range(1, len(frame) + 1)
-    return [
+    columns = [
         Column(tidy_name(column_name(label)), j, list(map(_as_text, values)), rows)
         for j, (label, values) in enumerate(frame.items())
     ]
+    return _with_fields(columns, frame.columns) if frame.columns.nlevels == 2 else columns
+
+
+def _with_fields(columns: list[Column], labels: pd.Index) -> list[Column]:
+    """If one of two levels of names has a close among other figures, the other has the assets."""
+    levels = [[tidy_name(str(label[k])) for label in labels] for k in (0, 1)]
+    for fields, assets in (levels, levels[::-1]):
+        figures = {field for field, asset in zip(fields, assets, strict=True) if field and asset}
+        if len(figures) > 1 and usual_field(figures):
+            return [
+                replace(own, name=asset, field=field) if field and asset else own
+                for own, field, asset in zip(columns, fields, assets, strict=True)
+            ]
+    return columns
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What a file holds before it is understood: rows and columns of text, with their places."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -43,6 +44,8 @@ class Column:
     position: int
     cells: Sequence[str]
     rows: Sequence[int]
+    field: str = ""
+    """What figure it holds, such as "Close", if its name is that of an asset."""
 
     def __str__(self) -> str:
         return f"column {quoted(self.name) if self.name else self.position + 1}"
@@ -66,3 +69,8 @@ def require_cells_within_limit(count: int) -> None:
             f"the table has more than the limit of {MAX_CELLS:,} cells; "
             "save only the rows and columns you need, or load it with pandas and pass the table"
         )
+
+
+def tidy_name(name: str) -> str:
+    """Return a name on one line, with accents composed as a keyboard types them."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))

@@ -49,7 +49,8 @@ def fx_rates() -> pd.DataFrame:
     >>> list(fx_rates().columns)
     ['DEM', 'GBP', 'CAD', 'JPY', 'CHF']
     """
-    return _bundled("fx_rates.csv", index_col="date", parse_dates=["date"])
+    rates = _bundled("fx_rates.csv", index_col="date")
+    return rates.set_axis(pd.DatetimeIndex(rates.index).as_unit("us"))
 
 
 def _bundled(name: str, **options: object) -> pd.DataFrame:

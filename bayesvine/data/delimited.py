@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from bayesvine.data.cells import Row, require_cells_within_limit
-from bayesvine.data.layout import Kind, kind_of
 from bayesvine.data.messages import DataError, option, quoted
 from bayesvine.data.numbers import is_number
+from bayesvine.data.profile import Kind, kind_of
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {

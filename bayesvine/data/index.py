@@ -19,6 +19,10 @@ _DATE_NAME = re.compile(
 _CELLS_POLLED = 50
 
 
+def is_date_name(name: str) -> bool:
+    return _DATE_NAME.fullmatch(name) is not None
+
+
 def holds_dates(column: Column) -> bool:
     """Whether the column is of dates, written out or coded as numbers."""
     return _mostly(is_date, column) or _date_code(column) is not None
@@ -29,7 +33,11 @@ def holds_times(column: Column) -> bool:
 
 
 def read_index(
-    dates: Sequence[Column], times: Column | None, order: str | None, notes: list[str]
+    dates: Sequence[Column],
+    times: Column | None,
+    order: str | None,
+    notes: list[str],
+    days_may_repeat: bool = False,
 ) -> pd.DatetimeIndex:
     """One time for each row, from the date columns and a column of times of day, if any."""
     column, *others = dates
@@ -47,7 +55,7 @@ def read_index(
         column = replace(column, cells=[f"{day} {time}".strip() for day, time in pairs])
         notes.append(f"joined the times in {times} to the dates")
     index = read_dates(column, order, notes).rename(column.name or None)
-    _check_repeats(index, column, notes)
+    _check_repeats(index, column, notes, days_may_repeat)
     return index
 
 
@@ -70,7 +78,7 @@ def _mostly(test: Callable[[str], bool], column: Column) -> bool:
 
 def _date_code(column: Column) -> str | None:
     """How a column of numbers codes dates. Its name or place must suggest that it does."""
-    named = _DATE_NAME.fullmatch(column.name) is not None
+    named = is_date_name(column.name)
     if not named and column.position > 0:
         return None
     year, month = r"(?:1[89]|20)\d\d", r"(?:0[1-9]|1[0-2])"
@@ -112,15 +120,20 @@ def _decode(cell: str, code: str) -> str:
     return f"{cell[:4]}-{cell[4:6] or '01'}-{cell[6:] or '01'}"
 
 
-def _check_repeats(index: pd.DatetimeIndex, column: Column, notes: list[str]) -> None:
-    """A repeated day is a mistake, but trades do share a time."""
+def _check_repeats(
+    index: pd.DatetimeIndex, column: Column, notes: list[str], days_may_repeat: bool
+) -> None:
+    """A day that comes twice is a mistake among prices. But trades share times, and claims days."""
     repeats = index.duplicated()
     if not repeats.any():
         return
     same = np.flatnonzero(index == index[repeats.argmax()]).tolist()
     where = f"{quoted(column.cells[same[0]])} in rows {listed(column.rows[i] for i in same)}"
-    if (index == index.normalize()).all():
+    are_events = days_may_repeat and repeats.mean() > 0.05
+    if (index == index.normalize()).all() and not are_events:
         raise DataError(
-            f"{column} repeats {where}; keep one row for each date, with a column for each variable"
+            f"{column} repeats {where}; keep one row for each date, with a column for each "
+            f"variable, or if many rows are separate events, name the variables with "
+            f"{option('columns')}"
         )
     notes.append(f"kept {counted(repeats.sum(), 'row')} whose time is repeated, first {where}")

@@ -5,8 +5,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from bayesvine.data.cells import Column, is_missing
-from bayesvine.data.layout import tidy_name
+from bayesvine.data.cells import Column, is_missing, tidy_name
 from bayesvine.data.messages import DataError, listed, option, quoted
 
 Levels: TypeAlias = dict[str, Any]

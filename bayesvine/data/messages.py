@@ -1,12 +1,18 @@
 """The error and the warning that tables give rise to, and the phrases they share."""
 
 import inspect
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import chain
+from typing import Any
 
 import pandas as pd
 
 _INSIDE = __name__.partition(".")[0], "contextlib"  # the latter runs decorated functions
+_kept: ContextVar[list[str] | None] = ContextVar("kept", default=None)
 
 
 class DataError(ValueError):
@@ -19,10 +25,36 @@ class DataWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning against the nearest caller outside this package."""
+    if category is DataWarning and (kept := _kept.get()) is not None:
+        if message in kept:
+            return
+        kept.append(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of(*messages: Iterable[str]) -> None:
+    for message in chain(*messages):
+        warn(message)
+
+
+@contextmanager
+def kept_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
+    """Collect each `DataWarning` in a list, whatever the filters. None is issued twice."""
+    kept = list(dict.fromkeys(earlier))
+    token = _kept.set(kept)
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)
+
+
+def notes_of(table: Any) -> list[str]:
+    """Return what `read_table` and `log_returns` have noted on a table."""
+    notes = table.attrs.get("notes") if isinstance(table, pd.DataFrame | pd.Series) else None
+    return [note for note in notes if isinstance(note, str)] if isinstance(notes, list) else []
 
 
 def counted(number: int, noun: str) -> str:
@@ -46,7 +78,11 @@ def quoted(value: object, width: int = 50) -> str:
 
 def row_at(index: pd.Index, position: int) -> str:
     """'row 17' or 'row 2020-03-16': a row by the label the user sees."""
-    return "row " + " ".join(str(index[position]).removesuffix(" 00:00:00").split())
+    return f"row {label_at(index, position)}"
+
+
+def label_at(index: pd.Index, position: int) -> str:
+    return " ".join(re.sub(r" 00:00:00(?:[-+][\d:]+)?$", "", str(index[position])).split())
 
 
 def option(name: str, value: object = ...) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesvine.data.cells import SPREADSHEET_ERRORS, Column, StoredNumber, is_missing
 from bayesvine.data.messages import DataError, counted, listed, option, quoted
+from bayesvine.data.missing_codes import suspected_code
 
 _PLAIN_SIGNS = str.maketrans(
     dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH HYPHEN-MINUS}", "-")
@@ -30,7 +31,6 @@ _PATTERNS = {
 }
 _BARE = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
-_MISSING_CODES = (-99.99, -999.0, -9999.0)
 _CELLS_POLLED = 200
 
 
@@ -93,8 +93,10 @@ def _has_written_mark(cell: str) -> bool:
     return ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
 
 
-def read_numbers(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
-    """The column as finite floats, with NaN where a cell is missing."""
+def read_numbers(
+    column: Column, decimal: str, missing_codes: Sequence[float], notes: list[str]
+) -> np.ndarray:
+    """Return the column as finite floats, with NaN where a cell is missing."""
     values = np.array([to_number(cell, decimal) for cell in column.cells], dtype=np.float64)
     gaps = np.flatnonzero(~np.isfinite(values)).tolist()
     for i in gaps:
@@ -106,11 +108,15 @@ def read_numbers(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
             f"read {counted(len(errors), 'spreadsheet error')} in {column} "
             f"({listed(map(quoted, dict.fromkeys(errors)))}) as missing"
         )
-    if (lowest := np.nanmin(values)) in _MISSING_CODES:
+    if (is_code := np.isin(values, missing_codes)).any():
+        codes = listed(f"{code:.10g}" for code in np.unique(values[is_code]))
         notes.append(
-            f"{column} holds {lowest:g}, which was kept as a number; "
-            "if it stands for a missing value, empty those cells"
+            f"read {codes} as missing in {counted(int(is_code.sum()), 'row')} of {column}, as the "
+            "file says"
         )
+        values[is_code] = np.nan
+    if suspicion := suspected_code(str(column), values):
+        notes.append(suspicion)
     _check_percentages(column, values, notes)
     return values
 

@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvine.data import doubts
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn
+from bayesvine.data.incomplete import MIN_ROWS, usable_rows
+from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn, warn_of
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.data.table import as_table
 
-MIN_ROWS = 10
-MIN_COMPLETE_SHARE = 0.25
-AMPLE_ROWS_PER_COLUMN = 5
 # Short of 1, because rounding can merge or swap near-equal values in a transformed copy.
 PERFECT_RANK_CORRELATION = 1 - 1e-5
-# The chance that two rows tie: a sixth of them on one value, or about 30 equally likely values.
-HEAVY_TIES = 0.03
 
 
 def prepare_table(
@@ -56,7 +53,7 @@ def prepare_table(
     Warns
     -----
     DataWarning
-        If rows were dropped or are few, or a column is heavily tied or looks like prices.
+        If rows were dropped or are few, or the table shows any of the signs in `doubts`.
         With `uniform`, if a column is far from uniform or an exact 0 or 1 was moved inside.
     """
     table = as_table(data)
@@ -74,13 +71,20 @@ def prepare_table(
         )
     unit = list(table.columns) if uniform is True else list(uniform or ())
     _require_unit_interval(table[unit])
-    table = _usable_rows(table[list(columns.names)], columns)
+    warn_of(doubts.one_asset(variables))
+    table = usable_rows(table[list(columns.names)], columns)
     _require_enough_values(table[variables])
     _require_variation(table[variables])
     _require_distinct_ranks(table[variables].dropna())
-    _warn_of_few_rows(table[variables])
-    _warn_of_ties(table[variables].drop(columns=list(expects_ties)))
-    _warn_of_prices(table[variables].drop(columns=[*unit, *columns.categories], errors="ignore"))
+    amounts = table[variables].drop(columns=[*unit, *columns.categories], errors="ignore")
+    warn_of(
+        doubts.few_rows(table[variables]),
+        doubts.missing_codes(table.drop(columns=[*unit, *columns.categories], errors="ignore")),
+        doubts.repeated_rows(amounts),
+        doubts.prices(amounts),
+        doubts.market_faults(amounts),
+        doubts.ties(table[variables].drop(columns=list(expects_ties))),
+    )
     return _with_uniforms_inside(table, unit)
 
 
@@ -95,8 +99,13 @@ def prepare_series(data: Any, lags: int, *, uniform: bool = False) -> pd.Series:
     unit = list(table.columns) if uniform else []
     _require_unit_interval(table[unit])
     _require_variation(table)
-    _warn_of_ties(table)
-    _warn_of_prices(table.drop(columns=unit))
+    amounts = table.drop(columns=unit)
+    warn_of(
+        doubts.missing_codes(amounts),
+        doubts.prices(amounts),
+        doubts.market_faults(amounts),
+        doubts.ties(table),
+    )
     return _with_uniforms_inside(table, unit).iloc[:, 0]
 
 
@@ -106,26 +115,6 @@ def _with_uniforms_inside(table: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
         table = table.copy()
         table[unit] = _off_the_boundary(table[unit]).to_numpy()
     return table
-
-
-def _usable_rows(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
-    missing = table[list(columns.required) if columns.keeps_gaps else table.columns].isna()
-    kept = table[columns.usable(table.to_numpy())]
-    if len(kept) == len(table):
-        return table
-    counts = missing.sum().sort_values(ascending=False, kind="stable")
-    gaps = listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
-    cure = "use missing='impute', or " * (not columns.keeps_gaps)
-    if len(kept) < max(MIN_ROWS, MIN_COMPLETE_SHARE * len(table)):
-        raise DataError(
-            f"missing values ({gaps}) leave only {len(kept):,} of {len(table):,} rows complete; "
-            f"{cure}drop the emptiest columns, or keep only the period that all columns cover"
-        )
-    warn(
-        f"dropped {len(table) - len(kept):,} of {len(table):,} rows for missing values ({gaps}); "
-        f"to keep more rows, {cure}leave out the emptiest columns"
-    )
-    return kept
 
 
 def _require_enough_values(table: pd.DataFrame) -> None:
@@ -166,51 +155,6 @@ def _require_distinct_ranks(table: pd.DataFrame) -> None:
 def _midranks(column: np.ndarray) -> np.ndarray:
     _, group, sizes = np.unique(column, return_inverse=True, return_counts=True)
     return (np.cumsum(sizes) - (sizes - 1) / 2)[group]
-
-
-def _warn_of_few_rows(table: pd.DataFrame) -> None:
-    n, d = table.shape
-    if n < AMPLE_ROWS_PER_COLUMN * d:
-        warn(
-            f"{n} rows are few for {d} columns ({counted(d * (d - 1) // 2, 'pair copula')}), so "
-            "the results will lean on the prior; use more rows, fewer columns or a truncated vine"
-        )
-
-
-def _warn_of_ties(table: pd.DataFrame) -> None:
-    tied = []
-    for name, column in table.items():
-        values, sizes = np.unique(column.dropna(), return_counts=True)
-        n = sizes.sum()
-        if sizes @ (sizes - 1) > HEAVY_TIES * n * (n - 1):
-            tied.append(
-                f"{quoted(name)} ({len(values):,} distinct values; "
-                f"{values[sizes.argmax()]:g} in {sizes.max() / n:.0%} of rows)"
-            )
-    if tied:
-        warn(
-            f"many values are tied in {listed(tied)}, and here they are taken as continuous, which "
-            "may misjudge their dependence; `fit` allows for ties in a table under 'ranks' margins "
-            "or a discrete or zero-inflated Law"
-        )
-
-
-def _warn_of_prices(table: pd.DataFrame) -> None:
-    """Prices are positive and wander like a random walk.
-
-    Von Neumann's ratio estimates one minus the autocorrelation. Under a random walk it is
-    below 20/n in 99% of samples, whereas under a stationary series it does not shrink with n.
-    """
-    positive = table.loc[:, table.min() > 0]
-    scaled = positive / positive.max()
-    ratio = (scaled.diff() ** 2).mean() / (2 * scaled.var())
-    wandering = ratio[ratio < min(0.05, 20 / len(table))]
-    if len(wandering):
-        warn(
-            f"the values of {listed(map(quoted, wandering.index))} look like prices (all positive, "
-            f"autocorrelation {1 - wandering.max():.3f} or more), which makes dependence spurious; "
-            "fit their returns, with log_returns(prices) or --prices"
-        )
 
 
 def _require_unit_interval(table: pd.DataFrame) -> None:

@@ -1,7 +1,8 @@
 """Reading a table of numbers from a file as people save it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -14,20 +15,25 @@ from bayesvine.data.binary import (
     read_parquet,
     read_workbook,
 )
+from bayesvine.data.cells import Column, require_cells_within_limit, tidy_name
 from bayesvine.data.dates import DATE_ORDERS
 from bayesvine.data.delimited import read_delimited
+from bayesvine.data.fields import as_fields, split_name, usual_field, with_one_field
 from bayesvine.data.index import oldest_first, read_index
+from bayesvine.data.joining import joined_by_date
 from bayesvine.data.layout import find_columns
-from bayesvine.data.levels import levels_by_column, read_levels
-from bayesvine.data.messages import DataError, option, warn
+from bayesvine.data.levels import Levels, levels_by_column, read_levels
+from bayesvine.data.long_format import widened
+from bayesvine.data.messages import DataError, listed, option, quoted, warn
 from bayesvine.data.numbers import choose_decimal, read_numbers
-from bayesvine.data.roles import assign_roles
+from bayesvine.data.roles import assign_roles, require_known, wanted_names
+from bayesvine.data.table import require_unique
 
 MAX_BYTES = 100_000_000
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     columns: Sequence[str] | None = None,
     sheet: str | None = None,
@@ -37,6 +43,8 @@ def read_table(
     date_order: str | None = None,
     encoding: str | None = None,
     categories: Mapping[str, Sequence[Any] | None] | None = None,
+    field: str | None = None,
+    table: int = 1,
 ) -> pd.DataFrame:
     """Read a table of numbers from a CSV, TSV, Excel or Parquet file.
 
@@ -45,8 +53,10 @@ def read_table(
 
     Parameters
     ----------
-    path : str or path
-        A file of at most 100 MB and 5 million cells, with a row for each observation.
+    path : str or path, or several of them
+        A file of at most 100 MB and 5 million cells, with a row for each observation, or for each
+        asset and date. Several files are joined by date, and each asset takes its file's name
+        without the suffix.
     columns : sequence of str, optional
         The variables to read, in the order wanted. The dates come without being named.
     sheet : str, optional
@@ -64,6 +74,11 @@ def read_table(
     categories : mapping, optional
         Columns of text to keep, each with its levels in order. With None for the levels they have
         no order, which suits a covariate. Other columns of text are left out.
+    field : str, optional
+        Where each asset has several figures, the one to read, such as ``"Open"`` or ``"RET"``. By
+        default it is the adjusted close, or else the close.
+    table : int
+        Which of the tables to read, from 1, in a file that has several below one another.
 
     Returns
     -------
@@ -83,54 +98,148 @@ def read_table(
         Once for each note.
     """
     separator = "\t" if separator in ("tab", r"\t") else separator
-    _check_options(header_row, separator, decimal, date_order)
-    content = _read_bytes(Path(path).expanduser())
-    notes: list[str] = []
     levels = levels_by_column(categories)
-    labels = {text for own in levels.values() for text in own}
-
-    text_options = {"separator": separator, "encoding": encoding}
-    if content.startswith(PARQUET_SIGNATURE):
-        _refuse_unused("Parquet", sheet=sheet, header_row=header_row, **text_options)
-        found = read_parquet(content)
-    elif content.startswith(WORKBOOK_SIGNATURES):
-        _refuse_unused("a workbook", **text_options)
-        found = find_columns(read_workbook(content, sheet, notes), header_row, notes, labels)
+    how = _Reading(
+        sheet, header_row, separator, decimal, date_order, encoding, levels, field, table
+    )
+    notes: list[str] = []
+    if isinstance(path, str | os.PathLike):
+        found = how.file(Path(path).expanduser(), columns, notes)
     else:
-        _refuse_unused("a text file", sheet=sheet)
-        rows, separator = read_delimited(content, encoding, separator, notes)
-        found = find_columns(rows, header_row, notes, labels)
-
-    dates, times, variables = assign_roles(found, columns, notes, levels)
-    of_numbers = [column for column in variables if column.name not in levels]
-    decimal = decimal or choose_decimal(of_numbers, separator, notes)
-    read: dict[str, Any] = {own.name: read_numbers(own, decimal, notes) for own in of_numbers}
-    read |= {
-        own.name: read_levels(own, levels[own.name]) for own in variables if own.name in levels
-    }
-    table = pd.DataFrame({own.name: read[own.name] for own in variables})
-    if dates:
-        table = oldest_first(table.set_axis(read_index(dates, times, date_order, notes)), notes)
-
-    table.attrs["notes"] = notes
+        found = how.files([Path(own).expanduser() for own in path], columns, notes)
+    found.attrs["notes"] = notes
     for note in notes:
         warn(note)
-    return table
+    return found
 
 
-def _check_options(
-    header_row: int | None, separator: str | None, decimal: str | None, date_order: str | None
-) -> None:
-    if header_row is not None and not (isinstance(header_row, Integral) and header_row >= 0):
-        raise DataError(
-            f"{option('header_row')} takes a row number, or 0 for none, not {header_row!r}"
-        )
-    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise DataError(f"{option('separator')} takes one character or 'tab', not {separator!r}")
-    if decimal not in (None, ".", ","):
-        raise DataError(f"{option('decimal')} takes '.' or ',', not {decimal!r}")
-    if date_order not in (None, *DATE_ORDERS):
-        raise DataError(f"{option('date_order')} takes 'dmy', 'mdy' or 'ymd', not {date_order!r}")
+@dataclass(frozen=True)
+class _Reading:
+    """The options of `read_table`, checked, and the steps from a file to its table."""
+
+    sheet: str | None
+    header_row: int | None
+    separator: str | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    levels: Mapping[str, Levels]
+    field: str | None
+    table: int
+
+    def __post_init__(self) -> None:
+        row, separator = self.header_row, self.separator
+        valid = {
+            "header_row": (
+                row is None or (isinstance(row, Integral) and row >= 0),
+                "a row number, or 0 for none",
+            ),
+            "separator": (
+                separator is None or (len(separator) == 1 and separator not in '"\r\n'),
+                "one character or 'tab'",
+            ),
+            "decimal": (self.decimal in (None, ".", ","), "'.' or ','"),
+            "date_order": (self.date_order in (None, *DATE_ORDERS), "'dmy', 'mdy' or 'ymd'"),
+            "field": (self.field is None or isinstance(self.field, str), "one name"),
+            "table": (isinstance(self.table, Integral) and self.table >= 1, "a number from 1"),
+        }
+        for name, (is_valid, takes) in valid.items():
+            if not is_valid:
+                raise DataError(f"{option(name)} takes {takes}, not {getattr(self, name)!r}")
+
+    def files(
+        self, paths: Sequence[Path], wanted: Sequence[str] | None, notes: list[str]
+    ) -> pd.DataFrame:
+        if not paths:
+            raise DataError("the list of files is empty; check the folder or the pattern")
+        if self.levels:
+            raise DataError(f"{option('categories')} is for a single file; leave it out")
+        are_apart = len({path.name for path in paths}) == len(paths)
+        tables: dict[str, pd.DataFrame] = {}
+        files_by_note: dict[str, list[str]] = {}
+        for path in paths:
+            name = path.name if are_apart else str(path)
+            own: list[str] = []
+            try:
+                tables[name] = self.file(path, None, own, is_among_others=True)
+            except DataError as error:
+                raise DataError(f"in {quoted(name, 200)}, {error}") from error
+            require_cells_within_limit(sum(table.size for table in tables.values()))
+            for note in own:
+                files_by_note.setdefault(note, []).append(quoted(name, 200))
+        notes += [f"in {listed(files, 4)}, {note}" for note, files in files_by_note.items()]
+        if wanted is None:
+            return joined_by_date(tables, notes)
+        names = wanted_names(wanted)
+        require_known(names, [name for table in tables.values() for name in table])
+        tables = {file: own for file, own in tables.items() if own.columns.isin(names).any()}
+        return joined_by_date(tables, notes)[names]
+
+    def file(
+        self,
+        path: Path,
+        wanted: Sequence[str] | None,
+        notes: list[str],
+        is_among_others: bool = False,
+    ) -> pd.DataFrame:
+        found, missing_codes, separator = self._columns(_read_bytes(path), notes)
+        if any(column.field for column in found):
+            found = with_one_field(found, self.field, notes)
+        else:
+            found = widened(found, self.field, notes, self.levels) or found
+        dates, times, variables = assign_roles(found, wanted, notes, self.levels)
+        if not any(column.field for column in found):
+            variables = self._as_asset(variables, tidy_name(path.stem), is_among_others, notes)
+        require_unique(column.name for column in variables)
+
+        of_numbers = [column for column in variables if column.name not in self.levels]
+        decimal = self.decimal or choose_decimal(of_numbers, separator, notes)
+        read: dict[str, Any] = {
+            own.name: read_levels(own, self.levels[own.name])
+            if own.name in self.levels
+            else read_numbers(own, decimal, missing_codes, notes)
+            for own in variables
+        }
+        table = pd.DataFrame(read)
+        if not dates:
+            return table
+        index = read_index(dates, times, self.date_order, notes, days_may_repeat=wanted is not None)
+        return oldest_first(table.set_axis(index), notes)
+
+    def _columns(
+        self, content: bytes, notes: list[str]
+    ) -> tuple[list[Column], list[float], str | None]:
+        """Return the table's columns, its codes for missing values, and any separator."""
+        separator = self.separator
+        of_text = {"separator": separator, "encoding": self.encoding}
+        if content.startswith(PARQUET_SIGNATURE):
+            of_rows = {
+                "header_row": self.header_row,
+                "table": self.table if self.table > 1 else None,
+            }
+            _refuse_unused("Parquet", sheet=self.sheet, **of_rows, **of_text)
+            return read_parquet(content), [], None
+        if content.startswith(WORKBOOK_SIGNATURES):
+            _refuse_unused("a workbook", **of_text)
+            rows = read_workbook(content, self.sheet, notes)
+        else:
+            _refuse_unused("a text file", sheet=self.sheet)
+            rows, separator = read_delimited(content, self.encoding, separator, notes)
+        labels = {text for own in self.levels.values() for text in own}
+        columns, codes = find_columns(rows, self.table, self.header_row, self.field, notes, labels)
+        return columns, codes, separator
+
+    def _as_asset(
+        self, variables: list[Column], stem: str, is_among_others: bool, notes: list[str]
+    ) -> list[Column]:
+        """Return one figure under the file's name, if one was asked for or files are joined."""
+        fields = [(split_name(own.name) or ("", ""))[1] for own in variables]
+        is_one_asset = len(variables) == 1 or usual_field(fields) is not None
+        if self.field is None and not (is_among_others and is_one_asset):
+            return variables
+        if len(variables) == 1 and self.field is None:
+            return [replace(variables[0], name=stem)]
+        return with_one_field(as_fields(variables, stem), self.field, notes)
 
 
 def _refuse_unused(kind: str, **options: object) -> None:

@@ -5,12 +5,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import DataError, quoted, row_at
+from bayesvine.data.incomplete import early_ends
+from bayesvine.data.messages import (
+    DataError,
+    counted,
+    kept_warnings,
+    listed,
+    notes_of,
+    quoted,
+    row_at,
+    warn,
+    warn_of,
+)
 from bayesvine.data.series import in_time_order
-from bayesvine.data.table import as_table
+from bayesvine.data.table import as_table, warn_of_numbered_columns
+
+_GAPS = ("skip", "span")
+_MANY_GAPS = 5
+_LONG_SPAN = 10  # rows, which is more than any market's holiday
 
 
-def log_returns(prices: Any) -> Any:
+def log_returns(prices: Any, gaps: str = "skip") -> Any:
     """Differences of log prices: ``log(p[t] / p[t - 1])``.
 
     Parameters
@@ -18,13 +33,17 @@ def log_returns(prices: Any) -> Any:
     prices : DataFrame, Series or array
         Positive prices, shape (n, d) or (n,), oldest first. Rows with dates are put in
         that order, with a warning, if they are not in it.
+    gaps : {"skip", "span"}
+        Under "skip", a missing price makes the returns on both sides of it NaN. "span" keeps the
+        rows in which all columns have a price, and takes the returns between those. Use it for
+        markets with different holidays, or for a coin beside a stock.
 
     Returns
     -------
     DataFrame, Series or ndarray
-        n - 1 returns as fractions, each labelled by the later of its two rows. A missing
-        price makes the returns on both sides of it NaN. A pandas Series gives a Series, an
-        array or list gives an array, and any other table gives a pandas DataFrame.
+        Returns as fractions, each labelled by the later of its two rows. A pandas Series gives a
+        Series, an array or list gives an array, and any other table gives a pandas DataFrame.
+        ``attrs["notes"]`` adds to the notes of `read_table`, and a fit keeps them.
 
     Raises
     ------
@@ -36,11 +55,20 @@ def log_returns(prices: Any) -> Any:
     >>> log_returns([100, 110, 99]).round(4)
     array([ 0.0953, -0.1054])
     """
-    table = in_time_order(as_table(prices))
+    if gaps not in _GAPS:
+        raise ValueError(f"gaps must be one of {_GAPS}, not {gaps!r}")
+    with kept_warnings(notes_of(prices)) as notes:
+        table = in_time_order(as_table(prices))
+        warn_of_numbered_columns(prices)
+        _require_positive(table)
+        if gaps == "span":
+            table = _complete_rows(table, notes)
+        else:
+            _warn_of_lost_moves(table)
     if len(table) < 2:
         raise DataError(f"a return needs 2 rows of prices, and the table has {len(table)}")
-    _require_positive(table)
     returns = np.log(table / table.shift()).iloc[1:]
+    returns.attrs = {"notes": notes} if notes else {}
 
     if isinstance(prices, pd.Series):
         return returns.iloc[:, 0].rename(prices.name)
@@ -50,6 +78,54 @@ def log_returns(prices: Any) -> Any:
     return returns
 
 
+def _complete_rows(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    is_complete = table.notna().all(axis=1).to_numpy()
+    if is_complete.all():
+        return table
+    counts = table.isna().sum().sort_values(ascending=False, kind="stable")
+    gaps = listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
+    kept = np.flatnonzero(is_complete)
+    if len(kept) < 2:
+        raise DataError(
+            f"missing prices ({gaps}) leave {counted(len(kept), 'row')} in which every column has "
+            "one; drop the emptiest columns, or check that the dates match"
+        )
+    notes.append(
+        f"took returns between the {len(kept):,} of {len(table):,} rows in which every column has "
+        f"a price (missing: {gaps})"
+    )
+    warn_of(early_ends(table, is_complete))
+    if kept[0] > _LONG_SPAN:
+        late = table.columns[table.iloc[kept[0] - 1].isna()]
+        warn(
+            f"the prices of {listed(map(quoted, late))} start in {row_at(table.index, kept[0])}, "
+            f"so the {kept[0]:,} rows before it were left out; to keep them, drop that column"
+        )
+    if (steps := np.diff(kept)).max() > _LONG_SPAN:
+        start, stop = kept[steps.argmax() :][:2]
+        absent = table.columns[table.iloc[start + 1 : stop].isna().mean() > 0.5]
+        warn(
+            f"the returns in {row_at(table.index, stop)} span {steps.max():,} rows, from "
+            f"{row_at(table.index, start)}, for want of prices of "
+            f"{listed(map(quoted, absent)) or 'some column'}. They count as one day's; drop that "
+            "row or that column"
+        )
+    return table[is_complete]
+
+
+def _warn_of_lost_moves(table: pd.DataFrame) -> None:
+    """After a gap there is a price but no return, so that a weekend loses the Monday too."""
+    is_present = table.notna()
+    is_resumed = is_present & ~is_present.shift(fill_value=True) & (is_present.cumsum() > 1)
+    is_lost = is_resumed.any(axis=1).to_numpy()
+    if is_lost.sum() >= _MANY_GAPS:
+        warn(
+            f"{is_lost.sum():,} rows, first {row_at(table.index, is_lost.argmax())}, have a price "
+            f"of {listed(map(quoted, table.columns[is_resumed.any()]))} but no return, since the "
+            "price before is missing, as after a weekend or a holiday; gaps='span' keeps them"
+        )
+
+
 def _require_positive(table: pd.DataFrame) -> None:
     rows, columns = np.nonzero(table.to_numpy() <= 0)
     if rows.size:
@@ -57,5 +133,6 @@ def _require_positive(table: pd.DataFrame) -> None:
         raise DataError(
             f"column {quoted(table.columns[column])} holds {table.iat[row, column]:g} in "
             f"{row_at(table.index, row)}, but prices must be positive; correct it or mark it as "
-            "missing, or use the table as it is if it already holds returns"
+            "missing, or use the table as it is if it already holds returns. If the price is real, "
+            "as oil's was in April 2020, fit the changes of the prices"
         )

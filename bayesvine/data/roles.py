@@ -6,12 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.cells import Column
+from bayesvine.data.cells import Column, tidy_name
 from bayesvine.data.index import holds_dates, holds_times
-from bayesvine.data.layout import tidy_name
 from bayesvine.data.messages import DataError, listed, option, quoted
 from bayesvine.data.numbers import is_number
-from bayesvine.data.table import require_unique
 
 # What R, pandas and readr call a column of row numbers that had no name.
 _ROW_NUMBER_NAMES = {"rownames", "row.names", "X", "...1", "Unnamed: 0", "index"}
@@ -33,22 +31,26 @@ def assign_roles(
             f"{option('categories')} names {quoted(unknown[0])}, which is not among the columns "
             f"{listed(map(quoted, names), most=20)}"
         )
-    dates = [column for column in columns if holds_dates(column) and column.name not in kept]
-    times = next(filter(holds_times, columns), None) if dates else None
+    plain = [column for column in columns if not column.field]
+    dates = [column for column in plain if holds_dates(column) and column.name not in kept]
+    times = next(filter(holds_times, plain), None) if dates else None
     labels = [*dates, times] if times else dates
     rest = [column for column in columns if column not in labels]
 
     if wanted is None:
         variables = _named(_numeric(rest, notes, kept), notes)
     else:
-        names = [tidy_name(name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+        names = wanted_names(wanted)
         dates = [column for column in dates if column.name in names] or dates
         names = [name for name in names if all(name != column.name for column in labels)]
         variables = _chosen(_named(_numeric(rest, [], kept), []), names)
     if not variables:
         raise DataError("found no column of numbers to read; check the file")
-    require_unique(column.name for column in variables)
     return dates, times, variables
+
+
+def wanted_names(wanted: Sequence[str]) -> list[str]:
+    return [tidy_name(str(name)) for name in ([wanted] if isinstance(wanted, str) else wanted)]
 
 
 def _numeric(columns: Sequence[Column], notes: list[str], of_text: Collection[str]) -> list[Column]:
@@ -62,7 +64,7 @@ def _numeric(columns: Sequence[Column], notes: list[str], of_text: Collection[st
         elif first is None:
             if column.name or any(column.cells):
                 notes.append(f"left out {column}, which has no values")
-        elif has_header and _holds_row_numbers(column):
+        elif has_header and holds_row_numbers(column):
             notes.append(f"left out {column}, which numbers the rows")
         elif not any(map(is_number, column.present())):
             notes.append(f"left out {column}, which holds text such as {quoted(first)}")
@@ -71,8 +73,8 @@ def _numeric(columns: Sequence[Column], notes: list[str], of_text: Collection[st
     return kept
 
 
-def _holds_row_numbers(column: Column) -> bool:
-    if column.position > 0 or not all(cell.isdecimal() for cell in column.cells):
+def holds_row_numbers(column: Column) -> bool:
+    if column.position > 0 or not all(cell.isdecimal() and len(cell) < 19 for cell in column.cells):
         return False
     numbers = pd.Index([int(cell) for cell in column.cells])
     if not column.name:  # Rows may have been filtered or shuffled since they were numbered.
@@ -93,11 +95,14 @@ def _named(columns: Sequence[Column], notes: list[str]) -> list[Column]:
 
 
 def _chosen(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
-    known = [column.name for column in columns]
+    require_known(names, [column.name for column in columns])
+    return [column for name in names for column in columns if column.name == name]
+
+
+def require_known(names: Sequence[str], known: Sequence[str]) -> None:
     for name in names:
         if name not in known:
             raise DataError(
                 f"the file has no column of numbers named {quoted(name)}; "
                 f"choose from {listed(map(quoted, known), most=20) or 'another file'}"
             )
-    return [column for name in names for column in columns if column.name == name]

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.dates import is_date
-from bayesvine.data.index import oldest_first
-from bayesvine.data.messages import DataError, counted, quoted, warn
-from bayesvine.data.table import as_table
+from bayesvine.data.messages import DataError, counted, quoted, row_at, warn
+from bayesvine.data.table import as_table, dates_of
 
 Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
+_STACKED = 5  # repeated days
 
 
 def as_series(data: Any, gaps: bool = False) -> pd.Series:
@@ -30,24 +30,37 @@ def as_series(data: Any, gaps: bool = False) -> pd.Series:
 
 def in_time_order(rows: Rows) -> Rows:
     """Rows without dates stay as they are."""
-    dates = rows.index
-    if len(dates) and isinstance(dates[0], str) and is_date(dates[0]):
+    labels = rows.index
+    if len(labels) and isinstance(labels[0], str) and is_date(labels[0]):
         warn(
-            f"row labels such as {quoted(dates[0])} are text, so the rows are taken as oldest "
+            f"row labels such as {quoted(labels[0])} are text, so the rows are taken as oldest "
             "first unchecked; convert them with pandas.to_datetime, or use read_table"
         )
-    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.is_monotonic_increasing:
+    dates = dates_of(labels)
+    if dates is None:
         return rows
     if dates.hasnans:
         raise DataError(
             f"no date is given for {counted(dates.isna().sum(), 'row')}; fill in the dates or "
             "drop those rows"
         )
+    days = clock_times(dates)
+    if days.duplicated().sum() >= _STACKED and (days == days.normalize()).all():
+        warn(
+            f"{row_at(days, days.duplicated().argmax())} comes more than once, although the rows "
+            "are taken as one series; drop the repeats, or if several assets are stacked, give "
+            "each a column with unstack or pivot"
+        )
+    if dates.is_monotonic_increasing:
+        return rows
     warn("the rows were sorted by date, oldest first, because their order matters here")
-    return oldest_first(rows, [])
+    is_reversed = dates.is_monotonic_decreasing
+    return rows.iloc[::-1] if is_reversed else rows.iloc[np.argsort(dates, kind="stable")]
 
 
 def clock_times(index: pd.Index) -> pd.Index:
-    """Dates of any kind as plain timestamps. Other labels stay."""
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
+    """Return dates of any kind as plain timestamps. Other labels stay."""
+    dates = dates_of(index)
+    if dates is None:
+        return index
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)

@@ -4,13 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import DataError, listed, quoted, row_at
+from bayesvine.data.messages import DataError, listed, quoted, row_at, warn
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:.*)?"
 
@@ -53,7 +53,7 @@ def as_table(data: Any) -> pd.DataFrame:
             f"columns {listed(map(quoted, dates))} each hold dates; keep one and drop the rest"
         )
     index = frame.index.copy()
-    if index.nlevels == 1 and index.dtype.kind == "O":
+    if index.nlevels == 1 and not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         found = as_dates(index.to_series())
         index = index if found is None else found.rename(index.name)
     for name, found in dates.items():
@@ -126,8 +126,10 @@ def column_name(label: object) -> str:
 
 def as_dates(column: pd.Series) -> pd.Index | None:
     """The column as an index, if it holds dates or times; text counts only in ISO form."""
-    if column.dtype.kind == "f":
+    if column.dtype.kind in "biuf":
         return None
+    if isinstance(column.dtype, pd.CategoricalDtype | pd.ArrowDtype):
+        column = column.astype(object).where(column.notna(), None).infer_objects()
     kind = pd.api.types.infer_dtype(column)
     if kind in ("datetime64", "period", "time"):
         return pd.Index(column)
@@ -141,6 +143,24 @@ def as_dates(column: pd.Series) -> pd.Index | None:
                 continue
             return dates if dates.notna().any() else None
     return None
+
+
+def dates_of(index: pd.Index) -> pd.Index | None:
+    """Return the rows' dates: the index itself, or its one level that holds dates."""
+    levels = (as_dates(index.get_level_values(k).to_series()) for k in range(index.nlevels))
+    found = [own for own in levels if isinstance(own, pd.DatetimeIndex | pd.PeriodIndex)]
+    return found[0] if len(found) == 1 else None
+
+
+def warn_of_numbered_columns(data: Any) -> None:
+    labels = data.columns if isinstance(data, pd.DataFrame) else data
+    if isinstance(labels, pd.Index | Mapping) and any(isinstance(x, Integral) for x in labels):
+        first = next(label for label in labels if isinstance(label, Integral))
+        warn(
+            f"columns named by integers come back named by strings, so {first} becomes '{first}'. "
+            "Arguments take either; to align results with your table, use "
+            "table.rename(columns=str)"
+        )
 
 
 def _as_floats(name: str, column: pd.Series, index: pd.Index) -> np.ndarray:

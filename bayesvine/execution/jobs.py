@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 
 from bayesvine.execution.progress import Report, progress
+from bayesvine.execution.shipping import pack, unpack
 from bayesvine.numerics import cache as disk
 from bayesvine.numerics import threads
 
@@ -34,15 +35,16 @@ def run_jobs(
     files = {key: f"{disk.digest(key, _package_digest())}.window" for key in jobs}
     stored = {key: disk.read(files[key], folder) if folder else None for key in jobs}
     results = {key: json.loads(content) for key, content in stored.items() if content is not None}
-    pending = [
-        joblib.delayed(_keyed)(function, key, jobs[key]) for key in jobs if key not in results
-    ]
+    pending = {key: (function, jobs[key]) for key in jobs if key not in results}
     report("Fitting", len(results), len(jobs))
     with nullcontext() if client is None else joblib.parallel_config("dask", client=client):
         workers = -1 if client is not None else max(min(cores or threads.cores(), len(pending)), 1)
-        for key, text in joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(
-            pending
-        ):
+        shipped = (
+            joblib.delayed(_keyed)(key, job if workers == 1 else pack(job))
+            for key, job in pending.items()
+        )
+        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
+        for key, text in parallel(shipped):
             if folder:
                 disk.write(files[key], text.encode(), folder)
             results[key] = json.loads(text)
@@ -50,7 +52,8 @@ def run_jobs(
     return [results[key] for key in jobs]
 
 
-def _keyed(function: Callable[..., Any], key: str, arguments: tuple) -> tuple[str, str]:
+def _keyed(key: str, job: tuple | bytes) -> tuple[str, str]:
+    function, arguments = unpack(job) if isinstance(job, bytes) else job
     with threads.using(1):
         return key, json.dumps(function(*arguments))
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bayesvine.execution.shipping import REGISTRIES
 from bayesvine.families.base import Family
 from bayesvine.families.bb1 import BB1
 from bayesvine.families.bb6 import BB6
@@ -28,6 +29,20 @@ _registered = dict(_BUILT_IN)
 
 DEFAULT_FAMILIES = tuple(kind.name for kind in _DEFAULT)
 INDEPENDENCE = Rotated(_BUILT_IN["independence"])
+
+
+def _users_families() -> dict[str, Family]:
+    return {name: family for name, family in _registered.items() if name not in _BUILT_IN}
+
+
+def _add_families(families: dict[str, Family]) -> None:
+    """A family that is here already stays, and so do its compiled loops."""
+    for name, family in families.items():
+        if type(_registered.get(name)) is not type(family):
+            _registered[name] = family
+
+
+REGISTRIES["families"] = _users_families, _add_families
 
 
 def register_family(family: type[Family]) -> type[Family]:

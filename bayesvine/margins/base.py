@@ -97,18 +97,21 @@ class Forecast(ABC):
         """False if the exponential of the sum over these days is known to have no variance."""
         return True
 
-    def growth_moments(self, days: int) -> tuple[float, float]:
-        """`moments` of the simple return, if values are log returns and days are independent."""
+    def growth_moments(self, days: int, whole: float) -> tuple[float, float]:
+        """`moments` of the simple return, if values are log returns and days are independent.
+
+        `whole` is a return of 100%, in the units of the values and of the result.
+        """
         points, weights = normal_grid(4001, 12.0)
-        growth = np.exp(np.minimum(self.with_light_tails().values(points[None])[0], 300))
+        growth = np.exp(np.minimum(self.with_light_tails().values(points[None])[0] / whole, 300))
         second = weights * growth**2
         if not self.has_light_tails(days) or second[-200:].sum() > 1e-6 * second.sum():
             raise ValueError(
                 "under these margins the compound return has no finite mean and variance; use "
-                "compound=False, or light-tailed margins on log returns that are not in percent"
+                "compound=False, or light-tailed margins with the right `units`"
             )
         mean = (weights @ growth) ** days
-        return mean - 1, second.sum() ** days - mean**2
+        return whole * (mean - 1), whole**2 * (second.sum() ** days - mean**2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from bayesvine.data.columns import Columns
+from bayesvine.data.likeness import looks_like_returns
 from bayesvine.data.messages import listed, quoted, warn
 from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.checks import FAILED_CHECK, clustering
+from bayesvine.margins.checks import FAILED_CHECK, autocorrelations, clustering, ljung_box
 from bayesvine.margins.laws.block import LawMargin
 from bayesvine.margins.laws.registry import LAWS, law_name
 from bayesvine.margins.laws.specification import Law
@@ -25,6 +26,7 @@ _AUTOMATIC = [
     )
 ]
 _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
+_PERSISTENT = 0.3  # an autocorrelation at which the rows are worth about half as many
 
 
 def margins_by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
@@ -125,19 +127,33 @@ def _check_prior_names(priors: Mapping[str, Any], models: Mapping[str, MarginBlo
         check(laws, [models[name]], f"the margin of {name!r} has")
 
 
-def warn_of_clustering(models: Mapping[str, MarginBlock]) -> None:
-    """Warn of columns whose volatility clusters although their margin takes it as constant."""
-    ignoring = {}
+def warn_of_serial_dependence(models: Mapping[str, MarginBlock], is_dated: bool) -> None:
+    """Warn of columns that depend on their past, although their margins leave that out.
+
+    In returns that shows as volatility clustering. Other columns are judged only if the rows have
+    dates, since a table may just be sorted.
+    """
+    clusters, persists = {}, {}
     for name, model in models.items():
-        if isinstance(model, LawMargin) or model.has_intervals:  # these are seldom returns
+        if isinstance(model, LawMargin) or model.has_intervals or model.has_volatility_filter:
             continue
-        if not isinstance(model, Parametric):
-            ignoring[name] = clustering(model.values)
-        elif model.margin.volatility == "constant":
-            ignoring[name] = clustering(model.linearisation[0])  # after any filter of the mean
-    if found := {name: p for name, p in ignoring.items() if p < _CLUSTERING_LEVEL / len(models)}:
+        scores = model.linearisation[0]  # after any filter of the mean
+        if model.has_filter or looks_like_returns(model.values):
+            clusters[name] = clustering(scores if model.has_filter else model.values)
+        elif model.spec == "uniform":
+            clusters[name] = clustering(model.values)
+        elif is_dated and autocorrelations(scores, 1)[0] > _PERSISTENT:
+            persists[name] = ljung_box(scores)
+    level = _CLUSTERING_LEVEL / len(models)
+    if found := {name: p for name, p in clusters.items() if p < level}:
         warn(
             f"the margins ignore volatility clustering in {listed(map(quoted, found))} (Ljung-Box "
             f"p = {max(*found.values(), 1e-99):.0e} or less), so intervals will be too narrow and "
             "risk will not be today's; use margins='garch' or 'auto' on the returns"
+        )
+    if following := [name for name, p in persists.items() if p < level]:
+        warn(
+            f"the values of {listed(map(quoted, following))} follow those of the rows before, "
+            "which the margins take as independent, so intervals will be too narrow; use "
+            "Margin(mean='ar1'), or rows further apart"
         )

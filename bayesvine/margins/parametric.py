@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesvine.data.likeness import typical_move
+from bayesvine.data.messages import counted, quoted
 from bayesvine.margins import fused
 from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
 from bayesvine.margins.estimation import Problem
@@ -17,6 +19,8 @@ from bayesvine.margins.process import Filtered, Process
 from bayesvine.margins.ranks import RankMargin
 from bayesvine.margins.specification import Margin
 from bayesvine.numerics.differences import slopes_of
+
+_COLLAPSED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,20 @@ class Parametric(MarginBlock):
         if not self.margin.spillover:
             return self
         return replace(self, market=Market.of(table[:variables], self.values))
+
+    def cautions(self, name: str) -> list[str]:
+        if not self.has_volatility_filter:
+            return []
+        is_low = self.problem.at(self._centre)[1].sd < _COLLAPSED * typical_move(self.values)
+        if not is_low[-1]:
+            return []
+        rows = len(is_low) - len(np.trim_zeros(~is_low, "b"))
+        return [
+            f"the volatility of {quoted(name)} has collapsed to under {_COLLAPSED:.0%} of its "
+            f"usual move in its last {counted(rows, 'row')}, as when a price is halted, pegged or "
+            "held by a takeover bid. It will seem riskless, and draw all the weight; drop it, or "
+            "give it the margin 'ranks'"
+        ]
 
     def held_fixed(self) -> MarginBlock:
         fixed = FixedRanks if self.is_ranked else Fixed
@@ -219,7 +237,9 @@ class FilteredRanks(Parametric):
         return self.problem.parameters(self._x(of_filter)) | of_ranks
 
     def cautions(self, name: str) -> list[str]:
-        return self._of_residuals.cautions(name)
+        pressed = self._of_residuals.cautions(name)
+        cure = "choose a law for its innovations, such as 'skewt'."
+        return super().cautions(name) + [f"{own.rpartition(';')[0]}; {cure}" for own in pressed]
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self.ranked(self._filtered(params).z).observed(params)[0], None

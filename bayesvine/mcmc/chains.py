@@ -14,18 +14,25 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeAlias
 
-import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
+
+from bayesvine.execution.shipping import pack, unpack
 
 Batch: TypeAlias = dict[str, np.ndarray]
 """Values and statistics by name, with the iteration as the first axis."""
 
-Advance: TypeAlias = Callable[[int], list[Batch]]
-"""Runs every chain for so many iterations, and returns a batch for each."""
+Advance: TypeAlias = Callable[[int], dict[int, Batch]]
+"""Runs the chains for so many iterations, and returns a batch for each that is left, by number."""
+
+
+class WorkersLost(RuntimeError):
+    """Every process that ran a chain has died."""
+
 
 _BATCH_SECONDS = 0.5
 
@@ -52,7 +59,7 @@ def _start_worker(sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: i
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     threadpool_limits(1)
-    sampler = cloudpickle.loads(sampler) if isinstance(sampler, bytes) else sampler
+    sampler = unpack(sampler) if isinstance(sampler, bytes) else sampler
     _in_this_worker[:] = [Chains(sampler, seeds, tune)]
 
 
@@ -77,36 +84,49 @@ def running(
 ) -> Iterator[Advance]:
     """Start a chain for each seed, shared out among so many processes."""
     if cores == 1 or multiprocessing.current_process().daemon:
-        yield Chains(sampler, seeds, tune).advance
+        chains = Chains(sampler, seeds, tune)
+        yield lambda iterations: dict(enumerate(chains.advance(iterations)))
         return
     # One throwaway iteration loads the kernels here, so that workers do not each compile them.
     Chains(sampler, [np.random.SeedSequence(0)], tune).advance(1)
     context = multiprocessing.get_context(_start_method())
-    shipped = sampler if _start_method() == "fork" else cloudpickle.dumps(sampler)
+    shipped = sampler if _start_method() == "fork" else pack(sampler)
     with ExitStack() as stack:
-        workers = []
+        workers = {}
         for share in np.array_split(range(len(seeds)), cores):
             arguments = shipped, [seeds[k] for k in share], tune
             pool = ProcessPoolExecutor(1, context, _start_worker, arguments)
-            workers.append(stack.enter_context(pool))
+            workers[tuple(share.tolist())] = stack.enter_context(pool)
 
-        def advance(iterations: int) -> list[Batch]:
+        def advance(iterations: int) -> dict[int, Batch]:
+            pending = {}
             with warnings.catch_warnings():  # the other threads are idle, and the child needs none
                 warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
-                pending = [worker.submit(_advance_in_worker, iterations) for worker in workers]
-            return [batch for future in pending for batch in future.result()]
+                for share, worker in workers.items():
+                    with suppress(BrokenProcessPool):
+                        pending[share] = worker.submit(_advance_in_worker, iterations)
+            made: dict[int, Batch] = {}
+            for share, future in pending.items():
+                with suppress(BrokenProcessPool):
+                    made |= zip(share, future.result(), strict=True)
+            if not made:
+                raise WorkersLost(
+                    "every worker process died. If memory ran out, use fewer `cores`; in a script "
+                    "on macOS or Windows, put the fit under `if __name__ == '__main__':`"
+                )
+            return made
 
         yield advance
 
 
-def batches(advance: Advance, iterations: int) -> Iterator[Batch]:
-    """Yield batches of about half a second, by chain and iteration, until `iterations` are done."""
+def batches(advance: Advance, iterations: int) -> Iterator[tuple[int, dict[int, Batch]]]:
+    """Yield lengths and batches of about half a second, until `iterations` are done."""
     length = 2
     while iterations > 0:
         length = min(length, iterations)
         started = time.perf_counter()
         each = advance(length)
         pace = (time.perf_counter() - started) / length
-        yield {name: np.stack([batch[name] for batch in each]) for name in each[0]}
+        yield length, each
         iterations -= length
         length = int(np.clip(_BATCH_SECONDS / pace, 2, 8 * length))

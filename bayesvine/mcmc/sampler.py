@@ -44,7 +44,7 @@ class Sampler:
         held = [variable for variable in graph.value_vars if variable.name not in model.slices]
         # The graph is one large op. Compiling it would take seconds and gain nothing.
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
-        with pytensor.config.change_flags(cxx=""):
+        with pytensor.config.change_flags(cxx="", floatX="float64"):
             self.gradient = ValueGradFunction(
                 [reduce(operator.add, graph.replace_rvs_by_values(graph.potentials))],
                 self.moved,
@@ -95,6 +95,7 @@ class Sampler:
             initial_point=self.origin,
             target_accept=self.target_accept,
             step_scale=1.0,
+            dtype="float64",
         )
 
     def _follow(self, point: Point, mass: MassMatrix) -> None:

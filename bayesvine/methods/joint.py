@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesvine.data.messages import warn
 from bayesvine.execution.progress import Report
-from bayesvine.mcmc.chains import Batch, batches, running
+from bayesvine.mcmc.chains import Batch, WorkersLost, batches, running
 from bayesvine.model.blocks import Groups
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
@@ -32,10 +32,13 @@ def sample(
     from bayesvine.mcmc.sampler import STATISTICS, Sampler  # PyMC takes seconds to import
 
     sampler = Sampler(model, target_accept)
-    kept: list[Batch] = []
+    kept: list[dict[int, Batch]] = []
 
     def recorded() -> Groups:
-        trace = {name: np.concatenate([batch[name] for batch in kept], axis=1) for name in kept[0]}
+        trace = {
+            name: np.array([np.concatenate([each[k][name] for each in kept]) for k in kept[-1]])
+            for name in next(iter(kept[-1].values()))
+        }
         groups = model.record(trace, seeds[0])
         statistics = xr.Dataset({name: (("chain", "draw"), trace[name]) for name in STATISTICS})
         return groups | {"sample_stats": numbered(statistics).merge(groups.get("sample_stats", {}))}
@@ -44,25 +47,30 @@ def sample(
     done = 0
     try:
         with running(sampler, seeds, tune, min(len(seeds), threads.cores())) as advance:
-            for batch in batches(advance, tune):
-                done += batch["energy"].shape[1]
+            for length, _ in batches(advance, tune):
+                done += length
                 report("Warming up", done, goal)
-            while True:
-                for batch in batches(advance, goal - done):
-                    kept.append(batch)
-                    done += batch["energy"].shape[1]
+            while done < goal:
+                for length, each in batches(advance, goal - done):
+                    kept.append(each)
+                    done += length
                     report("Sampling", done, goal)
                 groups = recorded()
                 goal += 0 if draws else _further_draws(groups)
-                if done == goal:
-                    return groups
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, WorkersLost) as error:
         if not kept:
             raise
         groups = recorded()
+        cause = str(error) if isinstance(error, WorkersLost) else "sampling was interrupted"
         made = groups["posterior"].sizes["draw"]
-        warn(f"sampling was interrupted; keeping {made:,} draws a chain", ConvergenceWarning)
-        return groups
+        warn(f"{cause}; keeping {made:,} draws a chain", ConvergenceWarning)
+    if lost := len(seeds) - len(kept[-1]):
+        warn(
+            f"a worker process died, perhaps for want of memory, and {lost} of the {len(seeds)} "
+            "chains were lost; the others' draws are kept. For all, fit again with fewer `cores`",
+            ConvergenceWarning,
+        )
+    return groups
 
 
 def _further_draws(groups: Groups) -> int:

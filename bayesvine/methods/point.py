@@ -12,11 +12,13 @@ from bayesvine.classical.solutions import Solution, Task
 from bayesvine.copulas.rivals.rival import Rival
 from bayesvine.data import DataWarning
 from bayesvine.data.categories import coded_table
+from bayesvine.data.messages import kept_warnings, notes_of, warn_of
 from bayesvine.data.series import as_series
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
 from bayesvine.model.blocks import Rows
 from bayesvine.model.priors import ESTIMATION_RANGES, Priors
+from bayesvine.model.recording import parametrised_draws
 from bayesvine.model.specification import (
     Families,
     Specification,
@@ -27,6 +29,7 @@ from bayesvine.model.specification import (
 from bayesvine.model.tables import bind_series
 from bayesvine.numerics import threads
 from bayesvine.numerics.normal import to_uniforms
+from bayesvine.results.convergence import edges_at_limit
 from bayesvine.results.estimate import Estimate, SerialEstimate
 from bayesvine.vines.serial import lag_names, windows
 from bayesvine.vines.structure import Structure
@@ -98,7 +101,10 @@ def estimate(
         raise ValueError("weights are for the copula alone; use them with uniform or rank margins")
     given = coded_table(u, spec.columns.categories).index
     task = Task.of(fitted, _row_weights(weights, given, spec.table.index), rule)
-    solution, saved_as = _solution(task, spec)
+    with spec.keeping_warnings():
+        solution, saved_as = _solution(task, spec)
+        draws = parametrised_draws(solution.copula, solution.x[None, None])["posterior"]
+        warn_of(edges_at_limit(draws["tau"]))
     run = {"method": "estimate", "seed": 0, "tune": 0}
     settings = spec.settings(
         [_POINT] + [_INTEGRATED] * (task.intervals is not None), copula=saved_as, priors={}, **run
@@ -176,7 +182,8 @@ def estimate_series(
     """
     lags = checked_lags(lags)
     names = lag_names(lags)
-    table, (block,) = bind_series(series, margins, Priors(), True, lags)
+    with kept_warnings(notes_of(series)) as of_series:
+        table, (block,) = bind_series(series, margins, Priors(), True, lags)
     margin = EstimatedMargin.of(block)
     u = windows(np.clip(to_uniforms(margin.scores), _NEAREST, 1 - _NEAREST), lags)
     with warnings.catch_warnings():  # the series has been checked, and its clustering is the point
@@ -199,6 +206,7 @@ def estimate_series(
         "copula": {"kind": "lag_table"},
         "series": {"name": table.columns[0], "margin": block.spec, "parameters": margin.params},
         "options": found.settings["options"] | {"lags": lags},
+        "warnings": of_series,
         "approximations": [*found.approximations, _OVERLAP],
     }
     return SerialEstimate(found.structure, groups, settings)

@@ -35,4 +35,10 @@ def prior_groups(
     coords = {dim: prior.draws[dim] for dim in ("chain", "draw", "variable")}
     predictive = xr.Dataset({name: (dims, [own]) for name, own in simulated.items()}, coords)
     others = {name: group for name, group in prior.groups.items() if name != "posterior"}
+    if of_margins is None:  # `u` is then all that a check can compare
+        observed = others["observed_data"]
+        ranks = prior.data.rank()
+        others["observed_data"] = observed.assign(
+            u=(dims[2:], (ranks / (ranks.count() + 1)).values)
+        )
     return {"prior": prior.draws, "prior_predictive": predictive} | others

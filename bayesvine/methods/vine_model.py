@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvine.copulas.dynamics.specification import Dynamics
 from bayesvine.copulas.registry import copula_block
-from bayesvine.data.messages import warn
+from bayesvine.data.messages import warn, warn_of
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
@@ -24,7 +24,7 @@ from bayesvine.model.recording import with_data
 from bayesvine.model.specification import Families, Specification, StructureLike
 from bayesvine.numerics import threads
 from bayesvine.results.arviz_versions import to_idata
-from bayesvine.results.convergence import ConvergenceWarning, diagnosed
+from bayesvine.results.convergence import ConvergenceWarning, diagnosed, edges_at_limit
 from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
 from bayesvine.vines.arguments import Seed, count, recordable
@@ -85,9 +85,8 @@ class VineModel:
             feedback=feedback,
             missing=missing,
         )
-        for caution in self._spec.cautions:
-            warn(caution)
-        copula = copula_block(self._spec)
+        with self._spec.keeping_warnings():
+            copula = copula_block(self._spec)
         if any(block.is_ranked and block.has_intervals for block in self._spec.margins.blocks):
             pulled = JointModel.of(self._spec.margins, copula).climbed(_ROUGHLY).mode["eta"]
             self._spec.margins = Margins(self._spec.margins.unless_pulled(pulled))
@@ -183,7 +182,9 @@ class VineModel:
                 groups = joint.sample(model, *run)
         notes += self._first_guess.approximations
         notes += [note for block in self._spec.margins.blocks for note in block.notes]
-        notes += integration.notes(self._spec, groups) + self._spec.cautions
+        notes += integration.notes(self._spec, groups)
+        with self._spec.keeping_warnings():
+            warn_of(edges_at_limit(groups["posterior"]["tau"]))
         options = {"target_accept": float(target_accept)}
         post = self._posterior(groups, notes, options, method=method, seed=entropy, tune=tune)
         if not (diagnosis := diagnosed(post.groups)).ok:

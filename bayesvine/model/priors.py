@@ -65,6 +65,7 @@ class Priors:
     dynamics: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        vars(self)["margins"] = {str(name): given for name, given in self.margins.items()}
         for name, law in [*self._laws.items(), *self.dynamics.items()]:
             _check_law(name, law)
         for name, given in self.margins.items():

@@ -1,6 +1,6 @@
 """Draws and data as labelled arrays, in the form that every result keeps."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,16 +18,31 @@ def tau_and_tails(
     choices: Sequence[Rotated], families: np.ndarray, params: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return Kendall's tau in the shape of `families`, and tail dependence by corner as well."""
+    tau = _by_family(Rotated.tau, (), choices, families, params)
+    return tau, tails_by_corner(choices, families, params)
+
+
+def tails_by_corner(
+    choices: Sequence[Rotated], families: np.ndarray, params: np.ndarray
+) -> np.ndarray:
+    return _by_family(Rotated.tails, (len(CORNERS),), choices, families, params)
+
+
+def _by_family(
+    measure: Callable[[Rotated, np.ndarray], np.ndarray],
+    shape: tuple[int, ...],
+    choices: Sequence[Rotated],
+    families: np.ndarray,
+    params: np.ndarray,
+) -> np.ndarray:
     params = params.reshape(families.size, -1)
-    tau = np.full(families.size, np.nan)
-    tails = np.full((families.size, len(CORNERS)), np.nan)
+    values = np.full((families.size, *shape), np.nan)
     for index, choice in enumerate(choices):
         where = np.flatnonzero(families == index)
         for start in range(0, len(where), _CHUNK):
             part = where[start : start + _CHUNK]
-            tau[part] = choice.tau(params[part])
-            tails[part] = choice.tails(params[part])
-    return tau.reshape(families.shape), tails.reshape(*families.shape, -1)
+            values[part] = measure(choice, params[part])
+    return values.reshape(families.shape + shape)
 
 
 def edge_draws(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from bayesvine.classical.links import Linker
 from bayesvine.classical.selection import Selection
 from bayesvine.classical.trees import KINDS
 from bayesvine.data.columns import Columns
+from bayesvine.data.messages import kept_warnings, notes_of, warn_of
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
 from bayesvine.families.rotation import Rotated
@@ -68,6 +70,8 @@ class Specification:
         Whether some margins are learnt from their own columns alone.
     options : dict
         The arguments in JSON, for the result to keep.
+    warnings : list of str
+        What was doubted or changed in the data, from the reading of its file on.
     """
 
     def __init__(
@@ -106,6 +110,27 @@ class Specification:
         if self.priors.dynamics and dynamics is None:
             raise ValueError("Priors(dynamics=...) is for a fit with `dynamics`")
 
+        with kept_warnings(notes_of(data)) as self.warnings:
+            self._bind(data, margins, families, truncation, conditioning, two_stage, missing)
+            for name, block in zip(self.columns.variables, self.margins.blocks, strict=True):
+                warn_of(block.cautions(name))
+        blocks = self.margins.blocks
+        if feedback is None:
+            feedback = not any(block.has_volatility_filter for block in blocks)
+        self.is_cut = not feedback and any(block.stands_alone for block in blocks)
+        self.options["feedback"] = not self.is_cut
+
+    def _bind(
+        self,
+        data: Any,
+        margins: Any,
+        families: Families,
+        truncation: Any,
+        conditioning: Any,
+        two_stage: bool,
+        missing: str,
+    ) -> None:
+        """Check the table and the vine's options against each other, and fit the margins."""
         if self.lags:
             table = None
             rows = len(data := as_series(data, gaps=True))
@@ -113,8 +138,9 @@ class Specification:
             self.names = lag_names(self.lags)
             self.structure = Structure.dvine(self.names)
         else:
-            table = Table.of(data, margins, getattr(structure, "names", ()), missing)
-            table = table if dynamics is None else table._replace(rows=in_time_order(table.rows))
+            table = Table.of(data, margins, getattr(self.structure, "names", ()), missing)
+            if self.dynamics is not None:
+                table = table._replace(rows=in_time_order(table.rows))
             rows = len(table.rows)
             self.columns = table.columns
             self.names = table.columns.variables
@@ -129,10 +155,6 @@ class Specification:
         else:
             self.table, blocks = table.bound(self.priors, self.features)
         self.margins = Margins(blocks)
-        if feedback is None:
-            feedback = not any(block.has_volatility_filter for block in blocks)
-        self.is_cut = not feedback and any(block.stands_alone for block in blocks)
-        self.options["feedback"] = not self.is_cut
 
     def _features(self, families: Families, truncation: Any, conditioning: Any) -> set[str]:
         rule = self.structure if isinstance(self.structure, str) else None
@@ -179,11 +201,11 @@ class Specification:
         scores, intervals = split(self.margins.cells, self.margins.intervals)
         return Rows(scores, np.ones(len(self.table)), intervals)
 
-    @property
-    def cautions(self) -> list[str]:
-        """What the margins warn of."""
-        blocks = zip(self.columns.variables, self.margins.blocks, strict=True)
-        return [caution for name, block in blocks for caution in block.cautions(name)]
+    @contextmanager
+    def keeping_warnings(self) -> Iterator[None]:
+        """Add to `warnings` each `DataWarning` that is issued meanwhile."""
+        with kept_warnings(self.warnings) as self.warnings:
+            yield
 
     def linker(self, rows: Rows, remember: bool = False, rule: Any = None) -> Linker:
         """Return what fits single edges to these rows."""
@@ -200,6 +222,7 @@ class Specification:
             "columns": self.columns.as_json(),
             "priors": describe_priors(self.priors),
             "approximations": list(dict.fromkeys(notes)),
+            "warnings": list(self.warnings),
             "versions": {"python": platform.python_version()} | versions,
         } | own
 

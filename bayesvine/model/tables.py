@@ -1,16 +1,22 @@
 """From the user's data and `margins` to checked rows, and a margin block for each variable."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesvine.data import DataError, prepare_table
 from bayesvine.data.categories import Categories, categories_in, coded_table
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import listed, quoted
+from bayesvine.data.doubts import columns_like_prices, market_faults, near_copies, one_asset
+from bayesvine.data.incomplete import MIN_ROWS
+from bayesvine.data.messages import kept_warnings, listed, notes_of, quoted, warn_of
 from bayesvine.data.prepare import prepare_series
 from bayesvine.data.series import as_series, in_time_order
+from bayesvine.data.table import dates_of, warn_of_numbered_columns
+from bayesvine.families.base import MAX_TAU
 from bayesvine.margins import binding
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.gaps import with_gaps
@@ -43,6 +49,7 @@ class Table(NamedTuple):
             if name in covariates or not (own.kind == "unordered" and own.are_numbers)
         }
         rows = coded_table(data, categories)
+        warn_of_numbered_columns(data)
         if unknown := [name for name in read if name not in rows.columns]:
             raise ValueError(
                 f"a Law names {unknown[0]!r}, which is not among the columns {list(rows.columns)}"
@@ -74,10 +81,30 @@ class Table(NamedTuple):
             expects_ties=[] if needs_exact else allowing_ties,
         )
         rows = in_time_order(rows) if binding.may_filter(specs) else rows
+        warn_of(near_copies(rows[list(specs)], MAX_TAU))
         observed = binding.bind(rows, self.columns, specs, priors.margins)
         blocks = _finished(observed, rows, features)
-        binding.warn_of_clustering(observed)
+        binding.warn_of_serial_dependence(observed, is_dated=dates_of(rows.index) is not None)
         return rows, blocks
+
+
+def doubts_about(data: pd.DataFrame) -> list[str]:
+    """Return what any fit would say of a table's numbers, beyond the notes that it carries.
+
+    A table that holds prices is judged by its returns too.
+    """
+    table = data.select_dtypes("number")
+    with warnings.catch_warnings(action="ignore"), kept_warnings(notes_of(data)) as kept:
+        known = len(kept)
+        try:
+            rows = prepare_table(table, expects_ties=list(table.columns))
+            warn_of(near_copies(rows, MAX_TAU))
+        except DataError as error:
+            warn_of(one_asset(table.columns), [f"a fit would be refused: {error}"])
+        if len(table) >= MIN_ROWS and len(columns_like_prices(table)):
+            returns = np.log(table.loc[:, table.min() > 0]).diff()
+            warn_of(market_faults(returns), near_copies(returns, MAX_TAU))
+    return kept[known:]
 
 
 def bind_series(

@@ -22,7 +22,8 @@ def directory() -> Path:
         tempfile.TemporaryFile(dir=path).close()
     except OSError as error:
         _log.warning(f"Cannot keep compiled code in {path} ({error}); set BAYESVINE_CACHE.")
-        return Path(tempfile.mkdtemp(prefix="bayesvine-"))
+        with contextlib.suppress(OSError):  # that disk may be full too
+            return Path(tempfile.mkdtemp(prefix="bayesvine-"))
     return path
 
 
@@ -47,5 +48,7 @@ def write(name: str, content: bytes, folder: Path | None = None) -> None:
 
 @cache
 def announce_compilation() -> None:
-    """Say, once a process, why the first run is slow."""
-    _log.warning("Compiling kernels for this machine. This happens once, in under a minute.")
+    """Say, once a process, why a first use is slow."""
+    _log.warning(
+        "Compiling the kernels that this task needs and the cache lacks. That takes under a minute."
+    )

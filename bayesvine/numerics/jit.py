@@ -12,6 +12,7 @@ import numpy as np
 from numba.core import config, event
 
 from bayesvine.numerics import cache as disk
+from bayesvine.numerics.jit_cache import ChecksummedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _dispatchers: set[Any] = set()
@@ -22,12 +23,10 @@ def jit(function: Function) -> Function:
 
     Numba alone would not notice a change in a callee's file, or in an imported constant.
     """
-    usual = config.CACHE_DIR
-    config.CACHE_DIR = str(disk.directory() / "numba" / source_digest(function.__module__))
-    try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    finally:
-        config.CACHE_DIR = usual
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if not config.DISABLE_JIT:
+        name = f"{function.__module__}.{function.__qualname__}"
+        compiled._cache = ChecksummedCache(f"{name} {source_digest(function.__module__)}")
     _dispatchers.add(compiled)
     return cast(Function, compiled)
 

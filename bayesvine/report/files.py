@@ -18,6 +18,7 @@ _TABLES = (
     "risk",
     "weights",
     "calibration",
+    "quantiles",
     "tau_path",
     "tau_by_regime",
     "regime_probabilities",

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import pandas as pd
 import xarray as xr
 
+from bayesvine.analysis.levels import marginal_quantiles
 from bayesvine.analysis.paths import dependence_path, regime_probabilities
 from bayesvine.analysis.summaries import (
     diagnose,
@@ -14,6 +16,9 @@ from bayesvine.analysis.summaries import (
     margin_summary,
     summary,
 )
+from bayesvine.data.likeness import looks_like_returns
+from bayesvine.data.messages import kept_warnings
+from bayesvine.families.rotation import CORNERS
 from bayesvine.results.convergence import Diagnosis
 from bayesvine.results.estimate import Estimate
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -22,14 +27,21 @@ from bayesvine.risk.measures import expected_shortfall, value_at_risk
 from bayesvine.risk.portfolios import portfolio_weights
 
 LEVEL = 0.99
+NOTABLE_TAIL = 0.02
+"""The mean coefficient from which a tail in an opposite corner is shown."""
+CORNER_LABELS = {
+    "lower": "lower",
+    "upper": "upper",
+    "lower_upper": "low with high",
+    "upper_lower": "high with low",
+}
+_MOSTLY = 0.6  # of the columns; cash, for one, does not look like returns
+_QUANTILES = [0.01, 0.5, 0.9, 0.99]
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`risk` is of the equally weighted portfolio.
-
-    There is no risk and there are no weights for uniforms, categories or columns with covariates.
-    """
+    """For returns, `risk` is that of the equally weighted portfolio. Other data have none."""
 
     post: Fitted
     diagnosis: Diagnosis
@@ -37,17 +49,45 @@ class Findings:
     families: pd.DataFrame
     risk: dict[str, xr.DataArray]
     weights: xr.DataArray | None
+    warnings: list[str]
 
     @classmethod
-    def of(cls, post: Fitted) -> "Findings":
-        risk, weights, d = {}, None, len(checked_table_fit(post).structure.names)
-        are_amounts = not (post.columns.categories or post.columns.required)
-        if are_amounts and all(margin.spec != "uniform" for margin in post.margins):
-            risk = {
-                m.__name__: m(post, [1 / d] * d, LEVEL) for m in (value_at_risk, expected_shortfall)
-            }
-            weights = portfolio_weights(post, "min_variance")
-        return cls(post, diagnose(post), summary(post), family_probabilities(post), risk, weights)
+    def of(
+        cls,
+        post: Fitted,
+        portfolio: bool | None = None,
+        units: str | None = None,
+        value: float | None = None,
+    ) -> "Findings":
+        """The arguments are those of `write_report`."""
+        d = len(checked_table_fit(post).structure.names)
+        risk = {}
+        weights = None
+        with kept_warnings(post.warnings) as warnings:
+            if _is_portfolio(post, portfolio, units is not None or value is not None):
+                for measure in (value_at_risk, expected_shortfall):
+                    draws = measure(post, [1 / d] * d, LEVEL, units=units, value=value)
+                    risk[measure.__name__] = draws
+                weights = portfolio_weights(post, "min_variance")
+        tables = summary(post), family_probabilities(post)
+        return cls(post, diagnose(post), *tables, risk, weights, warnings)
+
+    @property
+    def corners(self) -> list[str]:
+        """The lower and the upper tail, and any opposite corner that an edge shown has."""
+        means = self.shown.reindex(
+            columns=[f"lambda_{corner}_mean" for corner in CORNERS[2:]]
+        ).max()
+        return [*CORNERS[:2], *compress(CORNERS[2:], means >= NOTABLE_TAIL)]
+
+    @property
+    def next_period(self) -> str:
+        return f"the period after {self.post.as_of}" if self.post.as_of else "the next period"
+
+    @property
+    def risk_units(self) -> str:
+        value = self.risk["value_at_risk"].attrs.get("value")
+        return "in the data's units" if value is None else f"in money, of a worth of {value:,.10g}"
 
     @property
     def has_intervals(self) -> bool:
@@ -85,7 +125,22 @@ class Findings:
             tables["weights"] = summary(self.weights)
             d = len(self.post.variables)
             tables["calibration"] = value_at_risk_calibration(self.post, [1 / d] * d)
+        elif (quantiles := marginal_quantiles(self.post, _QUANTILES)) is not None:
+            tables["quantiles"] = summary(quantiles)
         return tables
+
+
+def _is_portfolio(post: Fitted, asked: bool | None, has_risk_options: bool) -> bool:
+    are_amounts = not (post.columns.categories or post.columns.required)
+    are_amounts &= all(margin.spec != "uniform" for margin in post.margins)
+    if asked is False and has_risk_options:
+        raise ValueError("units and value are for a portfolio's risk, which was turned off")
+    if (asked or has_risk_options) and not are_amounts:
+        raise ValueError("a portfolio needs returns, and not uniforms, categories or covariates")
+    if asked is not None or has_risk_options:
+        return asked is not False
+    each = (own.has_volatility_filter or looks_like_returns(own.values) for own in post.margins)
+    return are_amounts and sum(each) > _MOSTLY * len(post.margins)
 
 
 def _parameters(estimate: Estimate) -> pd.DataFrame:

@@ -1,11 +1,11 @@
 """Findings as captioned tables of text, for the terminal and the page alike."""
 
+import numpy as np
 import pandas as pd
 
-from bayesvine.report.findings import LEVEL, Findings
+from bayesvine.report.findings import CORNER_LABELS, LEVEL, Findings
 
 _CHECKS = {"p_ljung_box": "residuals", "p_ljung_box_squares": "squares", "p_uniform": "uniform"}
-_MEASURES = {"tau": "tau_", "lower tail": "lambda_lower_", "upper tail": "lambda_upper_"}
 
 
 def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataFrame]]:
@@ -24,11 +24,13 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
     else:
         families = f"Selected families{scope}", edges[["family"]]
         what = "point estimates"
+    measures = {"tau": "tau_"}
+    measures |= {f"{CORNER_LABELS[own]} tail": f"lambda_{own}_" for own in findings.corners}
     laid_out = {
         "families": families,
         "dependence": (
             f"Dependence{day}{scope}: {what}",
-            pd.DataFrame({name: figures(edges, prefix) for name, prefix in _MEASURES.items()}),
+            pd.DataFrame({name: figures(edges, prefix) for name, prefix in measures.items()}),
         ),
         "margins": (
             "Margins, with p-values of their checks (small is bad)",
@@ -48,13 +50,23 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
     if "tau_by_regime" in numbers:
         by_regime = _intervals(numbers["tau_by_regime"]).unstack(sort=False).rename_axis("edge")
         laid_out["regimes"] = "Kendall's tau in each regime", by_regime
+    if "quantiles" in numbers:
+        by_variable = numbers["quantiles"].groupby(level="variable", sort=False, group_keys=False)
+        texts = by_variable.apply(lambda own: figures(own, style=amount_style(own["mean"], 3)))
+        quantiles = pd.DataFrame(
+            np.reshape(texts, (by_variable.ngroups, -1)),
+            numbers["quantiles"].index.unique("variable"),
+            [f"{own:.0%}" for own in numbers["quantiles"].index.unique("probability")],
+        )
+        laid_out["quantiles"] = f"Quantiles of each variable: {what}", quantiles
     if "risk" in numbers:
         risk = numbers["risk"].set_axis(
             pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")
         )
         laid_out["risk"] = (
-            "Next-period loss of the equally weighted portfolio, in the data's units",
-            figures(risk, style="#.4g").to_frame("loss"),
+            f"Loss of the equally weighted portfolio in {findings.next_period}, "
+            f"{findings.risk_units}",
+            figures(risk, style=amount_style(risk["mean"], 4)).to_frame("loss"),
         )
         counts = numbers["calibration"].rename(index="{:.0%}".format)
         laid_out["calibration"] = (
@@ -73,6 +85,11 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             figures(numbers["weights"]).to_frame("weight"),
         )
     return laid_out
+
+
+def amount_style(amounts: pd.Series, digits: int) -> str:
+    """Return a format with so many significant digits, but no exponent for large amounts."""
+    return "z,.0f" if amounts.abs().max() >= 10 ** (digits - 1) else f"z#.{digits}g"
 
 
 def _intervals(table: pd.DataFrame, prefix: str = "", style: str = "z.3f") -> pd.Series:

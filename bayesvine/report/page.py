@@ -28,7 +28,14 @@ from bayesvine.vines.edges import parse_label
 _MOST_EDGES = 120
 
 
-def write_report(post: Fitted, path: str | os.PathLike) -> Path:
+def write_report(
+    post: Fitted,
+    path: str | os.PathLike,
+    *,
+    portfolio: bool | None = None,
+    units: str | None = None,
+    value: float | None = None,
+) -> Path:
     """Write a fit's findings, diagnosis, tables and plots as one self-contained HTML page.
 
     Parameters
@@ -37,6 +44,11 @@ def write_report(post: Fitted, path: str | os.PathLike) -> Path:
         Of a table. An estimate's page has its parameters, and no intervals.
     path : str or path
         An existing file is replaced.
+    portfolio : bool, optional
+        Whether to show a portfolio's VaR and weights, or else each variable's quantiles. By
+        default, the former if the columns look like returns.
+    units, value
+        As in `value_at_risk`, for that portfolio.
 
     Returns
     -------
@@ -44,7 +56,7 @@ def write_report(post: Fitted, path: str | os.PathLike) -> Path:
         That of the page.
     """
     path = Path(path).expanduser()
-    write_page(render(Findings.of(post)), path)
+    write_page(render(Findings.of(post, portfolio, units, value)), path)
     return path
 
 
@@ -80,6 +92,7 @@ def render(findings: Findings) -> str:
         facts=post.facts[:2],
         sentences=sentences(findings),
         diagnosis=findings.diagnosis,
+        warnings=findings.warnings,
         has_intervals=findings.has_intervals,
         tables=tables,
         plots=plots,

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesvine.data.messages import counted, listed
 from bayesvine.margins.checks import FAILED_CHECK
 from bayesvine.report.findings import LEVEL, Findings
+from bayesvine.report.layout import amount_style
 from bayesvine.vines.edges import parse_label
 
 _SURE = 0.95
@@ -60,6 +61,14 @@ def _dependence(findings: Findings) -> Iterator[str]:
             f"{counted(len(first), 'pair')}. Tail dependence is greatest for "
             f"{listed(parse_label(top)[0])}: {_range(findings, sure.loc[top], f'{tail}_')}."
         )
+    for corner in findings.corners[2:]:
+        top = edges[f"lambda_{corner}_mean"].idxmax()
+        low, high = parse_label(top)[0][:: 1 if corner == "lower_upper" else -1]
+        given = f", given {listed(parse_label(top)[1])}" * bool(parse_label(top)[1])
+        yield (
+            f"Extreme low values of {low} come with extreme high values of {high}{given}: that "
+            f"tail dependence is {_range(findings, edges.loc[top], f'lambda_{corner}_')}."
+        )
     later = findings.families.loc[edges.index[edges["tree"] > 1]]
     if len(later) and "independence" in later:
         dependent = (1 - later["independence"] > _SURE).sum()
@@ -72,13 +81,13 @@ def _dependence(findings: Findings) -> Iterator[str]:
 def _risk(findings: Findings) -> Iterator[str]:
     if findings.weights is None:
         return
-    var, shortfall = (
-        _range(findings, row, style="#.3g") for _, row in findings.tables["risk"].iterrows()
-    )
+    risk = findings.tables["risk"]
+    style = amount_style(risk["mean"], 3)
+    var, shortfall = (_range(findings, row, style=style) for _, row in risk.iterrows())
     yield (
         f"If the columns are returns, the equally weighted portfolio's {LEVEL:.0%} value at "
-        f"risk for the next period is {var}, in the data's units. Its expected shortfall is "
-        f"{shortfall}."
+        f"risk for {findings.next_period} is {var}, {findings.risk_units}. Its expected "
+        f"shortfall is {shortfall}."
     )
     yield from _calibration(findings.tables["calibration"])
     weights = findings.tables["weights"]

@@ -17,6 +17,8 @@ _MOST_EDGES, _PREVIEW_ROWS, _PREVIEW_COLUMNS = 30, 3, 8
 def paragraphs(findings: Findings) -> Iterator[str]:
     yield "\n".join(map(_printable, findings.post.facts[:2] + findings.post.dependence.remarks))
     yield repr(findings.diagnosis)
+    if findings.warnings:
+        yield "\n".join(f"Warning: {_printable(warning)}" for warning in findings.warnings)
     for caption, table in layout.tables(findings, _MOST_EDGES).values():
         yield f"{caption}\n{_aligned(table)}"
 
@@ -41,13 +43,15 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:.10g}"
 
 
-def inspection(table: pd.DataFrame) -> Iterator[str]:
+def inspection(table: pd.DataFrame, warnings: list[str]) -> Iterator[str]:
     dated = isinstance(table.index, pd.DatetimeIndex)
     days = table.index.astype(str) if dated else pd.RangeIndex(1, len(table) + 1)
     span = f"from {days[0]} to {days[-1]}" if dated and len(days) else "without dates"
     yield f"{counted(len(table), 'row')} of {counted(table.shape[1], 'column')}, {span}"
     if table.attrs["notes"]:
         yield "\n".join(f"Note: {_printable(note)}" for note in table.attrs["notes"])
+    if warnings:
+        yield "\n".join(f"Warning: {_printable(warning)}" for warning in warnings)
     yield _aligned(described(table).map(_cell))
     ends = np.minimum(range(len(table)), range(len(table))[::-1]) < _PREVIEW_ROWS
     rows = table.set_axis(days.rename("date" if dated else "row")).iloc[ends, :_PREVIEW_COLUMNS]

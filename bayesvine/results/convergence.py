@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.data.messages import counted, listed, quoted
+from bayesvine.families.base import MAX_TAU
 from bayesvine.results.arviz_versions import array_stats
 from bayesvine.vines.edges import parse_label
 
@@ -17,6 +18,7 @@ MOST_DIVERGENT = 0.001
 _MOST_INDICATOR_RHAT = 1.05
 _PULLED = 1e-4  # the p-value below which the copula has distorted a margin
 _ROUGH = 0.75  # the sd of the error in the log posterior, for each edge
+_NEAR_LIMIT = 0.005
 _NOTABLE_FAMILY = 0.05  # a rarer family's R-hat is not judged
 
 
@@ -119,6 +121,17 @@ def diagnosed(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Di
     return replace(diagnosis, findings=(*diagnosis.findings, finding), distorted=distorted)
 
 
+def edges_at_limit(tau: xr.DataArray) -> Iterator[str]:
+    """Yield a warning if the data ask for more dependence than a pair copula can have."""
+    is_pressed = (abs(tau) > MAX_TAU - _NEAR_LIMIT).mean(("chain", "draw")) > 0.5
+    if edges := list(map(quoted, tau["edge"].values[is_pressed.values])):
+        yield (
+            f"Kendall's tau is at its limit of {MAX_TAU} on {listed(edges, 4)}, so one variable is "
+            "nearly a function of others, and their difference is overstated; drop one of them, or "
+            "fit that difference instead"
+        )
+
+
 def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagnosis:
     """Judge the chains in these groups. `notes` are the fit's approximations."""
     if "sample_stats" not in groups:
@@ -126,8 +139,8 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
     posterior = groups["posterior"]
     diverging = groups["sample_stats"]["diverging"].values
     judged = _judged(posterior)
-    if "log_likelihood" in groups["sample_stats"]:
-        log_likelihood = groups["sample_stats"]["log_likelihood"]
+    if "total_log_likelihood" in groups["sample_stats"]:
+        log_likelihood = groups["sample_stats"]["total_log_likelihood"]
         judged |= _shared_by_structures(posterior["family"], log_likelihood)
     names = list(judged)
     rhat, ess = mixing(np.stack(list(judged.values()), axis=2))

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import counted
+from bayesvine.data.messages import counted, label_at
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.registry import restore_margin
 from bayesvine.model.copula_draws import CopulaDraws
@@ -56,6 +56,20 @@ class Fitted(ABC):
             return notes
         new = counted(len(self.new_rows), "new row")
         return *notes, f"Results are for the day after {new}, which did not inform the parameters."
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Whatever was doubted, dropped or assumed in the data, from the reading of its file on."""
+        return tuple(self._settings.get("warnings", ()))
+
+    @cached_property
+    def as_of(self) -> str | None:
+        """The date of the last row seen, in ISO form, or None if the rows have no dates.
+
+        Forecasts and risk figures are for the period after it.
+        """
+        rows = self.rows_seen
+        return label_at(rows, int(rows.argmax())) if rows.dtype.kind == "M" else None
 
     def draw(self, chain: int = 0, draw: int = 0) -> Draw:
         """Return the whole model under one draw.
@@ -179,7 +193,9 @@ class Fitted(ABC):
     def attrs(self, *notes: str) -> dict[str, Any]:
         """Return what a derived result says of its origin, with any approximations of its own."""
         text = " ".join([*self.approximations, *notes]).strip()
-        return {"method": self.origin} | ({"approximations": text} if text else {})
+        attrs = {"method": self.origin, "approximations": text, "as_of": self.as_of}
+        attrs["warnings"] = "\n".join(self.warnings)
+        return {name: value for name, value in attrs.items() if value}
 
     @cached_property
     def margin_draws(self) -> dict[str, np.ndarray]:

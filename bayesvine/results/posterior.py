@@ -57,4 +57,5 @@ class Posterior(Fitted):
             "; ".join([*self.dependence.extent, f"{self.shape[0]} x {self.shape[1]:,} draws"]),
             *self.dependence.remarks,
             *(f"Approximate: {note}" for note in self.approximations),
+            *(f"Warning: {warning}" for warning in self.warnings),
         ]

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from bayesvine.model.recording import labels
+from bayesvine.results.arviz_versions import with_margin_dimension
 from bayesvine.vines.structure import Structure
 
 FORMAT_VERSION = 2
@@ -30,7 +31,11 @@ def write(
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give a file name, such as {path / 'fit.nc'}")
     header = {"names": structure.names, "matrix": structure.matrix.tolist(), "settings": settings}
-    tree = xr.DataTree.from_dict(dict(groups))
+    groups = {
+        **groups,
+        "posterior": with_margin_dimension(groups["posterior"]).drop_vars("variable"),
+    }
+    tree = xr.DataTree.from_dict(groups)
     tree.attrs = {_VERSION_KEY: FORMAT_VERSION, _HEADER_KEY: json.dumps(header)}
     encoding = {
         f"/{name}": {
@@ -69,6 +74,12 @@ def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dic
         raise ValueError(
             f"{path} has format version {attrs[_VERSION_KEY]}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade bayesvine"
+        )
+    if "margin" in groups["posterior"].dims:
+        groups["posterior"] = groups["posterior"].rename(margin="variable")
+    if "log_likelihood" in groups.get("sample_stats", ()):  # as format 1 named it
+        groups["sample_stats"] = groups["sample_stats"].rename(
+            log_likelihood="total_log_likelihood"
         )
     header = json.loads(attrs[_HEADER_KEY])
     settings = header["settings"]

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ import pandas as pd
 
 from bayesvine.classical.selection import Selection
 from bayesvine.data import DataWarning, prepare_table
-from bayesvine.data.messages import warn
+from bayesvine.data.messages import kept_warnings, notes_of, warn
 from bayesvine.data.series import in_time_order
+from bayesvine.data.table import warn_of_numbered_columns
 from bayesvine.execution.jobs import run_jobs
 from bayesvine.execution.progress import progress
 from bayesvine.families.kernels import table_digest
@@ -30,6 +32,7 @@ from bayesvine.results.posterior import Posterior
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses, shortfall_test
+from bayesvine.risk.units import Units
 from bayesvine.risk.violations import traffic_light, violation_tests
 from bayesvine.vines.arguments import count
 from bayesvine.vines.structure import Structure
@@ -45,7 +48,7 @@ _WARNINGS = {kind.__name__: kind for kind in (ConvergenceWarning, DataWarning)}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """A backtest's daily figures, all as losses in the data's units.
+    """A backtest's daily figures, all as losses in the data's units, or in money.
 
     Attributes
     ----------
@@ -55,12 +58,15 @@ class Backtest:
         The forecasts for each day, with columns by `model` and `level`.
     approximations : tuple of str
         Those of the Bayesian vine's fits.
+    warnings : tuple of str
+        Whatever was doubted or dropped in the data, or in some windows' fits.
     """
 
     losses: pd.Series
     value_at_risk: pd.DataFrame
     expected_shortfall: pd.DataFrame
     approximations: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -100,6 +106,7 @@ class Backtest:
     def __repr__(self) -> str:
         table = self.table.to_string(float_format="{:.4g}".format)
         notes = [f"Note: {note}" for note in self.approximations]
+        notes += [f"Warning: {warning}" for warning in self.warnings]
         return "\n".join([f"Backtest over {len(self.losses):,} days", table, *notes])
 
 
@@ -124,6 +131,8 @@ def backtest(
     client: Any = None,
     seed: int = 0,
     progressbar: bool = True,
+    units: str | None = None,
+    value: float | None = None,
 ) -> Backtest:
     """Forecast each day's VaR and ES from the days before it, and test the forecasts.
 
@@ -151,13 +160,18 @@ def backtest(
         Run the windows on a Dask cluster. The results are the same.
     seed : int
     progressbar : bool
+    units, value
+        As in `value_at_risk`. The portfolio is worth `value` at the start of every day.
 
     Returns
     -------
     Backtest
         The daily forecasts, and a `table` of their tests.
     """
-    table = in_time_order(prepare_table(returns))
+    with kept_warnings(notes_of(returns)) as kept:
+        table = in_time_order(prepare_table(returns))
+        warn_of_numbered_columns(returns)
+        scale = Units.of(table, units, value)
     window, step = count(window, "window", 50), count(refit_every, "refit_every")
     if len(table) < window + 2:
         raise ValueError(
@@ -192,21 +206,23 @@ def backtest(
 
     jobs = {}
     for start in range(window, len(table), step):
-        rows = table.iloc[start - window : start + step].reset_index(drop=True)
-        key = f"{start} {hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()} {described}"
+        rows = table.iloc[start - window : start + step]
+        content = hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
+        key = f"{start} {rows.index[0]} {content} {described}"
         jobs[key] = (rows, window, start, vine, *settings)
     with progress(progressbar) as report:
         results = run_jobs(_forecast_window, jobs, _folder(checkpoints), cores, client, report)
 
-    _pass_on_warnings(results)
+    of_windows = _pass_on_warnings(results)
     figures = np.concatenate([each["figures"] for each in results])  # day, measure, model, level
+    figures = scale.of_loss(figures)
     columns = pd.MultiIndex.from_product([models, levels_], names=["model", "level"])
-    losses = pd.Series(-table.to_numpy()[window:] @ held, table.index[window:], name="loss")
+    losses = scale.of_loss(-(table.iloc[window:] @ held)).rename("loss")
     var, shortfall = (
         pd.DataFrame(figures[:, k].reshape(len(losses), -1), losses.index, columns) for k in (0, 1)
     )
     notes = dict.fromkeys(note for result in results for note in result["approximations"])
-    return Backtest(losses, var, shortfall, tuple(notes))
+    return Backtest(losses, var, shortfall, tuple(notes), (*kept, *of_windows))
 
 
 def _forecast_window(
@@ -229,7 +245,7 @@ def _forecast_window(
                 figures.append(_SIMPLE_MODELS[model](past, future, weights, levels))
                 continue
             rng = np.random.default_rng([seed, start, MODELS.index(model)])
-            post = fitted_vine(model, rows[:window], vine, method, rng)
+            post = fitted_vine(model, rows.iloc[:window], vine, method, rng)
             figures.append(forecasters.vine(post, future, weights, levels, rng))
             approximations = post.approximations if model == "bayesian_vine" else approximations
     return {
@@ -279,18 +295,20 @@ def _described(vine: Mapping[str, Any]) -> list[Any]:
 def _folder(checkpoints: str | os.PathLike | bool) -> Path | None:
     if checkpoints is False:
         return None
-    folder = (
-        disk.directory() / "backtests" if checkpoints is True else Path(checkpoints).expanduser()
-    )
+    if checkpoints is True:
+        with suppress(OSError):  # a full disk only means that a stopped run cannot resume
+            (disk.directory() / "backtests").mkdir(exist_ok=True)
+        return disk.directory() / "backtests"
+    folder = Path(checkpoints).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
-def _pass_on_warnings(results: Sequence[Mapping[str, Any]]) -> None:
+def _pass_on_warnings(results: Sequence[Mapping[str, Any]]) -> list[str]:
+    messages = []
     kinds = Counter(kind for result in results for kind in result["warnings"])
     for kind, windows in kinds.items():
         example = next(r["warnings"][kind] for r in results if kind in r["warnings"])
-        warn(
-            f"{windows} of {len(results)} windows gave a {kind}, such as: {example}",
-            _WARNINGS.get(kind, UserWarning),
-        )
+        messages.append(f"{windows} of {len(results)} windows gave a {kind}, such as: {example}")
+        warn(messages[-1], _WARNINGS.get(kind, UserWarning))
+    return messages

@@ -12,8 +12,10 @@ def checked_weights(given: Any, names: Sequence[str]) -> np.ndarray:
     """A mapping by name, or a sequence in column order, as an array."""
     if isinstance(given, xr.DataArray) and given.dims == ("variable",):
         given = given.to_series()
-    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
-        given = given.to_dict()
+    if isinstance(given, pd.Series):
+        is_numbered = isinstance(given.index, pd.RangeIndex)
+        if not is_numbered or set(map(str, given.index)) == set(names):
+            given = given.to_dict()
     if isinstance(given, Mapping):
         given = {str(name): value for name, value in given.items()}
         if unknown := [name for name in given if name not in names]:

@@ -14,6 +14,7 @@ from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
+from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import Seed, count
 
 _POINTS = 4096
@@ -30,6 +31,8 @@ def value_at_risk(
     draws: int = DRAWS,
     points: int | None = None,
     seed: Seed = None,
+    units: str | None = None,
+    value: float | None = None,
 ) -> Any:
     """The loss that a portfolio exceeds with probability 1 - level, in the data's units.
 
@@ -54,15 +57,21 @@ def value_at_risk(
         if the simulation's error would widen a one-day interval.
     seed : int or numpy.random.Generator, optional
         By default it follows from the fit's own.
+    units : {"fraction", "percent"}, optional
+        Those of the returns, which `compound` and `value` need to know. By default they are taken
+        as fractions, with a warning if they look like percent.
+    value : float, optional
+        The portfolio's worth. The loss is then in money, and the weights are shares of the worth.
 
     Returns
     -------
     DataArray or float
         Draws by `chain` and `draw`, with the simulation's standard error in
         `attrs["simulation_error"]`; a float if `predictive`. A sequence of horizons or of
-        levels adds a dimension.
+        levels adds a dimension. If the rows have dates, the loss is for the days after
+        `attrs["as_of"]`.
     """
-    portfolio = _portfolio(post, weights, compound)
+    portfolio = _portfolio(post, weights, compound, units, value)
     options = level, horizon, predictive, draws, points, seed
     return _measure(Tail.value_at_risk, post, portfolio, *options)
 
@@ -78,9 +87,11 @@ def expected_shortfall(
     draws: int = DRAWS,
     points: int | None = None,
     seed: Seed = None,
+    units: str | None = None,
+    value: float | None = None,
 ) -> Any:
     """The mean loss beyond the VaR. Arguments and results are those of `value_at_risk`."""
-    portfolio = _portfolio(post, weights, compound)
+    portfolio = _portfolio(post, weights, compound, units, value)
     if compound and (portfolio.weights.min() < 0 or portfolio.weights.sum() > 1 + 1e-9):
         raise ValueError(
             "with short or leveraged holdings, wealth can reach zero, so the expected log loss "
@@ -99,13 +110,16 @@ def risk_contributions(
     draws: int = DRAWS,
     points: int | None = None,
     seed: Seed = None,
+    units: str | None = None,
+    value: float | None = None,
 ) -> xr.DataArray:
     """Each holding's mean loss when the portfolio is beyond its VaR; they add up to the ES.
 
     The result is draws by `variable`. The arguments are those of `value_at_risk`, but for one
     level and one horizon, and with 4,096 `points` by default.
     """
-    portfolio, thinned = _portfolio(post, weights, False), Thinned.of(post, draws)
+    portfolio = _portfolio(post, weights, False, units, value)
+    thinned = Thinned.of(post, draws)
     rng = simulation_rng(post, seed)
     levels = checked_levels(float(level))
     names = post.structure.names
@@ -113,22 +127,22 @@ def risk_contributions(
 
     def contributions(draw: Draw, paths: Paths) -> np.ndarray:
         moved, masses = paths
-        losses = -portfolio.weights[:, None] * draw.totals(moved)
+        losses = portfolio.units.of_loss(-portfolio.weights[:, None] * draw.totals(moved))
         order = np.argsort(-losses.sum(axis=0))
         return losses[:, order] @ shortfall_shares(masses[order], levels)[0]
 
     result = per_draw(thinned, contributions, partial(sampler.paths, _or_default(points)), rng)
-    return thinned.labelled(
-        result.values, "contribution", {"variable": names}, **result.attrs((len(names),))
-    )
+    attrs = result.attrs((len(names),)) | portfolio.units.attrs
+    return thinned.labelled(result.values, "contribution", {"variable": names}, **attrs)
 
 
 def _or_default(points: int | None) -> int:
     return _POINTS if points is None else points
 
 
-def _portfolio(post: Fitted, weights: Any, compound: bool) -> Portfolio:
-    return Portfolio(checked_weights(weights, checked_table_fit(post).structure.names), compound)
+def _portfolio(post: Fitted, weights: Any, compound: bool, units: Any, value: Any) -> Portfolio:
+    held = checked_weights(weights, checked_table_fit(post).structure.names)
+    return Portfolio(held, compound, Units.of(post.data.loc[:, held != 0], units, value, compound))
 
 
 def _measure(
@@ -168,10 +182,14 @@ def _measure(
 
     results = [over(days) for days in horizons]
     if predictive:
-        figures = xr.DataArray(np.reshape(results, shape), dims, list(dims), measure.__name__)
+        attrs = post.attrs() | portfolio.units.attrs
+        figures = xr.DataArray(
+            np.reshape(results, shape), dims, list(dims), measure.__name__, attrs
+        )
         return figures if dims else float(figures)
     joined = Simulated(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
-    return thinned.labelled(joined.values, measure.__name__, dims, **joined.attrs(shape))
+    attrs = joined.attrs(shape) | portfolio.units.attrs
+    return thinned.labelled(joined.values, measure.__name__, dims, **attrs)
 
 
 def _pooled(

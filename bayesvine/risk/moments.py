@@ -26,6 +26,8 @@ class Moments:
     compound: bool = False
     points: int = POINTS
     seed: Seed = None
+    whole: float = 1.0
+    """A return of 100%, in the data's units."""
 
     def __post_init__(self) -> None:
         if self.inputs not in INPUTS:
@@ -36,7 +38,7 @@ class Moments:
         scores = draw.scores(noise)
         paths = draw.margins.values(scores)
         if self.compound:
-            each = [column.growth_moments(self.horizon) for column in draw.margins.columns]
+            each = [own.growth_moments(self.horizon, self.whole) for own in draw.margins.columns]
             mean, variance = np.transpose(each)
         else:
             mean, variance = draw.margins.moments(paths)
@@ -44,7 +46,7 @@ class Moments:
             correlation = spearman_of(scores)
         else:
             totals = paths.sum(axis=1)
-            correlation = np.corrcoef(np.expm1(totals) if self.compound else totals)
+            correlation = np.corrcoef(np.expm1(totals / self.whole) if self.compound else totals)
         return np.vstack([mean, np.sqrt(variance), correlation])
 
     def apply(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Simulated:

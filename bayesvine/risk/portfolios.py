@@ -19,6 +19,7 @@ from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.moments import POINTS, Moments, predictive_moments
 from bayesvine.risk.tails import Portfolio, TailSampler
+from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import Seed
 
 _CAUSES = {
@@ -46,6 +47,7 @@ def portfolio_weights(
     draws: int = DRAWS,
     points: int | None = None,
     seed: Seed = None,
+    units: str | None = None,
 ) -> Any:
     """The best portfolio whose weights sum to 1.
 
@@ -73,7 +75,7 @@ def portfolio_weights(
     horizon : int
     points : int, optional
         Simulated paths for each draw: by default 8,192, and 2,048 for "min_cvar".
-    draws, seed
+    draws, seed, units
         As in `value_at_risk`.
 
     Returns
@@ -88,20 +90,22 @@ def portfolio_weights(
         raise ValueError("the objective 'target_return' and the argument `target` go together")
     thinned, names = Thinned.of(checked_table_fit(post), draws), post.structure.names
     limits = Constraints.of(names, bounds, groups)
+    whole = Units.of(post.data, units, None, compound).whole
     if objective == "min_cvar":
-        options = horizon, compound, points or _CVAR_POINTS, simulation_rng(post, seed)
+        options = horizon, compound, whole, points or _CVAR_POINTS, simulation_rng(post, seed)
         result = _least_cvar(thinned, limits, checked_levels(level).item(), predictive, *options)
     else:
-        moments = Moments(thinned, inputs, horizon, compound, points or POINTS, seed)
+        moments = Moments(thinned, inputs, horizon, compound, points or POINTS, seed, whole)
         solve = mean_variance_solver(objective, limits, target, risk_free)
         result = (
             solve(*predictive_moments(*moments.by_draw())) if predictive else moments.apply(solve)
         )
 
     if not isinstance(result, Simulated):
-        return pd.Series(
-            required(result, objective), pd.Index(names, name="variable"), name="weight"
-        )
+        index = pd.Index(names, name="variable")
+        weights = pd.Series(required(result, objective), index, name="weight")
+        weights.attrs = dict(post.attrs().items())
+        return weights
     failures = count_failures(result.values, _CAUSES[objective])
     attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures}
     return thinned.labelled(result.values, "weight", {"variable": names}, **attrs)
@@ -143,6 +147,7 @@ def _least_cvar(
     predictive: bool,
     horizon: int,
     compound: bool,
+    whole: float,
     points: int,
     rng: np.random.Generator,
 ) -> Simulated | np.ndarray:
@@ -153,12 +158,12 @@ def _least_cvar(
         / 2
     )
     for j in np.flatnonzero(limits.low < 0).tolist() if compound else ():
-        thinned[0].margins.columns[j].growth_moments(horizon)  # a short holding's loss needs them
+        thinned[0].margins.columns[j].growth_moments(horizon, whole)  # a short loss needs them
 
     def outcomes(draw: Draw, noise: np.ndarray) -> np.ndarray:
         moved, masses = shifted(noise, shift)
         totals = draw.totals(moved)
-        return np.vstack([np.expm1(totals) if compound else totals, masses])
+        return np.vstack([np.expm1(totals / whole) if compound else totals, masses])
 
     def solve(scenarios: np.ndarray, pooled: int = 1) -> np.ndarray:
         return optimisers.least_cvar(scenarios[:-1], scenarios[-1] / pooled, level, limits)

@@ -169,7 +169,9 @@ def asset_helps(
     """
     _check(objective)
     market = _Market(post, horizon, draws, seed)
-    each = dict(bounds) if isinstance(bounds, Mapping) else dict.fromkeys(market.names, bounds)
+    name = str(name)
+    given = bounds if isinstance(bounds, Mapping) else dict.fromkeys(market.names, bounds)
+    each = {str(own): ends for own, ends in given.items()}
     old, new = (
         market.best(objective, Constraints.of(market.names, limits, groups), risk_free)
         for limits in (each | {name: (0, 0)}, each)

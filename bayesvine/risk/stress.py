@@ -14,6 +14,7 @@ from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels
+from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import Seed
 
 
@@ -52,6 +53,8 @@ def stress(
     draws: int = DRAWS,
     points: int = 2048,
     seed: Seed = None,
+    units: str | None = None,
+    value: float | None = None,
 ) -> Stress:
     """Put each variable in turn at its extreme quantile, and simulate the others exactly.
 
@@ -66,10 +69,13 @@ def stress(
         Where distress lies: low for returns, high for credit spreads.
     draws, points, seed
         As in `value_at_risk`.
+    units, value
+        The same; `value` is the worth of a holding in each variable, for the CoVaR.
     """
     thinned = Thinned.of(checked_table_fit(post), draws)
     names = post.structure.names
     level = checked_levels(level).item()
+    scale = Units.of(post.data, units, value)
     if tail not in ("lower", "upper"):
         raise ValueError(f"tail must be 'lower' or 'upper', not {tail!r}")
     labels, members = _membership(sectors or {}, names)
@@ -85,7 +91,7 @@ def stress(
             scores = sign * draw.copula.given({j: (score, score)}).scores(noise[:, 0])
             impact[j], extreme[j] = special.ndtr(scores).mean(axis=1), np.sort(scores) @ weights
         values = draw.margins.values(sign * extreme.T[:, None])[:, 0]
-        return np.stack([impact, sign * values.T])
+        return np.stack([impact, scale.of_loss(sign * values.T)])
 
     others = members[None] & ~np.eye(d, dtype=bool)[..., None]  # stressed, variable, sector
 
@@ -106,7 +112,8 @@ def stress(
     for name, dims in layouts.items():
         shape = tuple(map(len, dims.values()))
         part = Simulated(*(x[..., start : start + shape[0] * shape[1]] for x in result))
-        arrays[name] = thinned.labelled(part.values, name, dims, **part.attrs(shape))
+        attrs = part.attrs(shape) | (scale.attrs if name == "covar" else {})
+        arrays[name] = thinned.labelled(part.values, name, dims, **attrs)
         start += shape[0] * shape[1]
     return Stress(**arrays)
 

@@ -8,6 +8,7 @@ from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.numerics.importance import Band, shifted
 from bayesvine.results.draw import Draw
+from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import count
 
 _PILOT_DRAWS, _PILOT_POINTS, _NEIGHBOURS = 4, 2048, 50
@@ -20,13 +21,17 @@ Paths = tuple[np.ndarray, np.ndarray]
 class Portfolio:
     weights: np.ndarray
     compound: bool
+    units: Units = Units()  # noqa: RUF009  (it is frozen)
 
     def losses(self, totals: np.ndarray) -> np.ndarray:
         if not self.compound:
-            return -self.weights @ totals
-        growth = self.weights @ np.expm1(np.minimum(totals, 700))
+            return self.units.of_loss(-self.weights @ totals)
+        whole = self.units.whole
+        growth = self.weights @ np.expm1(np.minimum(totals / whole, 700))
+        if self.units.value is not None:
+            return -self.units.value * growth
         with np.errstate(divide="ignore"):  # ruin is an infinite loss on this scale
-            return -np.log1p(np.maximum(growth, -1))
+            return -whole * np.log1p(np.maximum(growth, -1))
 
 
 @dataclass(frozen=True, eq=False)

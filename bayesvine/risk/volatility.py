@@ -15,6 +15,7 @@ from bayesvine.data.series import as_series, clock_times
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.fitted import Fitted, checked_serial_fit
 from bayesvine.risk.holdings import checked_levels
+from bayesvine.risk.units import Units
 
 _LEAST_RETURNS = 20
 _MEDIANS, _SDS = (-8.5, 4.0), (0.05, 2.0)  # of any likely log volatility, in fractions or percent
@@ -53,6 +54,8 @@ def realized_value_at_risk(
     returns: Any = None,
     predictive: bool = False,
     draws: int = DRAWS,
+    units: str | None = None,
+    value: float | None = None,
 ) -> Any:
     """The next day's VaR, if its return is normal given a volatility that is yet to be realized.
 
@@ -60,7 +63,7 @@ def realized_value_at_risk(
     ----------
     post, history, draws
         As in `forecast_volatility`.
-    level, predictive
+    level, predictive, units, value
         As in `value_at_risk`.
     returns : Series or array, optional
         The daily returns on the fitted days, by date or one for each. They set the ratio of a
@@ -77,18 +80,20 @@ def realized_value_at_risk(
     logs = _log_volatilities(fit, thinned, history, points)
     if returns is not None:
         logs += _log_ratios(fit, returns, len(thinned))[:, None]
+    scale = Units.of(np.exp(logs[:, len(points) // 2]), units, value)
 
     def solved(log_sds: np.ndarray) -> float:
         def excess(log_loss: float) -> float:
             standard = np.exp(np.minimum(log_loss - log_sds, 5))
             return (special.ndtr(-standard) @ weights).mean() - tail
 
-        return float(np.exp(optimize.brentq(excess, log_sds.min() - 40, log_sds.max() + 5)))
+        log_loss = optimize.brentq(excess, log_sds.min() - 40, log_sds.max() + 5)
+        return scale.of_loss(float(np.exp(log_loss)))
 
     if predictive:
         return solved(logs)
     values = np.array([solved(own) for own in logs])
-    return thinned.labelled(values, "value_at_risk", {}, approximations=_NORMAL)
+    return thinned.labelled(values, "value_at_risk", {}, approximations=_NORMAL, **scale.attrs)
 
 
 def _log_volatilities(

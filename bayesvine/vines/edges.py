@@ -37,7 +37,7 @@ def _quoted(name: str) -> str:
 
 
 def joined(names: Iterable[str]) -> str:
-    return ",".join(map(_quoted, names))
+    return ",".join(_quoted(str(name)) for name in names)
 
 
 def edge_label(pair: Pair, names: Sequence[str]) -> str:

@@ -152,3 +152,18 @@ def test_parameters_by_row_are_drawn_from_and_checked():
     assert np.isneginf(outside.eval(mode="FAST_COMPILE")).tolist() == [False, True]
     with pytest.raises(ValueError, match=r"student takes \[rho, nu\]"):
         ops.vine_logpdf(pair, "student", {"x,y": rho}, U[:, :2])
+
+
+def test_a_distribution_that_is_not_observed_is_sampled():
+    pair = bv.Structure.dvine(["x", "y"])
+    with pm.Model():
+        bv.VineCopula("u", structure=pair, families="gaussian", params=[0.7])
+        idata = pm.sample(1500, tune=300, chains=1, random_seed=0, progressbar=False)
+    z = stats.norm.ppf(idata["posterior"]["u"].values[0])
+    assert np.corrcoef(z.T)[0, 1] == pytest.approx(0.7, abs=0.06)
+
+
+@pytest.mark.parametrize("shape", [(4, 3), (2, 3), (3, 2), (3, 50)])
+def test_a_matrix_of_parameters_in_another_shape_is_refused(shape):
+    with pytest.raises(ValueError, match="a row for each of the 3 edges"):
+        ops.vine_logpdf(STRUCTURE, FAMILIES, np.full(shape, 0.5), U)

@@ -66,7 +66,7 @@ def test_strong_dependence_passes(returns):
 
 
 def test_heavily_tied_and_discrete_columns_are_named(returns):
-    returns.loc[:79, "a"] = 0
+    returns["a"] = returns["a"].abs().where(returns.index % 5 > 1, 0)
     returns["c"] = np.sign(returns["c"])
     with pytest.warns(DataWarning, match=r"'a' \(.*0 in 40% of rows\) and 'c' \(2 distinct"):
         prepare_table(returns)

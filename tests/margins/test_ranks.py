@@ -115,7 +115,7 @@ def test_a_fit_that_presses_against_the_limit_says_so():
         bv.DataWarning, match="upper tail of 'claims' presses against max_shape=0.45"
     ):
         post = quick_fit(data, families="gaussian", method="sequential")
-    assert any("max_shape" in note for note in post.approximations)
+    assert any("max_shape" in note for note in post.warnings)
     freer = quick_fit(data, margins=bv.Ranks(max_shape=2), families="gaussian", method="sequential")
     shapes = [fit.draws["upper_tail_shape"].sel(variable="claims") for fit in (post, freer)]
     assert shapes[0].max() <= 0.45 < shapes[1].median()

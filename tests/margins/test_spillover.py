@@ -78,7 +78,7 @@ def test_an_estimate_recovers_the_weights_and_can_be_bootstrapped():
     for z in 0.6 * rng.normal(size=(4000, 1)) + 0.8 * rng.normal(size=(4000, 3)):
         rows.append(np.sqrt(variance) * z)
         variance = next_variance(variance, rows[-1])
-    found = bv.estimate(pd.DataFrame(rows), margins=MARGIN, families="gaussian")
+    found = bv.estimate(pd.DataFrame(rows).rename(columns=str), margins=MARGIN, families="gaussian")
     down, up = (found.params[:, name].mean() for name in ("market_down", "market_up"))
     assert down > 2 * up
     again = found.bootstrap(4, seed=0, cores=1, progressbar=False).draws["market_down"]

@@ -14,7 +14,9 @@ from bayesvine.margins.parametric import Joint
 
 N, RHO = 500, 0.9
 COVARIANCE = RHO + (1 - RHO) * np.eye(5)
-FIVE = pd.DataFrame(np.random.default_rng(0).multivariate_normal(np.zeros(5), COVARIANCE, N))
+FIVE = pd.DataFrame(
+    np.random.default_rng(0).multivariate_normal(np.zeros(5), COVARIANCE, N)
+).rename(columns=str)
 DAX = 100 * bv.log_returns(bv.datasets.eu_stocks())["DAX"].to_numpy()
 
 

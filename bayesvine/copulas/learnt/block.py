@@ -145,7 +145,9 @@ class LearntVine(VineBlock):
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
         groups = super().record(trace, rng)
         edges = trace["structure"], self.candidates.pairs, self.structure.names
-        statistics = xr.Dataset({"log_likelihood": (("chain", "draw"), trace["log_likelihood"])})
+        # ArviZ would take a statistic named "log_likelihood" for the pointwise values.
+        total = ("chain", "draw"), trace["log_likelihood"]
+        statistics = xr.Dataset({"total_log_likelihood": total})
         return groups | {
             "posterior": over_visited_edges(groups["posterior"], *edges),
             "sample_stats": numbered(statistics),

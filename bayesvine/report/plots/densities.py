@@ -59,13 +59,16 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
     """Every pair of some variables, by default the first six, unconditionally.
 
     Below the diagonal are the normal scores, under smoothed contours of rows simulated from the
-    posterior predictive. Above it is Kendall's tau, with its 95% interval.
+    posterior predictive. Above it is Kendall's tau, with its 95% interval. For a pair of the first
+    tree that is the figure of `summary`. The others are simulated, and marked with a star.
     """
     columns = style.positions(checked_fit(post).structure.names, variables, _MOST_VARIABLES)
     names, size = post.structure.names, len(columns)
     scores = observed_scores(post)[columns]
     simulated = np.concatenate(replicated_scores(post, 100, 2000, columns), axis=1)
     tau = rank_correlation(post, "kendall", draws=100, points=1024).stack(sample=("chain", "draw"))
+    of_edges = _first_tree_taus(post)
+    has_star = False
     axes = style.panels(size, size, max(1.5 * size, 5), max(1.5 * size, 5) + 0.3)
     for (i, j), ax in np.ndenumerate(axes):
         ax.set(xticks=[], yticks=[])
@@ -78,9 +81,12 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
             _scatter(ax, scores[[j, i]], 2)
             ax.contour(_GRID, _GRID, smooth, _enclosing(smooth), colors=style.BLUE, linewidths=0.8)
             continue
-        draws = tau.values[columns[i], columns[j]]
+        pair = frozenset((columns[i], columns[j]))
+        draws = of_edges.get(pair, tau.values[columns[i], columns[j]])
+        star = "" if pair in of_edges or i == j else "*"
+        has_star |= bool(star)
         text = "{:.2f}\n[{:.2f}, {:.2f}]".format(draws.mean(), *np.quantile(draws, [0.025, 0.975]))
-        text = style.labels_of(post).all[columns[i]] if i == j else f"tau {text}"
+        text = style.labels_of(post).all[columns[i]] if i == j else f"tau{star} {text}"
         weight = "bold" if i == j else "normal"
         ax.text(
             0.5,
@@ -93,7 +99,20 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
         )
     scope = f", for {size} of {len(names)} variables" * (size < len(names))
     axes[0, 0].figure.suptitle(f"Normal scores and predictive contours{scope}", fontsize=10)
+    if has_star:
+        note = "* Not an edge of the first tree, so simulated from the whole vine."
+        axes[0, 0].figure.supxlabel(note, fontsize=8)
     return axes
+
+
+def _first_tree_taus(post: Fitted) -> dict[frozenset[int], np.ndarray]:
+    """Return the draws of tau for each pair that the first tree joins in every draw."""
+    each = zip(post.dependence.pairs, np.concatenate(post.draws["tau"].values).T, strict=True)
+    return {
+        frozenset((first, second)): draws
+        for (first, second, given), draws in each
+        if not given and np.isfinite(draws).all()
+    }
 
 
 def bands(ax: Axes, grid: np.ndarray, ends: np.ndarray, levels: Sequence[float]) -> None:

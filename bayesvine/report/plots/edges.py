@@ -2,9 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.summaries import family_probabilities
+from bayesvine.families.rotation import CORNERS
+from bayesvine.report.findings import CORNER_LABELS, NOTABLE_TAIL
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.arguments import interval_ends
@@ -39,7 +43,7 @@ def plot_tau(
 
     `trees` is as in `plot_family_probabilities`. Past the first tree, tau is conditional.
     """
-    ax = _forest(post, trees, prob, ax, "Kendall's tau", {"tau": ""})
+    ax = _forest(post, trees, prob, ax, "Kendall's tau", {"": checked_fit(post).draws["tau"]})
     ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
     return ax
 
@@ -47,8 +51,17 @@ def plot_tau(
 def plot_tail_dependence(
     post: Fitted, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """A forest plot of lower and upper tail dependence, as in `plot_tau`."""
-    tails = {"lambda_lower": "lower", "lambda_upper": "upper"}
+    """A forest plot of lower and upper tail dependence, as in `plot_tau`.
+
+    An opposite corner is added if its coefficient has a mean of 0.02 or more on an edge shown.
+    """
+    draws = tail_dependence(post)
+    means = draws.sel(edge=_shown(post, trees)[0]).mean(("chain", "draw")).max("edge")
+    tails = {
+        label: draws.sel(corner=corner)
+        for corner, label in CORNER_LABELS.items()
+        if corner in CORNERS[:2] or means.sel(corner=corner) >= NOTABLE_TAIL
+    }
     return _forest(post, trees, prob, ax, "Tail dependence", tails)
 
 
@@ -67,19 +80,22 @@ def _forest(
     prob: float,
     ax: Axes | None,
     what: str,
-    variables: dict[str, str],
+    variables: dict[str, xr.DataArray],
 ) -> Axes:
     (edges, scope), ends = _shown(post, trees), interval_ends(prob)
     rows, entries = list(map(style.labels_of(post).edge, edges)), []
     ax = style.panel(
         ax, 5 + style.inches(rows), 1.2 + (0.14 + 0.08 * len(variables)) * max(len(rows), 4)
     )
-    for k, (variable, label) in enumerate(variables.items()):
-        draws = pd.DataFrame(np.concatenate(post.draws[variable].sel(edge=edges).values))
-        y, colour = np.arange(len(rows)) + 0.36 * (k - (len(variables) - 1) / 2), style.PALETTE[k]
+    for k, (label, values) in enumerate(variables.items()):
+        draws = pd.DataFrame(np.concatenate(values.sel(edge=edges).values))
+        y = np.arange(len(rows)) + 0.72 / len(variables) * (k - (len(variables) - 1) / 2)
+        colour = style.PALETTE[k]
         for quantiles, width in [(ends, 1), ([0.25, 0.75], 3)]:
             ax.hlines(y, *draws.quantile(quantiles).to_numpy(), color=colour, linewidth=width)
-        entries += [(ax.plot(draws.mean(), y, "os"[k], color=colour, mfc="white", ms=4)[0], label)]
+        entries += [
+            (ax.plot(draws.mean(), y, "os^v"[k], color=colour, mfc="white", ms=4)[0], label)
+        ]
     for row in np.flatnonzero(np.diff([edge.tree for edge in edges])):
         ax.axhline(row + 0.5, color=style.PALE, linewidth=0.8)
     style.rows_down(ax, rows)

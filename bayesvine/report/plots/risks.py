@@ -14,8 +14,11 @@ from bayesvine.risk.stress import Stress, stress
 _MATRICES = {
     "company_on_sector": "Impact of a stressed company (0.5 is none)",
     "sector_on_sector": "Impact of a stressed sector (0.5 is none)",
-    "covar": "CoVaR, in the data's units",
+    "covar": "CoVaR",
 }
+
+
+_DATA_UNITS = "the data's units"
 
 
 def plot_value_at_risk(
@@ -64,7 +67,7 @@ def plot_value_at_risk(
         line = ax.axvline(predictive, color="black", linestyle="--", linewidth=1)
         entries.append((line, f"predictive {predictive:#.3g}"))
     style.legend(ax, entries)
-    ax.set(xlabel="loss, in the data's units", ylabel="posterior density")
+    ax.set(xlabel=f"loss, in {draws.attrs.get('units', _DATA_UNITS)}", ylabel="posterior density")
     what = str(draws.name).replace("_", " ")
     style.title(ax, f"Posterior of the {what}: mean and {100 * prob:g}% interval", draws)
     return ax
@@ -145,7 +148,7 @@ def plot_backtest(
         entries.append((line, f"{name}: {hits[name].sum()}"))
     (crosses,) = ax.plot(days[hits[model]], losses[hits[model]], "x", color=style.RED, zorder=4)
     style.legend(ax, [*entries, (crosses, f"violations of\n{model}")])
-    ax.set_ylabel("loss, in the data's units")
+    ax.set_ylabel("loss")
     expected = len(losses) * (1 - level)
     style.title(
         ax, f"One-day {100 * level:g}% VaR, and counts of violations ({expected:.1f} expected)"

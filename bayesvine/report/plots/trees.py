@@ -110,7 +110,7 @@ def _tidy(links: Sequence[tuple[int, int]]) -> list[tuple[int, float]]:
     """Each node's depth from the centre, and its place across: every leaf has one of its own."""
     size = len(links) + 1
     graph = coo_array(([1] * len(links), tuple(zip(*links, strict=True))), (size, size)).tocsr()
-    distances = csgraph.shortest_path(graph, directed=False)
+    distances = csgraph.shortest_path(graph.toarray(), directed=False)
     root = int(distances.max(axis=0).argmin())
     order, parent = csgraph.depth_first_order(graph, root, directed=False)
     leaves = [node for node in order if node not in parent]

@@ -1,0 +1,33 @@
+"""How high and how low each variable goes."""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.fitted import Fitted
+
+
+def marginal_quantiles(post: Fitted, probabilities: list[float]) -> xr.DataArray | None:
+    """Return draws by `variable` and `probability`, for the next row.
+
+    Uniforms, categories and variables that depend on covariates are left out, which may leave none.
+    """
+    thinned = Thinned.of(post, DRAWS)
+    laws = thinned[0].margins.columns
+    amounts = {
+        name: j
+        for j, (name, margin) in enumerate(zip(post.variables, post.margins, strict=True))
+        if not (margin.spec == "uniform" or name in post.columns.categories or laws[j].predictors)
+    }
+    if not amounts:
+        return None
+    scores = special.ndtri([probabilities])
+
+    def quantiles(k: int) -> list[np.ndarray]:
+        columns = thinned[k].margins.columns
+        return [columns[j].values(scores)[0] for j in amounts.values()]
+
+    values = np.array(in_parallel(quantiles, range(len(thinned))))
+    return thinned.labelled(values, "quantile", {"variable": amounts, "probability": probabilities})

@@ -1,0 +1,139 @@
+"""Which of the rows above a table's data name its columns."""
+
+import re
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from bayesvine.data.cells import Row, tidy_name
+from bayesvine.data.fields import is_price_field, same_field
+from bayesvine.data.index import is_date_name
+from bayesvine.data.messages import DataError, listed, option, quoted
+from bayesvine.data.profile import ROWS_POLLED, Kind, Profile, kind_of
+
+_UNIT = re.compile(r"\(.*\)|\[.*\]|%")
+
+
+class Header(NamedTuple):
+    """The columns' names. If each asset has several columns, `fields` says what each holds."""
+
+    names: Row
+    fields: Row | None = None
+    rows: tuple[int, ...] = ()
+    """The numbers of the file's rows that it was made from, if there were several."""
+
+
+def find_header(
+    rows: Sequence[Row], profile: Profile, field: str | None, notes: list[str]
+) -> Header | None:
+    """Return the header of a table, from its rows that are not empty.
+
+    It is the wide row with the most names, if that names every series differently. Failing that,
+    it is the first row that does so, or else two rows that do so together.
+    """
+    wide = [i for i, row in enumerate(rows[: 10 * ROWS_POLLED]) if profile.is_wide(row)]
+    starts = (i for i, row in enumerate(rows) if profile.is_wide(row) and profile.starts_data(row))
+    start = next(starts, min(len(rows), ROWS_POLLED))
+    candidates = [rows[i] for i in wide if i < start and not _is_units(rows[i])]
+    most = max((len(profile.words(row)) for row in candidates), default=0)
+    best = [row for row in candidates if len(profile.words(row)) == most]
+    is_tied = len(best) > 1 and best[-1].number == best[-2].number + 1
+    if best and not is_tied and not _has_repeats(best[-1], profile):
+        has_figures = any(profile.value_count(row) for row in candidates if row is not best[-1])
+        if not (has_figures and profile.is_dated and len(best) > 1):
+            return Header(best[-1])
+
+    distinct = [row for row in candidates if _names_every_series(row, profile)]
+    if distinct and not _is_either(candidates, profile):
+        return Header(distinct[0])
+    if not distinct and (two := _two_levels(rows[:start], profile, field)):
+        return two
+    if is_tied:
+        raise DataError(
+            f"either {best[-2]} or {best[-1]} may hold the column names; use "
+            f"{option('header_row', best[-2].number)} or {option('header_row', best[-1].number)}"
+        )
+    if best:
+        return Header(best[-1])
+    if start and len(profile.words(rows[start - 1])) > 1:
+        return Header(rows[start - 1])  # Too few names: the rows will be refused as too long.
+    return _numbered_or_none(next(filter(profile.value_count, rows), rows[0]), notes)
+
+
+def _numbered_or_none(first: Row, notes: list[str]) -> Header | None:
+    labels = [cell for cell in first.cells if cell]
+    if len(labels) > 1 and labels == [str(j) for j in range(len(labels))]:
+        return Header(first)  # pandas numbers the columns that have no names.
+    notes.append(
+        f"found no column names, and read {first} as data; "
+        f"if it holds the names, use {option('header_row', first.number)}"
+    )
+    return None
+
+
+def _is_units(row: Row) -> bool:
+    units = [cell for cell in row.cells[1:] if cell]
+    return bool(units) and all(map(_UNIT.fullmatch, units))
+
+
+def _has_repeats(row: Row, profile: Profile) -> bool:
+    names = [row[j] for j in profile.series if row[j]]
+    return len(set(names)) < len(names)
+
+
+def _names_every_series(row: Row, profile: Profile) -> bool:
+    are_words = all(kind_of(row[j]) is Kind.TEXT for j in profile.series)
+    return are_words and not _has_repeats(row, profile)
+
+
+def _is_either(candidates: Sequence[Row], profile: Profile) -> bool:
+    """Whether the first of just two rows may as well be a title that holds separators."""
+    if len(candidates) != 2 or not all(_names_every_series(row, profile) for row in candidates):
+        return False
+    first, second = (row[0] for row in candidates)
+    return not profile.is_dated or (
+        bool(first) and is_date_name(second) and not is_date_name(first)
+    )
+
+
+def _two_levels(heading: Sequence[Row], profile: Profile, field: str | None) -> Header | None:
+    """Return the header in which one row names the assets and the next their fields, either way."""
+    series = profile.series
+    for upper, lower in pairwise(heading):
+        merged = Row(upper.number, list(accumulate(map(upper.__getitem__, _span(lower)), _last)))
+        pairs = [(merged[j], lower[j]) for j in series]
+        if len(set(pairs)) < len(pairs) or not all(map(all, pairs)):
+            continue
+        assets, fields = _assets_and_fields(merged, lower, series, field)
+        labels = (row[0] for row in reversed(heading))
+        date_name = next(filter(is_date_name, labels), "")
+        names = [assets[j] if j in series else "" if j else date_name for j in _span(lower)]
+        alone = [row.number for row in heading if row[0] == date_name and not any(row.cells[1:])]
+        return Header(Row(lower.number, names), fields, (upper.number, *alone))
+    return None
+
+
+def _span(row: Row) -> range:
+    return range(len(row.cells))
+
+
+def _last(before: str, cell: str) -> str:
+    """A merged cell has its text in its first column only."""
+    return cell or before
+
+
+def _assets_and_fields(
+    upper: Row, lower: Row, series: Sequence[int], field: str | None
+) -> tuple[Row, Row]:
+    def score(row: Row) -> tuple[bool, int]:
+        labels = {row[j] for j in series}
+        is_asked = field is not None and any(same_field(field, label) for label in labels)
+        return is_asked, sum(map(is_price_field, labels))
+
+    if score(upper) != score(lower):
+        return (lower, upper) if score(upper) > score(lower) else (upper, lower)
+    choices = (dict.fromkeys(quoted(tidy_name(row[j])) for j in series) for row in (upper, lower))
+    raise DataError(
+        f"rows {upper.number} and {lower.number} name the columns together; pick one figure with "
+        f"{option('field')}, from {' or from '.join(map(listed, choices))}"
+    )

@@ -1,0 +1,90 @@
+"""Returns that are more likely a fault in the prices than a move of the market."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.likeness import likely_units, typical_move
+from bayesvine.data.messages import listed, quoted, row_at
+
+_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
+_AROUND = 20  # rows on each side, which give the volatility of the time
+_LEAST_JUMP = 0.3
+_LARGE_JUMP = 0.6  # Single stocks do lose a third in a day, but seldom a half.
+_SURELY_ODD = 1.5  # in the log of the price
+_SDS_IF_LARGE = 8
+_SDS_IF_SMALL = 14
+_SDS_WITHOUT_CAUSE = 30
+_SDS_IN_A_CRASH = 4  # for the median of the other columns
+_WIDEST_SD = 0.08  # past which any jump is near some ratio
+_NOT_RETURNS = 25  # a typical move of more is an amount of money
+
+
+def price_jumps(returns: pd.DataFrame, since: int = 0) -> Iterator[str]:
+    """Yield a warning for each column with a suspect jump, at or after the position `since`."""
+    values = returns.to_numpy()
+    typical = np.array([typical_move(column) for column in values.T])
+    for j, name in enumerate(returns.columns):
+        if not 0 < typical[j] < _NOT_RETURNS:
+            continue
+        unit = 100 if likely_units(values[:, j]) == "percent" else 1
+        others = np.delete(np.abs(values) / np.where(typical > 0, typical, np.inf), j, axis=1)
+        causes = _causes(values[:, j] / unit, others)
+        found = [
+            f"{values[t, j]:.3g} in {row_at(returns.index, t)} ({cause})"
+            for t, cause in causes.items()
+            if t >= since
+        ]
+        if found:
+            yield (
+                f"{quoted(name)}, whose typical move is {typical[j]:.2g}, has a return of "
+                f"{listed(found, 4)}. It was kept, and can multiply the risk; unless the move is "
+                "real, use adjusted prices, correct the price, or set the return to NaN"
+            )
+
+
+def _causes(returns: np.ndarray, others_in_sds: np.ndarray) -> dict[int, str]:
+    """Return the likely cause of each suspect jump, by row. The returns are fractions."""
+    causes: dict[int, str] = {}
+    typical = typical_move(returns)
+    for t in np.flatnonzero(np.abs(returns) > max(_LEAST_JUMP, 4 * typical)).tolist():
+        jump = returns[t]
+        sd = max(typical, typical_move(returns[max(t - _AROUND, 0) : t + _AROUND]))
+        # The data do not say whether they are log returns or simple ones.
+        logs = np.abs([jump, *([np.log1p(jump)] if jump > -1 else [])])
+        others = others_in_sds[t][np.isfinite(others_in_sds[t])]
+        if len(others) and np.median(others) > _SDS_IN_A_CRASH and logs.max() < _SURELY_ODD:
+            continue
+        if abs(jump) < _SDS_IF_LARGE * sd or (t - 1 in causes and _is_undone(returns, t - 1)):
+            continue
+        is_large = abs(jump) > _LARGE_JUMP and sd < _WIDEST_SD
+        is_odd = is_large or abs(jump) > _SDS_IF_SMALL * sd
+        ratio = _ratio(logs, sd)
+        if _is_undone(returns, t) and (is_odd or sd < _WIDEST_SD):
+            unit = ", such as one in pence among pounds" * (ratio == 100)
+            causes[t] = f"undone in the next row, so probably one wrong price{unit}"
+        elif ratio in (100, 1000) and is_odd:
+            causes[t] = f"a factor of {ratio:g}, so probably a change of unit, as to or from pence"
+        elif ratio and is_odd:
+            kind = "split" if jump < 0 else "reverse split"
+            causes[t] = f"a factor of {ratio:g}, so probably an unadjusted {kind}"
+        elif is_large or abs(jump) > _SDS_WITHOUT_CAUSE * sd:
+            causes[t] = "perhaps a wrong price, an unadjusted split or a spin-off"
+    return causes
+
+
+def _ratio(logs: np.ndarray, sd: float) -> float | None:
+    """Return the usual ratio of a split that an ordinary day's move would turn into this jump."""
+    misses = np.abs(logs[:, None] - np.log(_RATIOS)).min(axis=0) / sd
+    misses[0] *= 1.5  # Real news is often of the least ratio's size, so that must fit better.
+    return float(_RATIOS[misses.argmin()]) if misses.min() < 2.5 else None
+
+
+def _is_undone(returns: np.ndarray, t: int) -> bool:
+    if t + 1 == len(returns):
+        return False
+    first, second = returns[t : t + 2]
+    as_logs = abs(first + second) < 0.15 * abs(first)
+    as_simple = abs((1 + first) * (1 + second) - 1) < 0.15 * min(abs(first), abs(second))
+    return bool(as_logs or as_simple)

@@ -1,0 +1,126 @@
+"""What a fit knows reaches its reader: opposite tails, warnings, and results that suit the data."""
+
+import html
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from fitting import quick_fit, ranks_fit, returns
+from matplotlib import pyplot as plt
+from scipy import stats
+
+import bayesvine as bv
+from bayesvine.backend.versions import import_pymc
+from bayesvine.cli import main
+from bayesvine.report import sentences, terminal
+from bayesvine.report.findings import Findings
+
+pytestmark = pytest.mark.filterwarnings("always::bayesvine.DataWarning")
+QUICK = ["--families", "gaussian", "--method", "sequential", "--draws", "10", "--seed", "1"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_a_tail_in_an_opposite_corner_is_shown():
+    truth = bv.PairCopula("clayton", 1.03, rotation=90)
+    u = pd.DataFrame(truth.sample(1500, seed=0), columns=["a", "b"])
+    post = quick_fit(u, margins="uniform", families="clayton", method="sequential")
+    row = bv.summary(post).iloc[0]
+    assert (
+        row["lambda_upper_lower_eti95_lb"] < 2 ** (-1 / 1.03) < row["lambda_upper_lower_eti95_ub"]
+    )
+    assert row["lambda_lower_upper_mean"] == row["lambda_lower_mean"] == 0
+    assert (u["b"][u["a"] > 0.95] < 0.05).mean() > 0.4  # that is the corner which the label names
+    legend = [text.get_text() for text in bv.plot_tail_dependence(post).get_legend().get_texts()]
+    assert legend == ["lower", "upper", "high with low"]
+    findings = Findings.of(post)
+    assert f"{row['lambda_upper_lower_mean']:.3f}" in "".join(terminal.paragraphs(findings))
+    assert "low values of b come with extreme high values of a" in "".join(
+        sentences.sentences(findings)
+    )
+    plain = bv.estimate(u, families="gaussian")
+    assert "lambda_upper_lower_mean" not in bv.summary(plain)
+
+
+def test_warnings_reach_the_file_the_terminal_the_json_and_the_report(tmp_path, capsys):
+    prices = np.exp(returns().cumsum()).set_axis(pd.bdate_range("2020-01-01", periods=300))
+    prices.iloc[150:, 0] /= 4
+    for name, column in prices.items():
+        column = column.drop(prices.index[20]) if name == "c" else column
+        column.rename("Close").to_frame().assign(Volume=1).to_csv(tmp_path / f"<{name}>.csv")
+    files = sorted(map(str, tmp_path.glob("*.csv")))
+    split = r"'<a>'.* in row 2020-07-29 \(a factor of 4"
+
+    for options in ([], ["--prices"]):
+        assert main(["inspect", *files, *options]) == 0
+        assert re.search("Warning: " + split, capsys.readouterr().out)
+    assert main(["inspect", *files, "--prices", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["rows"] == 298  # the gap costs one return, and not two
+    assert re.search(split, printed["warnings"][0])
+
+    out = tmp_path / "out"
+    assert main(["fit", *files, "--prices", *QUICK, "--out", str(out), "--value", "1e6"]) == 0
+    text = capsys.readouterr().out
+    post = bv.load(out / "posterior.nc")
+    assert len(post.warnings) >= 4 and re.search(split, "".join(post.warnings))
+    page = (out / "report.html").read_text("utf-8")
+    assert "<a>" not in page
+    assert all(own in text and own in html.unescape(page) for own in post.warnings)
+    assert "after 2021-02-23, in money, of a worth of 1,000,000" in text
+    assert main(["report", str(out), "--force", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert (printed["warnings"], printed["as_of"]) == (list(post.warnings), "2021-02-23")
+
+
+def test_dropped_rows_are_kept_with_the_fit_even_if_warnings_are_silenced(recwarn):
+    table = returns().copy()
+    table.iloc[3:9, 0] = np.nan
+    with pytest.warns(bv.DataWarning, match="dropped 6 of 300"):
+        fitted = bv.estimate(table, margins="pseudo", families="gaussian")
+    assert "dropped 6 of 300" in fitted.warnings[0]
+    assert fitted.warnings[0] in repr(fitted)
+
+
+def test_a_report_on_amounts_has_their_quantiles_and_no_portfolio():
+    peaks = np.exp(5 + 30 * returns())
+    post = quick_fit(peaks, margins="lognormal", families="gaussian", method="sequential")
+    findings = Findings.of(post)
+    text = "".join([*terminal.paragraphs(findings), *sentences.sentences(findings)])
+    assert "VaR" not in text and "portfolio" not in text and "Quantiles" in text
+    logs = np.log(peaks["b"])
+    expected = np.exp(stats.norm.ppf(0.99, logs.mean(), logs.std()))
+    assert findings.tables["quantiles"].loc[("b", 0.99), "mean"] == pytest.approx(
+        expected, rel=0.03
+    )
+    assert "risk" in Findings.of(post, portfolio=True).tables
+    assert "risk" not in Findings.of(ranks_fit(), portfolio=False).tables
+
+
+def test_pairs_show_the_summarys_tau_or_say_why_not():
+    axes = bv.plot_pairs(ranks_fit())
+    row = bv.summary(ranks_fit()).loc["a,b"]
+    figures = row[["tau_mean", "tau_eti95_lb", "tau_eti95_ub"]]
+    assert axes[0, 1].texts[0].get_text() == "tau {:.2f}\n[{:.2f}, {:.2f}]".format(*figures)
+    assert axes[0, 2].texts[0].get_text().startswith("tau* ")
+    assert "simulated" in axes[0, 0].figure.get_supxlabel()
+
+
+def test_the_manuals_advice_gives_arviz_each_assets_own_weight():
+    import_pymc()
+    import arviz as az
+
+    weights = bv.portfolio_weights(ranks_fit(), draws=40, points=256)
+    manual = (Path(__file__).parents[2] / "docs/results.md").read_text("utf-8")
+    advice = re.search(r"`(az\.summary\(weights.*?)`", manual)[1]
+    table = eval(advice, {"az": az, "weights": weights})
+    np.testing.assert_allclose(
+        table["mean"].astype(float), weights.mean(("chain", "draw")), atol=0.006
+    )

@@ -1,0 +1,165 @@
+"""Faults of the machine, and settings of the libraries, lose no work."""
+
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fitting import FAMILIES, quick_fit, returns
+
+import bayesvine as bv
+from bayesvine.families import registry
+from bayesvine.mcmc import chains
+
+
+def python(script, **environment):
+    run = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)],
+        cwd=Path(__file__).parent,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stderr
+    return run
+
+
+SMALL_KERNEL = """
+    import numpy as np
+    from bayesvine.numerics.jit import fill
+    from bayesvine.numerics.normal import to_scores
+    fill(block := np.ones(3), to_scores(np.array([0.975])))
+    print(block.round(2))
+"""
+
+
+def test_a_damaged_cache_is_compiled_again_and_a_warm_one_is_silent(tmp_path):
+    def run():
+        result = python(SMALL_KERNEL, BAYESVINE_CACHE=str(tmp_path))
+        assert result.stdout.split() == ["[1.96", "0.", "0.", "]"]
+        return "Compiling" in result.stderr
+
+    assert run() and not run()
+    for number, file in enumerate(sorted(tmp_path.iterdir())):
+        content = file.read_bytes()
+        file.write_bytes(content[:100] if number % 2 else content[:-50] + bytes(50))
+    assert run() and not run()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets limits on a process")
+def test_a_disk_that_takes_no_more_bytes_stops_nothing(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))\n"
+    run = python(limit + textwrap.dedent(SMALL_KERNEL), BAYESVINE_CACHE=str(tmp_path))
+    assert "1.96" in run.stdout
+
+
+FIT = """
+    import bayesvine as bv
+    from fitting import FAMILIES, quick_fit, returns
+    post = quick_fit(returns(), margins="garch", families=FAMILIES, draws=10, tune=10, cores=2)
+    print(bv.value_at_risk(post, [1, 0, 0], predictive=True))
+"""
+
+
+@pytest.mark.slow
+def test_a_second_process_compiles_nothing_and_single_precision_changes_nothing():
+    first = python(FIT)
+    second = python(FIT, PYTENSOR_FLAGS="floatX=float32")
+    assert "Compiling" not in second.stderr
+    assert float(first.stdout) == pytest.approx(float(second.stdout), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_distribution_samples_in_single_precision():
+    script = """
+        import bayesvine as bv, pymc as pm
+        pair, u = bv.Structure.dvine(["x", "y"]), bv.PairCopula("gumbel", 2.0).sample(300, seed=2)
+        with pm.Model():
+            theta = pm.Uniform("theta", 1, 6)
+            bv.VineCopula("u", structure=pair, families="gumbel", params=[theta], observed=u)
+            idata = pm.sample(200, tune=200, chains=1, random_seed=0, progressbar=False)
+            pm.sample_posterior_predictive(idata, progressbar=False)
+        print(float(idata["posterior"]["theta"].mean()))
+    """
+    mean = float(python(script, PYTENSOR_FLAGS="floatX=float32").stdout.split()[-1])
+    assert mean == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers inherit the patch by forking")
+def test_the_other_chains_outlive_a_killed_worker(monkeypatch):
+    options = {"families": FAMILIES, "chains": 3, "cores": 2, "draws": 20, "tune": 10}
+    whole = quick_fit(returns(), **options)
+    parent, advance = os.getpid(), chains.Chains.advance
+
+    def dying(self, iterations):
+        self.done = getattr(self, "done", 0) + iterations
+        if os.getpid() != parent and len(self._chains) == 1 and self.done > 14:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return advance(self, iterations)
+
+    monkeypatch.setattr(chains.Chains, "advance", dying)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        post = bv.fit(returns(), **options, seed=0, progressbar=False)
+    assert any("1 of the 3 chains were lost" in str(own.message) for own in caught)
+    np.testing.assert_array_equal(post.draws["tau"], whole.draws["tau"][:2])
+
+
+@pytest.fixture
+def own_family(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+
+    @bv.register_family
+    class FarlieGumbelMorgenstern(bv.Family):
+        name = "fgm"
+        parameters = {"theta": (-1, 1)}
+
+        def cdf(self, u, v, theta):
+            return u * v * (1 + theta * (1 - u) * (1 - v))
+
+    return "fgm"
+
+
+KINDS = {
+    "own family, market filters": {"margins": "market_garch", "families": ["fgm", "gaussian"]},
+    "learnt, outliers": {"structure": "learn", "families": "gaussian", "outliers": True},
+    "elliptical, first stage": {
+        "structure": bv.Rival("student"),
+        "margins": bv.Margin(innovations="ged"),
+    },
+    "archimedean": {"structure": bv.Rival("gumbel"), "margins": "pseudo"},
+    "ar1, laws": {"dynamics": "ar1", "families": "gaussian", "margins": "student"},
+    "regimes": {"dynamics": "regimes", "families": "gaussian"},
+    "score": {"dynamics": "score", "families": "gaussian"},
+    "gaps": {"missing": "impute", "families": "gaussian"},
+    "series": {"families": "gaussian", "lags": 2, "margins": "skewt"},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesvine.ConvergenceWarning")
+@pytest.mark.parametrize("kind", KINDS)
+def test_spawned_workers_give_the_draws_of_one_core(monkeypatch, own_family, kind):
+    monkeypatch.setattr(chains, "_start_method", lambda: "spawn")
+    data = returns(100) * [1, 1, -1]
+    if kind == "gaps":
+        data.iloc[5:80:7, 0] = np.nan
+    model = bv.VineModel(data["a"] if kind == "series" else data, **KINDS[kind])
+    run = {"chains": 2, "draws": 4, "tune": 4, "seed": 0, "progressbar": False}
+    one, two = (model.fit(cores=cores, **run).draws["tau"] for cores in (1, 2))
+    np.testing.assert_array_equal(one, two)
+
+
+@pytest.mark.slow
+def test_a_family_of_ones_own_works_on_several_cores(own_family):
+    options = {"window": 100, "refit_every": 10, "margins": "normal", "families": own_family}
+    options |= {"models": "bayesian_vine", "checkpoints": False, "progressbar": False}
+    one, two = (bv.backtest(returns(120), [1, 1, 1], cores=n, **options) for n in (1, 2))
+    assert one.value_at_risk.equals(two.value_at_risk)
+    fitted = bv.estimate(returns(120), margins="normal", families=own_family)
+    one, two = (fitted.bootstrap(4, cores=n, seed=0, progressbar=False) for n in (1, 2))
+    np.testing.assert_allclose(one.draws["tau"], two.draws["tau"])
