@@ -75,12 +75,14 @@ def per_draw(
     rng: np.random.Generator,
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
     keep_offset: bool = False,
+    to_share: Callable[[np.random.Generator], Noise] | None = None,
 ) -> Simulated:
     """`finish` of each draw's `statistic`, after the latter's common offset is removed.
 
     With `keep_offset` it is only reported, for a statistic that must stay within its bounds.
+    `to_share` makes the shared sets, if they are of another kind than the fresh ones.
     """
-    shared, second = noise(rng), noise(rng)
+    shared, second = ((to_share or noise)(rng) for _ in range(2))
     probes = thinned.spread(_REFERENCE_SETS)
     repeats = -(-_REFERENCE_SETS // len(probes))
 

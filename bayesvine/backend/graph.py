@@ -104,19 +104,9 @@ class PairParameters(_OfPoint):
         return self._gradients(inputs, {"xi": by_xi})
 
 
-def initial_point(model: JointModel) -> Point:
-    """Return the mode as PyMC takes it: with whole numbers for the indicators."""
-    return {
-        name: value
-        if model.variables[name].probabilities is None
-        else value.round().astype(np.int64)
-        for name, value in model.mode.items()
-    }
-
-
 def pymc_model(model: JointModel) -> Any:
     """Return the `pymc.Model` with the same variables and the same log posterior."""
-    start = initial_point(model)
+    start = model.origin
     has_edges = any("edge" in (variable.dims or ()) for variable in model.variables.values())
     coords = {"edge": list(map(str, model.copula.edges))} if has_edges else {}
     with (

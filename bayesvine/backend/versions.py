@@ -4,21 +4,11 @@ import warnings
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
 
 def import_pymc() -> Any:
     with warnings.catch_warnings():  # it imports ArviZ 0, which announces its successor
         warnings.simplefilter("ignore", FutureWarning)
         return __import__("pymc")
-
-
-def start_chain(step: Any, rng: np.random.Generator, tune: int) -> None:
-    """Give a PyMC step method its random numbers."""
-    if hasattr(step, "setup_chain"):
-        step.setup_chain(rng, tune, 0)
-    else:
-        step.set_rng(rng)
 
 
 def with_pullback(op: type) -> type:

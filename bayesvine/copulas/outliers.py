@@ -113,6 +113,9 @@ class Outliers(CopulaBlock):
     def curvature_weights(self) -> Point:
         return self.inner.curvature_weights()
 
+    def coordinate_variables(self) -> np.ndarray | None:
+        return self.inner.coordinate_variables()
+
     def dispersed(self, rng: np.random.Generator) -> Point:
         return self.inner.dispersed(rng)
 

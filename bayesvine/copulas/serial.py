@@ -59,6 +59,9 @@ class SerialVine(VineBlock):
     def edges(self) -> list[Edge]:
         return _one_edge_a_lag(self.structure)
 
+    def coordinate_variables(self) -> None:
+        """All lags share the one margin, and each feeds the next."""
+
 
 @dataclass(frozen=True, eq=False)
 class MarkovState(CopulaState):

@@ -94,14 +94,15 @@ class CutMargins:
 
     def step(self, cut: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return the next draw. All chains make their last transition together."""
-        cut = cut.copy()
+        each = list(zip(self.chains, self._places, strict=True))
+        states = [chain.state_at(cut[place]) for chain, place in each]
         for left in reversed(range(max(chain.repeats for chain in self.chains))):
             momenta = self.momentum_root @ rng.standard_normal(self.size)
             uniforms = rng.random(3)
-            for chain, place in zip(self.chains, self._places, strict=True):
+            for k, (chain, place) in enumerate(each):
                 if left < chain.repeats:
-                    cut[place] = chain.transition(cut[place], Noise(momenta[place], uniforms))[0]
-        return cut
+                    states[k] = chain.transition(states[k], Noise(momenta[place], uniforms))[0]
+        return np.concatenate(list(map(OwnChain.eta_of, self.chains, states)))
 
 
 def _whitened_influence(chain: OwnChain) -> np.ndarray:

@@ -16,7 +16,7 @@ from bayesvine.numerics.assembly import Loop, padded
 from bayesvine.numerics.compiler import call, compile_library, compile_map
 from bayesvine.numerics.elementary import log
 from bayesvine.numerics.expression import ZERO, Expr, column, jacobian, scalar, sqrt
-from bayesvine.numerics.jit import fill, jit
+from bayesvine.numerics.jit import fill, jit, total
 from bayesvine.numerics.quantiles import map_through
 
 SCORE, _LOG_DENSITY, _SLOPES = 2, 3, 4
@@ -82,7 +82,7 @@ def forward(
     constants = np.empty(kernel[_CONSTANTS])
     call(kernel[_PREPARE], shape, constants)
     call(kernel[_LOOP], constants, tape, np.arange(columns) * rows, rows, constants)
-    return tape[_LOG_DENSITY, :n].sum()
+    return total(tape[_LOG_DENSITY, :n])
 
 
 @jit
@@ -95,17 +95,19 @@ def backward(
     tape: np.ndarray,
     by_score: np.ndarray,
 ) -> np.ndarray:
-    """The gradient in x of `by_score @ scores + loglik`."""
+    """The gradient in x of `by_score @ scores + loglik`. An empty `by_score` is all zeros."""
     filter, shape, slopes = _unpack(kernel, tables, x)
     inputs, n = 2 + len(shape), len(values)
     adjoint = np.empty((inputs, n))
     for k in range(inputs):
-        for t in range(n):
-            adjoint[k, t] = by_score[t] * tape[_SLOPES + k, t] + tape[_SLOPES + inputs + k, t]
+        own, of_score, of_density = adjoint[k], tape[_SLOPES + k], tape[_SLOPES + inputs + k]
+        fill(own, of_density[:n])
+        for t in range(len(by_score)):
+            own[t] += by_score[t] * of_score[t]
     by_filter = reverse(filter, values, market, tape, adjoint)
     gradient = np.zeros(len(x))
     for i in range(len(slopes)):
-        by_i = by_filter[i] if i < len(by_filter) else adjoint[2 + i - len(by_filter)].sum()
+        by_i = by_filter[i] if i < len(by_filter) else total(adjoint[2 + i - len(by_filter)])
         for j in range(len(x)):
             gradient[j] += by_i * slopes[i, j]
     return gradient
@@ -118,4 +120,4 @@ def loglik(
     """Return the log-likelihood and its gradient in x."""
     tape = np.empty(_tape_shape(kernel[_SHAPES], len(values)))
     value = forward(kernel, tables, values, market, x, tape)
-    return value, backward(kernel, tables, values, market, x, tape, np.zeros(len(values)))
+    return value, backward(kernel, tables, values, market, x, tape, np.zeros(0))

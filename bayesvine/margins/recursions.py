@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from bayesvine.numerics.jit import fill, jit
+from bayesvine.numerics.jit import fill, jit, reordering_jit
 
 SCALARS = ("mu", "premium", "omega", "alpha", "gamma", "beta", "market_down", "market_up")
 MU, PREMIUM, OMEGA, ALPHA, GAMMA, BETA, DOWN, UP, LAGS = range(9)
@@ -30,12 +30,13 @@ Filter = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, bool]
 """The scalars, `ar`, `ma`, `memory`, and whether v is the log of the variance."""
 
 
-@jit
+@reordering_jit
 def _backcast(values: np.ndarray, mu: float) -> tuple[float, float]:
     """The mean of (y - mu)^2, and its slope in mu."""
     total = squares = 0.0
-    for y in values:
-        total, squares = total + (y - mu), squares + (y - mu) ** 2
+    for t in range(len(values)):
+        total += values[t] - mu
+        squares += (values[t] - mu) ** 2
     return squares / len(values), -2 * total / len(values)
 
 
@@ -65,8 +66,9 @@ def begin(filter: Filter, values: np.ndarray, days: int, market: np.ndarray) -> 
         weight += memory[k]
         if k < ahead.shape[1]:
             ahead[1, k] += weight * news
-    for t, move in enumerate(market):
-        ahead[1, t + 1] += spillover(c, move)
+    following = ahead[1, 1:]
+    for t in range(len(market)):
+        following[t] += spillover(c, market[t])
     return ahead
 
 
@@ -80,29 +82,46 @@ def recurse(
 ) -> None:
     """Fill `path` from the values y, or from innovations z, which are then replaced by y."""
     c, ar, ma, memory, logarithmic = filter
+    mu, premium, omega, alpha, gamma, beta = c[MU], c[PREMIUM], c[OMEGA], c[ALPHA], c[GAMMA], c[BETA]
     means, variances = ahead[0], ahead[1]
-    needs_sd = logarithmic or given_z or c[PREMIUM] != 0
+    needs_sd = logarithmic or given_z or premium != 0
+    # What a day adds to the very next one stays in a register, since that day must wait for it.
+    ar_1, ma_1, memory_1 = _first(ar), _first(ma), _first(memory)
+    has_later_lags = max(len(ar), len(ma), len(memory)) > 1
+    to_mean = to_variance = 0.0
     for t in range(len(inputs)):
-        v = c[OMEGA] + variances[t]
+        v = omega + variances[t] + to_variance
         variance = np.exp(min(max(v, -600.0), 600.0)) if logarithmic else v
-        sd = np.sqrt(variance) if needs_sd else 0.0
-        mean = c[MU] + c[PREMIUM] * sd + means[t]
+        mean = mu + means[t] + to_mean
+        sd = 0.0
+        if needs_sd:
+            sd = np.sqrt(variance)
+            mean += premium * sd
         if given_z:
             inputs[t] = mean + sd * inputs[t]
-        e, deviation = inputs[t] - mean, inputs[t] - c[MU]
+        e, deviation = inputs[t] - mean, inputs[t] - mu
         path[RESIDUAL, t], path[VARIANCE, t] = e, variance
         if logarithmic:
-            news = c[ALPHA] * (abs(e) / sd - _MEAN_SIZE) + c[GAMMA] * e / sd
+            news = alpha * (abs(e) / sd - _MEAN_SIZE) + gamma * e / sd
         else:
-            news = (c[ALPHA] + c[GAMMA] * (e < 0)) * e * e
-        room = len(means) - t - 1
-        for i in range(min(len(ar), room)):
-            means[t + 1 + i] += ar[i] * deviation
-        for j in range(min(len(ma), room)):
-            means[t + 1 + j] += ma[j] * e
-        for k in range(min(len(memory), room)):
-            variances[t + 1 + k] += memory[k] * news
-        variances[t + 1] += c[BETA] * v
+            news = (alpha + gamma * (e < 0)) * e * e
+        to_mean = ar_1 * deviation + ma_1 * e if len(ma) else ar_1 * deviation
+        to_variance = memory_1 * news + beta * v
+        if has_later_lags:
+            room = len(means) - t - 1
+            for i in range(1, min(len(ar), room)):
+                means[t + 1 + i] += ar[i] * deviation
+            for j in range(1, min(len(ma), room)):
+                means[t + 1 + j] += ma[j] * e
+            for k in range(1, min(len(memory), room)):
+                variances[t + 1 + k] += memory[k] * news
+    means[len(inputs)] += to_mean
+    variances[len(inputs)] += to_variance
+
+
+@register_jitable
+def _first(weights: np.ndarray) -> float:
+    return weights[0] if len(weights) else 0.0
 
 
 @jit
@@ -131,43 +150,87 @@ def step(filter: Filter, states: np.ndarray, day: int, z: np.ndarray) -> None:
             fill(states[k, row, day:], state[row])
 
 
+@reordering_jit
+def _summed(
+    filter: Filter,
+    deviations: np.ndarray,
+    market: np.ndarray,
+    residuals: np.ndarray,
+    variances: np.ndarray,
+    by_residual: np.ndarray,
+    by_next: np.ndarray,
+) -> np.ndarray:
+    """Add up the days' parts in the gradient. No day waits for another, so this is vectorised."""
+    _, ar, ma, _, logarithmic = filter
+    gradient = np.zeros(LAGS + len(ar) + len(ma))
+    by_mean = by_premium = by_omega = by_alpha = by_gamma = by_beta = 0.0
+    for t in range(len(residuals)):
+        by_mean -= by_residual[t]
+        by_premium -= by_residual[t] * np.sqrt(variances[t])
+        by_omega += by_next[t]
+    if logarithmic:
+        for t in range(len(residuals)):
+            z = residuals[t] / np.sqrt(variances[t])
+            by_alpha += by_next[t] * (abs(z) - _MEAN_SIZE)
+            by_gamma += by_next[t] * z
+            by_beta += by_next[t] * np.log(variances[t])
+    else:
+        for t in range(len(residuals)):
+            by_alpha += by_next[t] * residuals[t] ** 2
+            by_gamma += by_next[t] * min(residuals[t], 0.0) ** 2
+            by_beta += by_next[t] * variances[t]
+    by_down = by_up = 0.0
+    for t in range(min(len(market), len(residuals))):
+        by_down += by_next[t] * min(market[t], 0.0) ** 2
+        by_up += by_next[t] * max(market[t], 0.0) ** 2
+
+    for k in range(len(ar) + len(ma)):
+        is_ar = k < len(ar)
+        lagged = deviations if is_ar else residuals
+        later = by_residual[1 + (k if is_ar else k - len(ar)) :]
+        by_weight = by_level = 0.0
+        for t in range(len(lagged)):
+            by_weight -= later[t] * lagged[t]
+            by_level += later[t]
+        gradient[LAGS + k] = by_weight
+        by_mean += by_level * ar[k] if is_ar else 0.0
+    gradient[MU], gradient[PREMIUM], gradient[OMEGA] = by_mean, by_premium, by_omega
+    gradient[ALPHA], gradient[GAMMA], gradient[BETA] = by_alpha, by_gamma, by_beta
+    gradient[DOWN], gradient[UP] = by_down, by_up
+    return gradient
+
+
 @jit
 def reverse(
     filter: Filter, values: np.ndarray, market: np.ndarray, path: np.ndarray, adjoint: np.ndarray
 ) -> np.ndarray:
     """From the gradient in a path to that in the scalars, `ar` and `ma`. For short memory only."""
     c, ar, ma, _, logarithmic = filter
-    n, gradient = len(values), np.zeros(LAGS + len(ar) + len(ma))
-    by_mean, by_v = np.zeros(n + max(len(ar), len(ma)) + 1), 0.0  # by_v is the next day's
+    mu, premium, alpha, gamma, beta = c[MU], c[PREMIUM], c[ALPHA], c[GAMMA], c[BETA]
+    n = len(values)
+    residuals, variances = path[RESIDUAL, :n], path[VARIANCE, :n]
+    by_residual = np.zeros(n + max(len(ar), len(ma)) + 1)
+    by_next = np.empty(n)  # the gradient in the next day's v
+    by_v = 0.0
     for t in range(n - 1, -1, -1):
-        e, variance = path[RESIDUAL, t], path[VARIANCE, t]
-        by_e, by_variance, sd = adjoint[RESIDUAL, t], adjoint[VARIANCE, t], np.sqrt(variance)
+        e, variance = residuals[t], variances[t]
+        by_e, by_variance = adjoint[RESIDUAL, t], adjoint[VARIANCE, t]
+        by_next[t] = by_v
         if logarithmic:
-            slope = (c[ALPHA] * np.sign(e) + c[GAMMA]) / sd
-            by_e, by_variance = by_e + by_v * slope, by_variance - by_v * slope * e / (2 * variance)
-            gradient[ALPHA] += by_v * (abs(e) / sd - _MEAN_SIZE)
-            gradient[GAMMA] += by_v * e / sd
-            gradient[BETA] += by_v * np.log(variance)
+            slope = (alpha * np.sign(e) + gamma) / np.sqrt(variance)
+            by_e += by_v * slope
+            by_variance -= by_v * slope * e / (2 * variance)
         else:
-            by_e += by_v * 2 * (c[ALPHA] + c[GAMMA] * (e < 0)) * e
-            gradient[ALPHA] += by_v * e * e
-            gradient[GAMMA] += by_v * e * e * (e < 0)
-            gradient[BETA] += by_v * variance
-        if len(market):
-            gradient[DOWN if market[t] < 0 else UP] += by_v * market[t] * market[t]
-        for i in range(len(ar)):
-            gradient[LAGS + i] += by_mean[t + 1 + i] * (values[t] - c[MU])
-            gradient[MU] -= by_mean[t + 1 + i] * ar[i]
+            by_e += by_v * (2 * (alpha + gamma * (e < 0)) * e)
         for j in range(len(ma)):
-            gradient[LAGS + len(ar) + j] += by_mean[t + 1 + j] * e
-            by_e += by_mean[t + 1 + j] * ma[j]
-        by_mean[t] = -by_e
-        by_variance -= by_e * (c[PREMIUM] / (2 * sd))
-        by_v = by_variance * (variance if logarithmic else 1.0) + c[BETA] * by_v
-        gradient[MU] -= by_e
-        gradient[PREMIUM] -= by_e * sd
-        gradient[OMEGA] += by_v
+            by_e -= by_residual[t + 1 + j] * ma[j]
+        by_residual[t] = by_e
+        if premium != 0:
+            by_variance -= by_e * (premium / (2 * np.sqrt(variance)))
+        by_v = (by_variance * variance if logarithmic else by_variance) + beta * by_v
 
+    gradient = _summed(filter, values - mu, market, residuals, variances, by_residual, by_next)
+    gradient[OMEGA] += by_v
     backcast, by_mu = _backcast(values, c[MU])
     if logarithmic:
         gradient[BETA] += by_v * np.log(backcast)

@@ -1,56 +1,140 @@
-"""PyMC's No-U-Turn sampler (Hoffman and Gelman, 2014), set up for a whitened posterior."""
+"""The No-U-Turn sampler (Hoffman and Gelman, 2014), with multinomial sampling of the trajectory.
 
-from typing import Any
+It differs from the usual one in its integrator, which is `split_step`, and in a cap on the depth.
+A U-turn takes half a period, but a quarter already gives a fresh draw. Going further only mirrors
+the point, which flatters the bulk ESS while the tails stand still.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from pymc import NUTS
-from pymc.step_methods.hmc.quadpotential import QuadPotential
 
-_LONG_ENOUGH = 2.0  # a trajectory's length, in the posterior's standard deviations
+from bayesvine.numerics.hamiltonian import LogDensity, State, split_step
 
-
-class MassMatrix(QuadPotential):
-    """The posterior's precision on the coordinates `dense`, and 1 on the rest. It never adapts."""
-
-    dtype = "float64"
-
-    def __init__(self, size: int, dense: np.ndarray, precision: np.ndarray) -> None:
-        super().__init__()
-        self.size = size
-        self.assign(dense, precision)
-
-    def assign(self, dense: np.ndarray, precision: np.ndarray) -> None:
-        self.dense = dense
-        self.root = np.linalg.cholesky(precision)
-        self.covariance = np.linalg.inv(precision)
-
-    def velocity(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        out = np.positive(x, out=out)
-        out[self.dense] = self.covariance @ x[self.dense]
-        return out
-
-    def energy(self, x: np.ndarray, velocity: np.ndarray | None = None) -> float:
-        return x @ (self.velocity(x) if velocity is None else velocity) / 2
-
-    def velocity_energy(self, x: np.ndarray, v_out: np.ndarray) -> float:
-        return self.energy(x, self.velocity(x, v_out))
-
-    def random(self) -> np.ndarray:
-        momentum = self.rng.standard_normal(self.size)
-        momentum[self.dense] = self.root @ momentum[self.dense]
-        return momentum
+_DIVERGENT = 1000.0  # the error in the energy
+_LONGEST_STEP = 0.9  # two of these are a little over a quarter of a period
+_LEAST_REACH = 1.2  # of a trajectory's last doubling, in radians
+_JITTER = 0.1
+_DEEPEST = 10
+_DEEPEST_IN_WARM_UP = 6
 
 
-class ShortNUTS(NUTS):
-    """NUTS with a cap on the length of its trajectories.
+class Transition(NamedTuple):
+    """A draw, and the statistics that ArviZ knows by these names."""
 
-    After whitening, the posterior is nearly a standard normal, whose orbits have period 2 pi. A
-    U-turn takes half of that, but a little over a quarter already gives a fresh draw, so the depth
-    is capped at about a third. The cap follows the step size, and so is fixed after warm-up.
-    """
+    position: np.ndarray
+    lp: float
+    energy: float
+    step_size: float
+    n_steps: int
+    acceptance_rate: float
+    diverging: bool
 
-    def astep(self, q0: Any) -> Any:
-        step_size = self.step_adapt.current(self.tune)
-        depth = int(np.clip(np.ceil(np.log2(1 + _LONG_ENOUGH / step_size)), 2, 10))
-        self.max_treedepth = self.early_max_treedepth = min(depth, 6) if self.tune else depth
-        return super().astep(q0)
+
+class _Tree(NamedTuple):
+    """Consecutive states, in the order in which they were made, with one drawn by its weight."""
+
+    first: State
+    last: State
+    drawn: State
+    log_weight: float
+    momentum_sum: np.ndarray
+
+    @property
+    def reversed(self) -> _Tree:
+        return self._replace(first=self.last, last=self.first)
+
+
+class _Trajectory:
+    def __init__(self, start: State, log_density: LogDensity, rng: np.random.Generator) -> None:
+        self._start_energy = start.energy
+        self._log_density = log_density
+        self._rng = rng
+        self.steps = 0
+        self.acceptance_sum = 0.0
+        self.has_diverged = False
+
+    def grown(self, end: State, angle: float, depth: int) -> _Tree | None:
+        """Return 2^depth more states, or None if they diverge or turn back among themselves."""
+        if depth == 0:
+            return self._leaf(split_step(end, angle, self._log_density))
+        earlier = self.grown(end, angle, depth - 1)
+        later = earlier and self.grown(earlier.last, angle, depth - 1)
+        if earlier is None or later is None or _turns(earlier, later):
+            return None
+        total = np.logaddexp(earlier.log_weight, later.log_weight)
+        return self.joined(earlier, later, later.log_weight - total)
+
+    def _leaf(self, state: State) -> _Tree | None:
+        log_weight = self._start_energy - state.energy
+        self.steps += 1
+        if not log_weight > -_DIVERGENT:
+            self.has_diverged = True
+            return None
+        self.acceptance_sum += np.exp(min(log_weight, 0.0))
+        return _Tree(state, state, state, log_weight, state.momentum)
+
+    def joined(self, earlier: _Tree, later: _Tree, log_chance_of_later: float) -> _Tree:
+        is_later = -self._rng.standard_exponential() < log_chance_of_later
+        return _Tree(
+            earlier.first,
+            later.last,
+            later.drawn if is_later else earlier.drawn,
+            np.logaddexp(earlier.log_weight, later.log_weight),
+            earlier.momentum_sum + later.momentum_sum,
+        )
+
+
+def _turns(earlier: _Tree, later: _Tree) -> bool:
+    total = earlier.momentum_sum + later.momentum_sum
+    return bool(total @ earlier.first.momentum <= 0 or total @ later.last.momentum <= 0)
+
+
+def transition(
+    position: np.ndarray,
+    log_density: LogDensity,
+    step_size: float,
+    rng: np.random.Generator,
+    warming_up: bool = False,
+) -> Transition:
+    """Return the next draw of a whitened position."""
+    depth = 1 + max(int(np.ceil(np.log2(_LEAST_REACH / step_size))), 1)
+    depth = min(depth, _DEEPEST_IN_WARM_UP if warming_up else _DEEPEST)
+    angle = min(step_size, _LONGEST_STEP * 2.0 ** (2 - depth)) * (1 + rng.uniform(-1, 1) * _JITTER)
+
+    start = State(position, rng.standard_normal(len(position)), *log_density(position))
+    trajectory = _Trajectory(start, log_density, rng)
+    tree = _Tree(start, start, start, 0.0, start.momentum)
+    for doubling in range(depth):
+        if rng.random() < 0.5:
+            tree = tree.reversed
+            angle = -angle
+        new = trajectory.grown(tree.last, angle, doubling)
+        if new is None:
+            break
+        has_turned = _turns(tree, new)
+        tree = trajectory.joined(tree, new, new.log_weight - tree.log_weight)  # favours the new
+        if has_turned:
+            break
+    drawn = tree.drawn
+    acceptance = trajectory.acceptance_sum / trajectory.steps
+    run = abs(angle), trajectory.steps, acceptance, trajectory.has_diverged
+    return Transition(drawn.position, drawn.log_density, drawn.energy, *run)
+
+
+@dataclass
+class StepSize:
+    """Robbins and Monro's search for the step size that has the target acceptance rate."""
+
+    target: float
+    value: float = 0.6
+    updates: int = 0
+
+    def update(self, acceptance: float) -> None:
+        self.updates += 1
+        gain = min(1.0, 3 / self.updates**0.75) / (5 * (1 - self.target)) ** 0.5
+        growth = np.exp(np.clip(gain * (acceptance - self.target), -1, 1))
+        self.value = min(self.value * growth, _LONGEST_STEP)

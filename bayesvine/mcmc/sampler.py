@@ -1,33 +1,46 @@
 """One Markov chain on any `JointModel`: the copula's own moves, and then NUTS, again and again."""
 
-import operator
 from collections.abc import Iterator
 from copy import copy
-from functools import reduce
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
-import pytensor
-from pymc.model.core import ValueGradFunction
-from pytensor.compile.mode import Mode
-from pytensor.link.vm import VMLinker
 from scipy import linalg
 
-from bayesvine.backend.graph import initial_point, pymc_model
-from bayesvine.backend.versions import start_chain
-from bayesvine.mcmc.nuts import MassMatrix, ShortNUTS
+from bayesvine.mcmc.nuts import StepSize, Transition, transition
 from bayesvine.model.blocks import Point
 from bayesvine.model.joint import JointModel
 
-STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "step_size": "step_size",
-    "n_steps": "tree_size",
-    "acceptance_rate": "mean_tree_accept",
-    "lp": "model_logp",
-}
-"""What is kept of each NUTS step: ArviZ's name for it, and PyMC's."""
+STATISTICS = Transition._fields[1:]
+"""What is kept of each NUTS step."""
+
+
+class Metric(NamedTuple):
+    """The posterior's precision `root @ root.T` on the coordinates `dense`, and 1 on the rest."""
+
+    dense: np.ndarray
+    root: np.ndarray
+    inverse_root: np.ndarray
+
+    @classmethod
+    def of(cls, dense: np.ndarray, precision: np.ndarray) -> "Metric":
+        root = np.linalg.cholesky(precision)
+        return cls(dense, root, linalg.lapack.dtrtri(root, lower=1)[0] if len(root) else root)
+
+    def whitened(self, offset: np.ndarray) -> np.ndarray:
+        return self._times(self.root.T, offset)
+
+    def offset(self, whitened: np.ndarray) -> np.ndarray:
+        return self._times(self.inverse_root.T, whitened)
+
+    def whitened_gradient(self, gradient: np.ndarray) -> np.ndarray:
+        return self._times(self.inverse_root, gradient)
+
+    def _times(self, matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        product = vector.copy()
+        product[self.dense] = matrix @ vector[self.dense]
+        return product
 
 
 class Sampler:
@@ -35,33 +48,15 @@ class Sampler:
 
     def __init__(self, model: JointModel, target_accept: float) -> None:
         self.model = model
-        self.graph = graph = pymc_model(model)
         self.target_accept = target_accept
-        self.origin = initial_point(model)
-        self.mass = MassMatrix(len(model.position(model.mode)), *model.precision)
+        self.metric = Metric.of(*model.precision)
         self.moves = model.copula.moves(model)
-        self.moved = [variable for variable in graph.value_vars if variable.name in model.slices]
-        held = [variable for variable in graph.value_vars if variable.name not in model.slices]
-        # The graph is one large op. Compiling it would take seconds and gain nothing.
-        mode = Mode(VMLinker(use_cloop=False, c_thunks=False, allow_gc=False), "fast_compile")
-        with pytensor.config.change_flags(cxx="", floatX="float64"):
-            self.gradient = ValueGradFunction(
-                [reduce(operator.add, graph.replace_rvs_by_values(graph.potentials))],
-                self.moved,
-                {variable: self.origin[variable.name] for variable in held},
-                dtype="float64",
-                ravel_inputs=True,
-                initial_point=self.origin,
-                mode=mode,
-                trust_input=True,
-            )
 
     def start(self, rng: np.random.Generator) -> Point:
         """Return a point more dispersed than the posterior, so that R-hat means something."""
-        shift = rng.uniform(-2, 2, self.mass.size)
-        shift[self.mass.dense] = linalg.solve_triangular(self.mass.root.T, shift[self.mass.dense])
-        position = self.model.position(self.model.mode) + shift
-        return self.origin | self.model.continuous(position) | self.model.dispersed(rng)
+        mode = self.model.position(self.model.mode)
+        position = mode + self.metric.offset(rng.uniform(-2, 2, len(mode)))
+        return self.model.origin | self.model.continuous(position) | self.model.dispersed(rng)
 
     def iterations(self, rng: np.random.Generator, tune: int) -> Iterator[Point]:
         """Yield what one chain records at each iteration, of which the first `tune` warm it up."""
@@ -70,36 +65,66 @@ class Sampler:
         *streams, nuts_stream = rng.spawn(len(moves) + 1)
         for move in moves:
             move.reset()
-        nuts = self._nuts()
-        start_chain(nuts, nuts_stream, tune)
+        nuts = _Nuts(self, nuts_stream)
         for done in count():
-            if done == tune:
-                nuts.stop_tuning()
             point = self.model.refreshed(point, rng)
             has_diverged = False
-            for _ in range(self.model.sweeps):
+            for sweep in range(self.model.sweeps):
                 for move, stream in zip(moves, streams, strict=True):
                     point = move.step(point, stream, warming_up=done < tune)
-                self._follow(point, nuts.potential)
-                point, (statistics,) = nuts.step(point)
-                has_diverged |= statistics["diverging"]
-            kept = {name: statistics[theirs] for name, theirs in STATISTICS.items()}
-            yield self.model.recordable(point, rng) | kept | {"diverging": np.array(has_diverged)}
+                if sweep % 2 == 0:  # one NUTS step is a fresh draw, but the indicators lag
+                    point, made = nuts.step(point, warming_up=done < tune)
+                    has_diverged |= made.diverging
+            statistics = dict(zip(STATISTICS, made[1:], strict=True))
+            yield self.model.recordable(point, rng) | statistics | {"diverging": np.array(has_diverged)}
 
-    def _nuts(self) -> ShortNUTS:
-        return ShortNUTS(
-            self.moved,
-            model=self.graph,
-            logp_dlogp_func=self.gradient,
-            potential=copy(self.mass),
-            initial_point=self.origin,
-            target_accept=self.target_accept,
-            step_scale=1.0,
-            dtype="float64",
-        )
 
-    def _follow(self, point: Point, mass: MassMatrix) -> None:
-        """If the copula's coordinates have changed places, keep the mode's mass on those left."""
-        dense, precision = self.model.precision
-        if (places := self.model.places(point)) is not dense:
-            mass.assign(places[places >= 0], precision[np.ix_(places >= 0, places >= 0)])
+class _Nuts:
+    """One chain's NUTS step, in coordinates that whiten the model's normal approximation.
+
+    Warm-up tunes the step size, and moves that approximation from the mode to the mean.
+    """
+
+    def __init__(self, sampler: Sampler, rng: np.random.Generator) -> None:
+        self._model = sampler.model
+        self._rng = rng
+        self._step_size = StepSize(sampler.target_accept)
+        self._metric = sampler.metric
+        self._places = sampler.metric.dense
+        self._mean = np.zeros(len(self._places))
+
+    def step(self, point: Point, warming_up: bool) -> tuple[Point, Transition]:
+        model = self._model
+        metric = self._metric_at(point)
+        is_placed = self._places >= 0
+        centre = model.centre(point)
+        centre[metric.dense] += self._mean[is_placed]
+        pulls = []
+
+        def at(whitened: np.ndarray) -> Point:
+            return point | model.continuous(centre + metric.offset(whitened))
+
+        def log_density(whitened: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = model.log_posterior(at(whitened), gradient=True)
+            gradient = metric.whitened_gradient(gradient)
+            pulls.append(gradient + whitened)
+            return value, gradient
+
+        start = metric.whitened(model.position(point) - centre)
+        made = transition(start, log_density, self._step_size.value, self._rng, warming_up)
+        if warming_up:
+            self._step_size.update(made.acceptance_rate)
+            # For a normal law, the gradient plus the position is the mean, wherever it is taken.
+            if self._step_size.updates > 10:
+                pull = metric.offset(np.clip(pulls[0], -2, 2))[metric.dense]
+                self._mean[is_placed] += pull / (self._step_size.updates - 5)
+        return at(made.position), made
+
+    def _metric_at(self, point: Point) -> Metric:
+        """If the copula's coordinates have changed places, keep the mode's precision on those left."""
+        places = self._model.places(point)
+        if places is not self._places and not np.array_equal(places, self._places):
+            kept = places >= 0
+            self._places = places
+            self._metric = Metric.of(places[kept], self._model.precision[1][np.ix_(kept, kept)])
+        return self._metric

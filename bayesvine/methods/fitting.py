@@ -36,6 +36,7 @@ def fit(
     target_accept: float = 0.8,
     log_likelihood: bool = False,
     progressbar: bool = True,
+    client: Any = None,
 ) -> Posterior:
     """The posterior of a vine copula, over every edge's family and parameters.
 
@@ -90,7 +91,8 @@ def fit(
         satisfied, up to 24,000; "sequential" makes 1,000 in all.
         Ctrl-C keeps the draws made so far, unless "sequential" is learning the structure.
     tune : int, optional
-        Warm-up iterations for each chain; 100 by default, and 500 for "learn".
+        Warm-up iterations for each chain; by default 50 for a vine, and more where the
+        structure is learnt or there are hidden states.
     chains, cores : int
         By default, all cores are used. The draws do not depend on their number.
     seed : int or numpy.random.Generator, optional
@@ -99,6 +101,9 @@ def fit(
     log_likelihood : bool
         Whether to keep each row's log-likelihood, for `arviz.loo`.
     progressbar : bool
+    client : distributed.Client, optional
+        Run the chains on a Dask cluster, whose workers need this package. On processors of the
+        same kind, the draws are the same.
 
     Returns
     -------
@@ -136,6 +141,7 @@ def fit(
         target_accept=target_accept,
         log_likelihood=log_likelihood,
         progressbar=progressbar,
+        client=client,
     )
 
 
@@ -154,6 +160,7 @@ def fit_series(
     target_accept: float = 0.8,
     log_likelihood: bool = False,
     progressbar: bool = True,
+    client: Any = None,
 ) -> Posterior:
     """The posterior of a stationary Markov model of one series: a margin, and a copula a lag.
 
@@ -170,6 +177,8 @@ def fit_series(
         The law of a single value: as in `fit`, but without a filter.
     families, priors, draws, tune, chains, cores, seed, target_accept, log_likelihood, progressbar
         As in `fit`. Lag k takes the prior of tree k.
+    client
+        As in `fit`.
 
     Returns
     -------
@@ -190,4 +199,5 @@ def fit_series(
         target_accept=target_accept,
         log_likelihood=log_likelihood,
         progressbar=progressbar,
+        client=client,
     )

@@ -1,6 +1,7 @@
 """`method="joint"`: warm up, draw, and go on until the chains have converged."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,6 +9,7 @@ import xarray as xr
 from bayesvine.data.messages import warn
 from bayesvine.execution.progress import Report
 from bayesvine.mcmc.chains import Batch, WorkersLost, batches, running
+from bayesvine.mcmc.sampler import STATISTICS, Sampler
 from bayesvine.model.blocks import Groups
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
@@ -27,10 +29,9 @@ def sample(
     tune: int,
     target_accept: float,
     report: Report,
+    client: Any = None,
 ) -> Groups:
     """Return the draws of one chain for each seed. Ctrl-C keeps those made so far."""
-    from bayesvine.mcmc.sampler import STATISTICS, Sampler  # PyMC takes seconds to import
-
     sampler = Sampler(model, target_accept)
     kept: list[dict[int, Batch]] = []
 
@@ -46,12 +47,12 @@ def sample(
     goal = tune + (draws or -(-_FIRST_DRAWS // len(seeds)))
     done = 0
     try:
-        with running(sampler, seeds, tune, min(len(seeds), threads.cores())) as advance:
-            for length, _ in batches(advance, tune):
+        with running(sampler, seeds, tune, min(len(seeds), threads.cores()), client) as start:
+            for length, _ in batches(start, tune):
                 done += length
                 report("Warming up", done, goal)
             while done < goal:
-                for length, each in batches(advance, goal - done):
+                for length, each in batches(start, goal - done):
                     kept.append(each)
                     done += length
                     report("Sampling", done, goal)
@@ -81,6 +82,6 @@ def _further_draws(groups: Groups) -> int:
     if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):
         return 0
     states = groups["states"]["state"][0, 0].size if "states" in groups else 0
-    growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.3, 1.0)
+    growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.15, 1.0)
     most = min(_MOST_DRAWS, _MOST_VALUES // max(edges, states // 2)) // chains
     return max(0, min(int(draws * growth), most - draws))

@@ -148,12 +148,13 @@ class VineModel:
         target_accept: float = 0.8,
         log_likelihood: bool = False,
         progressbar: bool = True,
+        client: Any = None,
     ) -> Posterior:
         """Sample the posterior.
 
         Parameters
         ----------
-        method, draws, tune, chains, cores, seed, target_accept, log_likelihood, progressbar
+        method, draws, tune, chains, cores, seed, target_accept, log_likelihood, progressbar, client
             As in `bayesvine.fit`.
 
         Returns
@@ -162,6 +163,8 @@ class VineModel:
         """
         check_sampling(method, draws, tune, chains, cores, target_accept)
         check_combination(self._spec.features | {method})
+        if client is not None and method != "joint":
+            raise ValueError("client is for the chains of method='joint'; 'sequential' has none")
         limits.check_draws(draws or 1, chains, len(self._first_guess.copula.edges))
         if log_likelihood:
             limits.check_pointwise((draws or 1) * chains, len(self._spec.table))
@@ -178,7 +181,7 @@ class VineModel:
             else:
                 model = self._located
                 tune = model.copula.warm_up if tune is None else int(tune)
-                run = seeds, draws, tune, target_accept, report
+                run = seeds, draws, tune, target_accept, report, client
                 groups = joint.sample(model, *run)
         notes += self._first_guess.approximations
         notes += [note for block in self._spec.margins.blocks for note in block.notes]

@@ -179,6 +179,14 @@ class CopulaBlock(ABC):
         """
         return {}
 
+    def coordinate_variables(self) -> np.ndarray | None:
+        """Return which variables' copula each continuous coordinate belongs to, if that is known.
+
+        The log-density must then be a sum with a term for each of these sets, which depends only on
+        the coordinates and the margins within its set. That makes the curvature sparse.
+        """
+        return None
+
     def moves(self, model: JointModel) -> list[Move]:
         """Return the moves that its indicators need. They run before NUTS in each iteration."""
         return []

@@ -152,7 +152,21 @@ class JointModel:
 
     def hessian(self, point: Point, among: np.ndarray) -> np.ndarray:
         """Return the Hessian of the loss at a point, in some of the position's coordinates."""
-        return hessian_of(lambda at: self.loss(at, **point)[1], self.position(point), among)
+        pattern = self.interactions[np.ix_(among, among)]
+        return hessian_of(lambda at: self.loss(at, **point)[1], self.position(point), among, pattern)
+
+    @cached_property
+    def interactions(self) -> np.ndarray:
+        """For each pair of coordinates, whether some term of the log posterior may have both."""
+        size = len(self.position(self.mode))
+        of_copula = self.copula.coordinate_variables()
+        if of_copula is None or self.has_intervals:  # a row's intervals are integrated together
+            return np.broadcast_to(True, (size, size))
+        sizes = [block.size for block in self.margins.blocks]
+        of_margins = np.repeat(np.eye(len(sizes), dtype=bool), sizes, axis=0)
+        outside_term = ~np.unique(of_copula, axis=0)
+        is_within = np.vstack([of_copula, of_margins]).astype(np.float32) @ outside_term.T == 0
+        return is_within.astype(np.float32) @ is_within.T > 0
 
     @cached_property
     def precision(self) -> tuple[np.ndarray, np.ndarray]:
@@ -188,6 +202,23 @@ class JointModel:
         values = made_positive(1 + values)
         values = values if self.copula.is_whitened else np.maximum(values, _LEAST_CURVATURE)
         return dense, (vectors * values) @ vectors.T
+
+    @property
+    def origin(self) -> Point:
+        """The mode, with whole numbers for the indicators."""
+        return {
+            name: own if self.variables[name].probabilities is None else own.round().astype(np.int64)
+            for name, own in self.mode.items()
+        }
+
+    def centre(self, point: Point) -> np.ndarray:
+        """Return the position of the normal approximation's mean, given the rest of a point."""
+        position = self.position(self.mode)
+        if (places := self.copula.places(point)) is not None:
+            moved = np.zeros(len(places))
+            moved[places[places >= 0]] = position[: len(places)][places >= 0]
+            position[: len(places)] = moved
+        return position
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         """Return values, of all that NUTS does not move, from which a chain can start."""

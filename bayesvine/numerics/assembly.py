@@ -16,6 +16,7 @@ from bayesvine.numerics.expression import Expr, in_order
 LANES = 16
 """The most rows handled at once: two registers' worth, so that independent work hides latency."""
 
+_WIDE = 6  # operations for each link of the longest chain
 _SQRT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul"}
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs"}
@@ -129,19 +130,22 @@ def _is_prepared(node: Expr) -> bool:
     return not node.varies and node.op != "less"
 
 
-def _schedule(roots: Sequence[Expr]) -> list[Expr]:
-    """Each node as early as it can come, which interleaves independent chains of work."""
+def _schedule(roots: Sequence[Expr]) -> tuple[list[Expr], int]:
+    """Return each node as early as it can come, and the length of the longest chain among them."""
     depth: dict[Expr, int] = {}
     for node in in_order(roots, lambda node: () if _is_prepared(node) else _operands(node)):
         if not _is_prepared(node):
             depth[node] = 1 + max((depth.get(arg, 0) for arg in _operands(node)), default=0)
-    return sorted(depth, key=depth.__getitem__)
+    return sorted(depth, key=depth.__getitem__), max(depth.values(), default=0)
 
 
 def _write_loop(name: str, loop: Loop, constants: dict[Expr, int], lanes: int) -> str:
     """Write one loop, and add what it needs prepared to `constants`."""
+    nodes, longest_chain = _schedule([*loop.stores.values(), *loop.sums])
+    # A loop that has independent work of its own gains nothing from a second register's worth of
+    # rows, and with only sixteen registers it would spill them.
+    lanes = lanes // 2 if lanes < LANES and len(nodes) > _WIDE * longest_chain > 200 else lanes
     w = _Writer(lanes)
-    nodes = _schedule([*loop.stores.values(), *loop.sums])
     w.lines.append("entry:")
     columns = sorted({node.detail for node in nodes if node.op == "column"} | set(loop.stores))
     starts = {j: w.element("%work", w.load("%offsets", j, "i64")) for j in columns}
@@ -200,6 +204,6 @@ def assemble(loops: Sequence[Loop], results: Sequence[Expr], lanes: int) -> tupl
     """
     constants: dict[Expr, int] = {}
     functions = [_write_loop(f"loop{k}", loop, constants, lanes) for k, loop in enumerate(loops)]
-    declarations = [*_Writer(1).declarations(), *_Writer(lanes).declarations()]
+    declarations = [line for own in (1, lanes // 2, lanes) for line in _Writer(own).declarations()]
     outputs = [*constants, *results]
     return "\n".join([*declarations, *functions, _write_prepare(outputs)]), len(outputs)

@@ -18,17 +18,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _dispatchers: set[Any] = set()
 
 
-def jit(function: Function) -> Function:
+def jit(function: Function, **options: Any) -> Function:
     """`numba.njit`, cached under a hash of this function's file and of those it imports.
 
     Numba alone would not notice a change in a callee's file, or in an imported constant.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if not config.DISABLE_JIT:
         name = f"{function.__module__}.{function.__qualname__}"
         compiled._cache = ChecksummedCache(f"{name} {source_digest(function.__module__)}")
     _dispatchers.add(compiled)
     return cast(Function, compiled)
+
+
+def reordering_jit(function: Function) -> Function:
+    """The same for a function whose sums may be added up in any order, and so in vector lanes."""
+    return jit(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 @cache
@@ -59,6 +64,14 @@ def aligned(size: int) -> np.ndarray:
     memory = np.empty(size + 8)
     start = (64 - np.int64(memory.ctypes.data) % 64) % 64 // 8
     return memory[start : start + size]
+
+
+@reordering_jit
+def total(values: np.ndarray) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
 
 
 @jit

@@ -12,12 +12,16 @@ from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.risk import lines
+from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import Seed, count
 
 _POINTS = 4096
+_LINES = 512
+_GUIDES = 3
 
 
 def value_at_risk(
@@ -54,7 +58,8 @@ def value_at_risk(
         How many posterior draws to use, evenly thinned.
     points : int, optional
         Simulated paths for each draw, rounded up to a power of two. By default 4,096, and more
-        if the simulation's error would widen a one-day interval.
+        if the simulation's error would widen a one-day interval. A single VaR then turns to line
+        sampling, where the loss is smooth enough, and says so.
     seed : int or numpy.random.Generator, optional
         By default it follows from the fit's own.
     units : {"fraction", "percent"}, optional
@@ -163,6 +168,7 @@ def _measure(
     dims = {"horizon": horizons} if np.ndim(horizon) else {}
     dims |= {"level": levels.tolist()} if np.ndim(level) else {}
     shape = tuple(map(len, dims.values()))
+    notes: list[str] = []
 
     def over(days: int) -> Any:
         aim = 1 - np.exp(np.log1p(-levels).mean())
@@ -173,12 +179,22 @@ def _measure(
         if predictive:
             return measure(_pooled(sampler, thinned, partial(sampler.paths, size), rng), levels)
 
-        def statistic(draw: Draw, paths: Paths) -> np.ndarray:
+        def statistic(draw: Draw, paths: Paths | Lines) -> np.ndarray:
+            if isinstance(paths, Lines):
+                return paths.value_at_risk(draw)
             return measure(sampler.tail(draw, paths), levels)
 
         if points is None and days == 1 and thinned[0].copula.simulates_quickly:
             size = enough_points(thinned, statistic, sampler.paths, size, rng)
-        return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
+        guides = [thinned[k] for k in thinned.spread(_GUIDES)]
+        is_dear = points is None and size > _POINTS and sampler.band is not None
+        if not (is_dear and suits_lines(sampler, guides, aim, rng)):
+            return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
+        notes.append(lines.APPROXIMATION)
+        lines_of = partial(Lines.of, sampler, guides[0], aim)
+        number = min(enough_points(thinned, statistic, lines_of, _LINES, rng), size // 8)
+        fresh = partial(sampler.paths, size // 2)
+        return per_draw(thinned, statistic, fresh, rng, to_share=partial(lines_of, number))
 
     results = [over(days) for days in horizons]
     if predictive:
@@ -188,7 +204,7 @@ def _measure(
         )
         return figures if dims else float(figures)
     joined = Simulated(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
-    attrs = joined.attrs(shape) | portfolio.units.attrs
+    attrs = joined.attrs(shape) | portfolio.units.attrs | {"approximations": "".join(notes[:1])}
     return thinned.labelled(joined.values, measure.__name__, dims, **attrs)
 
 

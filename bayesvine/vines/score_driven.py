@@ -38,13 +38,13 @@ _SETTLED = 1e-6
 def _score(along: Any, across: Any, z: Any) -> tuple[Any, Any, Any, Any]:
     """Return the bounded score of Fisher's z, and its slopes in the three arguments."""
     odds = np.exp(2 * z)
-    rho = (odds - 1) / (odds + 1)
-    together, apart = along * along / odds, across * across * odds
-    score = rho + (together - apart) / 2
-    shrinkage = 1 / np.sqrt(1 + (score / _BOUND) ** 2)
-    slope = shrinkage**3
+    rho, inverse = (odds - 1) / (odds + 1), 1 / odds
+    together, apart = along * along * inverse, across * across * odds
+    score = rho + (together - apart) * 0.5
+    shrinkage = 1 / np.sqrt(1 + score * score * _BOUND**-2)
+    slope = shrinkage * shrinkage * shrinkage
     by_z = 1 - rho * rho - together - apart
-    return score * shrinkage, slope * along / odds, -slope * across * odds, slope * by_z
+    return score * shrinkage, slope * along * inverse, -slope * across * odds, slope * by_z
 
 
 class Drivers(NamedTuple):
@@ -199,16 +199,23 @@ def _recurse(
     scores = np.zeros((len(states), arguments.shape[2]))
     by_state = np.zeros(scores.shape)
     by_argument = np.empty(arguments.shape)
-    for t in range(arguments.shape[2]):
-        for e, p in enumerate(processes):
-            z = reference[e] + slopes[e] * states[p, t]
-            score, by_along, by_across, by_z = _score(arguments[0, e, t], arguments[1, e, t], z)
-            scores[p, t] += weights[e] * score
-            by_state[p, t] += weights[e] * by_z * slopes[e]
-            by_argument[0, e, t] = weights[e] * by_along
-            by_argument[1, e, t] = weights[e] * by_across
-        for p in range(len(states)):
-            states[p, t + 1] += persistence[p] * states[p, t] + reaction[p] * scores[p, t]
+    for p in range(len(states)):
+        edges_of_state = [e for e in range(len(processes)) if processes[e] == p]
+        state = states[p, 0]
+        for t in range(arguments.shape[2]):
+            total = total_slope = 0.0
+            for k in range(len(edges_of_state)):
+                e = edges_of_state[k]
+                z = reference[e] + slopes[e] * state
+                score, by_along, by_across, by_z = _score(arguments[0, e, t], arguments[1, e, t], z)
+                total += weights[e] * score
+                total_slope += weights[e] * by_z * slopes[e]
+                by_argument[0, e, t] = weights[e] * by_along
+                by_argument[1, e, t] = weights[e] * by_across
+            scores[p, t] = total
+            by_state[p, t] = total_slope
+            state = states[p, t + 1] + persistence[p] * state + reaction[p] * total
+            states[p, t + 1] = state
     return scores, by_state, by_argument
 
 

@@ -40,10 +40,11 @@ def test_a_margins_own_chain_has_the_posterior_of_importance_sampling():
     block = Joint(DAX[:150].copy(), bv.Margin("zero", "garch", "student"))
     rng = np.random.default_rng(0)
     chain = OwnChain.tuned(block, rng)
-    draws = [np.zeros(block.size)]
+    state, draws = chain.state_at(np.zeros(block.size)), []
     for _ in range(3000):
         noise = Noise(rng.standard_normal(block.size), rng.random(3))
-        draws.append(chain.transition(draws[-1], noise)[0])
+        state = chain.transition(state, noise)[0]
+        draws.append(chain.eta_of(state))
 
     proposal = stats.multivariate_t(np.zeros(block.size), 6, df=3, seed=0)
     points = proposal.rvs(60_000)

@@ -62,6 +62,7 @@ class DynamicVine(VineBlock):
     rows: int
 
     family_jumps = FamilyJumps
+    warm_up = 100
 
     @staticmethod
     @abstractmethod
@@ -110,6 +111,9 @@ class DynamicVine(VineBlock):
 
     def _signs(self, families: np.ndarray) -> np.ndarray:
         return signs_of(self.network.choices, families[self.moving.numbers])
+
+    def coordinate_variables(self) -> None:
+        """A state joins all the edges that it moves."""
 
     def pair_parameters(self, point: Point) -> None:
         """They differ from row to row."""

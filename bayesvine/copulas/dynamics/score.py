@@ -15,6 +15,7 @@ from bayesvine.copulas.dynamics.block import DynamicVine, Paths
 from bayesvine.copulas.dynamics.draws import DynamicDraws
 from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
 from bayesvine.copulas.dynamics.states import ScoreDrivenState
+from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.family_jumps import LocalFamilyJumps
 from bayesvine.model.blocks import Density, Groups, Point, Rows
 from bayesvine.model.joint import JointModel
@@ -39,6 +40,7 @@ class ScoreDrivenVine(DynamicVine):
 
     kind = "score"
     family_jumps = LocalFamilyJumps
+    warm_up = VineBlock.warm_up
 
     @staticmethod
     def laws(rows: int) -> dict[str, Law]:
@@ -60,7 +62,7 @@ class ScoreDrivenVine(DynamicVine):
 
     def _motion(self, zeta: np.ndarray) -> tuple[ScoreDriven, np.ndarray]:
         """Return the motion, and the slopes of its rates in zeta."""
-        rates = np.array([self.moving.quantities(k, x) for k, x in enumerate(np.split(zeta, 3))])
+        rates = np.array([self.moving.quantities(k, x) for k, x in enumerate(zeta.reshape(3, -1))])
         return ScoreDriven(self.drivers, *rates[:, 0]), rates[:, 1]
 
     def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

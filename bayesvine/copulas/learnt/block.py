@@ -120,6 +120,9 @@ class LearntVine(VineBlock):
         of_structure = self.candidates.log_prior[point["structure"]].sum()
         return density._replace(value=density.value + of_structure)
 
+    def coordinate_variables(self) -> None:
+        """They change with the structure."""
+
     def moves(self, model: JointModel) -> list[Move]:
         """Mode jumps belong to one structure, so there are none here."""
         return [StructureJumps(self, model), self._jumps(model)]

@@ -51,6 +51,7 @@ class VineBlock(CopulaBlock):
     other_modes: tuple[Point, ...] = ()
 
     is_whitened = True
+    warm_up = 50
     takes_intervals = True
     kind: ClassVar[str] = "vine"
     family_jumps: ClassVar[type[FamilyJumps]] = LocalFamilyJumps
@@ -145,6 +146,13 @@ class VineBlock(CopulaBlock):
         weights = np.repeat(probabilities.max(axis=1, keepdims=True), self.network.width, axis=1)
         weights[:, 0] = dependent
         return {"xi": weights * self.whitening.used(start["family"])}
+
+    def coordinate_variables(self) -> np.ndarray | None:
+        d = len(self.structure.names)
+        of_slots = np.vstack([np.eye(d, dtype=bool), np.empty((2 * len(self.fits), d), bool)])
+        for edge, slots in enumerate(self.network.wiring):
+            of_slots[d + 2 * edge :][:2] = of_slots[slots].any(axis=0)
+        return np.repeat(of_slots[d::2], self.network.width, axis=0)
 
     def moves(self, model: JointModel) -> list[Move]:
         jumps = [self._jumps(model)] if len(self.network.choices) > 1 else []

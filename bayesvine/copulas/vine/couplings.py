@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from bayesvine.model.joint import JointModel
+from bayesvine.numerics.differences import separable_groups
+from bayesvine.numerics.threads import in_parallel
 
 if TYPE_CHECKING:
     from bayesvine.copulas.vine.block import VineBlock
 
 PLAUSIBLE = 16.0  # log odds against an early edge's family, beyond which it is not examined
-_WORTH_SHIFTING = 0.5  # the log-density that moving the mode must gain for some family
+# A jump with a shift costs a whole likelihood, so a large vine must gain more by it than a small.
+_WORTH_SHIFTING = {True: 0.5, False: 1.5}  # the log-density that it must gain for some family,
 _NOTABLE = np.log(1e-3)  # and the log probability which that family must then have
 _BEST_FEW = 6  # a small vine also examines each edge's best few families,
 _HOPELESS = 150.0  # unless the log odds against them are this large
@@ -40,31 +44,71 @@ def couplings(vine: VineBlock, model: JointModel) -> list[Coupling]:
         return []
     dense, precision = model.precision
     root = np.linalg.cholesky(np.linalg.inv(precision))
-    slope = model.loss(model.position(model.mode))[1]
+    slope = model.loss(model.position(model.mode))[1][dense]
+    guesses = vine.whitening.log_probabilities[: early_edges(model)]
+    is_small = vine.is_small(model)
+    candidates = [_worth_examining(guess, is_small) for guess in guesses]
+    changes = _gradient_changes(vine, model, candidates, slope)
+
     found = []
-    for edge, guess in enumerate(vine.whitening.log_probabilities[: early_edges(model)]):
-        among_best = guess >= max(np.sort(guess)[-_BEST_FEW:][0], -_HOPELESS)
-        candidates = np.flatnonzero((guess > -PLAUSIBLE) | (among_best & vine.is_small(model)))
-        shifts = np.zeros((len(candidates), len(slope)))
-        gains = np.zeros(len(candidates))
-        for k, candidate in enumerate(candidates):
-            families = model.mode["family"].copy()
-            families[edge] = candidate
-            step, gains[k] = _response(model, families, root, slope[dense], vine.is_small(model))
-            shifts[k, dense] = root @ step
-        log_probabilities = special.log_softmax(guess[candidates] + gains)
-        if ((gains > _WORTH_SHIFTING) & (log_probabilities > _NOTABLE)).any():
-            found.append(Coupling(edge, candidates, shifts, log_probabilities))
+    for edge, (guess, own, change) in enumerate(zip(guesses, candidates, changes, strict=True)):
+        steps = -change @ root  # one Newton step each, in standard deviations
+        gains = np.square(steps).sum(axis=1) / 2
+        for k in np.flatnonzero(is_small & (2 * gains > _LONG_STEP**2)):
+            steps[k], gains[k] = _climbed(model, _with(model, {edge: own[k]}), root, slope)
+        log_probabilities = special.log_softmax(guess[own] + gains)
+        if ((gains > _WORTH_SHIFTING[is_small]) & (log_probabilities > _NOTABLE)).any():
+            shifts = np.zeros((len(own), len(model.trust)))
+            shifts[:, dense] = steps @ root.T
+            found.append(Coupling(edge, own, shifts, log_probabilities))
     return found
 
 
-def _response(
-    model: JointModel, families: np.ndarray, root: np.ndarray, slope: np.ndarray, may_climb: bool
+def _worth_examining(guess: np.ndarray, is_small: bool) -> np.ndarray:
+    among_best = guess >= max(np.sort(guess)[-_BEST_FEW:][0], -_HOPELESS)
+    return np.flatnonzero((guess > -PLAUSIBLE) | (among_best & is_small))
+
+
+def _with(model: JointModel, changes: Mapping[int, int]) -> np.ndarray:
+    families = model.mode["family"].copy()
+    families[list(changes)] = list(changes.values())
+    return families
+
+
+def _gradient_changes(
+    vine: VineBlock, model: JointModel, candidates: list[np.ndarray], slope: np.ndarray
+) -> list[np.ndarray]:
+    """Return, by edge and candidate, how that family changes the gradient `slope` at the mode.
+
+    Edges that reach no coordinate in common are changed together.
+    """
+    dense = model.precision[0]
+    firsts = model.slices["xi"].start + vine.network.width * np.arange(len(candidates))
+    reach = model.interactions[np.ix_(firsts, dense)]
+    changes = [np.zeros((len(own), len(dense))) for own in candidates]
+    others = [np.flatnonzero(own != model.mode["family"][e]) for e, own in enumerate(candidates)]
+    trials = [
+        {edge: others[edge][k] for edge in group if k < len(others[edge])}
+        for group in separable_groups(reach)
+        for k in range(max(len(others[edge]) for edge in group))
+    ]
+
+    def examine(trial: dict[int, int]) -> None:
+        families = _with(model, {edge: candidates[edge][k] for edge, k in trial.items()})
+        gradient = model.loss(model.position(model.mode), family=families)[1][dense]
+        for edge, k in trial.items():
+            changes[edge][k] = reach[edge] * (gradient - slope)
+
+    in_parallel(examine, trials)
+    return changes
+
+
+def _climbed(
+    model: JointModel, families: np.ndarray, root: np.ndarray, slope: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return how far the mode moves under other families, in units of `root`, and what it gains.
 
     `slope` is what is left of the gradient at the mode under its own families, and is taken out.
-    The answer is one Newton step, unless that is long and a climb is affordable.
     """
     dense = model.precision[0]
 
@@ -75,9 +119,6 @@ def _response(
         return value - slope @ root @ step, (gradient[dense] - slope) @ root
 
     origin = np.zeros(len(dense))
-    before, gradient = loss(origin)
-    if gradient @ gradient < _LONG_STEP**2 or not may_climb:
-        return -gradient, gradient @ gradient / 2
     options = {"maxfun": 25, "gtol": 0.2}
     found = optimize.minimize(loss, origin, method="L-BFGS-B", jac=True, options=options)
-    return found.x, before - found.fun
+    return found.x, loss(origin)[0] - found.fun

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
+_CHEAP = 7  # dependent descendants
+_RAREST = 0.5
 _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
 
 
@@ -35,6 +37,11 @@ class FamilyJumps(Move):
         self._visits = _GUESS_WEIGHT * np.exp(self.vine.whitening.log_probabilities)
         self._proposal = np.empty_like(self._visits)
         self._learn(slice(None))
+        self._rates = self._trial_rates()
+
+    def _trial_rates(self) -> np.ndarray | float:
+        """Return the chance that each edge makes a proposal in an iteration."""
+        return 1.0
 
     def _learn(self, edges: np.ndarray | slice) -> None:
         even = shares_of(np.isfinite(self.vine.whitening.log_weights[edges]))
@@ -47,6 +54,8 @@ class FamilyJumps(Move):
         used = self.vine.whitening.used(point["family"])
         point = point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
         proposed = categories(self._proposal[edges], rng.random((len(edges), 1)))[:, 0]
+        is_tried = rng.random(len(edges)) < self._rates
+        proposed = np.where(is_tried, proposed, point["family"])
         log_ratios = np.log(
             self._proposal[edges, point["family"]] / self._proposal[edges, proposed]
         )
@@ -80,6 +89,16 @@ class LocalFamilyJumps(FamilyJumps):
     It uses delayed acceptance (Christen and Fox, 2005): a first test on the edge's own likelihood
     turns hopeless proposals away, and a second test corrects for that exactly.
     """
+
+    def _trial_rates(self) -> np.ndarray | float:
+        """An edge with many descendants is dear to try, so it sits out some iterations."""
+        variables = self.vine.coordinate_variables()
+        if variables is None:
+            return 1.0
+        of_edges = variables[:: self.vine.network.width].astype(np.float32)
+        is_within = of_edges @ (1 - of_edges).T == 0
+        is_dependent = self.vine.curvature_weights()["xi"][:, 0]
+        return np.clip(np.sqrt(_CHEAP / (1 + is_within @ is_dependent)), _RAREST, 1)
 
     def _after_trials(
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
