@@ -96,11 +96,11 @@ def test_the_other_chains_outlive_a_killed_worker(monkeypatch):
     whole = quick_fit(returns(), **options)
     parent, advance = os.getpid(), chains.Chains.advance
 
-    def dying(self, iterations):
+    def dying(self, iterations, *warm_up):
         self.done = getattr(self, "done", 0) + iterations
         if os.getpid() != parent and len(self._chains) == 1 and self.done > 14:
             os.kill(os.getpid(), signal.SIGKILL)
-        return advance(self, iterations)
+        return advance(self, iterations, *warm_up)
 
     monkeypatch.setattr(chains.Chains, "advance", dying)
     with warnings.catch_warnings(record=True, action="always") as caught:

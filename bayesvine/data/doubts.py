@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bayesvine.data.fields import fields_of_one_asset
 from bayesvine.data.likeness import columns_like_returns, likely_units, typical_move
@@ -145,7 +144,7 @@ def near_copies(table: pd.DataFrame, limit: float) -> Iterator[str]:
     spearman = np.corrcoef(returns.rank().to_numpy().T)
     pairs = []
     for pair in np.argwhere(np.triu(np.abs(spearman) > 0.99, k=1))[:20]:
-        tau = stats.kendalltau(*returns.to_numpy().T[pair]).statistic
+        tau = returns.iloc[:, pair[0]].corr(returns.iloc[:, pair[1]], "kendall")
         if abs(tau) > _TWINS:
             pairs.append(f"{listed(map(quoted, returns.columns[pair]))} ({tau:.3f})")
     if pairs:

@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,7 @@ def run_jobs(
     A job's key must change with anything that its result depends on. The package's own source
     is added here, so that an upgrade reuses nothing.
     """
-    files = {key: f"{disk.digest(key, _package_digest())}.window" for key in jobs}
+    files = {key: f"{disk.digest(key, disk.package_digest())}.window" for key in jobs}
     stored = {key: disk.read(files[key], folder) if folder else None for key in jobs}
     results = {key: json.loads(content) for key, content in stored.items() if content is not None}
     pending = {key: (function, jobs[key]) for key in jobs if key not in results}
@@ -56,12 +55,6 @@ def _keyed(key: str, job: tuple | bytes) -> tuple[str, str]:
     function, arguments = unpack(job) if isinstance(job, bytes) else job
     with threads.using(1):
         return key, json.dumps(function(*arguments))
-
-
-@cache
-def _package_digest() -> str:
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return disk.digest(*(path.read_text(encoding="utf-8") for path in sources))
 
 
 def replicated(

@@ -125,6 +125,11 @@ class Family:
         """A family holds no state, so two of a kind are equal, also after pickling."""
         return type(self) is type(other)
 
+    @property
+    def _source_name(self) -> str | None:
+        """A name for its formulas if the package's own source defines them all, or else None."""
+        return self.name if type(self).__module__.startswith("bayesvine.families.") else None
+
     def __hash__(self) -> int:
         return hash(self.name)
 

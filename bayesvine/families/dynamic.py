@@ -60,6 +60,7 @@ def _compiled(family: Family) -> Any:
 @cache
 def _moving(base: Family) -> Family:
     class Moving(Family):
+        _source_name = base._source_name and f"moving {base._source_name}"
         """Its other parameters are the base family's other coordinates, which stay fixed."""
 
         name, rotatable = base.name, base.rotatable

@@ -7,6 +7,7 @@ definition in the family's file.
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from numba.extending import register_jitable
@@ -15,7 +16,13 @@ from bayesvine.families.base import Family, Terms
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.assembly import Loop
 from bayesvine.numerics.cache import digest
-from bayesvine.numerics.compiler import Library, call, compile_library, compile_map
+from bayesvine.numerics.compiler import (
+    Library,
+    call,
+    compile_library,
+    compile_map,
+    remembered_library,
+)
 from bayesvine.numerics.expression import (
     ZERO,
     Expr,
@@ -44,6 +51,8 @@ CONDITION, START, REFINE = LOOPS, LOOPS + 2, LOOPS + 4
 # Their columns, which end with the shifts.
 GIVEN, SOURCE, RESULT, LOW, HIGH, MISS, SHIFT = range(7)
 
+Tracer: TypeAlias = Callable[[Family, tuple[int, ...]], list[Loop]]
+
 _SIGN_X, _SIGN_Y = scalar(0), scalar(1)
 _CLOSE = 1e-7  # a Newton step from so near leaves about the square of this
 
@@ -68,7 +77,14 @@ def _signed_terms(family: Family, x: Expr, y: Expr, params: list[Expr]) -> Terms
 
 
 @cache
-def _likelihood_library(family: Family, by_row: tuple[int, ...]) -> Library:
+def _library(trace: Tracer, family: Family, by_row: tuple[int, ...]) -> Library:
+    if family._source_name is None:
+        return compile_library(trace(family, by_row))
+    name = f"{trace.__name__} {family._source_name} {by_row}"
+    return remembered_library(name, lambda: trace(family, by_row))
+
+
+def _likelihood_loops(family: Family, by_row: tuple[int, ...]) -> list[Loop]:
     """`sums` gets the weighted log-likelihood, then its gradient in the parameters.
 
     The forward loop adds the density's own part of every gradient, and tapes the derivatives of
@@ -102,11 +118,10 @@ def _likelihood_library(family: Family, by_row: tuple[int, ...]) -> Library:
         stores = stores | tape | cleared | accumulate(weighted)
         forward.append(Loop(stores, [loglik, *weighted[2:]]))
         backward.append(Loop(accumulate(pulled), [ZERO, *pulled[2:]]))
-    return compile_library([*value, *forward, *backward])
+    return [*value, *forward, *backward]
 
 
-@cache
-def _conditional_library(family: Family, by_row: tuple[int, ...]) -> Library:
+def _conditional_loops(family: Family, by_row: tuple[int, ...]) -> list[Loop]:
     params = _parameters(family, {k: SHIFT + i for i, k in enumerate(by_row)})
     given, source, root = column(GIVEN), column(SOURCE), column(RESULT)
     sides = [
@@ -128,7 +143,7 @@ def _conditional_library(family: Family, by_row: tuple[int, ...]) -> Library:
         bracket = {LOW: ZERO - MAX_SCORE, HIGH: ZERO + MAX_SCORE, MISS: ZERO + np.inf}
         start.append(Loop({RESULT: clip_score(guess)} | bracket))
         refine.append(_newton_step(h(given, root) - target, root))
-    return compile_library([*condition, *start, *refine])
+    return [*condition, *start, *refine]
 
 
 def _newton_step(miss: Expr, root: Expr) -> Loop:
@@ -148,11 +163,11 @@ def _coordinate_map(family: Family) -> int:
     return compile_map(family._from_coordinates, len(family.parameters))
 
 
-def _table(choices: tuple[Rotated, ...], build: Callable[..., Library]) -> np.ndarray:
+def _table(choices: tuple[Rotated, ...], trace: Tracer) -> np.ndarray:
     table = np.zeros((len(choices), BACKWARD + 4), dtype=np.int64)
     for row, choice in zip(table, choices, strict=True):
         if choice.size:
-            library = build(choice.family, choice.by_row)
+            library = _library(trace, choice.family, choice.by_row)
             entries = [
                 choice.size,
                 len(choice.by_row),
@@ -166,19 +181,19 @@ def _table(choices: tuple[Rotated, ...], build: Callable[..., Library]) -> np.nd
 
 @cache
 def likelihood_table(choices: tuple[Rotated, ...]) -> np.ndarray:
-    return _table(choices, _likelihood_library)
+    return _table(choices, _likelihood_loops)
 
 
 @cache
 def conditional_table(choices: tuple[Rotated, ...]) -> np.ndarray:
-    return _table(choices, _conditional_library)
+    return _table(choices, _conditional_loops)
 
 
 def table_digest(choices: tuple[Rotated, ...]) -> str:
     """Names a table across processes, and changes with any of its families' formulas."""
     return digest(
         *(
-            c.label + (_likelihood_library(c.family, c.by_row).digest if c.size else "")
+            c.label + (_library(_likelihood_loops, c.family, c.by_row).digest if c.size else "")
             for c in choices
         )
     )

@@ -82,7 +82,14 @@ def recurse(
 ) -> None:
     """Fill `path` from the values y, or from innovations z, which are then replaced by y."""
     c, ar, ma, memory, logarithmic = filter
-    mu, premium, omega, alpha, gamma, beta = c[MU], c[PREMIUM], c[OMEGA], c[ALPHA], c[GAMMA], c[BETA]
+    mu, premium, omega, alpha, gamma, beta = (
+        c[MU],
+        c[PREMIUM],
+        c[OMEGA],
+        c[ALPHA],
+        c[GAMMA],
+        c[BETA],
+    )
     means, variances = ahead[0], ahead[1]
     needs_sd = logarithmic or given_z or premium != 0
     # What a day adds to the very next one stays in a register, since that day must wait for it.

@@ -23,16 +23,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesvine.execution.shipping import pack, unpack
+from bayesvine.mcmc.sampler import Chain, Sampler
+from bayesvine.model.blocks import Point
 from bayesvine.numerics import threads
 
 Batch: TypeAlias = dict[str, np.ndarray]
 """Values and statistics by name, with the iteration as the first axis."""
 
-Collect: TypeAlias = Callable[[], dict[int, Batch]]
+Batches: TypeAlias = dict[int, Batch]
+Seeds: TypeAlias = dict[int, np.random.SeedSequence]
+
+Collect: TypeAlias = Callable[[], Batches]
 """Waits for some iterations, and returns a batch for each chain that is left, by its number."""
 
-Start: TypeAlias = Callable[[int], Collect]
-"""Sets the chains going for so many more iterations."""
+Start: TypeAlias = Callable[..., Collect]
+"""Sets the chains going, with the arguments of `Chains.advance`."""
 
 
 class WorkersLost(RuntimeError):
@@ -43,24 +48,40 @@ _BATCH_SECONDS = 0.35
 
 
 class Chains:
-    """Those of a fit's chains that live in one process."""
+    """Those of a fit's chains that live in one process. Their seeds go by their numbers."""
 
-    def __init__(self, sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: int) -> None:
-        self._chains = [sampler.iterations(np.random.default_rng(seed), tune) for seed in seeds]
+    def __init__(self, sampler: Sampler, seeds: Seeds, tune: int) -> None:
+        self._chains = {number: Chain(sampler, seed, tune) for number, seed in seeds.items()}
 
-    def advance(self, iterations: int) -> list[Batch]:
-        each = []
+    def advance(self, iterations: int, warm_up: Batches | None = None) -> Batches:
+        """Run on. With `warm_up`, each chain first learns from the others' batches in that."""
+        each = {}
         with np.errstate(all="ignore"):  # NUTS rejects what overflows
-            for chain in self._chains:
+            for number, chain in self._chains.items():
+                if warm_up:
+                    others = [own for other, own in warm_up.items() if other != number]
+                    chain.learn_from([point for own in others for point in _points(own)])
                 records = [next(chain) for _ in range(iterations)]
-                each.append({name: np.array([r[name] for r in records]) for name in records[0]})
+                each[number] = {name: np.array([r[name] for r in records]) for name in records[0]}
         return each
+
+
+def _points(batch: Batch) -> list[Point]:
+    return [dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True)]
+
+
+def joined(parts: Sequence[Batches]) -> Batches:
+    """Return consecutive batches as one, for each chain that lasted to the end."""
+    return {
+        number: {name: np.concatenate([part[number][name] for part in parts]) for name in batch}
+        for number, batch in parts[-1].items()
+    }
 
 
 _in_this_worker: list[Chains] = []
 
 
-def _start_worker(sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: int) -> None:
+def _start_worker(sampler: Any, seeds: Seeds, tune: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     threadpool_limits(1)
@@ -75,8 +96,8 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _advance_in_worker(iterations: int) -> list[Batch]:
-    return _in_this_worker[0].advance(iterations)
+def _advance_in_worker(*arguments: Any) -> Batches:
+    return _in_this_worker[0].advance(*arguments)
 
 
 def _start_method() -> str:
@@ -86,25 +107,25 @@ def _start_method() -> str:
 class _RemoteChains(Chains):
     """The same as an actor on a Dask worker."""
 
-    def __init__(self, packed: bytes, seeds: Sequence[np.random.SeedSequence], tune: int) -> None:
+    def __init__(self, packed: bytes, seeds: Seeds, tune: int) -> None:
         super().__init__(unpack(packed), seeds, tune)
 
-    def advance(self, iterations: int) -> list[Batch]:
+    def advance(self, iterations: int, warm_up: Batches | None = None) -> Batches:
         with threads.using(1):
-            return super().advance(iterations)
+            return super().advance(iterations, warm_up)
 
 
 @contextmanager
 def running(
-    sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: int, cores: int, client: Any = None
+    sampler: Sampler, seeds: Seeds, tune: int, cores: int, client: Any = None
 ) -> Iterator[Start]:
     """Start a chain for each seed, in so many processes or on a Dask cluster."""
     if client is None and (cores == 1 or multiprocessing.current_process().daemon):
         chains = Chains(sampler, seeds, tune)
-        yield lambda iterations: lambda: dict(enumerate(chains.advance(iterations)))
+        yield lambda *arguments: partial(chains.advance, *arguments)
         return
     # One throwaway iteration loads the kernels here, so that workers do not each compile them.
-    Chains(sampler, [np.random.SeedSequence(0)], tune).advance(1)
+    Chains(sampler, {0: np.random.SeedSequence(0)}, tune).advance(1)
     with ExitStack() as stack:
         if client is None:
             workers = _processes(sampler, seeds, tune, cores, stack)
@@ -113,30 +134,26 @@ def running(
         yield partial(_started, workers)
 
 
-_Workers: TypeAlias = dict[tuple[int, ...], Callable[[int], Any]]
-"""By the numbers of its chains, what sets a worker going and returns a future of its batches."""
+_Workers: TypeAlias = list[Callable[..., Any]]
+"""For each worker, what sets it going and returns a future of its batches."""
 
 
 def _shares(chains: int, workers: int) -> list[tuple[int, ...]]:
     return [tuple(own.tolist()) for own in np.array_split(range(chains), min(chains, workers))]
 
 
-def _processes(
-    sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: int, cores: int, stack: ExitStack
-) -> _Workers:
+def _processes(sampler: Sampler, seeds: Seeds, tune: int, cores: int, stack: ExitStack) -> _Workers:
     context = multiprocessing.get_context(_start_method())
     shipped = sampler if _start_method() == "fork" else pack(sampler)
-    workers: _Workers = {}
+    workers: _Workers = []
     for share in _shares(len(seeds), cores):
-        arguments = shipped, [seeds[k] for k in share], tune
+        arguments = shipped, {k: seeds[k] for k in share}, tune
         pool = stack.enter_context(ProcessPoolExecutor(1, context, _start_worker, arguments))
-        workers[share] = partial(pool.submit, _advance_in_worker)
+        workers.append(partial(pool.submit, _advance_in_worker))
     return workers
 
 
-def _actors(
-    sampler: Any, seeds: Sequence[np.random.SeedSequence], tune: int, client: Any, stack: ExitStack
-) -> _Workers:
+def _actors(sampler: Sampler, seeds: Seeds, tune: int, client: Any, stack: ExitStack) -> _Workers:
     """A worker runs its actors in one thread, so each gets one, with a share of the chains."""
     if not hasattr(client, "nthreads"):
         raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
@@ -145,39 +162,39 @@ def _actors(
     packed = pack(sampler)
     made = {}
     for address, share in zip(addresses, _shares(len(seeds), len(addresses)), strict=False):
-        own = [seeds[k] for k in share]
+        own = {k: seeds[k] for k in share}
         place = {"workers": [address], "actor": True, "pure": False}
         made[share] = client.submit(_RemoteChains, packed, own, tune, **place)
         stack.callback(made[share].release)
     # An actor's calls can overtake each other, so they wait their turn here.
-    return {
-        share: partial(stack.enter_context(ThreadPoolExecutor(1)).submit, _on, future.result())
-        for share, future in made.items()
-    }
+    return [
+        partial(stack.enter_context(ThreadPoolExecutor(1)).submit, _on, future.result())
+        for future in made.values()
+    ]
 
 
-def _on(actor: Any, iterations: int) -> list[Batch]:
+def _on(actor: Any, *arguments: Any) -> Batches:
     try:
-        return actor.advance(iterations).result()
+        return actor.advance(*arguments).result()
     except (OSError, RuntimeError, ValueError) as error:
         if isinstance(error, OSError) or "lost" in str(error):  # as Dask reports a dead worker
             raise BrokenProcessPool from error
         raise
 
 
-def _started(workers: _Workers, iterations: int) -> Collect:
-    pending = {}
+def _started(workers: _Workers, *arguments: Any) -> Collect:
+    pending = []
     with warnings.catch_warnings():  # the other threads are idle, and a forked child needs none
         warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
-        for share, start in workers.items():
+        for start in workers:
             with suppress(BrokenProcessPool):
-                pending[share] = start(iterations)
+                pending.append(start(*arguments))
 
-    def collect() -> dict[int, Batch]:
-        made: dict[int, Batch] = {}
-        for share, future in pending.items():
+    def collect() -> Batches:
+        made: Batches = {}
+        for future in pending:
             with suppress(BrokenProcessPool):
-                made |= zip(share, future.result(), strict=True)
+                made |= future.result()
         if not made:
             raise WorkersLost(
                 "every worker process died. If memory ran out, use fewer `cores`; in a script on "
@@ -188,7 +205,9 @@ def _started(workers: _Workers, iterations: int) -> Collect:
     return collect
 
 
-def batches(start: Start, iterations: int) -> Iterator[tuple[int, dict[int, Batch]]]:
+def batches(
+    start: Start, iterations: int, warm_up: Batches | None = None
+) -> Iterator[tuple[int, Batches]]:
     """Yield lengths and batches of about a third of a second, until `iterations` are done.
 
     The next batch is always started already, so that no worker waits for a slower one.
@@ -198,7 +217,8 @@ def batches(start: Start, iterations: int) -> Iterator[tuple[int, dict[int, Batc
     while iterations > 0 or started:
         while iterations > 0 and len(started) < 2:
             size = min(length, iterations)
-            started.append((size, start(size)))
+            started.append((size, start(size, warm_up)))
+            warm_up = None
             iterations -= size
         size, collect = started.popleft()
         began = time.perf_counter()

@@ -1,8 +1,7 @@
 """One Markov chain on any `JointModel`: the copula's own moves, and then NUTS, again and again."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from copy import copy
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -58,25 +57,43 @@ class Sampler:
         position = mode + self.metric.offset(rng.uniform(-2, 2, len(mode)))
         return self.model.origin | self.model.continuous(position) | self.model.dispersed(rng)
 
-    def iterations(self, rng: np.random.Generator, tune: int) -> Iterator[Point]:
-        """Yield what one chain records at each iteration, of which the first `tune` warm it up."""
-        point = self.start(rng)
-        moves = [copy(move) for move in self.moves]
-        *streams, nuts_stream = rng.spawn(len(moves) + 1)
-        for move in moves:
+
+class Chain:
+    """An iterator over what one chain records, of which the first `tune` iterations warm it up."""
+
+    def __init__(self, sampler: Sampler, seed: np.random.SeedSequence, tune: int) -> None:
+        self._model = sampler.model
+        self._rng = np.random.default_rng(seed)
+        self._warm_up_left = tune
+        self._point = sampler.start(self._rng)
+        self._moves = [copy(move) for move in sampler.moves]
+        *self._streams, nuts_stream = self._rng.spawn(len(self._moves) + 1)
+        for move in self._moves:
             move.reset()
-        nuts = _Nuts(self, nuts_stream)
-        for done in count():
-            point = self.model.refreshed(point, rng)
-            has_diverged = False
-            for sweep in range(self.model.sweeps):
-                for move, stream in zip(moves, streams, strict=True):
-                    point = move.step(point, stream, warming_up=done < tune)
-                if sweep % 2 == 0:  # one NUTS step is a fresh draw, but the indicators lag
-                    point, made = nuts.step(point, warming_up=done < tune)
-                    has_diverged |= made.diverging
-            statistics = dict(zip(STATISTICS, made[1:], strict=True))
-            yield self.model.recordable(point, rng) | statistics | {"diverging": np.array(has_diverged)}
+        self._nuts = _Nuts(sampler, nuts_stream)
+
+    def learn_from(self, warm_up: Sequence[Point]) -> None:
+        """Let the moves learn from the points that the other chains visited in their warm-up."""
+        for move in self._moves:
+            move.learn_from(warm_up)
+
+    def __next__(self) -> Point:
+        warming_up = self._warm_up_left > 0
+        self._warm_up_left -= 1
+        point = self._model.refreshed(self._point, self._rng)
+        has_diverged = False
+        for sweep in range(self._model.sweeps):
+            is_whole = sweep % 2 == 0  # one NUTS step is a fresh draw, but the indicators lag
+            for move, stream in zip(self._moves, self._streams, strict=True):
+                if is_whole or not move.is_long:
+                    point = move.step(point, stream, warming_up)
+            if is_whole:
+                point, made = self._nuts.step(point, warming_up)
+                has_diverged |= made.diverging
+        self._point = point
+        statistics = dict(zip(STATISTICS, made[1:], strict=True))
+        statistics["diverging"] = has_diverged
+        return self._model.recordable(point, self._rng) | statistics
 
 
 class _Nuts:

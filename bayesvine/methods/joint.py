@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesvine.data.messages import warn
 from bayesvine.execution.progress import Report
-from bayesvine.mcmc.chains import Batch, WorkersLost, batches, running
+from bayesvine.mcmc.chains import Batch, Batches, WorkersLost, batches, joined, running
 from bayesvine.mcmc.sampler import STATISTICS, Sampler
 from bayesvine.model.blocks import Groups
 from bayesvine.model.joint import JointModel
@@ -33,13 +33,11 @@ def sample(
 ) -> Groups:
     """Return the draws of one chain for each seed. Ctrl-C keeps those made so far."""
     sampler = Sampler(model, target_accept)
-    kept: list[dict[int, Batch]] = []
+    kept: list[Batches] = []
 
     def recorded() -> Groups:
-        trace = {
-            name: np.array([np.concatenate([each[k][name] for each in kept]) for k in kept[-1]])
-            for name in next(iter(kept[-1].values()))
-        }
+        chains = list(joined(kept).values())
+        trace = {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
         groups = model.record(trace, seeds[0])
         statistics = xr.Dataset({name: (("chain", "draw"), trace[name]) for name in STATISTICS})
         return groups | {"sample_stats": numbered(statistics).merge(groups.get("sample_stats", {}))}
@@ -47,12 +45,16 @@ def sample(
     goal = tune + (draws or -(-_FIRST_DRAWS // len(seeds)))
     done = 0
     try:
-        with running(sampler, seeds, tune, min(len(seeds), threads.cores()), client) as start:
-            for length, _ in batches(start, tune):
+        cores = min(len(seeds), threads.cores())
+        with running(sampler, dict(enumerate(seeds)), tune, cores, client) as start:
+            visited = []
+            for length, each in batches(start, tune):
+                visited.append({k: _unknowns(model, batch) for k, batch in each.items()})
                 done += length
                 report("Warming up", done, goal)
             while done < goal:
-                for length, each in batches(start, goal - done):
+                warm_up = joined(visited) if visited and not kept else None
+                for length, each in batches(start, goal - done, warm_up):
                     kept.append(each)
                     done += length
                     report("Sampling", done, goal)
@@ -72,6 +74,11 @@ def sample(
             ConvergenceWarning,
         )
     return groups
+
+
+def _unknowns(model: JointModel, batch: Batch) -> Batch:
+    """Return the copula's variables, which are all that a move learns from."""
+    return {name: own for name, own in batch.items() if name in model.copula.variables}
 
 
 def _further_draws(groups: Groups) -> int:

@@ -98,8 +98,14 @@ class Move(ABC):
     Each chain has its own shallow copy of a move.
     """
 
+    is_long: ClassVar[bool] = False
+    """Whether it moves continuous variables too, and so is made only as often as NUTS is."""
+
     def reset(self) -> None:  # noqa: B027  (most moves learn nothing)
         """Set up whatever this chain's copy will learn during warm-up."""
+
+    def learn_from(self, warm_up: Sequence[Point]) -> None:  # noqa: B027
+        """Learn also from the other chains' warm-up. It is called once, as this chain's ends."""
 
     @abstractmethod
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:

@@ -153,7 +153,9 @@ class JointModel:
     def hessian(self, point: Point, among: np.ndarray) -> np.ndarray:
         """Return the Hessian of the loss at a point, in some of the position's coordinates."""
         pattern = self.interactions[np.ix_(among, among)]
-        return hessian_of(lambda at: self.loss(at, **point)[1], self.position(point), among, pattern)
+        return hessian_of(
+            lambda at: self.loss(at, **point)[1], self.position(point), among, pattern
+        )
 
     @cached_property
     def interactions(self) -> np.ndarray:
@@ -207,7 +209,9 @@ class JointModel:
     def origin(self) -> Point:
         """The mode, with whole numbers for the indicators."""
         return {
-            name: own if self.variables[name].probabilities is None else own.round().astype(np.int64)
+            name: own
+            if self.variables[name].probabilities is None
+            else own.round().astype(np.int64)
             for name, own in self.mode.items()
         }
 

@@ -31,6 +31,13 @@ def digest(*texts: str) -> str:
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]
 
 
+@cache
+def package_digest() -> str:
+    """Return a hash of all the package's source."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return digest(*(path.read_text(encoding="utf-8") for path in sources))
+
+
 def read(name: str, folder: Path | None = None) -> bytes | None:
     """What `write` stored, or None if it is absent or damaged."""
     try:

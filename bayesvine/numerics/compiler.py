@@ -1,6 +1,8 @@
 """Machine code for expressions, and two ways to call it: from NumPy and from Numba."""
 
 import ctypes
+import json
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -43,12 +45,32 @@ class Library:
 
 def compile_library(loops: Sequence[Loop] = (), results: Sequence[Expr] = ()) -> Library:
     """Compile, or load from disk. The key is the assembly itself, so it is never stale."""
-    # With narrower registers than AVX-512's, the full count of rows would spill to memory.
-    lanes = LANES if "+avx512f" in _features() else LANES // 2
-    source, constants = assemble(loops, results, lanes)
+    return _library(*assemble(loops, results, _lanes()), len(loops))
+
+
+def remembered_library(name: str, trace: Callable[[], Sequence[Loop]]) -> Library:
+    """The same for loops that only the package's own source defines, under a name for them.
+
+    Tracing and differentiating a family takes a third of a second, so the assembly is kept too.
+    """
+    file = disk.digest(name, str(_lanes()), disk.package_digest()) + ".ll"
+    if (stored := disk.read(file)) is not None:
+        return _library(*json.loads(zlib.decompress(stored)))
+    loops = trace()
+    written = *assemble(loops, (), _lanes()), len(loops)
+    disk.write(file, zlib.compress(json.dumps(written).encode(), 1))
+    return _library(*written)
+
+
+def _lanes() -> int:
+    """With narrower registers than AVX-512's, the full count of rows would spill to memory."""
+    return LANES if "+avx512f" in _features() else LANES // 2
+
+
+def _library(source: str, constants: int, loops: int) -> Library:
     with global_compiler_lock:
         address = _load(source).get_function_address
-        starts = tuple(address(f"loop{k}") for k in range(len(loops)))
+        starts = tuple(address(f"loop{k}") for k in range(loops))
         return Library(address("prepare"), starts, constants, disk.digest(source))
 
 

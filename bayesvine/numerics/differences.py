@@ -42,7 +42,9 @@ def hessian_of(
     """
     base = gradient(x)
     hessian = np.empty(pattern.shape)
-    groups = [np.array([k]) for k in range(len(among))] if pattern.all() else separable_groups(pattern)
+    groups = (
+        [np.array([k]) for k in range(len(among))] if pattern.all() else separable_groups(pattern)
+    )
     nudge = _LONG_NUDGE
 
     def fill_rows(group: np.ndarray) -> None:

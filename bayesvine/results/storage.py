@@ -39,7 +39,9 @@ def write(
     tree.attrs = {_VERSION_KEY: FORMAT_VERSION, _HEADER_KEY: json.dumps(header)}
     encoding = {
         f"/{name}": {
-            key: {"zlib": True} for key, array in group.items() if array.dtype.kind in "fi"
+            key: {"zlib": True, "complevel": 1}
+            for key, array in group.items()
+            if array.dtype.kind in "fi"
         }
         for name, group in groups.items()
     }

@@ -15,7 +15,7 @@ from bayesvine.vines.arguments import Seed
 
 _DRAWS = 16
 _PATHS = 2**13
-_MOST_WORK = 2**24  # paths times rows times edges, where each row needs a simulation of its own
+_MOST_WORK = 2**23  # paths times rows times edges, where each row needs a simulation of its own
 
 
 def value_at_risk_calibration(

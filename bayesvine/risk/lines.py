@@ -18,26 +18,29 @@ from bayesvine.results.draw import Draw
 from bayesvine.risk.tails import Portfolio, TailSampler
 
 APPROXIMATION = (
-    "The draws of the VaR are told apart by line sampling, which takes the loss as linear over a "
-    "short stretch of each line. Their common level is set by a plain simulation."
+    "The draws of the VaR are told apart by line sampling, which finds where each line passes it "
+    "in three evaluations. Their common level is set by a plain simulation."
 )
 _GRID = np.array([-4.0, -2.5, -1.5, -0.75, -0.25, 0.25, 0.75, 1.5, 2.5])  # from the level's score
-_HALF_STRETCH = 0.12
+_SECANT_STEPS = 2
+_SHORTEST_STEP = 0.01  # that gives a new slope
+_LONGEST_STEP = 1.5
 _TESTED_LINES = 512
 _MOST_IRREGULAR = 0.004  # the share of lines that may pass the VaR more than once
-_FLATTEST = 0.25  # as a share of a line's slope under the guide
+_STEEPEST = 4  # times a line's slope under the guide, and the same for the flattest
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
     """Lines through the noise, each with the place and the slope at which a guide passes its VaR.
 
-    `noise` has every line's point a little before that place, and then those a little after it.
+    The `feet` are where the lines are nearest to the origin, and places are measured from there.
     """
 
     portfolio: Portfolio
     level: float
-    noise: np.ndarray
+    feet: np.ndarray
+    direction: np.ndarray
     places: np.ndarray
     slopes: np.ndarray
 
@@ -48,21 +51,36 @@ class Lines:
         feet, direction = _feet(sampler, count, rng)
         grid, losses = _along(sampler.portfolio, guide, feet, direction, level)
         losses = np.maximum.accumulate(losses, axis=0)
-        places, slopes = _crossings(grid, losses, _quantile(grid, losses, level))
-        steps = places + _HALF_STRETCH * np.array([[-1], [1]])
-        noise = np.concatenate([feet + direction * step for step in steps], axis=-1)
-        return cls(sampler.portfolio, level, noise, places, slopes)
+        crossings = _crossings(grid, losses, _quantile(grid, losses, level))
+        return cls(sampler.portfolio, level, feet, direction, *crossings)
 
     def value_at_risk(self, draw: Draw) -> np.ndarray:
-        before, after = np.split(self.portfolio.losses(draw.totals(self.noise)), 2)
-        slopes = np.maximum((after - before) / (2 * _HALF_STRETCH), _FLATTEST * self.slopes)
-        middles = (before + after) / 2
+        """Find the VaR, and where each line passes it, together by the secant method."""
+        places, slopes = self.places, self.slopes
+        losses = self._losses(draw, places)
+        for _ in range(_SECANT_STEPS):
+            steps = (self._solved(places, losses, slopes) - losses) / slopes
+            steps = np.clip(steps, -_LONGEST_STEP, _LONGEST_STEP)
+            places = places + steps
+            before, losses = losses, self._losses(draw, places)
+            is_telling = np.abs(steps) > _SHORTEST_STEP
+            secants = np.where(
+                is_telling, (losses - before) / np.where(is_telling, steps, 1), slopes
+            )
+            slopes = np.clip(secants, self.slopes / _STEEPEST, self.slopes * _STEEPEST)
+        return np.array([self._solved(places, losses, slopes)])
 
-        def excess(loss: float) -> float:
-            return special.ndtr((middles - loss) / slopes - self.places).mean() - (1 - self.level)
+    def _losses(self, draw: Draw, places: np.ndarray) -> np.ndarray:
+        return self.portfolio.losses(draw.totals(self.feet + self.direction * places))
 
-        ends = (middles - slopes * (self.places + 9)).min(), (middles + 20 * slopes).max()
-        return np.array([optimize.brentq(excess, *ends, xtol=1e-9 * np.median(slopes))])
+    def _solved(self, places: np.ndarray, losses: np.ndarray, slopes: np.ndarray) -> float:
+        """Return the VaR if each line's loss were linear, with this value and slope at its place."""
+
+        def excess(var: float) -> float:
+            return special.ndtr((losses - var) / slopes - places).mean() - (1 - self.level)
+
+        ends = (losses - slopes * (places + 9)).min(), (losses + 20 * slopes).max()
+        return optimize.brentq(excess, *ends, xtol=1e-7 * np.median(slopes))
 
 
 def suits_lines(
@@ -78,7 +96,9 @@ def suits_lines(
             return False
         var = _quantile(grid, np.maximum.accumulate(losses, axis=0), level)
         passes = np.diff(losses > var, axis=0).sum(axis=0)
-        is_irregular = (passes != 1) | (losses[0] > var) | (np.diff(losses, axis=0) == 0).any(axis=0)
+        is_irregular = (
+            (passes != 1) | (losses[0] > var) | (np.diff(losses, axis=0) == 0).any(axis=0)
+        )
         if is_irregular.mean() > _MOST_IRREGULAR:
             return False
     return True
@@ -116,4 +136,6 @@ def _quantile(grid: np.ndarray, losses: np.ndarray, level: float) -> float:
         return special.ndtr(-_crossings(grid, losses, var)[0]).mean() - (1 - level)
 
     low, high = losses.min(), losses.max()
-    return optimize.brentq(excess, low, high, xtol=1e-9 * np.ptp(np.median(losses, axis=1)) + 1e-300)
+    return optimize.brentq(
+        excess, low, high, xtol=1e-9 * np.ptp(np.median(losses, axis=1)) + 1e-300
+    )

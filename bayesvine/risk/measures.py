@@ -20,7 +20,8 @@ from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import Seed, count
 
 _POINTS = 4096
-_LINES = 512
+_PATHS_FOR_A_LINE = 32  # that give about the same error between draws
+_FEWEST_LINES = 1024
 _GUIDES = 3
 
 
@@ -192,9 +193,9 @@ def _measure(
             return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
         notes.append(lines.APPROXIMATION)
         lines_of = partial(Lines.of, sampler, guides[0], aim)
-        number = min(enough_points(thinned, statistic, lines_of, _LINES, rng), size // 8)
-        fresh = partial(sampler.paths, size // 2)
-        return per_draw(thinned, statistic, fresh, rng, to_share=partial(lines_of, number))
+        fresh = partial(sampler.paths, max(size // 4, _POINTS))
+        shared = partial(lines_of, max(size // _PATHS_FOR_A_LINE, _FEWEST_LINES))
+        return per_draw(thinned, statistic, fresh, rng, to_share=shared)
 
     results = [over(days) for days in horizons]
     if predictive:

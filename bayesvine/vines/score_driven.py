@@ -31,7 +31,7 @@ from bayesvine.vines.network import floats
 
 _BOUND = 5.0  # on a score, whose sd is between 1 and 1.4
 _FURTHEST = 6.0  # Fisher's z
-_SETTLED = 1e-6
+_SETTLED = 1e-4  # of a state, whose sd is about 0.1
 
 
 @register_jitable

@@ -72,7 +72,7 @@ class LearntVine(VineBlock):
     catalogue: dict[EdgeNumbers, float] = field(repr=False)
 
     kind = "learnt"
-    warm_up = 500
+    warm_up = 300
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

@@ -17,7 +17,7 @@ _REMEMBERED_WIRINGS = 20_000
 
 
 class CandidateEdges:
-    """`log_prior` is by edge, and adds up to a structure's log prior."""
+    """`log_prior` is by edge, and adds up to a structure's log prior. `evidence` includes it."""
 
     def __init__(
         self, variables: int, fits: dict[Pair, EdgeFit], log_prior: Callable[[Pair], float]
@@ -26,6 +26,7 @@ class CandidateEdges:
         self.pairs = sorted_pairs(fits)
         self.fits = [fits[pair] for pair in self.pairs]
         self.log_prior = np.array(list(map(log_prior, self.pairs)))
+        self.evidence = self.log_prior + [fit.evidence for fit in self.fits]
         self._numbers = {pair: number for number, pair in enumerate(self.pairs)}
 
     def numbers(self, pairs: Iterable[Pair]) -> EdgeNumbers:

@@ -22,7 +22,7 @@ def likely_structures(
 
     A wide search adds up each edge's own evidence. A narrower one then uses `close_score`.
     """
-    evidence = candidates.log_prior + [fit.evidence for fit in candidates.fits]
+    evidence = candidates.evidence
     rng = np.random.default_rng(0)
     found: dict[EdgeNumbers, float] = {}
     for start in [greedy, *(candidates.random(rng) for _ in range(_RANDOM_STARTS))]:

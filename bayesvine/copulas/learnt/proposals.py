@@ -25,6 +25,10 @@ class Edges(NamedTuple):
     families: np.ndarray
     xi: np.ndarray
 
+    @classmethod
+    def of(cls, point: Point) -> "Edges":
+        return cls(tuple(point["structure"].tolist()), point["family"], point["xi"])
+
     def as_point(self) -> Point:
         return {"structure": np.array(self.numbers), "family": self.families, "xi": self.xi}
 
@@ -46,9 +50,14 @@ class Proposals:
         self._counts = np.zeros(whitening.log_weights.shape)
         self._counts_by_first_tree: dict[EdgeNumbers, np.ndarray] = {}
         self._visits = Counter[EdgeNumbers]()
-        self._relist()
+        self.relist()
 
     def learn(self, state: Edges) -> None:
+        self.count(state)
+        if not self._visits.total() % _RELIST_EVERY:
+            self.relist()
+
+    def count(self, state: Edges) -> None:
         numbers, families, xi = state
         first = self._first_tree
         self._visits[numbers] += 1
@@ -57,10 +66,8 @@ class Proposals:
         none_yet = np.zeros_like(self._counts[:first])
         own = self._counts_by_first_tree.setdefault(numbers[:first], none_yet)
         own[np.arange(first), families[:first]] += 1
-        if not self._visits.total() % _RELIST_EVERY:
-            self._relist()
 
-    def _relist(self) -> None:
+    def relist(self) -> None:
         """A third of the proposed structures go by the catalogue, and the rest by visits."""
         guesses = special.softmax(_TEMPER * np.array([*self._catalogue.values()]))
         chances = Counter(dict(zip(self._catalogue, guesses, strict=True)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -15,6 +16,8 @@ from bayesvine.model.joint import JointModel
 
 if TYPE_CHECKING:
     from bayesvine.copulas.learnt.block import LearntVine
+
+_SLACK = 6.0  # how far, in log odds, the evidence of edges fitted apart is expected to be off
 
 
 @dataclass(eq=False)
@@ -31,7 +34,14 @@ class StructureJumps(Move):
     def reset(self) -> None:
         first_tree = self.vine.candidates.variables - 1
         self._proposals = Proposals(self.vine.whitening, self.vine.catalogue, first_tree)
+        self._evidence = self.vine.candidates.evidence
         self._neighbours = lru_cache(2048)(self.vine.candidates.neighbours)
+
+    def learn_from(self, warm_up: Sequence[Point]) -> None:
+        """One chain may have missed a first tree that another found."""
+        for point in warm_up:
+            self._proposals.count(Edges.of(point))
+        self._proposals.relist()
 
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
         rows = self.model.rows(point)
@@ -40,11 +50,15 @@ class StructureJumps(Move):
             novelty = self._proposals.novelty(edges.numbers) if warming_up else 0.0
             return self.vine.log_density(edges.as_point(), rows).value + novelty
 
-        state = Edges(tuple(point["structure"].tolist()), point["family"], point["xi"])
+        state = Edges.of(point)
         current = log_target(state)
-        for trial_number in range(3 * len(state.numbers) // 2 + 1):
+        for trial_number in range(len(state.numbers) + 2):
             if trial_number % 3 == 1:
                 structure, of_structure = self._flipped(state.numbers, rng)
+                screened = self._screened(state.numbers, structure)
+                if not -rng.standard_exponential() < screened:
+                    continue
+                of_structure -= screened
             else:
                 structure, of_structure = self._listed(state.numbers, rng, warming_up)
             if structure == state.numbers or of_structure == -np.inf:
@@ -57,6 +71,14 @@ class StructureJumps(Move):
         if warming_up:
             self._proposals.learn(state)
         return point | state.as_point()
+
+    def _screened(self, old: EdgeNumbers, new: EdgeNumbers) -> float:
+        """Return the log ratio of a first test, for delayed acceptance. It must be odd in the two.
+
+        It goes by the edges' own evidence, which turns hopeless flips away at no cost.
+        """
+        log_odds = self._evidence[list(new)].sum() - self._evidence[list(old)].sum()
+        return log_odds - min(max(log_odds, -_SLACK), _SLACK)
 
     def _flipped(self, old: EdgeNumbers, rng: np.random.Generator) -> tuple[EdgeNumbers, float]:
         """Propose a neighbour. The second result is the log of the Hastings ratio."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -47,6 +48,11 @@ class FamilyJumps(Move):
         even = shares_of(np.isfinite(self.vine.whitening.log_weights[edges]))
         tempered = shares_of(self._visits[edges] ** _TEMPER)
         self._proposal[edges] = (1 - _FLOOR) * tempered + _FLOOR * even
+
+    def learn_from(self, warm_up: Sequence[Point]) -> None:
+        for point in warm_up:
+            self._visits[self.vine.edge_numbers(point), point["family"]] += 1
+        self._learn(slice(None))
 
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
         edges = self.vine.edge_numbers(point)

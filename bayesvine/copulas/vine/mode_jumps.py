@@ -52,6 +52,8 @@ class ModeJumps(Move):
     couplings: list[Coupling]
     modes: list[Mode]
 
+    is_long = True
+
     @classmethod
     def of(cls, vine: VineBlock, model: JointModel) -> ModeJumps:
         points = [model.mode, *vine.other_modes] if vine.other_modes else []

@@ -20,6 +20,7 @@ from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import parse_label
 
 _CELLS, _LEVELS = 100, [0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9]
+_SAMPLES = 100
 _TAILS = np.array([0.005, 0.015, 0.04, 0.08, 0.15, 0.25, 0.37, 0.5])
 
 
@@ -40,7 +41,7 @@ def plot_copula_fit(
     replicated = np.array(
         [
             empirical_copula(s, _CELLS).T
-            for s in replicated_scores(post, 200, observed.shape[1], pair)
+            for s in replicated_scores(post, _SAMPLES, observed.shape[1], pair)
         ]
     )
     ax = style.panel(ax, 6.4, 4.8)
