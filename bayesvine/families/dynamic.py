@@ -30,7 +30,7 @@ def with_moving(choices: Sequence[Rotated]) -> tuple[Rotated, ...]:
 
 def signs_of(choices: Sequence[Rotated], codes: np.ndarray) -> np.ndarray:
     """-1 where a rotated family's own tau runs against the edge's."""
-    return np.array([choice.sign for choice in choices])[codes]
+    return np.array([choices[code].sign for code in np.ravel(codes)]).reshape(np.shape(codes))
 
 
 def natural_parameters(

@@ -121,3 +121,21 @@ def loglik(
     tape = np.empty(_tape_shape(kernel[_SHAPES], len(values)))
     value = forward(kernel, tables, values, market, x, tape)
     return value, backward(kernel, tables, values, market, x, tape, np.zeros(0))
+
+
+@jit
+def alone(
+    kernel: np.ndarray, data: tuple, centre: np.ndarray, root: np.ndarray, eta: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return the log posterior of this column alone at centre + root @ eta, and its gradient."""
+    x = centre.copy()
+    for i in range(len(x)):
+        for j in range(len(x)):
+            x[i] += root[i, j] * eta[j]
+    value, by_x = loglik(kernel, *data, x)
+    by_eta = np.zeros(len(x))
+    for i in range(len(x)):
+        value -= x[i] * x[i] / 2
+        for j in range(len(x)):
+            by_eta[j] += (by_x[i] - x[i]) * root[i, j]
+    return value, by_eta

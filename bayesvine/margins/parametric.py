@@ -146,9 +146,8 @@ class Joint(Parametric, NonlinearMargin):
         return by_x @ self.problem.root
 
     def alone(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
-        x = self._x(eta)
-        loglik, by_x = self.problem.loglik(x)
-        return loglik - x @ x / 2, (by_x - x) @ self.problem.root
+        kernel = fused.kernel_of(self.process, False)
+        return fused.alone(kernel, self._data, self._centre, self.problem.root, eta)
 
 
 class FirstStage(Parametric):

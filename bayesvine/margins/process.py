@@ -32,6 +32,10 @@ class Process:
     innovations_name: str
     spillover: bool = False
 
+    def __hash__(self) -> int:
+        """Its kernels are looked up for every gradient, so the hash is a quick one."""
+        return hash((self.volatility_name, self.innovations_name))
+
     @property
     def volatility(self) -> Volatility:
         return (WITH_SPILLOVER if self.spillover else VOLATILITIES)[self.volatility_name]

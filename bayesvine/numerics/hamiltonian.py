@@ -11,6 +11,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from bayesvine.numerics.jit import jit
+
 LogDensity: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From a whitened position to the log posterior and its gradient."""
 
@@ -28,9 +30,27 @@ class State(NamedTuple):
 
 def split_step(state: State, angle: float, log_density: LogDensity) -> State:
     """Return the state after half a kick, a rotation by `angle`, and another half kick."""
-    momentum = state.momentum + angle / 2 * (state.gradient + state.position)
-    cos, sin = math.cos(angle), math.sin(angle)
-    position = cos * state.position + sin * momentum
-    momentum = cos * momentum - sin * state.position
+    momentum = _kicked(state.momentum, state.position, state.gradient, angle / 2)
+    position, momentum = _rotated(state.position, momentum, angle)
     value, gradient = log_density(position)
-    return State(position, momentum + angle / 2 * (gradient + position), value, gradient)
+    return State(position, _kicked(momentum, position, gradient, angle / 2), value, gradient)
+
+
+@jit
+def _kicked(
+    momentum: np.ndarray, position: np.ndarray, gradient: np.ndarray, time: float
+) -> np.ndarray:
+    kicked = momentum.copy()
+    for i in range(len(kicked)):
+        kicked[i] += time * (gradient[i] + position[i])
+    return kicked
+
+
+@jit
+def _rotated(position: np.ndarray, momentum: np.ndarray, angle: float) -> tuple:
+    cos, sin = math.cos(angle), math.sin(angle)
+    new_position, new_momentum = np.empty(len(position)), np.empty(len(position))
+    for i in range(len(position)):
+        new_position[i] = cos * position[i] + sin * momentum[i]
+        new_momentum[i] = cos * momentum[i] - sin * position[i]
+    return new_position, new_momentum

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,8 +24,9 @@ from bayesvine.model.recording import labels
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import pair_of
 from bayesvine.vines.motion import Motion
-from bayesvine.vines.score_driven import Drivers, ScoreDriven, self_driven
+from bayesvine.vines.score_driven import Drivers, Path, ScoreDriven, self_driven
 
+_REMEMBERED = 4  # the points of a trajectory
 _LAWS = {
     "persistence": PERSISTENCE,
     "reaction": Law(stats.halfnorm(scale=0.08), 0.0, 0.5),
@@ -66,15 +68,28 @@ class ScoreDrivenVine(DynamicVine):
         return ScoreDriven(self.drivers, *rates[:, 0]), rates[:, 1]
 
     def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        motion = self._motion(point["zeta"])[0]
-        return self.moving.numbers, motion.shifts(motion.path(scores).states[:, :-1])
+        motion, _, path = self._run(point["zeta"], scores)
+        return self.moving.numbers, motion.shifts(path.states[:, :-1])
+
+    def _run(self, zeta: np.ndarray, scores: np.ndarray) -> tuple[ScoreDriven, np.ndarray, Path]:
+        """Return `_motion`, and the path. Family jumps change neither, so the last few are kept."""
+        for own_zeta, own_scores, found in tuple(self._recent):
+            if own_scores is scores and (own_zeta == zeta).all():
+                return found
+        motion, slopes = self._motion(zeta)
+        found = motion, slopes, motion.path(scores)
+        self._recent.appendleft((zeta.copy(), scores, found))
+        return found
+
+    @cached_property
+    def _recent(self) -> deque:
+        return deque(maxlen=_REMEMBERED)
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         zeta = point["zeta"]
         edges = self.decode(point)
-        motion, slopes = self._motion(zeta)
+        motion, slopes, path = self._run(zeta, rows.scores)
         motion = motion.for_signs(self._signs(point["family"]))
-        path = motion.path(rows.scores)
         shifts = motion.shifts(path.states[:, :-1])
         vine = self.network.evaluate(
             point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
@@ -87,7 +102,7 @@ class ScoreDrivenVine(DynamicVine):
         return Density(value, vine.log_density, by_name, vine.by_score + by_score, vine.by_end)
 
     def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
-        path = self._motion(point["zeta"])[0].path(model.rows(point).scores)
+        path = self._run(point["zeta"], model.rows(point).scores)[2]
         return {"states": path.states.astype(np.float32)}
 
     def drawn(
