@@ -3,6 +3,9 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ import pyvinecopulib as pv
 from scipy import stats
 
 import bayesvine as bv
+from bayesvine.results.arviz_versions import array_stats
 from benchmarks.replications import markdown
 from benchmarks.timing import Row, best, peer_selection, quiet_fit, table_from, timed, uniforms
 
@@ -26,11 +30,15 @@ def warm_up() -> None:
 
 def converged(post: bv.Posterior) -> str:
     found = bv.diagnose(post)
-    chains, draws = post.idata["posterior"]["tau"].shape[:2]
+    chains, draws = post.shape
+    tau = np.moveaxis(post.draws["tau"].values, 2, 0)
+    tau = tau[np.isfinite(tau).all(axis=(1, 2)) & (tau.std(axis=(1, 2)) > 0)]
+    tails = array_stats().ess(tau, method="tail", prob=(0.05, 0.95)) if len(tau) else [np.nan]
     return (
         f"{'' if found.ok else 'NOT converged; '}{chains} x {draws} draws, "
         f"R-hat {found.max_rhat:.3f}, "
-        f"ESS {found.min_ess:.0f}, {found.divergences} divergences"
+        f"ESS {found.min_ess:.0f}, tail ESS of tau {np.nanmin(tails):.0f}, "
+        f"{found.divergences} divergences"
     )
 
 
@@ -47,11 +55,42 @@ def medium(table: pd.DataFrame, peer_seconds: float) -> Iterator[Row]:
             table.rank().div(len(table) + 1).apply(stats.t(4).ppf), method="sequential"
         )
     seconds, var = timed(lambda: bv.value_at_risk(post, np.full(d, 1 / d)))
-    share = var.attrs["simulation_error_between_draws"] / float(var.std())
-    yield Row(
-        f"400 draws of 99% VaR, d = {d}", seconds, remark=f"simulation error {share:.2f} of the sd"
-    )
+    remark = f"simulation error {var.attrs['simulation_error'] / float(var.std()):.2f} of the sd"
+    yield Row(f"400 draws of 99% VaR, d = {d}", seconds, peer_seconds, remark)
     print(distance(joint, sequential), end="\n\n")
+
+
+def other_stocks(large: Path | None) -> Iterator[Row]:
+    """skfolio's first 15 stocks, and the first 15 of the large table or else of earlier years."""
+    second = (
+        table_from(large, 35, 1158).iloc[:, :15]
+        if large
+        else table_from(None, 35, 1158).iloc[:, 20:]
+    )
+    for name, table in [("second", table_from(None, 15, 1158)), ("third", second)]:
+        peer_seconds, _ = timed(partial(peer_selection, uniforms(table)))
+        seconds, post = timed(partial(quiet_fit, table))
+        yield Row(f"Joint posterior, a {name} set, d = 15", seconds, peer_seconds, converged(post))
+
+
+def risk_distance() -> str:
+    """How far the sequential method's 99% VaR of equal weights is from the joint posterior's."""
+    tables = {
+        "4 indices": bv.log_returns(bv.datasets.eu_stocks()),
+        "5 currencies": bv.log_returns(bv.datasets.fx_rates()),
+    }
+    rows = {}
+    for (name, table), margins in product(tables.items(), ("ranks", "garch")):
+        weights = np.full(table.shape[1], 1 / table.shape[1])
+        exact, rough = (
+            bv.value_at_risk(quiet_fit(table, margins=margins, method=method), weights)
+            for method in ("joint", "sequential")
+        )
+        rows[f"{name}, {margins}"] = {
+            "shift of the VaR, in sds": float((rough.mean() - exact.mean()) / exact.std()),
+            "ratio of its sds": float(rough.std() / exact.std()),
+        }
+    return markdown(pd.DataFrame(rows).T.round(2).rename_axis("data and margins"))
 
 
 def distance(joint: bv.Posterior, sequential: bv.Posterior) -> str:
@@ -101,7 +140,7 @@ def large(table: pd.DataFrame) -> Iterator[Row]:
     seconds, _ = timed(lambda: quiet_fit(table, method="sequential"))
     yield Row(f"Sequential, d = {d}, all trees, 1,000 draws", seconds, peer_seconds)
     seconds, post = timed(lambda: quiet_fit(table, truncation=5))
-    yield Row(f"Joint posterior, d = {d}, 5 trees", seconds, remark=converged(post))
+    yield Row(f"Joint posterior, d = {d}, 5 trees", seconds, peer_seconds, converged(post))
 
 
 def frontier() -> Iterator[Row]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import bayesvine as bv
-from benchmarks.timing import Row, best, timed
+from benchmarks.timing import Row, best
 
 FAMILIES = (
     "gaussian",
@@ -71,42 +71,3 @@ def _in_process(vine: bv.Vine, u: np.ndarray, environment: dict[str, str]) -> fl
     )
     command, given = [sys.executable, "-c", code], pickle.dumps((vine, u))
     return float(subprocess.check_output(command, input=given, env=os.environ | environment))
-
-
-def plain_graph(rows: int) -> Iterator[Row]:
-    """A Gumbel D-vine on four variables, as a PyMC user would write it. The graph is the peer."""
-    import pytensor
-    import pytensor.tensor as pt
-
-    def gumbel(u: Any, v: Any, theta: Any) -> tuple[Any, Any, Any]:
-        x, y = -pt.log(u), -pt.log(v)
-        norm = (x**theta + y**theta) ** (1 / theta)
-        log_h1, log_h2 = (t - norm + (theta - 1) * pt.log(t / norm) for t in (x, y))
-        return log_h1 + log_h2 + norm + pt.log1p((theta - 1) / norm), pt.exp(log_h1), pt.exp(log_h2)
-
-    params = np.array([2.0, 1.8, 1.6, 1.3, 1.2, 1.1])
-    vine = bv.Vine(bv.Structure.dvine(list("abcd")), [bv.PairCopula("gumbel", p) for p in params])
-    u, theta = vine.sample(rows, seed=0), pt.dvector()
-    left, right, total, edge = list(u.T[:-1]), list(u.T[1:]), 0, 0
-    while left:
-        terms = [
-            gumbel(a, b, theta[edge + k]) for k, (a, b) in enumerate(zip(left, right, strict=True))
-        ]
-        total, edge = total + sum(t[0].sum() for t in terms), edge + len(terms)
-        left, right = [t[2] for t in terms[:-1]], [t[1] for t in terms[1:]]
-
-    def compiled() -> Any:
-        with pytensor.config.change_flags(numba__cache=False):
-            function = pytensor.function([theta], [total, pt.grad(total, theta)], mode="NUMBA")
-            function(params)
-        return function
-
-    compiling, function = timed(compiled)
-    np.testing.assert_allclose(function(params)[1], vine.loglik_and_grad(u)[1], rtol=1e-6)
-    ours, theirs = best(lambda: vine.loglik_and_grad(u)), best(lambda: function(params))
-    yield Row(
-        "Value and gradient, d = 4, against a plain graph",
-        ours,
-        theirs,
-        f"which took {compiling:.0f} s to compile",
-    )

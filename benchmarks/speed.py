@@ -7,23 +7,27 @@ from pathlib import Path
 
 import llvmlite.binding as llvm
 
-from benchmarks import fits, growth, kernels
+from benchmarks import fits, growth, kernels, many_assets, plain_pymc
 from benchmarks.replications import markdown
 from benchmarks.timing import peak_megabytes, peer_selection, report, table_from, timed, uniforms
 
 # Growth comes first, because a child process starts with its parent's peak of memory.
 PARTS = (
     "growth",
+    "many",
     "kernels",
     "families",
     "graph",
+    "nutpie",
     "medium",
+    "others",
     "estimate",
     "large",
     "garch",
     "learn",
     "frontier",
     "start",
+    "distance",
 )
 
 
@@ -38,6 +42,8 @@ def main() -> None:
 
     if "growth" in given.only:
         print(markdown(growth.table()), flush=True)
+    if "many" in given.only:
+        print(markdown(report(list(many_assets.rows()))), flush=True)
     table = table_from(given.table, 15, 1158)
     u = uniforms(table)
     if {"kernels", "families", "medium", "estimate"} & set(given.only):
@@ -46,7 +52,9 @@ def main() -> None:
     parts = {
         "kernels": lambda: kernels.selected_vine(peer, u),
         "families": lambda: kernels.single_families(peer, u),
-        "graph": lambda: kernels.plain_graph(len(u)),
+        "graph": lambda: plain_pymc.gradient(len(u)),
+        "nutpie": lambda: plain_pymc.effective_draws(len(u)),
+        "others": lambda: fits.other_stocks(given.large),
         "medium": lambda: fits.medium(table, peer_seconds),
         "estimate": lambda: fits.estimates(u, peer, peer_seconds),
         "large": lambda: fits.large(table_from(given.large, 52, 985)),
@@ -57,6 +65,8 @@ def main() -> None:
     }
     for part in filter(parts.__contains__, given.only):
         print(markdown(report(list(parts[part]()))), flush=True)
+    if "distance" in given.only:
+        print(fits.risk_distance())
     print(f"Peak memory of any one process: {peak_megabytes()} MB")
 
 

@@ -163,3 +163,15 @@ def test_a_family_of_ones_own_works_on_several_cores(own_family):
     fitted = bv.estimate(returns(120), margins="normal", families=own_family)
     one, two = (fitted.bootstrap(4, cores=n, seed=0, progressbar=False) for n in (1, 2))
     np.testing.assert_allclose(one.draws["tau"], two.draws["tau"])
+
+
+@pytest.mark.slow
+def test_chains_on_a_dask_cluster_give_the_same_draws(own_family):
+    from distributed import Client
+
+    options = {"margins": "garch", "families": [own_family, "gaussian"], "chains": 3, "draws": 15}
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        remote = quick_fit(returns(), client=client, **options)
+        with pytest.raises(ValueError, match="'sequential' has none"):
+            quick_fit(returns(), client=client, method="sequential")
+    assert remote.draws.equals(quick_fit(returns(), **options).draws)

@@ -18,7 +18,7 @@ HEAVY_TIES = 0.03
 _AMPLE_ROWS_PER_COLUMN = 5
 _TWINS = 0.95  # Kendall's tau
 _UNEXPLAINED = 0.005  # of a variance; that of a normal pair with about the same tau
-_OTHER_UNITS = 40
+_OTHER_UNITS = 15
 _FEW_LEVELS = 12
 
 
@@ -118,10 +118,12 @@ def market_faults(table: pd.DataFrame, since: int = 0) -> Iterator[str]:
     yield from stale_prices(returns, since)
     yield from price_jumps(returns, since)
     if dates is not None and not since:
-        yield from _mixed_units(returns)
+        yield from mixed_units(returns)
 
 
-def _mixed_units(returns: pd.DataFrame) -> Iterator[str]:
+def mixed_units(returns: pd.DataFrame) -> Iterator[str]:
+    if returns.shape[1] < 2:
+        return
     moves = returns.apply(lambda column: typical_move(column.to_numpy()))
     least, most = moves.idxmin(), moves.idxmax()
     units = [likely_units(returns[name].to_numpy()) for name in (least, most)]

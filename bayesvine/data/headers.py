@@ -35,11 +35,13 @@ def find_header(
     starts = (i for i, row in enumerate(rows) if profile.is_wide(row) and profile.starts_data(row))
     start = next(starts, min(len(rows), ROWS_POLLED))
     candidates = [rows[i] for i in wide if i < start and not _is_units(rows[i])]
+    if start < len(rows):
+        candidates = _without_sentences(candidates, rows[start])
     most = max((len(profile.words(row)) for row in candidates), default=0)
     best = [row for row in candidates if len(profile.words(row)) == most]
     is_tied = len(best) > 1 and best[-1].number == best[-2].number + 1
     if best and not is_tied and not _has_repeats(best[-1], profile):
-        has_figures = any(profile.value_count(row) for row in candidates if row is not best[-1])
+        has_figures = any(profile.value_count(r) for r in candidates if r.number > best[-1].number)
         if not (has_figures and profile.is_dated and len(best) > 1):
             return Header(best[-1])
 
@@ -58,6 +60,14 @@ def find_header(
     if start and len(profile.words(rows[start - 1])) > 1:
         return Header(rows[start - 1])  # Too few names: the rows will be refused as too long.
     return _numbered_or_none(next(filter(profile.value_count, rows), rows[0]), notes)
+
+
+def _without_sentences(candidates: list[Row], first_data: Row) -> list[Row]:
+    """Where spaces separate the cells, a sentence has more of them than the table has."""
+    width = len(first_data.cells)
+    fitting = [row for row in candidates if not any(row.cells[width:])]
+    is_named = any(sum(map(bool, row.cells)) >= max(width - 1, 2) for row in fitting)
+    return fitting if is_named else candidates
 
 
 def _numbered_or_none(first: Row, notes: list[str]) -> Header | None:

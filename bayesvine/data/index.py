@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -16,6 +17,7 @@ _DATE_NAME = re.compile(
     r"(?:.*[ _])?(?:dates?|datum|fecha)|day|month|time|timestamp|datetime|caldt",
     re.IGNORECASE,
 )
+_HINT_OF_DATE = re.compile(r"date|dt$", re.IGNORECASE)  # as in datadate, <DATE> and DlyCalDt
 _CELLS_POLLED = 50
 
 
@@ -42,7 +44,7 @@ def read_index(
     """One time for each row, from the date columns and a column of times of day, if any."""
     column, *others = dates
     for other in others:
-        if other.cells != column.cells:
+        if not are_same_dates(column, other, order):
             raise DataError(
                 f"{column} and {other} hold different dates; give the table one column of dates, "
                 f"or name it and the variables with {option('columns')}"
@@ -57,6 +59,16 @@ def read_index(
     index = read_dates(column, order, notes).rename(column.name or None)
     _check_repeats(index, column, notes, days_may_repeat)
     return index
+
+
+def are_same_dates(one: Column, other: Column, order: str | None = None) -> bool:
+    """Whether two columns give the same dates, however each spells them."""
+    if one.cells == other.cells:
+        return True
+    with suppress(DataError):
+        first, second = (read_dates(_decoded(own, []), order, []) for own in (one, other))
+        return first.equals(second)
+    return False
 
 
 def oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -79,7 +91,7 @@ def _mostly(test: Callable[[str], bool], column: Column) -> bool:
 def _date_code(column: Column) -> str | None:
     """How a column of numbers codes dates. Its name or place must suggest that it does."""
     named = is_date_name(column.name)
-    if not named and column.position > 0:
+    if not (named or column.position == 0 or _HINT_OF_DATE.search(column.name)):
         return None
     year, month = r"(?:1[89]|20)\d\d", r"(?:0[1-9]|1[0-2])"
     codes = {"yyyymmdd": rf"{year}{month}[0-3]\d"}
@@ -91,6 +103,8 @@ def _date_code(column: Column) -> str | None:
     if column.name.lower() == "year" and len(set(column.cells)) == len(column.cells):
         codes["years"] = year
     cells = list(column.present())
+    if not column.name and len(cells) > 4 and all(re.fullmatch(year, cell) for cell in cells):
+        return "years" if set(np.abs(np.diff(list(map(int, cells))))) == {1} else None
     for code, pattern in codes.items():
         if cells and all(re.fullmatch(pattern, cell) for cell in cells):
             return code

@@ -9,7 +9,7 @@ from bayesvine.data.cells import Row
 from bayesvine.data.messages import counted
 
 _USUAL = (-99.99, -999.0, -9999.0)
-_NINES = re.compile(r"-?99+(?:\.(?:9+|0+))?")
+_NINES = re.compile(r"-?99+(?:\.(?:9+|0+))?|-(?:44|55|66|77|88)")  # the last are CRSP's
 _SAYS_MISSING = re.compile(
     r"missing|no[ _-]?data|not available|unavailable|fill[ _]?value|fehlend|fehlwert|manquant",
     re.IGNORECASE,
@@ -46,6 +46,6 @@ def suspected_code(column: str, values: np.ndarray) -> str | None:
 def _stands_apart(code: float, others: np.ndarray) -> bool:
     if len(np.unique(others)) < 2:
         return False
-    if code < 0 <= others.min():
+    if code <= -99 and others.min() >= 0:
         return True
     return np.abs(others - code).min() > _FAR * (others.max() - others.min())

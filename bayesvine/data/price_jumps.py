@@ -17,7 +17,10 @@ _SDS_IF_LARGE = 8
 _SDS_IF_SMALL = 14
 _SDS_WITHOUT_CAUSE = 30
 _SDS_IN_A_CRASH = 4  # for the median of the other columns
+_LEAD = 5  # times as far as they, which one column may fall in a crash
 _WIDEST_SD = 0.08  # past which any jump is near some ratio
+_UNIT_FACTORS = 30, 300
+_FEWEST_ROWS = 5
 _NOT_RETURNS = 25  # a typical move of more is an amount of money
 
 
@@ -27,6 +30,9 @@ def price_jumps(returns: pd.DataFrame, since: int = 0) -> Iterator[str]:
     typical = np.array([typical_move(column) for column in values.T])
     for j, name in enumerate(returns.columns):
         if not 0 < typical[j] < _NOT_RETURNS:
+            continue
+        if not since and (change := _change_of_units(returns.iloc[:, j].dropna())):
+            yield change
             continue
         unit = 100 if likely_units(values[:, j]) == "percent" else 1
         others = np.delete(np.abs(values) / np.where(typical > 0, typical, np.inf), j, axis=1)
@@ -44,6 +50,25 @@ def price_jumps(returns: pd.DataFrame, since: int = 0) -> Iterator[str]:
             )
 
 
+def _change_of_units(column: pd.Series) -> str | None:
+    """Return a warning if from some row on the moves are about 100 times as large, or as small."""
+    column = column[column != 0]
+    sums = np.log(column.abs().to_numpy()).cumsum()
+    before = np.arange(_FEWEST_ROWS, len(sums) - _FEWEST_ROWS + 1)
+    if not len(before):
+        return None
+    after = len(sums) - before
+    change = (sums[-1] - sums[before - 1]) / after - sums[before - 1] / before
+    best = np.argmax(np.abs(change) * np.sqrt(before * after))
+    if not np.log(_UNIT_FACTORS[0]) < abs(change[best]) < np.log(_UNIT_FACTORS[1]):
+        return None
+    return (
+        f"from {row_at(column.index, before[best])} on, the moves of {quoted(column.name)} are "
+        f"about {np.exp(change[best]):.2g} times as large as before, as if percent and fractions "
+        "were mixed; put all rows in the same units"
+    )
+
+
 def _causes(returns: np.ndarray, others_in_sds: np.ndarray) -> dict[int, str]:
     """Return the likely cause of each suspect jump, by row. The returns are fractions."""
     causes: dict[int, str] = {}
@@ -54,7 +79,8 @@ def _causes(returns: np.ndarray, others_in_sds: np.ndarray) -> dict[int, str]:
         # The data do not say whether they are log returns or simple ones.
         logs = np.abs([jump, *([np.log1p(jump)] if jump > -1 else [])])
         others = others_in_sds[t][np.isfinite(others_in_sds[t])]
-        if len(others) and np.median(others) > _SDS_IN_A_CRASH and logs.max() < _SURELY_ODD:
+        market = np.quantile(others, 0.5, method="lower") if len(others) else 0
+        if market > max(_SDS_IN_A_CRASH, abs(jump) / typical / _LEAD) and logs.max() < _SURELY_ODD:
             continue
         if abs(jump) < _SDS_IF_LARGE * sd or (t - 1 in causes and _is_undone(returns, t - 1)):
             continue

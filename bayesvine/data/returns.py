@@ -17,11 +17,12 @@ from bayesvine.data.messages import (
     warn,
     warn_of,
 )
-from bayesvine.data.series import in_time_order
+from bayesvine.data.series import clock_times, in_time_order
 from bayesvine.data.table import as_table, warn_of_numbered_columns
 
 _GAPS = ("skip", "span")
 _MANY_GAPS = 5
+_LONGEST_CLOSURE = pd.Timedelta(days=14)
 _LONG_SPAN = 10  # rows, which is more than any market's holiday
 
 
@@ -61,6 +62,7 @@ def log_returns(prices: Any, gaps: str = "skip") -> Any:
         table = in_time_order(as_table(prices))
         warn_of_numbered_columns(prices)
         _require_positive(table)
+        _warn_of_holes(clock_times(table.index))
         if gaps == "span":
             table = _complete_rows(table, notes)
         else:
@@ -111,6 +113,22 @@ def _complete_rows(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             "row or that column"
         )
     return table[is_complete]
+
+
+def _warn_of_holes(dates: pd.Index) -> None:
+    """Nights and weekends are no holes, so this leaves out gaps of under two weeks."""
+    if dates.dtype.kind != "M" or len(dates) < _LONG_SPAN:
+        return
+    steps = pd.Series(dates[1:] - dates[:-1])
+    is_hole = (steps > max(_LONG_SPAN * steps.median(), _LONGEST_CLOSURE)).to_numpy()
+    if is_hole.any():
+        row = int(steps.to_numpy().argmax())
+        others = f", and so do {is_hole.sum() - 1:,} others" * int(is_hole.sum() > 1)
+        warn(
+            f"the returns in {row_at(dates, row + 1)} span {steps[row].days:,} days, from "
+            f"{row_at(dates, row)}{others}, far more than is usual here. They count as one "
+            "period's; fill in the prices, or drop those rows of the returns"
+        )
 
 
 def _warn_of_lost_moves(table: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.cells import Column, tidy_name
-from bayesvine.data.index import holds_dates, holds_times
+from bayesvine.data.index import are_same_dates, holds_dates, holds_times
 from bayesvine.data.messages import DataError, listed, option, quoted
 from bayesvine.data.numbers import is_number
 
@@ -41,7 +41,14 @@ def assign_roles(
         variables = _named(_numeric(rest, notes, kept), notes)
     else:
         names = wanted_names(wanted)
-        dates = [column for column in dates if column.name in names] or dates
+        named = [column for column in dates if column.name in names] or dates
+        notes += [
+            f"{other} has other dates than {named[0]}, which were used for every variable; if each "
+            "variable has its own dates, save each in a file of its own and read them together"
+            for other in dates
+            if other not in named and not are_same_dates(named[0], other)
+        ]
+        dates = named
         names = [name for name in names if all(name != column.name for column in labels)]
         variables = _chosen(_named(_numeric(rest, [], kept), []), names)
     if not variables:

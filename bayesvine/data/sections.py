@@ -70,6 +70,8 @@ def _breaks(rows: Sequence[Row], levels: Collection[str]) -> Iterator[int]:
     if all(_filled(row) < 2 for row in rows):
         return
     position = next((i for i, row in enumerate(rows) if _is_data(row, levels)), len(rows))
+    heading = [row.cells for row in rows[:position] if _filled(row)]
+    first_labels = {row[0] for row in rows[position : position + 1]}
     while position < len(rows):
         start = position
         position += 1
@@ -78,8 +80,19 @@ def _breaks(rows: Sequence[Row], levels: Collection[str]) -> Iterator[int]:
         while position < len(rows) and not _is_data(rows[position], levels):
             position += 1
         between = rows[start:position]
+        if position < len(rows) and _is_next_page(between, rows[position], heading, first_labels):
+            continue
         if position < len(rows) and any(_has_names(row, levels) for row in between[1:]):
             yield next((start + i for i, row in enumerate(between[:-1]) if not _filled(row)), start)
+
+
+def _is_next_page(
+    between: Sequence[Row], following: Row, heading: Sequence[Sequence[str]], first_labels: set[str]
+) -> bool:
+    """Whether the first table's names come again with no title, above dates that go on."""
+    filled = [row.cells for row in between if _filled(row)]
+    goes_on = kind_of(following[0]) is Kind.DATE and following[0] not in first_labels
+    return goes_on and len(filled) == 1 and filled == list(heading[-1:])
 
 
 def _has_names(row: Row, levels: Collection[str]) -> bool:

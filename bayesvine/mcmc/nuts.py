@@ -16,7 +16,7 @@ from bayesvine.numerics.hamiltonian import LogDensity, State, split_step
 
 _DIVERGENT = 1000.0  # the error in the energy
 _LONGEST_STEP = 0.9  # two of these are a little over a quarter of a period
-_LEAST_REACH = 1.2  # of a trajectory's last doubling, in radians
+_LEAST_REACH = 1.0  # of a trajectory's last doubling, in radians
 _JITTER = 0.1
 _DEEPEST = 10
 _DEEPEST_IN_WARM_UP = 6

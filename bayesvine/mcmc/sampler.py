@@ -138,7 +138,7 @@ class _Nuts:
         return at(made.position), made
 
     def _metric_at(self, point: Point) -> Metric:
-        """If the copula's coordinates have changed places, keep the mode's precision on those left."""
+        """If the copula's coordinates have changed places, keep the precision of those left."""
         places = self._model.places(point)
         if places is not self._places and not np.array_equal(places, self._places):
             kept = places >= 0

@@ -1,13 +1,12 @@
 """From the user's data and `margins` to checked rows, and a margin block for each variable."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from bayesvine.data import DataError, prepare_table
+from bayesvine.data import DataError, log_returns, prepare_table
 from bayesvine.data.categories import Categories, categories_in, coded_table
 from bayesvine.data.columns import Columns
 from bayesvine.data.doubts import columns_like_prices, market_faults, near_copies, one_asset
@@ -101,10 +100,20 @@ def doubts_about(data: pd.DataFrame) -> list[str]:
             warn_of(near_copies(rows, MAX_TAU))
         except DataError as error:
             warn_of(one_asset(table.columns), [f"a fit would be refused: {error}"])
-        if len(table) >= MIN_ROWS and len(columns_like_prices(table)):
-            returns = np.log(table.loc[:, table.min() > 0]).diff()
-            warn_of(market_faults(returns), near_copies(returns, MAX_TAU))
+        positive = table.where(table > 0).loc[:, (table <= 0).mean() < 0.05]
+        if len(table) >= MIN_ROWS and len(columns_like_prices(positive)):
+            warn_of(_faults_of_prices(table[positive.columns]))
     return kept[known:]
+
+
+def _faults_of_prices(prices: pd.DataFrame) -> Iterator[str]:
+    try:
+        returns = log_returns(prices, gaps="span")
+    except DataError as error:
+        yield f"returns cannot be taken: {error}"
+    else:
+        yield from market_faults(returns)
+        yield from near_copies(returns, MAX_TAU)
 
 
 def bind_series(

@@ -74,7 +74,7 @@ class Lines:
         return self.portfolio.losses(draw.totals(self.feet + self.direction * places))
 
     def _solved(self, places: np.ndarray, losses: np.ndarray, slopes: np.ndarray) -> float:
-        """Return the VaR if each line's loss were linear, with this value and slope at its place."""
+        """Return the VaR if each line's loss were linear, with this value and slope there."""
 
         def excess(var: float) -> float:
             return special.ndtr((losses - var) / slopes - places).mean() - (1 - self.level)

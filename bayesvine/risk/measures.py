@@ -13,8 +13,8 @@ from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk import lines
-from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.holdings import checked_levels, checked_weights
+from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.tails import Paths, Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.risk.units import Units
 from bayesvine.vines.arguments import Seed, count
@@ -148,7 +148,9 @@ def _or_default(points: int | None) -> int:
 
 def _portfolio(post: Fitted, weights: Any, compound: bool, units: Any, value: Any) -> Portfolio:
     held = checked_weights(weights, checked_table_fit(post).structure.names)
-    return Portfolio(held, compound, Units.of(post.data.loc[:, held != 0], units, value, compound))
+    scale = Units.of(post.data.loc[:, held != 0], units, value, compound)
+    scale.check_weights(held)
+    return Portfolio(held, compound, scale)
 
 
 def _measure(

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayesvine.data.likeness import likely_units, typical_move
-from bayesvine.data.messages import warn
+from bayesvine.data.doubts import mixed_units
+from bayesvine.data.likeness import columns_like_returns, likely_units, typical_move
+from bayesvine.data.messages import warn, warn_of
+from bayesvine.data.series import clock_times
+from bayesvine.data.table import dates_of
 
 _WHOLES = {None: 1.0, "fraction": 1.0, "percent": 100.0}
+_MOST_LEVERAGE = 20
+_MOST_DAILY_FRACTION = 0.08
+_BASIS_POINTS = 30
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,18 @@ class Units:
             raise ValueError(f"units must be 'percent' or 'fraction', not {units!r}")
         if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise ValueError(f"value is the portfolio's worth, a positive number, not {value!r}")
+        if isinstance(returns, pd.DataFrame) and dates_of(returns.index) is None:
+            warn_of(mixed_units(returns[columns_like_returns(returns)]))  # a dated fit has said so
         if compound or value is not None:  # otherwise a loss is in the data's units either way
-            _warn_of_other_units(np.ravel(returns), units)
+            warn_of(_other_units(returns, units))
         return cls(_WHOLES[units], None if value is None else float(value))
+
+    def check_weights(self, weights: np.ndarray) -> None:
+        if self.value is not None and np.abs(weights).sum() > _MOST_LEVERAGE:
+            warn(
+                f"the weights' sizes add up to {np.abs(weights).sum():,.0f}, as if they were "
+                "money or percent, but with `value` they are shares of it; divide them by their sum"
+            )
 
     def of_loss(self, loss: Any) -> Any:
         """Return a loss that is in the data's units as it was asked for."""
@@ -41,16 +58,29 @@ class Units:
         return {} if self.value is None else {"units": "money", "value": self.value}
 
 
-def _warn_of_other_units(returns: np.ndarray, units: str | None) -> None:
-    likely = likely_units(returns)
-    move = f"a typical move is {typical_move(returns):.2g}"
-    if likely == "percent" and units is None:
-        warn(
-            f"the returns look like percent ({move}), but are taken as fractions, so this result "
-            "is far off; pass units='percent' (--units percent), or units='fraction' if they are"
+def _other_units(returns: Any, units: str | None) -> Iterator[str]:
+    values = np.ravel(returns)
+    if not len(values):
+        return
+    likely, move = likely_units(values), typical_move(values)
+    dates = dates_of(returns.index) if isinstance(returns, pd.DataFrame) else None
+    is_daily = dates is not None and len(dates) > 1 and _median_step(dates) <= pd.Timedelta(days=1)
+    evidence = f"a typical move is {move:.2g}"
+    if isinstance(returns, pd.DataFrame) and np.nanmin(values) > 0 and abs(move - 1.5) < 0.1:
+        yield "the values are all near 1, like gross returns; subtract 1 from them, and fit again"
+    elif move > _BASIS_POINTS:
+        yield f"the values are too large for returns, even in percent ({evidence}); check the units"
+    elif units is None and (likely == "percent" or (is_daily and move > _MOST_DAILY_FRACTION)):
+        yield (
+            f"the returns look like percent ({evidence}), but are taken as fractions, so this "
+            "result is far off; pass units='percent' (--units percent), or else units='fraction'"
         )
     elif likely == "fraction" and units == "percent":
-        warn(
-            f"the returns look like fractions ({move}), but units='percent' was given; if they "
+        yield (
+            f"the returns look like fractions ({evidence}), but units='percent' was given; if they "
             "are, this result is far off"
         )
+
+
+def _median_step(dates: pd.Index) -> pd.Timedelta:
+    return clock_times(dates).sort_values().to_series().diff().median()

@@ -139,12 +139,14 @@ def sweep(
     log_ratios: np.ndarray,
     log_uniforms: np.ndarray,
     weights: np.ndarray,
+    slacks: np.ndarray,
 ) -> np.ndarray:
     """Try each edge's new family in turn, by Metropolis-Hastings. Returns which were accepted.
 
     `log_ratios` is all of each log acceptance ratio but the likelihood. Acceptance is delayed: a
     first test, on the edge's own likelihood, turns hopeless proposals away before any
     descendant is run, and the second test makes up for it exactly. `log_uniforms` is (edges, 2).
+    The first test lets pass what is within the edge's slack, in log odds.
     """
     d, edges, state = len(scores), len(wiring), load(table, wiring, work, home, scores, weights)
     current, place = codes.copy(), home.copy()
@@ -165,7 +167,7 @@ def sweep(
             prepare(table[code], new_params[e], constants[edges])
         new_loglik[e] = run_edge(state, e, code, constants[edges], trial, spare[e])
         log_odds = log_ratios[e] + new_loglik[e] - loglik[e]
-        screened = log_odds - min(max(log_odds, -SLACK), SLACK)  # an odd function, as it must be
+        screened = log_odds - min(max(log_odds, -slacks[e]), slacks[e])  # odd, as it must be
         if not log_uniforms[e, 0] < screened:
             continue
         changed = np.zeros(d + 2 * edges, np.bool_)

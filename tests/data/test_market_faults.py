@@ -226,3 +226,25 @@ def test_integers_work_wherever_a_name_is_asked_for():
     assert bv.plot_contours(post, tuple(map(int, post.structure.edges[0].split(","))))
     assert bv.Structure.dvine([2, 0, 1]).names == ("2", "0", "1")
     assert bv.Law("gamma", covariates=[0], exposure=1) == bv.Law("gamma", ["0"], "1")
+
+
+def test_units_that_change_within_a_column_and_holes_in_the_dates_are_found(prices):
+    returns = bv.log_returns(prices)
+    for row in (30, 200, 390):
+        mixed = returns.copy()
+        mixed.iloc[row:, 0] *= 100
+        assert any("'DEM'" in own and "times as large" in own for own in doubts_about(mixed))
+    only(said(bv.log_returns, prices.drop(prices.index[100:160]))[1], day(prices, 160), "span 8")
+
+
+def test_a_falling_market_does_not_excuse_a_split(prices):
+    prices.iloc[200:] *= [1 / 4, 0.96, 0.96]
+    only(doubts_about(bv.log_returns(prices)), "'DEM'", "factor of 4")
+
+
+def test_prices_are_inspected_by_the_returns_that_a_fit_would_take(prices):
+    prices.iloc[199, 0] = np.nan
+    prices.iloc[200:, 0] /= 4
+    assert "factor of 4" in doubts_about(prices)[-1]
+    prices.iloc[9, 1] = 0
+    assert f"'GBP' holds 0 in row {day(prices, 9)}" in doubts_about(prices)[-1]

@@ -170,3 +170,30 @@ def test_the_names_are_in_the_first_row_that_tells_the_series_apart(read):
 def test_options_that_name_nothing_are_refused(read, name, options, message):
     with pytest.raises(bv.DataError, match=message):
         read(vendor(name), **options)
+
+
+DAYS = ["2023-01-03", "2023-01-04"]
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("id,datadate,tic,p\n1,20230103,a,1\n1,20230104,a,3\n2,20230103,b,2\n2,20230104,b,4\n", {}),
+        ("<PER>,<DATE>,a,b\nD,20230103,1,2\nD,20230104,3,4\n", {}),
+        ("DATE,PERIOD,a,b\n2023-01-03,03 Jan 2023,1,2\n2023-01-04,04 Jan 2023,3,4\n", {}),
+        ("Date,a,b\n2023-01-03,1,2\n\nDate,a,b\n2023-01-04,3,4\n", {}),
+        ("This file was made by hand.\n\n   a  b\n20230103  1  2\n20230104  3  4\n", {}),
+        ("Title,x,y\nUpdated,2023-02-01,2023-02-01\nID,a,b\n2023-01-03,1,2\n2023-01-04,3,4\n", {}),
+    ],
+)
+def test_relatives_of_those_layouts(read, content, options):
+    table = read(content, **options)
+    holds(table, {"a": [1, 3], "b": [2, 4]})
+    assert list(table.index.astype(str)) == DAYS
+
+
+def test_unnamed_years_are_dates_and_a_second_calendar_draws_a_warning(read):
+    years = "".join(f"{year},1,2\n" for year in range(1927, 1933))
+    assert read(",a,b\n" + years).index.year[0] == 1927
+    sides = "Date,a,Date2,b\n2023-01-03,1,2023-01-04,2\n2023-01-04,3,2023-01-05,4\n"
+    assert "'Date2' has other dates" in notes(read(sides, columns=["Date", "a", "b"]))

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from fitting import STRUCTURE, returns
 from numpy.testing import assert_allclose
@@ -80,3 +81,19 @@ def test_compound_weights_do_not_depend_on_the_units(objective):
 def test_other_units_and_worths_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         bv.value_at_risk(fitted(1), WEIGHTS, **options)
+
+
+@pytest.mark.parametrize(
+    ("table", "weights", "words"),
+    [
+        (returns() * [100, 1, 1], WEIGHTS, "one were in percent"),
+        (returns(), [3e5, 3e5, 4e5], "shares of it"),
+        (1 + returns(), WEIGHTS, "gross returns"),
+        (1e4 * returns(), WEIGHTS, "too large for returns"),
+        (8 * returns().set_axis(pd.date_range("2020", periods=300)), WEIGHTS, "look like percent"),
+    ],
+)
+def test_other_slips_of_units_draw_a_warning(table, weights, words):
+    post = bv.estimate(table, margins="normal", families="gaussian")
+    with pytest.warns(bv.DataWarning, match=words):
+        bv.value_at_risk(post, weights, value=1e6)

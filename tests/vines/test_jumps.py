@@ -53,7 +53,8 @@ def test_each_verdict_turns_on_the_exact_change_in_the_likelihood(d, truncation,
             log_uniforms[e] += thresholds(network, scores, state, trial, e, log_ratios[e])
             state = trial if expected[e] else state
         arguments = scores, *start, *proposal, log_ratios, log_uniforms, np.ones(scores.shape[1])
-        accepted = sweep(network.table, network.wiring, *memory, *arguments)
+        slacks = np.full(len(network.wiring), SLACK)
+        accepted = sweep(network.table, network.wiring, *memory, *arguments, slacks)
         assert accepted.tolist() == expected.tolist()
 
 
@@ -62,4 +63,8 @@ def test_an_impossible_proposal_is_rejected(rho, log_ratio):
     table, scores = Network(ONE_EDGE, CHOICES).table, np.ones((2, 5))
     state = np.array([0]), np.zeros((1, 3)), np.array([1]), np.full((1, 3), rho)
     verdict = np.array([log_ratio]), np.full((1, 2), -1e9), np.ones(5)
-    assert not sweep(table, ONE_EDGE, *workspace(ONE_EDGE, 2, 5), scores, *state, *verdict).any()
+    for slack in (SLACK, np.inf):
+        memory = workspace(ONE_EDGE, 2, 5)
+        assert not sweep(
+            table, ONE_EDGE, *memory, scores, *state, *verdict, np.array([slack])
+        ).any()

@@ -90,6 +90,10 @@ class LearntVine(VineBlock):
         """They differ from draw to draw, so they are only numbered."""
         return list(map(str, range(len(self.structure.edges))))
 
+    @property
+    def first_tree_size(self) -> int:
+        return sum(not given for *_, given in self.candidates.pairs)
+
     def _at_centres(self, structure: EdgeNumbers) -> Point:
         """Return the point at which each edge has its likeliest family, at its own mode."""
         numbers = np.array(structure)

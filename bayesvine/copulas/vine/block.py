@@ -71,6 +71,11 @@ class VineBlock(CopulaBlock):
     def whitening(self) -> Whitening:
         return Whitening.from_fits(self.network, self.fits)
 
+    @property
+    def first_tree_size(self) -> int:
+        """How many of the whitening's edges, which go tree by tree, can be in the first."""
+        return len(self.structure.names) - 1
+
     def is_small(self, model: JointModel) -> bool:
         """Return whether a wide search over families is cheap."""
         return len(self.fits) <= (1 if model.has_intervals else _SMALL)

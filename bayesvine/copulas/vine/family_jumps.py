@@ -20,6 +20,8 @@ _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families a
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
 _CHEAP = 7  # dependent descendants
 _RAREST = 0.5
+_OPEN = 12.0  # the log odds against a family of the first tree, up to which it stays open
+_OPEN_SHARE = 0.12  # of that edge's proposals
 _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
 
 
@@ -36,6 +38,9 @@ class FamilyJumps(Move):
 
     def reset(self) -> None:
         self._visits = _GUESS_WEIGHT * np.exp(self.vine.whitening.log_probabilities)
+        # Many later trees can together overturn the first, so its likelier families stay open.
+        self._is_open = self.vine.whitening.log_probabilities > -_OPEN
+        self._is_open[self.vine.first_tree_size :] = False
         self._proposal = np.empty_like(self._visits)
         self._learn(slice(None))
         self._rates = self._trial_rates()
@@ -47,7 +52,8 @@ class FamilyJumps(Move):
     def _learn(self, edges: np.ndarray | slice) -> None:
         even = shares_of(np.isfinite(self.vine.whitening.log_weights[edges]))
         tempered = shares_of(self._visits[edges] ** _TEMPER)
-        self._proposal[edges] = (1 - _FLOOR) * tempered + _FLOOR * even
+        among_open = _OPEN_SHARE * shares_of(self._is_open[edges] + 1e-9 * tempered)
+        self._proposal[edges] = (1 - _FLOOR - _OPEN_SHARE) * tempered + _FLOOR * even + among_open
 
     def learn_from(self, warm_up: Sequence[Point]) -> None:
         for point in warm_up:
@@ -96,6 +102,10 @@ class LocalFamilyJumps(FamilyJumps):
     turns hopeless proposals away, and a second test corrects for that exactly.
     """
 
+    def _slacks(self, edges: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """Between two open families there is no first test, which could shut a chain in either."""
+        return np.where(self._is_open[edges, old] & self._is_open[edges, new], np.inf, jumps.SLACK)
+
     def _trial_rates(self) -> np.ndarray | float:
         """An edge with many descendants is dear to try, so it sits out some iterations."""
         variables = self.vine.coordinate_variables()
@@ -125,5 +135,6 @@ class LocalFamilyJumps(FamilyJumps):
             new.log_prior - old.log_prior + log_ratios,
             -rng.standard_exponential((len(proposed), 2)),
             weights,
+            self._slacks(self.vine.edge_numbers(point), point["family"], proposed),
         )
         return np.where(accepted, proposed, point["family"])
