@@ -132,7 +132,8 @@ def alone(
     for i in range(len(x)):
         for j in range(len(x)):
             x[i] += root[i, j] * eta[j]
-    value, by_x = loglik(kernel, *data, x)
+    tables, values, market = data
+    value, by_x = loglik(kernel, tables, values, market, x)
     by_eta = np.zeros(len(x))
     for i in range(len(x)):
         value -= x[i] * x[i] / 2

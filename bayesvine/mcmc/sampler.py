@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -91,7 +91,7 @@ class Chain:
                 point, made = self._nuts.step(point, warming_up)
                 has_diverged |= made.diverging
         self._point = point
-        statistics = dict(zip(STATISTICS, made[1:], strict=True))
+        statistics: dict[str, Any] = dict(zip(STATISTICS, made[1:], strict=True))
         statistics["diverging"] = has_diverged
         return self._model.recordable(point, self._rng) | statistics
 

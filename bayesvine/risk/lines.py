@@ -109,7 +109,7 @@ def _feet(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return where each line is nearest to the origin, and the direction that they share."""
     direction = (sampler.shift / np.linalg.norm(sampler.shift))[..., None]
-    noise = sobol_noise(*sampler.shift.shape, count, rng)
+    noise = sobol_noise(len(direction), 1, count, rng)
     return noise - direction * (direction * noise).sum(axis=(0, 1)), direction
 
 

@@ -195,7 +195,7 @@ def _measure(
             return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
         notes.append(lines.APPROXIMATION)
         lines_of = partial(Lines.of, sampler, guides[0], aim)
-        fresh = partial(sampler.paths, max(size // 4, _POINTS))
+        fresh: Callable = partial(sampler.paths, max(size // 4, _POINTS))
         shared = partial(lines_of, max(size // _PATHS_FOR_A_LINE, _FEWEST_LINES))
         return per_draw(thinned, statistic, fresh, rng, to_share=shared)
 

@@ -11,6 +11,7 @@ from fitting import quick_fit, short_chains
 from scipy import special, stats
 
 import bayesvine as bv
+from bayesvine.copulas.learnt import structure_jumps
 from bayesvine.copulas.learnt.structure_jumps import StructureJumps
 from bayesvine.vines.network import Evaluation, Network
 
@@ -56,11 +57,12 @@ def test_without_a_likelihood_all_structures_are_visited_equally(d, count, draws
     vine = replace(vine, catalogue=dict(zip(listed, rng.normal(size=len(listed)), strict=True)))
     jumps = StructureJumps(vine, replace(model._located, copula=vine))
     jumps.reset()
+    monkeypatch.setattr(structure_jumps, "_SLACK", 0.1)  # so that the first test matters
     monkeypatch.setattr(Network, "evaluate", lambda *_, **__: Evaluation(0.0, None, None, None))
     whitening = vine.whitening
     point, seen = model._located.mode | vine.dispersed(rng), Counter()
     for _ in range(draws):
-        for _ in range(4):
+        for _ in range(6):  # the test takes its counts as independent
             rows = point["structure"]  # given these, the families and xi are drawn from the prior
             codes = (rng.random(len(rows)) < 0.25).astype(int)
             x = rng.normal(size=(len(rows), 1))

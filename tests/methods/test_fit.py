@@ -86,8 +86,8 @@ def test_a_second_fit_compiles_nothing():
 def test_ctrl_c_keeps_the_draws_so_far(monkeypatch):
     whole, batches = quick_fit(returns(), families=FAMILIES), joint.batches
 
-    def interrupted(advance, iterations):
-        yield from batches(advance, min(iterations, 60) if iterations == 60 else 25)
+    def interrupted(start, iterations, *warm_up):
+        yield from batches(start, 60 if iterations == 60 else 25, *warm_up)
         if iterations != 60:
             raise KeyboardInterrupt
 

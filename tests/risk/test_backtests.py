@@ -75,7 +75,8 @@ def test_the_first_forecast_is_the_predictive_var():
         0
     ]
     for row, measure in zip(ours, (bv.value_at_risk, bv.expected_shortfall), strict=True):
-        np.testing.assert_allclose(row, measure(post, weights, levels, predictive=True), rtol=0.01)
+        of_same_draws = measure(post, weights, levels, predictive=True, draws=forecasters.DRAWS)
+        np.testing.assert_allclose(row, of_same_draws, rtol=0.01)
 
 
 def test_dcc_recovers_its_parameters():
