@@ -154,7 +154,8 @@ def test_outliers_have_the_posterior_of_quadrature(copula):
     else:
         still = {"spread" if copula == "ar1" else "gap": stats.uniform(1e-4, 1e-4)}
         options = {"dynamics": copula, "families": "gaussian", "priors": bv.Priors(dynamics=still)}
-    post = quick_fit(u, margins="uniform", outliers=True, draws=500, **options)
+    # The outliers' indicators mix slowly, so it takes this many for an error of 0.004 in tau.
+    post = quick_fit(u, margins="uniform", outliers=True, draws=5000, **options)
     mass /= mass.sum()
     assert post.draws["tau"].mean() == pytest.approx((mass * tau).sum(), abs=0.015)
     assert post.draws["outlier_share"].mean() == pytest.approx((mass * share).sum(), abs=0.01)
