@@ -33,12 +33,12 @@ def converged(post: bv.Posterior) -> str:
     chains, draws = post.shape
     tau = np.moveaxis(post.draws["tau"].values, 2, 0)
     tau = tau[np.isfinite(tau).all(axis=(1, 2)) & (tau.std(axis=(1, 2)) > 0)]
-    tails = array_stats().ess(tau, method="tail", prob=(0.05, 0.95)) if len(tau) else [np.nan]
+    tails = array_stats().ess(tau, method="tail", prob=(0.05, 0.95)) if len(tau) else []
+    of_tails = f"tail ESS of tau {np.nanmin(tails):.0f}, " if len(tails) else ""
     return (
         f"{'' if found.ok else 'NOT converged; '}{chains} x {draws} draws, "
         f"R-hat {found.max_rhat:.3f}, "
-        f"ESS {found.min_ess:.0f}, tail ESS of tau {np.nanmin(tails):.0f}, "
-        f"{found.divergences} divergences"
+        f"ESS {found.min_ess:.0f}, {of_tails}{found.divergences} divergences"
     )
 
 

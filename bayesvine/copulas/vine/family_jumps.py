@@ -17,19 +17,20 @@ if TYPE_CHECKING:
     from bayesvine.copulas.vine.block import VineBlock
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
+_MOST_STAYING = 0.4  # the chance that an independent edge proposes no other family
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
 _CHEAP = 7  # dependent descendants
 _RAREST = 0.5
 _OPEN = 12.0  # the log odds against a family of the first tree, up to which it stays open
-_OPEN_SHARE = 0.12  # of that edge's proposals
+_OPEN_SHARE = 0.05  # of that edge's proposals
 _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
 
 
 @dataclass(eq=False)
 class FamilyJumps(Move):
-    """The Metropolised Carlin and Chib sampler, with an independence proposal on each edge.
+    """The Metropolised Carlin and Chib sampler, with a learnt proposal on each edge.
 
-    An edge that is sure of its family proposes that family again, which costs nothing. Any other
+    An edge that is sure of a dependent family proposes that family again, which costs nothing. Any other
     proposal costs a whole likelihood. The proposals are learnt during warm-up only.
     """
 
@@ -41,6 +42,7 @@ class FamilyJumps(Move):
         # Many later trees can together overturn the first, so its likelier families stay open.
         self._is_open = self.vine.whitening.log_probabilities > -_OPEN
         self._is_open[self.vine.first_tree_size :] = False
+        self._is_independence = np.array([not own.size for own in self.vine.network.choices])
         self._proposal = np.empty_like(self._visits)
         self._learn(slice(None))
         self._rates = self._trial_rates()
@@ -55,6 +57,21 @@ class FamilyJumps(Move):
         among_open = _OPEN_SHARE * shares_of(self._is_open[edges] + 1e-9 * tempered)
         self._proposal[edges] = (1 - _FLOOR - _OPEN_SHARE) * tempered + _FLOOR * even + among_open
 
+    def _chances(self, edges: np.ndarray, families: np.ndarray) -> np.ndarray:
+        """Return the chance that these edges propose each family, when they have these families.
+
+        An independent edge tries dependence often. That raises the chance with which a return to
+        independence is accepted, and so keeps rare spells of dependence short.
+        """
+        chances = self._proposal[edges]
+        staying = chances[np.arange(len(edges)), families]
+        is_raised = (
+            self._is_independence[families] & (staying > _MOST_STAYING) & (staying < 1 - 1e-9)
+        )
+        chances[is_raised] *= ((1 - _MOST_STAYING) / (1 - staying[is_raised]))[:, None]
+        chances[is_raised, families[is_raised]] = _MOST_STAYING
+        return chances
+
     def learn_from(self, warm_up: Sequence[Point]) -> None:
         for point in warm_up:
             self._visits[self.vine.edge_numbers(point), point["family"]] += 1
@@ -65,12 +82,12 @@ class FamilyJumps(Move):
         # The coordinates that the current families leave unused are drawn from their pseudo-prior.
         used = self.vine.whitening.used(point["family"])
         point = point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
-        proposed = categories(self._proposal[edges], rng.random((len(edges), 1)))[:, 0]
+        forth = self._chances(edges, point["family"])
+        proposed = categories(forth, rng.random((len(edges), 1)))[:, 0]
         is_tried = rng.random(len(edges)) < self._rates
         proposed = np.where(is_tried, proposed, point["family"])
-        log_ratios = np.log(
-            self._proposal[edges, point["family"]] / self._proposal[edges, proposed]
-        )
+        back, each = self._chances(edges, proposed), np.arange(len(edges))
+        log_ratios = np.log(back[each, point["family"]] / forth[each, proposed])
         families = self._after_trials(point, proposed, log_ratios, rng)
         if warming_up:
             self._visits[edges, families] += 1
