@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from bayesvine.data.cells import Column
@@ -59,8 +60,13 @@ def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.Dateti
             notes.append(f"{column.cite(i)}, whose two-digit year was read as in {dates[i]}")
             break
     if days == list(column.cells):
-        return pd.DatetimeIndex(dates).as_unit("us")
+        return _as_index(dates)
     return _with_times(column, dates, notes)
+
+
+def _as_index(dates: Sequence[dt.date | None]) -> pd.DatetimeIndex:
+    """In microseconds from the start, since nanoseconds reach only from 1677 to 2262."""
+    return pd.DatetimeIndex(np.array(dates, "datetime64[us]"))
 
 
 def _readings(day: str) -> dict[str, Fields]:
@@ -150,7 +156,7 @@ def _with_times(
     clocks, zones = zip(*map(_clock_and_zone, column.cells), strict=True)
     if not "".join(clocks).strip("0:."):
         # Midnights mark days, which a conversion to UTC would shift.
-        return pd.DatetimeIndex(dates).as_unit("us")
+        return _as_index(dates)
     if mixed := len(set(zones)) > 1:
         notes.append(f"converted the times in {column} to UTC, since their offsets differ")
     texts = [f"{d}T{clock}{zone}" for d, clock, zone in zip(dates, clocks, zones, strict=True)]

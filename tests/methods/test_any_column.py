@@ -54,12 +54,13 @@ def test_a_health_survey_has_the_right_signs_and_is_reproduced():
 
 def test_two_binary_columns_give_tau_and_rule_no_family_out():
     post = quick_fit(
-        table(*(normal_pair(1000) > 0).T), families=["gaussian", "clayton_0", "gumbel_0"], draws=150
+        table(*(normal_pair(1000) > 0).T), families=["gaussian", "clayton_0", "gumbel_0"], draws=600
     )
     low, high = interval(post)
     assert 0.4 < low < 0.5 < high < 0.6
     assert high - low > 0.09
-    assert bv.family_probabilities(post).to_numpy().min() > 0.2
+    # All fit alike, but the Gaussian's prior spends half of its mass on negative taus.
+    assert_allclose(bv.family_probabilities(post), [[0.2, 0.4, 0.4]], atol=0.06)
 
 
 def test_a_count_beside_a_binary_column_invents_no_tail():
