@@ -4,7 +4,6 @@ import datetime as dt
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -34,9 +33,9 @@ _LAST_CELL = re.compile(r'<dimension ref="[A-Z0-9]+:([A-Z]+)(\d+)"')
 
 def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
     """The rows of the named sheet, or else of the first visible one with a table."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with _reading("an Excel workbook", CalamineError, zipfile.BadZipFile, zlib.error):
+    with _reading("an Excel workbook"):
         _require_modest_archive(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None and sheet not in book.sheet_names:
@@ -82,7 +81,7 @@ def read_parquet(content: bytes) -> list[Column]:
     except ImportError as error:
         raise DataError("reading Parquet needs pyarrow; run: pip install pyarrow") from error
 
-    with _reading("a Parquet file", pyarrow.ArrowException, OSError):
+    with _reading("a Parquet file"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         require_cells_within_limit(file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read().to_pandas()
@@ -111,10 +110,13 @@ def _with_fields(columns: list[Column], labels: pd.Index) -> list[Column]:
 
 
 @contextmanager
-def _reading(kind: str, *failures: type[Exception]) -> Iterator[None]:
+def _reading(kind: str) -> Iterator[None]:
+    """A damaged file makes the libraries raise errors of any kind, and Rust's panics too."""
     try:
         yield
-    except failures as error:
+    except (DataError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
         raise DataError(
             f"the file starts like {kind} but cannot be read as one ({quoted(error, 80)}); "
             "save it again, unpacked and without a password"

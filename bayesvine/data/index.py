@@ -130,7 +130,11 @@ def _decode(cell: str, code: str) -> str:
     if code == "spreadsheet day numbers":
         return str(pd.Timestamp("1899-12-30") + pd.Timedelta(seconds=round(float(cell) * 86400)))
     if code.startswith("Unix"):
-        return str(pd.Timestamp(int(cell), unit="s" if code == "Unix seconds" else "ms", tz="UTC"))
+        return str(
+            pd.Timestamp(
+                np.datetime64(int(cell), "s" if code == "Unix seconds" else "ms"), tz="UTC"
+            )
+        )
     return f"{cell[:4]}-{cell[4:6] or '01'}-{cell[6:] or '01'}"
 
 

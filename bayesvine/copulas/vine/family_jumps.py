@@ -30,8 +30,8 @@ _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
 class FamilyJumps(Move):
     """The Metropolised Carlin and Chib sampler, with a learnt proposal on each edge.
 
-    An edge that is sure of a dependent family proposes that family again, which costs nothing. Any other
-    proposal costs a whole likelihood. The proposals are learnt during warm-up only.
+    An edge that is sure of a dependent family proposes that family again, which costs nothing. Any
+    other proposal costs a whole likelihood. The proposals are learnt during warm-up only.
     """
 
     vine: VineBlock
