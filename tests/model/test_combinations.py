@@ -160,7 +160,7 @@ def test_outliers_have_the_posterior_of_quadrature(copula):
     assert post.draws["tau"].mean() == pytest.approx((mass * tau).sum(), abs=0.015)
     assert post.draws["outlier_share"].mean() == pytest.approx((mass * share).sum(), abs=0.01)
     chances = (mass[..., None] * share[..., None] / mixed).sum(axis=(0, 1))
-    assert_allclose(bv.outlier_probabilities(post), chances, atol=0.04)
+    assert_allclose(bv.outlier_probabilities(post, draws=4000), chances, atol=0.04)
 
 
 @pytest.mark.parametrize("copula", COPULAS)
