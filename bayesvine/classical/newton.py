@@ -15,6 +15,7 @@ from bayesvine.vines.serial import evaluate_lags
 _MOST_STEPS, _LONGEST_STEP, _NUDGE = 40, 1.5, 1e-4
 _SETTLED = 0.02  # the squared distance left to the mode, in standard deviations
 _LEAST_CURVATURE = 0.5  # the prior alone gives 1
+_DEEP_FALL = 4.5  # in the log posterior
 
 
 @jit
@@ -137,3 +138,39 @@ def find_modes(
             heights[code] = _climb(problem, modes[code, :size], factors[code])
         else:
             heights[code] = _loglik(vine, cells, np.bool_(False))[0]
+
+
+@jit
+def falls_around(
+    vine: tuple, tables: np.ndarray, mode: np.ndarray, root: np.ndarray, distances: np.ndarray
+) -> np.ndarray:
+    """Return how far the log posterior falls from the mode, along each column of `root`.
+
+    The result goes by column, by direction (down, then up) and by distance. Past a deep fall, it is
+    extended as a normal law's would be.
+    """
+    size = len(mode)
+    falls = np.empty((size, 2, len(distances)))
+    x = np.empty(size)
+    top = _height(vine, tables, mode)
+    for j in range(size):
+        for side in range(2):
+            for k, distance in enumerate(distances):
+                if k and falls[j, side, k - 1] > _DEEP_FALL:
+                    falls[j, side, k] = falls[j, side, k - 1] * (distance / distances[k - 1]) ** 2
+                    continue
+                for i in range(size):
+                    x[i] = mode[i] + (2 * side - 1) * distance * root[i, j]
+                fall = top - _height(vine, tables, x)
+                falls[j, side, k] = fall if np.isfinite(fall) else np.inf
+    return falls
+
+
+@jit
+def _height(vine: tuple, tables: np.ndarray, x: np.ndarray) -> float:
+    table, _, codes, params, edge = vine[:5]
+    to_parameters(table[codes[edge]], tables, x, params[edge], np.empty((len(x), len(x))))
+    height = _loglik(vine, None, np.bool_(False))[0]
+    for coordinate in x:
+        height -= coordinate * coordinate / 2
+    return height

@@ -110,6 +110,9 @@ class Outliers(CopulaBlock):
     def options(self) -> dict[str, Any]:
         return self.inner.options
 
+    def has_rough_density(self, rows: int) -> bool:
+        return self.inner.has_rough_density(rows)
+
     def curvature_weights(self) -> Point:
         return self.inner.curvature_weights()
 

@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 
 from bayesvine.families.base import Family, Terms
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.assembly import Loop
+from bayesvine.numerics.assembly import DOUBLE, Loop, Precision
 from bayesvine.numerics.cache import digest
 from bayesvine.numerics.compiler import (
     Library,
@@ -77,11 +77,13 @@ def _signed_terms(family: Family, x: Expr, y: Expr, params: list[Expr]) -> Terms
 
 
 @cache
-def _library(trace: Tracer, family: Family, by_row: tuple[int, ...]) -> Library:
+def _library(
+    trace: Tracer, family: Family, by_row: tuple[int, ...], precision: Precision
+) -> Library:
     if family._source_name is None:
-        return compile_library(trace(family, by_row))
+        return compile_library(trace(family, by_row), precision=precision)
     name = f"{trace.__name__} {family._source_name} {by_row}"
-    return remembered_library(name, lambda: trace(family, by_row))
+    return remembered_library(name, lambda: trace(family, by_row), precision)
 
 
 def _likelihood_loops(family: Family, by_row: tuple[int, ...]) -> list[Loop]:
@@ -163,11 +165,11 @@ def _coordinate_map(family: Family) -> int:
     return compile_map(family._from_coordinates, len(family.parameters))
 
 
-def _table(choices: tuple[Rotated, ...], trace: Tracer) -> np.ndarray:
+def _table(choices: tuple[Rotated, ...], trace: Tracer, precision: Precision) -> np.ndarray:
     table = np.zeros((len(choices), BACKWARD + 4), dtype=np.int64)
     for row, choice in zip(table, choices, strict=True):
         if choice.size:
-            library = _library(trace, choice.family, choice.by_row)
+            library = _library(trace, choice.family, choice.by_row, precision)
             entries = [
                 choice.size,
                 len(choice.by_row),
@@ -180,23 +182,21 @@ def _table(choices: tuple[Rotated, ...], trace: Tracer) -> np.ndarray:
 
 
 @cache
-def likelihood_table(choices: tuple[Rotated, ...]) -> np.ndarray:
-    return _table(choices, _likelihood_loops)
+def likelihood_table(choices: tuple[Rotated, ...], precision: Precision = DOUBLE) -> np.ndarray:
+    return _table(choices, _likelihood_loops, precision)
 
 
 @cache
 def conditional_table(choices: tuple[Rotated, ...]) -> np.ndarray:
-    return _table(choices, _conditional_loops)
+    return _table(choices, _conditional_loops, DOUBLE)
 
 
 def table_digest(choices: tuple[Rotated, ...]) -> str:
     """Names a table across processes, and changes with any of its families' formulas."""
-    return digest(
-        *(
-            c.label + (_library(_likelihood_loops, c.family, c.by_row).digest if c.size else "")
-            for c in choices
-        )
-    )
+    libraries = [
+        _library(_likelihood_loops, own.family, own.by_row, DOUBLE) for own in choices if own.size
+    ]
+    return digest(*(own.label for own in choices), *(own.digest for own in libraries))
 
 
 @jit

@@ -124,8 +124,8 @@ def running(
         chains = Chains(sampler, seeds, tune)
         yield lambda *arguments: partial(chains.advance, *arguments)
         return
-    # One throwaway iteration loads the kernels here, so that workers do not each compile them.
-    Chains(sampler, {0: np.random.SeedSequence(0)}, tune).advance(1)
+    # Two throwaway iterations load the kernels here, so that workers do not each compile them.
+    Chains(sampler, {0: np.random.SeedSequence(0)}, tune).advance(2)
     with ExitStack() as stack:
         if client is None:
             workers = _processes(sampler, seeds, tune, cores, stack)

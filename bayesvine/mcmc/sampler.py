@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from bayesvine.mcmc.nuts import StepSize, Transition, transition
-from bayesvine.model.blocks import Point
+from bayesvine.mcmc.surrogate import Surrogate, in_turn
+from bayesvine.model.blocks import Move, Point
 from bayesvine.model.joint import JointModel
 
 STATISTICS = Transition._fields[1:]
@@ -16,19 +19,15 @@ STATISTICS = Transition._fields[1:]
 
 
 class Metric(NamedTuple):
-    """The posterior's precision `root @ root.T` on the coordinates `dense`, and 1 on the rest."""
+    """The inverse Cholesky factor of the precision on the coordinates `dense`; 1 on the rest."""
 
     dense: np.ndarray
-    root: np.ndarray
     inverse_root: np.ndarray
 
     @classmethod
     def of(cls, dense: np.ndarray, precision: np.ndarray) -> "Metric":
         root = np.linalg.cholesky(precision)
-        return cls(dense, root, linalg.lapack.dtrtri(root, lower=1)[0] if len(root) else root)
-
-    def whitened(self, offset: np.ndarray) -> np.ndarray:
-        return self._times(self.root.T, offset)
+        return cls(dense, linalg.lapack.dtrtri(root, lower=1)[0] if len(root) else root)
 
     def offset(self, whitened: np.ndarray) -> np.ndarray:
         return self._times(self.inverse_root.T, whitened)
@@ -66,11 +65,18 @@ class Chain:
         self._rng = np.random.default_rng(seed)
         self._warm_up_left = tune
         self._point = sampler.start(self._rng)
+        self._nuts = _Nuts(sampler)
         self._moves = [copy(move) for move in sampler.moves]
-        *self._streams, nuts_stream = self._rng.spawn(len(self._moves) + 1)
         for move in self._moves:
             move.reset()
-        self._nuts = _Nuts(sampler, nuts_stream)
+        self._surrogate = Surrogate(self._model, self._rng)
+        # One NUTS step is a fresh draw, but the indicators lag, so every other sweep is theirs.
+        self._schedule = [
+            move
+            for sweep in range(self._model.sweeps)
+            for move in [*self._moves, self._nuts]
+            if sweep % 2 == 0 or not move.is_long
+        ]
 
     def learn_from(self, warm_up: Sequence[Point]) -> None:
         """Let the moves learn from the points that the other chains visited in their warm-up."""
@@ -81,64 +87,59 @@ class Chain:
         warming_up = self._warm_up_left > 0
         self._warm_up_left -= 1
         point = self._model.refreshed(self._point, self._rng)
-        has_diverged = False
-        for sweep in range(self._model.sweeps):
-            is_whole = sweep % 2 == 0  # one NUTS step is a fresh draw, but the indicators lag
-            for move, stream in zip(self._moves, self._streams, strict=True):
-                if is_whole or not move.is_long:
-                    point = move.step(point, stream, warming_up)
-            if is_whole:
-                point, made = self._nuts.step(point, warming_up)
-                has_diverged |= made.diverging
+        for are_reversible, moves in groupby(self._schedule, lambda move: move.is_reversible):
+            steps = [partial(own.step, rng=self._rng, warming_up=warming_up) for own in moves]
+            if are_reversible:
+                point = self._surrogate.run(steps, point, warming_up)
+            else:
+                point = in_turn(steps, point)
         self._point = point
-        statistics: dict[str, Any] = dict(zip(STATISTICS, made[1:], strict=True))
-        statistics["diverging"] = has_diverged
-        return self._model.recordable(point, self._rng) | statistics
+        return self._model.recordable(point, self._rng) | self._nuts.statistics()
 
 
-class _Nuts:
-    """One chain's NUTS step, in coordinates that whiten the model's normal approximation.
+class _Nuts(Move):
+    """One chain's NUTS step, in coordinates that whiten the model's normal approximation."""
 
-    Warm-up tunes the step size, and moves that approximation from the mode to the mean.
-    """
+    is_long = True
+    is_reversible = True
 
-    def __init__(self, sampler: Sampler, rng: np.random.Generator) -> None:
+    def __init__(self, sampler: Sampler) -> None:
         self._model = sampler.model
-        self._rng = rng
         self._step_size = StepSize(sampler.target_accept)
         self._metric = sampler.metric
         self._places = sampler.metric.dense
-        self._mean = np.zeros(len(self._places))
+        self._made: list[Transition] = []
 
-    def step(self, point: Point, warming_up: bool) -> tuple[Point, Transition]:
+    def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
         model = self._model
         metric = self._metric_at(point)
-        is_placed = self._places >= 0
-        centre = model.centre(point)
-        centre[metric.dense] += self._mean[is_placed]
-        pulls = []
+        start = model.position(point)
 
         def at(whitened: np.ndarray) -> Point:
-            return point | model.continuous(centre + metric.offset(whitened))
+            return point | model.continuous(start + metric.offset(whitened))
 
         def log_density(whitened: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = model.log_posterior(at(whitened), gradient=True)
-            gradient = metric.whitened_gradient(gradient)
-            pulls.append(gradient + whitened)
-            return value, gradient
+            return value, metric.whitened_gradient(gradient)
 
-        start = metric.whitened(model.position(point) - centre)
-        made = transition(start, log_density, self._step_size.value, self._rng, warming_up)
+        made = transition(np.zeros(len(start)), log_density, self._step_size.value, rng, warming_up)
+        self._made.append(made)
         if warming_up:
             self._step_size.update(made.acceptance_rate)
-            # For a normal law, the gradient plus the position is the mean, wherever it is taken.
-            if self._step_size.updates > 10:
-                pull = metric.offset(np.clip(pulls[0], -2, 2))[metric.dense]
-                self._mean[is_placed] += pull / (self._step_size.updates - 5)
-        return at(made.position), made
+        return at(made.position)
+
+    def statistics(self) -> dict[str, Any]:
+        """Return those of the latest step, with any divergence since the last call."""
+        latest = self._made[-1]._replace(diverging=any(made.diverging for made in self._made))
+        self._made = [latest._replace(diverging=False)]
+        return dict(zip(STATISTICS, latest[1:], strict=True))
 
     def _metric_at(self, point: Point) -> Metric:
-        """If the copula's coordinates have changed places, keep the precision of those left."""
+        """Return the metric for this point's structure.
+
+        The precision was found on the mode's structure. Another structure has only some of those
+        edges, and in other places. They keep their precision, and its other edges have 1.
+        """
         places = self._model.places(point)
         if places is not self._places and not np.array_equal(places, self._places):
             kept = places >= 0

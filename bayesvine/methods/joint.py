@@ -16,7 +16,7 @@ from bayesvine.model.recording import numbered
 from bayesvine.numerics import threads
 from bayesvine.results.convergence import LEAST_ESS, ConvergenceWarning, assess
 
-_FIRST_DRAWS = 1600  # over all chains, when `draws` is left open
+_FIRST_DRAWS = 1200  # over all chains, when `draws` is left open
 _MOST_DRAWS = 24_000
 _MOST_VALUES = 20_000_000  # draws times edges, or times half the hidden states
 _HOPELESSLY_DIVERGENT = 0.003  # a share that more draws will not dilute

@@ -27,6 +27,9 @@ Groups: TypeAlias = dict[str, xr.Dataset]
 Join: TypeAlias = Callable[["CopulaBlock"], "JointModel"]
 """Puts a block into the model, with the margins and any wrapper around it."""
 
+ROUGH: Point = {"rough": np.array(True)}
+"""Added to a point, this lets a block that `has_rough_density` trade precision for speed."""
+
 
 def as_trace(chains: Sequence[Sequence[Point]]) -> Trace:
     return {name: np.array([[p[name] for p in chain] for chain in chains]) for name in chains[0][0]}
@@ -100,6 +103,8 @@ class Move(ABC):
 
     is_long: ClassVar[bool] = False
     """Whether it moves continuous variables too, and so is made only as often as NUTS is."""
+    is_reversible: ClassVar[bool] = False
+    """Whether it satisfies detailed balance, and so can be made on a rough density."""
 
     def reset(self) -> None:  # noqa: B027  (most moves learn nothing)
         """Set up whatever this chain's copy will learn during warm-up."""
@@ -161,6 +166,10 @@ class CopulaBlock(ABC):
         """Any choices that the block made, for the fit to keep beside the user's."""
         return {}
 
+    def has_rough_density(self, rows: int) -> bool:
+        """Return whether, on so many rows, `ROUGH` makes `log_density` much faster."""
+        return False
+
     def row_weights(self, point: Point) -> np.ndarray | None:
         """Return how much each row counts in the copula, or None if all count fully."""
         return None
@@ -186,10 +195,11 @@ class CopulaBlock(ABC):
         return {}
 
     def coordinate_variables(self) -> np.ndarray | None:
-        """Return which variables' copula each continuous coordinate belongs to, if that is known.
+        """Return a boolean matrix, coordinates by variables, that makes the curvature sparse.
 
-        The log-density must then be a sum with a term for each of these sets, which depends only on
-        the coordinates and the margins within its set. That makes the curvature sparse.
+        In a vine, a coordinate's row marks the variables in its edge's label, on both sides of the
+        bar. An edge's term in the log-density depends only on the edges and the margins whose
+        variables are all among its own. A block whose density has no such form returns None.
         """
         return None
 

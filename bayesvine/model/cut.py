@@ -76,16 +76,11 @@ class CutModel(JointModel):
         return self.carried(point, self._under(self.cut.step(point["cut"], rng)))
 
     def carried(self, point: Point, given: Point) -> Point:
-        position = self._moved(self.position(point), point, given["cut"] - point["cut"])
-        return point | given | self.continuous(position)
-
-    def centre(self, point: Point) -> np.ndarray:
-        return self._moved(super().centre(point), point, point["cut"])
-
-    def _moved(self, position: np.ndarray, point: Point, change: np.ndarray) -> np.ndarray:
+        position = self.position(point)
         places = self.places(point)
-        position[places[places >= 0]] += (self._response @ change)[places >= 0]
-        return position
+        response = self._response @ (given["cut"] - point["cut"])
+        position[places[places >= 0]] += response[places >= 0]
+        return point | given | self.continuous(position)
 
     def given_draws(self, rng: np.random.Generator) -> Iterator[Point]:
         cut = self.cut.start(rng, 1.0)

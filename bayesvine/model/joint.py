@@ -15,7 +15,7 @@ from bayesvine.margins.collection import Margins
 from bayesvine.model.blocks import CopulaBlock, Groups, Point, Rows, Trace, Variable
 from bayesvine.model.feedback import agreement_with_columns
 from bayesvine.model.recording import with_margins
-from bayesvine.numerics.differences import hessian_of, made_positive
+from bayesvine.numerics.differences import are_subsets, hessian_of, made_positive
 from bayesvine.vines.cells.intervals import split
 from bayesvine.vines.network import floats
 
@@ -98,6 +98,11 @@ class JointModel:
     def has_intervals(self) -> bool:
         return self.margins.intervals is not None
 
+    @property
+    def has_rough_density(self) -> bool:
+        """Whether the log posterior is much faster at a point that has `ROUGH` added."""
+        return not self.has_intervals and self.copula.has_rough_density(self.margins.cells.shape[-1])
+
     def with_rule(self, points: int, seed: int = 0) -> Self:
         """Return the model with its intervals integrated over other points."""
         return replace(self, margins=self.margins.with_rule(points, seed))
@@ -166,8 +171,7 @@ class JointModel:
             return np.broadcast_to(True, (size, size))
         sizes = [block.size for block in self.margins.blocks]
         of_margins = np.repeat(np.eye(len(sizes), dtype=bool), sizes, axis=0)
-        outside_term = ~np.unique(of_copula, axis=0)
-        is_within = np.vstack([of_copula, of_margins]).astype(np.float32) @ outside_term.T == 0
+        is_within = are_subsets(np.vstack([of_copula, of_margins]), np.unique(of_copula, axis=0))
         return is_within.astype(np.float32) @ is_within.T > 0
 
     @cached_property
@@ -214,15 +218,6 @@ class JointModel:
             else own.round().astype(np.int64)
             for name, own in self.mode.items()
         }
-
-    def centre(self, point: Point) -> np.ndarray:
-        """Return the position of the normal approximation's mean, given the rest of a point."""
-        position = self.position(self.mode)
-        if (places := self.copula.places(point)) is not None:
-            moved = np.zeros(len(places))
-            moved[places[places >= 0]] = position[: len(places)][places >= 0]
-            position[: len(places)] = moved
-        return position
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         """Return values, of all that NUTS does not move, from which a chain can start."""

@@ -2,12 +2,14 @@
 
 A library has one `prepare(scalars, constants)` function, which computes once whatever does not
 vary by row, and loops of the form `loop(constants, work, offsets, rows, sums)`. Column `j` of a
-loop starts at `work[offsets[j]]`, and `rows` is a positive multiple of `LANES`.
+loop starts at `work[offsets[j]]`, and `rows` is a positive multiple of `LANES`. A loop may
+compute in single precision, but its columns and sums are always in double precision.
 """
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from numba.extending import register_jitable
 
@@ -17,9 +19,22 @@ LANES = 16
 """The most rows handled at once: two registers' worth, so that independent work hides latency."""
 
 _WIDE = 6  # operations for each link of the longest chain
-_SQRT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul"}
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs"}
+
+
+class Precision(NamedTuple):
+    """A floating-point format: its name in LLVM, and the layout of its bits."""
+
+    name: str
+    bits: int
+    fraction: int
+    bias: int
+    sqrt_half: int
+
+
+DOUBLE = Precision("double", 64, 52, 1023, 0x3FE6A09E667F3BCD)
+SINGLE = Precision("float", 32, 23, 127, 0x3F3504F3)
 
 
 @register_jitable
@@ -39,10 +54,13 @@ class Loop:
 class _Writer:
     """Writes the body of one function, on single numbers or on vectors of them."""
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes, self.suffix = lanes, f"v{lanes}f64" if lanes > 1 else "f64"
-        self.real, self.integer, self.flag = (
-            f"<{lanes} x {kind}>" if lanes > 1 else kind for kind in ("double", "i64", "i1")
+    def __init__(self, lanes: int, precision: Precision = DOUBLE) -> None:
+        self.lanes = lanes
+        self.precision = precision
+        self.suffix = (f"v{lanes}" if lanes > 1 else "") + f"f{precision.bits}"
+        self.real, self.double, self.integer, self.flag = (
+            f"<{lanes} x {kind}>" if lanes > 1 else kind
+            for kind in (precision.name, "double", f"i{precision.bits}", "i1")
         )
         self.lines: list[str] = []
         self.names: dict[Expr, str] = {}
@@ -62,14 +80,15 @@ class _Writer:
         self.lines.append(f"store {kind} {value}, ptr {pointer}, align 8")
 
     def broadcast(self, value: str) -> str:
-        first = self.emit(f"insertelement {self.real} undef, double {value}, i32 0")
+        kind = self.precision.name
+        first = self.emit(f"insertelement {self.real} undef, {kind} {value}, i32 0")
         lanes = f"<{self.lanes} x i32> zeroinitializer"
         return self.emit(f"shufflevector {self.real} {first}, {self.real} undef, {lanes}")
 
     def literal(self, value: float | int) -> str:
-        kind, text = "i64", str(value)
+        kind, text = f"i{self.precision.bits}", str(value)
         if isinstance(value, float):
-            kind, text = "double", "0x" + struct.pack(">d", value).hex()
+            kind, text = self.precision.name, "0x" + struct.pack(">d", value).hex()
         return "<" + ", ".join([f"{kind} {text}"] * self.lanes) + ">" if self.lanes > 1 else text
 
     def bits(self, x: str, *steps: tuple[str, int]) -> str:
@@ -79,16 +98,45 @@ class _Writer:
             x = self.emit(f"{operation} {self.integer} {x}, {self.literal(operand)}")
         return self.emit(f"bitcast {self.integer} {x} to {self.real}")
 
+    def narrowed(self, x: str) -> str:
+        is_same = self.precision == DOUBLE
+        return x if is_same else self.emit(f"fptrunc {self.double} {x} to {self.real}")
+
+    def widened(self, x: str) -> str:
+        is_same = self.precision == DOUBLE
+        return x if is_same else self.emit(f"fpext {self.real} {x} to {self.double}")
+
+    def fused(self, node: Expr, value: Callable[[Expr], str]) -> str | None:
+        """Write a sum or a difference that has a product in it as one operation, if it is one.
+
+        LLVM fuses only where no other node needs the product, so two loops would round the same
+        node differently. That matters in single precision.
+        """
+        if self.precision == DOUBLE or node.op not in ("add", "subtract"):
+            return None
+        products = [k for k, arg in enumerate(node.args) if arg.op == "multiply" and arg.varies]
+        if not products:
+            return None
+        k = products[0]
+        operands = [*map(value, node.args[k].args), value(node.args[1 - k])]
+        if node.op == "subtract":
+            negated = 0 if k else 2
+            operands[negated] = self.emit(f"fneg {self.real} {operands[negated]}")
+        listed = ", ".join(f"{self.real} {operand}" for operand in operands)
+        return self.emit(f"call {self.real} @llvm.fmuladd.{self.suffix}({listed})")
+
     def compute(self, node: Expr, args: Sequence[str]) -> str:
         real = self.real
-        centre = ("add", _ONE_BITS - _SQRT_HALF_BITS)  # puts mantissas in [sqrt(1/2), sqrt(2))
+        _, _, fraction, bias, sqrt_half = self.precision
+        centre = ("add", (bias << fraction) - sqrt_half)  # puts mantissas in [sqrt(1/2), sqrt(2))
+        fusing = "contract" if self.precision == DOUBLE else ""
         match node.op:
             case "ruled":
                 return args[0]
             case "add" | "subtract" | "multiply":
-                return self.emit(f"{_ARITHMETIC[node.op]} contract {real} {args[0]}, {args[1]}")
+                return self.emit(f"{_ARITHMETIC[node.op]} {fusing} {real} {args[0]}, {args[1]}")
             case "negative":
-                return self.emit(f"fneg contract {real} {args[0]}")
+                return self.emit(f"fneg {fusing} {real} {args[0]}")
             case "reciprocal":
                 return self.emit(f"fdiv {real} {self.literal(1.0)}, {args[0]}")
             case "sqrt" | "absolute":
@@ -100,20 +148,20 @@ class _Writer:
                 test, a, b = args
                 return self.emit(f"select {self.flag} {test}, {real} {a}, {real} {b}")
             case "low_bits_to_exponent":
-                return self.bits(args[0], ("shl", 52))
+                return self.bits(args[0], ("shl", fraction))
             case "mantissa":
-                return self.bits(args[0], centre, ("and", 2**52 - 1), ("add", _SQRT_HALF_BITS))
+                return self.bits(args[0], centre, ("and", 2**fraction - 1), ("add", sqrt_half))
             case "exponent":
-                biased = self.bits(
-                    args[0], centre, ("lshr", 52), ("and", 0x7FF), ("or", _TWO_52_BITS)
-                )
-                return self.emit(f"fsub {real} {biased}, {self.literal(2.0**52 + 1023)}")
+                as_integer = ("and", 2 * bias + 1), ("or", (bias + fraction) << fraction)
+                biased = self.bits(args[0], centre, ("lshr", fraction), *as_integer)
+                return self.emit(f"fsub {real} {biased}, {self.literal(2.0**fraction + bias)}")
         raise NotImplementedError(node.op)
 
     def declarations(self) -> list[str]:
         real, suffix = self.real, self.suffix
         lines = [f"declare {real} @llvm.{name}.{suffix}({real})" for name in _INTRINSICS.values()]
-        reduce = f"declare double @llvm.vector.reduce.fadd.{suffix}(double, {real})"
+        lines.append(f"declare {real} @llvm.fmuladd.{suffix}({real}, {real}, {real})")
+        reduce = f"declare double @llvm.vector.reduce.fadd.v{self.lanes}f64(double, {self.double})"
         return [*lines, reduce] if self.lanes > 1 else lines
 
     def function(self, name: str, arguments: str) -> str:
@@ -139,48 +187,54 @@ def _schedule(roots: Sequence[Expr]) -> tuple[list[Expr], int]:
     return sorted(depth, key=depth.__getitem__), max(depth.values(), default=0)
 
 
-def _write_loop(name: str, loop: Loop, constants: dict[Expr, int], lanes: int) -> str:
+def _write_loop(
+    name: str, loop: Loop, constants: dict[Expr, int], lanes: int, precision: Precision
+) -> str:
     """Write one loop, and add what it needs prepared to `constants`."""
     nodes, longest_chain = _schedule([*loop.stores.values(), *loop.sums])
     # A loop that has independent work of its own gains nothing from a second register's worth of
     # rows, and with only sixteen registers it would spill them.
     lanes = lanes // 2 if lanes < LANES and len(nodes) > _WIDE * longest_chain > 200 else lanes
-    w = _Writer(lanes)
+    w = _Writer(min(lanes * DOUBLE.bits // precision.bits, LANES), precision)
     w.lines.append("entry:")
     columns = sorted({node.detail for node in nodes if node.op == "column"} | set(loop.stores))
     starts = {j: w.element("%work", w.load("%offsets", j, "i64")) for j in columns}
     w.lines += ["br label %body", "body:", "%row = phi i64 [0, %entry], [%next, %body]"]
     totals = [
-        w.emit(f"phi {w.real} [zeroinitializer, %entry], [%sum{k}, %body]")
+        w.emit(f"phi {w.double} [zeroinitializer, %entry], [%sum{k}, %body]")
         for k in range(len(loop.sums))
     ]
 
     def value(node: Expr) -> str:
         if not _is_prepared(node):
             return w.names[node]
-        pointer = w.element("%constants", constants.setdefault(node, len(constants)))
-        return w.broadcast(w.emit(f"load double, ptr {pointer}"))
+        index = constants.setdefault(node, len(constants))
+        return w.broadcast(w.load("%constants", index, precision.name))
 
     for node in nodes:
         if node.op == "column":
             pointer = w.element(starts[node.detail], "%row")
-            w.names[node] = w.emit(f"load {w.real}, ptr {pointer}, align 8")
+            w.names[node] = w.narrowed(w.emit(f"load {w.double}, ptr {pointer}, align 8"))
+        elif (fused := w.fused(node, value)) is not None:
+            w.names[node] = fused
         else:
             w.names[node] = w.compute(node, [value(arg) for arg in _operands(node)])
     for j, node in loop.stores.items():
-        w.store(value(node), w.element(starts[j], "%row"), w.real)
+        w.store(w.widened(value(node)), w.element(starts[j], "%row"), w.double)
     for k, node in enumerate(loop.sums):
-        w.lines.append(f"%sum{k} = fadd contract {w.real} {totals[k]}, {value(node)}")
-    w.lines.append(f"%next = add i64 %row, {lanes}")
+        term = w.widened(value(node))
+        w.lines.append(f"%sum{k} = fadd contract {w.double} {totals[k]}, {term}")
+    w.lines.append(f"%next = add i64 %row, {w.lanes}")
     w.lines += [f"br i1 {w.emit('icmp slt i64 %next, %rows')}, label %body, label %exit", "exit:"]
     for k in range(len(loop.sums)):
-        reduce = f"call reassoc double @llvm.vector.reduce.fadd.{w.suffix}"
-        total = w.emit(f"{reduce}(double {w.load('%sums', k)}, {w.real} %sum{k})")
+        reduce = f"call reassoc double @llvm.vector.reduce.fadd.v{w.lanes}f64"
+        total = w.emit(f"{reduce}(double {w.load('%sums', k)}, {w.double} %sum{k})")
         w.store(total, w.element("%sums", k))
     return w.function(name, "ptr %constants, ptr %work, ptr %offsets, i64 %rows, ptr %sums")
 
 
-def _write_prepare(outputs: Sequence[Expr]) -> str:
+def _write_prepare(outputs: Sequence[Expr], precision: Precision) -> str:
+    """It computes in double precision, and stores in the precision of the loops."""
     w = _Writer(lanes=1)
     slots: dict[Expr, list[int]] = {}
     for index, node in enumerate(outputs):
@@ -193,17 +247,25 @@ def _write_prepare(outputs: Sequence[Expr]) -> str:
         else:
             w.names[node] = w.compute(node, [w.names[arg] for arg in _operands(node)])
         for index in slots.get(node, ()):
-            w.store(w.names[node], w.element("%constants", index))
+            stored = w.names[node]
+            if precision != DOUBLE:
+                stored = w.emit(f"fptrunc double {stored} to {precision.name}")
+            w.store(stored, w.element("%constants", index, precision.name), precision.name)
     return w.function("prepare", "ptr noalias %scalars, ptr noalias %constants")
 
 
-def assemble(loops: Sequence[Loop], results: Sequence[Expr], lanes: int) -> tuple[str, int]:
+def assemble(
+    loops: Sequence[Loop], results: Sequence[Expr], lanes: int, precision: Precision = DOUBLE
+) -> tuple[str, int]:
     """The assembly of `prepare`, `loop0`, `loop1`, ..., and the number of constants.
 
     A library has either loops or `results`, which `prepare` then writes in order.
     """
     constants: dict[Expr, int] = {}
-    functions = [_write_loop(f"loop{k}", loop, constants, lanes) for k, loop in enumerate(loops)]
-    declarations = [line for own in (1, lanes // 2, lanes) for line in _Writer(own).declarations()]
+    functions = [
+        _write_loop(f"loop{k}", loop, constants, lanes, precision) for k, loop in enumerate(loops)
+    ]
+    writers = [_Writer(1), *(_Writer(LANES // split, precision) for split in (1, 2, 4))]
+    declarations = [line for writer in writers for line in writer.declarations()]
     outputs = [*constants, *results]
-    return "\n".join([*declarations, *functions, _write_prepare(outputs)]), len(outputs)
+    return "\n".join([*declarations, *functions, _write_prepare(outputs, precision)]), len(outputs)

@@ -19,8 +19,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from bayesvine.numerics import cache as disk
-from bayesvine.numerics.assembly import LANES, Loop, assemble, padded
+from bayesvine.numerics.assembly import DOUBLE, LANES, Loop, Precision, assemble, padded
 from bayesvine.numerics.expression import Expr, Real, column, jacobian, lift, scalar
+from bayesvine.numerics.single import in_single_precision
 
 _POINTER = ctypes.c_void_p
 _PREPARE = ctypes.CFUNCTYPE(None, _POINTER, _POINTER)
@@ -43,23 +44,33 @@ class Library:
         return constants
 
 
-def compile_library(loops: Sequence[Loop] = (), results: Sequence[Expr] = ()) -> Library:
+def compile_library(
+    loops: Sequence[Loop] = (), results: Sequence[Expr] = (), precision: Precision = DOUBLE
+) -> Library:
     """Compile, or load from disk. The key is the assembly itself, so it is never stale."""
-    return _library(*assemble(loops, results, _lanes()), len(loops))
+    return _library(*_written(loops, results, precision))
 
 
-def remembered_library(name: str, trace: Callable[[], Sequence[Loop]]) -> Library:
+def remembered_library(
+    name: str, trace: Callable[[], Sequence[Loop]], precision: Precision
+) -> Library:
     """The same for loops that only the package's own source defines, under a name for them.
 
     Tracing and differentiating a family takes a third of a second, so the assembly is kept too.
     """
-    file = disk.digest(name, str(_lanes()), disk.package_digest()) + ".ll"
+    file = disk.digest(name, precision.name, str(_lanes()), disk.package_digest()) + ".ll"
     if (stored := disk.read(file)) is not None:
         return _library(*json.loads(zlib.decompress(stored)))
-    loops = trace()
-    written = *assemble(loops, (), _lanes()), len(loops)
+    written = _written(trace(), (), precision)
     disk.write(file, zlib.compress(json.dumps(written).encode(), 1))
     return _library(*written)
+
+
+def _written(
+    loops: Sequence[Loop], results: Sequence[Expr], precision: Precision
+) -> tuple[str, int, int]:
+    loops = loops if precision == DOUBLE else in_single_precision(loops)
+    return *assemble(loops, results, _lanes(), precision), len(loops)
 
 
 def _lanes() -> int:

@@ -16,6 +16,11 @@ def slopes_of(function: Callable[..., Any], x: np.ndarray, nudge: float = 1e-4) 
     return np.array([function(x + step) - function(x - step) for step in steps]) / (2 * nudge)
 
 
+def are_subsets(small: np.ndarray, large: np.ndarray) -> np.ndarray:
+    """Return whether each row of one boolean matrix is within each row of another."""
+    return small.astype(np.float32) @ (~large).T == 0
+
+
 def separable_groups(pattern: np.ndarray) -> list[np.ndarray]:
     """Return groups of a boolean matrix's rows, so that no two in a group share a column."""
     groups: list[list[int]] = []

@@ -6,6 +6,7 @@ from running in vector registers.
 
 import math
 import operator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,9 +24,6 @@ from bayesvine.numerics.expression import (
 )
 from bayesvine.numerics.polynomials import Grid, polynomial
 
-_LOG2_HEAD, _LOG2_TAIL = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in the low bits
-_EXP_LIMIT = 700.0
 SERIES_BELOW = 1e-3
 _LINEAR_BEYOND = 600.0  # log(1 + w e^t) is log w + t from here on, for any w above 1e-240
 
@@ -36,40 +34,74 @@ def _power_series(grid: Grid, values: np.ndarray) -> list[float]:
     return np.real(series.coef).astype(float).tolist()
 
 
-_R, _S2 = Grid(-0.35, 0.35, 10), Grid(0.0, 0.0295, 6)
-_EXPREL = [1.0, *_power_series(_R, special.hyp1f1(1, 3, _R.points) / 2)]
-_ARTANH = [2.0, *_power_series(_S2, special.hyp2f1(1, 1.5, 2.5, _S2.points) * 2 / 3)]
+def exprel_series(terms: int) -> list[float]:
+    """Return the coefficients of (e^r - 1) / r, for |r| up to half of log 2."""
+    grid = Grid(-0.35, 0.35, terms)
+    return [1.0, *_power_series(grid, special.hyp1f1(1, 3, grid.points) / 2)]
 
 
-def _exp_parts(x: Expr) -> tuple[Expr, Expr]:
-    """2^k and e^r - 1, where x = k log 2 + r."""
-    x = clip(x, -_EXP_LIMIT, _EXP_LIMIT)
-    rounded = x * (1 / math.log(2)) + _ROUNDER
-    k = rounded - _ROUNDER
-    r = x - k * _LOG2_HEAD - k * _LOG2_TAIL
-    return Expr("low_bits_to_exponent", rounded), r * polynomial(r, _EXPREL)
+def artanh_series(terms: int) -> list[float]:
+    """Return the coefficients of 2 artanh(s) / s in s^2, for the s that a mantissa can give."""
+    grid = Grid(0.0, 0.0295, terms)
+    return [2.0, *_power_series(grid, special.hyp2f1(1, 1.5, 2.5, grid.points) * 2 / 3)]
+
+
+class Format(NamedTuple):
+    """The constants that suit one floating-point format, and the functions built on them."""
+
+    rounder: float  # adding it leaves the nearest integer, biased, in the low bits
+    log2_parts: tuple[float, float]
+    exp_limit: float
+    exprel: list[float]
+    artanh: list[float]
+
+    def _exp_parts(self, x: Expr) -> tuple[Expr, Expr]:
+        """2^k and e^r - 1, where x = k log 2 + r."""
+        x = clip(x, -self.exp_limit, self.exp_limit)
+        rounded = x * (1 / math.log(2)) + self.rounder
+        k = rounded - self.rounder
+        r = x - k * self.log2_parts[0] - k * self.log2_parts[1]
+        return Expr("low_bits_to_exponent", rounded), r * polynomial(r, self.exprel)
+
+    def exp(self, x: Expr) -> Expr:
+        scale, growth = self._exp_parts(x)
+        return scale * growth + scale
+
+    def expm1(self, x: Expr) -> Expr:
+        scale, growth = self._exp_parts(x)
+        return scale * growth + (scale - 1)
+
+    def log(self, x: Expr) -> Expr:
+        """log(2^k m) = k log 2 + 2 artanh((m - 1) / (m + 1)), for x of at least 0."""
+        mantissa = Expr("mantissa", x)
+        s = (mantissa - 1) / (mantissa + 1)
+        return Expr("exponent", x) * math.log(2) + s * polynomial(s * s, self.artanh)
+
+
+_DOUBLE = Format(
+    rounder=1.5 * 2.0**52 + 1023,
+    log2_parts=(0.6931471803691238, 1.9082149292705877e-10),
+    exp_limit=700.0,
+    exprel=exprel_series(10),
+    artanh=artanh_series(6),
+)
 
 
 @with_slope(lambda x, y: y)
 def exp(x: Expr) -> Expr:
     """Saturates at e^±700 instead of overflowing."""
-    scale, growth = _exp_parts(x)
-    return scale * growth + scale
+    return _DOUBLE.exp(x)
 
 
 @with_slope(lambda x, y: exp(x))
 def expm1(x: Expr) -> Expr:
-    scale, growth = _exp_parts(x)
-    return scale * growth + (scale - 1)
+    return _DOUBLE.expm1(x)
 
 
 @with_slope(lambda x, y: 1 / x)
 def log(x: Expr) -> Expr:
-    """log(2^k m) = k log 2 + 2 artanh((m - 1) / (m + 1)). The log of zero is -709."""
-    mantissa = Expr("mantissa", x)
-    s = (mantissa - 1) / (mantissa + 1)
-    value = Expr("exponent", x) * math.log(2) + s * polynomial(s * s, _ARTANH)
-    return where(x > -5e-324, value, math.nan)
+    """The log of zero is -709."""
+    return where(x > -5e-324, _DOUBLE.log(x), math.nan)
 
 
 @with_slope(lambda x, y: 1 / (1 + x))

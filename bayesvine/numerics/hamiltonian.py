@@ -3,6 +3,9 @@
 After whitening, the posterior is nearly a standard normal, whose orbits are circles of period 2 pi.
 A step follows those circles exactly, and kicks the momentum with the rest of the gradient. Like
 the leapfrog it is reversible and keeps volume, but its error comes from that rest alone.
+
+A half kick lasts tan(angle / 2) rather than angle / 2. Then a constant force is solved exactly too,
+so the normal law may have any mean, and the mean may move with the indicators.
 """
 
 import math
@@ -30,10 +33,11 @@ class State(NamedTuple):
 
 def split_step(state: State, angle: float, log_density: LogDensity) -> State:
     """Return the state after half a kick, a rotation by `angle`, and another half kick."""
-    momentum = _kicked(state.momentum, state.position, state.gradient, angle / 2)
+    kick = math.tan(angle / 2)
+    momentum = _kicked(state.momentum, state.position, state.gradient, kick)
     position, momentum = _rotated(state.position, momentum, angle)
     value, gradient = log_density(position)
-    return State(position, _kicked(momentum, position, gradient, angle / 2), value, gradient)
+    return State(position, _kicked(momentum, position, gradient, kick), value, gradient)
 
 
 @jit

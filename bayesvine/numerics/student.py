@@ -20,7 +20,9 @@ from bayesvine.numerics.polynomials import Grid
 _MAX_S = MAX_SCORE + 1
 _BY_NU = Grid(0.0, 1 / (7 + 2), 20)  # in 1 / (7 + nu)
 _BY_SIZE = Grid(1 / (36 + _MAX_S**2), 1 / 36, 22)  # in 1 / (36 + z^2)
-_TINY = 1e-30  # keeps (e^y - 1) / y and log(1 + y) / y defined at the median
+# It keeps (e^y - 1) / y and log(1 + y) / y defined at the median, and its square is a normal
+# number in single precision.
+_TINY = 1e-18
 
 
 def _s_of_score(z: np.ndarray, nu: np.ndarray) -> np.ndarray:

@@ -140,8 +140,9 @@ def sweep(
     log_uniforms: np.ndarray,
     weights: np.ndarray,
     slacks: np.ndarray,
+    order: np.ndarray,
 ) -> np.ndarray:
-    """Try each edge's new family in turn, by Metropolis-Hastings. Returns which were accepted.
+    """Try each edge's new family, in `order`, by Metropolis-Hastings. Returns which were accepted.
 
     `log_ratios` is all of each log acceptance ratio but the likelihood. Acceptance is delayed: a
     first test, on the edge's own likelihood, turns hopeless proposals away before any
@@ -158,7 +159,7 @@ def sweep(
         loglik[e] = run_edge(state, e, current[e], constants[e], place, 1 - spare[e])
 
     accepted = np.zeros(edges, np.bool_)
-    for e in range(edges):
+    for e in order:
         code = new_codes[e]
         if code == current[e]:
             continue

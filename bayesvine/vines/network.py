@@ -12,6 +12,7 @@ import numpy as np
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import conditional_table, likelihood_table
 from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.assembly import DOUBLE, Precision
 from bayesvine.vines import conditionals, likelihood
 from bayesvine.vines.cells import kernel, truncation
 from bayesvine.vines.cells.intervals import Intervals
@@ -55,11 +56,13 @@ class Network:
 
     Methods take `codes`, an index into `choices` for each edge; `params` of shape
     (edges, `width`); and scores of shape (variables, rows). `shifts` are as in `likelihood`.
+    `precision` is that in which the likelihood is computed.
     """
 
     wiring: np.ndarray
     choices: tuple[Rotated, ...]
     order: tuple[int, ...] = field(default=(0, 1))
+    precision: Precision = DOUBLE
 
     lagged: ClassVar[bool] = False
     """Whether the edges are the lags of one series."""
@@ -84,7 +87,7 @@ class Network:
 
     @cached_property
     def table(self) -> np.ndarray:
-        return likelihood_table(self.choices)
+        return likelihood_table(self.choices, self.precision)
 
     def decoded(
         self, code: int, tables: np.ndarray, x: np.ndarray
@@ -97,13 +100,13 @@ class Network:
 
     def rewired(self, wiring: np.ndarray) -> Network:
         """For the likelihood of another vine on the same families."""
-        other = Network(wiring, self.choices)
+        other = Network(wiring, self.choices, precision=self.precision)
         vars(other).update(table=self.table, width=self.width)
         return other
 
     def __reduce__(self) -> tuple:
         """Leaves out the tables, whose addresses mean nothing in another process."""
-        return type(self), (self.wiring, self.choices, self.order)
+        return type(self), (self.wiring, self.choices, self.order, self.precision)
 
     def evaluate(
         self,

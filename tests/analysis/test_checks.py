@@ -160,7 +160,7 @@ def test_the_outlying_component_against_quadrature():
     prior = stats.beta(1, 19).pdf(shares[:, 0]) * np.array([1, 0.5])[:, None, None]
     mass = special.softmax(np.log(mixed).sum(axis=3) + np.log(prior))
 
-    post = quick_fit(u, margins="uniform", families=families, outliers=True, draws=1500)
+    post = quick_fit(u, margins="uniform", families=families, outliers=True, draws=6000)
     draws = post.idata["posterior"]
     assert bv.family_probabilities(post).values[0] == pytest.approx(mass.sum(axis=(1, 2)), abs=0.04)
     assert float(draws["tau"].mean()) == pytest.approx(mass.sum(axis=(0, 2)) @ taus, abs=0.01)

@@ -91,7 +91,7 @@ class ScoreDrivenVine(DynamicVine):
         motion, slopes, path = self._run(zeta, rows.scores)
         motion = motion.for_signs(self._signs(point["family"]))
         shifts = motion.shifts(path.states[:, :-1])
-        vine = self.network.evaluate(
+        vine = self.network_at(point).evaluate(
             point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
         )
         value = vine.loglik + edges.log_prior.sum() - zeta @ zeta / 2

@@ -117,7 +117,8 @@ class LearntVine(VineBlock):
         return point["structure"]
 
     def network_at(self, point: Point) -> Network:
-        return self.network.rewired(self.candidates.wiring(tuple(point["structure"].tolist())))
+        wiring = self.candidates.wiring(tuple(point["structure"].tolist()))
+        return super().network_at(point).rewired(wiring)
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         density = super().log_density(point, rows, gradient)

@@ -15,8 +15,10 @@ from bayesvine.classical.sequential import fit_trees
 from bayesvine.copulas.vine.family_jumps import FamilyJumps, LocalFamilyJumps
 from bayesvine.copulas.vine.mode_jumps import ModeJumps
 from bayesvine.copulas.vine.mode_search import highest_mode
+from bayesvine.copulas.vine.skewness import Bends
 from bayesvine.copulas.vine.whitening import EdgeParameters, Whitening
 from bayesvine.model.blocks import (
+    ROUGH,
     CopulaBlock,
     Density,
     Groups,
@@ -30,11 +32,13 @@ from bayesvine.model.blocks import (
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import edge_draws
 from bayesvine.model.specification import Specification
+from bayesvine.numerics.assembly import SINGLE
 from bayesvine.vines.jumps import NO_EDGES, load_shifts, workspace
 from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
 
 _SMALL = 10  # edges
+_WORTH_ROUGHNESS = 20_000  # rows times dependent edges
 START_TEMPER = 3  # chains start from the families' probabilities to the power 1 over this
 
 
@@ -42,13 +46,15 @@ START_TEMPER = 3  # chains start from the families' probabilities to the power 1
 class VineBlock(CopulaBlock):
     """A vine, whitened around a Laplace fit of each candidate family on each edge.
 
-    `other_modes` are points at which the posterior is nearly as high as at xi = 0.
+    `other_modes` are points at which the posterior is nearly as high as at xi = 0. `bends` allow
+    for the skewness that the Laplace fits miss.
     """
 
     structure: Structure
     network: Network
     fits: Sequence[EdgeFit]
     other_modes: tuple[Point, ...] = ()
+    bends: Bends | None = None
 
     is_whitened = True
     warm_up = 50
@@ -69,7 +75,8 @@ class VineBlock(CopulaBlock):
 
     @cached_property
     def whitening(self) -> Whitening:
-        return Whitening.from_fits(self.network, self.fits)
+        straight = Whitening.from_fits(self.network, self.fits)
+        return straight if self.bends is None else straight.with_bends(self.bends)
 
     @property
     def first_tree_size(self) -> int:
@@ -97,7 +104,15 @@ class VineBlock(CopulaBlock):
         return np.arange(len(self.fits))
 
     def network_at(self, point: Point) -> Network:
-        return self.network
+        return self._rough_network if ROUGH.keys() <= point.keys() else self.network
+
+    @cached_property
+    def _rough_network(self) -> Network:
+        return replace(self.network, precision=SINGLE)
+
+    def has_rough_density(self, rows: int) -> bool:
+        dependent = self.whitening.used(self.variables["family"].start)[:, 0].sum()
+        return self.family_jumps is LocalFamilyJumps and rows * dependent >= _WORTH_ROUGHNESS
 
     def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the numbers of any edges whose signed arctanh(tau) is shifted, and by how much."""
@@ -162,7 +177,7 @@ class VineBlock(CopulaBlock):
     def moves(self, model: JointModel) -> list[Move]:
         jumps = [self._jumps(model)] if len(self.network.choices) > 1 else []
         between_modes = ModeJumps.of(self, model)
-        return [*jumps, between_modes] if between_modes.is_needed else [*jumps]
+        return [between_modes, *jumps] if between_modes.is_needed else [*jumps]
 
     def _jumps(self, model: JointModel) -> FamilyJumps:
         """Under intervals an edge moves the latent scores, so its trial needs the whole vine."""
@@ -204,4 +219,4 @@ class VineBlock(CopulaBlock):
 
     def refitted(self, fits: Sequence[EdgeFit]) -> Self:
         """Return the same vine, whitened around other fits."""
-        return replace(self, fits=fits)
+        return replace(self, fits=fits, bends=None)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesvine.model.blocks import Move, Point
 from bayesvine.model.joint import JointModel
+from bayesvine.numerics.differences import are_subsets
 from bayesvine.numerics.importance import categories, shares_of
 from bayesvine.vines import jumps
 
@@ -17,7 +19,9 @@ if TYPE_CHECKING:
     from bayesvine.copulas.vine.block import VineBlock
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
-_MOST_STAYING = 0.4  # the chance that an independent edge proposes no other family
+_LEAVING_INDEPENDENCE = 0.6  # the least chance that an independent edge proposes another family
+_NOTABLE_INDEPENDENCE = 0.08  # of an edge's proposals
+_EAGERNESS = 2.0
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
 _CHEAP = 7  # dependent descendants
 _RAREST = 0.5
@@ -45,11 +49,10 @@ class FamilyJumps(Move):
         self._is_independence = np.array([not own.size for own in self.vine.network.choices])
         self._proposal = np.empty_like(self._visits)
         self._learn(slice(None))
-        self._rates = self._trial_rates()
 
-    def _trial_rates(self) -> np.ndarray | float:
-        """Return the chance that each edge makes a proposal in an iteration."""
-        return 1.0
+    def _chances_of_trial(self, edges: np.ndarray, of_others: np.ndarray) -> np.ndarray:
+        """Return the chance that these edges try another family, given those families' share."""
+        return of_others
 
     def _learn(self, edges: np.ndarray | slice) -> None:
         even = shares_of(np.isfinite(self.vine.whitening.log_weights[edges]))
@@ -64,12 +67,13 @@ class FamilyJumps(Move):
         independence is accepted, and so keeps rare spells of dependence short.
         """
         chances = self._proposal[edges]
-        staying = chances[np.arange(len(edges)), families]
-        is_raised = (
-            self._is_independence[families] & (staying > _MOST_STAYING) & (staying < 1 - 1e-9)
-        )
-        chances[is_raised] *= ((1 - _MOST_STAYING) / (1 - staying[is_raised]))[:, None]
-        chances[is_raised, families[is_raised]] = _MOST_STAYING
+        own = np.arange(len(edges)), families
+        chances[own] = 0
+        of_others = chances.sum(axis=1)
+        least = _LEAVING_INDEPENDENCE * (self._is_independence[families] & (of_others > 0))
+        of_trial = np.maximum(self._chances_of_trial(edges, of_others), least)
+        chances *= (of_trial / np.maximum(of_others, 1e-300))[:, None]
+        chances[own] = np.maximum(1 - of_trial, 1e-300)
         return chances
 
     def learn_from(self, warm_up: Sequence[Point]) -> None:
@@ -79,20 +83,24 @@ class FamilyJumps(Move):
 
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
         edges = self.vine.edge_numbers(point)
-        # The coordinates that the current families leave unused are drawn from their pseudo-prior.
-        used = self.vine.whitening.used(point["family"])
-        point = point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
+        point = self._with_unused_redrawn(point, rng)
         forth = self._chances(edges, point["family"])
         proposed = categories(forth, rng.random((len(edges), 1)))[:, 0]
-        is_tried = rng.random(len(edges)) < self._rates
-        proposed = np.where(is_tried, proposed, point["family"])
         back, each = self._chances(edges, proposed), np.arange(len(edges))
         log_ratios = np.log(back[each, point["family"]] / forth[each, proposed])
         families = self._after_trials(point, proposed, log_ratios, rng)
         if warming_up:
             self._visits[edges, families] += 1
             self._learn(edges)
-        return point | {"family": families}
+        return self._with_unused_redrawn(point | {"family": families}, rng)
+
+    def _with_unused_redrawn(self, point: Point, rng: np.random.Generator) -> Point:
+        """Draw the coordinates that the families leave unused from their pseudo-prior.
+
+        Doing so both before the trials and after them keeps the move reversible.
+        """
+        used = self.vine.whitening.used(point["family"])
+        return point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
 
     def _after_trials(
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
@@ -119,19 +127,34 @@ class LocalFamilyJumps(FamilyJumps):
     turns hopeless proposals away, and a second test corrects for that exactly.
     """
 
+    is_reversible = True  # the edges are tried forwards or backwards, at random
+
     def _slacks(self, edges: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        """Between two open families there is no first test, which could shut a chain in either."""
+        """Return how far, in log odds, each edge's own likelihood may be against its proposal.
+
+        In the first tree, the later trees may favour a family that the edge itself does not. So
+        there is no limit between two of its likelier families, or a chain could be shut in either.
+        """
         return np.where(self._is_open[edges, old] & self._is_open[edges, new], np.inf, jumps.SLACK)
 
-    def _trial_rates(self) -> np.ndarray | float:
-        """An edge with many descendants is dear to try, so it sits out some iterations."""
+    def _chances_of_trial(self, edges: np.ndarray, of_others: np.ndarray) -> np.ndarray:
+        """Trials are cheap here, so an edge in doubt always makes one, as in Metropolised Gibbs.
+
+        But one with many descendants sits out some iterations, unless it is often independent.
+        """
+        of_independence = self._proposal[edges] @ self._is_independence
+        rates = np.where(of_independence > _NOTABLE_INDEPENDENCE, 1.0, self._rates_by_cost)
+        return rates * np.minimum(_EAGERNESS * of_others, 1)
+
+    @cached_property
+    def _rates_by_cost(self) -> np.ndarray | float:
         variables = self.vine.coordinate_variables()
         if variables is None:
             return 1.0
-        of_edges = variables[:: self.vine.network.width].astype(np.float32)
-        is_within = of_edges @ (1 - of_edges).T == 0
+        of_edges = variables[:: self.vine.network.width]
         is_dependent = self.vine.curvature_weights()["xi"][:, 0]
-        return np.clip(np.sqrt(_CHEAP / (1 + is_within @ is_dependent)), _RAREST, 1)
+        descendants = are_subsets(of_edges, of_edges) @ is_dependent
+        return np.clip(np.sqrt(_CHEAP / (1 + descendants)), _RAREST, 1)
 
     def _after_trials(
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
@@ -153,5 +176,6 @@ class LocalFamilyJumps(FamilyJumps):
             -rng.standard_exponential((len(proposed), 2)),
             weights,
             self._slacks(self.vine.edge_numbers(point), point["family"], proposed),
+            np.arange(len(proposed))[:: rng.choice([1, -1])].copy(),
         )
         return np.where(accepted, proposed, point["family"])

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bayesvine.classical.laplace import EdgeFit
+from bayesvine.classical.newton import falls_around
 from bayesvine.copulas.vine.couplings import PLAUSIBLE, couplings, early_edges
+from bayesvine.copulas.vine.skewness import DISTANCES, Bends, fitted_bends
 from bayesvine.model.blocks import Join, Point
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.vines.network import NO_SHIFTS, floats
 
 if TYPE_CHECKING:
     from bayesvine.copulas.vine.block import VineBlock
@@ -25,6 +28,7 @@ _MOST_TRIALS = 40  # of other families in a small vine's first tree
 _MOST_OTHER_MODES = 7
 _LARGE_GAIN = 3.0  # in log-density, for each edge or coordinate; it calls for restarts
 _RULED_OUT = 6.0  # log odds against a family on its own edge, or against a mode
+_SELDOM = 7.0  # log odds against a family, beyond which its skewness is not measured
 _HEIGHT = attrgetter("height")
 
 
@@ -70,7 +74,7 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
     best, *others = sorted(distinct.values(), key=_HEIGHT, reverse=True)[: 1 + _MOST_OTHER_MODES]
     close = [peak for peak in others if peak.height > best.height - _RULED_OUT]
     if not (close and is_small):
-        return best.model
+        return join(replace(best.vine, bends=_bends(best.vine, best.model))).at(**best.model.mode)
     other_modes = tuple(_in_coordinates_of(best.vine, peak) for peak in close)
     return join(replace(best.vine, other_modes=other_modes)).at(**best.model.mode)
 
@@ -138,3 +142,33 @@ def _refitted(
         )
 
     return in_parallel(refit, range(len(fits)))
+
+
+def _bends(vine: VineBlock, model: JointModel) -> Bends:
+    """Fit the skewness of each edge's likelier families, with the rest of the model at its mode."""
+    whitening = vine.whitening
+    families = model.mode["family"]
+    params = vine.decode(model.mode).params
+    rows = model.rows(model.mode)
+    part_below = vine.network.parts(families, params, rows.scores, _REACH)
+    is_used = whitening.used(np.arange(len(vine.network.choices)))
+    is_bent = (whitening.log_probabilities > -_SELDOM)[..., None] & is_used
+
+    def falls_of(edge: int) -> list[np.ndarray]:
+        network, edges, scores = part_below(edge)
+        data = floats(scores), NO_SHIFTS, floats(rows.weights), network.lagged
+        falls = []
+        for family in np.flatnonzero(is_bent[edge, :, 0]):
+            codes = np.append(family, families[edges[1:]])
+            part = network.table, network.wiring, codes, params[edges], 0, *data
+            mode = whitening.centres[edge, family, is_used[family]]
+            tables = vine.fits[edge].prior.tables[family]
+            falls += list(falls_around(part, tables, mode, whitening.roots[edge, family], DISTANCES))
+        return falls
+
+    falls = [own for edge in in_parallel(falls_of, range(len(families))) for own in edge]
+    bends = Bends(np.zeros(is_bent.shape), np.ones(is_bent.shape), np.zeros((*is_bent.shape, 2)))
+    fitted = fitted_bends(np.reshape(falls, (-1, 2, len(DISTANCES))))
+    for whole, own in zip(bends, fitted, strict=True):
+        whole[is_bent] = own
+    return bends

@@ -5,6 +5,8 @@ the centre and root come from a Laplace approximation of that family's posterior
 a family does not use has centre 0 and scale 1, which gives it a standard normal pseudo-prior in the
 sense of Carlin and Chib (1995).
 
+Each coordinate of xi may first be bent, to allow for the posterior's skewness.
+
 So the dimension is fixed, a change of family at fixed xi lands in the bulk of the new family's
 posterior, and one mass matrix suits every family. The Jacobian is included, so a poor centre slows
 the chains but does not bias them.
@@ -19,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvine.classical.laplace import EdgeFit
+from bayesvine.copulas.vine.skewness import Bends, bent
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import SIZE
 from bayesvine.numerics.jit import jit
@@ -53,6 +56,8 @@ class Whitening:
         The quantile tables of each distinct prior, and which of them each edge has.
     centres, roots : ndarray
         The mode of x, and a Cholesky factor of its covariance.
+    shapes : ndarray
+        The skew and the weight with which each coordinate is bent. Zeros leave it straight.
     log_weights, log_probabilities : ndarray
         The families' log prior probabilities, and Laplace's approximation of the posterior ones.
     """
@@ -62,6 +67,7 @@ class Whitening:
     table_of_edge: np.ndarray
     centres: np.ndarray
     roots: np.ndarray
+    shapes: np.ndarray
     log_weights: np.ndarray
     log_probabilities: np.ndarray
 
@@ -76,14 +82,22 @@ class Whitening:
             np.stack([fit.modes for fit in fits]),
             # Lower triangular, so that xi[0] moves tau in the same direction in every family.
             floats(np.linalg.cholesky(inverse.mT @ inverse)),
+            np.zeros((*inverse.shape[:-1], 2)),
             np.stack([fit.prior.log_weights for fit in fits]),
             np.stack([fit.log_probabilities for fit in fits]),
         )
 
+    def with_bends(self, bends: Bends) -> Whitening:
+        """Return the whitening with these bends, by edge, family and coordinate."""
+        centres = self.centres + (self.roots @ bends.shifts[..., None])[..., 0]
+        roots = self.roots * bends.scales[..., None, :]
+        return replace(self, centres=centres, roots=roots, shapes=bends.shapes)
+
     def of_prior(self) -> Whitening:
         """Return the whitening under which xi is x, and so is standard normal under the prior."""
         unit = np.broadcast_to(np.eye(self.network.width), self.roots.shape).copy()
-        return replace(self, centres=np.zeros_like(self.centres), roots=unit)
+        centres, shapes = np.zeros_like(self.centres), np.zeros_like(self.shapes)
+        return replace(self, centres=centres, roots=unit, shapes=shapes)
 
     def used(self, families: np.ndarray) -> np.ndarray:
         """Return which coordinates of xi these families use."""
@@ -93,7 +107,8 @@ class Whitening:
         """Return the parameters of the edges with these numbers."""
         prior = self.tables, self.table_of_edge, self.log_weights
         point = integers(edges), integers(families), floats(xi)
-        return EdgeParameters(*_decode(self.network.table, prior, self.centres, self.roots, *point))
+        maps = self.centres, self.roots, self.shapes
+        return EdgeParameters(*_decode(self.network.table, prior, *maps, *point))
 
 
 @jit
@@ -102,6 +117,7 @@ def _decode(
     prior: tuple,
     centres: np.ndarray,
     roots: np.ndarray,
+    shapes: np.ndarray,
     edges: np.ndarray,
     families: np.ndarray,
     xi: np.ndarray,
@@ -114,6 +130,8 @@ def _decode(
     gradient = np.zeros((count, width))
     x = np.empty(width)
     by_x = np.empty((width, width))
+    along = np.empty(width)
+    by_xi = np.empty(width)
     for row, family in enumerate(families):
         edge = edges[row]
         size = table[family, SIZE]
@@ -121,16 +139,18 @@ def _decode(
         log_prior[row] = log_weights[edge, family]
         for i in range(width):
             params[row, i] = np.nan
+            shape = shapes[edge, family, i]
+            along[i], by_xi[i], gradient[row, i] = bent(xi[row, i], shape[0], shape[1])
             x[i] = centres[edge, family, i]
             for j in range(i + 1):
-                x[i] += root[i, j] * xi[row, j]
+                x[i] += root[i, j] * along[j]
             for j in range(i + 1):
-                gradient[row, j] -= x[i] * root[i, j]
-            log_prior[row] += np.log(root[i, i]) - x[i] * x[i] / 2
+                gradient[row, j] -= x[i] * root[i, j] * by_xi[j]
+            log_prior[row] += np.log(root[i, i] * by_xi[i]) - x[i] * x[i] / 2
         if size:
             to_parameters(table[family], tables[table_of_edge[edge], family], x, params[row], by_x)
         for i in range(size):
             for k in range(size):
                 for j in range(k + 1):
-                    slopes[row, i, j] += by_x[i, k] * root[k, j]
+                    slopes[row, i, j] += by_x[i, k] * root[k, j] * by_xi[j]
     return params, slopes, log_prior, gradient
