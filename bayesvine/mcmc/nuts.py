@@ -18,6 +18,8 @@ _DIVERGENT = 1000.0  # the error in the energy
 _LONGEST_STEP = 0.9  # two of these are a little over a quarter of a period
 _LEAST_REACH = 1.0  # of a trajectory's last doubling, in radians
 _JITTER = 0.1
+_NEARLY_NORMAL = 0.55  # a step size
+_LENIENCE = 1.6
 _DEEPEST = 10
 _DEEPEST_IN_WARM_UP = 6
 
@@ -127,7 +129,11 @@ def transition(
 
 @dataclass
 class StepSize:
-    """Robbins and Monro's search for the step size that has the target acceptance rate."""
+    """Robbins and Monro's search for the step size that has the target acceptance rate.
+
+    A step of over half a radian shows that the posterior is nearly normal, with no risk of
+    divergences. More rejections are allowed then, since a longer step gains more than they lose.
+    """
 
     target: float
     value: float = 0.6
@@ -136,5 +142,6 @@ class StepSize:
     def update(self, acceptance: float) -> None:
         self.updates += 1
         gain = min(1.0, 3 / self.updates**0.75) / (5 * (1 - self.target)) ** 0.5
-        growth = np.exp(np.clip(gain * (acceptance - self.target), -1, 1))
+        allowed = (1 - self.target) * (_LENIENCE if self.value > _NEARLY_NORMAL else 1)
+        growth = np.exp(np.clip(gain * (min(allowed, 0.9) - (1 - acceptance)), -1, 1))
         self.value = min(self.value * growth, _LONGEST_STEP)

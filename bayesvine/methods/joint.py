@@ -89,6 +89,6 @@ def _further_draws(groups: Groups) -> int:
     if diagnosis.ok or (divergent and len(diagnosis.findings) == 1):
         return 0
     states = groups["states"]["state"][0, 0].size if "states" in groups else 0
-    growth = np.clip(np.nan_to_num(1.15 * LEAST_ESS / diagnosis.min_ess - 1), 0.15, 1.0)
+    growth = np.clip(np.nan_to_num(LEAST_ESS / diagnosis.min_ess - 1), 0.12, 1.0)
     most = min(_MOST_DRAWS, _MOST_VALUES // max(edges, states // 2)) // chains
     return max(0, min(int(draws * growth), most - draws))

@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 _TEMPER = 0.7  # proposals go by the posterior to this power, so rare families are visited briefly
 _LEAVING_INDEPENDENCE = 0.6  # the least chance that an independent edge proposes another family
-_NOTABLE_INDEPENDENCE = 0.08  # of an edge's proposals
-_EAGERNESS = 2.0
+_RETURNING = 1.3  # times the odds of independence, is the chance that a dependent edge proposes it
+_MOST_RETURNING = 0.9
+_EAGERNESS = 2.0  # how much more often than by their share a cheap trial goes to other families
 _FLOOR = 0.03  # the share of proposals spread evenly, which keeps every family reachable
-_CHEAP = 7  # dependent descendants
-_RAREST = 0.5
+_CHEAP = 10  # dependent descendants, up to which an edge sits out no iteration
+_RAREST = 0.7  # the least share of iterations in which an edge may make a trial
 _OPEN = 12.0  # the log odds against a family of the first tree, up to which it stays open
 _OPEN_SHARE = 0.05  # of that edge's proposals
 _GUESS_WEIGHT = 20  # Laplace's probabilities count as this many warm-up visits
@@ -63,18 +64,25 @@ class FamilyJumps(Move):
     def _chances(self, edges: np.ndarray, families: np.ndarray) -> np.ndarray:
         """Return the chance that these edges propose each family, when they have these families.
 
-        An independent edge tries dependence often. That raises the chance with which a return to
-        independence is accepted, and so keeps rare spells of dependence short.
+        What slows an edge's tau most is a long spell of independence or of dependence. So an
+        independent edge tries dependence often, which also makes a return likely to be accepted. A
+        dependent edge tries independence at least as often as that one's odds suggest.
         """
         chances = self._proposal[edges]
         own = np.arange(len(edges)), families
         chances[own] = 0
+        is_independent = self._is_independence[families]
         of_others = chances.sum(axis=1)
-        least = _LEAVING_INDEPENDENCE * (self._is_independence[families] & (of_others > 0))
+        least = _LEAVING_INDEPENDENCE * (is_independent & (of_others > 0))
         of_trial = np.maximum(self._chances_of_trial(edges, of_others), least)
         chances *= (of_trial / np.maximum(of_others, 1e-300))[:, None]
         chances[own] = np.maximum(1 - of_trial, 1e-300)
-        return chances
+
+        seen = shares_of(self._visits[edges]) @ self._is_independence
+        wanted = np.minimum(_RETURNING * seen / np.maximum(1 - seen, 1e-9), _MOST_RETURNING)
+        already = np.minimum(chances @ self._is_independence, _MOST_RETURNING)
+        moved = (np.maximum(wanted - already, 0) / (1 - already) * ~is_independent)[:, None]
+        return (1 - moved) * chances + moved * self._is_independence
 
     def learn_from(self, warm_up: Sequence[Point]) -> None:
         for point in warm_up:
@@ -140,11 +148,9 @@ class LocalFamilyJumps(FamilyJumps):
     def _chances_of_trial(self, edges: np.ndarray, of_others: np.ndarray) -> np.ndarray:
         """Trials are cheap here, so an edge in doubt always makes one, as in Metropolised Gibbs.
 
-        But one with many descendants sits out some iterations, unless it is often independent.
+        But an edge with many descendants is dearer to try, so it sits out some iterations.
         """
-        of_independence = self._proposal[edges] @ self._is_independence
-        rates = np.where(of_independence > _NOTABLE_INDEPENDENCE, 1.0, self._rates_by_cost)
-        return rates * np.minimum(_EAGERNESS * of_others, 1)
+        return self._rates_by_cost * np.minimum(_EAGERNESS * of_others, 1)
 
     @cached_property
     def _rates_by_cost(self) -> np.ndarray | float:
