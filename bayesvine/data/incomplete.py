@@ -27,9 +27,14 @@ def usable_rows(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     return kept
 
 
-def _report_dropped(table: pd.DataFrame, kept: int, keeps_gaps: bool) -> None:
+def missing_counts(table: pd.DataFrame) -> str:
+    """Return a phrase that counts the missing values by column, the emptiest first."""
     counts = table.isna().sum().sort_values(ascending=False, kind="stable")
-    gaps = listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
+    return listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
+
+
+def _report_dropped(table: pd.DataFrame, kept: int, keeps_gaps: bool) -> None:
+    gaps = missing_counts(table)
     cure = "use missing='impute', or " * (not keeps_gaps)
     if _has_other_holidays(table):
         cure = f"take the returns with log_returns(prices, gaps='span'), or {cure}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.incomplete import early_ends
+from bayesvine.data.incomplete import early_ends, missing_counts
 from bayesvine.data.messages import (
     DataError,
     counted,
@@ -84,8 +84,7 @@ def _complete_rows(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     is_complete = table.notna().all(axis=1).to_numpy()
     if is_complete.all():
         return table
-    counts = table.isna().sum().sort_values(ascending=False, kind="stable")
-    gaps = listed(f"{count:,} in {quoted(name)}" for name, count in counts.items() if count)
+    gaps = missing_counts(table)
     kept = np.flatnonzero(is_complete)
     if len(kept) < 2:
         raise DataError(

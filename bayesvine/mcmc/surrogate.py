@@ -16,7 +16,8 @@ from bayesvine.model.joint import JointModel
 
 Step: TypeAlias = Callable[[Point], Point]
 
-_EXACT_EVERY = 25  # runs; the chain can so reach, and leave, places where the surrogate overflows
+_EXACT_EVERY = 25  # runs; the chain can so reach, and leave, places where the surrogate fails
+_BROKEN_DOWN = 30.0  # an error in the log posterior; no step starts or ends with more
 _MOST_FAILURES = 6  # in warm-up, after which the surrogate is given up
 
 
@@ -40,10 +41,10 @@ class Surrogate:
             self._latest = point
             self._error = self._error_at(point)
         if np.isfinite(self._error):
-            proposal = in_turn(steps[:: self._rng.choice([1, -1])], point | ROUGH)
+            proposal = in_turn(steps if self._rng.random() < 0.5 else steps[::-1], point | ROUGH)
             proposal = {name: own for name, own in proposal.items() if name not in ROUGH}
             error = self._error_at(proposal)
-            if -self._rng.standard_exponential() < error - self._error < np.inf:
+            if -self._rng.standard_exponential() < error - self._error:
                 self._latest = proposal
                 self._error = error
                 return proposal
@@ -51,8 +52,9 @@ class Surrogate:
         return point
 
     def _error_at(self, point: Point) -> float:
-        """Return the log posterior less the surrogate's."""
-        return self._model.log_posterior(point)[0] - self._model.log_posterior(point | ROUGH)[0]
+        """Return the log posterior less the surrogate's, or NaN where that one has broken down."""
+        error = self._model.log_posterior(point)[0] - self._model.log_posterior(point | ROUGH)[0]
+        return error if abs(error) < _BROKEN_DOWN else np.nan
 
 
 def in_turn(steps: Sequence[Step], point: Point) -> Point:

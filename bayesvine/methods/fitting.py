@@ -87,8 +87,8 @@ def fit(
         "joint" runs NUTS for the parameters and indicator moves for the families, on the exact
         posterior. "sequential" is a fast approximation, tree by tree, that runs no chains.
     draws : int, optional
-        For each chain. By default the chains make 1,600 in all, and go on until `diagnose` is
-        satisfied, up to 24,000; "sequential" makes 1,000 in all.
+        For each chain. By default the chains make 1,600 in all, or 1,200 on a table of over 5,000
+        values, and go on until `diagnose` is satisfied, up to 24,000; "sequential" makes 1,000.
         Ctrl-C keeps the draws made so far, unless "sequential" is learning the structure.
     tune : int, optional
         Warm-up iterations for each chain; by default 50 for a vine, and more where the

@@ -16,7 +16,9 @@ from bayesvine.model.recording import numbered
 from bayesvine.numerics import threads
 from bayesvine.results.convergence import LEAST_ESS, ConvergenceWarning, assess
 
-_FIRST_DRAWS = 1200  # over all chains, when `draws` is left open
+_FIRST_DRAWS = 1600  # over all chains, when `draws` is left open
+_FIRST_DRAWS_IF_LARGE = 1200
+_LARGE = 5000  # values in the table
 _MOST_DRAWS = 24_000
 _MOST_VALUES = 20_000_000  # draws times edges, or times half the hidden states
 _HOPELESSLY_DIVERGENT = 0.003  # a share that more draws will not dilute
@@ -42,7 +44,8 @@ def sample(
         statistics = xr.Dataset({name: (("chain", "draw"), trace[name]) for name in STATISTICS})
         return groups | {"sample_stats": numbered(statistics).merge(groups.get("sample_stats", {}))}
 
-    goal = tune + (draws or -(-_FIRST_DRAWS // len(seeds)))
+    first = _FIRST_DRAWS_IF_LARGE if model.margins.cells.size > _LARGE else _FIRST_DRAWS
+    goal = tune + (draws or -(-first // len(seeds)))
     done = 0
     try:
         cores = min(len(seeds), threads.cores())

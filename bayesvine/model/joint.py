@@ -101,7 +101,9 @@ class JointModel:
     @property
     def has_rough_density(self) -> bool:
         """Whether the log posterior is much faster at a point that has `ROUGH` added."""
-        return not self.has_intervals and self.copula.has_rough_density(self.margins.cells.shape[-1])
+        return not self.has_intervals and self.copula.has_rough_density(
+            self.margins.cells.shape[-1]
+        )
 
     def with_rule(self, points: int, seed: int = 0) -> Self:
         """Return the model with its intervals integrated over other points."""

@@ -18,8 +18,11 @@ def tau_and_tails(
     choices: Sequence[Rotated], families: np.ndarray, params: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return Kendall's tau in the shape of `families`, and tail dependence by corner as well."""
-    tau = _by_family(Rotated.tau, (), choices, families, params)
-    return tau, tails_by_corner(choices, families, params)
+    return taus(choices, families, params), tails_by_corner(choices, families, params)
+
+
+def taus(choices: Sequence[Rotated], families: np.ndarray, params: np.ndarray) -> np.ndarray:
+    return _by_family(Rotated.tau, (), choices, families, params)
 
 
 def tails_by_corner(

@@ -189,8 +189,8 @@ def _measure(
 
         if points is None and days == 1 and thinned[0].copula.simulates_quickly:
             size = enough_points(thinned, statistic, sampler.paths, size, rng)
-        guides = [thinned[k] for k in thinned.spread(_GUIDES)]
         is_dear = points is None and size > _POINTS and sampler.band is not None
+        guides = [thinned[k] for k in thinned.spread(_GUIDES)] if is_dear else []
         if not (is_dear and suits_lines(sampler, guides, aim, rng)):
             return per_draw(thinned, statistic, partial(sampler.paths, size), rng)
         notes.append(lines.APPROXIMATION)

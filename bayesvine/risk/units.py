@@ -50,7 +50,7 @@ class Units:
             )
 
     def of_loss(self, loss: Any) -> Any:
-        """Return a loss that is in the data's units as it was asked for."""
+        """Return a loss in money if the portfolio's worth was given, and otherwise unchanged."""
         return loss if self.value is None else loss * (self.value / self.whole)
 
     @property

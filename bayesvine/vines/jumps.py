@@ -159,7 +159,8 @@ def sweep(
         loglik[e] = run_edge(state, e, current[e], constants[e], place, 1 - spare[e])
 
     accepted = np.zeros(edges, np.bool_)
-    for e in order:
+    for turn in range(edges):
+        e = int(order[turn])
         code = new_codes[e]
         if code == current[e]:
             continue

@@ -43,7 +43,7 @@ def test_steps_are_reversible_and_keep_volume(seed):
     assert np.linalg.det(jacobian) == pytest.approx(1, abs=1e-5)
 
 
-def test_a_standard_normal_is_solved_exactly_and_other_errors_are_of_second_order():
+def test_a_unit_normal_is_solved_exactly_and_other_errors_are_of_second_order():
     rng = np.random.default_rng(0)
     start = rng.normal(size=8)
 
@@ -52,6 +52,8 @@ def test_a_standard_normal_is_solved_exactly_and_other_errors_are_of_second_orde
         return np.ptp([own[4:] @ own[4:] / 2 - log_density(own[:4])[0] for own in ends])
 
     assert error(lambda x: (-x @ x / 2, -x), 1) < 1e-14
+    mean = rng.normal(0, 3, 4)
+    assert error(lambda x: (-(x - mean) @ (x - mean) / 2, mean - x), 1) < 1e-13
     other = random_density(rng, 4)
     assert error(other, 50) / error(other, 100) == pytest.approx(4, rel=0.02)
 

@@ -10,8 +10,12 @@ from fitting import REFERENCE_PRIORS, quick_fit, short_chains
 from scipy import special
 
 import bayesvine as bv
+from bayesvine.copulas.vine import block
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.mode_jumps import Mode, ModeJumps
+from bayesvine.mcmc import surrogate
+from bayesvine.model.blocks import ROUGH
+from bayesvine.model.joint import JointModel
 
 CASES = json.loads((Path(__file__).parents[1] / "reference/exact_posteriors.json").read_text())
 CASES = [case for case in CASES if "edges" in case]
@@ -33,12 +37,46 @@ def fitted(case, **options):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_joint_posterior_is_exact_on_two_cores(case):
     with short_chains():
-        post = fitted(case, draws=2500, cores=2)
+        assert_exact(fitted(case, draws=2500, cores=2), case)
+
+
+def assert_exact(post, case):
     probabilities, table = bv.family_probabilities(post), bv.summary(post)
     for edge, exact in case["edges"].items():
         assert probabilities.loc[edge].to_dict() == pytest.approx(exact["family"], abs=0.03)
         assert table.loc[edge, "tau_mean"] == pytest.approx(exact["tau_mean"], abs=0.01)
         assert table.loc[edge, "tau_sd"] == pytest.approx(exact["tau_sd"], abs=0.01)
+
+
+def test_a_poor_surrogate_leaves_the_posterior_exact(monkeypatch):
+    """The rough density here counts each row half, and is never given up."""
+    case = next(case for case in CASES if len(case["edges"]) == 3)
+    exact_rows = JointModel._weighted
+
+    def halved_if_rough(model, cells, point):
+        rows = exact_rows(model, cells, point)
+        return rows._replace(weights=rows.weights * (0.5 if "rough" in point else 1))
+
+    monkeypatch.setattr(JointModel, "_weighted", halved_if_rough)
+    monkeypatch.setattr(block, "_WORTH_ROUGHNESS", 0)
+    monkeypatch.setattr(surrogate, "_MOST_FAILURES", 10**9)
+    with short_chains():
+        assert_exact(fitted(case, draws=4000, cores=2), case)
+        monkeypatch.setattr(surrogate.Surrogate, "_error_at", lambda *_: 0.0)
+        with pytest.raises(AssertionError):
+            assert_exact(fitted(case, draws=500, cores=1), case)
+
+
+def test_dependence_that_overflows_single_precision_is_still_sampled(monkeypatch):
+    u = bv.PairCopula.from_tau("frank", 0.98).sample(200, seed=0)
+    options = {"margins": "uniform", "families": ["frank"], "draws": 300}
+    in_double = bv.summary(quick_fit(u, **options)).iloc[0]
+    monkeypatch.setattr(block, "_WORTH_ROUGHNESS", 0)
+    model = bv.VineModel(u, margins="uniform", families=["frank"])._located
+    assert abs(model.log_posterior(model.mode | ROUGH)[0] - model.log_posterior(model.mode)[0]) > 30
+    given_up = bv.summary(quick_fit(u, **options)).iloc[0]
+    assert given_up["ess_bulk"] > 200
+    assert given_up["tau_mean"] == pytest.approx(in_double["tau_mean"], abs=in_double["tau_sd"] / 3)
 
 
 def test_hops_between_modes_are_exact(monkeypatch):

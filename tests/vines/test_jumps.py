@@ -47,14 +47,15 @@ def test_each_verdict_turns_on_the_exact_change_in_the_likelihood(d, truncation,
         passes = rng.random((edges, 2)) < 0.8
         expected = passes.all(axis=1) & (start[0] != proposal[0])
         state, log_uniforms = start, np.where(passes, -1e-5, 1e-5)
-        for e in range(edges):
+        order = rng.permutation(edges)
+        for e in order:
             trial = state[0].copy(), state[1].copy()
             trial[0][e], trial[1][e] = proposal[0][e], proposal[1][e]
             log_uniforms[e] += thresholds(network, scores, state, trial, e, log_ratios[e])
             state = trial if expected[e] else state
         arguments = scores, *start, *proposal, log_ratios, log_uniforms, np.ones(scores.shape[1])
         slacks = np.full(len(network.wiring), SLACK)
-        accepted = sweep(network.table, network.wiring, *memory, *arguments, slacks)
+        accepted = sweep(network.table, network.wiring, *memory, *arguments, slacks, order)
         assert accepted.tolist() == expected.tolist()
 
 
@@ -66,5 +67,5 @@ def test_an_impossible_proposal_is_rejected(rho, log_ratio):
     for slack in (SLACK, np.inf):
         memory = workspace(ONE_EDGE, 2, 5)
         assert not sweep(
-            table, ONE_EDGE, *memory, scores, *state, *verdict, np.array([slack])
+            table, ONE_EDGE, *memory, scores, *state, *verdict, np.array([slack]), np.arange(1)
         ).any()

@@ -14,7 +14,7 @@ from bayesvine.copulas.dynamics.states import HiddenState, MovingState
 from bayesvine.copulas.vine.draws import VineDraws
 from bayesvine.data.messages import counted
 from bayesvine.families.dynamic import with_moving
-from bayesvine.model.recording import edge_draws, tau_and_tails
+from bayesvine.model.recording import edge_draws, tails_by_corner, taus
 from bayesvine.numerics.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import Edge
@@ -77,8 +77,9 @@ class DynamicDraws(VineDraws):
         shifts = state.motion.shifts(state.sample_states)
         knots = np.linspace(shifts.min(axis=1), shifts.max(axis=1), _KNOTS, axis=1)
         families = np.repeat(state.copula.codes[self._moving, None], _KNOTS, axis=1)
-        values = np.dstack(tau_and_tails(self.choices, families, state.parameters_at(knots)))
-        return np.array(list(map(np.interp, shifts, knots, values[..., measure])))
+        at_knots = self.choices, families, state.parameters_at(knots)
+        values = tails_by_corner(*at_knots)[..., measure - 1] if measure else taus(*at_knots)
+        return np.array(list(map(np.interp, shifts, knots, values)))
 
     def draws_of(self, copulas: Sequence[VineAtParameters]) -> xr.Dataset:
         params = np.array([copula.params for copula in copulas])

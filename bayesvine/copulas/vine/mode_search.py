@@ -163,12 +163,14 @@ def _bends(vine: VineBlock, model: JointModel) -> Bends:
             part = network.table, network.wiring, codes, params[edges], 0, *data
             mode = whitening.centres[edge, family, is_used[family]]
             tables = vine.fits[edge].prior.tables[family]
-            falls += list(falls_around(part, tables, mode, whitening.roots[edge, family], DISTANCES))
+            falls += list(
+                falls_around(part, tables, mode, whitening.roots[edge, family], DISTANCES)
+            )
         return falls
 
     falls = [own for edge in in_parallel(falls_of, range(len(families))) for own in edge]
     bends = Bends(np.zeros(is_bent.shape), np.ones(is_bent.shape), np.zeros((*is_bent.shape, 2)))
-    fitted = fitted_bends(np.reshape(falls, (-1, 2, len(DISTANCES))))
-    for whole, own in zip(bends, fitted, strict=True):
-        whole[is_bent] = own
+    if falls:
+        for whole, own in zip(bends, fitted_bends(np.array(falls)), strict=True):
+            whole[is_bent] = own
     return bends

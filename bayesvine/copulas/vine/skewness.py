@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, special
+from scipy import integrate, interpolate, special
 
 from bayesvine.numerics.jit import jit
 
@@ -54,11 +54,11 @@ def fitted_bends(falls: np.ndarray) -> Bends:
     `falls` has shape (densities, 2, distances). It says how far the log-density is below that at 0,
     at minus and at plus `DISTANCES`.
     """
-    # The root of twice the fall is linear for a normal law, so it interpolates well.
+    # The signed root of twice the fall is linear for a normal law, so it interpolates well.
     roots = np.sqrt(2 * np.clip(falls, 0, 1e3))
-    at_knots = np.hstack([roots[:, 0, ::-1], np.zeros((len(falls), 1)), roots[:, 1]])
-    hats = np.array([np.interp(_GRID, _KNOTS, unit) for unit in np.eye(len(_KNOTS))])
-    masses = integrate.cumulative_trapezoid(np.exp(-np.square(at_knots @ hats) / 2), initial=0)
+    at_knots = np.hstack([-roots[:, 0, ::-1], np.zeros((len(falls), 1)), roots[:, 1]])
+    on_grid = interpolate.PchipInterpolator(_KNOTS, at_knots, axis=1)(_GRID)
+    masses = integrate.cumulative_trapezoid(np.exp(-np.square(on_grid) / 2), initial=0)
     levels = special.ndtr([0.0, *_MATCHED])
     quantiles = np.array([np.interp(levels * own[-1], own, _GRID) for own in masses])
     medians, others = np.split(quantiles.reshape(-1, len(levels)), [1], axis=1)

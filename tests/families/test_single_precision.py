@@ -1,0 +1,34 @@
+"""The single-precision loops against the double-precision ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from random_vines import random_pair, random_structure
+
+from bayesvine.families.registry import DEFAULT_FAMILIES, rotations_of
+from bayesvine.numerics.assembly import SINGLE
+from bayesvine.vines.network import Network
+
+
+@pytest.mark.parametrize("family", [name for name in DEFAULT_FAMILIES if name != "independence"])
+def test_a_vine_is_good_to_a_few_digits_and_is_one_function_in_every_loop(family):
+    rng = np.random.default_rng(0)
+    choices = tuple(rotations_of(family))
+    network = Network.as_labelled(random_structure(4, 0), choices)
+    codes = rng.integers(len(choices), size=6)
+    params = np.array([random_pair(rng, choices[code].label).params for code in codes])
+    scores = network.inverse_rosenblatt(codes, params, rng.standard_normal((4, 301)))
+    scores[0, 0] = 0.0  # the median of an odd number of ranks
+    exact = network.evaluate(codes, params, scores, gradient=True)
+
+    in_single = replace(network, precision=SINGLE)
+    rough = in_single.evaluate(codes, params, scores, gradient=True)
+    assert 1e-9 < np.abs(rough.log_density - exact.log_density).max() < 2e-3
+    assert_allclose(rough.by_param, exact.by_param, atol=0.05)
+    assert_allclose(rough.by_score, exact.by_score, atol=0.02)
+    # The correction of a surrogate's moves is exact only if its value does not depend on the loop.
+    assert in_single.evaluate(codes, params, scores).loglik == pytest.approx(
+        rough.loglik, abs=1e-10
+    )
