@@ -22,7 +22,7 @@ def test_a_bend_rises_and_has_the_slopes_that_it_reports(skew, weight):
 def test_the_log_of_a_gamma_variable_is_bent_to_normal_quantiles(shape):
     offsets = np.array([-DISTANCES, DISTANCES]) / np.sqrt(shape)  # from the mode, log(shape)
     bends = fitted_bends(shape * (np.expm1(offsets) - offsets)[None])
-    xi = np.linspace(-2.5, 2.5, 11)
+    xi = np.linspace(-2.3, 2.3, 11)  # the range of the quantiles that are matched
     along = bends.shifts + bends.scales * [bent(x, *bends.shapes[0])[0] for x in xi]
     scores = special.ndtri(special.gammainc(shape, shape * np.exp(along / np.sqrt(shape))))
     assert_allclose(scores, xi, atol=0.15)
