@@ -12,8 +12,9 @@ demo: $(VENV)/.package
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
+# ARGS=FILE picks some of them.
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/pytest -q -n 2 -m slow $(ARGS)
 
 setup: $(VENV)/.dev
 
@@ -26,7 +27,7 @@ check: $(VENV)/.dev
 # ARGS=--inplace also saves the notebooks' new output.
 examples: $(VENV)/.dev
 	$(BIN)/python examples/first_fit.py
-	$(BIN)/jupyter-execute --timeout=300 $(ARGS) examples/*.ipynb
+	$(BIN)/jupyter-execute --timeout=600 $(ARGS) examples/*.ipynb
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict

@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from bayesvine.margins.ranks import Ranks
     from bayesvine.margins.realized import realized_volatility
     from bayesvine.margins.specification import Margin
+    from bayesvine.methods.embedded.adding import add_vine
+    from bayesvine.methods.embedded.reading import from_pymc
     from bayesvine.methods.fitting import fit, fit_series
     from bayesvine.methods.point import estimate, estimate_series
     from bayesvine.methods.vine_model import VineModel
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from bayesvine.results.convergence import ConvergenceWarning
     from bayesvine.results.draw import Draw
     from bayesvine.results.estimate import Estimate
+    from bayesvine.results.for_arviz import to_arviz, with_log_prior, with_predictive
     from bayesvine.results.loading import load
     from bayesvine.results.pointwise import with_log_likelihood
     from bayesvine.results.posterior import Posterior
@@ -105,6 +108,7 @@ _HOMES = {
     "Vine": "vines.vine",
     "VineCopula": "backend.distribution",
     "VineModel": "methods.vine_model",
+    "add_vine": "methods.embedded.adding",
     "asset_helps": "risk.questions",
     "backtest": "risk.backtests",
     "christoffersen_test": "risk.violations",
@@ -121,6 +125,7 @@ _HOMES = {
     "fit_series": "methods.fitting",
     "forecast": "analysis.forecasting",
     "forecast_volatility": "risk.volatility",
+    "from_pymc": "methods.embedded.reading",
     "goodness_of_fit": "analysis.goodness",
     "imputed": "analysis.imputation",
     "kupiec_test": "risk.violations",
@@ -164,10 +169,13 @@ _HOMES = {
     "summary": "analysis.summaries",
     "tail_concentration": "analysis.dependence",
     "tail_dependence": "analysis.dependence",
+    "to_arviz": "results.for_arviz",
     "update": "analysis.updating",
     "value_at_risk": "risk.measures",
     "value_at_risk_calibration": "risk.calibration",
     "with_log_likelihood": "results.pointwise",
+    "with_log_prior": "results.for_arviz",
+    "with_predictive": "results.for_arviz",
     "worth_rebalancing": "risk.questions",
     "write_report": "report.page",
 }

@@ -13,7 +13,7 @@ def typical_margins(post: Fitted) -> list[dict[str, float]]:
     """Return each margin's parameters at their posterior medians."""
     medians = {name: np.median(own, axis=(0, 1)) for name, own in post.margin_draws.items()}
     columns = range(len(post.variables))
-    return [{name: float(values[j]) for name, values in medians.items()} for j in columns]
+    return [{name: values[j].tolist() for name, values in medians.items()} for j in columns]
 
 
 def _column_scores(post: Fitted) -> np.ndarray:

@@ -99,7 +99,9 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     the uniformity of the transform. A small one means that the margin misses something. For the
     parameters' intervals, use `summary(post.idata.posterior["beta"])`.
     """
-    rows, names = {}, checked_fit(post).variables
+    rows = {}
+    names = checked_fit(post).variables
+    shown = post.draws.keys() - MODE_NAMES
     for name, model, params, left in zip(
         names, post.margins, typical_margins(post), residuals(post), strict=True
     ):
@@ -110,7 +112,7 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
             "margin": model.description,
             "treatment": "cut" if is_cut and model.treatment == "joint" else treatment,
             **residual_checks(*left),
-            **{key: value for key, value in params.items() if key not in MODE_NAMES},
+            **{key: value for key, value in params.items() if key in shown},
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("variable")
 

@@ -1,17 +1,16 @@
-"""The PyMC model of any `JointModel`: its variables, and one op for the log posterior."""
+"""The PyMC model of any `JointModel`: its variables with their priors, and one op for the rest."""
 
-from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import grad_undefined
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
+from scipy import linalg
 
-from bayesvine.backend.kernel_ops import as_plain
+from bayesvine.backend.calls import Call, Smooth
+from bayesvine.backend.quantities import edge_quantities, margin_quantities
 from bayesvine.backend.versions import import_pymc, with_pullback
 from bayesvine.model.blocks import Point, Variable
 from bayesvine.model.joint import JointModel
@@ -19,119 +18,125 @@ from bayesvine.model.joint import JointModel
 pm = import_pymc()
 
 
-class _Call(Op):
-    """A Python function of arrays, whose results have the given numbers of dimensions."""
+@with_pullback
+class LogPosterior(Call):
+    """The log posterior at the variables `names`. Its second result is its gradient."""
 
-    def __init__(self, function: Callable[..., Any], *dimensions: int) -> None:
-        self.function = function
-        self.dimensions = dimensions
-
-    def make_node(self, *inputs: Any) -> Apply:
-        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.dimensions]
-        return Apply(self, [pt.as_tensor(x) for x in inputs], outputs)
-
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
-        for cell, result in zip(outputs, self.function(*map(as_plain, inputs)), strict=True):
-            cell[0] = np.asarray(result)
-
-
-class _OfPoint(_Call):
-    """A function of the model's variables `names`. Its second result serves its gradient."""
-
-    def __init__(self, model: JointModel, names: Sequence[str], *dimensions: int) -> None:
-        super().__init__(self._at_values, *dimensions)
+    def __init__(self, model: JointModel, names: Sequence[str]) -> None:
+        super().__init__(self._at, (), model.position(model.mode).shape)
         self.model = model
         self.names = names
 
-    @abstractmethod
-    def at(self, point: Point) -> Any: ...
+    def _at(self, *values: np.ndarray) -> tuple[float, np.ndarray]:
+        point = self.model.origin | dict(zip(self.names, values, strict=True))
+        return self.model.log_posterior(point, gradient=True)
 
-    def _at_values(self, *values: np.ndarray) -> Any:
-        return self.at(self.model.mode | dict(zip(self.names, values, strict=True)))
-
-    def _gradients(self, inputs: Sequence, by_name: dict[str, Any]) -> list:
+    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
+        places = self.model.slices
         return [
-            by_name[name] if name in by_name else grad_undefined(self, k, inputs[k])
+            cotangents[0] * outputs[1][places[name]].reshape(self.model.mode[name].shape)
+            if name in places
+            else grad_undefined(self, k, inputs[k])
             for k, name in enumerate(self.names)
         ]
 
 
-@with_pullback
-class LogPosterior(_OfPoint):
-    """The log posterior, less the terms that the indicators' PyMC distributions add."""
+def pymc_model(model: JointModel, columns: Sequence[str]) -> Any:
+    """Return the `pymc.Model` with the same variables and the same log posterior.
 
-    def __init__(self, model: JointModel, names: Sequence[str]) -> None:
-        super().__init__(model, names, 0, 1)
-        self.continuous = [name for name in names if name in model.slices]
-        self.shown = {
-            name: _log_probabilities(variable)
-            for name, variable in model.variables.items()
-            if variable.probabilities is not None
-        }
-
-    def at(self, point: Point) -> tuple[float, np.ndarray]:
-        value, gradient = self.model.log_posterior(point, gradient=True)
-        for name, table in self.shown.items():
-            value -= table[np.arange(len(table)), point[name]].sum()
-        return value, gradient
-
-    def _scaled(self, weight: np.ndarray, gradient: np.ndarray) -> list[np.ndarray]:
-        parts = self.model.continuous(weight * gradient)
-        return [parts[name] for name in self.continuous]
-
-    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
-        scaled = _Call(self._scaled, *(self.model.mode[name].ndim for name in self.continuous))
-        parts = scaled(cotangents[0], outputs[1], return_list=True)
-        return self._gradients(inputs, dict(zip(self.continuous, parts, strict=True)))
-
-
-def _log_probabilities(indicator: Variable) -> np.ndarray:
-    """Return a table by entry and category. It has 0 where PyMC's own term is minus infinity."""
-    probabilities = np.asarray(indicator.probabilities)
-    logs = np.log(np.where(probabilities > 0, probabilities, 1))
-    return np.broadcast_to(logs, (len(indicator.start), logs.shape[-1]))
-
-
-@with_pullback
-class PairParameters(_OfPoint):
-    """Each edge's parameters, from the variables that go by edge."""
-
-    def at(self, point: Point) -> Any:
-        return self.model.copula.pair_parameters(point)
-
-    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
-        by_xi = (cotangents[0][:, :, None] * outputs[1]).sum(axis=1)
-        return self._gradients(inputs, {"xi": by_xi})
-
-
-def pymc_model(model: JointModel) -> Any:
-    """Return the `pymc.Model` with the same variables and the same log posterior."""
-    start = model.origin
-    has_edges = any("edge" in (variable.dims or ()) for variable in model.variables.values())
-    coords = {"edge": list(map(str, model.copula.edges))} if has_edges else {}
+    The potential "likelihood" is the log posterior less the priors that the variables show.
+    """
+    coords = {"edge": list(map(str, model.copula.edges)), "margin": list(columns)}
     with (
         pytensor.config.change_flags(floatX="float64"),
         pm.Model(coords=coords, model=None) as graph,
     ):
-        free = {
-            name: _free_variable(name, variable, start[name])
-            for name, variable in model.variables.items()
-            if variable.start.size
-        }
-        pm.Potential("posterior", LogPosterior(model, list(free))(*free.values())[0])
-        if model.copula.pair_parameters(start) is not None:
-            by_edge = {name: own for name, own in free.items() if model.variables[name].dims}
-            params = PairParameters(model, list(by_edge), 2, 3)(*by_edge.values())[0]
-            pm.Deterministic("params", params, dims=("edge", "param"))
+        tensors: dict[str, Any] = {}
+        for name, variable in model.variables.items():
+            if variable.start.size:
+                tensors[name] = _variable(name, variable, model, tensors)
+        shown = sum(pm.logp(own, own).sum() for own in graph.free_RVs)
+        pm.Potential("likelihood", LogPosterior(model, list(tensors))(*tensors.values())[0] - shown)
+
+        _show_edges(model, tensors)
+        if "eta" in tensors:
+            for name, own in margin_quantities(model.margins, tensors["eta"]).items():
+                pm.Deterministic(name, own, dims="margin")
     return graph
 
 
-def _free_variable(name: str, variable: Variable, start: np.ndarray) -> Any:
+def _with_dimensions(dims: Sequence[str], shape: Sequence[int]) -> tuple[str, ...]:
     graph = pm.modelcontext(None)
-    for dim, size in zip(variable.dims or (), start.shape, strict=False):
+    for dim, size in zip(dims, shape, strict=True):
         if dim not in graph.coords:
             graph.add_coord(dim, range(size))
-    options = {"shape": start.shape, "dims": variable.dims, "initval": start}
-    if variable.probabilities is None:
-        return pm.Flat(name, **options)
-    return pm.Categorical(name, p=variable.probabilities, **options)
+    return tuple(dims)
+
+
+def _variable(name: str, variable: Variable, model: JointModel, earlier: dict[str, Any]) -> Any:
+    start = model.origin[name]
+    dims = _with_dimensions(variable.dims or [f"{name}_coordinate"], start.shape)
+    options = {"shape": start.shape, "dims": dims, "initval": start}
+    if variable.probabilities is not None:
+        if (np.count_nonzero(variable.probabilities, axis=-1) == 1).all():
+            # With nothing to choose it is a constant, so that samplers of NUTS alone can be used.
+            return pm.Deterministic(name, pt.as_tensor(start), dims=dims)
+        return pm.Categorical(name, p=variable.probabilities, **options)
+    if name == "eta":
+        means, precisions = zip(*(own.prior_of_eta for own in model.margins.blocks), strict=True)
+        precision = linalg.block_diag(*precisions)
+        if np.array_equal(precision, np.eye(len(precision))):
+            return pm.Normal(name, **options)
+        return pm.MvNormal(name, np.concatenate(means), tau=precision, **options)
+    if variable.is_standard_normal:
+        return pm.Normal(name, **options)
+    if dims[0] == "edge":
+        return _edge_coordinates(name, model, earlier, options)
+    # The prior of hidden states is part of the likelihood, so PyMC has no values to draw for them.
+    law = {"logp": pt.zeros_like, "random": lambda rng, size: np.full(size, np.nan)}
+    return pm.CustomDist(name, class_name="HiddenStates", **law, **options)
+
+
+def _edge_coordinates(
+    name: str, model: JointModel, indicators: dict[str, Any], options: dict
+) -> Any:
+    """Return a vine's whitened coordinates, with their prior given the indicators."""
+    names = [*indicators, name]
+
+    def prior(*values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return model.copula.prior_of_coordinates(dict(zip(names, values, strict=True)))
+
+    log_prior = Smooth(
+        lambda *values: prior(*values)[0],
+        lambda cotangent, *values: cotangent[:, None] * prior(*values)[1],
+        options["shape"][:1],
+    )
+
+    def logp(value: Any, *columns: Any) -> Any:
+        by_edge = log_prior(*(own[:, 0].astype("int64") for own in columns), value)
+        return pt.broadcast_to(by_edge[:, None] / options["shape"][1], value.shape)
+
+    def random(*columns: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        each = zip(names[:-1], columns, strict=True)
+        point = {key: own[:, 0].astype(np.int64) for key, own in each}
+        return model.copula.coordinates_at(point, rng.standard_normal(size))
+
+    columns = [own[:, None] for own in indicators.values()]
+    law = {"logp": logp, "random": random, "class_name": "WhitenedPrior"}
+    return pm.CustomDist(name, *columns, **law, **options)
+
+
+def _show_edges(model: JointModel, tensors: dict[str, Any]) -> None:
+    if (at_mode := model.copula.pair_copulas(model.origin)) is None:
+        return
+    names = [name for name in ("structure", "family", "xi") if name in tensors]
+
+    def pairs(*values: np.ndarray) -> Any:
+        point: Point = dict(zip(names, values, strict=True))
+        return model.copula.pair_copulas(point)[1:]  # type: ignore[index]
+
+    choices, _, params = at_mode
+    inputs = [tensors[name] for name in names]
+    for name, own in edge_quantities(pairs, choices, inputs, params.shape).items():
+        dims = _with_dimensions(("edge", "param")[: own.ndim], own.type.shape)
+        pm.Deterministic(name, own, dims=dims)

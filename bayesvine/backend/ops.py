@@ -21,12 +21,23 @@ _WIDEST = 3  # the parameters of any built-in family, to which a fit may have pa
 _ROWS_MATCH = CheckAndRaise(ValueError, "parameters that go by row need a value for every row")
 
 
-def _to_scores(u: TensorVariable) -> TensorVariable:
+def scores_of(u: TensorVariable) -> TensorVariable:
     return -_ROOT_2 * pt.erfcinv(2 * pt.clip(u, 1e-88, 1 - 2.0**-53))
 
 
 def _to_uniforms(z: TensorVariable) -> TensorVariable:
     return pt.erfc(-z / _ROOT_2) / 2
+
+
+def uniforms_from_noise(
+    network: Network, codes: Any, params: Any, noise: TensorVariable, shifts: Any
+) -> TensorVariable:
+    """Return rows of a vine, from a matrix of independent normal scores."""
+    _, steps, tops = network.programs
+    slots = np.stack([tops, np.arange(len(tops))])
+    return _to_uniforms(
+        Conditionals(network.choices)(codes, params, steps, slots, noise.T, shifts).T
+    )
 
 
 def _tensor(value: Any) -> TensorVariable:
@@ -95,7 +106,7 @@ def _pair_term(term: int, family: str, u1: Any, u2: Any, params: Any) -> TensorV
     u1, u2 = pt.broadcast_arrays(*(pt.as_tensor(u).astype("float64") for u in (u1, u2)))
     if choice.size == 0:
         return (pt.zeros_like(u1), u2, u1)[term]
-    scores = _to_scores(pt.stack([u1.ravel(), u2.ravel()]))
+    scores = scores_of(pt.stack([u1.ravel(), u2.ravel()]))
     result = PairTerms((choice,))(vector, scores, pt.zeros((3, scores.shape[1])))[0][term]
     result, outside = (_to_uniforms(result), np.nan) if term else (result, -np.inf)
     return pt.where(_admitted(vector, [choice]), result.reshape(u1.shape, ndim=u1.ndim), outside)
@@ -215,18 +226,17 @@ class SymbolicVine:
         rows = pt.specify_shape(u, (*[None] * (u.ndim - 1), d)).astype("float64").reshape((-1, d))
         shape = tuple(u.shape)[:-1]
         matrix, shifts, admitted = self._arguments(params, shape or (1,))
-        inputs = network.wiring, codes, matrix, _to_scores(rows.T), shifts, pt.ones(rows.shape[0])
+        inputs = network.wiring, codes, matrix, scores_of(rows.T), shifts, pt.ones(rows.shape[0])
         log_density = VineLogDensity(network.choices)(*inputs).reshape(shape, ndim=u.ndim - 1)
         return pt.where(admitted & pt.all((u >= 0) & (u <= 1), axis=-1), log_density, -np.inf)
 
     def from_noise(self, noise: TensorVariable, params: TensorVariable) -> TensorVariable:
         """Rows of the vine from independent normal scores of the same shape."""
         network, codes, _ = self._network
-        _, steps, tops = network.programs
-        slots, rows = np.stack([tops, np.arange(len(tops))]), noise.reshape((-1, len(tops)))
+        rows = noise.reshape((-1, len(self.structure.names)))
         matrix, shifts, admitted = self._arguments(params, tuple(noise.shape)[:-1])
-        scores = Conditionals(network.choices)(codes, matrix, steps, slots, rows.T, shifts)
-        u = _to_uniforms(scores.T).reshape(noise.shape, ndim=noise.ndim)
+        u = uniforms_from_noise(network, codes, matrix, rows, shifts)
+        u = u.reshape(noise.shape, ndim=noise.ndim)
         u = pt.where(admitted[..., None], u, np.nan)
         return pt.specify_shape(u, noise.type.shape)
 

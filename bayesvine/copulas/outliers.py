@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy import special, stats
 
 from bayesvine.model.blocks import (
     CopulaBlock,
@@ -20,6 +20,7 @@ from bayesvine.model.blocks import (
     Groups,
     Join,
     Move,
+    PairCopulas,
     Point,
     Rows,
     Trace,
@@ -57,7 +58,7 @@ class Outliers(CopulaBlock):
 
     @property
     def variables(self) -> dict[str, Variable]:
-        clean = Variable(self.likely_clean, probabilities=np.full(2, 0.5), is_recorded=False)
+        clean = Variable(self.likely_clean, ("row",), np.full(2, 0.5), is_recorded=False)
         return self.inner.variables | {"clean": clean}
 
     def share_law(self, point: Point) -> tuple[float, float]:
@@ -79,6 +80,11 @@ class Outliers(CopulaBlock):
 
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
         return _with_share(self.inner.record(trace, rng), trace["outlier_share"])
+
+    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
+        terms = self.inner.log_prior_terms(trace)
+        of_share = stats.beta.logpdf(trace["outlier_share"], *_share_law(self.prior_share, 0, 0))
+        return terms and terms | {"outlier_share": of_share}
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
         groups = self.inner.prior_draws(draws, rng)
@@ -131,8 +137,14 @@ class Outliers(CopulaBlock):
     def places(self, point: Point) -> np.ndarray | None:
         return self.inner.places(point)
 
-    def pair_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray] | None:
-        return self.inner.pair_parameters(point)
+    def pair_copulas(self, point: Point) -> PairCopulas | None:
+        return self.inner.pair_copulas(point)
+
+    def prior_of_coordinates(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        return self.inner.prior_of_coordinates(point)
+
+    def coordinates_at(self, point: Point, x: np.ndarray) -> np.ndarray:
+        return self.inner.coordinates_at(point, x)
 
     def summary_structure(self, draws: xr.Dataset) -> Structure:
         return self.inner.summary_structure(draws)

@@ -262,6 +262,20 @@ class MarginBlock(ABC):
         """Return what to record, by name, from draws of eta and of the errors in `influence`."""
         return {}
 
+    @property
+    def prior_of_eta(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the precision of eta's normal prior."""
+        if self.problem is None or not self.stands_alone:
+            return np.zeros(self.size), np.eye(self.size)
+        root = self.problem.root
+        return -np.linalg.solve(root, self.problem.centre), root.T @ root
+
+    def log_prior_terms(self, eta: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the log-density of each stated prior, for draws of eta."""
+        if self.problem is None or not self.stands_alone:
+            return {}
+        return self.problem.log_prior_terms(self.problem.centre + eta @ self.problem.root.T)
+
     def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict | None:
         """Return draws of the parameters from their prior, or None if the margin has no law."""
         return None

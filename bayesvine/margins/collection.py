@@ -115,6 +115,20 @@ class Margins:
             ]
         )
 
+    def sampled_parameters(self, eta: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the same for the parametric margins alone, whose parameters follow from eta."""
+        each = zip(self.blocks, self._places, strict=True)
+        no_errors = np.empty((len(eta), 0))
+        return by_name(
+            [own.parameters(eta[:, at], no_errors) if own.stands_alone else {} for own, at in each]
+        )
+
+    def log_prior_terms(self, eta: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each parameter's log prior density by draw, summed over the columns."""
+        each = zip(self.blocks, self._places, strict=True)
+        terms = by_name([block.log_prior_terms(eta[:, place]) for block, place in each])
+        return {name: np.nansum(own, axis=1) for name, own in terms.items()}
+
     def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict | None:
         """Return the same from the prior, or None unless every margin has a law."""
         drawn = [model.prior_parameters(draws, rng) for model in self.blocks]

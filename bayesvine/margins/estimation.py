@@ -14,7 +14,13 @@ from bayesvine.margins.components import Coordinate
 from bayesvine.margins.market import NO_MARKET, Market
 from bayesvine.margins.process import Filtered, Process
 from bayesvine.numerics.differences import slopes_of
-from bayesvine.numerics.quantiles import PIECES, position_of, quantities_at, tabulate
+from bayesvine.numerics.quantiles import (
+    PIECES,
+    log_density_at,
+    position_of,
+    quantities_at,
+    tabulate,
+)
 
 
 def prior_table(name: str, coordinate: Coordinate, laws: Mapping[str, Any]) -> np.ndarray:
@@ -29,6 +35,11 @@ def prior_table(name: str, coordinate: Coordinate, laws: Mapping[str, Any]) -> n
 
 class Likelihood(ABC):
     """A margin's likelihood, in the variables x that are standard normal under the prior."""
+
+    @property
+    @abstractmethod
+    def tables(self) -> np.ndarray:
+        """The quantiles of each coordinate's prior."""
 
     @property
     @abstractmethod
@@ -56,6 +67,11 @@ class Likelihood(ABC):
     @abstractmethod
     def tolerance(self) -> float:
         """The relative gain at which a search stops."""
+
+    def log_prior_terms(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each coordinate's log prior density, for x of shape (draws, coordinates)."""
+        each = zip(self.coordinates, self.tables, x.T, strict=False)
+        return {name: log_density_at(table, own) for name, table, own in each}
 
     def named(self, x: np.ndarray) -> dict[str, float]:
         return {name: float(draws[0]) for name, draws in self.parameters(x[None]).items()}

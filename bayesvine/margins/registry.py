@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.external import External
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.block import restored_law
 from bayesvine.margins.nonparametric import Pseudo, Uniform
@@ -39,6 +40,8 @@ def _restored(spec: Any, values: np.ndarray) -> MarginBlock:
         if spec not in BLOCKS:
             raise ValueError(f"this fit uses the margin {spec!r}; import the code that defines it")
         return BLOCKS[spec](values)
+    if "scipy" in spec:
+        return External(values, spec["scipy"], spec["by_row"])
     if "law" in spec:
         return restored_law(values, **spec)
     parts = dict(spec)

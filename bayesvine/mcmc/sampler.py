@@ -14,6 +14,8 @@ from bayesvine.mcmc.surrogate import Surrogate, in_turn
 from bayesvine.model.blocks import Move, Point
 from bayesvine.model.joint import JointModel
 
+_ATTEMPTS = 100
+
 STATISTICS = Transition._fields[1:]
 """What is kept of each NUTS step."""
 
@@ -48,13 +50,18 @@ class Sampler:
         self.model = model
         self.target_accept = target_accept
         self.metric = Metric.of(*model.precision)
-        self.moves = model.copula.moves(model)
+        self.moves = model.moves()
 
     def start(self, rng: np.random.Generator) -> Point:
         """Return a point more dispersed than the posterior, so that R-hat means something."""
-        mode = self.model.position(self.model.mode)
-        position = mode + self.metric.offset(rng.uniform(-2, 2, len(mode)))
-        return self.model.origin | self.model.continuous(position) | self.model.dispersed(rng)
+        model = self.model
+        mode = model.position(model.mode)
+        for _ in range(_ATTEMPTS):  # a user's terms may rule some points out
+            position = mode + self.metric.offset(rng.uniform(-2, 2, len(mode)))
+            point = model.origin | model.continuous(position) | model.dispersed(rng)
+            if np.isfinite(model.added(point)[0]):
+                return point
+        return model.origin
 
 
 class Chain:
@@ -64,7 +71,7 @@ class Chain:
         self._model = sampler.model
         self._rng = np.random.default_rng(seed)
         self._warm_up_left = tune
-        self._point = sampler.start(self._rng)
+        self.point = sampler.start(self._rng)
         self._nuts = _Nuts(sampler)
         self._moves = [copy(move) for move in sampler.moves]
         for move in self._moves:
@@ -86,15 +93,22 @@ class Chain:
     def __next__(self) -> Point:
         warming_up = self._warm_up_left > 0
         self._warm_up_left -= 1
-        point = self._model.refreshed(self._point, self._rng)
+        self.point = self.advanced(self._model.refreshed(self.point, self._rng), warming_up)
+        return self._model.recordable(self.point, self._rng) | self.statistics()
+
+    def advanced(self, point: Point, warming_up: bool) -> Point:
+        """Return a point after one iteration's moves and NUTS steps."""
         for are_reversible, moves in groupby(self._schedule, lambda move: move.is_reversible):
             steps = [partial(own.step, rng=self._rng, warming_up=warming_up) for own in moves]
             if are_reversible:
                 point = self._surrogate.run(steps, point, warming_up)
             else:
                 point = in_turn(steps, point)
-        self._point = point
-        return self._model.recordable(point, self._rng) | self._nuts.statistics()
+        return point
+
+    def statistics(self) -> dict[str, Any]:
+        """Return those of the latest NUTS step, with any divergence since the last call."""
+        return self._nuts.statistics()
 
 
 class _Nuts(Move):
@@ -129,7 +143,6 @@ class _Nuts(Move):
         return at(made.position)
 
     def statistics(self) -> dict[str, Any]:
-        """Return those of the latest step, with any divergence since the last call."""
         latest = self._made[-1]._replace(diverging=any(made.diverging for made in self._made))
         self._made = [latest._replace(diverging=False)]
         return dict(zip(STATISTICS, latest[1:], strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvine.copulas.dynamics.specification import Dynamics
 from bayesvine.copulas.registry import copula_block
-from bayesvine.data.messages import warn, warn_of
+from bayesvine.data.messages import listed, quoted, warn, warn_of
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
@@ -18,6 +18,7 @@ from bayesvine.model import limits
 from bayesvine.model.blocks import Groups
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.cut import CutModel
+from bayesvine.model.extended import ExtendedModel
 from bayesvine.model.joint import JointModel
 from bayesvine.model.priors import Priors
 from bayesvine.model.recording import with_data
@@ -101,13 +102,44 @@ class VineModel:
 
     @cached_property
     def pymc_model(self) -> Any:
-        """The `pymc.Model` of the joint posterior, in whitened coordinates.
+        """The `pymc.Model` of the joint posterior, to inspect, to draw, or to add to.
+
+        Its free variables are the indicators `family`, the edges' whitened coordinates `xi` and the
+        margins' `eta`. `tau`, `lambda_lower`, `lambda_upper` and `params` go by `edge`, and the
+        margins' parameters by `margin`. `fit` counts any potentials and variables that you add, and
+        records those variables and your deterministics.
 
         A cut posterior has no single log-density, so this is then the model with `feedback=True`.
         """
         from bayesvine.backend.graph import pymc_model  # PyMC takes seconds to import
 
-        return pymc_model(self._uncut.located() if self._spec.is_cut else self._located)
+        model = self._uncut.located() if self._spec.is_cut else self._located
+        graph = pymc_model(model, self._spec.columns.variables)
+        self._own_names = set(graph.named_vars)
+        return graph
+
+    def _added_names(self) -> list[str]:
+        """Return the names of what a user has added to `pymc_model`."""
+        names = self.pymc_model.named_vars if "pymc_model" in vars(self) else ()
+        return [name for name in names if name not in self._own_names]
+
+    def _refuse_additions(self, what: str, cure: str) -> None:
+        if added := self._added_names():
+            raise ValueError(
+                f"{what} cannot count what was added to pymc_model "
+                f"({listed(map(quoted, added))}); {cure}"
+            )
+
+    def _sampled(self) -> JointModel:
+        """Return the model with anything that a user has added, at its mode."""
+        if not self._added_names():
+            return self._located
+        from bayesvine.backend.additions import GraphAdditions
+
+        additions = GraphAdditions(self.pymc_model, self._own_names)
+        rough = ExtendedModel.around(self._located, additions).climbed()
+        rescaled = additions.rescale(rough.mode)
+        return ExtendedModel.around(self._located, additions).at(**rescaled).climbed()
 
     @property
     def _uncut(self) -> JointModel:
@@ -132,6 +164,7 @@ class VineModel:
             the uniform scale as `u`, and in the data's units as `data` if every margin has a law,
             which ranks do not.
         """
+        self._refuse_additions("prior_predictive", "call it before you add to the model")
         rng = np.random.default_rng(seed)
         groups = prior_groups(self._uncut, self._posterior, count(draws, "draws"), rng)
         return to_idata(groups)
@@ -163,6 +196,10 @@ class VineModel:
         """
         check_sampling(method, draws, tune, chains, cores, target_accept)
         check_combination(self._spec.features | {method})
+        if method == "sequential":
+            self._refuse_additions("the sequential method", "use method='joint'")
+        if self._spec.is_cut:
+            self._refuse_additions("the cut posterior", "make the VineModel with feedback=True")
         if client is not None and method != "joint":
             raise ValueError("client is for the chains of method='joint'; 'sequential' has none")
         limits.check_draws(draws or 1, chains, len(self._first_guess.copula.edges))
@@ -179,7 +216,7 @@ class VineModel:
                     self._first_guess, self._spec, seeds, each, report
                 )
             else:
-                model = self._located
+                model = self._sampled()
                 tune = model.copula.warm_up if tune is None else int(tune)
                 run = seeds, draws, tune, target_accept, report, client
                 groups = joint.sample(model, *run)
@@ -188,7 +225,8 @@ class VineModel:
         notes += integration.notes(self._spec, groups)
         with self._spec.keeping_warnings():
             warn_of(edges_at_limit(groups["posterior"]["tau"]))
-        options = {"target_accept": float(target_accept)}
+        options: dict[str, Any] = {"target_accept": float(target_accept)}
+        options |= {"added_in_pymc": added} if (added := self._added_names()) else {}
         post = self._posterior(groups, notes, options, method=method, seed=entropy, tune=tune)
         if not (diagnosis := diagnosed(post.groups)).ok:
             warn(" ".join(diagnosis.findings), ConvergenceWarning)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
+from bayesvine.families.rotation import Rotated
 from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.structure import Structure
 
@@ -51,6 +52,8 @@ class Variable(NamedTuple):
         Whether the chains keep its draws. One with a value for every row would be too large.
     is_given : bool
         Whether it is drawn apart from the log posterior, which is conditional on it.
+    is_standard_normal : bool
+        Whether that is its prior, for PyMC to show.
     """
 
     start: np.ndarray
@@ -58,6 +61,7 @@ class Variable(NamedTuple):
     probabilities: np.ndarray | None = None
     is_recorded: bool = True
     is_given: bool = False
+    is_standard_normal: bool = False
 
 
 class Rows(NamedTuple):
@@ -93,6 +97,14 @@ class Density(NamedTuple):
     gradient: Any = None
     by_score: Any = None
     by_end: Any = None
+
+
+class PairCopulas(NamedTuple):
+    """The candidate families, each edge's place among them, and its padded parameters."""
+
+    choices: Sequence[Rotated]
+    families: np.ndarray
+    params: np.ndarray
 
 
 class Move(ABC):
@@ -226,8 +238,20 @@ class CopulaBlock(ABC):
         """
         return None
 
-    def pair_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return each edge's parameters and their Jacobian in `xi`, for the PyMC model to show."""
+    def pair_copulas(self, point: Point) -> PairCopulas | None:
+        """Return each edge's copula for the PyMC model to show, if it is the same on every row."""
+        return None
+
+    def prior_of_coordinates(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log prior of any coordinates that go by edge, and its gradient."""
+        return np.empty(0), np.empty((0, 0))
+
+    def coordinates_at(self, point: Point, x: np.ndarray) -> np.ndarray:
+        """Return those coordinates, given values x that are standard normal under the prior."""
+        return x
+
+    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
+        """Return each stated prior's log-density by chain and draw, if they are independent."""
         return None
 
     def summary_structure(self, draws: xr.Dataset) -> Structure:

@@ -90,6 +90,6 @@ class CutModel(JointModel):
             cut = self.cut.step(cut, rng)
             yield self._under(cut)
 
-    def _margin_draws(self, trace: Trace, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def _all_margins(self, trace: Trace) -> tuple[Margins, np.ndarray]:
         eta = self.cut.eta(np.concatenate(trace["cut"]), np.concatenate(trace["eta"]))
-        return self.cut.whole.parameters(eta, rng)
+        return self.cut.whole, eta

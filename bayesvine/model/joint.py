@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
@@ -12,9 +12,9 @@ import numpy as np
 from scipy import optimize
 
 from bayesvine.margins.collection import Margins
-from bayesvine.model.blocks import CopulaBlock, Groups, Point, Rows, Trace, Variable
+from bayesvine.model.blocks import CopulaBlock, Groups, Move, Point, Rows, Trace, Variable
 from bayesvine.model.feedback import agreement_with_columns
-from bayesvine.model.recording import with_margins
+from bayesvine.model.recording import with_log_prior_terms, with_margins
 from bayesvine.numerics.differences import are_subsets, hessian_of, made_positive
 from bayesvine.vines.cells.intervals import split
 from bayesvine.vines.network import floats
@@ -125,18 +125,34 @@ class JointModel:
         cells, of_margins, tapes = self._forward(point)
         rows = self._weighted(cells, point)
         of_copula = self.copula.log_density(point, rows, gradient)
-        value = of_margins + of_copula.value
+        of_additions, added_slopes = self.added(point, gradient)
+        value = of_margins + of_copula.value + of_additions
         if not gradient:
             return value, None
         by_cell = of_copula.by_score
         if rows.intervals is not None:
             by_cell = rows.intervals.by_cell(by_cell, of_copula.by_end)
         by_eta = self.margins.backward(point["eta"], tapes, floats(by_cell))
-        slopes = self.position(of_copula.gradient | {"eta": by_eta})
+        by_name = of_copula.gradient | {"eta": by_eta}
+        by_name |= {name: by_name.get(name, 0) + own for name, own in added_slopes.items()}
+        slopes = self.position(by_name)
         if np.isfinite(value + slopes.sum()):
             return value, slopes
         # An optimiser or a sampler can step back from a huge loss, but not from NaN.
-        return np.nan_to_num(value, nan=-1e300), np.nan_to_num(slopes)
+        return np.nan_to_num(value, nan=-1e300, neginf=-1e300), np.nan_to_num(slopes)
+
+    def added(self, point: Point, gradient: bool = False) -> tuple[float, Point]:
+        """Return the terms that a user has added, and if asked their gradient by variable."""
+        return 0.0, {}
+
+    @property
+    def added_reads(self) -> Collection[str]:
+        """The variables that those terms depend on."""
+        return ()
+
+    def moves(self) -> list[Move]:
+        """Return the moves of all that NUTS does not move."""
+        return self.copula.moves(self)
 
     def loss(self, position: np.ndarray, **indicators: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus the log posterior and its gradient. Indicators default to the mode's."""
@@ -169,7 +185,8 @@ class JointModel:
         """For each pair of coordinates, whether some term of the log posterior may have both."""
         size = len(self.position(self.mode))
         of_copula = self.copula.coordinate_variables()
-        if of_copula is None or self.has_intervals:  # a row's intervals are integrated together
+        # A row's intervals are integrated together, and a user's terms may join anything.
+        if of_copula is None or self.has_intervals or self.added_reads:
             return np.broadcast_to(True, (size, size))
         sizes = [block.size for block in self.margins.blocks]
         of_margins = np.repeat(np.eye(len(sizes), dtype=bool), sizes, axis=0)
@@ -214,12 +231,8 @@ class JointModel:
     @property
     def origin(self) -> Point:
         """The mode, with whole numbers for the indicators."""
-        return {
-            name: own
-            if self.variables[name].probabilities is None
-            else own.round().astype(np.int64)
-            for name, own in self.mode.items()
-        }
+        indicators = [name for name, own in self.variables.items() if own.probabilities is not None]
+        return self.mode | {name: np.round(self.mode[name]).astype(np.int64) for name in indicators}
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         """Return values, of all that NUTS does not move, from which a chain can start."""
@@ -249,10 +262,15 @@ class JointModel:
         groups = self.copula.record(trace, rng)
         # The chains take turns, so that a draw's random numbers do not depend on the run's length.
         chains, draws = trace["eta"].shape[:2]
-        in_turn = self._margin_draws({name: own.swapaxes(0, 1) for name, own in trace.items()}, rng)
+        margins, eta = self._all_margins({name: own.swapaxes(0, 1) for name, own in trace.items()})
+        in_turn = margins.parameters(eta, rng)
         by_chain = np.arange(chains * draws).reshape(draws, chains).T.ravel()
         parameters = {name: own[by_chain] for name, own in in_turn.items()}
         groups["posterior"] = with_margins(groups["posterior"], parameters)
+        if (terms := self.copula.log_prior_terms(trace)) is not None:
+            for name, own in margins.log_prior_terms(eta[by_chain]).items():
+                terms[name] = terms.get(name, 0) + own.reshape(chains, draws)
+            groups = with_log_prior_terms(groups, terms)
         blocks = self.margins.blocks
         # One series' values are dependent, so its margin alone would be no standard to judge by.
         if len(blocks) > 1 and any(block.stands_alone for block in blocks):
@@ -263,8 +281,9 @@ class JointModel:
             groups["constant_data"]["integration_error"] = (), error
         return groups
 
-    def _margin_draws(self, trace: Trace, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        return self.margins.parameters(np.concatenate(trace["eta"]), rng)
+    def _all_margins(self, trace: Trace) -> tuple[Margins, np.ndarray]:
+        """Return the margins, with their coordinates in a row for each draw."""
+        return self.margins, np.concatenate(trace["eta"])
 
 
 def _spread_over(trace: Trace) -> list[Point]:

@@ -57,9 +57,9 @@ def check_draws(draws: int, chains: int, edges: int) -> None:
         )
 
 
-def check_pointwise(draws: int, rows: int) -> None:
+def check_pointwise(draws: int, rows: int, what: str = "the pointwise log-likelihood") -> None:
     if draws * rows > MOST_POINTWISE:
         raise ValueError(
-            f"the pointwise log-likelihood would hold {draws * rows:,} values, over the limit "
+            f"{what} would hold {draws * rows:,} values, over the limit "
             f"of {MOST_POINTWISE:,}; fit with fewer draws"
         )

@@ -11,6 +11,9 @@ from bayesvine.data.series import clock_times
 from bayesvine.families.rotation import CORNERS, Rotated
 from bayesvine.model.blocks import Groups
 
+PRIOR_TERMS = "prior_terms"
+"""The group that keeps each draw's log prior, until `with_log_prior` shows it to ArviZ."""
+
 _CHUNK = 20_000  # some families integrate tau, with a few hundred points for each draw
 
 
@@ -40,11 +43,11 @@ def _by_family(
 ) -> np.ndarray:
     params = params.reshape(families.size, -1)
     values = np.full((families.size, *shape), np.nan)
-    for index, choice in enumerate(choices):
+    for index in np.unique(families[families >= 0]):
         where = np.flatnonzero(families == index)
         for start in range(0, len(where), _CHUNK):
             part = where[start : start + _CHUNK]
-            values[part] = measure(choice, params[part])
+            values[part] = measure(choices[index], params[part])
     return values.reshape(families.shape + shape)
 
 
@@ -85,6 +88,11 @@ def with_margins(draws: xr.Dataset, parameters: Mapping[str, np.ndarray]) -> xr.
     shape = draws.sizes["chain"], draws.sizes["draw"], -1
     dims = "chain", "draw", "variable"
     return draws.assign({name: (dims, own.reshape(shape)) for name, own in parameters.items()})
+
+
+def with_log_prior_terms(groups: Groups, terms: Mapping[str, np.ndarray]) -> Groups:
+    group = xr.Dataset({name: (("chain", "draw"), own) for name, own in terms.items()})
+    return groups | {PRIOR_TERMS: numbered(group)}
 
 
 def table_group(table: pd.DataFrame, others: Sequence[str], dimension: str = "row") -> xr.Dataset:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from bayesvine.classical.laplace import EdgePrior
 from bayesvine.classical.links import Linker
 from bayesvine.classical.selection import Selection
 from bayesvine.classical.trees import KINDS
@@ -47,6 +48,25 @@ Families: TypeAlias = Sequence[str] | str | Mapping[str, str]
 
 _VERSIONED = ("bayesvine", "pymc", "numba", "numpy", "scipy")
 _OUTLIER_SHARE = 0.05
+
+
+class Candidates(NamedTuple):
+    """The families as the user listed them, all their rotations, and each edge's prior on those."""
+
+    entries: list[str]
+    choices: tuple[Rotated, ...]
+    edge_prior: Callable[[str, int], EdgePrior]
+
+    @classmethod
+    def of(
+        cls, families: Families, priors: Priors, structure: Any, names: tuple[str, ...]
+    ) -> Candidates:
+        entries, fixed = _families(families, structure, names)
+        groups = expand(entries)
+        choices = tuple(choice for group in groups for choice in group)
+        edge_prior = with_fixed_families(edge_priors(priors, groups), fixed, choices)
+        check_orientation(priors, names)
+        return cls(entries, choices, edge_prior)
 
 
 class Specification:
@@ -175,13 +195,9 @@ class Specification:
         return {feature for feature, is_on in asked_for.items() if is_on}
 
     def _read_vine_options(self, families: Families, truncation: Any, conditioning: Any) -> None:
-        entries, fixed = _families(families, self.structure, self.names)
-        groups = expand(entries)
-        self.choices = tuple(choice for group in groups for choice in group)
-        self.edge_prior = with_fixed_families(edge_priors(self.priors, groups), fixed, self.choices)
-        check_orientation(self.priors, self.names)
-
-        self.rule = _rule(self.structure, self.names)
+        candidates = Candidates.of(families, self.priors, self.structure, self.names)
+        entries, self.choices, self.edge_prior = candidates
+        self.rule = selection_rule(self.structure, self.names)
         automatic = "automatic truncation" in self.features
         self.trees = checked_truncation(None if automatic else truncation, len(self.names))
         if isinstance(self.rule, Structure):
@@ -215,7 +231,6 @@ class Specification:
 
     def settings(self, notes: Sequence[str], **own: Any) -> dict[str, Any]:
         """Return what a result keeps about how it was made. `notes` are its approximations."""
-        versions = {name: version(name) for name in _VERSIONED}
         return {
             "options": self.options,
             "margins": [block.spec for block in self.margins.blocks],
@@ -223,8 +238,12 @@ class Specification:
             "priors": describe_priors(self.priors),
             "approximations": list(dict.fromkeys(notes)),
             "warnings": list(self.warnings),
-            "versions": {"python": platform.python_version()} | versions,
+            "versions": installed_versions(),
         } | own
+
+
+def installed_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _VERSIONED}
 
 
 def checked_lags(lags: Any) -> int:
@@ -241,7 +260,8 @@ def _outlier_share(outliers: Any) -> float:
     return outliers
 
 
-def _rule(structure: Any, names: tuple[str, ...]) -> Structure | Selection:
+def selection_rule(structure: Any, names: tuple[str, ...]) -> Structure | Selection:
+    """Return the structure on these columns, or the rule that selects it."""
     structure = structure.structure if isinstance(structure, MarketVine) else structure
     if isinstance(structure, Structure):
         return structure._in_order_of(names)

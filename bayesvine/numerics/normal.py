@@ -27,7 +27,11 @@ _probit = Grid(math.log(math.log(2)), math.log(-_LOG_SMALLEST), 20).interpolate(
 
 def to_scores(u: np.ndarray) -> np.ndarray:
     """Normal scores of probabilities; 0 and 1 become finite."""
-    return np.clip(special.ndtri(u), -MAX_SCORE, MAX_SCORE)
+    return clipped_scores(special.ndtri(u))
+
+
+def clipped_scores(z: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.clip(z, -MAX_SCORE, MAX_SCORE))
 
 
 def to_uniforms(z: np.ndarray) -> np.ndarray:

@@ -69,6 +69,13 @@ def quantities_at(tables: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.array([interpolate.PPoly.construct_fast(t.T, KNOTS)(row) for t, row in pairs])
 
 
+def log_density_at(table: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the log-density of the tabulated law, at its quantiles for these x."""
+    inside = np.clip(x, -REACH, REACH)
+    slopes = interpolate.PPoly.construct_fast(table.T, KNOTS)(inside, nu=1)
+    return -(inside**2 + math.log(2 * math.pi)) / 2 - np.log(np.maximum(np.abs(slopes), 1e-300))
+
+
 def is_inside(x: np.ndarray) -> np.ndarray:
     """Whether an optimiser's x is clear of the ends of its range, by 0.02% of the prior's mass."""
     return np.abs(x) < 3.5

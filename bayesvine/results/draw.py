@@ -206,6 +206,16 @@ class Draw:
         """Return the values of such scores, as one path with the sample's own covariates."""
         return replace(self.margins, others=self._others).values(scores[..., None])[..., 0]
 
+    def as_each_row(self, scores: np.ndarray) -> np.ndarray:
+        """Return the same, but with each filter given the sample's own rows before that one."""
+        laws = self._margins_at_sample_end.columns
+        if any(law.predictors for law in laws):
+            return self.as_sample(scores)
+        each = zip(self._blocks, self._params, strict=True)
+        location, scale = np.stack([block.rolling(params) for block, params in each], axis=1)
+        innovations = [law.innovations(own) for law, own in zip(laws, scores, strict=True)]
+        return location + scale * np.array(innovations)
+
     def imputed(self, rng: np.random.Generator) -> np.ndarray:
         """Return the sample with each missing value drawn given the rest of its row."""
         table = np.vstack([*(block.values for block in self._blocks), *self._others])

@@ -199,8 +199,10 @@ class Fitted(ABC):
 
     @cached_property
     def margin_draws(self) -> dict[str, np.ndarray]:
-        """The margins' parameters, each by chain, draw and variable."""
-        return {str(name): own.values for name, own in self.draws.items() if "variable" in own.dims}
+        """The margins' parameters, each by chain, draw and variable, and for some then by row."""
+        constant = {name: own for name, own in self.draws.items() if "variable" in own.dims}
+        by_row = self._groups.get("margins_by_row", xr.Dataset())
+        return {str(name): own.values for name, own in {**constant, **by_row}.items()}
 
     def margin_params(self, chain: int, draw: int) -> list[dict[str, float]]:
         rows = {name: own[chain, draw].tolist() for name, own in self.margin_draws.items()}

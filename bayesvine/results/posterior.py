@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from bayesvine.model.recording import PRIOR_TERMS
 from bayesvine.results.arviz_versions import to_idata, with_margin_dimension
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.vine import Vine
@@ -31,7 +32,8 @@ class Posterior(Fitted):
         indexes `constant_data["family_label"]`, and `params` is padded with NaN. With a learnt
         structure, `edge` spans all edges visited; where one is absent, it is NaN with family -1.
         """
-        groups = {name: group.copy(deep=True) for name, group in self._groups.items()}
+        shown = [name for name in self._groups if name != PRIOR_TERMS]
+        groups = {name: self._groups[name].copy(deep=True) for name in shown}
         return to_idata(groups | {"posterior": with_margin_dimension(groups["posterior"])})
 
     def vine(self, chain: int, draw: int) -> Vine:

@@ -36,12 +36,13 @@ def test_the_sd_of_var_is_that_of_the_closed_form(method):
     assert float(rho.std()) == pytest.approx((1 - RHO**2) / N**0.5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_margins_own_chain_has_the_posterior_of_importance_sampling():
     block = Joint(DAX[:150].copy(), bv.Margin("zero", "garch", "student"))
     rng = np.random.default_rng(0)
     chain = OwnChain.tuned(block, rng)
     state, draws = chain.state_at(np.zeros(block.size)), []
-    for _ in range(3000):
+    for _ in range(24_000):
         noise = Noise(rng.standard_normal(block.size), rng.random(3))
         state = chain.transition(state, noise)[0]
         draws.append(chain.eta_of(state))

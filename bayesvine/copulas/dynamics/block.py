@@ -115,8 +115,12 @@ class DynamicVine(VineBlock):
     def coordinate_variables(self) -> None:
         """A state joins all the edges that it moves."""
 
-    def pair_parameters(self, point: Point) -> None:
+    def pair_copulas(self, point: Point) -> None:
         """They differ from row to row."""
+
+    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
+        """Hidden states have a prior that depends on the motion's parameters."""
+        return None
 
     def located(self, join: Join) -> JointModel:
         """Find the posterior mode, whiten again around it, and find it once more."""

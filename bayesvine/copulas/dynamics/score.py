@@ -18,9 +18,10 @@ from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
 from bayesvine.copulas.dynamics.states import ScoreDrivenState
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.family_jumps import LocalFamilyJumps
-from bayesvine.model.blocks import Density, Groups, Point, Rows
+from bayesvine.model.blocks import Density, Groups, Point, Rows, Trace, Variable
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import labels
+from bayesvine.numerics.quantiles import log_density_at
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import pair_of
 from bayesvine.vines.motion import Motion
@@ -61,6 +62,15 @@ class ScoreDrivenVine(DynamicVine):
     def around(self, point: Point, rows: Rows) -> ScoreDrivenVine:
         fits = self.moving.fits_under(rows, self.shifts_of_tau(point, rows.scores)[1])
         return replace(self, fits=fits, zeta=point["zeta"])
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return super().variables | {"zeta": Variable(self.zeta, is_standard_normal=True)}
+
+    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
+        each = zip(_LAWS, self.moving.tables, np.split(trace["zeta"], len(_LAWS), 2), strict=True)
+        of_motion = {name: log_density_at(table, x).sum(axis=2) for name, table, x in each}
+        return (VineBlock.log_prior_terms(self, trace) or {}) | of_motion
 
     def _motion(self, zeta: np.ndarray) -> tuple[ScoreDriven, np.ndarray]:
         """Return the motion, and the slopes of its rates in zeta."""

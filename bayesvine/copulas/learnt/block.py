@@ -125,6 +125,10 @@ class LearntVine(VineBlock):
         of_structure = self.candidates.log_prior[point["structure"]].sum()
         return density._replace(value=density.value + of_structure)
 
+    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
+        of_structure = self.candidates.log_prior[trace["structure"]].sum(axis=2)
+        return (super().log_prior_terms(trace) or {}) | {"structure": of_structure}
+
     def coordinate_variables(self) -> None:
         """They change with the structure."""
 

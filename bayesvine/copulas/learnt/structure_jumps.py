@@ -48,7 +48,8 @@ class StructureJumps(Move):
 
         def log_target(edges: Edges) -> float:
             novelty = self._proposals.novelty(edges.numbers) if warming_up else 0.0
-            return self.vine.log_density(edges.as_point(), rows).value + novelty
+            at = point | edges.as_point()
+            return self.vine.log_density(at, rows).value + self.model.added(at)[0] + novelty
 
         state = Edges.of(point)
         current = log_target(state)

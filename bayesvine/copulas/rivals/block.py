@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from bayesvine.classical.parametrised import RivalModel
-from bayesvine.model.blocks import CopulaBlock, Density, Groups, Point, Rows, Trace, Variable
+from bayesvine.model.blocks import (
+    CopulaBlock,
+    Density,
+    Groups,
+    PairCopulas,
+    Point,
+    Rows,
+    Trace,
+    Variable,
+)
 from bayesvine.model.recording import parametrised_draws
 from bayesvine.vines.structure import Structure
 
@@ -22,7 +31,7 @@ class RivalBlock(CopulaBlock):
 
     @property
     def variables(self) -> dict[str, Variable]:
-        return {"xi": Variable(self.start)}
+        return {"xi": Variable(self.start, is_standard_normal=True)}
 
     @property
     def saved_as(self) -> dict[str, Any]:
@@ -41,6 +50,9 @@ class RivalBlock(CopulaBlock):
             return Density(loglik + log_prior, None, {"xi": by_xi - xi}, *slopes)
         by_row = self.form.dependence(xi).log_likelihood(rows.scores, rows.intervals)
         return Density(by_row @ rows.weights + log_prior, by_row)
+
+    def pair_copulas(self, point: Point) -> PairCopulas:
+        return PairCopulas(self.form.choices, self.form.codes, self.form.edge_params(point["xi"]))
 
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
         return parametrised_draws(self.form, trace["xi"])

@@ -24,6 +24,7 @@ from bayesvine.model.blocks import (
     Groups,
     Join,
     Move,
+    PairCopulas,
     Point,
     Rows,
     Trace,
@@ -138,9 +139,20 @@ class VineBlock(CopulaBlock):
         value = vine.loglik + edges.log_prior.sum()
         return Density(value, vine.log_density, slopes, vine.by_score, vine.by_end)
 
-    def pair_parameters(self, point: Point) -> tuple[np.ndarray, np.ndarray] | None:
+    def pair_copulas(self, point: Point) -> PairCopulas | None:
+        return PairCopulas(self.network.choices, point["family"], self.decode(point).params)
+
+    def prior_of_coordinates(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         edges = self.decode(point)
-        return edges.params, edges.slopes
+        of_families = self.whitening.log_weights[self.edge_numbers(point), point["family"]]
+        return edges.log_prior - np.nan_to_num(of_families), edges.prior_gradient
+
+    def coordinates_at(self, point: Point, x: np.ndarray) -> np.ndarray:
+        return self.whitening.whitened(point["family"], x, self.edge_numbers(point))
+
+    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
+        numbers = np.broadcast_to(self.edge_numbers(trace), trace["family"].shape)
+        return self.whitening.log_prior_terms(trace["family"], trace["xi"], numbers)
 
     def located(self, join: Join) -> JointModel:
         return highest_mode(self, join)
@@ -180,8 +192,9 @@ class VineBlock(CopulaBlock):
         return [between_modes, *jumps] if between_modes.is_needed else [*jumps]
 
     def _jumps(self, model: JointModel) -> FamilyJumps:
-        """Under intervals an edge moves the latent scores, so its trial needs the whole vine."""
-        return (FamilyJumps if model.has_intervals else self.family_jumps)(self, model)
+        """A trial needs the whole model if an edge moves latent scores, or a user's terms."""
+        is_local = not (model.has_intervals or {"family", "xi"} & set(model.added_reads))
+        return (self.family_jumps if is_local else FamilyJumps)(self, model)
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         return self._with_families({}, rng, START_TEMPER)

@@ -118,10 +118,14 @@ class FamilyJumps(Move):
         if (proposed == families).all():
             return families
         rows = self.model.rows(point)
-        current = self.vine.log_density(point, rows).value
+
+        def log_target(at: Point) -> float:
+            return self.vine.log_density(at, rows).value + self.model.added(at)[0]
+
+        current = log_target(point)
         for edge in np.flatnonzero(proposed != families):
             trial = np.where(np.arange(len(families)) == edge, proposed, families)
-            reached = self.vine.log_density(point | {"family": trial}, rows).value
+            reached = log_target(point | {"family": trial})
             if -rng.standard_exponential() < reached - current + log_ratios[edge]:
                 families = trial
                 current = reached

@@ -57,7 +57,9 @@ class ModeJumps(Move):
     @classmethod
     def of(cls, vine: VineBlock, model: JointModel) -> ModeJumps:
         points = [model.mode, *vine.other_modes] if vine.other_modes else []
-        return cls(model, couplings(vine, model), [Mode.at(point, model) for point in points])
+        return cls(
+            model, couplings(vine, model), [Mode.at(model.mode | point, model) for point in points]
+        )
 
     @property
     def is_needed(self) -> bool:

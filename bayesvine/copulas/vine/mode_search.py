@@ -84,10 +84,8 @@ def _first_tree(model: JointModel) -> tuple:
 
 
 def _in_coordinates_of(vine: VineBlock, peak: _Peak) -> Point:
-    chosen = np.arange(len(vine.fits)), peak.model.mode["family"]
-    apart = peak.vine.whitening.centres[chosen] - vine.whitening.centres[chosen]
-    xi = np.linalg.solve(vine.whitening.roots[chosen], apart[..., None])[..., 0]
-    return peak.model.mode | {"xi": xi}
+    mode = peak.model.mode
+    return mode | {"xi": vine.whitening.whitened(mode["family"], peak.vine.decode(mode).x)}
 
 
 def _neighbours(peak: _Peak, worth_trying: np.ndarray) -> Iterator[JointModel]:

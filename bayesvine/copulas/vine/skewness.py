@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, interpolate, special
+from scipy import integrate, interpolate, optimize, special
 
 from bayesvine.numerics.jit import jit
 
@@ -46,6 +46,14 @@ def bent(xi: float, skew: float, weight: float) -> tuple[float, float, float]:
     factor = 1 + u * flatness * growth
     factor_by_u = (1 - 3 * u * u) * growth + 2 * weight * u * flatness
     return xi * stretch, stretch * factor, (growth + factor_by_u / factor) * flatness / radius
+
+
+def unbent(along: float, skew: float, weight: float) -> float:
+    """Return the xi that `bent` takes to this value."""
+    if not (skew or weight):
+        return along
+    reach = 1 + abs(along) * math.exp(_MOST_SKEW + _MOST_WEIGHT)
+    return optimize.brentq(lambda xi: bent(xi, skew, weight)[0] - along, -reach, reach)
 
 
 def fitted_bends(falls: np.ndarray) -> Bends:

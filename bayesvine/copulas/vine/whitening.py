@@ -21,23 +21,25 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvine.classical.laplace import EdgeFit
-from bayesvine.copulas.vine.skewness import Bends, bent
+from bayesvine.copulas.vine.skewness import Bends, bent, unbent
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import SIZE
 from bayesvine.numerics.jit import jit
+from bayesvine.numerics.quantiles import log_density_at
 from bayesvine.vines.network import Network, floats, integers
 
 
 class EdgeParameters(NamedTuple):
     """By edge: the parameters, their Jacobian in xi, the log prior, and its gradient in xi.
 
-    The log prior is that of the edge's family and xi together.
+    The log prior is that of the edge's family and xi together. `x` are the prior's own coordinates.
     """
 
     params: np.ndarray
     slopes: np.ndarray
     log_prior: np.ndarray
     prior_gradient: np.ndarray
+    x: np.ndarray
 
     def gradient(self, by_param: np.ndarray) -> np.ndarray:
         """Return the gradient in xi of the log prior plus a function of the parameters."""
@@ -99,6 +101,33 @@ class Whitening:
         centres, shapes = np.zeros_like(self.centres), np.zeros_like(self.shapes)
         return replace(self, centres=centres, roots=unit, shapes=shapes)
 
+    def whitened(
+        self, families: np.ndarray, x: np.ndarray, edges: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the xi that `decode` takes to x. By default it is for all the edges."""
+        chosen = np.arange(len(families)) if edges is None else edges, families
+        along = np.linalg.solve(self.roots[chosen], (x - self.centres[chosen])[..., None])[..., 0]
+        return np.vectorize(unbent)(along, *np.moveaxis(self.shapes[chosen], -1, 0))
+
+    def log_prior_terms(
+        self, families: np.ndarray, xi: np.ndarray, edges: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return the log priors of the families, of tau and of the rest, summed over the edges.
+
+        The arguments go by chain, draw and edge.
+        """
+        x = self.decode(families.ravel(), xi.reshape(families.size, -1), edges.ravel()).x
+        x = x.reshape(xi.shape)
+        terms = {"family": self.log_weights[edges, families]}
+        terms |= {"tau": np.zeros(families.shape), "params": np.zeros(families.shape)}
+        for prior, family in np.ndindex(self.tables.shape[:2]):
+            where = (families == family) & (self.table_of_edge[edges] == prior)
+            choice = self.network.choices[family]
+            for k, name in enumerate(choice.family._coordinates() if where.any() else ()):
+                own = log_density_at(self.tables[prior, family, k], x[where, k])
+                terms["tau" if name == "tau" else "params"][where] += own
+        return {name: own.sum(axis=2) for name, own in terms.items()}
+
     def used(self, families: np.ndarray) -> np.ndarray:
         """Return which coordinates of xi these families use."""
         return np.arange(self.network.width) < self.network.table[families, SIZE, None]
@@ -121,19 +150,20 @@ def _decode(
     edges: np.ndarray,
     families: np.ndarray,
     xi: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     tables, table_of_edge, log_weights = prior
     count, width = xi.shape
     params = np.empty((count, width))
     slopes = np.zeros((count, width, width))
     log_prior = np.empty(count)
     gradient = np.zeros((count, width))
-    x = np.empty(width)
+    unwhitened = np.empty((count, width))
     by_x = np.empty((width, width))
     along = np.empty(width)
     by_xi = np.empty(width)
     for row, family in enumerate(families):
         edge = edges[row]
+        x = unwhitened[row]
         size = table[family, SIZE]
         root = roots[edge, family]
         log_prior[row] = log_weights[edge, family]
@@ -153,4 +183,4 @@ def _decode(
             for k in range(size):
                 for j in range(k + 1):
                     slopes[row, i, j] += by_x[i, k] * root[k, j] * by_xi[j]
-    return params, slopes, log_prior, gradient
+    return params, slopes, log_prior, gradient, unwhitened

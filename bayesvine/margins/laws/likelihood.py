@@ -147,6 +147,12 @@ class LawLikelihood(Likelihood):
     def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return self._named(self._coordinates_at(x)[0])
 
+    def log_prior_terms(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """A shape's x covers only what the data allow, so the prior's own x is found again."""
+        each = zip(self.tables, self._coordinates_at(x)[0], strict=True)
+        own = [np.interp(values, table[:, 3], KNOTS[:-1]) for table, values in each]
+        return super().log_prior_terms(np.transpose(own))
+
     def prior_parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return self._named(quantities_at(self.tables, x))
 

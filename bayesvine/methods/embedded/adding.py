@@ -1,0 +1,182 @@
+"""`add_vine`: a vine with family indicators and priors, as a part of any PyMC model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+
+from bayesvine.backend.calls import Smooth
+from bayesvine.backend.quantities import edge_quantities
+from bayesvine.backend.rows import add_rows, checked_margin
+from bayesvine.backend.versions import import_pymc
+from bayesvine.classical.links import Linker
+from bayesvine.classical.selection import Selection
+from bayesvine.classical.sequential import fit_trees
+from bayesvine.data.messages import DataError, listed, quoted
+from bayesvine.data.table import as_table
+from bayesvine.families.registry import DEFAULT_FAMILIES
+from bayesvine.methods.embedded.definition import EmbeddedVine
+from bayesvine.methods.embedded.step import register_step
+from bayesvine.model.priors import Priors
+from bayesvine.model.specification import Candidates, Families, WholeCopula, selection_rule
+from bayesvine.numerics.dominance import unit_ranks
+from bayesvine.numerics.normal import to_scores
+from bayesvine.vines.structure import Structure
+
+pm = import_pymc()
+
+
+def add_vine(
+    name: str,
+    data: Any,
+    *,
+    structure: Any,
+    families: Families = DEFAULT_FAMILIES,
+    priors: Priors | None = None,
+    margins: Mapping[str, Any] | None = None,
+) -> Any:
+    """Add a vine, with an indicator of each edge's family, to the current PyMC model.
+
+    `pymc.sample` then gives the vine's variables a step method of their own, which jumps between
+    families. If every edge has one family, any NUTS can sample the model. `from_pymc` turns the
+    trace into a `Posterior`.
+
+    Parameters
+    ----------
+    name : str
+        That of the observed variable. The model also gains `<name>_family`, `<name>_tau`,
+        `<name>_lambda_lower`, `<name>_lambda_upper` and `<name>_params` by `<name>_edge`, and
+        `<name>_x`, whose entries are the parameters' normal scores under their priors.
+    data : table or tensor
+        A row for each observation. A tensor's columns are the structure's variables, in order. If
+        it depends on random variables, the vine is a potential, and has no predictive draws.
+    structure : Structure, Selection or str
+        A rule such as "rvine" selects the structure once, from the ranks of a table.
+    families, priors
+        As in `fit`. For a prior with unknowns of its own, add a potential on `<name>_tau`.
+    margins : mapping, optional
+        For each column, a continuous distribution that has a `logcdf`, such as
+        `pm.Normal.dist(mu, sigma)`. Its parameters may be any tensors of the model, with one
+        value or one for every row. Without a margin, a column must be uniform on (0, 1).
+
+    Returns
+    -------
+    TensorVariable
+        The observed variable, or the potential.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> import pymc as pm
+    >>> returns = 100 * bv.log_returns(bv.datasets.fx_rates())[["DEM", "CHF"]]
+    >>> with pm.Model() as model:
+    ...     scale = pm.HalfNormal("scale", shape=2)
+    ...     margins = {name: pm.Logistic.dist(0, scale[j]) for j, name in enumerate(returns)}
+    ...     _ = bv.add_vine("fx", returns, structure="rvine", margins=margins)
+    >>> [variable.name for variable in model.free_RVs]
+    ['scale', 'fx_family', 'fx_x']
+    """
+    graph = pm.modelcontext(None)
+    priors = _checked_priors(priors)
+    data, names = _checked_data(data, structure)
+    laws = _checked_margins({} if margins is None else margins, data, names)
+    candidates = Candidates.of(families, priors, structure, names)
+    structure = _selected(selection_rule(structure, names), data, candidates)
+    for label in priors.edges:
+        structure._locate(label)  # refuses a prior on an edge that is not there
+    by_edge = [candidates.edge_prior(edge, edge.tree) for edge in structure.edges]
+    vine = EmbeddedVine(
+        graph.name_for(name), structure, candidates.choices, by_edge, priors, data, laws
+    )
+
+    dims = f"{vine.name}_edge", f"{vine.name}_param"
+    shape = len(structure.edges), vine.network.width
+    graph.add_coords({dims[0]: list(map(str, structure.edges)), dims[1]: range(shape[1])})
+    family = _family(f"{name}_family", vine, dims[0])
+    x = pm.Normal(f"{name}_x", shape=shape, dims=dims)
+    family.tag.bayesvine = x.tag.bayesvine = vine
+
+    params = Smooth(lambda *values: vine.pairs(*values)[1], vine.pulled_back, shape)(family, x)
+    shown = edge_quantities(vine.pairs, candidates.choices, [family, x], shape) | {"params": params}
+    for quantity, own in shown.items():
+        pm.Deterministic(f"{name}_{quantity}", own, dims=dims[: own.ndim])
+    register_step()
+    return add_rows(name, data, names, laws, vine.network, family, graph[f"{name}_params"])
+
+
+def _family(name: str, vine: EmbeddedVine, dim: str) -> Any:
+    """With nothing to choose it is a constant, so that samplers of NUTS alone can be used."""
+    if vine.has_indicators:
+        return pm.Categorical(name, p=np.exp(vine.prior.log_weights), dims=dim)
+    return pm.Deterministic(name, pt.as_tensor(vine.prior.log_weights.argmax(axis=1)), dims=dim)
+
+
+def _checked_priors(priors: Any) -> Priors:
+    if not isinstance(priors, Priors | None):
+        raise TypeError(f"priors must be a bayesvine.Priors, not {priors!r}")
+    priors = Priors() if priors is None else priors
+    for part in ("margins", "structure", "dynamics"):
+        if getattr(priors, part):
+            raise ValueError(f"add_vine has no use for Priors({part}=...); write that part in PyMC")
+    return priors
+
+
+def _checked_data(data: Any, structure: Any) -> tuple[Any, tuple[str, ...]]:
+    if isinstance(structure, WholeCopula) or (isinstance(structure, str) and structure == "learn"):
+        raise ValueError("add_vine takes one vine structure; a Rival and 'learn' are for `fit`")
+    if isinstance(data, Variable):
+        if not isinstance(structure, Structure):
+            raise ValueError("a structure cannot be selected from a tensor; give a Structure")
+        if data.ndim != 2 or data.type.shape[1] not in (None, len(structure.names)):
+            raise ValueError(
+                f"the data must be a matrix with a column for each of {list(structure.names)}, "
+                f"but their shape is {data.type.shape}"
+            )
+        return data, structure.names
+    if isinstance(structure, Structure) and not hasattr(data, "columns"):
+        if np.shape(data)[1:] != (len(structure.names),):
+            raise DataError(
+                f"the structure has {len(structure.names)} variables, but the data have shape "
+                f"{np.shape(data)}"
+            )
+        data = pd.DataFrame(data, columns=list(structure.names))
+    table = as_table(data)
+    if gaps := list(table.columns[~np.isfinite(table).all()]):
+        raise DataError(
+            f"there are missing values in {listed(map(quoted, gaps))}; drop those rows, here and "
+            "in any covariates"
+        )
+    return table, tuple(table.columns)
+
+
+def _checked_margins(margins: Any, data: Any, names: tuple[str, ...]) -> list[Any]:
+    if not isinstance(margins, Mapping):
+        raise TypeError(
+            "margins must map columns to PyMC distributions, as in {'a': pm.Normal.dist(mu, "
+            f"sigma)}}, not {margins!r}"
+        )
+    given = {str(column): law for column, law in margins.items()}
+    if unknown := [column for column in given if column not in names]:
+        raise ValueError(f"margins names {unknown[0]!r}, which is not among {list(names)}")
+    is_table = isinstance(data, pd.DataFrame)
+    for column in names if is_table else ():
+        if column not in given and not data[column].between(0, 1).all():
+            raise DataError(
+                f"{quoted(column)} has no margin, so it must lie in [0, 1], but it runs from "
+                f"{data[column].min():g} to {data[column].max():g}; give it one in `margins`"
+            )
+    rows = len(data) if is_table else None
+    return [checked_margin(own, given[own], rows) if own in given else None for own in names]
+
+
+def _selected(rule: Structure | Selection, data: Any, candidates: Candidates) -> Structure:
+    if isinstance(rule, Structure):
+        return rule
+    scores = to_scores(np.array([unit_ranks(own) for own in data.to_numpy().T]))
+    vine = tuple(data.columns), candidates.choices, candidates.edge_prior
+    return fit_trees(Linker(scores, *vine, rule.exhaustive), rule, len(scores) - 1)[0]

@@ -1,0 +1,82 @@
+"""What `add_vine` leaves on a PyMC model, for the step method and for `from_pymc`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.classical.laplace import EdgeFit, EdgePrior
+from bayesvine.copulas.vine.whitening import Whitening
+from bayesvine.families.rotation import Rotated
+from bayesvine.model.priors import Priors
+from bayesvine.vines.network import Network
+from bayesvine.vines.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedVine:
+    """A vine's prior, and the names that its parts have in the PyMC model.
+
+    Attributes
+    ----------
+    name : str
+        That of the observed variable, or of the potential where the model computes the data.
+    data : DataFrame or tensor
+        With the structure's variables as its columns.
+    margins : list
+        Each column's PyMC distribution, or None if the column is uniform.
+    """
+
+    name: str
+    structure: Structure
+    choices: tuple[Rotated, ...]
+    edge_priors: list[EdgePrior]
+    priors: Priors
+    data: pd.DataFrame | Any
+    margins: list[Any]
+
+    @property
+    def family_name(self) -> str:
+        return f"{self.name}_family"
+
+    @property
+    def coordinates_name(self) -> str:
+        return f"{self.name}_x"
+
+    def edge_prior(self, label: str, tree: int) -> EdgePrior:
+        return self.edge_priors[self.structure._locate(label)[0]]
+
+    @cached_property
+    def network(self) -> Network:
+        return Network.as_labelled(self.structure, self.choices)
+
+    @cached_property
+    def prior(self) -> Whitening:
+        """The map to each edge's parameters from x, which is standard normal under the prior."""
+        count = len(self.network.choices)
+        modes = np.zeros((count, self.network.width))
+        factors = np.tile(np.eye(self.network.width), (count, 1, 1))
+        fits = [EdgeFit(own, modes, factors, np.zeros(count)) for own in self.edge_priors]
+        return Whitening.from_fits(self.network, fits)
+
+    @property
+    def has_indicators(self) -> bool:
+        return bool((np.isfinite(self.prior.log_weights).sum(axis=1) > 1).any())
+
+    def pairs(self, families: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the families again, with each edge's parameters."""
+        return families, self.prior.decode(families, x, np.arange(len(families))).params
+
+    def pulled_back(self, by_param: np.ndarray, families: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return the gradient in x of a function of the parameters."""
+        slopes = self.prior.decode(families, x, np.arange(len(families))).slopes
+        return (by_param[:, None] @ slopes)[:, 0]
+
+
+def vine_of(variable: Any) -> EmbeddedVine | None:
+    """Return the vine whose family or coordinates a PyMC variable holds, if any."""
+    return getattr(variable.tag, "bayesvine", None)

@@ -1,0 +1,165 @@
+"""`from_pymc`: the trace of a vine in a user's own model, as a `Posterior`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvine.backend.scipy_laws import as_scipy
+from bayesvine.backend.terms import Evaluator
+from bayesvine.data.columns import Columns
+from bayesvine.margins.external import ROW_NUMBER
+from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
+from bayesvine.model import limits
+from bayesvine.model.blocks import Groups
+from bayesvine.model.priors import describe_priors
+from bayesvine.model.recording import edge_draws, numbered, with_data, with_log_prior_terms
+from bayesvine.model.specification import installed_versions
+from bayesvine.results.posterior import Posterior
+
+_MEAN_DATA = (
+    "The PyMC model computes the data. Their posterior mean stands for them in plots, checks and "
+    "the pointwise log-likelihood."
+)
+
+
+def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
+    """Return the posterior of a vine that `add_vine` put in a PyMC model.
+
+    Summaries, plots, simulation, VaR and weights then work as they do on the result of `fit`, and
+    it can be saved. Its margins are SciPy's distributions, with their names for the parameters.
+
+    Where a margin's parameters differ by row, as in a regression, the result has the covariate
+    "row_number". A simulated row then has the parameters of a random row of the sample, or of the
+    one that `given={"row_number": k}` picks.
+
+    Parameters
+    ----------
+    idata : DataTree or InferenceData
+        From `pymc.sample`.
+    model : pymc.Model
+        The one that was sampled, with the data that it had then.
+    name : str
+        The name that was given to `add_vine`.
+
+    Returns
+    -------
+    Posterior
+    """
+    vine = _vine_named(model, name)
+    trace = _Trace(idata, model)
+    x = trace.values(vine.coordinates_name)
+    if vine.has_indicators:
+        families = trace.values(vine.family_name).astype(np.int64)
+    else:
+        families = np.tile(vine.prior.log_weights.argmax(axis=1), (*trace.shape, 1))
+    edges = np.broadcast_to(np.arange(families.shape[2]), families.shape)
+    decoded = vine.prior.decode(families.ravel(), x.reshape(families.size, -1), edges.ravel())
+    groups = edge_draws(vine.structure.edges, vine.network.choices, families, decoded.params)
+    terms = vine.prior.log_prior_terms(families, x, edges)
+    groups = with_log_prior_terms(groups, terms) | {"sample_stats": trace.statistics()}
+
+    table, notes = _table(vine, trace)
+    groups, specs = _with_margins(groups, vine, trace)
+    others = (ROW_NUMBER,) if "margins_by_row" in groups else ()
+    table = table.assign(**{own: np.arange(len(table), dtype=float) for own in others})
+    settings = {
+        "options": {
+            "families": [choice.label for choice in vine.choices],
+            "truncation": vine.structure.truncation,
+        },
+        "margins": specs,
+        "columns": Columns(vine.structure.names, others, required=others).as_json(),
+        "priors": describe_priors(vine.priors),
+        "approximations": notes,
+        "versions": installed_versions(),
+        "copula": {"kind": "vine"},
+        "method": "joint",
+        "seed": 0,
+        "tune": int(idata["posterior"].attrs.get("tuning_steps", 0)),
+    }
+    return Posterior(vine.structure, with_data(groups, table, others), settings)
+
+
+def _vine_named(model: Any, name: str) -> EmbeddedVine:
+    if not hasattr(model, "free_RVs"):
+        raise TypeError(f"model must be a pymc.Model, not {type(model).__name__}")
+    vines = {vine.name: vine for vine in map(vine_of, model.free_RVs) if vine}
+    if name not in vines:
+        raise ValueError(f"add_vine has put no {name!r} in this model; its vines are {list(vines)}")
+    return vines[name]
+
+
+class _Trace:
+    """The draws of a PyMC model's free variables, and of any function of them."""
+
+    def __init__(self, idata: Any, model: Any) -> None:
+        if "posterior" not in idata:
+            raise ValueError("idata has no group 'posterior'; give the result of pymc.sample")
+        self._idata = idata
+        self._model = model
+        self.shape = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
+
+    def values(self, name: str) -> np.ndarray:
+        if name not in self._idata["posterior"]:
+            raise ValueError(f"the trace has no {name!r}; sample this model, without `var_names`")
+        return self._idata["posterior"][name].transpose("chain", "draw", ...).values
+
+    def each(self, tensors: Sequence[Any]) -> Iterator[list[np.ndarray]]:
+        """Yield the values of these tensors under each draw."""
+        evaluator = Evaluator(tensors, self._model.free_RVs)
+        draws = {name: self.values(name) for name in evaluator.reads}
+        for place in np.ndindex(self.shape):
+            yield evaluator({name: own[place] for name, own in draws.items()})
+
+    def statistics(self) -> xr.Dataset:
+        """Return where any step diverged."""
+        diverging = np.zeros(self.shape, bool)
+        recorded = self._idata["sample_stats"] if "sample_stats" in self._idata else {}  # noqa: SIM401
+        for name in ("diverging", "vine_diverging"):
+            if name in recorded:
+                diverging |= recorded[name].values.reshape(*self.shape, -1).any(axis=2)
+        return numbered(xr.Dataset({"diverging": (("chain", "draw"), diverging)}))
+
+
+def _table(vine: EmbeddedVine, trace: _Trace) -> tuple[pd.DataFrame, list[str]]:
+    """Return the data, with a note if they differ from draw to draw."""
+    if isinstance(vine.data, pd.DataFrame):
+        return vine.data, []
+    mean = sum(own[0] for own in trace.each([vine.data + 0.0])) / np.prod(trace.shape)
+    notes = [] if vine.data.owner is None else [_MEAN_DATA]
+    return pd.DataFrame(mean, columns=list(vine.structure.names)), notes
+
+
+def _with_margins(groups: Groups, vine: EmbeddedVine, trace: _Trace) -> tuple[Groups, list]:
+    """Add the margins' parameters, and return each margin's `spec` too."""
+    names = vine.structure.names
+    specs: list[Any] = ["uniform"] * len(names)
+    parameters: dict[str, dict[int, np.ndarray]] = {}
+    for j, margin in enumerate(vine.margins):
+        if margin is None:
+            continue
+        law, tensors = as_scipy(names[j], margin)
+        draws = [
+            np.reshape(own, (*trace.shape, -1))
+            for own in zip(*trace.each(list(tensors.values())), strict=True)
+        ]
+        draws = [own if (own != own[..., :1]).any() else own[..., :1] for own in draws]
+        specs[j] = {"scipy": law, "by_row": any(own.shape[2] > 1 for own in draws)}
+        for name, own in zip(tensors, draws, strict=True):
+            parameters.setdefault(name, {})[j] = own
+
+    constant, by_row = groups["posterior"].copy(), xr.Dataset()
+    for name, columns in parameters.items():
+        length = max(own.shape[2] for own in columns.values())
+        limits.check_pointwise(np.prod(trace.shape), length, "the margins' parameters by row")
+        whole = np.full((*trace.shape, len(names), length), np.nan)
+        for j, own in columns.items():
+            whole[:, :, j] = own
+        if length == 1:
+            constant[name] = ("chain", "draw", "variable"), whole[..., 0]
+        else:
+            by_row[name] = ("chain", "draw", "column", "row"), whole
+    return groups | {"posterior": constant} | ({"margins_by_row": by_row} if by_row else {}), specs
