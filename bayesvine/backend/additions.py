@@ -15,6 +15,7 @@ from bayesvine.model.extended import Additions
 from bayesvine.model.recording import numbered
 
 _STEPS = 2.0 ** np.arange(-20, 21)  # among which a coordinate's scale is sought
+_PREFIX = "added "  # in a point, so that a user's name cannot meet one of the sampler's
 
 
 def added_factors(graph: Any, own: Collection[str]) -> list[Any]:
@@ -31,8 +32,7 @@ class GraphAdditions(Additions):
         free = [factor for factor in graph.free_RVs if factor.name not in own]
         self._shown = free + [each for each in graph.deterministics if each.name not in own]
         self._at_values = Evaluator(graph.replace_rvs_by_values(self._shown), graph.value_vars)
-        self.reads = self._terms.reads
-        if "clean" in {*self.reads, *self._at_values.reads}:
+        if "clean" in own and "clean" in {*self._terms.reads, *self._at_values.reads}:
             raise ValueError(
                 "nothing can be added that depends on `clean`: the outliers' indicators are drawn "
                 "all at once, and are not kept"
@@ -44,22 +44,31 @@ class GraphAdditions(Additions):
             for name, start in self._starts.items()
             if start.dtype.kind == "f"
         }
+        self.reads = list(map(self._key, self._terms.reads))
+
+    def _key(self, name: str) -> str:
+        return _PREFIX + name if name in self._starts else name
 
     @property
     def variables(self) -> dict[str, Variable]:  # type: ignore[override]
         return {
-            name: Variable(start / self._scales[name])
+            self._key(name): Variable(start / self._scales[name])
             if name in self._scales
             else Variable(start, probabilities=np.ones(1))
             for name, start in self._starts.items()
         }
 
     def _unscaled(self, point: Point) -> Point:
-        return point | {name: point[name] * scale for name, scale in self._scales.items()}
+        """Return the values of PyMC's value variables."""
+        return point | {
+            name: point[self._key(name)] * self._scales.get(name, 1) for name in self._starts
+        }
 
     def log_density(self, point: Point, gradient: bool) -> tuple[float, Point]:
         value, slopes = self._terms(self._unscaled(point), gradient)
-        return value, {name: own * self._scales.get(name, 1) for name, own in slopes.items()}
+        return value, {
+            self._key(name): own * self._scales.get(name, 1) for name, own in slopes.items()
+        }
 
     def rescale(self, point: Point) -> Point:
         """Give each coordinate about unit variance around this point, and return it so scaled."""

@@ -111,8 +111,7 @@ def add_rows(
         signature=",".join(f"({own})" for own in axes) + "->(d)",
         class_name="Vine",
         observed=data.to_numpy() if is_table else data,
-        shape=(data.shape[0], len(columns)),
-        dims=dims if is_table else None,
+        **{"dims": dims} if is_table else {"shape": (data.shape[0], len(columns))},
     )
 
 

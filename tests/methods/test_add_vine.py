@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from fitting import FAMILIES, REFERENCE_PRIORS, STRUCTURE, TRUTH, quick_fit, returns, uniforms
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
@@ -15,6 +16,9 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.backend.scipy_laws import as_scipy
 from bayesvine.backend.versions import import_pymc
+from bayesvine.methods.embedded.step import VineStep
+from bayesvine.model.recording import numbered
+from bayesvine.results.arviz_versions import to_idata
 
 pm = import_pymc()
 
@@ -160,6 +164,52 @@ def test_the_prior_predictive_follows_the_priors_and_the_margins():
     assert samples[..., 0].mean() == pytest.approx(0.5, abs=0.015)
     assert (samples[..., 1] < 0).mean() == pytest.approx(0.3, abs=0.012)
     assert np.abs(samples[..., 1]).std() == pytest.approx(1, abs=0.02)
+
+
+def with_a_covariate(covariate):
+    """A model, and a trace of two draws in which the slope is 1."""
+    data = returns(5)[["a", "b"]]
+    with pm.Model() as model:
+        means = pm.Normal("slope") * covariate()
+        margins = {"a": pm.Normal.dist(means, 0.001), "b": pm.Normal.dist()}
+        bv.add_vine("y", data, structure="dvine", families="gaussian", margins=margins)
+    draws = {"slope": (("chain", "draw"), np.ones((1, 2)))}
+    draws["y_x"] = ("chain", "draw", "y_edge", "y_param"), np.zeros((1, 2, 1, 1))
+    groups = {"posterior": numbered(xr.Dataset(draws))}
+    return model, to_idata(groups | {"constant_data": xr.Dataset({"x": ("i", np.arange(5.0))})})
+
+
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_a_covariate_that_is_an_observed_variable_keeps_its_values(is_copy):
+    model, idata = with_a_covariate(lambda: pm.Normal("x", observed=np.arange(5.0)))
+    post = bv.from_pymc(idata, model.copy() if is_copy else model, "y")
+    assert_allclose(post.idata["margins_by_row"]["loc"][0, :, 0], [np.arange(5)] * 2)
+
+
+def test_new_covariates_are_predicted_by_pymc_and_refused_by_from_pymc():
+    model, idata = with_a_covariate(lambda: pm.Data("x", np.arange(5.0)))
+    pm.set_data({"x": np.array([7.0, 8.0, 9.0])}, model=model)
+    model.set_dim("y_row", 3, range(3))
+    drawn = pm.sample_posterior_predictive(
+        idata, model, predictions=True, progressbar=False, **IN_PYTHON
+    )
+    assert_allclose(drawn["predictions"]["y"][0, 0, :, 0], [7, 8, 9], atol=0.01)
+    with pytest.raises(ValueError, match="'x' have changed"):
+        bv.from_pymc(idata, model, "y")
+
+
+def test_the_step_counts_a_term_behind_a_transform_and_tunes_in_every_chain():
+    with pm.Model() as model:
+        bv.add_vine("y", uniforms(30), structure=STRUCTURE, families=FAMILIES)
+        above = pm.Uniform("above", model["y_tau"][0], 1)
+        pm.Normal("measured", above, 0.1, observed=0.5)
+        step = VineStep([model["y_family"], model["y_x"]])
+    point = model.initial_point()
+    expected = model.compile_logp([above, model["measured"]], mode="FAST_COMPILE")(point)
+    assert step._updates[0]._terms(point, False)[0] == pytest.approx(expected)
+    step.stop_tuning()
+    step.reset_tuning()
+    assert step.tune
 
 
 def test_the_density_of_data_that_the_model_computes_is_the_vines():

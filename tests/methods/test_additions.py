@@ -92,6 +92,24 @@ def test_additions_go_with_other_kinds_of_copula(options):
     assert float(abs(fitted(model, 40, tune=40).draws["tau"]).mean()) < 0.02
 
 
+def test_a_users_names_may_be_the_samplers_own():
+    model = pair_model()
+    with model.pymc_model:
+        for name in ("energy", "eta", "rough"):
+            pm.Normal(name, 7, 0.01)
+    draws = fitted(model, 10, tune=10).draws
+    assert_allclose([draws["energy"], draws["eta"], draws["rough"]], 7, atol=0.06)
+
+
+def test_a_term_on_a_coordinate_that_no_family_uses_is_counted():
+    model = bv.VineModel(U, margins="uniform", families=["frank", "student"])
+    with model.pymc_model as graph:
+        pm.Potential("frank only", pm.math.switch(graph["family"][0] > 0, -np.inf, 0))
+        pm.Normal("measured", graph["xi"][0, 1], 0.1, observed=2.0)
+        pm.Deterministic("unused", graph["xi"][0, 1])
+    assert float(fitted(model, 50, tune=20).draws["unused"].min()) > 1.5
+
+
 def test_what_cannot_count_an_addition_says_what_can():
     model = bv.VineModel(returns(), margins="normal", families="gaussian", feedback=False)
     with model.pymc_model:

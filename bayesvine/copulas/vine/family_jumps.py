@@ -105,10 +105,15 @@ class FamilyJumps(Move):
     def _with_unused_redrawn(self, point: Point, rng: np.random.Generator) -> Point:
         """Draw the coordinates that the families leave unused from their pseudo-prior.
 
-        Doing so both before the trials and after them keeps the move reversible.
+        Doing so both before the trials and after them keeps the move reversible. If a user's terms
+        read those coordinates, the draw is a Metropolis-Hastings proposal.
         """
         used = self.vine.whitening.used(point["family"])
-        return point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
+        redrawn = point | {"xi": np.where(used, point["xi"], rng.standard_normal(used.shape))}
+        if used.all() or "xi" not in self.model.added_reads:
+            return redrawn
+        gain = self.model.added(redrawn)[0] - self.model.added(point)[0]
+        return redrawn if -rng.standard_exponential() < gain else point
 
     def _after_trials(
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator

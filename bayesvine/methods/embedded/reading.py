@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 
 from bayesvine.backend.scipy_laws import as_scipy
 from bayesvine.backend.terms import Evaluator
@@ -109,10 +112,37 @@ class _Trace:
 
     def each(self, tensors: Sequence[Any]) -> Iterator[list[np.ndarray]]:
         """Yield the values of these tensors under each draw."""
-        evaluator = Evaluator(tensors, self._model.free_RVs)
-        draws = {name: self.values(name) for name in evaluator.reads}
+        model = self._model
+        tensors = self._in_this_model(tensors)
+        self._check_data(tensors)
+        evaluator = Evaluator(tensors, model.basic_RVs)
+        observed = {
+            own.name: Evaluator([model.rvs_to_values[own] + 0], ())({})[0]
+            for own in model.observed_RVs
+            if own.name in evaluator.reads
+        }
+        draws = {name: self.values(name) for name in evaluator.reads if name not in observed}
         for place in np.ndindex(self.shape):
-            yield evaluator({name: own[place] for name, own in draws.items()})
+            yield evaluator(observed | {name: own[place] for name, own in draws.items()})
+
+    def _in_this_model(self, tensors: Sequence[Any]) -> list[Any]:
+        """The model may be a copy of the one that the vine was added to, so go by names."""
+        named = {own for own in ancestors(tensors) if own.name in self._model.named_vars}
+        nearest = named.intersection(ancestors(tensors, blockers=named))
+        copies = {own: self._model[own.name] for own in nearest if own is not self._model[own.name]}
+        return graph_replace(list(tensors), copies, strict=False) if copies else list(tensors)
+
+    def _check_data(self, tensors: Sequence[Any]) -> None:
+        sampled_with = self._idata["constant_data"] if "constant_data" in self._idata else {}  # noqa: SIM401
+        for own in ancestors(tensors):
+            is_kept = isinstance(own, SharedVariable) and own.name and own.name in sampled_with
+            if is_kept and not np.array_equal(
+                own.get_value().ravel(), sampled_with[own.name].values.ravel()
+            ):
+                raise ValueError(
+                    f"the model's data {own.name!r} have changed since it was sampled; set them "
+                    "back with pymc.set_data first"
+                )
 
     def statistics(self) -> xr.Dataset:
         """Return where any step diverged."""

@@ -64,6 +64,7 @@ class VineStep(_steps.compound.BlockedStep):  # type: ignore[name-defined]
 
     def reset_tuning(self) -> None:
         """PyMC calls this before each chain that it runs with the same instance."""
+        self.tune = True
         for update in self._updates:
             update.reset()
 
@@ -89,12 +90,12 @@ class _Update:
             raise ValueError(f"{own[0]!r} and {own[1]!r} move together; give neither its own step")
         self._vine = vine
         self._scores = Evaluator([copula_scores(graph, vine.name)], graph.value_vars)
-        variables = {graph[name] for name in own}
+        # Value variables show every path, even one through another variable's transform.
+        values = {graph.rvs_to_values[graph[name]] for name in own}
+        factors = [f for f in graph.basic_RVs + graph.potentials if f.name not in (*own, vine.name)]
+        terms = graph.logp(vars=factors, sum=False) if factors else []
         others = [
-            factor
-            for factor in graph.basic_RVs + graph.potentials
-            if factor.name not in (*own, vine.name)
-            and variables & set(ancestors([factor], blockers=set(graph.basic_RVs) - {factor}))
+            f for f, term in zip(factors, terms, strict=True) if values & {*ancestors([term])}
         ]
         self._terms = Terms(graph, others, [vine.coordinates_name]) if others else None
         self.reset()
