@@ -236,9 +236,8 @@ class FilteredRanks(Parametric):
         return self.problem.parameters(self._x(of_filter)) | of_ranks
 
     def cautions(self, name: str) -> list[str]:
-        pressed = self._of_residuals.cautions(name)
-        cure = "choose a law for its innovations, such as 'skewt'."
-        return super().cautions(name) + [f"{own.rpartition(';')[0]}; {cure}" for own in pressed]
+        cure = "choose a law for its innovations, such as 'skewt'"
+        return super().cautions(name) + self._of_residuals.pressed_tails(name, cure)
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self.ranked(self._filtered(params).z).observed(params)[0], None

@@ -199,10 +199,14 @@ class RankMargin(MarginBlock):
         return {side: own for side, own in found.items() if own is not None}
 
     def cautions(self, name: str) -> list[str]:
+        return self.pressed_tails(name, "raise it with Ranks(max_shape=...)")
+
+    def pressed_tails(self, name: str, cure: str) -> list[str]:
+        """Return a warning for each tail that is heavier than its shape may be."""
         is_unbounded = dict(zip(_SIDES, np.isinf(self._range), strict=True))
         return [
             f"The {side} tail of {quoted(name)} presses against max_shape={self.max_shape:g}, so "
-            "values beyond the sample are understated; raise it with Ranks(max_shape=...)."
+            f"values beyond the sample are understated; {cure}."
             for side, own in self._exceedances.items()
             if is_unbounded[side] and own.is_pressed
         ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvine.copulas.dynamics.specification import Dynamics
 from bayesvine.copulas.registry import copula_block
-from bayesvine.data.messages import listed, quoted, warn, warn_of
+from bayesvine.data.messages import kept_warnings, listed, quoted, warn, warn_of
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
@@ -223,11 +223,12 @@ class VineModel:
         notes += self._first_guess.approximations
         notes += [note for block in self._spec.margins.blocks for note in block.notes]
         notes += integration.notes(self._spec, groups)
-        with self._spec.keeping_warnings():
+        with kept_warnings(self._spec.warnings) as warnings:
             warn_of(edges_at_limit(groups["posterior"]["tau"]))
         options: dict[str, Any] = {"target_accept": float(target_accept)}
         options |= {"added_in_pymc": added} if (added := self._added_names()) else {}
-        post = self._posterior(groups, notes, options, method=method, seed=entropy, tune=tune)
+        made = {"method": method, "seed": entropy, "tune": tune, "warnings": warnings}
+        post = self._posterior(groups, notes, options, **made)
         if not (diagnosis := diagnosed(post.groups)).ok:
             warn(" ".join(diagnosis.findings), ConvergenceWarning)
         try:

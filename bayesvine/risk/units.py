@@ -66,7 +66,8 @@ def _other_units(returns: Any, units: str | None) -> Iterator[str]:
     dates = dates_of(returns.index) if isinstance(returns, pd.DataFrame) else None
     is_daily = dates is not None and len(dates) > 1 and _median_step(dates) <= pd.Timedelta(days=1)
     evidence = f"a typical move is {move:.2g}"
-    if isinstance(returns, pd.DataFrame) and np.nanmin(values) > 0 and abs(move - 1.5) < 0.1:
+    are_near_one = np.nanmin(values) > 0 and abs(np.nanmedian(values) - 1) < 0.06
+    if isinstance(returns, pd.DataFrame) and are_near_one:
         yield "the values are all near 1, like gross returns; subtract 1 from them, and fit again"
     elif move > _BASIS_POINTS:
         yield f"the values are too large for returns, even in percent ({evidence}); check the units"

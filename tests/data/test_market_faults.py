@@ -150,6 +150,9 @@ def test_any_edge_that_presses_on_the_limit_is_named():
     parts = np.random.default_rng(0).normal(10, 1, (1000, 2))
     table = pd.DataFrame({"a": parts[:, 0], "b": parts[:, 0] + 0.008 * parts[:, 1]})
     only(said(bv.fit, table, margins="pseudo", **QUICK)[1], "limit of 0.99 on 'a,b'")
+    model = said(bv.VineModel, table, margins="pseudo")[0]
+    for _ in range(2):
+        only(said(model.fit, method="sequential", draws=5)[1], "limit of 0.99 on 'a,b'")
 
 
 def test_mixed_units_codes_and_repeated_downloads_are_found(prices):

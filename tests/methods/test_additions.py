@@ -97,7 +97,9 @@ def test_a_users_names_may_be_the_samplers_own():
     with model.pymc_model:
         for name in ("energy", "eta", "rough"):
             pm.Normal(name, 7, 0.01)
-    draws = fitted(model, 10, tune=10).draws
+    post = fitted(model, 10, tune=10)
+    assert "added in PyMC: energy, eta and rough" in repr(post)
+    draws = post.draws
     assert_allclose([draws["energy"], draws["eta"], draws["rough"]], 7, atol=0.06)
 
 
