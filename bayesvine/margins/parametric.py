@@ -237,7 +237,9 @@ class FilteredRanks(Parametric):
 
     def cautions(self, name: str) -> list[str]:
         cure = "choose a law for its innovations, such as 'skewt'"
-        return super().cautions(name) + self._of_residuals.pressed_tails(name, cure)
+        ranks = self._of_residuals
+        pressed = ranks.pressed_tails(name, cure) if isinstance(ranks, RankMargin) else []
+        return super().cautions(name) + pressed
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self.ranked(self._filtered(params).z).observed(params)[0], None

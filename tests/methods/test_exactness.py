@@ -48,6 +48,7 @@ def assert_exact(post, case):
         assert table.loc[edge, "tau_sd"] == pytest.approx(exact["tau_sd"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_poor_surrogate_leaves_the_posterior_exact(monkeypatch):
     """The rough density here counts each row half, and is never given up."""
     case = next(case for case in CASES if len(case["edges"]) == 3)

@@ -180,7 +180,8 @@ def test_importing_loads_no_heavy_library():
     code = (
         "import sys, bayesvine as bv, bayesvine.cli\n"
         "assert not {'numpy', 'pandas'} & set(sys.modules)\n"
-        "[getattr(bv, name) for name in bv.__all__ if name not in ('VineCopula', 'ops')]\n"
+        "in_pymc = 'VineCopula', 'ops', 'add_vine', 'from_pymc'\n"
+        "[getattr(bv, name) for name in bv.__all__ if name not in in_pymc]\n"
         "assert 'pymc' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -119,8 +119,8 @@ def test_the_manuals_advice_gives_arviz_each_assets_own_weight():
 
     weights = bv.portfolio_weights(ranks_fit(), draws=40, points=256)
     manual = (Path(__file__).parents[2] / "docs/results.md").read_text("utf-8")
-    advice = re.search(r"`(az\.summary\(weights.*?)`", manual)[1]
-    table = eval(advice, {"az": az, "weights": weights})
+    advice = re.search(r"^az\.summary\(.*weights.*$", manual, re.M)[0]
+    table = eval(advice, {"az": az, "bv": bv, "weights": weights})
     np.testing.assert_allclose(
         table["mean"].astype(float), weights.mean(("chain", "draw")), atol=0.006
     )
