@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayesvine import datasets, ops
     from bayesvine.analysis.comparison import compare
     from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
+    from bayesvine.analysis.for_arviz import to_arviz, with_log_prior, with_predictive
     from bayesvine.analysis.forecasting import forecast
     from bayesvine.analysis.goodness import goodness_of_fit
     from bayesvine.analysis.imputation import imputed
@@ -66,7 +67,6 @@ if TYPE_CHECKING:
     from bayesvine.results.convergence import ConvergenceWarning
     from bayesvine.results.draw import Draw
     from bayesvine.results.estimate import Estimate
-    from bayesvine.results.for_arviz import to_arviz, with_log_prior, with_predictive
     from bayesvine.results.loading import load
     from bayesvine.results.pointwise import with_log_likelihood
     from bayesvine.results.posterior import Posterior
@@ -169,13 +169,13 @@ _HOMES = {
     "summary": "analysis.summaries",
     "tail_concentration": "analysis.dependence",
     "tail_dependence": "analysis.dependence",
-    "to_arviz": "results.for_arviz",
+    "to_arviz": "analysis.for_arviz",
     "update": "analysis.updating",
     "value_at_risk": "risk.measures",
     "value_at_risk_calibration": "risk.calibration",
     "with_log_likelihood": "results.pointwise",
-    "with_log_prior": "results.for_arviz",
-    "with_predictive": "results.for_arviz",
+    "with_log_prior": "analysis.for_arviz",
+    "with_predictive": "analysis.for_arviz",
     "worth_rebalancing": "risk.questions",
     "write_report": "report.page",
 }

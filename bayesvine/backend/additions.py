@@ -24,7 +24,11 @@ def added_factors(graph: Any, own: Collection[str]) -> list[Any]:
 
 
 class GraphAdditions(Additions):
-    """A continuous variable's coordinates are PyMC's unconstrained ones, over their `scales`."""
+    """The terms and variables that a user has added to a PyMC model.
+
+    A continuous variable is sampled on PyMC's unconstrained scale, divided by an estimate of its
+    posterior sd that `rescale` makes.
+    """
 
     def __init__(self, graph: Any, own: Collection[str]) -> None:
         self._graph = graph

@@ -131,8 +131,8 @@ def transition(
 class StepSize:
     """Robbins and Monro's search for the step size that has the target acceptance rate.
 
-    A step of over half a radian shows that the posterior is nearly normal, with no risk of
-    divergences. More rejections are allowed then, since a longer step gains more than they lose.
+    A step of over half a radian suggests that the posterior is nearly normal, where divergences
+    are rare. More rejections are allowed then, since a longer step gains more than they lose.
     """
 
     target: float

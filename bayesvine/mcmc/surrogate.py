@@ -22,7 +22,7 @@ _MOST_FAILURES = 6  # in warm-up, after which the surrogate is given up
 
 
 class Surrogate:
-    """One chain's use of its model's rough density, if that has one."""
+    """Runs a chain's steps in single precision and corrects them, if the model gains by that."""
 
     def __init__(self, model: JointModel, rng: np.random.Generator) -> None:
         self._model = model

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesvine.analysis.thinning import simulation_rng
 from bayesvine.model import limits
 from bayesvine.model.recording import PRIOR_TERMS
 from bayesvine.numerics.threads import in_parallel
@@ -18,9 +19,10 @@ from bayesvine.vines.arguments import Seed
 def with_predictive(post: Posterior, *, seed: Seed = None) -> Posterior:
     """Add a sample like the data for each draw, as ArviZ's posterior predictive checks need.
 
-    Each row has its own covariates, and a filter gives it the mean and the variance that the
-    observed rows before it imply. Beside covariates, a filter runs on the simulated rows instead.
-    Any dynamics of the copula, and the lags of a series, always follow the simulated rows.
+    Each simulated row has the covariates of the observed one. Under an ARMA or GARCH margin it is a
+    one-step prediction, with the mean and variance that the observed rows before it imply. But if
+    any margin has covariates, such a margin is simulated as one new path from the end of the data.
+    Changing dependence, and a series' dependence on its lags, are always simulated as new paths.
 
     Parameters
     ----------
@@ -46,8 +48,7 @@ def with_predictive(post: Posterior, *, seed: Seed = None) -> Posterior:
     observed = _checked(post).groups["observed_data"]["data"]
     places = list(np.ndindex(post.shape))
     limits.check_pointwise(len(places), observed.size, "the posterior predictive")
-    rng = post.streams.generator("simulation") if seed is None else np.random.default_rng(seed)
-    streams = rng.spawn(len(places))
+    streams = simulation_rng(post, seed).spawn(len(places))
     of_sample = replace(post, _groups={k: own for k, own in post.groups.items() if k != "new_data"})
 
     def sample(k: int) -> np.ndarray:
