@@ -10,21 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesvine import datasets, ops
-    from bayesvine.analysis.comparison import compare
+    from bayesvine.analysis.checks.comparison import compare
+    from bayesvine.analysis.checks.for_arviz import to_arviz, with_log_prior, with_predictive
+    from bayesvine.analysis.checks.goodness import goodness_of_fit
+    from bayesvine.analysis.checks.outliers import outlier_probabilities, robustness
+    from bayesvine.analysis.checks.splines import spline_sensitivity
     from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
-    from bayesvine.analysis.events import probability
-    from bayesvine.analysis.for_arviz import to_arviz, with_log_prior, with_predictive
-    from bayesvine.analysis.forecasting import forecast
-    from bayesvine.analysis.goodness import goodness_of_fit
-    from bayesvine.analysis.imputation import imputed
-    from bayesvine.analysis.outliers import outlier_probabilities, robustness
-    from bayesvine.analysis.paths import dependence_path, regime_probabilities
-    from bayesvine.analysis.prediction import log_predictive, simulate
-    from bayesvine.analysis.regression import predict
-    from bayesvine.analysis.return_contours import design_event
-    from bayesvine.analysis.return_periods import return_period
-    from bayesvine.analysis.slopes import dependence_curve, dependence_slopes
-    from bayesvine.analysis.splines import spline_sensitivity
+    from bayesvine.analysis.dynamics.paths import dependence_path, regime_probabilities
+    from bayesvine.analysis.dynamics.slopes import dependence_curve, dependence_slopes
+    from bayesvine.analysis.events.probability import probability
+    from bayesvine.analysis.events.return_contours import design_event
+    from bayesvine.analysis.events.return_periods import return_period
+    from bayesvine.analysis.prediction.forecasting import forecast
+    from bayesvine.analysis.prediction.imputation import imputed
+    from bayesvine.analysis.prediction.predictive import log_predictive, simulate
+    from bayesvine.analysis.prediction.regression import predict
+    from bayesvine.analysis.prediction.updating import update
     from bayesvine.analysis.summaries import (
         diagnose,
         edge_probabilities,
@@ -32,10 +33,7 @@ if TYPE_CHECKING:
         margin_summary,
         summary,
     )
-    from bayesvine.analysis.updating import update
     from bayesvine.backend.distribution import VineCopula
-    from bayesvine.classical.regression import Regression
-    from bayesvine.classical.selection import Selection
     from bayesvine.copulas.dynamics.specification import Dynamics
     from bayesvine.copulas.rivals.archimedean import ArchimedeanCopula
     from bayesvine.copulas.rivals.bounds import FrechetBound
@@ -44,10 +42,10 @@ if TYPE_CHECKING:
     from bayesvine.data import DataError, DataWarning, log_returns, read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
+    from bayesvine.margins.empirical.ranks import Ranks
+    from bayesvine.margins.filters.realized import realized_volatility
+    from bayesvine.margins.filters.specification import Margin
     from bayesvine.margins.laws.specification import Law
-    from bayesvine.margins.ranks import Ranks
-    from bayesvine.margins.realized import realized_volatility
-    from bayesvine.margins.specification import Margin
     from bayesvine.methods.embedded.adding import add_vine
     from bayesvine.methods.embedded.reading import from_pymc
     from bayesvine.methods.fitting import fit, fit_series
@@ -93,6 +91,8 @@ if TYPE_CHECKING:
     from bayesvine.risk.stress import stress
     from bayesvine.risk.violations import christoffersen_test, kupiec_test
     from bayesvine.risk.volatility import forecast_volatility, realized_value_at_risk
+    from bayesvine.selection.regression import Regression
+    from bayesvine.selection.rule import Selection
     from bayesvine.vines.dag import Dag
     from bayesvine.vines.markets import MarketVine
     from bayesvine.vines.pair import PairCopula
@@ -112,15 +112,15 @@ _HOMES = {
     "Family": "families.base",
     "FrechetBound": "copulas.rivals.bounds",
     "Law": "margins.laws.specification",
-    "Margin": "margins.specification",
+    "Margin": "margins.filters.specification",
     "MarketVine": "vines.markets",
     "PairCopula": "vines.pair",
     "Posterior": "results.posterior",
     "Priors": "model.priors",
-    "Ranks": "margins.ranks",
-    "Regression": "classical.regression",
+    "Ranks": "margins.empirical.ranks",
+    "Regression": "selection.regression",
     "Rival": "copulas.rivals.rival",
-    "Selection": "classical.selection",
+    "Selection": "selection.rule",
     "Structure": "vines.structure",
     "Vine": "vines.vine",
     "VineCopula": "backend.distribution",
@@ -129,11 +129,11 @@ _HOMES = {
     "asset_helps": "risk.questions",
     "backtest": "risk.backtests",
     "christoffersen_test": "risk.violations",
-    "compare": "analysis.comparison",
-    "dependence_curve": "analysis.slopes",
-    "dependence_path": "analysis.paths",
-    "dependence_slopes": "analysis.slopes",
-    "design_event": "analysis.return_contours",
+    "compare": "analysis.checks.comparison",
+    "dependence_curve": "analysis.dynamics.slopes",
+    "dependence_path": "analysis.dynamics.paths",
+    "dependence_slopes": "analysis.dynamics.slopes",
+    "design_event": "analysis.events.return_contours",
     "diagnose": "analysis.summaries",
     "edge_probabilities": "analysis.summaries",
     "efficient_frontier": "risk.frontier",
@@ -143,19 +143,19 @@ _HOMES = {
     "family_probabilities": "analysis.summaries",
     "fit": "methods.fitting",
     "fit_series": "methods.fitting",
-    "forecast": "analysis.forecasting",
+    "forecast": "analysis.prediction.forecasting",
     "forecast_volatility": "risk.volatility",
     "from_pymc": "methods.embedded.reading",
-    "goodness_of_fit": "analysis.goodness",
-    "imputed": "analysis.imputation",
+    "goodness_of_fit": "analysis.checks.goodness",
+    "imputed": "analysis.prediction.imputation",
     "interval_table": "report.paper.intervals",
     "kupiec_test": "risk.violations",
     "load": "results.loading",
-    "log_predictive": "analysis.prediction",
+    "log_predictive": "analysis.prediction.predictive",
     "log_returns": "data",
     "margin_summary": "analysis.summaries",
     "methods_text": "report.paper.methods",
-    "outlier_probabilities": "analysis.outliers",
+    "outlier_probabilities": "analysis.checks.outliers",
     "plot_backtest": "report.plots.risks",
     "plot_contours": "report.plots.densities",
     "plot_copula_fit": "report.plots.pairs",
@@ -185,30 +185,30 @@ _HOMES = {
     "plot_weights": "report.plots.portfolios",
     "portfolio_weights": "risk.portfolios",
     "portfolios_equivalent": "risk.questions",
-    "predict": "analysis.regression",
-    "probability": "analysis.events",
+    "predict": "analysis.prediction.regression",
+    "probability": "analysis.events.probability",
     "rank_correlation": "analysis.dependence",
     "read_table": "data",
     "realized_value_at_risk": "risk.volatility",
-    "realized_volatility": "margins.realized",
-    "regime_probabilities": "analysis.paths",
+    "realized_volatility": "margins.filters.realized",
+    "regime_probabilities": "analysis.dynamics.paths",
     "register_family": "families.registry",
-    "return_period": "analysis.return_periods",
+    "return_period": "analysis.events.return_periods",
     "risk_contributions": "risk.measures",
-    "robustness": "analysis.outliers",
-    "simulate": "analysis.prediction",
-    "spline_sensitivity": "analysis.splines",
+    "robustness": "analysis.checks.outliers",
+    "simulate": "analysis.prediction.predictive",
+    "spline_sensitivity": "analysis.checks.splines",
     "stress": "risk.stress",
     "summary": "analysis.summaries",
     "tail_concentration": "analysis.dependence",
     "tail_dependence": "analysis.dependence",
-    "to_arviz": "analysis.for_arviz",
-    "update": "analysis.updating",
+    "to_arviz": "analysis.checks.for_arviz",
+    "update": "analysis.prediction.updating",
     "value_at_risk": "risk.measures",
     "value_at_risk_calibration": "risk.calibration",
     "with_log_likelihood": "results.pointwise",
-    "with_log_prior": "analysis.for_arviz",
-    "with_predictive": "analysis.for_arviz",
+    "with_log_prior": "analysis.checks.for_arviz",
+    "with_predictive": "analysis.checks.for_arviz",
     "worth_rebalancing": "risk.questions",
     "write_report": "report.page",
 }

@@ -24,7 +24,7 @@ import bayesvine as bv
 from bayesvine.copulas.vine.mode_jumps import ModeJumps
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand
 from bayesvine.vines import jumps
-from bayesvine.vines.network import Network
+from bayesvine.vines.wiring import VineWiring
 from benchmarks.replications import arguments, markdown, one_chain, run
 
 STRUCTURE = bv.Structure.dvine(["a", "b", "c"])
@@ -62,12 +62,12 @@ _CHOICES = tuple(choice for group in expand(DEFAULT_FAMILIES) for choice in grou
 
 
 def sweep_blind_to_later_trees(
-    table, wiring, work, home, scores, family_indices, params, *proposal
+    table, connections, work, home, scores, family_indices, params, *proposal
 ):
     """Make the faulty move, which judges each edge's family without regard to the later trees."""
-    apart = np.arange(wiring.size).reshape(wiring.shape)
-    network = Network.as_labelled(STRUCTURE, _CHOICES)
-    inputs = network.slots(family_indices, params, scores)[wiring.ravel()]
+    apart = np.arange(connections.size).reshape(connections.shape)
+    wiring = VineWiring.as_labelled(STRUCTURE, _CHOICES)
+    inputs = wiring.slots(family_indices, params, scores)[connections.ravel()]
     space = jumps.workspace(apart, *inputs.shape)
     return _exact_sweep(table, apart, *space, inputs, family_indices, params, *proposal)
 

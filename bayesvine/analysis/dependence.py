@@ -10,12 +10,12 @@ from scipy import special
 
 from bayesvine.analysis.monte_carlo import per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.arguments import Seed, tail_probabilities
 from bayesvine.families.rotation import CORNERS
 from bayesvine.model.recording import tails_by_corner
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_fit
-from bayesvine.vines.arguments import Seed, tail_probabilities
 from bayesvine.vines.at_parameters import implied_correlations
 from bayesvine.vines.edges import joined
 from bayesvine.vines.pair import spearman_rho

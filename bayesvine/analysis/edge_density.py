@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special, stats
 
 from bayesvine.analysis.in_sample import edge_scores, typical_margins
-from bayesvine.margins.base import Forecast
+from bayesvine.margins.base import MarginAtParameters
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
-from bayesvine.vines.network import ONE_EDGE, Network
 from bayesvine.vines.serial import windows
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 SCORES = np.linspace(-4.0, 4.0, 121)
 """The normal scores at which a density is computed along each axis."""
@@ -111,7 +111,7 @@ class _CopulaDraws:
         draws = post.draws.sel(edge=[edge])
         self._families = draws["family"].values
         self._params = draws["params"].values
-        self._network = Network(ONE_EDGE, post.dependence.choices)
+        self._wiring = VineWiring(ONE_EDGE, post.dependence.choices)
         # With a learnt structure, some draws do not have the edge.
         present = [(int(c), int(d)) for c, d in np.argwhere(self._families[..., 0] >= 0)]
         self.places = present[:: -(-len(present) // _DRAWS)]
@@ -119,7 +119,7 @@ class _CopulaDraws:
     def density(self, place: tuple[int, int], x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return the copula's density on the grid of these normal scores, by `y` and `x`."""
         grid = np.stack(np.meshgrid(x, y)).reshape(2, -1)
-        found = self._network.evaluate(self._families[place], self._params[place], grid)
+        found = self._wiring.evaluate(self._families[place], self._params[place], grid)
         return np.exp(found.log_density).reshape(len(y), len(x))
 
 
@@ -174,7 +174,7 @@ class _Axis:
         scores = (below + above) / 2
         return scores, (special.ndtr(above) - special.ndtr(below)) / self.widths
 
-    def _law(self, place: tuple[int, int]) -> Forecast:
+    def _law(self, place: tuple[int, int]) -> MarginAtParameters:
         if self._post.lags:
             return self._post.draw(*place).margins.columns[0]
         params = self._post.margin_params(*place)[self._column]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesvine.analysis.thinning import Thinned, simulation_rng
+from bayesvine.arguments import Seed
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
-from bayesvine.vines.arguments import Seed
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from bayesvine.analysis.prediction.conditional import LEVELS, TargetMargin
 from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.conditional import LEVELS, TargetMargin
 
 _HALVINGS = 12  # steps of the bisection
 _INSIDE = 1e-7  # a step down from the top of a point mass's interval of scores, to get inside it

@@ -14,10 +14,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bayesvine.analysis.thinning import Thinned
-from bayesvine.numerics.sobol import sobol_scores
+from bayesvine.arguments import count
+from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
-from bayesvine.vines.arguments import count
 
 _REFERENCE_SETS = 32  # fresh Sobol sets from which the common offset is measured
 _MOST_NUMBERS = 2**26  # in one draw's simulation

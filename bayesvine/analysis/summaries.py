@@ -9,13 +9,13 @@ import xarray as xr
 
 from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.in_sample import residuals, typical_margins
+from bayesvine.arguments import interval_ends
 from bayesvine.families.registry import is_registered
 from bayesvine.families.rotation import CORNERS
 from bayesvine.margins.checks import residual_checks
-from bayesvine.margins.ranks import MODE_NAMES
+from bayesvine.margins.empirical.ranks import MODE_NAMES
 from bayesvine.results.convergence import Diagnosis, diagnosed, mixing
 from bayesvine.results.fitted import Fitted, checked_fit
-from bayesvine.vines.arguments import interval_ends
 
 
 def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame:

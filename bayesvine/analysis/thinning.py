@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesvine.arguments import Seed, count
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_fit
-from bayesvine.vines.arguments import Seed, count
 
 DRAWS = 400
 """How many draws a function that simulates uses by default, over all chains."""

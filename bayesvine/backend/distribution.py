@@ -8,9 +8,9 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.type_other import NoneTypeT
 from pytensor.tensor.variable import TensorVariable
 
+from bayesvine.arguments import uniforms
 from bayesvine.backend.ops import SymbolicVine
 from bayesvine.backend.versions import import_pymc
-from bayesvine.vines.arguments import uniforms
 from bayesvine.vines.structure import Structure
 
 pm = import_pymc()

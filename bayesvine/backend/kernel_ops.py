@@ -1,6 +1,6 @@
 """PyTensor ops that call the compiled kernels, on the scale of normal scores.
 
-An op depends only on the set of candidate families. The wiring and the family indicators are
+An op depends only on the set of candidate families. The connections and the family indicators are
 inputs, so the graph has the same size for every vine. Each op's `kernel` is a Numba function, which
 serves both as its `perform` and as its implementation in PyTensor's Numba backend.
 """
@@ -20,8 +20,8 @@ from bayesvine.backend.versions import with_pullback
 from bayesvine.families.kernels import conditional_table, likelihood_table, table_digest
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.cache import digest
-from bayesvine.numerics.compiler import exported
 from bayesvine.numerics.jit import jit, source_digest
+from bayesvine.numerics.tracing.compiler import exported
 from bayesvine.vines.conditionals import run
 from bayesvine.vines.likelihood import evaluate, evaluate_pair
 
@@ -125,7 +125,7 @@ _COPIES = {
 @jit
 def _weighted(
     table: Any,
-    wiring: Any,
+    connections: Any,
     family_indices: Any,
     params: Any,
     scores: Any,
@@ -133,7 +133,7 @@ def _weighted(
     weights: Any,
 ) -> tuple:
     loglik, _, by_param, by_score, by_shift = evaluate(
-        table, wiring, family_indices, params, scores, shifts, weights, np.bool_(True)
+        table, connections, family_indices, params, scores, shifts, weights, np.bool_(True)
     )
     return np.array(loglik), by_param, by_score, by_shift
 
@@ -141,7 +141,7 @@ def _weighted(
 @jit
 def _by_row(
     table: Any,
-    wiring: Any,
+    connections: Any,
     family_indices: Any,
     params: Any,
     scores: Any,
@@ -149,9 +149,9 @@ def _by_row(
     weights: Any,
 ) -> tuple:
     return (
-        evaluate(table, wiring, family_indices, params, scores, shifts, weights, np.bool_(False))[
-            1
-        ],
+        evaluate(
+            table, connections, family_indices, params, scores, shifts, weights, np.bool_(False)
+        )[1],
     )
 
 
@@ -167,14 +167,15 @@ def _steps(
     return (run(table, family_indices, params, steps, slots[0], slots[1], noise, shifts),)
 
 
-# The dtype and the number of dimensions of: wiring, families, params, scores, shifts and weights.
+# The dtype and the number of dimensions of: connections, families, params, scores, shifts and
+# weights.
 _VINE_INPUTS = [("int64", 2), ("int64", 1), *[("float64", 2)] * 3, ("float64", 1)]
 
 
 class VineLogLikelihood(KernelOp):
     """A vine's weighted log-likelihood, and its gradients in the parameters, scores and shifts.
 
-    The inputs are the wiring, families, params, scores, shifts and weights of
+    The inputs are the connections, families, params, scores, shifts and weights of
     `likelihood.evaluate`.
     """
 

@@ -14,8 +14,8 @@ from bayesvine.backend.kernel_ops import Conditionals, PairTerms, VineLogDensity
 from bayesvine.families.registry import INDEPENDENCE, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.families.spline.family import Spline
-from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import NO_SHIFTS, VineWiring
 
 _ROOT_2 = np.sqrt(2.0)
 # A fit pads its matrix of parameters to the largest number that any of its families has. That is at
@@ -37,13 +37,13 @@ def _to_uniforms(z: TensorVariable) -> TensorVariable:
 
 
 def uniforms_from_noise(
-    network: Network, family_indices: Any, params: Any, noise: TensorVariable, shifts: Any
+    wiring: VineWiring, family_indices: Any, params: Any, noise: TensorVariable, shifts: Any
 ) -> TensorVariable:
     """Turn a matrix of independent normal scores into rows of a vine, on the uniform scale."""
-    _, steps, tops = network.programs
+    _, steps, tops = wiring.programs
     slots = np.stack([tops, np.arange(len(tops))])
     return _to_uniforms(
-        Conditionals(network.choices)(family_indices, params, steps, slots, noise.T, shifts).T
+        Conditionals(wiring.choices)(family_indices, params, steps, slots, noise.T, shifts).T
     )
 
 
@@ -276,12 +276,12 @@ class SymbolicVine:
         return cls(structure, tuple(map(resolve, families)))
 
     @property
-    def _network(self) -> tuple[Network, np.ndarray, np.ndarray]:
-        """The network, each edge's family index, and a mask of the padded parameters in use."""
+    def _wiring(self) -> tuple[VineWiring, np.ndarray, np.ndarray]:
+        """The wiring, each edge's family index, and a mask of the padded parameters in use."""
         distinct = tuple(sorted(set(self.choices), key=lambda c: (c.label, c.by_row)))
-        network = Network.as_labelled(self.structure, distinct)
-        used = np.arange(network.width) < np.array([[choice.size] for choice in self.choices])
-        return network, np.array([distinct.index(choice) for choice in self.choices]), used
+        wiring = VineWiring.as_labelled(self.structure, distinct)
+        used = np.arange(wiring.width) < np.array([[choice.size] for choice in self.choices])
+        return wiring, np.array([distinct.index(choice) for choice in self.choices]), used
 
     def bound(self, params: Any) -> tuple["SymbolicVine", TensorVariable]:
         """Flatten parameters that come in any of the forms that `VineCopula` takes.
@@ -307,7 +307,7 @@ class SymbolicVine:
 
     def _unpadded(self, matrix: TensorVariable) -> TensorVariable:
         """Return the flat parameters in a padded matrix that has a row for each edge."""
-        used = self._network[2]
+        used = self._wiring[2]
         width = max(choice.size for choice in self.choices)
         rows, columns = matrix.type.shape
         widths = range(width, max(width, _PARAMETRIC_WIDTH) + 1)
@@ -333,12 +333,12 @@ class SymbolicVine:
             # A parameter that differs by row is 0 in the matrix, and its shifts hold its values.
             params = pt.where(by_row, 0, of_rows[0])
             shifts = of_rows.T[np.flatnonzero(by_row)]
-        used = self._network[2]
+        used = self._wiring[2]
         places = np.cumsum(used).reshape(used.shape) * used
         return pt.concatenate([pt.zeros(1), params])[places], shifts, in_range
 
     def logpdf(self, u: TensorVariable, params: TensorVariable) -> TensorVariable:
-        network, family_indices, _ = self._network
+        wiring, family_indices, _ = self._wiring
         d = len(self.structure.names)
         if u.ndim == 0 or u.type.shape[-1] not in (None, d):
             raise ValueError(f"the vine has {d} variables, but the data have shape {u.type.shape}")
@@ -346,22 +346,22 @@ class SymbolicVine:
         shape = tuple(u.shape)[:-1]
         matrix, shifts, in_range = self._arguments(params, shape or (1,))
         inputs = (
-            network.wiring,
+            wiring.connections,
             family_indices,
             matrix,
             scores_of(rows.T),
             shifts,
             pt.ones(rows.shape[0]),
         )
-        log_density = VineLogDensity(network.choices)(*inputs).reshape(shape, ndim=u.ndim - 1)
+        log_density = VineLogDensity(wiring.choices)(*inputs).reshape(shape, ndim=u.ndim - 1)
         return pt.where(in_range & pt.all((u >= 0) & (u <= 1), axis=-1), log_density, -np.inf)
 
     def from_noise(self, noise: TensorVariable, params: TensorVariable) -> TensorVariable:
         """Turn independent normal scores into rows of the vine, with the same shape."""
-        network, family_indices, _ = self._network
+        wiring, family_indices, _ = self._wiring
         rows = noise.reshape((-1, len(self.structure.names)))
         matrix, shifts, in_range = self._arguments(params, tuple(noise.shape)[:-1])
-        u = uniforms_from_noise(network, family_indices, matrix, rows, shifts)
+        u = uniforms_from_noise(wiring, family_indices, matrix, rows, shifts)
         u = u.reshape(noise.shape, ndim=noise.ndim)
         u = pt.where(in_range[..., None], u, np.nan)
         return pt.specify_shape(u, noise.type.shape)

@@ -19,7 +19,7 @@ from bayesvine.backend.ops import scores_of, uniforms_from_noise
 from bayesvine.backend.terms import Evaluator
 from bayesvine.backend.versions import import_pymc
 from bayesvine.model.recording import row_labels
-from bayesvine.vines.network import NO_SHIFTS, Network
+from bayesvine.vines.wiring import NO_SHIFTS, VineWiring
 
 pm = import_pymc()
 
@@ -61,7 +61,7 @@ def add_rows(
     data: Any,
     columns: Sequence[str],
     margins: Sequence[Any],
-    network: Network,
+    wiring: VineWiring,
     family: Any,
     params: Any,
 ) -> Any:
@@ -86,19 +86,19 @@ def add_rows(
 
     def logp(value: Any, family_indices: Any, matrix: Any, *inputs: Any) -> Any:
         rebuilt = [margin_on(j, inputs) for j in range(len(columns))]
-        return _log_density(value, rebuilt, network, family_indices, matrix)
+        return _log_density(value, rebuilt, wiring, family_indices, matrix)
 
     def draw(family_indices: Any, matrix: Any, *others: Any) -> Any:
         *inputs, size = others
         rows = 1 if pm.distributions.shape_utils.rv_size_is_none(size) else size[0]
         noise = pm.Normal.dist(size=(rows, len(columns)))
-        u = uniforms_from_noise(network, family_indices, matrix, noise, NO_SHIFTS)
+        u = uniforms_from_noise(wiring, family_indices, matrix, noise, NO_SHIFTS)
         values = [_quantiles(partial(margin_on, j), inputs, u[:, j]) for j in range(len(columns))]
         return pt.stack(values, axis=1)
 
     is_table = isinstance(data, pd.DataFrame)
     if not is_table and data.owner is not None:
-        return pm.Potential(name, _log_density(data, margins, network, family, params))
+        return pm.Potential(name, _log_density(data, margins, wiring, family, params))
     dims = graph.name_for(f"{name}_row"), graph.name_for(f"{name}_column")
     graph.add_coord(dims[1], list(columns))
     if is_table:
@@ -127,7 +127,7 @@ def copula_scores(graph: Any, name: str) -> Any:
 
 
 def _log_density(
-    rows: Any, margins: Sequence[Any], network: Network, family_indices: Any, params: Any
+    rows: Any, margins: Sequence[Any], wiring: VineWiring, family_indices: Any, params: Any
 ) -> Any:
     """Return each row's joint log-density: the margins' terms plus the copula's."""
     of_margins = 0.0
@@ -141,8 +141,8 @@ def _log_density(
             of_margins += pm.logp(law, column)
             uniforms.append(pt.exp(pm.logcdf(law, column)))
     scores = scores_of(pt.stack(uniforms))
-    inputs = network.wiring, family_indices, params, scores, NO_SHIFTS, pt.ones(rows.shape[0])
-    of_copula = VineLogDensity(network.choices)(*inputs)
+    inputs = wiring.connections, family_indices, params, scores, NO_SHIFTS, pt.ones(rows.shape[0])
+    of_copula = VineLogDensity(wiring.choices)(*inputs)
     return pt.where(pt.isnan(of_copula), -np.inf, of_margins + of_copula)
 
 

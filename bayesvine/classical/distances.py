@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from bayesvine.classical.links import Link
+from bayesvine.edge_fits.links import Link
 from bayesvine.families.rotation import Rotated
 
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special, stats
 
+from bayesvine.arguments import count
 from bayesvine.classical import robust
 from bayesvine.classical.distances import STATISTICS, lattice_distance
-from bayesvine.classical.laplace import DEPENDENT, EdgeFit
 from bayesvine.classical.likelihood_ratios import vuong
-from bayesvine.classical.links import Link
+from bayesvine.edge_fits.laplace import DEPENDENT, EdgeFit
+from bayesvine.edge_fits.links import Link
 from bayesvine.numerics.quantiles import REACH, quantities_at
-from bayesvine.vines.arguments import count
 
 METHODS = ("itau", "sequential", "mle", "wmle", "wmde")
 CRITERIA = ("aic", "bic", "mbicv", "vuong")
@@ -62,9 +62,9 @@ class EdgeRule:
         """Return a fit of the link in which only the chosen family has any prior weight."""
         sample = robust.Trimmed.of(link) if self.robust else robust.Sample.of(link)
         fit = sample.posterior_modes()
-        network = link.linker.network
+        wiring = link.linker.wiring
         allowed = fit.prior.allowed
-        sizes = np.array([choice.size for choice in network.choices])
+        sizes = np.array([choice.size for choice in wiring.choices])
         if len(allowed) > 1 and self._passes_for_independent(link):
             if sizes[allowed].all():
                 raise ValueError("independence_alpha needs 'independence' among the families")
@@ -81,7 +81,7 @@ class EdgeRule:
         order = allowed[np.argsort((penalties - 2 * sample.logliks(fit, allowed))[allowed])]
         best = _most_wins(sample, fit, order, sizes) if self.criterion == "vuong" else order[0]
         if self.method == "wmde" and sizes[best]:
-            distance = lattice_distance(link, network.choices[best], self.statistic, self.lattice)
+            distance = lattice_distance(link, wiring.choices[best], self.statistic, self.lattice)
             fit.modes[best, : sizes[best]] = _minimise(
                 lambda x: distance(sample.parameters(best, x)), fit.modes[best, : sizes[best]]
             )
@@ -111,7 +111,7 @@ def _invert_tau(sample: robust.Sample, fit: EdgeFit, candidates: np.ndarray) -> 
     tau = sample.link.tau
     grid = np.linspace(-REACH, REACH, 4001)
     for code in candidates:
-        choice = sample.link.linker.network.choices[code]
+        choice = sample.link.linker.wiring.choices[code]
         x = fit.modes[code]
         if choice.size:
             taus = choice.sign * quantities_at(fit.prior.tables[code, :1], grid[:, None])[0]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.classical.laplace import EdgePrior
+from bayesvine.edge_fits.laplace import EdgePrior
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.differences import slopes_of
@@ -23,8 +23,8 @@ from bayesvine.numerics.quantiles import is_inside
 from bayesvine.vines.at_parameters import CopulaAtParameters, VineAtParameters
 from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.edges import joined
-from bayesvine.vines.network import ONE_EDGE, Network
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 
 class Parametrised(ABC):
@@ -85,23 +85,23 @@ class FixedFamilies(Parametrised):
         return self.structure.edges
 
     @cached_property
-    def network(self) -> Network:
-        return Network.as_labelled(self.structure, self.choices)
+    def wiring(self) -> VineWiring:
+        return VineWiring.as_labelled(self.structure, self.choices)
 
     @cached_property
     def used(self) -> np.ndarray:
         """A mask by edge and parameter, whose true entries are the elements of x in order."""
         sizes = np.array([self.choices[code].size for code in self.family_indices])
-        return np.arange(self.network.width) < sizes[:, None]
+        return np.arange(self.wiring.width) < sizes[:, None]
 
     def _decoded(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each edge's natural parameters, and their Jacobian in its coordinates."""
         padded = np.zeros(self.used.shape)
         padded[self.used] = x
         params = np.full(self.used.shape, np.nan)
-        slopes = np.zeros((*self.used.shape, self.network.width))
+        slopes = np.zeros((*self.used.shape, self.wiring.width))
         for e in np.flatnonzero(self.used[:, 0]):
-            params[e], slopes[e] = self.network.decoded(
+            params[e], slopes[e] = self.wiring.decoded(
                 self.family_indices[e], self.tables, padded[e]
             )
         return params, slopes
@@ -119,13 +119,13 @@ class FixedFamilies(Parametrised):
         return labelled(self.edge_params(x)[self.used], keys)
 
     def dependence(self, x: np.ndarray) -> VineAtParameters:
-        return VineAtParameters(self.network, self.family_indices, self.edge_params(x))
+        return VineAtParameters(self.wiring, self.family_indices, self.edge_params(x))
 
     def loglik(
         self, x: np.ndarray, scores: np.ndarray, weights: np.ndarray, intervals: Intervals | None
     ) -> tuple[float, np.ndarray, np.ndarray]:
         params, slopes = self._decoded(x)
-        found = self.network.evaluate(
+        found = self.wiring.evaluate(
             self.family_indices, params, scores, weights, intervals, gradient=True
         )
         return found.loglik, (found.by_param[:, None] @ slopes)[:, 0][self.used], found.by_cell
@@ -144,7 +144,7 @@ class FixedFamilies(Parametrised):
         """
         params, slopes = self._decoded(x)
         arguments = self.dependence(x).arguments(scores)
-        apart = self.network.rewired(np.arange(2 * len(params)).reshape(-1, 2))
+        apart = self.wiring.rewired(np.arange(2 * len(params)).reshape(-1, 2))
         found = apart.evaluate(
             self.family_indices, params, np.concatenate(arguments), weights, gradient=True
         )
@@ -153,7 +153,7 @@ class FixedFamilies(Parametrised):
     def edge_slopes(self, x: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """Return each row's term in `edge_gradients`, with shape (coordinates, rows)."""
         arguments = self.dependence(x).arguments(scores)
-        edge = self.network.rewired(ONE_EDGE)
+        edge = self.wiring.rewired(ONE_EDGE)
 
         def slope(e: int, axis: np.ndarray) -> np.ndarray:
             def rows(h: np.ndarray) -> np.ndarray:

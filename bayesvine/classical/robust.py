@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from bayesvine.classical.laplace import EdgeFit, fit_edge
-from bayesvine.classical.links import Link
+from bayesvine.edge_fits.laplace import EdgeFit, fit_edge
+from bayesvine.edge_fits.links import Link
 from bayesvine.numerics.quadrature import gauss_legendre
 
 _CUTOFF = stats.chi2.ppf(0.95, 2)  # the squared radius that holds 95% of a bivariate normal
@@ -77,10 +77,10 @@ class Sample:
 
     def posterior_modes(self) -> EdgeFit:
         link = self.link
-        return fit_edge(link.linker.network, link.prior, self.scores, self.weights, link.intervals)
+        return fit_edge(link.linker.wiring, link.prior, self.scores, self.weights, link.intervals)
 
     def _decoded(self, code: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        params, slopes = self.link.linker.network.decoded(code, self.link.prior.tables, x)
+        params, slopes = self.link.linker.wiring.decoded(code, self.link.prior.tables, x)
         return params, slopes[:, : len(x)]
 
     def parameters(self, code: int, x: np.ndarray) -> np.ndarray:
@@ -88,7 +88,7 @@ class Sample:
 
     def log_density(self, code: int, x: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
         arguments = np.array([code]), self.parameters(code, x)[None]
-        return self.link.linker.network.evaluate(
+        return self.link.linker.wiring.evaluate(
             *arguments, self.scores if scores is None else scores, None, self.link.intervals
         ).log_density
 
@@ -99,7 +99,7 @@ class Sample:
     def loglik(self, code: int, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the weighted log-likelihood and its gradient in x."""
         params, slopes = self._decoded(code, x)
-        found = self.link.linker.network.evaluate(
+        found = self.link.linker.wiring.evaluate(
             np.array([code]),
             params[None],
             self.scores,
@@ -117,10 +117,10 @@ class Sample:
 
     def maximised(self, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
         """Return the fit with the candidates' modes moved to their maximum-likelihood estimates."""
-        network = self.link.linker.network
-        start = np.zeros(1, np.int64), np.zeros((1, network.width))
+        wiring = self.link.linker.wiring
+        start = np.zeros(1, np.int64), np.zeros((1, wiring.width))
         rows = self.scores, candidates, self.weights
-        found = fit.refitted(network, *start, *rows, 0.0, intervals=self.link.intervals)
+        found = fit.refitted(wiring, *start, *rows, 0.0, intervals=self.link.intervals)
         return replace(fit, modes=found.modes)
 
 
@@ -157,7 +157,7 @@ class Trimmed(Sample):
     def maximised(self, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
         modes = fit.modes.copy()
         for code in candidates:
-            if size := self.link.linker.network.choices[code].size:
+            if size := self.link.linker.wiring.choices[code].size:
                 modes[code, :size] = optimize.minimize(
                     lambda x, code=code: tuple(
                         -part / self.weights.sum() for part in self.loglik(code, x)

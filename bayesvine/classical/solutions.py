@@ -11,11 +11,11 @@ import numpy as np
 from scipy import linalg, optimize
 
 from bayesvine.classical.edge_rules import EdgeRule
-from bayesvine.classical.links import Linker
 from bayesvine.classical.parametrised import FixedFamilies, Parametrised, RivalModel
-from bayesvine.classical.selection import Selection
-from bayesvine.classical.sequential import fit_trees
+from bayesvine.edge_fits.links import Linker
 from bayesvine.margins.estimated import EstimatedMargin
+from bayesvine.selection.rule import Selection
+from bayesvine.selection.sequential import fit_trees
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 from bayesvine.vines.structure import Structure
 
@@ -67,7 +67,7 @@ class Solution:
         structure, fits = fit_trees(linker, structure, trees)
         family_indices = np.array([fit.best for fit in fits])
         tables = fits[0].prior.tables
-        vine = FixedFamilies(structure, linker.network.choices, family_indices, tables)
+        vine = FixedFamilies(structure, linker.wiring.choices, family_indices, tables)
         found = cls(vine, np.array([fit.modes[fit.best] for fit in fits])[vine.used], *task)
         if task.intervals is not None:
             # Later trees have no observed arguments, so all edges are estimated together.

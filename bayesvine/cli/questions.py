@@ -78,8 +78,8 @@ def probability(
 
 def _with_empty_columns(table: Any, variables: tuple[str, ...]) -> Any:
     """Restore the empty columns that the reader left out, which `predict` takes as unknown."""
-    from bayesvine.data.messages import quoted
-    from bayesvine.data.roles import NO_VALUES
+    from bayesvine.data.reading.roles import NO_VALUES
+    from bayesvine.messages import quoted
 
     notes = [note for note in table.attrs["notes"] if note.endswith(NO_VALUES)]
     empty = [name for name in variables if any(quoted(name) in note for note in notes)]

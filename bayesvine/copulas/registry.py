@@ -5,16 +5,19 @@ from typing import Any
 
 import xarray as xr
 
-from bayesvine.copulas.dynamics.autoregression import AutoregressiveDraws
-from bayesvine.copulas.dynamics.regimes import SwitchingDraws
 from bayesvine.copulas.dynamics.regression.draws import RegressionDraws
-from bayesvine.copulas.dynamics.score import ScoreDrivenDraws
 from bayesvine.copulas.dynamics.specification import with_dynamics
+from bayesvine.copulas.dynamics.state_draws import (
+    AutoregressiveDraws,
+    ScoreDrivenDraws,
+    SwitchingDraws,
+)
 from bayesvine.copulas.learnt.block import GreedyVine
 from bayesvine.copulas.learnt.draws import LearntDraws
 from bayesvine.copulas.outliers import Outliers, chances_of_clean
 from bayesvine.copulas.rivals.draws import RivalDraws
-from bayesvine.copulas.serial import LagTableDraws, SerialDraws, SerialVine
+from bayesvine.copulas.serial.block import SerialVine
+from bayesvine.copulas.serial.draws import LagTableDraws, SerialDraws
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.draws import VineDraws
 from bayesvine.model.blocks import CopulaBlock, Rows

@@ -1,11 +1,11 @@
 """Reading and checking tables, and the bundled data sets."""
 
 from bayesvine.data import datasets
-from bayesvine.data.messages import DataError, DataWarning
+from bayesvine.data.markets.returns import log_returns
 from bayesvine.data.prepare import prepare_table
-from bayesvine.data.read import read_table
-from bayesvine.data.returns import log_returns
+from bayesvine.data.reading.read import read_table
 from bayesvine.data.table import as_table
+from bayesvine.messages import DataError, DataWarning
 
 __all__ = [
     "DataError",

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import DataError, listed, quoted, row_at
 from bayesvine.data.table import as_dates, as_frame, as_table, column_name
+from bayesvine.messages import DataError, listed, quoted, row_at
 
 
 @dataclass(frozen=True)

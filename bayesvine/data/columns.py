@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.categories import Categories, coded_table
-from bayesvine.data.messages import DataError
 from bayesvine.data.series import as_series
 from bayesvine.data.table import as_dates, as_frame, column_name
+from bayesvine.messages import DataError
 
 
 @dataclass(frozen=True)

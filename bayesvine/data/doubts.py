@@ -9,13 +9,13 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.fields import fields_of_one_asset
 from bayesvine.data.likeness import columns_like_returns, likely_units, typical_move
-from bayesvine.data.messages import counted, listed, quoted, row_at
-from bayesvine.data.missing_codes import suspected_code
-from bayesvine.data.price_jumps import price_jumps
-from bayesvine.data.stale_prices import stale_prices
+from bayesvine.data.markets.price_jumps import price_jumps
+from bayesvine.data.markets.stale_prices import stale_prices
+from bayesvine.data.reading.fields import fields_of_one_asset
+from bayesvine.data.reading.missing_codes import suspected_code
 from bayesvine.data.table import dates_of
+from bayesvine.messages import counted, listed, quoted, row_at
 
 # Ties are heavy if two random rows are equal with more than this probability. That happens with a
 # sixth of the rows on one value, or with about 30 equally likely values.

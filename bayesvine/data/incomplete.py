@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesvine.data.columns import Columns
 from bayesvine.data.likeness import columns_like_returns
-from bayesvine.data.messages import (
+from bayesvine.data.table import dates_of
+from bayesvine.messages import (
     DataError,
     counted,
     listed,
@@ -18,7 +19,6 @@ from bayesvine.data.messages import (
     warn,
     warn_of,
 )
-from bayesvine.data.table import dates_of
 
 MIN_ROWS = 10
 _MIN_COMPLETE_SHARE = 0.25

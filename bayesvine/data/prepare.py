@@ -9,9 +9,9 @@ import pandas as pd
 from bayesvine.data import doubts
 from bayesvine.data.columns import Columns
 from bayesvine.data.incomplete import MIN_ROWS, usable_rows
-from bayesvine.data.messages import DataError, counted, listed, quoted, row_at, warn, warn_of
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.data.table import as_table
+from bayesvine.messages import DataError, counted, listed, quoted, row_at, warn, warn_of
 
 # This is just below 1, because rounding can tie or swap close values in a transformed copy.
 PERFECT_RANK_CORRELATION = 1 - 1e-5

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.dates import is_date
-from bayesvine.data.messages import DataError, counted, quoted, row_at, warn
+from bayesvine.data.reading.dates import is_date
 from bayesvine.data.table import as_table, dates_of
+from bayesvine.messages import DataError, counted, quoted, row_at, warn
 
 Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
 _MANY_REPEATED_DAYS = 5  # This many suggest that several assets are stacked in one column.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import DataError, listed, quoted, row_at, warn
+from bayesvine.messages import DataError, listed, quoted, row_at, warn
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:.*)?"
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import log
-from bayesvine.numerics.expression import Expr, clip, derivative
+from bayesvine.numerics.tracing.elementary import log
+from bayesvine.numerics.tracing.expression import Expr, clip, derivative
 
 MAX_TAU = 0.99
 """The prior gives no mass to a Kendall's tau that is larger than this in absolute value."""

@@ -18,9 +18,9 @@ from bayesvine.families.base import (
     gumbel_tail,
 )
 from bayesvine.families.gumbel import log_norm_over_each
-from bayesvine.numerics.elementary import exp, expm1, log, log1p, log1p_expm1
-from bayesvine.numerics.expression import Expr
 from bayesvine.numerics.normal import log_cdf, score_of_log
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1p, log1p_expm1
+from bayesvine.numerics.tracing.expression import Expr
 
 
 def _excesses(a: Expr, b: Expr, delta: Expr) -> tuple[Expr, Expr, Expr, Expr]:

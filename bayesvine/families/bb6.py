@@ -19,9 +19,17 @@ from bayesvine.families.base import (
     gumbel_tail,
 )
 from bayesvine.families.gumbel import log_norm_over_each
-from bayesvine.numerics.elementary import exp, expm1, log, log1mexp, log1p, log1p_exp, log_expm1
-from bayesvine.numerics.expression import Expr, maximum, where
 from bayesvine.numerics.normal import log_survival, score_of_log
+from bayesvine.numerics.tracing.elementary import (
+    exp,
+    expm1,
+    log,
+    log1mexp,
+    log1p,
+    log1p_exp,
+    log_expm1,
+)
+from bayesvine.numerics.tracing.expression import Expr, maximum, where
 
 _LINEAR_BELOW = -40.0  # For a smaller log(t), -log(1 - t) equals t to the last digit.
 

@@ -19,9 +19,9 @@ from bayesvine.families.base import (
     Terms,
     gumbel_tail,
 )
-from bayesvine.numerics.elementary import exp, expm1, log, log1mexp, log1p, log1p_exp
-from bayesvine.numerics.expression import Expr, maximum
 from bayesvine.numerics.normal import log_survival, score_of_log
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1mexp, log1p, log1p_exp
+from bayesvine.numerics.tracing.expression import Expr, maximum
 
 # For a smaller log(B), S is linear in B. B is then factored out, so that it cannot underflow.
 _LINEAR_BELOW = -300.0

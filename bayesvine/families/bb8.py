@@ -14,9 +14,9 @@ from scipy import special, stats
 from bayesvine.families import frank, joe
 from bayesvine.families.base import UNIFORM_TAU, BuiltIn, Range, Terms, gumbel_tail
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import exp, expm1, log, log1mexp, log1p
-from bayesvine.numerics.expression import Expr, where
 from bayesvine.numerics.quadrature import tanh_sinh
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1mexp, log1p
+from bayesvine.numerics.tracing.expression import Expr, where
 
 _DELTA = stats.uniform(0.1, 0.9)
 _GUARD = 1e-150  # This is added to 1 - delta, so that delta = 1 needs no special case.

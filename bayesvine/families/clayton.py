@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayesvine.families.base import BuiltIn, Range, Terms
-from bayesvine.numerics.elementary import exp, expm1, log, log1p, log1p_exp
-from bayesvine.numerics.expression import Expr
 from bayesvine.numerics.normal import log_cdf, score_of_log
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1p, log1p_exp
+from bayesvine.numerics.tracing.expression import Expr
 
 
 def log_excess(a: Expr, b: Expr) -> Expr:

@@ -13,9 +13,9 @@ import numpy as np
 
 from bayesvine.families.base import MAX_TAU, Family, Terms
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.compiler import vectorize
-from bayesvine.numerics.elementary import expm1, log1p
-from bayesvine.numerics.expression import Expr, clip, sqrt
+from bayesvine.numerics.tracing.compiler import vectorize
+from bayesvine.numerics.tracing.elementary import expm1, log1p
+from bayesvine.numerics.tracing.expression import Expr, clip, sqrt
 
 _MAX_ARCTANH = float(np.arctanh(MAX_TAU))
 # A rotatable family needs tau > 0. It gets max(tau, 0), with the kink smoothed over this width.

@@ -16,7 +16,7 @@ from scipy import optimize, special
 
 from bayesvine.families.base import BuiltIn, Range, Terms
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import (
+from bayesvine.numerics.tracing.elementary import (
     SERIES_BELOW,
     exp,
     expm1,
@@ -25,8 +25,8 @@ from bayesvine.numerics.elementary import (
     mean_decay,
     mean_decay_series,
 )
-from bayesvine.numerics.expression import Expr, maximum, where
-from bayesvine.numerics.polynomials import Grid
+from bayesvine.numerics.tracing.expression import Expr, maximum, where
+from bayesvine.numerics.tracing.polynomials import Grid
 
 _ORDERS = np.arange(2, 22, 2)
 _TAU_SERIES = 4 * special.bernoulli(20)[_ORDERS] / special.factorial(_ORDERS + 1)

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayesvine.families.base import BuiltIn, Range, Terms
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import exp, log
-from bayesvine.numerics.expression import ZERO, Expr, maximum, sqrt
-from bayesvine.numerics.polynomials import Grid
 from bayesvine.numerics.quadrature import tanh_sinh
+from bayesvine.numerics.tracing.elementary import exp, log
+from bayesvine.numerics.tracing.expression import ZERO, Expr, maximum, sqrt
+from bayesvine.numerics.tracing.polynomials import Grid
 
 _sine_ratio = Grid(0.0, 1.0, 9).interpolate(lambda t: np.sin(np.pi / 2 * t**0.5) / t**0.5)
 

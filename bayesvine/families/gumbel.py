@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bayesvine.families.base import BuiltIn, Range, Terms, gumbel_tail
-from bayesvine.numerics.elementary import exp, expm1, log, log1p
-from bayesvine.numerics.expression import Expr, where
 from bayesvine.numerics.normal import log_cdf, score_of_log
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1p
+from bayesvine.numerics.tracing.expression import Expr, where
 
 
 def log_norm_over_each(log_ratio: Expr, power: Expr) -> tuple[Expr, Expr]:

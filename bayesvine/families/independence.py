@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesvine.families.base import BuiltIn, Terms
-from bayesvine.numerics.expression import ZERO, Expr
+from bayesvine.numerics.tracing.expression import ZERO, Expr
 
 
 class Independence(BuiltIn):

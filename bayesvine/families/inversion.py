@@ -8,7 +8,7 @@ from scipy import optimize
 
 from bayesvine.families.base import Family, Range
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.compiler import vectorize
+from bayesvine.numerics.tracing.compiler import vectorize
 
 _EDGE = 1e-12  # The search stays this far from an end that a range excludes.
 _OFFSETS = 2.0 ** np.arange(-20, 21)

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesvine.families.base import BuiltIn, Range, Terms, gumbel_tail
-from bayesvine.numerics.elementary import exp, expm1, log, log1mexp, log1p, log1p_exp
-from bayesvine.numerics.expression import Expr
 from bayesvine.numerics.normal import log_survival, score_of_log
-from bayesvine.numerics.polynomials import Grid
 from bayesvine.numerics.quadrature import gauss_legendre
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1mexp, log1p, log1p_exp
+from bayesvine.numerics.tracing.expression import Expr
+from bayesvine.numerics.tracing.polynomials import Grid
 
 
 def mean_from_two(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:

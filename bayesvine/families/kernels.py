@@ -20,16 +20,18 @@ from numba.extending import register_jitable
 
 from bayesvine.families.base import Family, Terms
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.assembly import DOUBLE, TABLE, Loop, Precision
 from bayesvine.numerics.cache import digest
-from bayesvine.numerics.compiler import (
+from bayesvine.numerics.jit import fill, jit
+from bayesvine.numerics.normal import MAX_SCORE, clip_score
+from bayesvine.numerics.tracing.assembly import DOUBLE, TABLE, Loop, Precision
+from bayesvine.numerics.tracing.compiler import (
     Library,
     call,
     compile_library,
     compile_map,
     remembered_library,
 )
-from bayesvine.numerics.expression import (
+from bayesvine.numerics.tracing.expression import (
     ZERO,
     Expr,
     column,
@@ -41,8 +43,6 @@ from bayesvine.numerics.expression import (
     scalar,
     where,
 )
-from bayesvine.numerics.jit import fill, jit
-from bayesvine.numerics.normal import MAX_SCORE, clip_score
 
 # The entries of a kernel. SIZE is the number of parameters, which is 0 for independence, and SHIFTS
 # is how many of them have a shift. SWAP, SIGN_X and SIGN_Y give the rotation. FROM_COORDINATES and

@@ -22,7 +22,7 @@ from bayesvine.families.rotation import TURNS, Rotated
 from bayesvine.families.spline.family import Spline
 from bayesvine.families.student import Student
 from bayesvine.families.tawn import Tawn
-from bayesvine.numerics.compiler import vectorize
+from bayesvine.numerics.tracing.compiler import vectorize
 
 _DEFAULT = (Independence, Gaussian, Student, Clayton, Gumbel, Frank, Joe, BB1, BB7)
 _OPTIONAL = (BB6, BB8, Tawn, Spline)

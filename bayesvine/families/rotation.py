@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from bayesvine.families.base import Family
-from bayesvine.numerics.compiler import vectorize
 from bayesvine.numerics.quadrature import normal_grid
+from bayesvine.numerics.tracing.compiler import vectorize
 
 CORNERS = ("lower", "upper", "lower_upper", "upper_lower")
 _CORNER_SIDES = ((-1, -1), (1, 1), (-1, 1), (1, -1))

@@ -13,8 +13,8 @@ from scipy import special, stats
 from bayesvine.families.base import UNIFORM_TAU, BuiltIn, Range, Terms
 from bayesvine.families.gaussian import gain_over_lower_bound, rho_of_tau, tau_of_rho
 from bayesvine.numerics import normal, student
-from bayesvine.numerics.elementary import exp, log, log1p
-from bayesvine.numerics.expression import Expr, maximum, sqrt
+from bayesvine.numerics.tracing.elementary import exp, log, log1p
+from bayesvine.numerics.tracing.expression import Expr, maximum, sqrt
 
 # Under this prior, 2 / nu is Beta(1, 2). A flatter prior on nu would favour large values, and so
 # bias tail dependence toward 0.

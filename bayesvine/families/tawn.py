@@ -12,10 +12,10 @@ from scipy import special
 
 from bayesvine.families.base import UNIFORM_SHARE, UNIFORM_TAU, BuiltIn, Range, Terms
 from bayesvine.families.gumbel import log_norm_over_each
-from bayesvine.numerics.elementary import exp, expm1, log, log1p
-from bayesvine.numerics.expression import Expr, maximum, minimum, where
 from bayesvine.numerics.normal import log_cdf, score_of_log
 from bayesvine.numerics.quadrature import tanh_sinh
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log1p
+from bayesvine.numerics.tracing.expression import Expr, maximum, minimum, where
 
 _GUARD = 1e-60  # This is added to psi, so that psi = 0 needs no special case.
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvine.margins.base import MarginBlock
-from bayesvine.numerics.hamiltonian import State, split_step
+from bayesvine.numerics.sampling.hamiltonian import State, split_step
 
 _MOST_REPEATS = 6
 _QUARTER_PERIOD = np.pi / 2

@@ -1,4 +1,4 @@
-"""The two interfaces of a margin: `MarginBlock` for fitting, and `Forecast` for new values.
+"""A margin's two interfaces: `MarginBlock` for fitting, and `MarginAtParameters` for new values.
 
 These terms are used throughout the folder.
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from bayesvine.margins.estimation import Likelihood
 
 
-class Forecast(ABC):
+class MarginAtParameters(ABC):
     """The distribution of one column's future values, under known parameters.
 
     The default methods suit a margin whose rows are independent. A filter overrides them.
@@ -59,7 +59,7 @@ class Forecast(ABC):
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        """The names of the columns that the distribution depends on. `beside` supplies them."""
+        """The names of the columns that the distribution depends on."""
         return ()
 
     @property
@@ -67,7 +67,7 @@ class Forecast(ABC):
         """The names of the columns that say whether a value is censored."""
         return ()
 
-    def on_next_day(self) -> Forecast:
+    def on_next_day(self) -> MarginAtParameters:
         """Return a forecast that reads values as alternatives for one day, not as a series."""
         return self
 
@@ -86,15 +86,15 @@ class Forecast(ABC):
         """
         return self.ends(values), np.zeros(len(values))
 
-    def with_light_tails(self) -> Forecast:
+    def with_light_tails(self) -> MarginAtParameters:
         """Return the forecast with any heavy extrapolated upper tail made exponential."""
         return self
 
-    def after(self, values: np.ndarray) -> Forecast:
+    def after(self, values: np.ndarray) -> MarginAtParameters:
         """Return the forecast for the values that follow these observed ones."""
         return self
 
-    def beside(self, rows: np.ndarray) -> Forecast:
+    def with_observed_covariates(self, rows: np.ndarray) -> MarginAtParameters:
         """Return the forecast given the table's next rows, which go by column and row.
 
         A margin reads its covariates, or the market's moves, from those rows. Call this before
@@ -196,7 +196,9 @@ class MarginBlock(ABC):
         """The scores at eta = 0, and their Jacobian, of shape (coordinates, rows)."""
 
     @abstractmethod
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+    def forecast(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> MarginAtParameters:
         """Return the distribution of the values after the sample, under one draw's parameters.
 
         `replicate` is this column's part of a sample of scores that was simulated from the draw's
@@ -290,7 +292,7 @@ class MarginBlock(ABC):
         """Return the same kind of margin for another sample of values."""
         return replace(self, values=values)
 
-    def among(self, table: np.ndarray, variables: int) -> MarginBlock:
+    def with_table(self, table: np.ndarray, variables: int) -> MarginBlock:
         """Return the margin with whatever it needs from the other columns of the table.
 
         `table` goes by column and row. Its first `variables` columns are the vine's variables, and

@@ -8,16 +8,16 @@ import pandas as pd
 
 from bayesvine.data.columns import Columns
 from bayesvine.data.likeness import looks_like_returns
-from bayesvine.data.messages import listed, quoted, warn
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.checks import FAILED_CHECK, autocorrelations, clustering, ljung_box
+from bayesvine.margins.empirical.ranks import Ranks
+from bayesvine.margins.filters.parametric import FilteredRanks, FirstStage, Joint, Parametric
+from bayesvine.margins.filters.specification import Margin, checked_values
 from bayesvine.margins.laws.block import LawMargin
 from bayesvine.margins.laws.registry import LAWS, law_name
 from bayesvine.margins.laws.specification import Law
-from bayesvine.margins.parametric import FilteredRanks, FirstStage, Joint, Parametric
-from bayesvine.margins.ranks import Ranks
 from bayesvine.margins.registry import BLOCKS, SHORTHANDS
-from bayesvine.margins.specification import Margin, checked_values
+from bayesvine.messages import listed, quoted, warn
 from bayesvine.numerics.normal import to_scores, to_uniforms
 
 _AUTOMATIC = [
@@ -75,7 +75,7 @@ def bind(
     for name, spec in specs.items():
         rows = table[table[name].notna().to_numpy()] if table[name].hasnans else table
         block = _block(spec, name, rows, columns, priors)
-        blocks[name] = block.among(rows.to_numpy().T, len(specs))
+        blocks[name] = block.with_table(rows.to_numpy().T, len(specs))
     _check_prior_names(priors, blocks)
     return blocks
 

@@ -13,7 +13,7 @@ from scipy import linalg
 from bayesvine.margins.base import MarginBlock, NonlinearMargin
 from bayesvine.numerics.jit import jit
 from bayesvine.vines.cells.intervals import Intervals, stacked
-from bayesvine.vines.network import floats
+from bayesvine.vines.wiring import floats
 
 _TIGHTEST = -0.95  # the relative widening below which `_squeezing_correction` is linear
 

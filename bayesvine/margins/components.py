@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from bayesvine.numerics.expression import Expr
+from bayesvine.numerics.tracing.expression import Expr
 
 LONG_MEMORY = 1000
 """The number of lags after which fractional filters are cut off."""

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesvine.margins.alone import MarginChain, Noise, matrix_power
-from bayesvine.margins.base import Forecast, MarginBlock
+from bayesvine.margins.base import MarginAtParameters, MarginBlock
 from bayesvine.margins.collection import Margins, consecutive_slices
 from bayesvine.numerics.differences import slopes_of
 
@@ -38,7 +38,9 @@ class _Given(MarginBlock):
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return self.values, np.empty((0, *self.values.shape))
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+    def forecast(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> MarginAtParameters:
         raise NotImplementedError("a stand-in cannot forecast; use the margin that it replaces")
 
 

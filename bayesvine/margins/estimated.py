@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.nonparametric import Uniform
+from bayesvine.margins.empirical.nonparametric import Uniform
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.dominance import unit_ranks
 
@@ -47,7 +47,7 @@ class EstimatedMargin:
         """
         values = table[column]
         values = unit_ranks(values) if self.ranked and isinstance(self.model, Uniform) else values
-        return self.of(self.model.on(np.ascontiguousarray(values)).among(table, variables))
+        return self.of(self.model.on(np.ascontiguousarray(values)).with_table(table, variables))
 
     def moved(self, step: np.ndarray) -> EstimatedMargin:
         return replace(self, x=self.x + step) if step.any() else self

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bayesvine.margins import fused
 from bayesvine.margins.components import Coordinate
-from bayesvine.margins.market import NO_MARKET, Market
-from bayesvine.margins.process import Filtered, Process
+from bayesvine.margins.filters import fused
+from bayesvine.margins.filters.market import NO_MARKET, Market
+from bayesvine.margins.filters.process import Filtered, Process
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import (
     PIECES,

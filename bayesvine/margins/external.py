@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayesvine.margins.base import Forecast, MarginBlock
-from bayesvine.margins.nonparametric import Pseudo
+from bayesvine.margins.base import MarginAtParameters, MarginBlock
+from bayesvine.margins.empirical.nonparametric import Pseudo
 from bayesvine.numerics.normal import to_scores, to_uniforms
 
 ROW_NUMBER = "row_number"
@@ -53,10 +53,12 @@ class External(MarginBlock):
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return Pseudo(self.values).linearisation
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+    def forecast(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> MarginAtParameters:
         arguments = [np.atleast_1d(params[name]) for name in parameter_names(self.law)]
         rows = np.arange(len(self.values)) if self.by_row else None
-        return _ExternalForecast(
+        return _ExternalAtParameters(
             getattr(stats, self.law), np.array(np.broadcast_arrays(*arguments)), rows
         )
 
@@ -69,7 +71,7 @@ class External(MarginBlock):
 
 
 @dataclass(frozen=True, eq=False)
-class _ExternalForecast(Forecast):
+class _ExternalAtParameters(MarginAtParameters):
     """A SciPy distribution under one draw's parameters.
 
     Attributes
@@ -93,7 +95,7 @@ class _ExternalForecast(Forecast):
     def predictors(self) -> tuple[str, ...]:
         return () if self.rows is None else (ROW_NUMBER,)
 
-    def beside(self, rows: np.ndarray) -> Forecast:
+    def with_observed_covariates(self, rows: np.ndarray) -> MarginAtParameters:
         if self.rows is None:
             return self
         count = self.parameters.shape[1]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
+from bayesvine.margins.base import MarginAtParameters, MarginBlock, NonlinearMargin
 from bayesvine.vines.cells.intervals import among_gaps
 
 _ADJACENT = (
@@ -79,11 +79,13 @@ class _WithGaps(MarginBlock):
     def on(self, values: np.ndarray) -> MarginBlock:
         return with_gaps(self.inner.on(values[self._is_observed]), self._is_observed)
 
-    def among(self, table: np.ndarray, variables: int) -> MarginBlock:
-        inner = self.inner.among(table[:, self._is_observed], variables)
+    def with_table(self, table: np.ndarray, variables: int) -> MarginBlock:
+        inner = self.inner.with_table(table[:, self._is_observed], variables)
         return with_gaps(inner, self._is_observed)
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
+    def forecast(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> MarginAtParameters:
         own = None if replicate is None else replicate[self._is_observed]
         return self.inner.forecast(params, own)
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.empirical.nonparametric import Pseudo, Uniform
+from bayesvine.margins.empirical.ranks import FixedRankMargin, RankMargin, Ranks
 from bayesvine.margins.external import External
+from bayesvine.margins.filters.parametric import TREATMENTS
+from bayesvine.margins.filters.specification import Margin
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.block import restored_law
-from bayesvine.margins.nonparametric import Pseudo, Uniform
-from bayesvine.margins.parametric import TREATMENTS
-from bayesvine.margins.ranks import FixedRankMargin, RankMargin, Ranks
-from bayesvine.margins.specification import Margin
 
 BLOCKS: dict[str, type[MarginBlock]] = {"pseudo": Pseudo, "uniform": Uniform}
 """The blocks that are built from a column's values alone. A block's `spec` is its key here."""

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.numerics.hamiltonian import LogDensity, State, split_step
+from bayesvine.numerics.sampling.hamiltonian import LogDensity, State, split_step
 
 _DIVERGENT_ENERGY = 1000.0  # a larger rise in the energy is a divergence
 _LONGEST_STEP = 0.9  # two of these are a little over a quarter of a period

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bayesvine.arguments import Seed
 from bayesvine.copulas.dynamics.specification import Dynamics
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.methods.vine_model import VineModel, check_sampling
@@ -10,7 +11,6 @@ from bayesvine.model.priors import Priors
 from bayesvine.model.specification import Families, StructureLike, checked_lags
 from bayesvine.numerics import threads
 from bayesvine.results.posterior import Posterior
-from bayesvine.vines.arguments import Seed
 
 
 def fit(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.data.messages import warn
 from bayesvine.execution.progress import Report
 from bayesvine.mcmc.chains import Batch, Batches, WorkersLost, batches, joined, running
 from bayesvine.mcmc.sampler import STATISTICS, Sampler
+from bayesvine.messages import warn
 from bayesvine.model.blocks import Groups
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered

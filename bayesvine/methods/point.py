@@ -12,10 +12,10 @@ from bayesvine.classical.solutions import Solution, Task
 from bayesvine.copulas.rivals.rival import Rival
 from bayesvine.data import DataWarning
 from bayesvine.data.categories import coded_table
-from bayesvine.data.messages import kept_warnings, notes_of, warn_of
 from bayesvine.data.series import as_series
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
+from bayesvine.messages import kept_warnings, notes_of, warn_of
 from bayesvine.model.blocks import Rows
 from bayesvine.model.priors import ESTIMATION_RANGES, Priors
 from bayesvine.model.recording import parametrised_draws

@@ -13,7 +13,7 @@ _LONGEST_STEP = 5.0  # in standard deviations; a longer Newton step would be unr
 @jit
 def propagate(
     table: np.ndarray,
-    wiring: np.ndarray,
+    connections: np.ndarray,
     work: np.ndarray,
     home: np.ndarray,
     scores: np.ndarray,
@@ -34,9 +34,9 @@ def propagate(
     Gumbel-max method, using `gumbels`. Its coordinates are the updated mode plus `noise`.
     """
     tables, table_of_edge, centres, roots, mode_heights = fits
-    state = load(table, wiring, work, home, scores, np.ones(scores.shape[1]))
+    state = load(table, connections, work, home, scores, np.ones(scores.shape[1]))
     place = home.copy()
-    families = np.empty(len(wiring), np.int64)
+    families = np.empty(len(connections), np.int64)
     xi = noise.copy()
     width = noise.shape[1]
     constants = np.empty(most_constants(table))
@@ -45,7 +45,7 @@ def propagate(
     step = np.empty(width)
     chosen_step = np.zeros(width)
     x = np.empty(width)
-    for e in range(len(wiring)):
+    for e in range(len(connections)):
         prior = table_of_edge[e]
         best = -np.inf
         log_weight = 0.0

@@ -11,20 +11,20 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from bayesvine.classical.links import Link, Linker
-from bayesvine.classical.sequential import fit_trees
-from bayesvine.classical.trees import random_tree
 from bayesvine.copulas.learnt.block import GreedyVine
 from bayesvine.copulas.learnt.draws import over_visited_edges
 from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.edge_fits.links import Link, Linker
 from bayesvine.execution.progress import Report
 from bayesvine.methods import tree_by_tree
 from bayesvine.model.blocks import Groups
 from bayesvine.model.edge_priors import structure_prior
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
+from bayesvine.selection.sequential import fit_trees
+from bayesvine.selection.trees import random_tree
 from bayesvine.vines.edges import Pair, ordered, sorted_pairs
-from bayesvine.vines.network import Network
+from bayesvine.vines.wiring import VineWiring
 
 _APPROXIMATION = (
     "The structure is learnt tree by tree, so that later trees do not inform earlier ones, and "
@@ -63,7 +63,7 @@ def sample(
         report("Drawing structures", k, per_chain * len(seeds))
         chooser = partial(choose, np.random.default_rng(seed))
         structure, fits = fit_trees(linker, chooser, greedy.structure.truncation)
-        vine = VineBlock(structure, Network.as_labelled(structure, greedy.network.choices), fits)
+        vine = VineBlock(structure, VineWiring.as_labelled(structure, greedy.wiring.choices), fits)
         with_vine = model.joined(vine).at(eta=model.mode["eta"])
         own_draws = len(range(k % per_chain, draws, per_chain))
         own_seeds = seed.spawn(1)

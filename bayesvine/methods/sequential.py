@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from bayesvine.classical.sequential import fit_trees
 from bayesvine.copulas.dynamics.block import DynamicVine
 from bayesvine.copulas.learnt.block import GreedyVine
 from bayesvine.copulas.vine.block import VineBlock
@@ -14,6 +13,7 @@ from bayesvine.methods import integration, laplace, random_trees, tree_by_tree
 from bayesvine.model.blocks import Groups, as_trace
 from bayesvine.model.joint import JointModel
 from bayesvine.model.specification import Specification
+from bayesvine.selection.sequential import fit_trees
 
 DRAWS = 1000  # over all chains, by default
 _EDGES_APART = (

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from bayesvine.copulas.vine.block import VineBlock
-from bayesvine.data.messages import warn
 from bayesvine.execution.progress import Report
+from bayesvine.messages import warn
 from bayesvine.methods.propagation import propagate
 from bayesvine.model.blocks import Point, Trace, as_trace
 from bayesvine.model.joint import JointModel
-from bayesvine.numerics.importance import categories
+from bayesvine.numerics.sampling.importance import categories
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.convergence import ConvergenceWarning
 
@@ -40,7 +40,7 @@ def sample(
     approximation. `root` is the Cholesky factor of its covariance, from `shared_root`.
     """
     whitening = vine.whitening
-    network = vine.network
+    wiring = vine.wiring
     heights = np.stack([fit.heights for fit in vine.fits])
     fits = whitening.tables, whitening.table_of_edge, whitening.centres, whitening.roots, heights
     probabilities = np.exp(whitening.log_probabilities)
@@ -60,8 +60,8 @@ def sample(
         scores = model.rows(point).scores
         work, home = vine.loaded_workspace(point, scores)
         families, xi = propagate(
-            network.table,
-            network.wiring,
+            wiring.table,
+            wiring.connections,
             work,
             home,
             scores,

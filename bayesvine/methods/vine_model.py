@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine.arguments import Seed, count, recordable
 from bayesvine.copulas.dynamics.specification import Dynamics
 from bayesvine.copulas.registry import copula_block
-from bayesvine.data.messages import kept_warnings, listed, quoted, warn, warn_of
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
+from bayesvine.messages import kept_warnings, listed, quoted, warn, warn_of
 from bayesvine.methods import integration, joint, sequential
 from bayesvine.methods.prior_predictive import prior_groups
 from bayesvine.model import limits
@@ -28,7 +29,6 @@ from bayesvine.results.arviz_versions import to_idata
 from bayesvine.results.convergence import ConvergenceWarning, diagnosed, edges_at_limit
 from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
-from bayesvine.vines.arguments import Seed, count, recordable
 
 _METHODS = ("joint", "sequential")
 _ROUGH_SEARCH = {"maxiter": 30, "gtol": 0.1}  # the optimiser's options, for an approximate mode

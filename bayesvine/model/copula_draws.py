@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayesvine.data.messages import listed, quoted
 from bayesvine.families.registry import is_registered, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.families.spline.family import Spline
+from bayesvine.messages import listed, quoted
 from bayesvine.model.states import CopulaState
-from bayesvine.numerics.streams import Streams
+from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.edges import Edge, Pair, make_edge, pair_of
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.vine import Vine

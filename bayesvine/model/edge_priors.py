@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.classical.laplace import EdgePrior
+from bayesvine.edge_fits.laplace import EdgePrior
 from bayesvine.families.coordinates import tabulate_prior
 from bayesvine.families.rotation import Rotated
 from bayesvine.model.priors import Priors

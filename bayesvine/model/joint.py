@@ -17,7 +17,7 @@ from bayesvine.model.feedback import agreement_with_columns
 from bayesvine.model.recording import with_log_prior_terms, with_margins
 from bayesvine.numerics.differences import are_subsets, hessian_of, made_positive
 from bayesvine.vines.cells.intervals import split
-from bayesvine.vines.network import floats
+from bayesvine.vines.wiring import floats
 
 _MOST_DENSE = 1200  # the most whitened coordinates in the dense part of the precision matrix
 # The least eigenvalue of the precision if the copula is not whitened; the prior alone gives 1.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayesvine.classical.laplace import DEPENDENT
-from bayesvine.data.messages import listed
+from bayesvine.edge_fits.laplace import DEPENDENT
+from bayesvine.messages import listed
 
 _WHOLE_MODEL = ("edges", "margins", "structure", "dynamics")  # the fields that one edge cannot set
 

@@ -11,24 +11,24 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayesvine.classical.laplace import EdgePrior
-from bayesvine.classical.links import Linker
-from bayesvine.classical.regression import Regression
-from bayesvine.classical.selection import Selection
-from bayesvine.classical.trees import KINDS
+from bayesvine.arguments import count
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import kept_warnings, notes_of, warn_of
 from bayesvine.data.series import as_series, in_time_order
+from bayesvine.edge_fits.laplace import EdgePrior
+from bayesvine.edge_fits.links import Linker
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.margins.collection import Margins
+from bayesvine.messages import kept_warnings, notes_of, warn_of
 from bayesvine.model import limits
 from bayesvine.model.blocks import CopulaBlock, Rows
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.edge_priors import check_orientation, edge_priors, with_fixed_families
 from bayesvine.model.priors import Priors, describe_priors
 from bayesvine.model.tables import Table, bind_series
-from bayesvine.vines.arguments import count
+from bayesvine.selection.regression import Regression
+from bayesvine.selection.rule import Selection
+from bayesvine.selection.trees import KINDS
 from bayesvine.vines.cells.intervals import split
 from bayesvine.vines.edges import pair_of
 from bayesvine.vines.markets import MarketVine

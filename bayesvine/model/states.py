@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesvine.numerics.importance import effective_size
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.sampling.importance import effective_size
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split
 from bayesvine.vines.conditioning import Given
@@ -25,7 +25,7 @@ from bayesvine.vines.mixture import mixed_with_independence
 _AMPLE_ROWS = 10  # an effective number of covariate rows, below which a sample is discounted
 
 
-class Surroundings(NamedTuple):
+class CovariateSource(NamedTuple):
     """What a copula that depends on covariates needs to know about the rows that it simulates.
 
     Attributes
@@ -91,15 +91,15 @@ class CopulaState:
     copula: CopulaAtParameters
     outlier_share: float = field(default=0.0, kw_only=True)
 
-    def beside(self, rows: np.ndarray) -> CopulaState:
+    def with_observed_covariates(self, rows: np.ndarray) -> CopulaState:
         """Return the state for scoring these rows, whose covariates are known.
 
         `rows` is the whole table, by column and row. A copula without covariates ignores it.
         """
         return self
 
-    def among(self, surroundings: Surroundings) -> CopulaState:
-        """Return the state for simulating rows, which take their covariates from `surroundings`."""
+    def with_simulated_covariates(self, source: CovariateSource) -> CopulaState:
+        """Return the state for simulating rows, which take their covariates from `source`."""
         return self
 
     def simulate(self, noise: np.ndarray) -> np.ndarray:

@@ -11,7 +11,6 @@ from bayesvine.data.categories import Categories, categories_in, coded_table
 from bayesvine.data.columns import Columns
 from bayesvine.data.doubts import columns_like_prices, market_faults, near_copies, one_asset
 from bayesvine.data.incomplete import MIN_ROWS
-from bayesvine.data.messages import kept_warnings, listed, notes_of, quoted, warn_of
 from bayesvine.data.prepare import prepare_series
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.data.table import dates_of, warn_of_numbered_columns
@@ -20,6 +19,7 @@ from bayesvine.margins import binding
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
+from bayesvine.messages import kept_warnings, listed, notes_of, quoted, warn_of
 from bayesvine.model.combinations import NEED_EXACT_CELLS, check_combination
 from bayesvine.model.priors import Priors
 

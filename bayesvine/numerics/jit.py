@@ -1,8 +1,9 @@
 """Decorators that compile functions with Numba and cache them on disk, and some array helpers."""
 
 import inspect
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,7 @@ from bayesvine.numerics.jit_cache import ChecksummedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _dispatchers: set[Any] = set()
+_IMPORT = re.compile(r"^from (bayesvine[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def jit(function: Function) -> Function:
@@ -59,10 +61,16 @@ def _as_c_function(function: Callable[..., None]) -> Any:
 def source_digest(module_name: str) -> str:
     """Return a hash of a module's source and, recursively, of its imports from this package."""
     source = Path(inspect.getfile(sys.modules[module_name])).read_text(encoding="utf-8")
-    imported = [
-        line.split()[1] for line in source.splitlines() if line.startswith("from bayesvine")
-    ]
-    return disk.digest(source, *(source_digest(name) for name in imported if name != module_name))
+    imported = [name for name in _modules_imported_by(source) if name != module_name]
+    return disk.digest(source, *map(source_digest, imported))
+
+
+def _modules_imported_by(source: str) -> Iterator[str]:
+    """Yield this package's modules that the source imports, or imports names from, as it loads."""
+    for origin, names in _IMPORT.findall(source):
+        yield origin
+        submodules = (f"{origin}.{name}" for name in re.findall(r"\w+", names))
+        yield from (name for name in submodules if name in sys.modules)
 
 
 class _Announcer(event.Listener):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from bayesvine.numerics.elementary import exp, expm1, log, log_given_complement
-from bayesvine.numerics.expression import Expr, clip, minimum, where, with_slope
-from bayesvine.numerics.polynomials import Grid
+from bayesvine.numerics.tracing.elementary import exp, expm1, log, log_given_complement
+from bayesvine.numerics.tracing.expression import Expr, clip, minimum, where, with_slope
+from bayesvine.numerics.tracing.polynomials import Grid
 
 MAX_SCORE = 20.0
 """Scores are clipped to plus or minus this value, where the tail probability is 3e-89."""

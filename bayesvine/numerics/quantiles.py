@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, special
 
-from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import jit
+from bayesvine.numerics.tracing.compiler import call
 
 REACH = 6.0  # A table covers x from -REACH to REACH.
 PIECES = 384

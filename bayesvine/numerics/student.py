@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from bayesvine.numerics.elementary import expm1, log1p
-from bayesvine.numerics.expression import Expr, clip, sqrt
 from bayesvine.numerics.normal import MAX_SCORE, clip_score
-from bayesvine.numerics.polynomials import Grid
+from bayesvine.numerics.tracing.elementary import expm1, log1p
+from bayesvine.numerics.tracing.expression import Expr, clip, sqrt
+from bayesvine.numerics.tracing.polynomials import Grid
 
 _MAX_S = MAX_SCORE + 1
 _BY_NU = Grid(0.0, 1 / (7 + 2), 20)  # in 1 / (7 + nu)

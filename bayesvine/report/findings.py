@@ -7,10 +7,10 @@ from itertools import compress
 import pandas as pd
 import xarray as xr
 
+from bayesvine.analysis.checks.predictive_checks import PredictiveChecks
+from bayesvine.analysis.dynamics.paths import dependence_path, regime_probabilities
+from bayesvine.analysis.dynamics.slopes import dependence_slopes
 from bayesvine.analysis.levels import marginal_quantiles
-from bayesvine.analysis.paths import dependence_path, regime_probabilities
-from bayesvine.analysis.predictive_checks import PredictiveChecks
-from bayesvine.analysis.slopes import dependence_slopes
 from bayesvine.analysis.summaries import (
     diagnose,
     edge_probabilities,
@@ -19,8 +19,8 @@ from bayesvine.analysis.summaries import (
     summary,
 )
 from bayesvine.data.likeness import looks_like_returns
-from bayesvine.data.messages import kept_warnings, listed
 from bayesvine.families.rotation import CORNERS
+from bayesvine.messages import kept_warnings, listed
 from bayesvine.report import fit_checks
 from bayesvine.results.convergence import Diagnosis
 from bayesvine.results.estimate import Estimate

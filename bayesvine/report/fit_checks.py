@@ -2,9 +2,9 @@
 
 from math import comb
 
-from bayesvine.analysis.goodness import goodness_of_fit
-from bayesvine.analysis.predictive_checks import PredictiveChecks
-from bayesvine.data.messages import listed
+from bayesvine.analysis.checks.goodness import goodness_of_fit
+from bayesvine.analysis.checks.predictive_checks import PredictiveChecks
+from bayesvine.messages import listed
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
 

@@ -18,7 +18,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib import pyplot as plt
 
-from bayesvine.data.messages import counted
+from bayesvine.messages import counted
 from bayesvine.report import layout
 from bayesvine.report.files import write_page
 from bayesvine.report.findings import MOST_EDGES, Findings

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import counted, listed
 from bayesvine.margins.checks import FAILED_CHECK
+from bayesvine.messages import counted, listed
 from bayesvine.report.findings import (
     LEVEL,
     Findings,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.messages import counted
+from bayesvine.messages import counted
 from bayesvine.report import layout
 from bayesvine.report.findings import Findings
 

@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from bayesvine.data.messages import counted, listed, quoted
 from bayesvine.families.base import MAX_TAU
+from bayesvine.messages import counted, listed, quoted
 from bayesvine.results.arviz_versions import array_stats
 from bayesvine.vines.edges import parse_label
 

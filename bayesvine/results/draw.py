@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvine.arguments import Seed, count
 from bayesvine.data import DataError
 from bayesvine.data.categories import with_labels
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import counted, listed
+from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.table_forecast import TableForecast
-from bayesvine.model.states import CopulaState, Surroundings
-from bayesvine.numerics.streams import Streams
+from bayesvine.messages import counted, listed
+from bayesvine.model.states import CopulaState, CovariateSource
+from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results.scenarios import Scenario
-from bayesvine.vines.arguments import Seed, count
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
 from bayesvine.vines.mixture import chance_of_outlier
@@ -81,7 +81,9 @@ class Draw:
         columns = self._columns_of(rows)
         cells, margins_term = margins.after(self._new_rows).score(columns)
         seed = int(self._streams.generator("replicate").integers(2**32))
-        copula_term = self._state_under(margins).beside(columns).log_likelihood(cells, seed)
+        copula_term = (
+            self._state_under(margins).with_observed_covariates(columns).log_likelihood(cells, seed)
+        )
         return copula_term if margins_term is None else copula_term + margins_term
 
     @property
@@ -131,11 +133,11 @@ class Draw:
         attrs: dict[Any, Any] = {"exact": True, "effective_sample_size": n}
         others = scenario.any_others(horizon * n, rng)
         if scenario.bounds:
-            state = self._state_among(scenario.others)
+            state = self._state_simulating(scenario.others)
             first, others[:, :n], attrs = scenario.sample(self.margins, state, n, rng)
-            scores = self._state_among(others).simulate_from(first, noise)
+            scores = self._state_simulating(others).simulate_from(first, noise)
         else:
-            scores = self._state_among(others).simulate(noise)
+            scores = self._state_simulating(others).simulate(noise)
         totals = self._values(scores, others).sum(axis=1)
         if scale == "data" and horizon == 1:  # rounding can leave a value just outside its bounds
             for j, ends in scenario.bounds.items():
@@ -172,7 +174,7 @@ class Draw:
         return replace(self, _supposed=scenario.others)
 
     @cached_property
-    def margins(self) -> TableForecast:
+    def margins(self) -> MarginsAtParameters:
         """The marginal distribution of each column's coming values."""
         return self._margins_at_sample_end.after(self._new_rows)
 
@@ -181,9 +183,9 @@ class Draw:
         """The copula of the next row, on the variables of the fit's `structure`."""
         return self._state.copula
 
-    def copula_among(self, others: np.ndarray) -> CopulaAtParameters:
+    def copula_simulating(self, others: np.ndarray) -> CopulaAtParameters:
         """Return the next row's copula, for simulated rows that cycle through these covariates."""
-        return self._state_among(others).copula
+        return self._state_simulating(others).copula
 
     def has_intervals(self, j: int) -> bool:
         """Return whether a value of variable j can correspond to an interval of scores."""
@@ -222,12 +224,14 @@ class Draw:
             location, scale = self.margins.rolling(columns)
             state = self._state
             others = columns[len(self.variables) :]
-            observed_scores = state.beside(columns).scores_in(self.margins.score(columns)[0])
-        each_row = Surroundings(
+            observed_scores = state.with_observed_covariates(columns).scores_in(
+                self.margins.score(columns)[0]
+            )
+        each_row = CovariateSource(
             np.repeat(others, noise.shape[2], axis=1),
             lambda scores, _: self.margins.rescaled(scores, location, scale),
         )
-        scores = state.among(each_row).rolling(noise, observed_scores)
+        scores = state.with_simulated_covariates(each_row).rolling(noise, observed_scores)
         total = (weights @ location)[:, None]
         for j, law in enumerate(self.margins.columns):
             innovations = law.innovations(scores[j].ravel()).reshape(scores[j].shape)
@@ -273,13 +277,13 @@ class Draw:
         for j in np.flatnonzero(is_gap.any(axis=1)).tolist():
             gaps = is_gap[j]
             law = self._margins_at_sample_end.columns[j]
-            law = law.beside(table[:, gaps]) if law.predictors else law
+            law = law.with_observed_covariates(table[:, gaps]) if law.predictors else law
             location, scale = self._blocks[j].rolling(self._params[j])
             table[j, gaps] = location[gaps] + scale[gaps] * law.innovations(scores[j, gaps])
         return table[: len(margins)]
 
     @cached_property
-    def _margins_at_sample_end(self) -> TableForecast:
+    def _margins_at_sample_end(self) -> MarginsAtParameters:
         """The margins from which the row after the sample is simulated.
 
         Rank margins need random numbers to express their uncertainty. Those depend only on the fit
@@ -292,17 +296,17 @@ class Draw:
         return self._forecasts(self._state_like_sample(shape[1]).rank_replicate(noise))
 
     @cached_property
-    def _margins_for_scoring(self) -> TableForecast:
+    def _margins_for_scoring(self) -> MarginsAtParameters:
         """The margins for densities, in which each rank has its expected normal score.
 
         The pointwise log-likelihood uses the same scores.
         """
         return self._forecasts([None] * len(self._blocks))
 
-    def _forecasts(self, replicates: Any) -> TableForecast:
+    def _forecasts(self, replicates: Any) -> MarginsAtParameters:
         each = zip(self._blocks, self._params, replicates, strict=True)
         laws = [block.forecast(params, own) for block, params, own in each]
-        return TableForecast(laws, self._coming_others)
+        return MarginsAtParameters(laws, self._coming_others)
 
     @cached_property
     def _coming_others(self) -> np.ndarray:
@@ -326,25 +330,27 @@ class Draw:
 
     @cached_property
     def _state(self) -> CopulaState:
-        return self._state_among(self._coming_others)
+        return self._state_simulating(self._coming_others)
 
-    def _state_among(self, others: np.ndarray) -> CopulaState:
+    def _state_simulating(self, others: np.ndarray) -> CopulaState:
         """Return the copula's state for coming rows that cycle through these covariates."""
-        return self._latest_state.among(Surroundings(others, self._values))
+        return self.latest_state.with_simulated_covariates(CovariateSource(others, self._values))
 
     @cached_property
-    def _latest_state(self) -> CopulaState:
+    def latest_state(self) -> CopulaState:
         """The copula's state after the sample and any new rows."""
         if not self._new_rows.size:
             return self._sample_state
         return self._state_under(self._margins_at_sample_end)
 
-    def _state_under(self, margins: TableForecast) -> CopulaState:
+    def _state_under(self, margins: MarginsAtParameters) -> CopulaState:
         """Return the copula's state after any new rows, which these margins turn into scores."""
         if not self._new_rows.size:
             return self._sample_state
         cells = margins.score(self._new_rows)[0]
-        return self._sample_state.after(self._sample_state.beside(self._new_rows).scores_in(cells))
+        return self._sample_state.after(
+            self._sample_state.with_observed_covariates(self._new_rows).scores_in(cells)
+        )
 
     def _state_like_sample(self, rows: int) -> CopulaState:
         """Return the copula's state for simulating `rows` evenly spaced rows of the sample."""
@@ -363,7 +369,9 @@ class Draw:
                 return margins.values(scores)
             return margins.rescaled(scores, *self._rolling_in_sample[..., picks])
 
-        return self._sample_state.among(Surroundings(self._others[:, picks], values))
+        return self._sample_state.with_simulated_covariates(
+            CovariateSource(self._others[:, picks], values)
+        )
 
     def _columns_of(self, rows: Any) -> np.ndarray:
         """Return the user's rows as numbers, with shape (columns, rows)."""

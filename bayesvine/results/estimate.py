@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesvine.arguments import Seed, count, recordable
 from bayesvine.classical.edge_rules import EdgeRule
 from bayesvine.classical.errors import parameters_of, sandwich_errors
 from bayesvine.classical.parametrised import FixedFamilies, labelled
 from bayesvine.classical.robust import stahel_donoho
 from bayesvine.classical.solutions import Solution, Task
 from bayesvine.copulas.rivals.draws import RivalDraws
-from bayesvine.data.messages import counted
 from bayesvine.execution.jobs import replicated
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.collection import by_name
 from bayesvine.margins.estimated import EstimatedMargin
 from bayesvine.margins.registry import restore_margin
+from bayesvine.messages import counted
 from bayesvine.model.blocks import Groups
 from bayesvine.model.edge_priors import edge_priors
 from bayesvine.model.priors import ESTIMATION_RANGES
@@ -30,7 +31,6 @@ from bayesvine.model.recording import parametrised_draws, with_data, with_margin
 from bayesvine.numerics import threads
 from bayesvine.results.fitted import Fitted
 from bayesvine.results.posterior import Posterior
-from bayesvine.vines.arguments import Seed, count, recordable
 from bayesvine.vines.vine import Vine
 
 _REPLICATIONS = 200

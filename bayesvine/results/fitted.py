@@ -14,12 +14,12 @@ import xarray as xr
 
 from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import counted, label_at
 from bayesvine.margins.base import MarginBlock
 from bayesvine.margins.registry import restore_margin
+from bayesvine.messages import counted, label_at
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.recording import table_of
-from bayesvine.numerics.streams import Streams
+from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results import storage
 from bayesvine.results.draw import Draw
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
@@ -183,7 +183,7 @@ class Fitted(ABC):
     def margins(self) -> list[MarginBlock]:
         columns = self.table.to_numpy().T.copy()
         blocks = map(restore_margin, self._settings["margins"], columns)
-        return [block.among(columns, len(self.variables)) for block in blocks]
+        return [block.with_table(columns, len(self.variables)) for block in blocks]
 
     @cached_property
     def dependence(self) -> CopulaDraws:

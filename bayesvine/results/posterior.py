@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bayesvine.data.messages import counted, listed
+from bayesvine.messages import counted, listed
 from bayesvine.model.recording import PRIOR_TERMS
 from bayesvine.results.arviz_versions import to_idata, with_margin_dimension
 from bayesvine.results.fitted import Fitted

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import special
 
 from bayesvine.data.columns import Columns
-from bayesvine.margins.base import Forecast
-from bayesvine.margins.table_forecast import TableForecast
+from bayesvine.margins.at_parameters import MarginsAtParameters
+from bayesvine.margins.base import MarginAtParameters
 from bayesvine.model.states import CopulaState
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.vines.cells.intervals import UNKNOWN
@@ -71,7 +71,7 @@ class Scenario:
         return cls(columns, bounds, scale == "quantile", others)
 
     def sample(
-        self, margins: TableForecast, state: CopulaState, n: int, rng: np.random.Generator
+        self, margins: MarginsAtParameters, state: CopulaState, n: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         """Simulate n rows that meet the conditions.
 
@@ -94,15 +94,15 @@ class Scenario:
             table[j] = low if low == high else np.nan
         return table
 
-    def law_of(self, j: int, law: Forecast, table: np.ndarray) -> Forecast:
+    def law_of(self, j: int, law: MarginAtParameters, table: np.ndarray) -> MarginAtParameters:
         """Return variable j's margin for the rows of `table`, which must hold its covariates."""
         for covariate in law.predictors:
             if np.isnan(table[self.columns.names.index(covariate), 0]):
                 name = self.columns.variables[j]
                 raise ValueError(f"{covariate!r} is a covariate of {name!r}, so give its value too")
-        return law.beside(table) if law.predictors else law
+        return law.with_observed_covariates(table) if law.predictors else law
 
-    def cells(self, margins: TableForecast) -> tuple[np.ndarray, np.ndarray]:
+    def cells(self, margins: MarginsAtParameters) -> tuple[np.ndarray, np.ndarray]:
         """Return the conditions as intervals of normal scores, and their marginal log-likelihood.
 
         The intervals have shape (variables, 2, rows). There is one row for each row of covariates,
@@ -123,7 +123,9 @@ class Scenario:
                 log_weights += log_likelihood
         return cells, log_weights
 
-    def _of_variable(self, j: int, law: Forecast, table: np.ndarray) -> tuple[np.ndarray, Any]:
+    def _of_variable(
+        self, j: int, law: MarginAtParameters, table: np.ndarray
+    ) -> tuple[np.ndarray, Any]:
         """Return one variable's interval of scores, and its log-density or log-probability."""
         name = self.columns.variables[j]
         low, high = self.bounds[j]

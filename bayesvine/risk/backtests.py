@@ -14,16 +14,16 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from bayesvine.classical.selection import Selection
+from bayesvine.arguments import count
 from bayesvine.data import DataWarning, prepare_table
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import kept_warnings, notes_of, warn
 from bayesvine.data.series import in_time_order
 from bayesvine.data.table import as_table, warn_of_numbered_columns
 from bayesvine.execution.jobs import run_jobs
 from bayesvine.execution.progress import progress
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
+from bayesvine.messages import kept_warnings, notes_of, warn
 from bayesvine.methods.vine_model import VineModel, check_sampling, plug_in
 from bayesvine.model.priors import Priors, describe_priors
 from bayesvine.model.specification import Families, StructureLike
@@ -35,7 +35,7 @@ from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses, shortfall_test
 from bayesvine.risk.units import Units
 from bayesvine.risk.violations import traffic_light, violation_tests
-from bayesvine.vines.arguments import count
+from bayesvine.selection.rule import Selection
 from bayesvine.vines.saved_structures import structure_as_json
 from bayesvine.vines.structure import Structure
 

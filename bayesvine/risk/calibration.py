@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.analysis.thinning import Thinned, simulation_rng
+from bayesvine.arguments import Seed
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.rolling import rolling_losses
 from bayesvine.risk.violations import violation_tests
-from bayesvine.vines.arguments import Seed
 
 _DRAWS = 16
 _PATHS = 2**13

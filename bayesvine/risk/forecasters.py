@@ -15,8 +15,8 @@ import pandas as pd
 from scipy import optimize, signal, special, stats
 
 from bayesvine.analysis.thinning import Thinned
-from bayesvine.margins.parametric import Fixed
-from bayesvine.margins.specification import Margin
+from bayesvine.margins.filters.parametric import Fixed
+from bayesvine.margins.filters.specification import Margin
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.fitted import Fitted
 from bayesvine.risk.rolling import rolling_losses

@@ -8,13 +8,13 @@ import xarray as xr
 from scipy import optimize, spatial
 
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.arguments import Seed, count, interval_ends
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.moments import Moments
 from bayesvine.risk.portfolios import count_failures
-from bayesvine.vines.arguments import Seed, count, interval_ends
 
 _PLANE = ("risk", "expected_return")
 _PATHS = 4096

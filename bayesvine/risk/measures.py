@@ -15,6 +15,7 @@ import xarray as xr
 
 from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.arguments import Seed, count
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -24,7 +25,6 @@ from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.scenarios import Outlook, Paths, ScenarioOutlook, under_scenario
 from bayesvine.risk.tails import Portfolio, Tail, TailSampler, shortfall_shares
 from bayesvine.risk.units import Units
-from bayesvine.vines.arguments import Seed, count
 
 _DEFAULT_POINTS = 4096
 _PATHS_PER_LINE = 32  # one line reduces the error between draws about as much as this many paths

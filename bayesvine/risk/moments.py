@@ -9,8 +9,8 @@ import numpy as np
 from bayesvine.analysis.dependence import spearman_of
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import Thinned, simulation_rng
+from bayesvine.arguments import Seed
 from bayesvine.results.draw import Draw
-from bayesvine.vines.arguments import Seed
 
 INPUTS = ("covariance", "rank_correlation")
 POINTS = 8192

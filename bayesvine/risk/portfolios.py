@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
-from bayesvine.data.messages import warn
-from bayesvine.numerics.importance import shifted
+from bayesvine.arguments import Seed
+from bayesvine.messages import warn
+from bayesvine.numerics.sampling.importance import shifted
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -20,7 +21,6 @@ from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.moments import POINTS, Moments, predictive_moments
 from bayesvine.risk.tails import Portfolio, TailSampler
 from bayesvine.risk.units import Units
-from bayesvine.vines.arguments import Seed
 
 _CAUSES_OF_FAILURE = {
     "min_variance": "the solver did not converge",

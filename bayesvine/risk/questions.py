@@ -13,12 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.arguments import Seed
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.constraints import LONG_ONLY, Constraints, bounds_by_name
 from bayesvine.risk.holdings import checked_weights
 from bayesvine.risk.moments import Moments, predictive_moments
 from bayesvine.risk.portfolios import mean_variance_solver, required
-from bayesvine.vines.arguments import Seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

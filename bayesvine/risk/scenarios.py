@@ -17,8 +17,8 @@ from scipy import special
 
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
-from bayesvine.data.messages import listed, quoted, warn
-from bayesvine.numerics.importance import effective_size
+from bayesvine.messages import listed, quoted, warn
+from bayesvine.numerics.sampling.importance import effective_size
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted
 from bayesvine.results.scenarios import Scenario

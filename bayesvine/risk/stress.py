@@ -11,11 +11,11 @@ from scipy import special, stats
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.summaries import summary
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.arguments import Seed
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.units import Units
-from bayesvine.vines.arguments import Seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

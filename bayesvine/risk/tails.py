@@ -11,11 +11,11 @@ import numpy as np
 
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
-from bayesvine.numerics.importance import Band, shifted
+from bayesvine.arguments import count
+from bayesvine.numerics.sampling.importance import Band, shifted
 from bayesvine.results.draw import Draw
 from bayesvine.risk.scenarios import Outlook, Paths
 from bayesvine.risk.units import Units
-from bayesvine.vines.arguments import count
 
 _PILOT_DRAWS = 4
 _PILOT_POINTS = 2048

@@ -12,9 +12,9 @@ import pandas as pd
 
 from bayesvine.data.doubts import mixed_units
 from bayesvine.data.likeness import columns_like_returns, likely_units, typical_move
-from bayesvine.data.messages import warn, warn_of
 from bayesvine.data.series import clock_times
 from bayesvine.data.table import dates_of
+from bayesvine.messages import warn, warn_of
 
 _WHOLES = {None: 1.0, "fraction": 1.0, "percent": 100.0}
 _MOST_LEVERAGE = 20  # a larger sum of absolute weights suggests that they are not shares

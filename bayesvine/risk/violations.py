@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
+from bayesvine.arguments import count
 from bayesvine.risk.holdings import checked_levels
-from bayesvine.vines.arguments import count
 
 
 @dataclass(frozen=True)

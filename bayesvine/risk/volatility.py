@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from scipy import optimize, special
 
-from bayesvine.analysis.forecasting import latest_of, values_ahead
+from bayesvine.analysis.prediction.forecasting import latest_of, values_ahead
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.data import DataError
-from bayesvine.data.messages import warn
 from bayesvine.data.series import as_series, clock_times
+from bayesvine.messages import warn
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.fitted import Fitted, checked_serial_fit
 from bayesvine.risk.holdings import checked_levels

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvine.analysis.forecasting import check_scale
-from bayesvine.analysis.prediction import check_start
+from bayesvine.analysis.prediction.forecasting import check_scale
+from bayesvine.analysis.prediction.predictive import check_start
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.data import DataError
-from bayesvine.data.messages import counted, warn
 from bayesvine.data.series import clock_times, in_time_order
+from bayesvine.messages import counted, warn
 from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted
@@ -74,7 +74,9 @@ def conditional_volatility(
     for k in range(len(thinned)):
         params = post.margin_params(*thinned.place(k))[column]
         in_sample = margin.rolling(params)[1][np.isfinite(margin.values)]
-        afterwards = margin.forecast(params, None).beside(later).rolling(later[column])[1]
+        afterwards = (
+            margin.forecast(params, None).with_observed_covariates(later).rolling(later[column])[1]
+        )
         sds[k] = np.append(in_sample, afterwards)[-shown:]
     quantiles = np.quantile(sds, probabilities, axis=0)
     fitted = max(shown - later.shape[1], 0)

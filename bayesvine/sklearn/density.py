@@ -10,13 +10,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bayesvine.analysis.prediction import log_predictive, simulate
+from bayesvine.analysis.prediction.predictive import log_predictive, simulate
+from bayesvine.arguments import count
 from bayesvine.data.incomplete import MIN_ROWS
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.numerics import threads
 from bayesvine.sklearn.fitting import cores_of, feature_names, fitted, seed_of, without_ties
 from bayesvine.sklearn.kernel_margins import KernelMargin
-from bayesvine.vines.arguments import count
 
 _EDGE_MARGIN = 1e-15  # the cdf of an extreme value is kept this far from 0 and 1
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
+from bayesvine.arguments import count
 from bayesvine.data import DataWarning
 from bayesvine.methods.fitting import fit
 from bayesvine.results.posterior import Posterior
-from bayesvine.vines.arguments import count
 from bayesvine.vines.structure import default_names
 
 _CHAINS = 4

@@ -10,16 +10,16 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bayesvine.analysis.regression import checked_quantiles, predict
-from bayesvine.classical.regression import Regression
+from bayesvine.analysis.prediction.regression import checked_quantiles, predict
+from bayesvine.arguments import count
 from bayesvine.data.categories import Categories
 from bayesvine.data.incomplete import MIN_ROWS
 from bayesvine.data.prepare import PERFECT_RANK_CORRELATION
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.numerics import threads
+from bayesvine.selection.regression import Regression
 from bayesvine.sklearn.fitting import cores_of, feature_names, fitted, seed_of, without_ties
 from bayesvine.sklearn.index import RegressionIndex
-from bayesvine.vines.arguments import count
 
 _MOST_CANDIDATES = 20  # the vine selects among this many of the most important features
 _FEW_LEVELS = 12  # a target with no more distinct values than this is discrete

@@ -19,9 +19,9 @@ from bayesvine.vines.boxes import Box, BoxPaths
 from bayesvine.vines.cells.intervals import Intervals, SpreadPoints
 from bayesvine.vines.conditioning import Conditioned, Given, conditioned
 from bayesvine.vines.edges import Pair
-from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.orders import Wiring
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import NO_SHIFTS, VineWiring
 
 
 class CopulaAtParameters(ABC):
@@ -68,37 +68,37 @@ class CopulaAtParameters(ABC):
 
 @dataclass(frozen=True, eq=False)
 class VineAtParameters(CopulaAtParameters):
-    """A vine with known parameters. `Network` describes `family_indices`, `params` and `shifts`.
+    """A vine with known parameters. `VineWiring` describes `family_indices`, `params` and `shifts`.
 
     With `shifts`, each row has its own parameters. `given` and `within` do not support that.
     """
 
     simulates_quickly = True
 
-    network: Network
+    wiring: VineWiring
     family_indices: np.ndarray
     params: np.ndarray
     shifts: np.ndarray = field(default_factory=lambda: NO_SHIFTS)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
-        return self.network.evaluate(
+        return self.wiring.evaluate(
             self.family_indices, self.params, scores, shifts=self.shifts
         ).log_density
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
-        return self.network.inverse_rosenblatt(self.family_indices, self.params, noise, self.shifts)
+        return self.wiring.inverse_rosenblatt(self.family_indices, self.params, noise, self.shifts)
 
     def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
-        return self.network.rosenblatt(self.family_indices, self.params, scores, self.shifts)
+        return self.wiring.rosenblatt(self.family_indices, self.params, scores, self.shifts)
 
     def given(self, scores: Given) -> Conditioned:
-        return conditioned(self.network, self.family_indices, self.params, scores)
+        return conditioned(self.wiring, self.family_indices, self.params, scores)
 
     def within(self, box: Box) -> BoxPaths:
-        return VinePaths.of(self.network, self.family_indices, self.params, box)
+        return VinePaths.of(self.wiring, self.family_indices, self.params, box)
 
     def log_probability(self, intervals: Intervals) -> np.ndarray:
-        return self.network.evaluate(
+        return self.wiring.evaluate(
             self.family_indices,
             self.params,
             intervals.ends[:, 0],
@@ -107,12 +107,12 @@ class VineAtParameters(CopulaAtParameters):
         ).log_density
 
     def completed(self, intervals: Intervals, rng: np.random.Generator) -> np.ndarray:
-        return self.network.completed(self.family_indices, self.params, intervals, rng, self.shifts)
+        return self.wiring.completed(self.family_indices, self.params, intervals, rng, self.shifts)
 
     def arguments(self, scores: np.ndarray) -> np.ndarray:
         """Return the two conditional scores that each edge reads, as (edges, 2, rows)."""
-        return self.network.slots(self.family_indices, self.params, scores, self.shifts)[
-            self.network.wiring
+        return self.wiring.slots(self.family_indices, self.params, scores, self.shifts)[
+            self.wiring.connections
         ]
 
 
@@ -133,9 +133,9 @@ def implied_correlations(
         return matrix
     # A Gaussian vine's scores are a linear map of its noise. Applying that map to the identity
     # matrix gives a square root of the correlation matrix.
-    wiring = structure._wired(pairs)
-    order = Wiring.of(d, wiring).order_reaching((), range(d))
-    gaussian = Network(wiring, (resolve("gaussian"),), order)
+    connections = structure._wired(pairs)
+    order = Wiring.of(d, connections).order_reaching((), range(d))
+    gaussian = VineWiring(connections, (resolve("gaussian"),), order)
     clipped = np.clip(partials, -0.999999, 0.999999)[:, None]
     root = gaussian.inverse_rosenblatt(np.zeros(len(pairs)), clipped, np.eye(d))
     matrix = np.clip(root @ root.T, -1, 1)

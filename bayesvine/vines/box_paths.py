@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesvine.vines.boxes import Box, BoxPaths, is_value, narrowest_first, with_infinite_ends
 from bayesvine.vines.conditioning import Conditioned
-from bayesvine.vines.network import Network
+from bayesvine.vines.wiring import VineWiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class VinePaths(BoxPaths):
 
     @classmethod
     def of(
-        cls, network: Network, family_indices: np.ndarray, params: np.ndarray, box: Box
+        cls, wiring: VineWiring, family_indices: np.ndarray, params: np.ndarray, box: Box
     ) -> VinePaths:
         # These ends are placeholders, which tell the sampler a value from an interval. The real
         # ends differ from path to path, and are passed to `walk`.
@@ -28,7 +28,7 @@ class VinePaths(BoxPaths):
         return cls(
             box,
             Conditioned(
-                network.reaching(narrowest_first(box)), family_indices, params, placeholders
+                wiring.reaching(narrowest_first(box)), family_indices, params, placeholders
             ),
         )
 
@@ -41,9 +41,9 @@ class VinePaths(BoxPaths):
 
     def scores(self, noise: np.ndarray, rows: np.ndarray) -> np.ndarray:
         vine = self.sampler
-        innovations = np.zeros((len(vine.network.order), len(rows)))
+        innovations = np.zeros((len(vine.wiring.order), len(rows)))
         innovations[vine.drawing_order] = vine.walk(noise, self._ends(rows))[0]
-        return vine.network.inverse_rosenblatt(vine.family_indices, vine.params, innovations)[
+        return vine.wiring.inverse_rosenblatt(vine.family_indices, vine.params, innovations)[
             vine.drawing_order
         ]
 

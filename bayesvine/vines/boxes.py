@@ -22,8 +22,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from bayesvine.numerics.adaptive_importance import Proposal, adapted, log_sum
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.sampling.adaptive_importance import Proposal, adapted, log_sum
 from bayesvine.vines.cells.truncation import quantile_and_log_mass
 
 Box: TypeAlias = dict[int, np.ndarray]

@@ -26,9 +26,9 @@ from bayesvine.families.kernels import (
     most_constants,
     prepare,
 )
-from bayesvine.numerics.assembly import padded
-from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import aligned, fill, jit
+from bayesvine.numerics.tracing.assembly import padded
+from bayesvine.numerics.tracing.compiler import call
 
 _BLOCK = 64  # rows; few, because a block iterates until its slowest row has converged
 _MOST_ITERATIONS = 200

@@ -17,10 +17,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from bayesvine.data.messages import warn
-from bayesvine.numerics.importance import Reservoir, effective_size, shifted
+from bayesvine.messages import warn
+from bayesvine.numerics.sampling.importance import Reservoir, effective_size, shifted
 from bayesvine.vines.cells.truncation import quantile_and_log_mass
-from bayesvine.vines.network import ONE_EDGE, Network, condition
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring, condition
 
 Given: TypeAlias = dict[int, tuple[float, float]]
 """Maps a column's number to the two ends of its interval. They are equal for a value."""
@@ -79,11 +79,11 @@ def warn_of_low_ess(effective: float, n: int) -> None:
 class Conditioned:
     """A sampler of a vine given some of its variables.
 
-    `given` is on the normal scale. `network` must have been ordered by `Network.reaching`, so that
-    it draws the given variables early.
+    `given` is on the normal scale. `wiring` must have been ordered by `VineWiring.reaching`, so
+    that it draws the given variables early.
     """
 
-    network: Network
+    wiring: VineWiring
     family_indices: np.ndarray
     params: np.ndarray
     given: Given
@@ -91,7 +91,7 @@ class Conditioned:
     @cached_property
     def drawing_order(self) -> list[int]:
         """The variables in the order in which they are drawn, up to the last given one."""
-        drawn = self.network.order[::-1]
+        drawn = self.wiring.order[::-1]
         return list(drawn[: max(map(drawn.index, self.given)) + 1])
 
     @property
@@ -104,7 +104,7 @@ class Conditioned:
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Return scores of shape (variables, n), and the effective sample size."""
-        noise = rng.standard_normal((len(self.network.order), n))
+        noise = rng.standard_normal((len(self.wiring.order), n))
         if self.exact:
             return self.scores(noise), n
         noise[self.drawing_order], effective = self._resampled(n, rng)
@@ -126,7 +126,7 @@ class Conditioned:
         """Turn independent noise into the vine's scores, and return the paths' log weights too."""
         complete = noise.copy()
         complete[self.drawing_order], log_weights = self.walk(noise[self.drawing_order])
-        scores = self.network.inverse_rosenblatt(self.family_indices, self.params, complete)
+        scores = self.wiring.inverse_rosenblatt(self.family_indices, self.params, complete)
         for j, (low, high) in self.given.items():
             scores[j] = np.clip(scores[j], low, high)
         return scores, log_weights
@@ -141,8 +141,8 @@ class Conditioned:
         and may differ from path to path.
         """
         ends = self.given if ends is None else ends
-        network = self.network
-        d = len(network.order)
+        wiring = self.wiring
+        d = len(wiring.order)
         paths = noise.shape[1]
         slots: dict[int, np.ndarray] = {}
         rosenblatt_scores = noise.copy()
@@ -150,17 +150,17 @@ class Conditioned:
 
         def h(e: int, side: int, scores: np.ndarray, invert: bool = False) -> np.ndarray:
             """Apply the h-function of edge e that conditions on its argument `side`."""
-            known = slots[network.wiring[e, side]]
+            known = slots[wiring.connections[e, side]]
             pair = np.stack([known, scores][:: 1 - 2 * side])
             return condition(
-                network.choices[self.family_indices[e]], self.params[e], pair, side, invert
+                wiring.choices[self.family_indices[e]], self.params[e], pair, side, invert
             )
 
         def conditional_end(j: int, end: Any) -> np.ndarray:
             """Return the Rosenblatt score of one end of variable j. An infinite end is kept."""
             is_open = np.isinf(end)
             scores = np.full(paths, np.where(is_open, 0.0, end))
-            for e, side in () if is_open.all() else network.conditioning_chains[j]:
+            for e, side in () if is_open.all() else wiring.conditioning_chains[j]:
                 scores = h(e, side, scores)
             return np.where(is_open, end, scores)
 
@@ -178,16 +178,16 @@ class Conditioned:
                     break
             # Go down the inverse h-functions to the variable's own score.
             scores = rosenblatt_scores[k]
-            for e, side in reversed(network.conditioning_chains[j]):
+            for e, side in reversed(wiring.conditioning_chains[j]):
                 slots[d + 2 * e + side] = scores
                 scores = h(e, side, scores, invert=True)
             slots[j] = np.full(paths, low) if is_value else scores
             # Later variables need these edges' other h-functions too.
-            for e, side in network.conditioning_chains[j]:
-                slots[d + 2 * e + 1 - side] = h(e, 1 - side, slots[network.wiring[e, side]])
+            for e, side in wiring.conditioning_chains[j]:
+                slots[d + 2 * e + 1 - side] = h(e, 1 - side, slots[wiring.connections[e, side]])
                 if is_value:
-                    inputs = np.stack([slots[slot] for slot in network.wiring[e]])
-                    edge = Network(ONE_EDGE, network.choices)
+                    inputs = np.stack([slots[slot] for slot in wiring.connections[e]])
+                    edge = VineWiring(ONE_EDGE, wiring.choices)
                     log_weights += edge.evaluate(
                         self.family_indices[[e]], self.params[[e]], inputs
                     ).log_density
@@ -243,11 +243,11 @@ def truncated(
 
 
 def conditioned(
-    network: Network, family_indices: np.ndarray, params: np.ndarray, given: Given
+    wiring: VineWiring, family_indices: np.ndarray, params: np.ndarray, given: Given
 ) -> Conditioned:
     """Return the sampler of a vine given some scores. Values are drawn before intervals."""
     values_first = sorted(given, key=lambda j: (given[j][0] != given[j][1], j))
-    return Conditioned(network.reaching(values_first), family_indices, params, given)
+    return Conditioned(wiring.reaching(values_first), family_indices, params, given)
 
 
 class ConditionalSample(np.ndarray):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.data.messages import counted, listed, warn
 from bayesvine.data.table import column_name
+from bayesvine.messages import counted, listed, warn
 from bayesvine.vines.edges import Pair, wire
 from bayesvine.vines.graphs import Graph
 from bayesvine.vines.parent_orders import with_workable_orders

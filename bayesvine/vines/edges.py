@@ -41,12 +41,12 @@ def wire(
         given = given if (variable, given) in slots else relevant(variable, given)
         return slots.get((variable, given), -1)
 
-    wiring = []
+    connections = []
     for e, (first, second, given) in enumerate(pairs):
-        wiring.append([slot(first, given), slot(second, given)])
+        connections.append([slot(first, given), slot(second, given)])
         slots[second, given | {first}] = d + 2 * e
         slots[first, given | {second}] = d + 2 * e + 1
-    return np.array(wiring, np.int64).reshape(-1, 2)
+    return np.array(connections, np.int64).reshape(-1, 2)
 
 
 def _quoted(name: str) -> str:

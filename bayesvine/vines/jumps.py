@@ -25,9 +25,9 @@ from bayesvine.families.kernels import (
     tape_end,
     write_gradient,
 )
-from bayesvine.numerics.assembly import padded
-from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import aligned, fill, jit
+from bayesvine.numerics.tracing.assembly import padded
+from bayesvine.numerics.tracing.compiler import call
 
 NO_EDGES = np.empty(0, np.int64)
 
@@ -39,7 +39,7 @@ The first stage of delayed acceptance passes every proposal whose own edge loses
 
 
 def workspace(
-    wiring: np.ndarray, d: int, n: int, moving: np.ndarray = NO_EDGES
+    connections: np.ndarray, d: int, n: int, moving: np.ndarray = NO_EDGES
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return working memory for a vine on d variables and n rows, and the offsets into it.
 
@@ -47,10 +47,10 @@ def workspace(
     locates its shifts if it is among the `moving` edges. An offset is -1 if nothing is stored.
     """
     rows = padded(n)
-    slots = d + 2 * len(wiring)
-    read = np.unique(wiring[wiring >= d])
+    slots = d + 2 * len(connections)
+    read = np.unique(connections[connections >= d])
     doubled = np.concatenate([read, slots + moving])
-    home = np.full(slots + len(wiring), -1, np.int64)
+    home = np.full(slots + len(connections), -1, np.int64)
     home[:d] = (2 + np.arange(d)) * rows
     home[doubled] = (2 + d + 2 * np.arange(len(doubled))) * rows
     return aligned((2 + d + 2 * len(doubled)) * rows), home
@@ -72,7 +72,7 @@ def load_shifts(work: np.ndarray, home: np.ndarray, shifts: np.ndarray, edges: i
 @jit
 def load(
     table: np.ndarray,
-    wiring: np.ndarray,
+    connections: np.ndarray,
     work: np.ndarray,
     home: np.ndarray,
     scores: np.ndarray,
@@ -88,19 +88,19 @@ def load(
     fill(work[rows : 2 * rows], weights)
     for j in range(d):
         fill(work[home[j] :][:rows], scores[j])
-    return table, wiring, work, home, d, rows
+    return table, connections, work, home, d, rows
 
 
 @jit
 def _columns(state: tuple, e: int, code: int, place: np.ndarray) -> np.ndarray:
     """Return the offsets of the columns that the loops of edge e use under the family `code`."""
-    table, wiring, _, home, d, rows = state
+    table, connections, _, home, d, rows = state
     swap = table[code, SWAP]
     shift = tape_end(table[code, SIZE])
     columns = np.zeros(shift + 2, np.int64)  # unwanted outputs go to the first column
-    columns[X], columns[Y] = place[wiring[e, swap]], place[wiring[e, 1 - swap]]
+    columns[X], columns[Y] = place[connections[e, swap]], place[connections[e, 1 - swap]]
     columns[WEIGHT] = rows
-    columns[shift] = home[d + 2 * len(wiring) + e] + rows * (
+    columns[shift] = home[d + 2 * len(connections) + e] + rows * (
         table[code, SIGN_X] != table[code, SIGN_Y]
     )
     return columns
@@ -136,9 +136,9 @@ def run_edge(
     Its h-functions are written to the buffer numbered `buffer`, and `place` is updated with their
     offsets.
     """
-    table, wiring, work, home, d, rows = state
+    table, connections, work, home, d, rows = state
     if table[code, SIZE] == 0:
-        place[d + 2 * e], place[d + 2 * e + 1] = place[wiring[e, 1]], place[wiring[e, 0]]
+        place[d + 2 * e], place[d + 2 * e + 1] = place[connections[e, 1]], place[connections[e, 0]]
         return 0.0
     columns = _columns(state, e, code, place)
     swap = table[code, SWAP]
@@ -156,7 +156,7 @@ def run_edge(
 @jit
 def sweep(
     table: np.ndarray,
-    wiring: np.ndarray,
+    connections: np.ndarray,
     work: np.ndarray,
     home: np.ndarray,
     scores: np.ndarray,
@@ -182,8 +182,8 @@ def sweep(
     towards 0 by the edge's entry in `slacks`.
     """
     d = len(scores)
-    edges = len(wiring)
-    state = load(table, wiring, work, home, scores, weights)
+    edges = len(connections)
+    state = load(table, connections, work, home, scores, weights)
     current = family_indices.copy()
     place = home.copy()
     constants = np.empty((edges + 1, most_constants(table)))  # the last row is for the proposal
@@ -214,7 +214,7 @@ def sweep(
         changed[d + 2 * e] = changed[d + 2 * e + 1] = True
         rerun = [e]
         for f in range(e + 1, edges):
-            first, second = changed[wiring[f, 0]], changed[wiring[f, 1]]
+            first, second = changed[connections[f, 0]], changed[connections[f, 1]]
             if first or second:
                 dependent = table[current[f], SIZE] > 0
                 changed[d + 2 * f], changed[d + 2 * f + 1] = second or dependent, first or dependent

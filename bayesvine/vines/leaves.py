@@ -38,13 +38,13 @@ class Leaf:
         """Return the variable as a leaf, or None unless the copula is a vine in which it is one."""
         if not isinstance(copula, VineAtParameters):
             return None
-        others = [j for j in range(len(copula.network.order)) if j != variable]
-        network = copula.network.reaching(others)
-        if network.order[0] != variable:
+        others = [j for j in range(len(copula.wiring.order)) if j != variable]
+        wiring = copula.wiring.reaching(others)
+        if wiring.order[0] != variable:
             return None
-        sizes = [network.choices[code].size for code in copula.family_indices]
-        chain = [(e, side) for e, side in network.conditioning_chains[variable] if sizes[e]]
-        return cls(replace(copula, network=network), chain)
+        sizes = [wiring.choices[code].size for code in copula.family_indices]
+        chain = [(e, side) for e, side in wiring.conditioning_chains[variable] if sizes[e]]
+        return cls(replace(copula, wiring=wiring), chain)
 
     def quantiles(self, scores: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """Return the exact quantiles given the other variables' scores."""
@@ -59,7 +59,7 @@ class Leaf:
         distribution function is tabulated at knots, and inverted by interpolation.
         """
         vine = self.vine
-        scores, log_weights, rows = vine.network.weighted_points(
+        scores, log_weights, rows = vine.wiring.weighted_points(
             vine.family_indices, vine.params, intervals
         )
         is_first = np.diff(rows, prepend=-1) != 0
@@ -85,10 +85,10 @@ class Leaf:
 
     def _given(self, scores: np.ndarray) -> np.ndarray:
         """Return the score that each edge of the chain conditions on, as (edges, rows)."""
-        arguments = self.vine.network.slots(
+        arguments = self.vine.wiring.slots(
             self.vine.family_indices, self.vine.params, scores, self.vine.shifts
         )
-        return arguments[[self.vine.network.wiring[e, side] for e, side in self.chain]]
+        return arguments[[self.vine.wiring.connections[e, side] for e, side in self.chain]]
 
     def _along(self, given: np.ndarray, values: np.ndarray, invert: bool = False) -> np.ndarray:
         """Pass several values for each row through the leaf's h-functions, or their inverses."""
@@ -96,7 +96,7 @@ class Leaf:
         per_row = values.shape[1]
         scores = np.vstack([np.repeat(given, per_row, axis=1), values.ravel()])
         shifts = np.repeat(vine.shifts, per_row, axis=1)
-        moved = vine.network.along(
+        moved = vine.wiring.along(
             vine.family_indices, vine.params, self.chain, scores, invert, shifts
         )
         return moved.reshape(values.shape)

@@ -1,9 +1,10 @@
 """The compiled log-likelihood of a vine, and its gradient.
 
 The vine works on normal scores, which it keeps in numbered slots. The first d slots hold the
-variables. Edge e reads its two arguments from the slots `wiring[e]`. It writes its second argument
-given its first (`hfunc1`) to slot d + 2e, and its first given its second (`hfunc2`) to slot d + 2e
-+ 1. The wiring and the families are ordinary arrays, so one compiled function serves every vine.
+variables. Edge e reads its two arguments from the slots `connections[e]`. It writes its second
+argument given its first (`hfunc1`) to slot d + 2e, and its first given its second (`hfunc2`) to
+slot d + 2e + 1. The connections and the families are ordinary arrays, so one compiled function
+serves every vine.
 
 The gradient is found by reverse-mode differentiation. The forward pass records the derivatives of
 the h-functions, and that record is the tape. The backward pass uses the tape to accumulate each
@@ -41,9 +42,9 @@ from bayesvine.families.kernels import (
     tape_end,
     write_gradient,
 )
-from bayesvine.numerics.assembly import padded
-from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import aligned, fill, jit
+from bayesvine.numerics.tracing.assembly import padded
+from bayesvine.numerics.tracing.compiler import call
 
 BLOCK = 112
 """The number of rows that go through the whole vine together, so that the tape stays in cache."""
@@ -51,7 +52,7 @@ BLOCK = 112
 
 @jit
 def _plan(
-    table: np.ndarray, wiring: np.ndarray, family_indices: np.ndarray, d: int, width: int
+    table: np.ndarray, connections: np.ndarray, family_indices: np.ndarray, d: int, width: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """Lay out the workspace for a vine with these families.
 
@@ -62,7 +63,7 @@ def _plan(
     scores and adjoints. Every slot's adjoints directly follow its scores. An independence edge
     needs no room, since its outputs are its inputs.
     """
-    edges = len(wiring)
+    edges = len(connections)
     origin = np.empty(d + 2 * edges, np.int64)  # the slot in which each slot's scores are computed
     wanted = np.zeros(d + 2 * edges, np.int64)
     active = np.empty(edges, np.int64)
@@ -70,7 +71,7 @@ def _plan(
     for slot in range(d + 2 * edges):
         origin[slot] = slot
     for e in range(edges):
-        first, second = origin[wiring[e, 0]], origin[wiring[e, 1]]
+        first, second = origin[connections[e, 0]], origin[connections[e, 1]]
         if table[family_indices[e], SIZE] == 0:
             origin[d + 2 * e], origin[d + 2 * e + 1] = second, first
         else:
@@ -90,7 +91,10 @@ def _plan(
         swap = table[family_indices[e], SWAP]
         columns[TOTAL] = 0
         columns[WEIGHT] = BLOCK
-        columns[X], columns[Y] = place[origin[wiring[e, swap]]], place[origin[wiring[e, 1 - swap]]]
+        columns[X], columns[Y] = (
+            place[origin[connections[e, swap]]],
+            place[origin[connections[e, 1 - swap]]],
+        )
         columns[X_ADJOINT], columns[Y_ADJOINT] = columns[X] + BLOCK, columns[Y] + BLOCK
         taped = TAPE
         for side in range(2):
@@ -114,7 +118,7 @@ def _plan(
 @jit
 def evaluate(
     table: np.ndarray,
-    wiring: np.ndarray,
+    connections: np.ndarray,
     family_indices: np.ndarray,
     params: np.ndarray,
     scores: np.ndarray,
@@ -132,7 +136,7 @@ def evaluate(
     """
     d, n = scores.shape
     width = params.shape[1]
-    active, sides, offsets, size = _plan(table, wiring, family_indices, d, width)
+    active, sides, offsets, size = _plan(table, connections, family_indices, d, width)
     work = aligned(size)
     sums, starts = cleared_sums(table, family_indices)
     constants = np.empty((len(active), most_constants(table)))

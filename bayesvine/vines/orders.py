@@ -33,8 +33,8 @@ class Wiring:
     arguments: tuple[tuple[int, int], ...]
 
     @classmethod
-    def of(cls, variables: int, wiring: np.ndarray) -> Wiring:
-        return cls(variables, tuple(map(tuple, wiring.tolist())))
+    def of(cls, variables: int, connections: np.ndarray) -> Wiring:
+        return cls(variables, tuple(map(tuple, connections.tolist())))
 
     @cached_property
     def _pairs(self) -> list[tuple[int, int]]:

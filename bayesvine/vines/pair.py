@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.families.inversion import parameters_for_tau
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import CORNERS, Rotated
 from bayesvine.numerics.normal import to_uniforms
 from bayesvine.numerics.quadrature import normal_grid
-from bayesvine.vines.arguments import Seed, count, on_scores, uniforms
-from bayesvine.vines.network import ONE_EDGE, Network, condition
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring, condition
 
 
 @dataclass(frozen=True, init=False)
@@ -186,10 +186,10 @@ class PairCopula:
         ndarray of shape (n,)
             The log-density at each point.
         """
-        network = Network(ONE_EDGE, (self._choice,))
+        wiring = VineWiring(ONE_EDGE, (self._choice,))
         params = np.array([self.params])
         return on_scores(
-            lambda z: network.evaluate(np.zeros(1), params, z).log_density, uniforms(u, 2)
+            lambda z: wiring.evaluate(np.zeros(1), params, z).log_density, uniforms(u, 2)
         )
 
     def cdf(self, u: ArrayLike) -> np.ndarray:

@@ -19,7 +19,7 @@ from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.jit import fill, jit
 from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.likelihood import evaluate_pair
-from bayesvine.vines.network import NO_SHIFTS, Evaluation, Network, floats, integers
+from bayesvine.vines.wiring import NO_SHIFTS, Evaluation, VineWiring, floats, integers
 
 
 def lag_names(lags: int) -> tuple[str, ...]:
@@ -32,8 +32,8 @@ def windows(series: np.ndarray, lags: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class SerialNetwork(Network):
-    """A network whose edges are the lags of one series.
+class SerialWiring(VineWiring):
+    """A wiring whose edges are the lags of one series.
 
     Its scores have the shape (1, rows). It ignores weights, intervals and shifts.
     """
@@ -41,7 +41,7 @@ class SerialNetwork(Network):
     lagged: ClassVar[bool] = True
 
     @classmethod
-    def of(cls, choices: tuple[Rotated, ...]) -> SerialNetwork:
+    def of(cls, choices: tuple[Rotated, ...]) -> SerialWiring:
         return cls(np.empty((0, 2), np.int64), choices)
 
     def evaluate(
@@ -73,7 +73,7 @@ class SerialNetwork(Network):
 
     def parts(
         self, family_indices: np.ndarray, params: np.ndarray, scores: np.ndarray, depth: int
-    ) -> Callable[[int], tuple[Network, list[int], np.ndarray]]:
+    ) -> Callable[[int], tuple[VineWiring, list[int], np.ndarray]]:
         pairs = [windows(scores[0], 1)]
         lags = list(range(len(family_indices)))
         for code, lag_params in zip(family_indices[:-1], params, strict=False):

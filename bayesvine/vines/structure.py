@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.data.messages import counted
-from bayesvine.vines.arguments import count
+from bayesvine.arguments import count
+from bayesvine.messages import counted
 from bayesvine.vines.edges import (
     Edge,
     Pair,
@@ -76,20 +76,20 @@ class Structure:
     _order: tuple[int, ...]
     _pairs: tuple[Pair, ...]
     edges: tuple[Edge, ...] = field(init=False, compare=False)
-    _wiring: np.ndarray = field(init=False, compare=False)
+    _connections: np.ndarray = field(init=False, compare=False)
 
     _noun: ClassVar[str] = "a vine"
     _remarks: ClassVar[tuple[str, ...]] = ()  # sentences that explain this structure in a report
 
     def __post_init__(self) -> None:
-        wiring = self._wired(self._pairs)
-        if (wiring < 0).any():
-            pair = self._pairs[(wiring < 0).any(axis=1).argmax()]
+        connections = self._wired(self._pairs)
+        if (connections < 0).any():
+            pair = self._pairs[(connections < 0).any(axis=1).argmax()]
             raise ValueError(
                 f"edge {edge_label(pair, self.names)!r} breaks the proximity condition: it does "
                 f"not join two neighbouring edges of tree {len(pair[2])}"
             )
-        object.__setattr__(self, "_wiring", wiring)
+        object.__setattr__(self, "_connections", connections)
         object.__setattr__(
             self, "edges", tuple(make_edge(pair, self.names) for pair in self._pairs)
         )

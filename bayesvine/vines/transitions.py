@@ -11,8 +11,8 @@ from bayesvine.families.kernels import conditional_table
 from bayesvine.numerics.jit import fill, jit
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.conditionals import run
-from bayesvine.vines.network import NO_SHIFTS, floats, integers
-from bayesvine.vines.serial import SerialNetwork, windows
+from bayesvine.vines.serial import SerialWiring, windows
+from bayesvine.vines.wiring import NO_SHIFTS, floats, integers
 
 # The grid of normal scores on which `Integrated` normalises a density.
 _STEP = 0.01
@@ -32,7 +32,7 @@ class Transition(ABC):
 
     @property
     def lags(self) -> int:
-        return len(self.vine.network.order) - 1
+        return len(self.vine.wiring.order) - 1
 
     @abstractmethod
     def log_density(self, series: np.ndarray) -> np.ndarray:
@@ -52,18 +52,18 @@ class Stationary(Transition):
     @cached_property
     def _latest_last(self) -> VineAtParameters:
         """The vine, ordered so that it draws the newest value last, given all its lags."""
-        network = self.vine.network.reaching(range(1, self.lags + 1))
-        return VineAtParameters(network, self.vine.family_indices, self.vine.params)
+        wiring = self.vine.wiring.reaching(range(1, self.lags + 1))
+        return VineAtParameters(wiring, self.vine.family_indices, self.vine.params)
 
     def paths(self, latest: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        network = self._latest_last.network
+        wiring = self._latest_last.wiring
         window = np.repeat(np.append(0, latest[::-1][: self.lags])[:, None], noise.shape[1], axis=1)
         vine = (
-            conditional_table(network.choices),
+            conditional_table(wiring.choices),
             integers(self.vine.family_indices),
             floats(self.vine.params),
         )
-        return _stationary_paths(vine, *network.programs, window, floats(noise), NO_SHIFTS)
+        return _stationary_paths(vine, *wiring.programs, window, floats(noise), NO_SHIFTS)
 
     def innovations(self, series: np.ndarray) -> np.ndarray:
         """Return the standard normal noise that generates each value after the first `lags`."""
@@ -76,8 +76,8 @@ class Stationary(Transition):
         """Return the copula's term for every value. An early one is given the lags that it has."""
         first_edges = np.cumsum([0, *range(self.lags, 1, -1)])
         copulas = self.vine.family_indices[first_edges], self.vine.params[first_edges]
-        network = SerialNetwork.of(self.vine.network.choices)
-        return network.evaluate(*copulas, series[None]).log_density
+        wiring = SerialWiring.of(self.vine.wiring.choices)
+        return wiring.evaluate(*copulas, series[None]).log_density
 
 
 @jit

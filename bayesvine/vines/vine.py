@@ -12,20 +12,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.numerics.dominance import counts_below
 from bayesvine.numerics.normal import to_scores, to_uniforms
-from bayesvine.numerics.sobol import sobol_scores
+from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.vines import exchange
-from bayesvine.vines.arguments import Seed, count, on_scores, uniforms
 from bayesvine.vines.conditioning import (
     ConditionalSample,
     conditioned,
     parse_given,
     warn_of_low_ess,
 )
-from bayesvine.vines.network import Network, floats
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import VineWiring, floats
 
 CDF_POINTS = 2**16
 
@@ -203,9 +203,9 @@ class Vine:
         ndarray of shape (n,)
             The log-density of each row. It is NaN for a row with a missing value.
         """
-        network, family_indices, params = self._compiled
+        wiring, family_indices, params = self._compiled
         return on_scores(
-            lambda z: network.evaluate(family_indices, params, z).log_density, self._uniforms(u)
+            lambda z: wiring.evaluate(family_indices, params, z).log_density, self._uniforms(u)
         )
 
     def loglik_and_grad(self, u: ArrayLike) -> tuple[float, np.ndarray]:
@@ -229,13 +229,13 @@ class Vine:
         ValueError
             If `u` has a missing value.
         """
-        network, family_indices, params = self._compiled
+        wiring, family_indices, params = self._compiled
         values = self._uniforms(u)
         if np.isnan(values).any():
             raise ValueError(
                 f"row {np.isnan(values).any(axis=1).argmax()} of u has a missing value"
             )
-        result = network.evaluate(family_indices, params, to_scores(values.T), gradient=True)
+        result = wiring.evaluate(family_indices, params, to_scores(values.T), gradient=True)
         return result.loglik, result.by_param[~np.isnan(params)]
 
     def cdf(self, u: ArrayLike, *, points: int = CDF_POINTS, seed: Seed = 0) -> np.ndarray:
@@ -257,8 +257,8 @@ class Vine:
             For each row of `u`, the share of the simulated points that are below it in every
             variable.
         """
-        network, family_indices, params = self._compiled
-        transform = partial(network.inverse_rosenblatt, family_indices, params)
+        wiring, family_indices, params = self._compiled
+        transform = partial(wiring.inverse_rosenblatt, family_indices, params)
         return simulated_cdf(transform, self._uniforms(u), points, seed)
 
     def rosenblatt(self, u: ArrayLike) -> np.ndarray:
@@ -282,9 +282,9 @@ class Vine:
         Rosenblatt, M. (1952). Remarks on a multivariate transformation. Annals of Mathematical
         Statistics 23, 470-472.
         """
-        network, family_indices, params = self._compiled
+        wiring, family_indices, params = self._compiled
         return special.ndtr(
-            on_scores(partial(network.rosenblatt, family_indices, params), self._uniforms(u)).T
+            on_scores(partial(wiring.rosenblatt, family_indices, params), self._uniforms(u)).T
         )
 
     def inverse_rosenblatt(self, w: ArrayLike) -> np.ndarray:
@@ -300,8 +300,8 @@ class Vine:
         ndarray of shape (n, d)
             Rows on the uniform scale, with columns in the order of `names`.
         """
-        network, family_indices, params = self._compiled
-        transform = partial(network.inverse_rosenblatt, family_indices, params)
+        wiring, family_indices, params = self._compiled
+        transform = partial(wiring.inverse_rosenblatt, family_indices, params)
         return special.ndtr(on_scores(transform, self._uniforms(w)).T)
 
     def sample(
@@ -345,15 +345,15 @@ class Vine:
         >>> rows.effective_sample_size
         1000
         """
-        network, family_indices, params = self._compiled
+        wiring, family_indices, params = self._compiled
         rng = np.random.default_rng(seed)
         n = count(n, "n", 0)
         bounds = {} if given is None else parse_given(given, self.names, unit=True)
         if not bounds or not n:
             noise = rng.standard_normal((len(self.names), n))
-            return to_uniforms(network.inverse_rosenblatt(family_indices, params, noise).T)
+            return to_uniforms(wiring.inverse_rosenblatt(family_indices, params, noise).T)
         in_scores = {j: tuple(special.ndtri(ends)) for j, ends in bounds.items()}
-        scores, effective = conditioned(network, family_indices, params, in_scores).sample(n, rng)
+        scores, effective = conditioned(wiring, family_indices, params, in_scores).sample(n, rng)
         warn_of_low_ess(effective, n)
         rows = to_uniforms(scores.T).view(ConditionalSample)
         for j, ends in bounds.items():
@@ -365,17 +365,17 @@ class Vine:
         return uniforms(u, len(self.names), self.names)
 
     @cached_property
-    def _compiled(self) -> tuple[Network, np.ndarray, np.ndarray]:
-        """The vine as the kernels take it: its network, family indices and padded parameters."""
+    def _compiled(self) -> tuple[VineWiring, np.ndarray, np.ndarray]:
+        """The vine as the kernels take it: its wiring, family indices and padded parameters."""
         choices = tuple(dict.fromkeys(copula._choice for copula in self.pair_copulas))
-        network = Network.as_matrix(self.structure, choices)
+        wiring = VineWiring.as_matrix(self.structure, choices)
         family_indices = np.array(
             [choices.index(copula._choice) for copula in self.pair_copulas], np.int64
         )
-        params = np.full((len(family_indices), network.width), np.nan)
+        params = np.full((len(family_indices), wiring.width), np.nan)
         for row, copula in zip(params, self.pair_copulas, strict=True):
             row[: len(copula.params)] = copula.params
-        return network, family_indices, params
+        return wiring, family_indices, params
 
     def _table(self) -> pd.DataFrame:
         rows = {}

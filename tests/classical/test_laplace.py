@@ -6,18 +6,18 @@ from random_vines import LABELS, MODERATE, random_pair
 from scipy import optimize, special, stats
 
 from bayesvine import PairCopula, Structure, Vine
-from bayesvine.classical.laplace import EdgePrior, fit_edge
+from bayesvine.edge_fits.laplace import EdgePrior, fit_edge
 from bayesvine.families.coordinates import tabulate_prior
 from bayesvine.families.inversion import _from_coordinates
 from bayesvine.families.registry import resolve
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 
 def fitted(labels, u, log_weights=None):
-    network = Network(ONE_EDGE, tuple(map(resolve, labels)))
-    tables = np.stack([tabulate_prior(choice, {}, network.width) for choice in network.choices])
+    wiring = VineWiring(ONE_EDGE, tuple(map(resolve, labels)))
+    tables = np.stack([tabulate_prior(choice, {}, wiring.width) for choice in wiring.choices])
     prior = EdgePrior(np.zeros(len(labels)) if log_weights is None else log_weights, tables)
-    return network, fit_edge(network, prior, special.ndtri(u.T))
+    return wiring, fit_edge(wiring, prior, special.ndtri(u.T))
 
 
 def copula_at(label, x):
@@ -39,10 +39,10 @@ def assert_at_the_mode(fit, loglik):
 @pytest.mark.parametrize("label", [*list(MODERATE)[1:], "gumbel_90", "bb1_270"])
 def test_the_mode_is_scipys(label):
     u = random_pair(np.random.default_rng(0), label).sample(500, seed=1)
-    network, fit = fitted([label], u)
+    wiring, fit = fitted([label], u)
     assert_at_the_mode(fit, lambda x: copula_at(label, x).logpdf(u).sum())
     expected = copula_at(label, fit.modes[0]).params
-    assert fit.parameters(network, 0) == pytest.approx(expected, rel=1e-4)
+    assert fit.parameters(wiring, 0) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("label", ["gaussian", "frank", "clayton_90", "joe_180", "student", "bb1"])
@@ -84,9 +84,9 @@ def test_a_refit_counts_the_later_trees():
     u = truth.sample(200, seed=1)
     _, fit = fitted(["gumbel"], u[:, :2])
     _, family_indices, params = truth._compiled
-    network = Network.as_matrix(truth.structure, (resolve("gumbel"),))
+    wiring = VineWiring.as_matrix(truth.structure, (resolve("gumbel"),))
     refit = fit.refitted(
-        network,
+        wiring,
         np.zeros_like(family_indices),
         params,
         special.ndtri(u.T),

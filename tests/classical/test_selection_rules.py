@@ -12,7 +12,7 @@ from random_vines import random_vine
 from scipy import special, stats
 
 import bayesvine as bv
-from bayesvine.classical.trees import is_of_kind, random_tree
+from bayesvine.selection.trees import is_of_kind, random_tree
 from bayesvine.vines.shapes import every_shape
 
 

@@ -10,15 +10,15 @@ from scipy import special
 from scipy.sparse import csgraph
 
 from bayesvine import PairCopula, Structure, Vine
-from bayesvine.classical.laplace import EdgePrior
-from bayesvine.classical.links import Linker
-from bayesvine.classical.selection import Selection
-from bayesvine.classical.sequential import fit_trees
-from bayesvine.classical.trees import KINDS, heaviest_path, next_tree
+from bayesvine.edge_fits.laplace import EdgePrior
+from bayesvine.edge_fits.links import Linker
 from bayesvine.families.coordinates import tabulate_prior
 from bayesvine.families.registry import rotations_of
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.selection.rule import Selection
+from bayesvine.selection.sequential import fit_trees
+from bayesvine.selection.trees import KINDS, heaviest_path, next_tree
 from bayesvine.vines.structure import default_names
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 
 def fitted(u, structure, trees, family="gaussian"):
@@ -105,8 +105,8 @@ def test_fits_follow_the_edges_with_arguments_in_label_order(selected):
     known = Structure.cvine(["x2", "x0", "x1"])._in_order_of(default_names(3))
     u = Vine(known, truth).sample(2000, seed=1)
     structure, fits = fitted(u, "rvine" if selected else known, 2, "clayton")
-    network = Network(ONE_EDGE, tuple(rotations_of("clayton")))
+    wiring = VineWiring(ONE_EDGE, tuple(rotations_of("clayton")))
     assert set(structure.edges) == set(truth)
     for edge, fit in zip(structure.edges, fits, strict=True):
-        assert network.choices[fit.best].label == truth[edge].label
-        assert fit.parameters(network, fit.best) == pytest.approx(truth[edge].params, rel=0.15)
+        assert wiring.choices[fit.best].label == truth[edge].label
+        assert fit.parameters(wiring, fit.best) == pytest.approx(truth[edge].params, rel=0.15)

@@ -14,8 +14,8 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.analysis.in_sample import edge_scores
 from bayesvine.analysis.thinning import Thinned
+from bayesvine.copulas.dynamics.motion import filtered, smoothed
 from bayesvine.risk.moments import Moments
-from bayesvine.vines.motion import filtered, smoothed
 from benchmarks import dynamics
 
 KINDS = ["ar1", "regimes"]

@@ -78,15 +78,15 @@ def test_gradients_match_differences_and_single_edges_match_the_whole_vine(edges
 
     # The kernel of family jumps and sequential draws runs one edge at a time.
     vine, point = model.copula, model.mode | model.continuous(at)
-    rows, network = model.rows(point), model.copula.network
+    rows, wiring = model.rows(point), model.copula.wiring
     for _ in range(10):
         point |= vine.dispersed(rng)
         point["family"][1] = rng.choice(vine.fits[1].prior.allowed)
         work, home = vine.loaded_workspace(point, rows.scores)
-        state = jumps.load(network.table, network.wiring, work, home, rows.scores, rows.weights)
-        total, place, constants = 0.0, home.copy(), np.empty(most_constants(network.table))
+        state = jumps.load(wiring.table, wiring.connections, work, home, rows.scores, rows.weights)
+        total, place, constants = 0.0, home.copy(), np.empty(most_constants(wiring.table))
         for edge, params in enumerate(vine.decode(point).params):
-            prepare(network.table[point["family"][edge]], params, constants)
+            prepare(wiring.table[point["family"][edge]], params, constants)
             total += jumps.run_edge(state, edge, point["family"][edge], constants, place, 0)
         assert total == pytest.approx(vine.log_density(point, rows).by_row.sum())
 

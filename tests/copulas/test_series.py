@@ -12,7 +12,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 import bayesvine as bv
 from bayesvine.families.registry import resolve
-from bayesvine.vines.serial import SerialNetwork, windows
+from bayesvine.vines.serial import SerialWiring, windows
 from benchmarks.series import LAGS, PARTIALS, autoregression
 
 Y = autoregression(1500, np.random.default_rng(0))
@@ -53,22 +53,22 @@ def next_laws(post, earlier, latest):
 
 
 def test_the_likelihood_is_the_exact_one_of_an_autoregression():
-    z, network = np.random.default_rng(1).normal(size=40), SerialNetwork.of((resolve("gaussian"),))
+    z, wiring = np.random.default_rng(1).normal(size=40), SerialWiring.of((resolve("gaussian"),))
     covariances = arma_acovf(np.r_[1, -LAGS], [1], 40)
     exact = stats.multivariate_normal(cov=linalg.toeplitz(covariances / covariances[0])).logpdf(z)
-    found = network.evaluate(np.zeros(3), PARTIALS[:, None], z[None])
+    found = wiring.evaluate(np.zeros(3), PARTIALS[:, None], z[None])
     assert found.loglik + stats.norm.logpdf(z).sum() == pytest.approx(exact)
     assert found.log_density.sum() == pytest.approx(found.loglik)
 
 
 def test_gradients_match_differences_across_an_independent_lag():
     rng, choices = np.random.default_rng(2), ("bb1_90", "independence", "student", "gumbel_270")
-    network, family_indices = SerialNetwork.of(tuple(map(resolve, choices))), np.arange(4)
+    wiring, family_indices = SerialWiring.of(tuple(map(resolve, choices))), np.arange(4)
     params, z = np.array([[0.5, 1.4], [0, 0], [0.3, 5], [1.2, 0]]), rng.normal(size=(1, 50))
-    found = network.evaluate(family_indices, params, z, gradient=True)
+    found = wiring.evaluate(family_indices, params, z, gradient=True)
     dp, dz = 1e-6 * rng.normal(size=params.shape), 1e-6 * rng.normal(size=z.shape)
     up, down = (
-        network.evaluate(family_indices, params + s * dp, z + s * dz).loglik for s in (1, -1)
+        wiring.evaluate(family_indices, params + s * dp, z + s * dz).loglik for s in (1, -1)
     )
     change = np.vdot(found.by_param, dp) + np.vdot(found.by_score, dz)
     assert (up - down) / 2 == pytest.approx(change, rel=1e-6)

@@ -15,7 +15,7 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.copulas.learnt import structure_jumps
 from bayesvine.copulas.learnt.structure_jumps import StructureJumps
-from bayesvine.vines.network import Evaluation, Network
+from bayesvine.vines.wiring import Evaluation, VineWiring
 
 CASE = json.loads((Path(__file__).parents[1] / "reference/exact_posteriors.json").read_text())[-1]
 SAMPLE = pd.DataFrame(CASE["u"], columns=CASE["columns"])
@@ -61,7 +61,7 @@ def test_without_a_likelihood_all_structures_are_visited_equally(d, count, draws
     jumps = StructureJumps(vine, replace(model._at_posterior_mode, copula=vine))
     jumps.reset()
     monkeypatch.setattr(structure_jumps, "_SLACK", 0.1)  # so that delayed acceptance rejects some
-    monkeypatch.setattr(Network, "evaluate", lambda *_, **__: Evaluation(0.0, None, None, None))
+    monkeypatch.setattr(VineWiring, "evaluate", lambda *_, **__: Evaluation(0.0, None, None, None))
     whitening = vine.whitening
     point, seen = model._at_posterior_mode.mode | vine.dispersed(rng), Counter()
     for _ in range(draws):

@@ -13,7 +13,7 @@ from bayesvine import PairCopula
 from bayesvine.families.inversion import _from_coordinates
 from bayesvine.families.registry import resolve
 from bayesvine.numerics.quadrature import tanh_sinh
-from bayesvine.vines.network import condition
+from bayesvine.vines.wiring import condition
 
 DEPENDENT = LABELS[1:]
 

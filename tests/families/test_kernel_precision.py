@@ -15,7 +15,7 @@ from bayesvine.families.inversion import _from_coordinates
 from bayesvine.families.kernels import likelihood_table
 from bayesvine.families.registry import resolve
 from bayesvine.vines.likelihood import evaluate_pair
-from bayesvine.vines.network import ONE_EDGE, Network, condition
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring, condition
 
 REFERENCE = pd.read_csv(
     Path(__file__).parents[1] / "reference" / "pair_copulas.csv",
@@ -123,8 +123,8 @@ def test_student_derivative_in_nu(nu, point):
 )
 def test_hard_log_densities(copula, u, expected):
     copula = PairCopula(*copula)
-    network = Network(ONE_EDGE, (copula._choice,))
-    result = network.evaluate(np.zeros(1), np.array([copula.params]), ndtri([u]).T, gradient=True)
+    wiring = VineWiring(ONE_EDGE, (copula._choice,))
+    result = wiring.evaluate(np.zeros(1), np.array([copula.params]), ndtri([u]).T, gradient=True)
     assert result.loglik == pytest.approx(expected, rel=1e-10, abs=1e-9)
     assert np.isfinite(result.by_param).all() and np.isfinite(result.by_score).all()
 

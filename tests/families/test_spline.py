@@ -10,7 +10,7 @@ from bayesvine.families import registry
 from bayesvine.families.spline import basis, table
 from bayesvine.numerics import sinkhorn
 from bayesvine.vines.cells.intervals import Intervals
-from bayesvine.vines.network import Network
+from bayesvine.vines.wiring import VineWiring
 
 pytestmark = pytest.mark.slow  # its loops take a while to compile
 
@@ -55,10 +55,10 @@ def test_the_cdf_tau_and_both_tails_follow_from_the_density():
     assert copula.tau == pytest.approx(stats.kendalltau(*sample.T).statistic, abs=0.006)
     assert (copula.tail_dependence == 0).all()
     # The density is bounded, so far out an h-function is proportional to the tail's probability.
-    network = Network.as_labelled(bv.Structure.dvine(["a", "b"]), (registry.resolve("spline"),))
+    wiring = VineWiring.as_labelled(bv.Structure.dvine(["a", "b"]), (registry.resolve("spline"),))
     for sign in (-1, 1):
         scores = np.array([[0.3, 0.3], [9.0 * sign, 15.0 * sign]])
-        given_first = network.slots(np.zeros(1), np.array([copula.params]), scores[::-1])[3]
+        given_first = wiring.slots(np.zeros(1), np.array([copula.params]), scores[::-1])[3]
         logs = special.log_ndtr(-sign * given_first) - special.log_ndtr(-sign * scores[1])
         assert logs[0] == pytest.approx(logs[1], abs=1e-5)
 
@@ -92,7 +92,7 @@ def test_balancing_matches_plain_sweeps():
 def test_gradients_through_a_vine_match_differences(has_intervals):
     rng = np.random.default_rng(4)
     choices = registry.resolve("gumbel_90"), registry.resolve("spline")
-    network = Network.as_labelled(bv.Structure.dvine(list("abcd")), choices)
+    wiring = VineWiring.as_labelled(bv.Structure.dvine(list("abcd")), choices)
     family_indices = np.array([1, 1, 0, 1, 0, 1])
     params = np.array([random_params(rng, 0.15) for _ in family_indices])
     params[family_indices == 0, 0] = 1.3
@@ -101,7 +101,7 @@ def test_gradients_through_a_vine_match_differences(has_intervals):
     intervals = Intervals.of(np.stack([scores, scores + widths], 1)) if has_intervals else None
 
     def at(params, scores, **options):
-        return network.evaluate(family_indices, params, scores, weights, intervals, **options)
+        return wiring.evaluate(family_indices, params, scores, weights, intervals, **options)
 
     found = at(params, scores, gradient=True)
     step, shift = (1e-6 * rng.standard_normal(own.shape) for own in (params, scores))

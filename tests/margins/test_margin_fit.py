@@ -10,7 +10,7 @@ from statsmodels.tsa.arima_process import ArmaProcess
 
 import bayesvine as bv
 from bayesvine.margins.checks import ljung_box
-from bayesvine.margins.innovations import INNOVATIONS
+from bayesvine.margins.filters.innovations import INNOVATIONS
 
 DAX = 100 * bv.log_returns(bv.datasets.eu_stocks())["DAX"]
 Z = np.r_[-9, np.linspace(-4, 4, 17), 9]

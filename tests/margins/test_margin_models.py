@@ -7,11 +7,11 @@ from scipy import special, stats
 
 import bayesvine as bv
 from bayesvine.margins.collection import Margins
-from bayesvine.margins.empirical import Empirical
-from bayesvine.margins.forecasts import FilterForecast
-from bayesvine.margins.order_statistics import sorted_normal_modes
-from bayesvine.margins.parametric import FilteredRanks, FirstStage, Joint
-from bayesvine.margins.ranks import MODE_NAMES, RankMargin, latent_scores
+from bayesvine.margins.empirical.distribution import Empirical
+from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
+from bayesvine.margins.empirical.ranks import MODE_NAMES, RankMargin, latent_scores
+from bayesvine.margins.filters.forecasts import FilterAtParameters
+from bayesvine.margins.filters.parametric import FilteredRanks, FirstStage, Joint
 from bayesvine.numerics.dominance import unit_ranks
 
 RETURNS = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy().T.copy()
@@ -97,7 +97,7 @@ GJR = {"mu": 0.1, "ar1": 0.3, "omega": 0.1, "alpha": 0.05, "gamma": 0.1, "beta":
 
 
 def test_forecast_variances_match_arch():
-    forecast = FilterForecast(bv.Margin("constant", "gjr")._process, GJR, DAX)
+    forecast = FilterAtParameters(bv.Margin("constant", "gjr")._process, GJR, DAX)
     theirs = arch.ConstantMean(DAX, volatility=arch.GARCH(o=1)).fix([0.1, 0.1, 0.05, 0.1, 0.8])
     variances = theirs.forecast(horizon=10).variance.iloc[-1].cumsum()
     for days in (1, 10):
@@ -115,7 +115,7 @@ def test_forecast_variances_match_arch():
     ],
 )
 def test_paths_continue_the_filter_and_have_the_stated_moments(margin, more):
-    forecast = FilterForecast(margin._process, GJR | more, DAX)
+    forecast = FilterAtParameters(margin._process, GJR | more, DAX)
     scores = np.random.default_rng(0).standard_normal((6, 200_000))
     paths = forecast.values(scores)
     np.testing.assert_allclose(forecast.score(paths[:, 0])[0], scores[:, 0], atol=1e-6)

@@ -11,8 +11,8 @@ from scipy import special, stats
 
 import bayesvine as bv
 from bayesvine.margins.collection import Margins
-from bayesvine.margins.pareto_tails import Exceedances
-from bayesvine.margins.ties import Ties
+from bayesvine.margins.empirical.pareto_tails import Exceedances
+from bayesvine.margins.empirical.ties import Ties
 from bayesvine.numerics.quadrature import gauss_legendre
 
 GRID = special.ndtri(np.linspace(0, 1, 20_001)[1:-1])

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.margins.parametric import Joint
-from bayesvine.margins.table_forecast import TableForecast
+from bayesvine.margins.at_parameters import MarginsAtParameters
+from bayesvine.margins.filters.parametric import Joint
 
 TABLE = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy()[-320:, :3].T
 SAMPLE, LATER = TABLE[:, :300].copy(), TABLE[:, 300:].copy()
@@ -35,8 +35,8 @@ def variances(table):
 
 
 def forecast():
-    return TableForecast(
-        [Joint(y, MARGIN).among(SAMPLE, len(SAMPLE)).forecast(PARAMS, None) for y in SAMPLE]
+    return MarginsAtParameters(
+        [Joint(y, MARGIN).with_table(SAMPLE, len(SAMPLE)).forecast(PARAMS, None) for y in SAMPLE]
     )
 
 
@@ -62,7 +62,7 @@ def test_several_days_are_simulated_as_one_system():
 
 @pytest.mark.parametrize("volatility", ["garch", "gjr"])
 def test_the_gradient_and_the_priors_stationarity(volatility):
-    block = Joint(SAMPLE[0], bv.Margin("ar1", volatility, "skewt", spillover=True)).among(
+    block = Joint(SAMPLE[0], bv.Margin("ar1", volatility, "skewt", spillover=True)).with_table(
         SAMPLE, len(SAMPLE)
     )
     rng = np.random.default_rng(0)

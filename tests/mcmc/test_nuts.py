@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from bayesvine.mcmc.nuts import StepSize, transition
 from bayesvine.numerics.differences import slopes_of
-from bayesvine.numerics.hamiltonian import State, split_step
+from bayesvine.numerics.sampling.hamiltonian import State, split_step
 
 
 def random_density(rng, size):

@@ -10,7 +10,7 @@ from skfolio.datasets import load_factors_dataset
 
 import bayesvine as bv
 from bayesvine.margins.alone import MarginChain, Noise
-from bayesvine.margins.parametric import Joint
+from bayesvine.margins.filters.parametric import Joint
 
 N = 500
 RHO = 0.9

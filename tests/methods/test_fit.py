@@ -15,7 +15,7 @@ import bayesvine as bv
 from bayesvine.mcmc import chains
 from bayesvine.methods import joint
 from bayesvine.model import limits
-from bayesvine.numerics import compiler
+from bayesvine.numerics.tracing import compiler
 from bayesvine.results import convergence
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from bayesvine.numerics.importance import Band, shifted
 from bayesvine.numerics.interpolation import interpolate
-from bayesvine.numerics.sobol import sobol_scores
+from bayesvine.numerics.sampling.importance import Band, shifted
+from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.numerics.sums import dot, total
 
 

@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from bayesvine.numerics import elementary, normal, quadrature, student
-from bayesvine.numerics.compiler import vectorize
-from bayesvine.numerics.expression import derivative
+from bayesvine.numerics import normal, quadrature, student
+from bayesvine.numerics.tracing import elementary
+from bayesvine.numerics.tracing.compiler import vectorize
+from bayesvine.numerics.tracing.expression import derivative
 
 SMALL = np.geomspace(1e-25, 0.9, 40)
 SIGNED = np.r_[-SMALL, 0, SMALL, np.linspace(-690, 690, 81)]

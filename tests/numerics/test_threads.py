@@ -1,7 +1,7 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from bayesvine.numerics.expression import column
+from bayesvine.numerics.tracing.expression import column
 
 
 def test_threads_that_trace_one_formula_get_one_graph():

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from bayesvine.numerics import cache, compiler, normal  # noqa: F401  (normal adds ndtr)
-from bayesvine.numerics.compiler import vectorize
-from bayesvine.numerics.expression import ZERO, column, derivative, jacobian
+from bayesvine.numerics.tracing.compiler import vectorize
+from bayesvine.numerics.tracing.expression import ZERO, column, derivative, jacobian
 
 FORMULAS = {
     "arithmetic": lambda x, y: (2 - x) * y / (1 + x) - 3 / y + -x,

@@ -13,7 +13,7 @@ from matplotlib import pyplot as plt
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.analysis.predictive_checks import PredictiveChecks
+from bayesvine.analysis.checks.predictive_checks import PredictiveChecks
 from bayesvine.backend.versions import import_pymc
 from bayesvine.cli import main
 from bayesvine.report import fit_checks, sentences, terminal

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesvine as bv
-from bayesvine.analysis.margin_quantiles import MarginQuantiles
+from bayesvine.analysis.checks.margin_quantiles import MarginQuantiles
 from bayesvine.margins.laws.registry import LAWS
 
 ROWS = 300

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import bayesvine as bv
-from bayesvine.analysis import comparison
+from bayesvine.analysis.checks import comparison
 from bayesvine.results.arviz_versions import _quietly_import
 
 az = _quietly_import("arviz")

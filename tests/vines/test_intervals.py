@@ -12,7 +12,7 @@ import bayesvine as bv
 from bayesvine.families.registry import resolve
 from bayesvine.vines.at_parameters import VineAtParameters, implied_correlations
 from bayesvine.vines.cells.intervals import UNKNOWN, Intervals, SpreadPoints
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 COPULAS = [
     bv.PairCopula("gaussian", 0.6),
@@ -46,7 +46,7 @@ def random_vine(rng, d):
     structure = bv.Structure.random(list("abcde")[:d], seed=rng)
     family_indices = rng.integers(len(COPULAS), size=len(structure.edges))
     return VineAtParameters(
-        Network.as_labelled(structure, CHOICES), family_indices, PARAMS[family_indices]
+        VineWiring.as_labelled(structure, CHOICES), family_indices, PARAMS[family_indices]
     )
 
 
@@ -59,7 +59,7 @@ def test_pair_likelihoods_match_pyvinecopulib(code, kinds):
     vine = bv.Vine(bv.Structure.dvine(["a", "b"]), [COPULAS[code]]).to_pyvinecopulib()
     vine.var_types = list(kinds)
     theirs = vine.pdf(np.asfortranarray(special.ndtr(np.vstack([ends[:, 1], ends[:, 0]]).T)))
-    ours = VineAtParameters(Network(ONE_EDGE, CHOICES), np.array([code]), PARAMS[[code]])
+    ours = VineAtParameters(VineWiring(ONE_EDGE, CHOICES), np.array([code]), PARAMS[[code]])
     assert isinstance(vine, pv.Vinecop)
     assert_allclose(ours.log_probability(Intervals.of(ends, 32)), np.log(theirs), atol=2e-4)
 
@@ -69,9 +69,9 @@ def test_gaussian_vines_match_the_multivariate_normal(seed):
     rng = np.random.default_rng(seed)
     structure = bv.Structure.random(list("abcd"), seed=rng)
     partials = rng.uniform(-0.5, 0.6, 6)
-    network = Network.as_labelled(structure, (resolve("gaussian"),))
+    wiring = VineWiring.as_labelled(structure, (resolve("gaussian"),))
     ends = mixed_cells(rng, 4, 12)
-    ours = VineAtParameters(network, np.zeros(6, int), partials[:, None]).log_probability(
+    ours = VineAtParameters(wiring, np.zeros(6, int), partials[:, None]).log_probability(
         Intervals.of(ends, 256)
     )
 
@@ -127,7 +127,7 @@ def test_gradients_match_differences(seed):
 
     def evaluate(params, moved, gradient=False):
         rows = ends[:, 0], weights, intervals.moved(moved)
-        return vine.network.evaluate(vine.family_indices, params, *rows, gradient=gradient)
+        return vine.wiring.evaluate(vine.family_indices, params, *rows, gradient=gradient)
 
     found = evaluate(vine.params, ends, True)
     assert found.loglik == pytest.approx(found.log_density @ weights)
@@ -145,7 +145,7 @@ def test_a_spline_gives_the_probabilities_of_its_cdf():
     params = np.random.default_rng(0).normal(0, 0.5, spline.size)
     params[:2] = 1.0
     copula = bv.PairCopula("spline", params)
-    vine = VineAtParameters(Network(ONE_EDGE, (spline,)), np.zeros(1, int), params[None])
+    vine = VineAtParameters(VineWiring(ONE_EDGE, (spline,)), np.zeros(1, int), params[None])
     ends = levels(np.array(list(product([-1, 0, 1, 2], repeat=2))).T)
     margins = np.diff(special.ndtr(ends), axis=1).prod(axis=0)[0]
     cdf = copula.cdf(special.ndtr(list(product(CUTS, repeat=2)))).reshape(5, 5)
@@ -158,8 +158,8 @@ def test_a_spline_gives_the_probabilities_of_its_cdf():
 def test_completed_scores_have_the_conditional_law():
     n, rho = 20_000, 0.7
     ends = np.stack([np.full((2, n), 1.5), np.tile(UNKNOWN, n), np.tile([[0.0], [20]], n)])
-    network = Network.as_labelled(bv.Structure.dvine(list("abc")), (resolve("gaussian"),))
-    vine = VineAtParameters(network, np.zeros(3, int), np.array([[rho], [-rho], [0.0]]))
+    wiring = VineWiring.as_labelled(bv.Structure.dvine(list("abc")), (resolve("gaussian"),))
+    vine = VineAtParameters(wiring, np.zeros(3, int), np.array([[rho], [-rho], [0.0]]))
     rng = np.random.default_rng(0)
     completed = vine.completed(Intervals.of(ends, 32), rng)
 

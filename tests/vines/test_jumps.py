@@ -6,7 +6,7 @@ from random_vines import LABELS, random_pair, random_structure
 
 from bayesvine.families.registry import resolve
 from bayesvine.vines.jumps import SLACK, sweep, workspace
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 CHOICES = tuple(map(resolve, LABELS))
 
@@ -20,15 +20,15 @@ def random_state(rng, edges):
     return family_indices, params
 
 
-def thresholds(network, scores, before, after, e, log_ratio):
+def thresholds(wiring, scores, before, after, e, log_ratio):
     """Return the log ratios of both stages of delayed acceptance. They add up to the full one."""
-    inputs = network.slots(*before, scores)[network.wiring[e]]
-    pair = Network(ONE_EDGE, CHOICES)
+    inputs = wiring.slots(*before, scores)[wiring.connections[e]]
+    pair = VineWiring(ONE_EDGE, CHOICES)
     own = [
         pair.evaluate(family_indices[[e]], params[[e]], inputs).loglik
         for family_indices, params in (before, after)
     ]
-    whole = network.evaluate(*after, scores).loglik - network.evaluate(*before, scores).loglik
+    whole = wiring.evaluate(*after, scores).loglik - wiring.evaluate(*before, scores).loglik
     log_odds = log_ratio + own[1] - own[0]
     first = np.sign(log_odds) * max(abs(log_odds) - SLACK, 0)
     return np.array([first, log_ratio + whole - first])
@@ -40,9 +40,9 @@ def thresholds(network, scores, before, after, e, log_ratio):
 def test_each_acceptance_depends_on_the_exact_change_in_the_likelihood(d, truncation, n):
     """Each uniform is just above or below its threshold, so any error changes the outcome."""
     rng = np.random.default_rng(d)
-    network = Network.as_labelled(random_structure(d, d, truncation), CHOICES)
-    edges = len(network.wiring)
-    memory = workspace(network.wiring, d, n)
+    wiring = VineWiring.as_labelled(random_structure(d, d, truncation), CHOICES)
+    edges = len(wiring.connections)
+    memory = workspace(wiring.connections, d, n)
     for _ in range(12):
         start, proposal = random_state(rng, edges), random_state(rng, edges)
         scores = 0.7 * rng.standard_normal((d, n))
@@ -55,17 +55,17 @@ def test_each_acceptance_depends_on_the_exact_change_in_the_likelihood(d, trunca
         for e in order:
             trial = state[0].copy(), state[1].copy()
             trial[0][e], trial[1][e] = proposal[0][e], proposal[1][e]
-            log_uniforms[e] += thresholds(network, scores, state, trial, e, log_ratios[e])
+            log_uniforms[e] += thresholds(wiring, scores, state, trial, e, log_ratios[e])
             state = trial if expected[e] else state
         arguments = scores, *start, *proposal, log_ratios, log_uniforms, np.ones(scores.shape[1])
-        slacks = np.full(len(network.wiring), SLACK)
-        accepted = sweep(network.table, network.wiring, *memory, *arguments, slacks, order)
+        slacks = np.full(len(wiring.connections), SLACK)
+        accepted = sweep(wiring.table, wiring.connections, *memory, *arguments, slacks, order)
         assert accepted.tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize(("rho", "log_ratio"), [(np.nan, 0.0), (1.5, 0.0), (0.5, -np.inf)])
 def test_an_impossible_proposal_is_rejected(rho, log_ratio):
-    table = Network(ONE_EDGE, CHOICES).table
+    table = VineWiring(ONE_EDGE, CHOICES).table
     scores = np.ones((2, 5))
     state = np.array([0]), np.zeros((1, 3)), np.array([1]), np.full((1, 3), rho)
     ratios = np.array([log_ratio]), np.full((1, 2), -1e9), np.ones(5)

@@ -13,7 +13,7 @@ from random_vines import LABELS, MODERATE, central_differences, random_pair
 from scipy import special, stats
 
 from bayesvine import PairCopula
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 METHODS = ("logpdf", "cdf", "hfunc1", "hfunc2", "hinv1", "hinv2")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
@@ -61,10 +61,10 @@ def test_radial_symmetry(copula, u):
 @seeded
 @given(copulas(LABELS[1:]), points)
 def test_gradients_match_finite_differences(copula, u):
-    network = Network(ONE_EDGE, (copula._choice,))
+    wiring = VineWiring(ONE_EDGE, (copula._choice,))
 
     def evaluate(x):
-        return network.evaluate(np.zeros(1), x[None, 2:], x[:2, None], gradient=True)
+        return wiring.evaluate(np.zeros(1), x[None, 2:], x[:2, None], gradient=True)
 
     x = np.r_[special.ndtri(u), copula.params]
     gradient = np.r_[evaluate(x).by_score[:, 0], evaluate(x).by_param[0]]

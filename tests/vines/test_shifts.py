@@ -9,7 +9,7 @@ import bayesvine as bv
 from bayesvine.families.dynamic import natural_parameters, with_moving
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import Rotated
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 STRUCTURE = bv.Structure.cvine(list("abcd"))
 ROWS = 131  # more than one block of rows, and not a multiple of a block
@@ -25,7 +25,7 @@ EDGES = [
 CHOICES = tuple(
     Rotated(resolve(label).family, resolve(label).rotation, by_row) for label, _, by_row in EDGES
 )
-NETWORK = Network.as_labelled(STRUCTURE, CHOICES)
+NETWORK = VineWiring.as_labelled(STRUCTURE, CHOICES)
 CODES = np.arange(6)
 PARAMS = np.array([np.pad(params, (0, 2 - len(params))) for _, params, _ in EDGES])
 RNG = np.random.default_rng(0)
@@ -72,7 +72,7 @@ def test_a_moving_edge_has_the_tau_of_its_state(label):
     assert_allclose(plain.tau(params), plain.sign * wanted, atol=0.0101)
     assert_allclose(plain.tau(params)[-4:], plain.sign * wanted[-4:], atol=2e-4)
 
-    network, u = Network(ONE_EDGE, with_moving([plain])), special.ndtr(SCORES[:2, :11])
-    found = network.evaluate([1], [[0, *other]], SCORES[:2, :11], shifts=states[None]).log_density
+    wiring, u = VineWiring(ONE_EDGE, with_moving([plain])), special.ndtr(SCORES[:2, :11])
+    found = wiring.evaluate([1], [[0, *other]], SCORES[:2, :11], shifts=states[None]).log_density
     each = [bv.PairCopula(label, own).logpdf(row)[0] for own, row in zip(params, u.T, strict=True)]
     assert_allclose(found, each, atol=1e-7)

@@ -14,7 +14,7 @@ from scipy import special, stats
 
 from bayesvine import PairCopula, Structure, Vine
 from bayesvine.vines.likelihood import BLOCK
-from bayesvine.vines.network import Network
+from bayesvine.vines.wiring import VineWiring
 
 SHAPES = [(2, None), (3, None), (4, 1), (5, None), (7, 3), (8, None), (10, 4), (10, None)]
 TAWN = PairCopula("tawn_90", (0.3, 0.9, 3))
@@ -40,12 +40,12 @@ def test_agrees_with_pyvinecopulib(vine):
 
 
 def test_weighted_gradients_match_finite_differences(vine):
-    network, family_indices, params = vine._compiled
+    wiring, family_indices, params = vine._compiled
     scores, weights = special.ndtri(vine.sample(3, seed=1).T), np.array([0.5, 2, -1])
-    result = network.evaluate(family_indices, params, scores, weights, gradient=True)
+    result = wiring.evaluate(family_indices, params, scores, weights, gradient=True)
 
     def loglik(params, scores):
-        return weights @ network.evaluate(family_indices, params, scores).log_density
+        return weights @ wiring.evaluate(family_indices, params, scores).log_density
 
     assert result.loglik == pytest.approx(loglik(params, scores))
     by_param = central_differences(lambda p: loglik(p, scores), params, 1e-6)
@@ -54,24 +54,24 @@ def test_weighted_gradients_match_finite_differences(vine):
     assert_allclose(result.by_score, by_score, rtol=1e-6, atol=1e-6)
 
 
-def test_a_network_in_label_order_is_the_same_vine(vine):
+def test_a_wiring_in_label_order_is_the_same_vine(vine):
     by_label = Vine(vine.structure, [vine[edge] for edge in vine.structure.edges])
-    network, *arrays = by_label._compiled
-    network = Network.as_labelled(vine.structure, network.choices)
+    wiring, *arrays = by_label._compiled
+    wiring = VineWiring.as_labelled(vine.structure, wiring.choices)
     u = vine.sample(20, seed=1)
     scores, noise = special.ndtri(u.T), special.ndtri(vine.rosenblatt(u).T)
-    assert_allclose(network.evaluate(*arrays, scores).log_density, vine.logpdf(u), atol=1e-7)
-    assert_allclose(network.rosenblatt(*arrays, scores), noise, atol=1e-7)
-    assert_allclose(network.inverse_rosenblatt(*arrays, noise), scores, atol=1e-7)
+    assert_allclose(wiring.evaluate(*arrays, scores).log_density, vine.logpdf(u), atol=1e-7)
+    assert_allclose(wiring.rosenblatt(*arrays, scores), noise, atol=1e-7)
+    assert_allclose(wiring.inverse_rosenblatt(*arrays, noise), scores, atol=1e-7)
 
 
-def test_the_network_downstream_of_an_edge_has_its_whole_gradient(vine):
-    network, family_indices, params = vine._compiled
+def test_the_wiring_downstream_of_an_edge_has_its_whole_gradient(vine):
+    wiring, family_indices, params = vine._compiled
     scores = special.ndtri(vine.sample(20, seed=1).T)
-    whole = network.evaluate(family_indices, params, scores, gradient=True).by_param
-    slots = network.slots(family_indices, params, scores)
+    whole = wiring.evaluate(family_indices, params, scores, gradient=True).by_param
+    slots = wiring.slots(family_indices, params, scores)
     for e in range(len(family_indices)):
-        part, edges, inputs = network.downstream(e, depth=10)
+        part, edges, inputs = wiring.downstream(e, depth=10)
         result = part.evaluate(family_indices[edges], params[edges], slots[inputs], gradient=True)
         assert_allclose(result.by_param[0], whole[e], rtol=1e-8, atol=1e-8)
 

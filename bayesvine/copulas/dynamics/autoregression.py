@@ -22,17 +22,16 @@ import numpy as np
 import xarray as xr
 from scipy import fft, special, stats
 
-from bayesvine.classical.laplace import EdgeFit
 from bayesvine.copulas.dynamics.block import Paths, StateVine
-from bayesvine.copulas.dynamics.draws import StateDraws
+from bayesvine.copulas.dynamics.motion import Autoregression, Motion
 from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges, OneEdge
 from bayesvine.copulas.vine.whitening import EdgeParameters
+from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.model.blocks import Density, Point, Rows
-from bayesvine.numerics.compiler import with_slopes
-from bayesvine.numerics.elementary import log
-from bayesvine.numerics.expression import Expr, sqrt
 from bayesvine.numerics.quantiles import quantities_at
-from bayesvine.vines.motion import PARTICLES, Autoregression, Motion
+from bayesvine.numerics.tracing.compiler import with_slopes
+from bayesvine.numerics.tracing.elementary import log
+from bayesvine.numerics.tracing.expression import Expr, sqrt
 
 PERSISTENCE = Law(stats.beta(20, 1), 0.0, 1 - 1e-6)
 # Pairs of persistence and spread, in coordinates that are standard normal under the prior.
@@ -166,7 +165,7 @@ class AutoregressiveVine(StateVine):
 
         return cls(
             moving.structure,
-            moving.network,
+            moving.wiring,
             moving.fits(rows, fit_moving),
             moving=moving,
             zeta=np.zeros(len(moving.numbers) * (2 + len(rows.weights))),
@@ -213,7 +212,7 @@ class AutoregressiveVine(StateVine):
         moving = self.moving.numbers
         persistence = at.persistence[0]
         spread = at.spread[0]
-        vine = self.network.evaluate(
+        vine = self.wiring.evaluate(
             point["family"], at.edges.params, *rows, gradient=gradient, shifts=at.shifts
         )
         coefficients, terms = at.frequencies
@@ -272,7 +271,7 @@ def _fit_paths(edge: OneEdge, tables: np.ndarray) -> tuple[EdgeFit, _Approximati
     """
     fit = edge.fit()
     odds_if_constant = fit.log_probabilities
-    count = len(edge.network.choices)
+    count = len(edge.wiring.choices)
     n = len(edge.rows.weights)
     found = _Approximation(np.zeros((count, n)), np.ones(count), np.zeros((count, 2)))
     shifts = np.zeros((count, n))
@@ -284,8 +283,8 @@ def _fit_paths(edge: OneEdge, tables: np.ndarray) -> tuple[EdgeFit, _Approximati
         return variance / precision
 
     def slopes_along(family: int, path: np.ndarray) -> np.ndarray:
-        params = fit.parameters(edge.network, family)[None]
-        vine = edge.network.evaluate(
+        params = fit.parameters(edge.wiring, family)[None]
+        vine = edge.wiring.evaluate(
             np.array([family]), params, *edge.rows, gradient=True, shifts=path[None]
         )
         return np.nan_to_num(vine.by_shift[0])
@@ -313,23 +312,9 @@ def _fit_paths(edge: OneEdge, tables: np.ndarray) -> tuple[EdgeFit, _Approximati
             smooth = fft.idct(observed - observed / (1 + information * variances), norm="ortho")
             change = _DAMPING * (smooth - smooth.mean() - path)
             path += np.clip(change, -_LONGEST_STEP, _LONGEST_STEP)
-        observed[0] += np.sqrt(n) * fit.parameters(edge.network, family)[0]
+        observed[0] += np.sqrt(n) * fit.parameters(edge.wiring, family)[0]
         found.observed[family] = observed
         found.information[family] = information
     # The factors are made diagonal, so that widening the level moves no other coordinate.
-    factors = np.eye(edge.network.width) * np.linalg.norm(fit.factors, axis=2)[:, None]
+    factors = np.eye(edge.wiring.width) * np.linalg.norm(fit.factors, axis=2)[:, None]
     return replace(fit, factors=factors, heights=fit.heights + gains), found, shifts
-
-
-class AutoregressiveDraws(StateDraws):
-    """The draws of a vine whose moving edges follow latent AR(1) processes."""
-
-    manner = "by latent AR(1) processes"
-    predictive_notes = (
-        *StateDraws.predictive_notes,
-        f"New rows' states are integrated out by a filter of {PARTICLES} particles.",
-    )
-
-    def _motion(self, chain: int, draw: int) -> Motion:
-        persistence = self.arrays["persistence"][chain, draw]
-        return Autoregression(persistence, self.arrays["spread"][chain, draw])

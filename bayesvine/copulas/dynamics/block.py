@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from bayesvine.copulas.dynamics.motion import Motion
 from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.family_jumps import FamilyJumps
@@ -22,7 +23,6 @@ from bayesvine.families.rotation import Rotated
 from bayesvine.model.blocks import Groups, Join, Point, Rows, Trace, Variable
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import edge_draws, labels, taus
-from bayesvine.vines.motion import Motion
 
 
 class Paths(NamedTuple):
@@ -96,7 +96,7 @@ class DynamicVine(VineBlock):
 
     def _signs(self, families: np.ndarray) -> np.ndarray:
         """Return each moving edge's sign: -1 if its family is rotated to negative dependence."""
-        return signs_of(self.network.choices, families[self.moving.numbers])
+        return signs_of(self.wiring.choices, families[self.moving.numbers])
 
     def coordinate_variables(self) -> None:
         """Return None: the Hessian is dense, because `zeta` may affect every moving edge."""

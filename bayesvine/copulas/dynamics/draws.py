@@ -8,18 +8,15 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-import xarray as xr
 
-from bayesvine.copulas.dynamics.states import HiddenState, MovingState, shifted_parameters
+from bayesvine.copulas.dynamics.states import shifted_parameters
 from bayesvine.copulas.vine.draws import VineDraws
-from bayesvine.data.messages import counted
 from bayesvine.families.dynamic import with_moving
-from bayesvine.model.recording import edge_draws, tails_by_corner, taus
-from bayesvine.numerics.streams import Streams
+from bayesvine.model.recording import tails_by_corner, taus
+from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import Edge
-from bayesvine.vines.motion import Motion
-from bayesvine.vines.network import Network
+from bayesvine.vines.wiring import VineWiring
 
 # Values of the shift at which a measure is computed and then interpolated, since some families find
 # tau by slow numerical integration.
@@ -47,8 +44,8 @@ class DynamicDraws(VineDraws):
         return self.groups[self.group_of_levels]["level"].values
 
     @cached_property
-    def _moving_network(self) -> Network:
-        return Network.as_labelled(self.structure, with_moving(self.choices))
+    def _moving_wiring(self) -> VineWiring:
+        return VineWiring.as_labelled(self.structure, with_moving(self.choices))
 
     def _level(self, chain: int, draw: int) -> VineAtParameters:
         """Return one draw's vine at its levels, ready to be shifted.
@@ -57,7 +54,7 @@ class DynamicDraws(VineDraws):
         """
         vine = self._at_parameters(chain, draw)
         level = VineAtParameters(
-            self._moving_network, vine.family_indices.copy(), vine.params.copy()
+            self._moving_wiring, vine.family_indices.copy(), vine.params.copy()
         )
         level.family_indices[self._moving] += len(self.choices)
         level.params[self._moving] = self._levels[chain, draw]
@@ -87,61 +84,3 @@ class DynamicDraws(VineDraws):
     @property
     def edge_facts(self) -> dict[str, np.ndarray]:
         return {"moving": np.isin(range(len(self.edges)), self._moving)}
-
-
-class StateDraws(DynamicDraws):
-    """The draws of a vine whose shifts follow a state.
-
-    The recorded `tau`, `params` and tail dependence are those of the day after the sample.
-    """
-
-    manner: ClassVar[str]
-    """How dependence moves, in a few words."""
-
-    state_class: ClassVar[type[MovingState]] = HiddenState
-
-    group_of_levels = "states"
-    is_ordered = True
-    occasion = "on the day after the sample"
-    leave_one_out_note = (
-        "Under dynamics, the days both before and after a left-out row inform its dependence, so "
-        "leave-one-out favours dynamics more than a test on future days would."
-    )
-    predictive_notes: ClassVar[tuple[str, ...]] = (
-        "Each draw starts from its own last state in the sample, which new rows do not revise.",
-    )
-
-    @abstractmethod
-    def _motion(self, chain: int, draw: int) -> Motion:
-        """Return the process of the states, under one draw's parameters."""
-
-    @cached_property
-    def _hidden(self) -> dict[str, np.ndarray]:
-        """The group "states", as NumPy arrays."""
-        return {str(name): own.values for name, own in self.groups["states"].items()}
-
-    def _state(self, chain: int, draw: int, streams: Streams) -> MovingState:
-        vine = self._at_parameters(chain, draw)
-        level = self._level(chain, draw)
-        states = self._hidden["state"][chain, draw]
-        next_state = self._hidden["next_state"][chain, draw, :, None]
-        motion = self._motion(chain, draw)
-        return self.state_class(vine, level, self._moving, motion, states, next_state, streams)
-
-    def _sample_shifts(self, chain: int, draw: int) -> np.ndarray:
-        return self._motion(chain, draw).shifts(self._hidden["state"][chain, draw])
-
-    def draws_of(self, copulas: Sequence[VineAtParameters]) -> xr.Dataset:
-        params = np.array([copula.params for copula in copulas])
-        moved = edge_draws(self.edges, self.choices, self.arrays["family"], params)["posterior"]
-        draws = self.groups["posterior"]
-        return draws.assign(
-            {name: draws[name].copy(data=own.values) for name, own in moved.items()}
-        )
-
-    @property
-    def remarks(self) -> list[str]:
-        return [
-            f"Dependence moves on {counted(len(self._moving), 'edge')}, {self.manner}. "
-            "Figures by edge are those of the day after the sample."
-        ]

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesvine.classical.laplace import EdgeFit, EdgePrior, fit_edge
+from bayesvine.edge_fits.laplace import EdgeFit, EdgePrior, fit_edge
 from bayesvine.families.dynamic import can_move, with_moving
 from bayesvine.families.rotation import Rotated
 from bayesvine.model.blocks import Rows
 from bayesvine.model.specification import Specification
 from bayesvine.numerics.quantiles import look_up, tabulate
 from bayesvine.vines.edges import Edge
-from bayesvine.vines.network import ONE_EDGE, Network
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 
 class Law(NamedTuple):
@@ -28,22 +28,22 @@ class Law(NamedTuple):
 
 
 class OneEdge(NamedTuple):
-    """One edge taken out of its vine: a network of it alone, its prior, and its two arguments."""
+    """One edge taken out of its vine: a wiring of it alone, its prior, and its two arguments."""
 
-    network: Network
+    wiring: VineWiring
     prior: EdgePrior
     rows: Rows
 
     def fit(self) -> EdgeFit:
         """Return the fit of each family under constant dependence."""
-        return fit_edge(self.network, self.prior, *self.rows)
+        return fit_edge(self.wiring, self.prior, *self.rows)
 
     def refitted(self, fit: EdgeFit, family: int, shifts: np.ndarray) -> EdgeFit:
         """Return the fit with one family fitted again under these shifts of arctanh(tau)."""
-        start = np.zeros(1, np.int64), np.zeros((1, self.network.width))
+        start = np.zeros(1, np.int64), np.zeros((1, self.wiring.width))
         scores, weights, _ = self.rows
         new = fit.refitted(
-            self.network, *start, scores, np.array([family]), weights, shifts=shifts[None]
+            self.wiring, *start, scores, np.array([family]), weights, shifts=shifts[None]
         )
         heights = np.where(np.arange(len(fit.heights)) == family, new.heights, fit.heights)
         return EdgeFit(fit.prior, new.modes, new.factors, heights)
@@ -54,7 +54,7 @@ class OneEdge(NamedTuple):
         Also return the shifts as the best family takes them: a family that is rotated to negative
         dependence takes them with the opposite sign.
         """
-        signs = [choice.sign for choice in self.network.choices]
+        signs = [choice.sign for choice in self.wiring.choices]
         fit = self.fit()
         for family in self.prior.allowed.tolist():
             fit = self.refitted(fit, family, signs[family] * shifts_of_tau)
@@ -68,7 +68,7 @@ class MovingEdges(NamedTuple):
     ----------
     structure : Structure
         The variables and the edges.
-    network : Network
+    wiring : VineWiring
         It has each candidate family twice: in its usual form, and then in the form for a moving
         edge, whose first parameter is arctanh(tau).
     priors : sequence of EdgePrior
@@ -82,7 +82,7 @@ class MovingEdges(NamedTuple):
     """
 
     structure: Structure
-    network: Network
+    wiring: VineWiring
     priors: Sequence[EdgePrior]
     numbers: np.ndarray
     tables: np.ndarray
@@ -99,15 +99,15 @@ class MovingEdges(NamedTuple):
         are_named = labels is not None
         labels = labels or [edge for edge in structure.edges if edge.tree == 1]
         numbers = np.unique([structure._locate(label)[0] for label in labels])
-        network = Network.as_labelled(structure, with_moving(spec.choices))
+        wiring = VineWiring.as_labelled(structure, with_moving(spec.choices))
         priors = [_prior(spec, edge, e in numbers) for e, edge in enumerate(structure.edges)]
         tables = _tables(laws, spec.priors.dynamics)
-        return cls(structure, network, priors, numbers, tables, are_named)
+        return cls(structure, wiring, priors, numbers, tables, are_named)
 
     @property
     def choices(self) -> Sequence[Rotated]:
-        """The candidate families in their usual form, which are the first half of the network's."""
-        return self.network.choices[: len(self.network.choices) // 2]
+        """The candidate families in their usual form, which are the first half of the wiring's."""
+        return self.wiring.choices[: len(self.wiring.choices) // 2]
 
     def quantities(self, law: int, x: np.ndarray) -> np.ndarray:
         """Return the quantiles of prior number `law` at the normal scores x.
@@ -124,15 +124,15 @@ class MovingEdges(NamedTuple):
         `fit_moving(k, edge)` must return the fit and the shifts of the kth moving edge.
         """
         edges = self.structure.edges
-        one_edge = Network(ONE_EDGE, self.network.choices)
+        one_edge = VineWiring(ONE_EDGE, self.wiring.choices)
         families = np.zeros(len(edges), np.int64)
-        params = np.zeros((len(edges), self.network.width))
+        params = np.zeros((len(edges), self.wiring.width))
         shifts = np.zeros((len(self.numbers), len(rows.weights)))
         fits = []
         for e, prior in enumerate(self.priors):
             if e == 0 or edges[e].tree > edges[e - 1].tree:
-                slots = self.network.slots(families, params, rows.scores, shifts)
-            edge = OneEdge(one_edge, prior, Rows(slots[self.network.wiring[e]], rows.weights))
+                slots = self.wiring.slots(families, params, rows.scores, shifts)
+            edge = OneEdge(one_edge, prior, Rows(slots[self.wiring.connections[e]], rows.weights))
             if e in self.numbers:
                 k = int(np.searchsorted(self.numbers, e))
                 fit, shifts[k] = fit_moving(k, edge)

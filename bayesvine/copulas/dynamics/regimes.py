@@ -14,14 +14,13 @@ from scipy import ndimage, stats
 
 from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
 from bayesvine.copulas.dynamics.block import Paths, StateVine
-from bayesvine.copulas.dynamics.draws import StateDraws
+from bayesvine.copulas.dynamics.motion import Motion, Switching, drawn_regimes, filtered, smoothed
 from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
 from bayesvine.families.dynamic import signs_of
 from bayesvine.model.blocks import Density, Point, Rows
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import labels
 from bayesvine.numerics.quantiles import position_of
-from bayesvine.vines.motion import Motion, Switching, drawn_regimes, filtered, smoothed
 
 REGIMES = ("weak", "strong")
 _SPELLS = 4  # under the default prior, a regime's mean duration is at most the rows divided by this
@@ -67,7 +66,7 @@ class SwitchingVine(StateVine):
         length = len(rows.weights)
         fits = moving.fits(rows, lambda _, edge: (edge.fit(), np.zeros(length)))
         constant = cls(
-            moving.structure, moving.network, fits, moving=moving, zeta=np.zeros(0), rows=length
+            moving.structure, moving.wiring, fits, moving=moving, zeta=np.zeros(0), rows=length
         )
         # The gradient vanishes where all gaps are 0, so the mode search must start elsewhere.
         gaps = [position_of(moving.tables[1], gap) for gap in constant._first_gaps(rows)]
@@ -79,7 +78,7 @@ class SwitchingVine(StateVine):
         no_shifts = np.zeros((len(self.moving.numbers), self.rows))
         params = self.decode(start).params
         vine = start["family"], params, *rows
-        slopes = self.network.evaluate(*vine, gradient=True, shifts=no_shifts).by_shift
+        slopes = self.wiring.evaluate(*vine, gradient=True, shifts=no_shifts).by_shift
         local = ndimage.uniform_filter1d(slopes, _WINDOW)
         local /= np.maximum(slopes.var(axis=1, keepdims=True), 1)
         variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(local)))
@@ -111,7 +110,7 @@ class SwitchingVine(StateVine):
 
     def _log_densities(self, families: np.ndarray, by_regime: np.ndarray, rows: Rows) -> np.ndarray:
         """Return each row's log-density in each regime."""
-        return np.array([self.network.evaluate(families, p, *rows).log_density for p in by_regime])
+        return np.array([self.wiring.evaluate(families, p, *rows).log_density for p in by_regime])
 
     def _filter(self, point: Point, rows: Rows) -> tuple[Switching, np.ndarray, np.ndarray]:
         """Run Hamilton's filter.
@@ -159,7 +158,7 @@ class SwitchingVine(StateVine):
         chances, switches = smoothed(chances, stay)
         in_regime = np.array([1 - chances, chances])
         zero, one = (
-            self.network.evaluate(
+            self.wiring.evaluate(
                 point["family"], own, *rows._replace(weights=chance * rows.weights), gradient=True
             )
             for own, chance in zip(by_regime, in_regime, strict=True)
@@ -220,14 +219,3 @@ def _switched_labels(gap: np.ndarray, tau: np.ndarray) -> np.ndarray:
     flipped = gap @ np.linalg.eigh(gap.T @ gap)[1][:, -1] < 0
     gain = np.diff(np.abs(tau).mean(axis=1))[:, 0]
     return flipped ^ (np.where(flipped, -gain, gain).mean() < 0)
-
-
-class SwitchingDraws(StateDraws):
-    """The draws of a vine that switches between two regimes."""
-
-    manner = "between two regimes"
-
-    def _motion(self, chain: int, draw: int) -> Motion:
-        signs = signs_of(self.choices, self.arrays["family"][chain, draw, self._moving])
-        gap = self.arrays["gap"][chain, draw] * signs
-        return Switching(self.arrays["persistence"][chain, draw], gap)

@@ -1,7 +1,7 @@
 """`dynamics="score"`: the block of a vine with a score-driven state, and its draws.
 
 The state is a function of the past rows, as in Creal, Koopman and Lucas (2013), so nothing latent
-is sampled. The recursion itself is in `vines.score_driven`.
+is sampled. The recursion itself is in `copulas.dynamics.score_driven`.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ from scipy import stats
 
 from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
 from bayesvine.copulas.dynamics.block import Paths, StateVine
-from bayesvine.copulas.dynamics.draws import StateDraws
+from bayesvine.copulas.dynamics.motion import Motion
 from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
-from bayesvine.copulas.dynamics.states import ScoreDrivenState
+from bayesvine.copulas.dynamics.score_driven import Drivers, Path, ScoreDriven, self_driven
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.family_jumps import LocalFamilyJumps
 from bayesvine.model.blocks import Density, Groups, Point, Rows, Trace, Variable
@@ -28,8 +28,6 @@ from bayesvine.model.recording import labels
 from bayesvine.numerics.quantiles import log_density_at
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import pair_of
-from bayesvine.vines.motion import Motion
-from bayesvine.vines.score_driven import Drivers, Path, ScoreDriven, self_driven
 
 _REMEMBERED = 4  # paths that are cached: about one for each point of a NUTS trajectory
 _LAWS = {
@@ -63,7 +61,7 @@ class ScoreDrivenVine(StateVine):
         pairs = [pair_of(edge, moving.structure.names) for edge in edges]
         drivers = Drivers.of(pairs, rows.scores, is_common=not moving.are_named)
         zeta = np.zeros(len(_LAWS) * (drivers.processes[-1] + 1))
-        vine = moving.structure, moving.network, ()
+        vine = moving.structure, moving.wiring, ()
         unfitted = cls(*vine, moving=moving, zeta=zeta, rows=len(rows.weights), drivers=drivers)
         return unfitted.around({"zeta": zeta}, rows)
 
@@ -112,7 +110,7 @@ class ScoreDrivenVine(StateVine):
         motion, slopes, path = self._run(zeta, rows.scores)
         motion = motion.for_signs(self._signs(point["family"]))
         shifts = motion.shifts(path.states[:, :-1])
-        vine = self.network_at(point).evaluate(
+        vine = self.wiring_at(point).evaluate(
             point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
         )
         value = vine.loglik + edges.log_prior.sum() - zeta @ zeta / 2
@@ -146,7 +144,7 @@ class ScoreDrivenVine(StateVine):
         reference = np.arctanh(np.sin(np.pi / 2 * tau))
         motion = replace(motion, drivers=motion.drivers._replace(reference=reference))
         noise = rng.standard_normal((len(self.structure.names), self.rows))
-        level = VineAtParameters(self.network, families, params)
+        level = VineAtParameters(self.wiring, families, params)
         return motion, self_driven(level, motion, noise)[1]
 
     def motion_draws(self, paths: Paths) -> xr.Dataset:
@@ -171,26 +169,3 @@ class ScoreDrivenVine(StateVine):
             "states": groups["states"].assign(by_edge),
             "constant_data": groups["constant_data"].assign(score_axes=axes),
         }
-
-
-class ScoreDrivenDraws(StateDraws):
-    """The draws of a vine whose moving edges follow score-driven states."""
-
-    manner = "by a state that past rows drive"
-    state_class = ScoreDrivenState
-    leave_one_out_note = (
-        "A row that is left out still drives the next rows' dependence, so this is no test on "
-        "future days."
-    )
-    predictive_notes = ()
-
-    @cached_property
-    def _axes(self) -> np.ndarray:
-        return self.groups["constant_data"]["score_axes"].values
-
-    def _motion(self, chain: int, draw: int) -> Motion:
-        rates = [self.arrays[name][chain, draw] for name in _LAWS]
-        processes = np.arange(len(self._moving)) % len(rates[0])
-        signs, reference = (self._hidden[name][chain, draw] for name in ("signs", "reference"))
-        drivers = Drivers(self._axes, signs, reference, processes)
-        return ScoreDriven(drivers, *rates)

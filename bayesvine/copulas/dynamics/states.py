@@ -7,21 +7,21 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesvine.copulas.dynamics.motion import HiddenMotion, Motion
+from bayesvine.copulas.dynamics.score_driven import ScoreDriven, self_driven
 from bayesvine.families.dynamic import natural_parameters
 from bayesvine.model.states import CopulaState
-from bayesvine.numerics.streams import Streams
+from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.mixture import mixed_with_independence
-from bayesvine.vines.motion import HiddenMotion, Motion
-from bayesvine.vines.score_driven import ScoreDriven, self_driven
 
 
 def shifted_parameters(
     level: VineAtParameters, moving: np.ndarray, shifts: np.ndarray
 ) -> np.ndarray:
     """Return the moving edges' usual parameters, by edge and by column of `shifts`."""
-    choices = level.network.choices[: len(level.network.choices) // 2]
+    choices = level.wiring.choices[: len(level.wiring.choices) // 2]
     moved = np.repeat(level.params[moving, None], shifts.shape[1], axis=1)
     moved[..., 0] += shifts
     families = np.broadcast_to(level.family_indices[moving, None] - len(choices), shifts.shape)

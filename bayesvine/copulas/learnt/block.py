@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayesvine.classical.sequential import fit_every_edge
 from bayesvine.copulas.learnt.candidate_edges import CandidateEdges, EdgeNumbers
 from bayesvine.copulas.learnt.catalogue import likely_structures
 from bayesvine.copulas.learnt.draws import most_visited, over_visited_edges
@@ -25,8 +24,9 @@ from bayesvine.model.edge_priors import structure_prior
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
 from bayesvine.model.specification import Specification
-from bayesvine.vines.network import Network
+from bayesvine.selection.sequential import fit_every_edge
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import VineWiring
 
 _MOST_GAIN = 3.0  # the most log-density that one Newton step is trusted to gain on an edge
 
@@ -43,7 +43,7 @@ class GreedyVine(VineBlock):
     def fitted(cls, spec: Specification, rows: Rows) -> GreedyVine:
         structure_prior(spec.priors, spec.names)  # raises an error if a label is not an edge
         vine = VineBlock.fitted(spec, rows)
-        return cls(vine.structure, vine.network, vine.fits, spec=spec)
+        return cls(vine.structure, vine.wiring, vine.fits, spec=spec)
 
     def summary_structure(self, draws: xr.Dataset) -> Structure:
         return most_visited(draws, self.structure.names)
@@ -60,7 +60,7 @@ class GreedyVine(VineBlock):
         first = candidates.numbers(self.structure._pairs)
         learnt = LearntVine(
             self.structure,
-            self.network,
+            self.wiring,
             candidates.fits,
             candidates=candidates,
             catalogue={first: 0},
@@ -93,7 +93,7 @@ class LearntVine(VineBlock):
     @cached_property
     def variables(self) -> dict[str, Variable]:
         start = self._at_centres(next(iter(self.catalogue)))
-        any_family = np.full(len(self.network.choices), 1 / len(self.network.choices))
+        any_family = np.full(len(self.wiring.choices), 1 / len(self.wiring.choices))
         any_edge = special.softmax(self.candidates.log_prior)
         return {
             "structure": Variable(start["structure"], ("edge",), any_edge),
@@ -114,7 +114,7 @@ class LearntVine(VineBlock):
         """Return the point at which each edge has its likeliest family, at its own mode."""
         numbers = np.array(structure)
         families = self.whitening.log_probabilities[numbers].argmax(axis=1)
-        xi = np.zeros((len(numbers), self.network.width))
+        xi = np.zeros((len(numbers), self.wiring.width))
         return {"structure": numbers, "family": families, "xi": xi}
 
     def log_probability(self, structure: EdgeNumbers, rows: Rows) -> float:
@@ -132,9 +132,9 @@ class LearntVine(VineBlock):
     def edge_numbers(self, point: Trace) -> np.ndarray:
         return point["structure"]
 
-    def network_at(self, point: Point) -> Network:
-        wiring = self.candidates.wiring(tuple(point["structure"].tolist()))
-        return super().network_at(point).rewired(wiring)
+    def wiring_at(self, point: Point) -> VineWiring:
+        connections = self.candidates.connections(tuple(point["structure"].tolist()))
+        return super().wiring_at(point).rewired(connections)
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         density = super().log_density(point, rows, gradient)
@@ -157,7 +157,7 @@ class LearntVine(VineBlock):
         return self._with_families({"structure": structure}, rng, START_TEMPER)
 
     def places(self, point: Point) -> np.ndarray:
-        width = self.network.width
+        width = self.wiring.width
         at_mode, here = np.equal.outer(
             self.variables["structure"].start, point["structure"]
         ).nonzero()

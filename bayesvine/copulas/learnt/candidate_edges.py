@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayesvine.classical.laplace import EdgeFit
+from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.vines.edges import Pair, ordered, sorted_pairs, wire
 from bayesvine.vines.shapes import flips, random_shape
 
@@ -50,9 +50,9 @@ class CandidateEdges:
         shape = random_shape(self.variables, rng)
         return self.numbers(pair for pair in shape if pair in self._numbers)
 
-    def wiring(self, structure: EdgeNumbers) -> np.ndarray:
-        """Return the array that tells a `Network` which scores each of the edges reads."""
-        return _wiring(self.variables, tuple(self.pairs[number] for number in structure))
+    def connections(self, structure: EdgeNumbers) -> np.ndarray:
+        """Return the array that tells a `VineWiring` which scores each of the edges reads."""
+        return _connections(self.variables, tuple(self.pairs[number] for number in structure))
 
     def neighbours(self, structure: EdgeNumbers) -> list[EdgeNumbers]:
         """Return the structures that are one flip away. See `vines.shapes.flips`."""
@@ -63,4 +63,4 @@ class CandidateEdges:
         ]
 
 
-_wiring = lru_cache(_REMEMBERED_WIRINGS)(wire)
+_connections = lru_cache(_REMEMBERED_WIRINGS)(wire)

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.copulas.vine.draws import Layout, VineDraws
-from bayesvine.data.messages import counted
+from bayesvine.messages import counted
 from bayesvine.model.recording import labels
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import Pair, edge_label, pair_of
@@ -75,7 +75,7 @@ class _AlignedVine(VineAtParameters):
 
     @property
     def _rotation(self) -> np.ndarray:
-        order = self.network.order[::-1]
+        order = self.wiring.order[::-1]
         root = np.empty_like(self.correlation)
         root[np.ix_(order, order)] = np.linalg.cholesky(self.correlation[np.ix_(order, order)])
         left, _, right = np.linalg.svd(root.T)
@@ -119,7 +119,7 @@ class LearntDraws(VineDraws):
     def _at_parameters(self, chain: int, draw: int) -> VineAtParameters:
         vine = super()._at_parameters(chain, draw)
         return _AlignedVine(
-            vine.network, vine.family_indices, vine.params, correlation=self._correlation
+            vine.wiring, vine.family_indices, vine.params, correlation=self._correlation
         )
 
     @property

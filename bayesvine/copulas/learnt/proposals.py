@@ -13,7 +13,7 @@ from scipy import special
 from bayesvine.copulas.learnt.candidate_edges import EdgeNumbers
 from bayesvine.copulas.vine.whitening import Whitening
 from bayesvine.model.blocks import Point
-from bayesvine.numerics.importance import categories, shares_of
+from bayesvine.numerics.sampling.importance import categories, shares_of
 
 _TEMPER = 0.6  # flattens the catalogue's log probabilities, which can be off by a few units
 _WIDTH = 1.1  # the sd of a new edge's whitened coordinates

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.copulas.rivals.frailties import frailty_sample, is_tractable
 from bayesvine.copulas.rivals.generators import FAMILIES, Tree
 from bayesvine.copulas.rivals.nested import Nested
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.normal import to_scores, to_uniforms
-from bayesvine.vines.arguments import Seed, count, on_scores, uniforms
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import checked_names
 from bayesvine.vines.vine import CDF_POINTS, simulated_cdf

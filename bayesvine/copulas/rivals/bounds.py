@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.vines.arguments import Seed, count, uniforms
+from bayesvine.arguments import Seed, count, uniforms
 from bayesvine.vines.structure import checked_names
 
 

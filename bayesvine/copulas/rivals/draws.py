@@ -7,7 +7,7 @@ from bayesvine.classical.parametrised import RivalModel
 from bayesvine.copulas.rivals.rival import Rival
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.states import CopulaState
-from bayesvine.numerics.streams import Streams
+from bayesvine.numerics.sampling.streams import Streams
 
 
 class RivalDraws(CopulaDraws):

@@ -19,21 +19,21 @@ from bayesvine.families.registry import resolve
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.box_paths import VinePaths
 from bayesvine.vines.boxes import Box, BoxPaths, narrowest_first
-from bayesvine.vines.network import Network
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure, checked_names, default_names
 from bayesvine.vines.vine import Vine
+from bayesvine.vines.wiring import VineWiring
 
 
 @cache
-def _cvine(d: int, family: str) -> tuple[Network, tuple[np.ndarray, np.ndarray]]:
-    """Return a C-vine's network, and the place of each edge in a lower triangular matrix.
+def _cvine(d: int, family: str) -> tuple[VineWiring, tuple[np.ndarray, np.ndarray]]:
+    """Return a C-vine's wiring, and the place of each edge in a lower triangular matrix.
 
     An edge's column is the root of its tree, and its row is its other variable.
     """
     structure = Structure.cvine(default_names(d))
     variables, roots = np.array([pair[:2] for pair in structure._pairs]).T
-    return Network.as_matrix(structure, (resolve(family),)), (variables, roots)
+    return VineWiring.as_matrix(structure, (resolve(family),)), (variables, roots)
 
 
 def depths(d: int) -> np.ndarray:
@@ -62,9 +62,9 @@ def as_vine(partials: np.ndarray, nu: np.ndarray, d: int) -> VineAtParameters:
 
     `nu` is an array that holds the t copula's degrees of freedom, or is empty for the Gaussian.
     """
-    network = _cvine(d, "student" if len(nu) else "gaussian")[0]
+    wiring = _cvine(d, "student" if len(nu) else "gaussian")[0]
     return _EllipticalVine(
-        network, np.zeros(len(partials), np.int64), np.c_[partials, depths(d)[:, None] + nu]
+        wiring, np.zeros(len(partials), np.int64), np.c_[partials, depths(d)[:, None] + nu]
     )
 
 
@@ -79,12 +79,12 @@ class _EllipticalVine(VineAtParameters):
         order = narrowest_first(box)
         if len(order) == 1:
             return super().within(box)
-        correlation = correlation_of(self.params[:, 0], len(self.network.order))
+        correlation = correlation_of(self.params[:, 0], len(self.wiring.order))
         partials = partials_of(correlation[np.ix_(order, order)])
         own = as_vine(partials, self.params[0, 1:], len(order))
         renumbered = {place: box[j] for place, j in enumerate(order)}
         return _Renumbered(
-            box, order, VinePaths.of(own.network, own.family_indices, own.params, renumbered)
+            box, order, VinePaths.of(own.wiring, own.family_indices, own.params, renumbered)
         )
 
 
@@ -182,7 +182,7 @@ class EllipticalCopula(Vine):
                 "correlation must be symmetric and positive definite, with 1 on its diagonal"
             )
         vine = as_vine(partials_of(matrix), np.array([] if nu is None else [nu]), d)
-        family = vine.network.choices[0].label
+        family = vine.wiring.choices[0].label
         super().__init__(
             Structure.cvine(names), [PairCopula(family, params) for params in vine.params]
         )

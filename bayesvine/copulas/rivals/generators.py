@@ -26,8 +26,8 @@ from typing import NamedTuple, TypeAlias
 
 from bayesvine.families.clayton import log_excess
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import exp, log, log1mexp, log1p
-from bayesvine.numerics.expression import ONE, ZERO, Expr, maximum, minimum, where
+from bayesvine.numerics.tracing.elementary import exp, log, log1mexp, log1p
+from bayesvine.numerics.tracing.expression import ONE, ZERO, Expr, maximum, minimum, where
 
 Tree: TypeAlias = "tuple[int | Tree, ...]"
 """A group's members: column numbers, and smaller groups."""

@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 from scipy import spatial, special
 
-from bayesvine.classical.links import kendall_tau
 from bayesvine.classical.parametrised import RivalModel, labelled
 from bayesvine.copulas.rivals import elliptical
 from bayesvine.copulas.rivals.archimedean import ArchimedeanCopula
 from bayesvine.copulas.rivals.generators import Tree, groups, leaves
 from bayesvine.copulas.rivals.nested import Nested
+from bayesvine.edge_fits.links import kendall_tau
 from bayesvine.families.base import MAX_TAU, Family
-from bayesvine.numerics.compiler import vectorize
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.quantiles import REACH, is_inside, quantities_at, tabulate
+from bayesvine.numerics.tracing.compiler import vectorize
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.cells.intervals import Intervals, SpreadPoints
 from bayesvine.vines.edges import joined
@@ -92,7 +92,7 @@ class Elliptical(RivalModel):
     ) -> tuple[float, np.ndarray, np.ndarray]:
         vine = self._vine(self._natural(x))
         rates = slopes_of(lambda h: self._natural(x + h), np.zeros(1))[0]
-        found = vine.network.evaluate(
+        found = vine.wiring.evaluate(
             vine.family_indices, vine.params, scores, weights, intervals, gradient=True
         )
         return (

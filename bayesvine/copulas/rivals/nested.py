@@ -12,8 +12,8 @@ from scipy import special
 from bayesvine.copulas.rivals.box_paths import ArchimedeanPaths
 from bayesvine.copulas.rivals.generators import Tree, leaves, log_partial
 from bayesvine.families.rotation import Rotated
-from bayesvine.numerics.compiler import vectorize
-from bayesvine.numerics.expression import Expr, jacobian
+from bayesvine.numerics.tracing.compiler import vectorize
+from bayesvine.numerics.tracing.expression import Expr, jacobian
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.boxes import Box
 from bayesvine.vines.conditioning import Given, truncated
@@ -123,7 +123,7 @@ class Nested(CopulaAtParameters):
         return found[0], self._sign * found[1 : d + 1], found[d + 1 :]
 
     def unrotated_cdf(self, scores: np.ndarray, among: Sequence[int]) -> np.ndarray:
-        """Return the unrotated copula's joint cdf of the variables `among`."""
+        """Return the unrotated copula's joint cdf of the variables `with_simulated_covariates`."""
         return np.exp(self._partial((), among, *scores[list(among)])[0])
 
     def unrotated_log_partial(

@@ -13,7 +13,7 @@ from bayesvine.copulas.rivals.archimedean import archimedean_choice
 from bayesvine.copulas.rivals.block import RivalBlock
 from bayesvine.copulas.rivals.generators import FAMILIES, Tree, leaves
 from bayesvine.copulas.rivals.models import Archimedean, Elliptical, pair_taus
-from bayesvine.data.messages import warn
+from bayesvine.messages import warn
 from bayesvine.model.blocks import Rows
 from bayesvine.model.specification import Specification, WholeCopula
 

@@ -10,13 +10,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from bayesvine.classical.laplace import EdgeFit
-from bayesvine.classical.sequential import fit_trees
 from bayesvine.copulas.vine.family_jumps import FamilyJumps, LocalFamilyJumps
 from bayesvine.copulas.vine.mode_jumps import ModeJumps
 from bayesvine.copulas.vine.mode_search import highest_mode
 from bayesvine.copulas.vine.skewness import Bends
 from bayesvine.copulas.vine.whitening import EdgeParameters, Whitening
+from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.model.blocks import (
     ROUGH,
     CopulaBlock,
@@ -33,10 +32,11 @@ from bayesvine.model.blocks import (
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import edge_draws
 from bayesvine.model.specification import Specification
-from bayesvine.numerics.assembly import SINGLE
+from bayesvine.numerics.tracing.assembly import SINGLE
+from bayesvine.selection.sequential import fit_trees
 from bayesvine.vines.jumps import NO_EDGES, load_shifts, workspace
-from bayesvine.vines.network import NO_SHIFTS, Network
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import NO_SHIFTS, VineWiring
 
 _SMALL = 10  # the most edges in a vine that counts as small
 _WORTH_ROUGHNESS = 20_000  # rows times dependent edges, from which single precision saves time
@@ -51,7 +51,7 @@ class VineBlock(CopulaBlock):
     ----------
     structure : Structure
         The variables and the edges.
-    network : Network
+    wiring : VineWiring
         The compiled likelihood of that structure, with the candidate families.
     fits : sequence of EdgeFit
         For each edge, the Laplace approximation of every candidate family's posterior.
@@ -62,7 +62,7 @@ class VineBlock(CopulaBlock):
     """
 
     structure: Structure
-    network: Network
+    wiring: VineWiring
     fits: Sequence[EdgeFit]
     other_modes: tuple[Point, ...] = ()
     bends: Bends | None = None
@@ -82,12 +82,12 @@ class VineBlock(CopulaBlock):
         )
         for label in spec.priors.edges if "learn" not in spec.features else ():
             structure._locate(label)  # raises an error if the vine lacks the prior's edge
-        return cls(structure, Network.as_labelled(structure, spec.choices), fits)
+        return cls(structure, VineWiring.as_labelled(structure, spec.choices), fits)
 
     @cached_property
     def whitening(self) -> Whitening:
         """The map from the coordinates xi to each edge's parameters."""
-        linear = Whitening.from_fits(self.network, self.fits)
+        linear = Whitening.from_fits(self.wiring, self.fits)
         return linear if self.bends is None else linear.with_bends(self.bends)
 
     @property
@@ -104,7 +104,7 @@ class VineBlock(CopulaBlock):
         likeliest = self.whitening.log_probabilities.argmax(axis=1)
         return {
             "family": Variable(likeliest, ("edge",), np.exp(self.whitening.log_weights)),
-            "xi": Variable(np.zeros((len(likeliest), self.network.width)), ("edge", "param")),
+            "xi": Variable(np.zeros((len(likeliest), self.wiring.width)), ("edge", "param")),
         }
 
     @property
@@ -118,18 +118,18 @@ class VineBlock(CopulaBlock):
         """
         return np.arange(len(self.fits))
 
-    def network_at(self, point: Point) -> Network:
-        """Return the network that evaluates this point, in single precision if it is `ROUGH`."""
-        return self._rough_network if ROUGH.keys() <= point.keys() else self.network
+    def wiring_at(self, point: Point) -> VineWiring:
+        """Return the wiring that evaluates this point, in single precision if it is `ROUGH`."""
+        return self._rough_wiring if ROUGH.keys() <= point.keys() else self.wiring
 
     @cached_property
-    def _rough_network(self) -> Network:
-        return replace(self.network, precision=SINGLE)
+    def _rough_wiring(self) -> VineWiring:
+        return replace(self.wiring, precision=SINGLE)
 
     @property
     def has_spline(self) -> bool:
         """Whether a nonparametric family is among the candidates."""
-        return any(choice.is_nonparametric for choice in self.network.choices)
+        return any(choice.is_nonparametric for choice in self.wiring.choices)
 
     @property
     def has_walls(self) -> bool:
@@ -154,10 +154,10 @@ class VineBlock(CopulaBlock):
 
     def loaded_workspace(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the work arrays in which `vines.jumps` evaluates one edge at a time."""
-        wiring = self.network_at(point).wiring
+        connections = self.wiring_at(point).connections
         moving, shifts = self.shifts_of_tau(point, scores)
-        work, home = workspace(wiring, len(scores), scores.shape[1], moving)
-        load_shifts(work, home, shifts, len(wiring))
+        work, home = workspace(connections, len(scores), scores.shape[1], moving)
+        load_shifts(work, home, shifts, len(connections))
         return work, home
 
     def decode(self, point: Point) -> EdgeParameters:
@@ -166,7 +166,7 @@ class VineBlock(CopulaBlock):
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         edges = self.decode(point)
-        vine = self.network_at(point).evaluate(
+        vine = self.wiring_at(point).evaluate(
             point["family"], edges.params, *rows, gradient=gradient
         )
         slopes = {"xi": edges.gradient(vine.by_param)} if gradient else None
@@ -174,7 +174,7 @@ class VineBlock(CopulaBlock):
         return Density(value, vine.log_density, slopes, vine.by_score, vine.by_end)
 
     def pair_copulas(self, point: Point) -> PairCopulas | None:
-        return PairCopulas(self.network.choices, point["family"], self.decode(point).params)
+        return PairCopulas(self.wiring.choices, point["family"], self.decode(point).params)
 
     def prior_of_coordinates(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         edges = self.decode(point)
@@ -214,8 +214,8 @@ class VineBlock(CopulaBlock):
         """
         start = self.starting_point
         probabilities = np.exp(self.whitening.log_probabilities[self.edge_numbers(start)])
-        dependent = probabilities @ [choice.size > 0 for choice in self.network.choices]
-        weights = np.repeat(probabilities.max(axis=1, keepdims=True), self.network.width, axis=1)
+        dependent = probabilities @ [choice.size > 0 for choice in self.wiring.choices]
+        weights = np.repeat(probabilities.max(axis=1, keepdims=True), self.wiring.width, axis=1)
         weights[:, 0] = dependent
         return {"xi": weights * self.whitening.used(start["family"])}
 
@@ -223,12 +223,12 @@ class VineBlock(CopulaBlock):
         d = len(self.structure.names)
         # A slot holds one column of scores: first the d variables, then each edge's two outputs.
         of_slots = np.vstack([np.eye(d, dtype=bool), np.empty((2 * len(self.fits), d), bool)])
-        for edge, slots in enumerate(self.network.wiring):
+        for edge, slots in enumerate(self.wiring.connections):
             of_slots[d + 2 * edge :][:2] = of_slots[slots].any(axis=0)
-        return np.repeat(of_slots[d::2], self.network.width, axis=0)
+        return np.repeat(of_slots[d::2], self.wiring.width, axis=0)
 
     def moves(self, model: JointModel) -> list[Move]:
-        jumps = [self._jumps(model)] if len(self.network.choices) > 1 else []
+        jumps = [self._jumps(model)] if len(self.wiring.choices) > 1 else []
         between_modes = ModeJumps.of(self, model)
         return [between_modes, *jumps] if between_modes.is_needed else [*jumps]
 
@@ -255,7 +255,7 @@ class VineBlock(CopulaBlock):
 
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
         params = self._parameters(self.whitening, trace)
-        return edge_draws(self.edges, self.network.choices, trace["family"], params)
+        return edge_draws(self.edges, self.wiring.choices, trace["family"], params)
 
     def _parameters(self, whitening: Whitening, trace: Trace) -> np.ndarray:
         """Return the edges' parameters in a trace, by chain, draw and edge."""
@@ -263,13 +263,13 @@ class VineBlock(CopulaBlock):
         return whitening.decode_draws(trace["family"], trace["xi"], numbers)[0]
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
-        return edge_draws(self.edges, self.network.choices, *self._prior_edges(draws, rng))
+        return edge_draws(self.edges, self.wiring.choices, *self._prior_edges(draws, rng))
 
     def _prior_edges(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return one chain of families and parameters from the prior."""
         shape = 1, draws, len(self.fits)
         families = rng.multinomial(1, np.exp(self.whitening.log_weights), shape).argmax(axis=-1)
-        trace = {"family": families, "xi": rng.standard_normal((*shape, self.network.width))}
+        trace = {"family": families, "xi": rng.standard_normal((*shape, self.wiring.width))}
         return families, self._parameters(self.whitening.of_prior(), trace)
 
     def refitted(self, fits: Sequence[EdgeFit]) -> Self:

@@ -67,7 +67,7 @@ def early_edges(model: JointModel) -> int:
 
 def couplings(vine: VineBlock, model: JointModel) -> list[Coupling]:
     """Return the early edges whose family moves the mode of the other edges or of the margins."""
-    if len(vine.network.choices) == 1:
+    if len(vine.wiring.choices) == 1:
         return []
     dense, precision = model.precision
     root = np.linalg.cholesky(np.linalg.inv(precision))
@@ -115,7 +115,7 @@ def _gradient_changes(
     are changed together, to save evaluations.
     """
     dense = model.precision[0]
-    firsts = model.slices["xi"].start + vine.network.width * np.arange(len(candidates))
+    firsts = model.slices["xi"].start + vine.wiring.width * np.arange(len(candidates))
     reach = model.interactions[np.ix_(firsts, dense)]
     changes = [np.zeros((len(own), len(dense))) for own in candidates]
     others = [np.flatnonzero(own != model.mode["family"][e]) for e, own in enumerate(candidates)]

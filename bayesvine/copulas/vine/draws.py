@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.data.messages import counted
+from bayesvine.messages import counted
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.states import CopulaState
-from bayesvine.numerics.streams import Streams
+from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import Edge, Pair, pair_of
-from bayesvine.vines.network import Network
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.vine import Vine
+from bayesvine.vines.wiring import VineWiring
 
 
 class Layout(NamedTuple):
     """Where the recorded draws keep the edges of one structure.
 
-    `edges` are in the order in which a `Network` takes them, and `columns` has each one's index
+    `edges` are in the order in which a `VineWiring` takes them, and `columns` has each one's index
     along the draws' dimension `edge`.
     """
 
@@ -47,15 +47,15 @@ class VineDraws(CopulaDraws):
         return self.layout
 
     @cached_property
-    def _networks(self) -> dict[bytes, Network]:
+    def _wirings(self) -> dict[bytes, VineWiring]:
         return {}
 
-    def _network(self, layout: Layout) -> Network:
-        """Return the network of a layout, which is built once and then kept."""
-        if (key := layout.columns.tobytes()) not in self._networks:
-            wiring = layout.structure._wired(self._pairs_of(layout))
-            self._networks[key] = Network(wiring, self.choices, layout.structure._order)
-        return self._networks[key]
+    def _wiring(self, layout: Layout) -> VineWiring:
+        """Return the wiring of a layout, which is built once and then kept."""
+        if (key := layout.columns.tobytes()) not in self._wirings:
+            connections = layout.structure._wired(self._pairs_of(layout))
+            self._wirings[key] = VineWiring(connections, self.choices, layout.structure._order)
+        return self._wirings[key]
 
     def _pairs_of(self, layout: Layout) -> list[Pair]:
         return [pair_of(edge, self.structure.names) for edge in layout.edges]
@@ -65,7 +65,7 @@ class VineDraws(CopulaDraws):
         layout = self._layout_at(chain, draw)
         families = self.arrays["family"][chain, draw, layout.columns]
         params = self.arrays["params"][chain, draw, layout.columns]
-        return VineAtParameters(self._network(layout), families, params)
+        return VineAtParameters(self._wiring(layout), families, params)
 
     def _state(self, chain: int, draw: int, streams: Streams) -> CopulaState:
         return CopulaState(self._at_parameters(chain, draw))
@@ -80,7 +80,7 @@ class VineDraws(CopulaDraws):
             np.median(params[families[:, edge] == family, edge], axis=0)
             for edge, family in enumerate(likeliest)
         ]
-        return VineAtParameters(self._network(self.layout), np.array(likeliest), np.array(medians))
+        return VineAtParameters(self._wiring(self.layout), np.array(likeliest), np.array(medians))
 
     @property
     def shown_edges(self) -> Sequence[Edge]:

@@ -18,7 +18,7 @@ import numpy as np
 from bayesvine.model.blocks import Move, Point
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.differences import are_subsets
-from bayesvine.numerics.importance import categories, shares_of
+from bayesvine.numerics.sampling.importance import categories, shares_of
 from bayesvine.vines import jumps
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class FamilyJumps(Move):
         # The later trees may favour a family that a first-tree edge does not favour alone.
         self._is_open = self.vine.whitening.log_probabilities > -_OPEN
         self._is_open[self.vine.first_tree_size :] = False
-        self._is_independence = np.array([not own.size for own in self.vine.network.choices])
+        self._is_independence = np.array([not own.size for own in self.vine.wiring.choices])
         self._proposal = np.empty_like(self._visits)
         self._learn(slice(None))
 
@@ -189,7 +189,7 @@ class LocalFamilyJumps(FamilyJumps):
         variables = self.vine.coordinate_variables()
         if variables is None:
             return 1.0
-        of_edges = variables[:: self.vine.network.width]
+        of_edges = variables[:: self.vine.wiring.width]
         is_dependent = self.vine.curvature_weights()["xi"][:, 0]
         descendants = are_subsets(of_edges, of_edges) @ is_dependent
         return np.clip(np.sqrt(_CHEAP / (1 + descendants)), _RAREST, 1)
@@ -198,12 +198,12 @@ class LocalFamilyJumps(FamilyJumps):
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         scores, weights, _ = self.model.rows(point)
-        network = self.vine.network_at(point)
+        wiring = self.vine.wiring_at(point)
         old = self.vine.decode(point)
         new = self.vine.decode(point | {"family": proposed})
         accepted = jumps.sweep(
-            network.table,
-            network.wiring,
+            wiring.table,
+            wiring.connections,
             *self.vine.loaded_workspace(point, scores),
             scores,
             point["family"],

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.classical.smoothing import ROUGHNESS
+from bayesvine.edge_fits.smoothing import ROUGHNESS
 from bayesvine.numerics.jit import jit
 from bayesvine.numerics.quantiles import look_up
 

@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayesvine.classical.laplace import EdgeFit
-from bayesvine.classical.newton import drops_from_mode
 from bayesvine.copulas.vine.couplings import PLAUSIBLE, couplings, early_edges
 from bayesvine.copulas.vine.skewness import DISTANCES, Bends, fitted_bends
+from bayesvine.edge_fits.laplace import EdgeFit
+from bayesvine.edge_fits.newton import drops_from_mode
 from bayesvine.model.blocks import Join, Point, Rows
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.vines.network import NO_SHIFTS, Network, floats
+from bayesvine.vines.wiring import NO_SHIFTS, VineWiring, floats
 
 if TYPE_CHECKING:
     from bayesvine.copulas.vine.block import VineBlock
@@ -51,21 +51,21 @@ class _Peak(NamedTuple):
 class _AtMode(NamedTuple):
     """What is needed to vary one edge, while the rest of the model stays at its mode.
 
-    `part_below` takes an edge's index. It returns the network of that edge and its descendants,
-    their indices with the edge's own first, and the scores that enter that network.
+    `part_below` takes an edge's index. It returns the wiring of that edge and its descendants,
+    their indices with the edge's own first, and the scores that enter that wiring.
     """
 
     families: np.ndarray
     params: np.ndarray
     rows: Rows
-    part_below: Callable[[int], tuple[Network, list[int], np.ndarray]]
+    part_below: Callable[[int], tuple[VineWiring, list[int], np.ndarray]]
 
     @classmethod
     def of(cls, vine: VineBlock, model: JointModel) -> _AtMode:
         families = model.mode["family"]
         params = vine.decode(model.mode).params
         rows = model.rows(model.mode)
-        part_below = vine.network.parts(families, params, rows.scores, _REACH)
+        part_below = vine.wiring.parts(families, params, rows.scores, _REACH)
         return cls(families, params, rows, part_below)
 
 
@@ -170,11 +170,11 @@ def _refitted(
         odds = PLAUSIBLE if edge < early_edges(model) else PLAUSIBLE / 2
         kept = np.flatnonzero(fits[edge].log_probabilities > (-np.inf if every_family else -odds))
         if rows.intervals is not None:
-            whole = vine.network, families, params, rows.scores, kept, rows.weights
+            whole = vine.wiring, families, params, rows.scores, kept, rows.weights
             return fits[edge].refitted(*whole, intervals=rows.intervals, edge=edge)
-        network, edges, scores = part_below(edge)
+        wiring, edges, scores = part_below(edge)
         return fits[edge].refitted(
-            network, families[edges], params[edges], scores, kept, rows.weights
+            wiring, families[edges], params[edges], scores, kept, rows.weights
         )
 
     return in_parallel(refit, range(len(fits)))
@@ -184,18 +184,18 @@ def _bends(vine: VineBlock, model: JointModel) -> Bends:
     """Measure the skewness of each edge's likelier families, with all else at the mode."""
     whitening = vine.whitening
     families, params, rows, part_below = _AtMode.of(vine, model)
-    is_used = whitening.used(np.arange(len(vine.network.choices)))
-    is_parametric = [not choice.is_nonparametric for choice in vine.network.choices]
+    is_used = whitening.used(np.arange(len(vine.wiring.choices)))
+    is_parametric = [not choice.is_nonparametric for choice in vine.wiring.choices]
     is_bent = ((whitening.log_probabilities > -_SELDOM) & is_parametric)[..., None] & is_used
 
     def falls_of(edge: int) -> list[np.ndarray]:
         """Return how far the log posterior falls along each coordinate that is to be bent."""
-        network, edges, scores = part_below(edge)
-        data = floats(scores), NO_SHIFTS, floats(rows.weights), network.lagged
+        wiring, edges, scores = part_below(edge)
+        data = floats(scores), NO_SHIFTS, floats(rows.weights), wiring.lagged
         falls = []
         for family in np.flatnonzero(is_bent[edge, :, 0]):
             family_indices = np.append(family, families[edges[1:]])
-            part = network.table, network.wiring, family_indices, params[edges], 0, *data
+            part = wiring.table, wiring.connections, family_indices, params[edges], 0, *data
             mode = whitening.centres[edge, family, is_used[family]]
             tables = vine.fits[edge].prior.tables[family]
             falls += list(

@@ -23,14 +23,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.classical.laplace import EdgeFit
 from bayesvine.copulas.vine.funnels import Funnels, through_funnel
 from bayesvine.copulas.vine.skewness import Bends, bent, unbent
+from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import SIZE
 from bayesvine.numerics.jit import jit
 from bayesvine.numerics.quantiles import log_density_at
-from bayesvine.vines.network import Network, floats, integers
+from bayesvine.vines.wiring import VineWiring, floats, integers
 
 _CHUNK = 2000  # the number of edges that `decode_draws` decodes at a time
 
@@ -68,8 +68,8 @@ class Whitening:
 
     Attributes
     ----------
-    network : Network
-        The edges' wiring, and the candidate families.
+    wiring : VineWiring
+        The edges' connections, and the candidate families.
     tables, table_of_edge : ndarray
         The quantile tables of each distinct prior, and which of them each edge has.
     centres, roots : ndarray
@@ -82,7 +82,7 @@ class Whitening:
         For any nonparametric family, whose root is then not triangular.
     """
 
-    network: Network
+    wiring: VineWiring
     tables: np.ndarray
     table_of_edge: np.ndarray
     centres: np.ndarray
@@ -93,7 +93,7 @@ class Whitening:
     funnels: Funnels | None
 
     @classmethod
-    def from_fits(cls, network: Network, fits: Sequence[EdgeFit]) -> Whitening:
+    def from_fits(cls, wiring: VineWiring, fits: Sequence[EdgeFit]) -> Whitening:
         """Return the whitening that these Laplace approximations give, one for each edge."""
         tables = {id(fit.prior.tables): fit.prior.tables for fit in fits}
         inverse = np.linalg.inv(np.stack([fit.factors for fit in fits]))
@@ -101,13 +101,13 @@ class Whitening:
         # Lower triangular, so that xi[0] moves tau in the same direction in every family.
         roots = floats(np.linalg.cholesky(inverse.mT @ inverse))
         funnels = None
-        for family in np.flatnonzero([choice.is_nonparametric for choice in network.choices]):
+        for family in np.flatnonzero([choice.is_nonparametric for choice in wiring.choices]):
             funnels = funnels or Funnels.blank(centres)
             for edge, fit in enumerate(fits):
                 place = edge, int(family)
                 funnels.add(place, centres[place], roots[place], fit.prior.tables[family])
         return cls(
-            network,
+            wiring,
             np.stack(list(tables.values())),
             integers(np.array([list(tables).index(id(fit.prior.tables)) for fit in fits])),
             centres,
@@ -126,7 +126,7 @@ class Whitening:
 
     def of_prior(self) -> Whitening:
         """Return the whitening under which xi is x, and so is standard normal under the prior."""
-        unit = np.broadcast_to(np.eye(self.network.width), self.roots.shape).copy()
+        unit = np.broadcast_to(np.eye(self.wiring.width), self.roots.shape).copy()
         centres = np.zeros_like(self.centres)
         shapes = np.zeros_like(self.shapes)
         return replace(self, centres=centres, roots=unit, shapes=shapes, funnels=None)
@@ -139,7 +139,7 @@ class Whitening:
         along = np.linalg.solve(self.roots[chosen], (x - self.centres[chosen])[..., None])[..., 0]
         xi = np.vectorize(unbent)(along, *np.moveaxis(self.shapes[chosen], -1, 0))
         for row, place in enumerate(map(tuple, np.transpose(chosen))):
-            if self.funnels and self.network.choices[place[1]].is_nonparametric:
+            if self.funnels and self.wiring.choices[place[1]].is_nonparametric:
                 xi[row] = self.funnels.whitened(place, self.roots[place], x[row])
         return xi
 
@@ -147,8 +147,8 @@ class Whitening:
         """Return each edge's Jacobian of x in xi, for a whitening that has no bends."""
         jacobians = self.roots[np.arange(len(families)), families]
         for edge, family in enumerate(families):
-            if self.funnels and self.network.choices[family].is_nonparametric:
-                x, gradient = np.empty((2, self.network.width))
+            if self.funnels and self.wiring.choices[family].is_nonparametric:
+                x, gradient = np.empty((2, self.wiring.width))
                 point = floats(xi[edge]), x, jacobians[edge], gradient
                 through_funnel(self.funnels, edge, family, self.roots[edge, family], *point)
         return jacobians
@@ -165,7 +165,7 @@ class Whitening:
         terms |= {"tau": np.zeros(families.shape), "params": np.zeros(families.shape)}
         for prior, family in np.ndindex(self.tables.shape[:2]):
             where = (families == family) & (self.table_of_edge[edges] == prior)
-            choice = self.network.choices[family]
+            choice = self.wiring.choices[family]
             for k, name in enumerate(choice.family._coordinates() if where.any() else ()):
                 own = log_density_at(self.tables[prior, family, k], x[where, k])
                 terms["tau" if name == "tau" else "params"][where] += own
@@ -173,14 +173,14 @@ class Whitening:
 
     def used(self, families: np.ndarray) -> np.ndarray:
         """Return which coordinates of xi these families use."""
-        return np.arange(self.network.width) < self.network.table[families, SIZE, None]
+        return np.arange(self.wiring.width) < self.wiring.table[families, SIZE, None]
 
     def decode(self, families: np.ndarray, xi: np.ndarray, edges: np.ndarray) -> EdgeParameters:
         """Return the parameters of the edges with these indices, from their families and xi."""
         prior = self.tables, self.table_of_edge, self.log_weights
         point = integers(edges), integers(families), floats(xi)
         maps = self.centres, self.roots, self.shapes, self.funnels
-        return EdgeParameters(*_decode(self.network.table, prior, *maps, *point))
+        return EdgeParameters(*_decode(self.wiring.table, prior, *maps, *point))
 
     def decode_draws(
         self, families: np.ndarray, xi: np.ndarray, edges: np.ndarray

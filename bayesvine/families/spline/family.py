@@ -21,8 +21,9 @@ from bayesvine.families.base import BuiltIn, Range, Table, Terms
 from bayesvine.families.spline import basis, table
 from bayesvine.families.spline.basis import CELLS, SPLINES
 from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import log
-from bayesvine.numerics.expression import (
+from bayesvine.numerics.jit import address_of
+from bayesvine.numerics.tracing.elementary import log
+from bayesvine.numerics.tracing.expression import (
     ZERO,
     Expr,
     held_constant,
@@ -31,7 +32,6 @@ from bayesvine.numerics.expression import (
     where,
     whole_part,
 )
-from bayesvine.numerics.jit import address_of
 
 _COEFFICIENTS = [f"z{first}{second}" for first, second in basis.ORDERS]
 _TRANSPOSED = [_COEFFICIENTS.index(f"z{second}{first}") for first, second in basis.ORDERS]

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import listed
-from bayesvine.margins.base import Forecast, MarginBlock, NonlinearMargin
+from bayesvine.margins.base import MarginAtParameters, MarginBlock, NonlinearMargin
+from bayesvine.margins.filters.parametric import HeldAtEstimate
 from bayesvine.margins.laws.checks import check_table, check_values
 from bayesvine.margins.laws.likelihood import LawLikelihood, Linearised
-from bayesvine.margins.laws.regression import Cases, Regression
+from bayesvine.margins.laws.regression import Cases, LawOnRows
 from bayesvine.margins.laws.specification import Law
-from bayesvine.margins.parametric import HeldAtEstimate
+from bayesvine.messages import listed
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.vines.cells.truncation import quantile_and_log_mass
 
@@ -89,7 +89,7 @@ class _OfLaw(MarginBlock):
         has_zeros = self.law.zero_inflated and not self.values.all()
         return self.regression.distribution.is_discrete or has_zeros or self.is_censored
 
-    def among(self, table: np.ndarray, variables: int) -> MarginBlock:
+    def with_table(self, table: np.ndarray, variables: int) -> MarginBlock:
         return replace(self, table=table)
 
     def held_fixed(self) -> FixedLaw:
@@ -97,8 +97,8 @@ class _OfLaw(MarginBlock):
         return FixedLaw(self.values, *fields)
 
     @cached_property
-    def regression(self) -> Regression:
-        return Regression(self.law, self.columns, self.levels, self.values)
+    def regression(self) -> LawOnRows:
+        return LawOnRows(self.law, self.columns, self.levels, self.values)
 
     @cached_property
     def _cases(self) -> Cases:
@@ -130,8 +130,10 @@ class _OfLaw(MarginBlock):
             scores = np.clip(quantile_and_log_mass(*scores, uniforms)[0], *scores)
         return scores, scores
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Forecast:
-        return LawForecast(self.name, self.problem, params, self.table)
+    def forecast(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> MarginAtParameters:
+        return LawAtParameters(self.name, self.problem, params, self.table)
 
 
 class LawMargin(_OfLaw, NonlinearMargin):
@@ -194,7 +196,7 @@ def restored_law(values: np.ndarray, treatment: str, law: dict, **fields: Any) -
 
 
 @dataclass(frozen=True, eq=False)
-class LawForecast(Forecast):
+class LawAtParameters(MarginAtParameters):
     """The forecast of a `Law`. New values cycle through the rows of `table` for covariates."""
 
     name: str
@@ -203,7 +205,7 @@ class LawForecast(Forecast):
     table: np.ndarray
 
     @property
-    def _regression(self) -> Regression:
+    def _regression(self) -> LawOnRows:
         return self.problem.regression
 
     @property
@@ -222,7 +224,7 @@ class LawForecast(Forecast):
     def support(self) -> tuple[float, float]:
         return self._regression.distribution.support[:2]
 
-    def beside(self, rows: np.ndarray) -> Forecast:
+    def with_observed_covariates(self, rows: np.ndarray) -> MarginAtParameters:
         return replace(self, table=rows)
 
     def _cases(self, values: np.ndarray) -> Cases:

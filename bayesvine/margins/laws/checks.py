@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.columns import Columns
-from bayesvine.data.messages import DataError, quoted, row_at
-from bayesvine.margins.laws.regression import Cases, Regression
+from bayesvine.margins.laws.regression import Cases, LawOnRows
 from bayesvine.margins.laws.specification import Law
+from bayesvine.messages import DataError, quoted, row_at
 
 _FOR_LEVELS = ("bernoulli", "ordinal_probit")
 
@@ -45,7 +45,7 @@ def check_table(law: Law, name: str, rows: pd.DataFrame, columns: Columns) -> No
         )
 
 
-def check_values(regression: Regression, cases: Cases, name: str, rows: pd.Index) -> None:
+def check_values(regression: LawOnRows, cases: Cases, name: str, rows: pd.Index) -> None:
     """Check that every value is possible under the law."""
     law, distribution, values = regression.law, regression.distribution, cases.values
     both = cases.is_left_censored & cases.is_right_censored

@@ -18,7 +18,7 @@ from scipy import special, stats
 from bayesvine.margins.components import Coordinate, fraction
 from bayesvine.margins.estimation import Likelihood, prior_table
 from bayesvine.margins.laws.registry import LINKS, spread_of
-from bayesvine.margins.laws.regression import ZERO_SHARE, Cases, Regression
+from bayesvine.margins.laws.regression import ZERO_SHARE, Cases, LawOnRows
 from bayesvine.numerics.quantiles import KNOTS, PIECES, look_up, position_of, quantities_at
 
 _SLOPE_SD = 2.5  # the prior sd of the effect of one sd of a covariate, on the link's scale
@@ -57,7 +57,7 @@ class LawLikelihood(Likelihood):
     The first parameter is that of a row with unit exposure and with every covariate at its mean.
     """
 
-    regression: Regression
+    regression: LawOnRows
     cases: Cases
     priors: Mapping[str, Any]
 
@@ -129,7 +129,7 @@ class LawLikelihood(Likelihood):
         return link(coordinates[0])[..., None] + moved
 
     def of_rows(self, params: Mapping[str, float], cases: Cases) -> list[Any]:
-        """Return the rows' parameters as `Regression` takes them, from one draw's `params`."""
+        """Return the rows' parameters as `LawOnRows` takes them, from one draw's `params`."""
         coordinates = np.array([params[name] for name in self.coordinates])
         if not self.regression.law._predictors:
             return coordinates.tolist()

@@ -37,7 +37,7 @@ class Cases(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class LawOnRows:
     """A `Law`, together with the layout of the table that it reads.
 
     A `table` is an array by column and row. The methods' `parameters` are the distribution's own,

@@ -14,12 +14,10 @@ from bayesvine.backend.calls import Smooth
 from bayesvine.backend.quantities import edge_dependence
 from bayesvine.backend.rows import add_rows, checked_margin
 from bayesvine.backend.versions import import_pymc
-from bayesvine.classical.links import Linker
-from bayesvine.classical.selection import Selection
-from bayesvine.classical.sequential import fit_trees
-from bayesvine.data.messages import DataError, listed, quoted
 from bayesvine.data.table import as_table
+from bayesvine.edge_fits.links import Linker
 from bayesvine.families.registry import DEFAULT_FAMILIES
+from bayesvine.messages import DataError, listed, quoted
 from bayesvine.methods.embedded.definition import EmbeddedVine
 from bayesvine.methods.embedded.step import register_step
 from bayesvine.model.priors import Priors
@@ -32,6 +30,8 @@ from bayesvine.model.specification import (
 )
 from bayesvine.numerics.dominance import unit_ranks
 from bayesvine.numerics.normal import to_scores
+from bayesvine.selection.rule import Selection
+from bayesvine.selection.sequential import fit_trees
 from bayesvine.vines.structure import Structure
 
 pm = import_pymc()
@@ -136,7 +136,7 @@ def add_vine(
     )
 
     dims = f"{vine.name}_edge", f"{vine.name}_param"
-    shape = len(structure.edges), vine.network.width
+    shape = len(structure.edges), vine.wiring.width
     graph.add_coords({dims[0]: list(map(str, structure.edges)), dims[1]: range(shape[1])})
     family = _family(f"{name}_family", vine, dims[0])
     x = pm.Normal(f"{name}_x", shape=shape, dims=dims)
@@ -147,7 +147,7 @@ def add_vine(
     for quantity, tensor in ({"params": params} | dependence).items():
         pm.Deterministic(f"{name}_{quantity}", tensor, dims=dims[: tensor.ndim])
     register_step()
-    return add_rows(name, data, names, laws, vine.network, family, graph[f"{name}_params"])
+    return add_rows(name, data, names, laws, vine.wiring, family, graph[f"{name}_params"])
 
 
 def _family(name: str, vine: EmbeddedVine, dim: str) -> Any:

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.classical.laplace import EdgeFit, EdgePrior
 from bayesvine.copulas.vine.whitening import Whitening
+from bayesvine.edge_fits.laplace import EdgeFit, EdgePrior
 from bayesvine.families.rotation import Rotated
 from bayesvine.model.priors import Priors
-from bayesvine.vines.network import Network
 from bayesvine.vines.structure import Structure
+from bayesvine.vines.wiring import VineWiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +57,17 @@ class EmbeddedVine:
         return self.edge_priors[self.structure._locate(label)[0]]
 
     @cached_property
-    def network(self) -> Network:
-        return Network.as_labelled(self.structure, self.choices)
+    def wiring(self) -> VineWiring:
+        return VineWiring.as_labelled(self.structure, self.choices)
 
     @cached_property
     def prior(self) -> Whitening:
         """The map from x, which is standard normal under the prior, to each edge's parameters."""
-        count = len(self.network.choices)
-        modes = np.zeros((count, self.network.width))
-        factors = np.tile(np.eye(self.network.width), (count, 1, 1))
+        count = len(self.wiring.choices)
+        modes = np.zeros((count, self.wiring.width))
+        factors = np.tile(np.eye(self.wiring.width), (count, 1, 1))
         fits = [EdgeFit(prior, modes, factors, np.zeros(count)) for prior in self.edge_priors]
-        return Whitening.from_fits(self.network, fits).of_prior()
+        return Whitening.from_fits(self.wiring, fits).of_prior()
 
     @property
     def has_indicators(self) -> bool:

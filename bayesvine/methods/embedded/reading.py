@@ -92,7 +92,7 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
         families = np.tile(vine.prior.log_weights.argmax(axis=1), (*trace.shape, 1))
     edges = np.broadcast_to(np.arange(families.shape[2]), families.shape)
     decoded = vine.prior.decode(families.ravel(), x.reshape(families.size, -1), edges.ravel())
-    groups = edge_draws(vine.structure.edges, vine.network.choices, families, decoded.params)
+    groups = edge_draws(vine.structure.edges, vine.wiring.choices, families, decoded.params)
     terms = vine.prior.log_prior_terms(families, x, edges)
     groups = with_log_prior_terms(groups, terms) | {"sample_stats": trace.statistics()}
 

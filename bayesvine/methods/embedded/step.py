@@ -17,12 +17,11 @@ from pytensor.graph.traversal import ancestors
 from bayesvine.backend.rows import copula_scores
 from bayesvine.backend.terms import Evaluator, Terms
 from bayesvine.backend.versions import import_pymc
-from bayesvine.classical.links import Linker
-from bayesvine.classical.sequential import fit_trees
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.whitening import Whitening
+from bayesvine.edge_fits.links import Linker
 from bayesvine.margins.collection import Margins
-from bayesvine.margins.nonparametric import Uniform
+from bayesvine.margins.empirical.nonparametric import Uniform
 from bayesvine.mcmc.sampler import Chain, Sampler
 from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
 from bayesvine.model.blocks import Point
@@ -30,6 +29,7 @@ from bayesvine.model.extended import Additions, ExtendedModel
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics import threads
 from bayesvine.numerics.normal import clipped_scores, to_uniforms
+from bayesvine.selection.sequential import fit_trees
 
 pm = import_pymc()
 _steps = pm.step_methods
@@ -146,11 +146,11 @@ class _Update:
         """Whiten the vine around its mode for the current scores, and return a new chain on it."""
         vine = self._vine
         scores = given["scores"]
-        linker = Linker(scores, vine.structure.names, vine.network.choices, vine.edge_prior)
+        linker = Linker(scores, vine.structure.names, vine.wiring.choices, vine.edge_prior)
         fits = fit_trees(linker, vine.structure, vine.structure.truncation)[1]
         margins = Margins([Uniform(column) for column in to_uniforms(scores)])
         at_posterior_mode = JointModel.of(
-            margins, VineBlock(vine.structure, vine.network, fits)
+            margins, VineBlock(vine.structure, vine.wiring, fits)
         ).at_posterior_mode()
         assert isinstance(at_posterior_mode.copula, VineBlock)
         # Drop the allowance for skewness, which the gradient of `_Rest` does not account for.

@@ -13,11 +13,11 @@ import xarray as xr
 
 from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.summaries import summary
+from bayesvine.arguments import count
 from bayesvine.report.findings import CORNER_LABELS, hidden_tails_note, notable_corners
 from bayesvine.report.paper import markup
 from bayesvine.report.paper.names import family_name
 from bayesvine.results.fitted import Fitted
-from bayesvine.vines.arguments import count
 
 _UNKNOWN = "n/a"
 _POINTS = ("mean", "median")

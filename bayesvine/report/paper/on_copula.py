@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from bayesvine.data.messages import counted, listed
+from bayesvine.messages import counted, listed
 from bayesvine.report.paper.citations import Citations
 from bayesvine.report.paper.names import family_name
 from bayesvine.results.fitted import Fitted

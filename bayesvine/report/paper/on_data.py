@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from bayesvine.data.incomplete import dropped_rows
-from bayesvine.data.messages import counted, label_at, listed
 from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.pareto_tails import SHAPE_PRIOR_MEAN, SHAPE_PRIOR_SD
+from bayesvine.margins.empirical.pareto_tails import SHAPE_PRIOR_MEAN, SHAPE_PRIOR_SD
 from bayesvine.margins.registry import restore_margin
+from bayesvine.messages import counted, label_at, listed
 from bayesvine.report.paper.citations import Citations
 from bayesvine.report.paper.on_copula import ELLIPTICAL, has_pair_copulas
 from bayesvine.results.fitted import Fitted

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesvine.analysis.summaries import diagnose
 from bayesvine.classical.edge_rules import EdgeRule
-from bayesvine.data.messages import counted
+from bayesvine.messages import counted
 from bayesvine.model.priors import ESTIMATION_RANGES
 from bayesvine.report.paper.citations import Citations
 from bayesvine.report.paper.on_copula import has_choice_of_family, has_pair_copulas

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bayesvine.classical.laplace import DEPENDENT
-from bayesvine.data.messages import listed
+from bayesvine.edge_fits.laplace import DEPENDENT
 from bayesvine.families.base import MAX_TAU
+from bayesvine.messages import listed
 from bayesvine.report.paper.citations import Citations
 from bayesvine.report.paper.names import family_name, unrotated
 from bayesvine.report.paper.on_copula import ELLIPTICAL, has_choice_of_family, has_pair_copulas

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayesvine.analysis.goodness import BootstrapTests, goodness_of_fit
-from bayesvine.analysis.predictive_checks import BY_PAIR, OPPOSITE, PredictiveChecks
+from bayesvine.analysis.checks.goodness import BootstrapTests, goodness_of_fit
+from bayesvine.analysis.checks.predictive_checks import BY_PAIR, OPPOSITE, PredictiveChecks
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesvine.analysis.paths import measure_in_words
-from bayesvine.analysis.slopes import dependence_curve, edges_by_covariate
+from bayesvine.analysis.dynamics.paths import measure_in_words
+from bayesvine.analysis.dynamics.slopes import dependence_curve, edges_by_covariate
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.posterior import Posterior
-from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among
 
 _MOST_PANELS = 12

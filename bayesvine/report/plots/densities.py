@@ -20,9 +20,9 @@ from bayesvine.analysis.edge_density import (
     on_normal_scale,
 )
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
-from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among, joined, parse_label
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.vine import Vine

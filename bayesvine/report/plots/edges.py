@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.summaries import family_probabilities
+from bayesvine.arguments import interval_ends
 from bayesvine.families.rotation import CORNERS
 from bayesvine.report.findings import CORNER_LABELS, NOTABLE_TAIL
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
-from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import checked_truncation
 

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayesvine.analysis.effects import effects, predictors_of, sole_target
-from bayesvine.analysis.new_rows import checked_target
-from bayesvine.analysis.regression import checked_quantiles
+from bayesvine.analysis.prediction.effects import effects, predictors_of, sole_target
+from bayesvine.analysis.prediction.new_rows import checked_target
+from bayesvine.analysis.prediction.regression import checked_quantiles
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_table_fit
-from bayesvine.vines.arguments import interval_ends
 
 _MOST_PANELS = 12
 _MOST_POINTS = 2000  # of the sample, in one panel

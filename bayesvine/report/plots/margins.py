@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from bayesvine.analysis.checks.margin_quantiles import MarginQuantiles, order_statistic_scores
 from bayesvine.analysis.in_sample import residuals
-from bayesvine.analysis.margin_quantiles import MarginQuantiles, order_statistic_scores
 from bayesvine.margins.checks import autocorrelations
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit

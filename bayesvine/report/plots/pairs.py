@@ -12,11 +12,11 @@ from matplotlib.patches import Ellipse
 
 from bayesvine.analysis.dependence import rank_correlation, tail_concentration
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
+from bayesvine.arguments import interval_ends
 from bayesvine.classical.distances import empirical_copula
 from bayesvine.numerics.dominance import sample_concentration, unit_ranks
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
-from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import parse_label
 
 _CELLS = 100  # along each side of the unit square

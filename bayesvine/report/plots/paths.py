@@ -5,10 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesvine.analysis.paths import dependence_path, measure_in_words, regime_probabilities
+from bayesvine.analysis.dynamics.paths import (
+    dependence_path,
+    measure_in_words,
+    regime_probabilities,
+)
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.posterior import Posterior
-from bayesvine.vines.arguments import interval_ends
 from bayesvine.vines.edges import edge_among
 
 _MOST_EDGES = 8

@@ -7,11 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
 from bayesvine.risk.frontier import efficient_frontier
 from bayesvine.risk.portfolios import portfolio_weights
-from bayesvine.vines.arguments import interval_ends
 
 _REGIONS = 3  # how many of a frontier's portfolios have their region drawn
 

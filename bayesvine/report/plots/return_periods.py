@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayesvine.analysis.return_contours import CONTOUR_DRAWS, Contours
+from bayesvine.analysis.events.return_contours import CONTOUR_DRAWS, Contours
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
-from bayesvine.vines.arguments import interval_ends
 
 _MEANINGS = {"and": "both exceed", "or": "either exceeds", "kendall": "Kendall's"}
 # How far the axes extend beyond the last contour, as a share of the range up to that contour.

@@ -4,10 +4,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.risk.volatility_paths import conditional_volatility, realized_volatility_forecasts
-from bayesvine.vines.arguments import interval_ends
 
 
 def plot_volatility(

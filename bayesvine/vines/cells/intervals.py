@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesvine.numerics.importance import categories
-from bayesvine.numerics.lattices import shifted_lattices
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.sampling.importance import categories
+from bayesvine.numerics.sampling.lattices import shifted_lattices
 from bayesvine.vines.cells.plans import POINTS, Layout
 from bayesvine.vines.cells.truncation import with_slopes_in_ends
 

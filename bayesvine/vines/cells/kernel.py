@@ -16,9 +16,9 @@ functions share two tuples:
 import numpy as np
 
 from bayesvine.families import kernels as k
-from bayesvine.numerics.assembly import TABLE, padded
-from bayesvine.numerics.compiler import call
 from bayesvine.numerics.jit import aligned, fill, jit
+from bayesvine.numerics.tracing.assembly import TABLE, padded
+from bayesvine.numerics.tracing.compiler import call
 from bayesvine.vines.cells import truncation as t
 from bayesvine.vines.cells.programs import (
     DENSITY,
@@ -54,9 +54,9 @@ def evaluate(
 ) -> tuple:
     """Return the weighted log-likelihood, each row's term, three gradients, and picked scores.
 
-    `cells` comes from `Network.packed`. The gradients are in the parameters, in the ends and in the
-    shifts. `picks` is empty, or holds a uniform for each row. In that case one of each row's points
-    is drawn by its weight, and its scores are returned.
+    `cells` comes from `VineWiring.packed`. The gradients are in the parameters, in the ends and in
+    the shifts. `picks` is empty, or holds a uniform for each row. In that case one of each row's
+    points is drawn by its weight, and its scores are returned.
     """
     conditionals, (loops, loop_constants), plan, ends, weights = cells
     steps, groups, starts, uniforms, log_weights, slots = plan

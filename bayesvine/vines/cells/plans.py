@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.numerics.lattices import shifted_lattices
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.sampling.lattices import shifted_lattices
 from bayesvine.vines.cells.programs import EXACT, MISSING, NARROW, WIDE, program
 from bayesvine.vines.cells.starts import filled_in
 from bayesvine.vines.orders import Wiring
@@ -116,26 +116,28 @@ class Layout:
         """
         return np.random.default_rng([self.seed, 1]).random((dimensions, rows))
 
-    def plan(self, wiring: np.ndarray, merges: bool = True, keeps_scores: bool = False) -> Plan:
-        """Return the plan for a vine with this wiring. Recent plans are cached.
+    def plan(
+        self, connections: np.ndarray, merges: bool = True, keeps_scores: bool = False
+    ) -> Plan:
+        """Return the plan for a vine with these connections. Recent plans are cached.
 
         With `merges`, equal rows are evaluated once. With `keeps_scores`, the programs draw every
         latent score, and not only those that the likelihood needs.
         """
-        key = wiring.tobytes(), merges, keeps_scores
+        key = connections.tobytes(), merges, keeps_scores
         if (found := self._plans.get(key)) is None:
-            found = self._planned(Wiring.of(len(self.ends), wiring), merges, keeps_scores)
+            found = self._planned(Wiring.of(len(self.ends), connections), merges, keeps_scores)
             for old in list(self._plans)[:-_REMEMBERED_PLANS]:
                 self._plans.pop(old, None)
             self._plans[key] = found
         return found
 
-    def _planned(self, wiring: Wiring, merges: bool, keeps_scores: bool) -> Plan:
+    def _planned(self, connections: Wiring, merges: bool, keeps_scores: bool) -> Plan:
         firsts, members = self._merged if merges else self._unmerged
         kinds = self._kinds[:, firsts]
         first_rows = np.flatnonzero(np.diff(kinds, prepend=-1).any(axis=0))
         programs = [
-            program(wiring, tuple(own), keeps_scores) for own in kinds.T[first_rows].tolist()
+            program(connections, tuple(own), keeps_scores) for own in kinds.T[first_rows].tolist()
         ]
         rows = np.append(first_rows, len(firsts))
         steps = np.cumsum([0, *(len(own.steps) for own in programs)])

@@ -52,24 +52,24 @@ class Program(NamedTuple):
 
 
 @lru_cache(20_000)
-def program(wiring: Wiring, kinds: tuple[int, ...], keeps_scores: bool) -> Program:
+def program(connections: Wiring, kinds: tuple[int, ...], keeps_scores: bool) -> Program:
     """Return the program for rows with these kinds of cell.
 
     With `keeps_scores` it draws every score. Otherwise it draws those that the weight needs.
     """
     d = len(kinds)
-    order = wiring.order_reaching(sorted(range(d), key=kinds.__getitem__), range(d))
-    conditioning_chains = wiring.conditioning_chains(order)
-    new_slots = count(d + 2 * len(wiring.arguments))
+    order = connections.order_reaching(sorted(range(d), key=kinds.__getitem__), range(d))
+    conditioning_chains = connections.conditioning_chains(order)
+    new_slots = count(d + 2 * len(connections.arguments))
     steps: list[list[int]] = []
 
     def edge_step(operation: int, e: int) -> list[int]:
-        return [operation, e, *wiring.arguments[e], d + 2 * e, d + 2 * e + 1]
+        return [operation, e, *connections.arguments[e], d + 2 * e, d + 2 * e + 1]
 
     def conditioned_end(slot: int, j: int) -> int:
         """Add the steps that condition one end of variable j, and return the result's slot."""
         for e, side in conditioning_chains[j]:
-            step = [CONDITION, e, *wiring.arguments[e], -1, -1]
+            step = [CONDITION, e, *connections.arguments[e], -1, -1]
             step[3 - side] = slot
             step[4 + side] = slot = next(new_slots)
             steps.append(step)
@@ -87,7 +87,7 @@ def program(wiring: Wiring, kinds: tuple[int, ...], keeps_scores: bool) -> Progr
         if kinds[j] != MISSING:
             steps.append([DIVIDE, j, low, high, -1, -1])
             low, high = conditioned_end(low, j), conditioned_end(high, j)
-        steps.append([DRAW, j, low, high, wiring.top(conditioning_chains[j], j), uniform])
+        steps.append([DRAW, j, low, high, connections.top(conditioning_chains[j], j), uniform])
         steps += [edge_step(SOLVE_SECOND + side, e) for e, side in reversed(conditioning_chains[j])]
 
     needed = _needed(steps, set(range(d)) if keeps_scores else set())

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from bayesvine.numerics import normal
-from bayesvine.numerics.assembly import Loop
-from bayesvine.numerics.compiler import compile_library, vectorize, with_slopes
-from bayesvine.numerics.elementary import log
-from bayesvine.numerics.expression import ZERO, Expr, column, jacobian, maximum, where
+from bayesvine.numerics.tracing.assembly import Loop
+from bayesvine.numerics.tracing.compiler import compile_library, vectorize, with_slopes
+from bayesvine.numerics.tracing.elementary import log
+from bayesvine.numerics.tracing.expression import ZERO, Expr, column, jacobian, maximum, where
 
 # The columns of the loops. LOW, HIGH and SCORE are each followed by a column for their adjoint.
 LOW, HIGH, SCORE, UNIFORM, TOTAL, WEIGHT = 0, 2, 4, 6, 7, 8

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesvine.copulas.dynamics.regression.design import Design
-from bayesvine.model.states import Surroundings
+from bayesvine.model.states import CovariateSource
 from bayesvine.vines.at_parameters import VineAtParameters
 
 _SETTLED = 1e-9  # the change in arctanh(tau) below which the iteration has converged
@@ -46,14 +46,14 @@ class TauRegression:
         """Return the vine for the rows of a table, whose covariates are known."""
         return replace(self.level, shifts=self.shifts(table))
 
-    def at_scores(self, scores: np.ndarray, surroundings: Surroundings) -> VineAtParameters:
+    def at_scores(self, scores: np.ndarray, source: CovariateSource) -> VineAtParameters:
         """Return the vine for rows with these scores.
 
         A covariate that is a variable of the vine takes the value that corresponds to its score.
         """
-        others = surroundings.in_turn(scores[0].size)
+        others = source.in_turn(scores[0].size)
         if self._reads_variables:
-            values = surroundings.values(scores, others).reshape(len(scores), -1)
+            values = source.values(scores, others).reshape(len(scores), -1)
         else:
             values = np.broadcast_to(np.nan, (len(scores), scores[0].size))
         return self.on(np.vstack([values, others]))
@@ -62,7 +62,7 @@ class TauRegression:
         self,
         draw: Callable[[VineAtParameters], np.ndarray],
         shape: tuple[int, ...],
-        surroundings: Surroundings,
+        source: CovariateSource,
     ) -> tuple[np.ndarray, VineAtParameters]:
         """Simulate rows whose covariates may be among the simulated variables.
 
@@ -76,10 +76,10 @@ class TauRegression:
         """
         variables, days, paths = shape
         unknown = np.broadcast_to(np.nan, (variables, days * paths))
-        vine = self.on(np.vstack([unknown, surroundings.in_turn(days * paths)]))
+        vine = self.on(np.vstack([unknown, source.in_turn(days * paths)]))
         scores = draw(vine).reshape(shape)
         for _ in range(variables * days if self._reads_variables else 0):
-            following = self.at_scores(scores, surroundings)
+            following = self.at_scores(scores, source)
             if np.allclose(following.shifts, vine.shifts, rtol=0, atol=_SETTLED):
                 break
             vine = following
@@ -89,4 +89,4 @@ class TauRegression:
     @property
     def _reads_variables(self) -> bool:
         """Whether some covariate is a variable of the vine."""
-        return any(term.column < len(self.level.network.order) for term in self.design.terms)
+        return any(term.column < len(self.level.wiring.order) for term in self.design.terms)

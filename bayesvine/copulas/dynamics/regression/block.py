@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from scipy import linalg
 
-from bayesvine.classical.laplace import EdgeFit
 from bayesvine.copulas.dynamics.block import DynamicVine
 from bayesvine.copulas.dynamics.moving_edges import MovingEdges, OneEdge
 from bayesvine.copulas.dynamics.regression.design import Design
 from bayesvine.copulas.dynamics.regression.first_guess import gaussian_fit
 from bayesvine.copulas.dynamics.regression.slopes import Slopes, covariates_by_edge, laws_of
+from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.families.dynamic import natural_parameters
 from bayesvine.model.blocks import Density, Groups, Point, Rows, Trace
 from bayesvine.model.recording import edge_draws, labels
@@ -76,7 +76,7 @@ class RegressionVine(DynamicVine):
         fits = moving.fits(rows, fit_moving)
         return cls(
             structure,
-            moving.network,
+            moving.wiring,
             fits,
             moving=moving,
             zeta=np.zeros(len(slopes.tables)),
@@ -117,7 +117,7 @@ class RegressionVine(DynamicVine):
         slopes, rates = self.slopes.at(x)
         signs = self._signs(point["family"])[:, None]
         shifts = (signs * slopes) @ self.matrix
-        vine = self.network_at(point).evaluate(
+        vine = self.wiring_at(point).evaluate(
             point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
         )
         value = vine.loglik + edges.log_prior.sum() - x @ x / 2

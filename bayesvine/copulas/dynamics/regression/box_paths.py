@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesvine.copulas.dynamics.regression.at_parameters import TauRegression
 from bayesvine.copulas.dynamics.regression.conditioning import ConditionedRegression
-from bayesvine.model.states import Surroundings
+from bayesvine.model.states import CovariateSource
 from bayesvine.vines.boxes import Box, BoxPaths, is_value, log_mass, narrowest_first
 
 
@@ -23,9 +23,9 @@ class RegressionPaths(BoxPaths):
     sampler: ConditionedRegression
 
     @classmethod
-    def of(cls, regression: TauRegression, surroundings: Surroundings, box: Box) -> RegressionPaths:
+    def of(cls, regression: TauRegression, source: CovariateSource, box: Box) -> RegressionPaths:
         order = narrowest_first(box)
-        each_row = surroundings._replace(others=surroundings.in_turn(box[order[0]].shape[1]))
+        each_row = source._replace(others=source.in_turn(box[order[0]].shape[1]))
         return cls(box, ConditionedRegression.of(regression, each_row, box, order=order))
 
     @property
@@ -42,6 +42,6 @@ class RegressionPaths(BoxPaths):
 
     def _walk(self, noise: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the paths' scores and log-weights, from noise for `drawing_order` only."""
-        by_variable = np.zeros((len(self.sampler.regression.level.network.order), len(rows)))
+        by_variable = np.zeros((len(self.sampler.regression.level.wiring.order), len(rows)))
         by_variable[list(self.drawing_order)] = noise
         return self.sampler.walk(by_variable, rows)

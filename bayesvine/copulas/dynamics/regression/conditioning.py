@@ -18,9 +18,9 @@ import numpy as np
 from scipy import special
 
 from bayesvine.copulas.dynamics.regression.at_parameters import TauRegression
-from bayesvine.model.states import ConditionalSample, Surroundings, worth_over_covariates
-from bayesvine.numerics.importance import Reservoir
+from bayesvine.model.states import ConditionalSample, CovariateSource, worth_over_covariates
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.sampling.importance import Reservoir
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.boxes import is_value
 from bayesvine.vines.conditioning import truncated
@@ -45,7 +45,7 @@ class ConditionedRegression:
     """
 
     regression: TauRegression
-    surroundings: Surroundings
+    source: CovariateSource
     ends: dict[int, np.ndarray]
     log_weights: np.ndarray
 
@@ -53,7 +53,7 @@ class ConditionedRegression:
     def of(
         cls,
         regression: TauRegression,
-        surroundings: Surroundings,
+        source: CovariateSource,
         ends: dict[int, np.ndarray],
         log_weights: np.ndarray | float = 0.0,
         order: Sequence[int] | None = None,
@@ -64,17 +64,17 @@ class ConditionedRegression:
         `order` is the order in which to reach the given variables. By default, those with a value
         come before those with an interval.
         """
-        rows = surroundings.others.shape[1]
+        rows = source.others.shape[1]
         ends = {j: np.broadcast_to(own, (2, rows)) for j, own in ends.items()}
         order = order or sorted(ends, key=lambda j: (not is_value(ends[j]), j))
-        level = replace(regression.level, network=regression.level.network.reaching(order))
+        level = replace(regression.level, wiring=regression.level.wiring.reaching(order))
         reordered = replace(regression, level=level)
-        return cls(reordered, surroundings, ends, np.broadcast_to(log_weights, rows))
+        return cls(reordered, source, ends, np.broadcast_to(log_weights, rows))
 
     @cached_property
     def drawing_order(self) -> Sequence[int]:
         """The variables in the order in which they are drawn, up to the last given one."""
-        drawn = self.regression.level.network.order[::-1]
+        drawn = self.regression.level.wiring.order[::-1]
         return drawn[: max(map(drawn.index, self.ends)) + 1]
 
     @property
@@ -128,7 +128,7 @@ class ConditionedRegression:
 
         Batches of paths are added until the effective number of paths is ample.
         """
-        kept = np.empty((len(self.regression.level.network.order), n))
+        kept = np.empty((len(self.regression.level.wiring.order), n))
         kept_rows = np.empty(n, int)
         reservoir = Reservoir(n)
         paths = max(2 * _AMPLE * n, _FEWEST_PATHS)
@@ -144,7 +144,7 @@ class ConditionedRegression:
         return ConditionalSample(kept, kept_rows, False, reservoir.worth)
 
     def _noise(self, paths: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.standard_normal((len(self.regression.level.network.order), paths))
+        return rng.standard_normal((len(self.regression.level.wiring.order), paths))
 
     def walk(self, noise: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the scores and the log-weights of paths that have these rows of covariates."""
@@ -166,8 +166,8 @@ class ConditionedRegression:
                 scores[j] = np.clip(scores[j], *own)
             return scores
 
-        surroundings = self.surroundings._replace(others=self.surroundings.others[:, rows])
-        by_day, vine = self.regression.simulated(draw, noise[:, None].shape, surroundings)
+        source = self.source._replace(others=self.source.others[:, rows])
+        by_day, vine = self.regression.simulated(draw, noise[:, None].shape, source)
         scores = by_day[:, 0]
         log_weights = np.zeros(len(rows))
         for j in ends:
@@ -180,11 +180,11 @@ class ConditionedRegression:
 
     def _log_density(self, vine: VineAtParameters, scores: np.ndarray, j: int) -> np.ndarray:
         """Return the copula's log-density of one variable, given those that are drawn before it."""
-        edges = sorted(edge for edge, _ in vine.network.conditioning_chains[j])
+        edges = sorted(edge for edge, _ in vine.wiring.conditioning_chains[j])
         if not edges:
             return np.zeros(scores.shape[1])
         arguments = vine.arguments(scores)[edges].reshape(2 * len(edges), -1)
-        side_by_side = vine.network.rewired(np.arange(2 * len(edges)).reshape(-1, 2))
+        side_by_side = vine.wiring.rewired(np.arange(2 * len(edges)).reshape(-1, 2))
         shifts = vine.shifts[np.isin(self.regression.moving, edges)]
         own = VineAtParameters(side_by_side, vine.family_indices[edges], vine.params[edges], shifts)
         return own.log_density(arguments)
@@ -198,7 +198,7 @@ def _conditional_score(
     An end at the limit of the scores stands for infinity, and is returned as it is.
     """
     is_open = np.abs(end) >= MAX_SCORE
-    if is_open.all() or not vine.network.conditioning_chains[j]:
+    if is_open.all() or not vine.wiring.conditioning_chains[j]:
         return end
     moved = scores.copy()
     moved[j] = np.where(is_open, 0.0, end)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.categories import Categories
-from bayesvine.data.messages import DataError, quoted
+from bayesvine.messages import DataError, quoted
 
 _LARGEST = 1e100  # stands for an infinite simulated value, so that a slope of 0 still gives 0
 

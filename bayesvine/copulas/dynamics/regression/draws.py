@@ -10,10 +10,10 @@ from bayesvine.copulas.dynamics.draws import DynamicDraws
 from bayesvine.copulas.dynamics.regression.at_parameters import TauRegression
 from bayesvine.copulas.dynamics.regression.design import Design
 from bayesvine.copulas.dynamics.regression.state import RegressionState
-from bayesvine.data.messages import counted, listed
 from bayesvine.families.dynamic import signs_of
+from bayesvine.messages import counted, listed
 from bayesvine.model.recording import table_of
-from bayesvine.numerics.streams import Streams
+from bayesvine.numerics.sampling.streams import Streams
 
 
 class RegressionDraws(DynamicDraws):

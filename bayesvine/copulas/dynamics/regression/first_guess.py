@@ -10,7 +10,7 @@ from bayesvine.families.dynamic import with_moving
 from bayesvine.families.registry import resolve
 from bayesvine.model.blocks import Rows
 from bayesvine.numerics.quantiles import position_of
-from bayesvine.vines.network import ONE_EDGE, Network
+from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 _MOVING_GAUSSIAN = np.array([1])  # the index of the family's moving form in `_gaussian_edge`
 _FURTHEST = 5.0  # the bound on a slope's coordinate, which is standard normal under the prior
@@ -18,8 +18,8 @@ _STRONGEST = 2.5  # the bound on arctanh(tau) at the covariates' means
 
 
 @cache
-def _gaussian_edge() -> Network:
-    return Network(ONE_EDGE, with_moving([resolve("gaussian")]))
+def _gaussian_edge() -> VineWiring:
+    return VineWiring(ONE_EDGE, with_moving([resolve("gaussian")]))
 
 
 def gaussian_fit(slopes: Slopes, design: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

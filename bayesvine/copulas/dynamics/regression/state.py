@@ -10,7 +10,7 @@ import numpy as np
 from bayesvine.copulas.dynamics.regression.at_parameters import TauRegression
 from bayesvine.copulas.dynamics.regression.box_paths import RegressionPaths
 from bayesvine.copulas.dynamics.regression.conditioning import ConditionedRegression
-from bayesvine.model.states import ConditionalSample, CopulaState, Surroundings
+from bayesvine.model.states import ConditionalSample, CopulaState, CovariateSource
 from bayesvine.vines.at_parameters import CopulaAtParameters, VineAtParameters
 from bayesvine.vines.boxes import Box
 from bayesvine.vines.conditioning import Given
@@ -18,22 +18,22 @@ from bayesvine.vines.conditioning import Given
 
 @dataclass(frozen=True, eq=False)
 class RegressionCopula(CopulaAtParameters):
-    """The copula of a new row, whose covariates come from its surroundings.
+    """The copula of a new row, whose covariates come from its source.
 
-    The rows of an array of scores cycle through the surroundings' rows. A covariate that is a
+    The rows of an array of scores cycle through the source's rows. A covariate that is a
     variable of the vine takes the value that corresponds to its score.
     """
 
     simulates_quickly = True
 
     regression: TauRegression
-    surroundings: Surroundings
+    source: CovariateSource
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
-        return self.regression.at_scores(scores[:, None], self.surroundings).log_density(scores)
+        return self.regression.at_scores(scores[:, None], self.source).log_density(scores)
 
     def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
-        return self.regression.at_scores(scores[:, None], self.surroundings).rosenblatt(scores)
+        return self.regression.at_scores(scores[:, None], self.source).rosenblatt(scores)
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
         return self.days(noise[:, None])[:, 0]
@@ -47,14 +47,14 @@ class RegressionCopula(CopulaAtParameters):
                 scores[:, : first.shape[1]] = first
             return scores
 
-        return self.regression.simulated(draw, noise.shape, self.surroundings)[0]
+        return self.regression.simulated(draw, noise.shape, self.source)[0]
 
     def given(self, scores: Given) -> ConditionedRegression:
         ends = {j: np.array(own)[:, None] for j, own in scores.items()}
-        return ConditionedRegression.of(self.regression, self.surroundings, ends)
+        return ConditionedRegression.of(self.regression, self.source, ends)
 
     def within(self, box: Box) -> RegressionPaths:
-        return RegressionPaths.of(self.regression, self.surroundings, box)
+        return RegressionPaths.of(self.regression, self.source, box)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,8 @@ class RegressionState(CopulaState):
     """The state of a regression under one draw, before any new rows' covariates are known.
 
     Its `copula` is the vine at the covariates' means, and `sample` is the fitted table by column
-    and row. Call `beside` to score rows with known covariates, and `among` to simulate rows.
+    and row. Call `with_observed_covariates` to score rows with known covariates, and
+    `with_simulated_covariates` to simulate rows.
     """
 
     regression: TauRegression
@@ -74,11 +75,11 @@ class RegressionState(CopulaState):
     def sample_log_density(self, scores: np.ndarray) -> np.ndarray:
         return self.regression.on(self.sample).log_density(scores)
 
-    def beside(self, rows: np.ndarray) -> CopulaState:
+    def with_observed_covariates(self, rows: np.ndarray) -> CopulaState:
         return CopulaState(self.regression.on(rows), outlier_share=self.outlier_share)
 
-    def among(self, surroundings: Surroundings) -> SimulatingState:
-        copula = RegressionCopula(self.regression, surroundings)
+    def with_simulated_covariates(self, source: CovariateSource) -> SimulatingState:
+        copula = RegressionCopula(self.regression, source)
         share = self.outlier_share
         return SimulatingState(copula, self.regression, self.sample, outlier_share=share)
 
@@ -111,6 +112,6 @@ class SimulatingState(RegressionState):
         rng: np.random.Generator,
     ) -> ConditionalSample:
         ends = {j: cells[j] for j in given}
-        surroundings = self.copula.surroundings
-        sampler = ConditionedRegression.of(self.regression, surroundings, ends, log_weights)
+        source = self.copula.source
+        sampler = ConditionedRegression.of(self.regression, source, ends, log_weights)
         return sampler.sample_with_covariates(n, rng)

@@ -1,0 +1,203 @@
+"""`compare`: a ranking of several fits to the same data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvine.classical.likelihood_ratios import clarke, vuong
+from bayesvine.messages import warn
+from bayesvine.results.arviz_versions import leave_one_out
+from bayesvine.results.estimate import Estimate
+from bayesvine.results.fitted import Fitted
+from bayesvine.results.pointwise import with_log_likelihood
+from bayesvine.results.posterior import Posterior
+
+_FILTERS = (
+    "Under filters, a row that is left out still affects the next days' volatility. So LOO scores "
+    "one-day forecasts with parameters from the whole sample, and is not a test on future days."
+)
+_RANKS = (
+    "Under ranks, LOO scores the copula alone, at the ranks' expected normal scores. It is "
+    "approximate, since a row that is left out still affects the other rows' ranks."
+)
+
+
+def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.DataFrame:
+    """Rank several fits to the same data, best first.
+
+    Posteriors are ranked by their expected log predictive density (elpd), which ArviZ estimates by
+    leave-one-out cross-validation with Pareto-smoothed importance sampling (PSIS-LOO). Point
+    estimates are ranked by BIC, and each is tested against the best.
+
+    Parameters
+    ----------
+    models : mapping of str to Posterior, or of str to Estimate
+        Two or more fits, by name. They must be fitted to the same data, with likelihoods on the
+        same scale. So a fit with rank margins cannot be compared with one that has parametric
+        margins.
+
+    Returns
+    -------
+    DataFrame
+        One row for each model. For posteriors, the columns are:
+
+        - `elpd_loo` and `se`: the elpd and its standard error. Higher is better.
+        - `p_loo`: the effective number of parameters.
+        - `elpd_diff` and `dse`: the difference from the best model, and its standard error.
+        - `weight`: the model's stacking weight.
+        - `unreliable`: the number of rows whose Pareto k is above ArviZ's limit, which is `min(1 -
+          1 / log10(draws), 0.7)`.
+        - `note`: what LOO means, if a model has filters, lags, dynamics or rank margins.
+
+        For estimates, the columns are:
+
+        - `loglik`, `parameters`, `aic` and `bic`.
+        - `vuong` and `p_vuong`: Vuong's z statistic against the best model, and its p-value.
+        - `clarke` and `p_clarke`: the share of rows that favour this model over the best in
+          Clarke's test, and its p-value.
+
+        Estimates of one series get no tests, since their rows are not independent.
+
+    Raises
+    ------
+    TypeError
+        If posteriors and estimates are mixed, or if a model is a bootstrap.
+    ValueError
+        If the fits differ in their data, their weights, or the scale of their likelihoods.
+
+    Warns
+    -----
+    UserWarning
+        If LOO is unreliable for any row.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> u = bv.PairCopula("clayton", 2).sample(300, seed=1)
+    >>> fits = {name: bv.estimate(u, families=name) for name in ["gaussian", "clayton"]}
+    >>> bv.compare(fits).index.tolist()
+    ['clayton', 'gaussian']
+
+    References
+    ----------
+    Clarke, K. A. (2007). A simple distribution-free test for nonnested model selection. Political
+    Analysis 15, 347-363.
+
+    Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
+    leave-one-out cross-validation and WAIC. Statistics and Computing 27, 1413-1432.
+
+    Vuong, Q. H. (1989). Likelihood ratio tests for model selection and non-nested hypotheses.
+    Econometrica 57, 307-333.
+
+    Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average Bayesian
+    predictive distributions. Bayesian Analysis 13, 917-1007.
+    """
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise TypeError("compare takes a mapping of two or more fits by name")
+    estimates = {name: m for name, m in models.items() if isinstance(m, Estimate)}
+    posteriors = {
+        name: m
+        for name, m in models.items()
+        if isinstance(m, Posterior) and m.method != "bootstrap"
+    }
+    if len(models) not in (len(estimates), len(posteriors)):
+        raise TypeError(
+            "compare takes either all posteriors or all point estimates, and no bootstrap"
+        )
+    (name, first), *others = models.items()
+    for other, model in others:
+        _check_alike(first, model, f"{name!r} and {other!r}")
+    return (_by_criteria(estimates) if estimates else _by_loo(posteriors)).rename_axis("model")
+
+
+def _check_alike(one: Fitted, other: Fitted, which: str) -> None:
+    """Raise a ValueError unless two fits' likelihoods can be compared. `which` names the two."""
+    ours, theirs = (fit.groups["observed_data"]["data"].sortby("variable") for fit in (one, other))
+    if not (
+        ours["variable"].equals(theirs["variable"]) and np.array_equal(ours, theirs, equal_nan=True)
+    ):
+        raise ValueError(f"{which} are not fitted to the same rows, columns and units")
+    scales = [
+        {name: m.likelihood_scale for name, m in zip(fit.variables, fit.margins, strict=True)}
+        for fit in (one, other)
+    ]
+    for name in scales[0]:
+        if scales[0][name] != scales[1][name]:
+            raise ValueError(
+                f"the likelihoods of {which} are not on the same scale: for {name!r}, one is on "
+                f"{scales[0][name]}, and the other on {scales[1][name]}"
+            )
+    weighted = [fit.row_weights for fit in (one, other) if isinstance(fit, Estimate)]
+    if weighted and not np.allclose(weighted[0], weighted[1]):
+        raise ValueError(f"{which} give the rows different weights")
+
+
+def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
+    scored = {
+        name: (post if "log_likelihood" in post.groups else with_log_likelihood(post))
+        for name, post in models.items()
+    }
+    elpd, pareto_k, p_loo, weights = leave_one_out(
+        {name: post.groups["log_likelihood"] for name, post in scored.items()}
+    )
+    draws = pd.Series({name: np.prod(post.shape) for name, post in models.items()})
+    k_limit = np.minimum(1 - 1 / np.log10(draws), 0.7)
+    differences = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)
+    root_n = len(elpd) ** 0.5
+    table = pd.DataFrame(
+        {
+            "elpd_loo": elpd.sum(),
+            "se": elpd.std(ddof=0) * root_n,
+            "p_loo": p_loo,
+            "elpd_diff": differences.sum(),
+            "dse": differences.std(ddof=0) * root_n,
+            "weight": weights,
+            "unreliable": (pareto_k > k_limit).sum(),
+        }
+    ).sort_values("elpd_loo", ascending=False)
+    if table["unreliable"].any():
+        warn(
+            f"LOO is unreliable for up to {table['unreliable'].max()} of the rows, since leaving "
+            "one of those out would change a fit too much; see the column `unreliable`",
+            UserWarning,
+        )
+    notes = {name: _loo_caveats(post) for name, post in models.items()}
+    return table.assign(note=pd.Series(notes)) if any(notes.values()) else table
+
+
+def _loo_caveats(post: Posterior) -> str:
+    """Return the caveats on what LOO measures for this fit, or an empty string."""
+    notes = [
+        _FILTERS * any(margin.has_filter for margin in post.margins),
+        post.dependence.leave_one_out_note,
+        _RANKS * any(margin.is_ranked for margin in post.margins),
+    ]
+    return " ".join(filter(None, notes))
+
+
+def _by_criteria(models: Mapping[str, Estimate]) -> pd.DataFrame:
+    ranked = sorted(models, key=lambda name: models[name].bic)
+    best = models[ranked[0]]
+    rows = {}
+    for name in ranked:
+        model = models[name]
+        rows[name] = {
+            "loglik": model.loglik,
+            "parameters": len(model.params),
+            "aic": model.aic,
+            "bic": model.bic,
+        }
+        if name != ranked[0] and not model.lags:  # the tests take rows as independent
+            log_ratios = model.row_log_densities - best.row_log_densities
+            extra_parameters = len(model.params) - len(best.params)
+            z = vuong(log_ratios, extra_parameters, model.row_weights)
+            share, p = clarke(log_ratios[model.row_weights > 0], extra_parameters)
+            rows[name] |= {
+                "vuong": z,
+                "p_vuong": 2 * special.ndtr(-abs(z)),
+                "clarke": share,
+                "p_clarke": p,
+            }
+    return pd.DataFrame.from_dict(rows, "index")

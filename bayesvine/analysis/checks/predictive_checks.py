@@ -1,0 +1,139 @@
+"""Posterior predictive checks of a copula, after Gelman, Meng and Stern (1996).
+
+The data's dependence is compared with that of samples from the posterior predictive distribution.
+Every statistic depends only on ranks.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from bayesvine.analysis.in_sample import observed_cells, observed_scores, replicated_scores
+from bayesvine.arguments import Seed, tail_probabilities
+from bayesvine.execution.progress import progress
+from bayesvine.messages import counted
+from bayesvine.numerics.dominance import counts_below, sample_concentration, unit_ranks
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.posterior import Posterior
+from bayesvine.vines.edges import joined
+
+BY_PAIR = ("tau", "lower tail", "upper tail")
+OPPOSITE = {"lower tail": "low-with-high tail", "upper tail": "high-with-low tail"}
+"""For each tail, the check of the corner in which a pair's second variable is in the other tail."""
+_OVERALL = ("empirical copula", "Kendall's process")
+_GRID = np.linspace(0, 1, 101)[1:-1]  # where Kendall's distribution function is evaluated
+_PROBES = 1000  # the most points at which the empirical copulas are compared
+_BATCH = 20  # samples between two updates of the progress bar
+_ENDS = [0.025, 0.975]
+_ROUNDING = 1e-9  # intervals of scores that overlap by less than this only touch
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveChecks:
+    """Posterior predictive checks of a copula, as `goodness_of_fit` returns them.
+
+    `plot_goodness_of_fit` shows them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row for each `check` and set of `variables`. `observed` is the data's statistic. `mean`,
+        `eti95_lb` and `eti95_ub` are the mean and the 95% interval of the simulated samples'
+        statistics. `p_value` is the probability of a statistic as extreme as the data's. The same
+        data were used in the fit, so the p-values are conservative: a small one is clear evidence
+        of misfit. A pair with a negative tau also has checks of its two opposite corners.
+    kendall : Dataset
+        Kendall's distribution function on a grid `t`. `observed` is the data's, and `replicated`
+        has one for each `replication`.
+    """
+
+    table: pd.DataFrame
+    kendall: xr.Dataset
+
+    def __repr__(self) -> str:
+        missed = self.table[self.table["p_value"] < 0.05].sort_values("p_value")
+        heading = f"Of {counted(len(self.table), 'predictive check')}, {len(missed)} had p < 0.05"
+        return heading + f"\n{missed.round(3).to_string(max_rows=60)}" * (len(missed) > 0)
+
+
+def predictive_checks(
+    post: Posterior, replications: int, q: float, seed: Seed, progressbar: bool
+) -> PredictiveChecks:
+    """Compare the data's statistics with those of `replications` simulated samples."""
+    q = tail_probabilities(q).item()
+    names = post.structure.names
+    observed = observed_scores(post)
+    d, n = observed.shape
+    pairs = list(combinations(range(len(names)), 2))
+    # One extra sample supplies the points at which the empirical copulas are compared.
+    extra, *samples = replicated_scores(post, replications + 1, n, list(range(d)), seed)
+    probes = unit_ranks(extra)[:, :_PROBES].copy()
+
+    # Tail j is the lower tail of variable j, and tail d + j is its upper tail.
+    cells = observed_cells(post)
+    mirrored = [-ends[::-1] if ends.ndim == 2 else -ends for ends in cells]
+    tail_sizes = np.array([[_tail_size(ends, q)] for ends in cells + mirrored])
+    negative = [(i, j) for i, j in pairs if stats.kendalltau(observed[i], observed[j])[0] < 0]
+    corners = {
+        "lower tail": pairs,
+        "upper tail": [(d + i, d + j) for i, j in pairs],
+        OPPOSITE["lower tail"]: [(i, d + j) for i, j in negative],
+        OPPOSITE["upper tail"]: [(d + i, j) for i, j in negative],
+    }
+
+    def measured(scores: np.ndarray) -> tuple[np.ndarray, ...]:
+        u = unit_ranks(scores)
+        concentration = sample_concentration(np.vstack([u, 1 - u]), tail_sizes)
+        tails = [concentration[pair] for corner in corners.values() for pair in corner]
+        by_pair = np.array([*(stats.kendalltau(u[i], u[j])[0] for i, j in pairs), *tails])
+        kendall = np.searchsorted(np.sort(counts_below(u, u)) / (n + 1), _GRID, "right") / n
+        return by_pair, counts_below(u, probes) / n, kendall
+
+    found = [measured(observed)]
+    with progress(progressbar) as report:
+        for start in range(0, len(samples), _BATCH):
+            report("Checking", start, len(samples))
+            found += in_parallel(measured, samples[start : start + _BATCH])
+    by_pair, copulas, kendall = map(np.array, zip(*found, strict=True))
+    distances = [n * np.square(x - x.mean(axis=0)).mean(axis=1) for x in (copulas, kendall)]
+    of_data, of_samples = np.split(np.c_[by_pair, *distances], [1])
+
+    above, below = (
+        ((sign * of_samples >= sign * of_data).sum(axis=0) + 1) / (len(of_samples) + 1)
+        for sign in (1, -1)
+    )
+    p = np.minimum(2 * np.minimum(above, below), 1)
+    p[-2:] = above[-2:]  # the two distances get one-sided p-values
+    keys = [
+        (check, joined([names[i % d], names[j % d]]))
+        for check, checked in {"tau": pairs, **corners}.items()
+        for i, j in checked
+    ]
+    index = pd.MultiIndex.from_tuples(
+        keys + [(check, "all") for check in _OVERALL], names=["check", "variables"]
+    )
+    columns = of_data[0], of_samples.mean(axis=0), *np.quantile(of_samples, _ENDS, axis=0), p
+    table = pd.DataFrame(
+        np.transpose(columns), index, ["observed", "mean", "eti95_lb", "eti95_ub", "p_value"]
+    )
+    curves = {"observed": ("t", kendall[0]), "replicated": (("replication", "t"), kendall[1:])}
+    return PredictiveChecks(table, xr.Dataset(curves, {"t": _GRID}))
+
+
+def _tail_size(cells: np.ndarray, q: float) -> float:
+    """Return the probability of a column's lower tail: q, or more if q would split a tie.
+
+    Tied values get random scores under the fitted copula. A tail that ended within a tie would
+    depend on those, and so would agree with the model whatever the data were.
+    """
+    if cells.ndim == 1:
+        return q
+    low, high = cells[:, np.lexsort(cells[::-1])]
+    n = len(low)
+    can_end_after = 1 + np.flatnonzero(np.maximum.accumulate(high)[:-1] <= low[1:] + _ROUNDING)
+    sizes = can_end_after[can_end_after >= int(q * (n + 1))]
+    return (sizes[0] + 0.5) / (n + 1) if len(sizes) else q

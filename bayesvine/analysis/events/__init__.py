@@ -1,0 +1,1 @@
+"""Probabilities of joint events, return periods and design events."""

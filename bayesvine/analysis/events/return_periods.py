@@ -1,0 +1,266 @@
+"""Return periods of joint extremes, as posterior draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesvine.analysis.events.next_row import NextRow, between, parse_event
+from bayesvine.analysis.events.probability import POINTS, Question
+from bayesvine.analysis.monte_carlo import sobol_noise
+from bayesvine.analysis.thinning import DRAWS
+from bayesvine.arguments import Seed
+from bayesvine.messages import warn
+from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.vines.boxes import Box, Integral, WeightedScores
+
+KINDS = ("and", "or", "kendall")
+_TIE = 1e-9  # a relative difference between two probabilities that is only rounding
+_FEWEST_BELOW = 4  # expected points below a pair's thresholds, for an accurate Kendall period
+_BLOCK = 256  # points that are compared with a whole sample at once
+
+
+def return_period(
+    post: Fitted,
+    thresholds: Mapping[str, Any],
+    kind: str = "and",
+    rows_per_year: float = 1,
+    *,
+    given: Mapping[str, Any] | None = None,
+    draws: int = DRAWS,
+    points: int = POINTS,
+    seed: Seed = None,
+) -> xr.DataArray:
+    """Return posterior draws of the mean time between rows that exceed some thresholds.
+
+    The return period, in years, is `1 / (rows_per_year * p)`, where p is the probability that a row
+    exceeds the thresholds. Exceedance is strict, so a count of 3 does not exceed a threshold of 3.
+
+    All rows must have the same distribution. So a fit with ARMA or GARCH filters, or with dynamics
+    that have a state, is refused.
+
+    Parameters
+    ----------
+    post : Posterior or Estimate
+        The result of `fit` or `estimate`.
+    thresholds : mapping
+        A value for each variable of interest, in the data's units, or the label of an ordered
+        category.
+    kind : {"and", "or", "kendall"}, default "and"
+        What counts as exceeding. With "and", every variable is above its threshold. With "or", at
+        least one is. With "kendall", the variables' joint cdf is higher at the row than at the
+        thresholds. The Kendall period lies between the other two. It is always simulated, and its
+        error grows with the number of variables.
+    rows_per_year : float, default 1
+        1 for annual maxima, 365.25 for daily rows, or the mean number of events in a year.
+    given : mapping, optional
+        Values or intervals of covariates. Those left out are averaged over the sample's rows.
+    draws : int, default 400
+        How many posterior draws to use in all. They are evenly spaced within each chain.
+    points : int, default 1024
+        The number of paths to simulate for each draw, as in `probability`.
+    seed : int or numpy.random.Generator, optional
+        The seed of the simulation. By default it is derived from the fit's seed, so the same fit
+        always gives the same result.
+
+    Returns
+    -------
+    DataArray
+        In years, with dimensions `chain` and `draw`, and with the attributes that `probability`
+        gives. A draw is infinite if its margins cannot reach the thresholds. The draws are skewed,
+        so report their median rather than their mean.
+
+    Warns
+    -----
+    UserWarning
+        If the simulation error is more than 5% of the result, or if the thresholds are too low for
+        an accurate Kendall period.
+
+    See Also
+    --------
+    design_event : The likeliest pair of values that has a given return period.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> u = bv.PairCopula("gumbel", 2.0).sample(500, seed=1)  # simulated yearly flood peaks
+    >>> peaks = pd.DataFrame(stats.gumbel_r(100, 20).ppf(u), columns=["east", "west"])
+    >>> fit = bv.estimate(peaks, margins="gev", families="gumbel")
+    >>> years = bv.return_period(fit, {"east": 150, "west": 150})
+    >>> print(f"{years.item():.0f} {years.attrs['units']}")
+    29 years
+
+    References
+    ----------
+    Salvadori, G. and De Michele, C. (2004). Frequency analysis via copulas: theoretical aspects and
+    applications to hydrological events. Water Resources Research 40, W12511.
+
+    Salvadori, G., De Michele, C. and Durante, F. (2011). On the return period and design in a
+    multivariate framework. Hydrology and Earth System Sciences 15, 3293-3305.
+    """
+    question = stationary_question(post, kind, rows_per_year, given, draws)
+    levels = _parsed(thresholds, post)
+    is_kendall = kind == "kendall" and len(levels) > 1  # for one variable, the kinds agree
+    if is_kendall:
+        check_fixed_margins(question, levels, "a Kendall return period")
+        _warn_if_too_low(question, levels, points)
+
+    def log_chance(row: NextRow, noise: np.ndarray) -> Integral:
+        scores = {j: row.cell(j, value)[1] for j, value in levels.items()}
+        if is_kendall:
+            return _kendall_exceedance(row, scores, noise)
+        boxes = _any_above(scores) if kind == "or" else [_all_above(scores)]
+        return row.log_probability(boxes, noise[0])
+
+    def years(log_chances: np.ndarray) -> np.ndarray:
+        return np.exp(-log_chances) / rows_per_year
+
+    labels = {"kind": kind, "units": "years"}
+    return question.answered(log_chance, years, "return_period", points, seed, **labels)
+
+
+def stationary_question(
+    post: Fitted, kind: str, rows_per_year: float, given: Mapping[str, Any] | None, draws: int
+) -> Question:
+    """Check the arguments that all functions of return periods share, and return the question."""
+    each = zip(checked_table_fit(post).variables, post.margins, strict=True)
+    filtered = [name for name, margin in each if margin.has_filter]
+    if filtered or post.dependence.is_ordered:
+        cause = f"the margin of {filtered[0]!r} has a filter" if filtered else "dependence moves"
+        raise ValueError(
+            f"a return period needs rows that all have the same distribution, but {cause} in this "
+            "fit; fit without that, or use `probability` for the next row"
+        )
+    if kind not in KINDS:
+        raise ValueError(f"kind must be one of {KINDS}, not {kind!r}")
+    if not (isinstance(rows_per_year, Real) and 0 < float(rows_per_year) < np.inf):
+        raise ValueError(f"rows_per_year must be a positive number, not {rows_per_year!r}")
+    question = Question.of(post, given, draws)
+    if question.scenario.bounds:
+        raise ValueError(
+            f"given is for covariates here, but {post.variables[min(question.scenario.bounds)]!r} "
+            "is a variable of the copula; to condition on that, use `probability`"
+        )
+    return question
+
+
+def check_fixed_margins(question: Question, variables: Iterable[int], purpose: str) -> None:
+    """Raise a ValueError if a variable's margin depends on a covariate that is not fixed."""
+    draw = question.thinned[0]
+    for j in variables:
+        if not_fixed := question.varying(draw.margins.columns[j].predictors):
+            raise ValueError(
+                f"{purpose} needs one margin for {draw.variables[j]!r}, which depends on "
+                f"{not_fixed[0]!r}; put a value of that in `given`"
+            )
+
+
+def _parsed(thresholds: Mapping[str, Any], post: Fitted) -> dict[int, float]:
+    """Return the checked thresholds by column number, with categories as their codes."""
+    for name, value in thresholds.items() if hasattr(thresholds, "items") else ():
+        if value is None or np.ndim(value):
+            raise ValueError(f"thresholds[{name!r}] must be one value, not {value!r}")
+        categories = post.columns.categories.get(str(name))
+        if categories and not categories.has_order:
+            raise ValueError(f"the levels of {name!r} have no order, so none exceeds another")
+    bounds = parse_event(thresholds, post.columns, "thresholds")
+    return {j: value for j, (value, _) in sorted(bounds.items())}
+
+
+def _all_above(scores: Mapping[int, Any]) -> Box:
+    """Return the box in which every variable is above its score."""
+    return {j: between(score, MAX_SCORE) for j, score in scores.items()}
+
+
+def _any_above(scores: Mapping[int, np.ndarray]) -> list[Box]:
+    """Return disjoint boxes whose union is the event that some variable is above its score.
+
+    Each box is for the first variable that exceeds. Adding their probabilities avoids the
+    cancellation in 1 - C. The variable likeliest to exceed comes first, since the first box's
+    probability is exact.
+    """
+    boxes = []
+    below: Box = {}
+    for j in sorted(scores, key=lambda j: scores[j].mean()):
+        boxes.append(below | {j: between(scores[j], MAX_SCORE)})
+        below[j] = between(-MAX_SCORE, scores[j])
+    return boxes
+
+
+def _kendall_exceedance(
+    row: NextRow, scores: Mapping[int, np.ndarray], noise: np.ndarray
+) -> Integral:
+    """Return the log of 1 - K(t): the probability that the joint cdf at a row is above t.
+
+    The level t is the joint cdf at the thresholds. A joint cdf is never above any of its margins,
+    so a row that exceeds t has every variable above its own t-quantile. Candidate rows are sampled
+    from that box.
+
+    One minus the cdf at a candidate is the probability that some variable is higher than at the
+    candidate. It is estimated from samples of each variable's upper tail.
+    """
+    log_level = row.log_probability(_any_above(scores), noise[0]).log_value
+    if log_level == -np.inf:
+        return Integral(-np.inf, False)
+    quantile = float(np.clip(-special.ndtri_exp(min(log_level, 0)), -MAX_SCORE, MAX_SCORE))
+    floors = {j: min(_cell_around(row, j, np.array([quantile]))[0, 0], quantile) for j in scores}
+    candidates = row.sample(_all_above(floors), noise[0])
+
+    # The thresholds are appended to the candidates, so that all their cdfs have the same error.
+    points = {j: np.r_[_cell_around(row, j, candidates.scores[j])[1], scores[j]] for j in scores}
+    first, *later = scores
+    one_minus_cdf = special.ndtr(-points[first])
+    earlier = {first: between(-MAX_SCORE, MAX_SCORE)}
+    for j in later:
+        tail = row.sample(earlier | _all_above({j: floors[j]}), noise[1])
+        one_minus_cdf += _chance_of_being_first_above(j, tail, points)
+        earlier[j] = between(-MAX_SCORE, MAX_SCORE)
+    chance = candidates.weights @ (one_minus_cdf[:-1] < one_minus_cdf[-1] * (1 - _TIE))
+    return Integral(np.log(chance) if chance > 0 else -np.inf, True)
+
+
+def _warn_if_too_low(question: Question, levels: Mapping[int, float], points: int) -> None:
+    """Warn if the joint cdf at the thresholds is too small for an accurate Kendall period.
+
+    The cdf at a candidate is 1 minus a simulated probability, so a tiny one is lost in the error.
+    """
+    row = question.next_row(question.thinned[0])
+    below = {j: between(-MAX_SCORE, row.cell(j, value)[1]) for j, value in levels.items()}
+    noise = sobol_noise(len(row.draw.variables) + 1, 1, points, np.random.default_rng(0))
+    level = np.exp(row.log_probability([below], noise[:, 0]).log_value)
+    if level * points < _FEWEST_BELOW * (len(levels) - 1) ** 2:
+        warn(
+            f"the joint cdf at the thresholds is only {level:.1g}, so the Kendall period may be "
+            "off by more than its simulation error; raise the thresholds or `points`",
+            UserWarning,
+        )
+
+
+def _cell_around(row: NextRow, j: int, scores: np.ndarray) -> np.ndarray:
+    """Return the interval of variable j's scores that give the same value as each of these."""
+    if not row.draw.has_intervals(j):
+        return between(scores, scores)
+    law = row.law(j)
+    return np.clip(law.ends(law.values(scores[None])[0]), -MAX_SCORE, MAX_SCORE)
+
+
+def _chance_of_being_first_above(
+    j: int, tail: WeightedScores, points: Mapping[int, np.ndarray]
+) -> np.ndarray:
+    """Return the probability that j exceeds each point, and no other variable of `tail` does."""
+    chances = np.empty(len(points[j]))
+    for start in range(0, len(chances), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        counts = tail.scores[j] > points[j][block, None]
+        for other in tail.scores.keys() - {j}:
+            counts &= tail.scores[other] <= points[other][block, None]
+        chances[block] = counts @ tail.weights
+    return chances

@@ -1,0 +1,1 @@
+"""New rows: simulating them, scoring them, and predicting one of their variables."""

@@ -1,0 +1,196 @@
+"""The posterior predictive distribution: simulating new rows, and their log-density."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvine.analysis.prediction.forecasting import check_scale, latest_of
+from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.arguments import Seed
+from bayesvine.data.columns import Columns
+from bayesvine.data.series import as_series, clock_times, in_time_order
+from bayesvine.messages import counted, row_at, warn
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.vines.conditioning import warn_of_low_ess
+
+_LONGEST_WAIT = 2  # new rows must start within this multiple of the sample's longest gap in time
+
+
+def simulate(
+    post: Fitted,
+    n: int,
+    given: Mapping[str, Any] | None = None,
+    horizon: int = 1,
+    *,
+    scale: str = "data",
+    draws: int = DRAWS,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """Simulate new rows from the posterior predictive distribution.
+
+    Each row comes from a posterior draw that is chosen at random, so the rows include the
+    uncertainty of the families and the parameters. If the fit has volatility filters or changing
+    dependence, each row is a separate simulation of the day after the sample.
+
+    Parameters
+    ----------
+    post : Posterior or Estimate
+        The result of `fit` or `estimate`.
+    n : int
+        The number of rows.
+    given : mapping, optional
+        A value or a `(low, high)` interval to condition on, for any of the variables. None leaves
+        an end open, and a category is given by its label. The condition applies to the first day of
+        the horizon. It is a scenario and not new data, so it updates neither the parameters nor any
+        hidden state. Covariates are given in the same way, and those left out are drawn from the
+        sample's rows.
+    horizon : int, default 1
+        The number of days after the sample that each row adds up.
+    scale : {"data", "quantile"}, default "data"
+        Whether `given` is in the data's units, or holds probabilities of the margins.
+    draws : int, default 400
+        How many posterior draws the rows are divided among.
+    seed : int or numpy.random.Generator, optional
+        The seed of the random numbers. Without one, each call gives a different result.
+
+    Returns
+    -------
+    DataFrame
+        `n` rows in the data's units, with a column for each variable. `attrs["exact"]` is False if
+        the structure cannot condition on `given` directly, so that importance resampling was
+        needed. `attrs["effective_sample_size"]` is the number of independent rows that would be as
+        informative.
+
+    See Also
+    --------
+    predict : The conditional mean or quantiles of one variable, for many rows.
+    probability : The probability of an event, accurate even if it is rare.
+    forecast : Simulation from a fit of one series.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> returns = 100 * bv.log_returns(bv.datasets.eu_stocks())[["DAX", "CAC", "FTSE"]].iloc[-300:]
+    >>> post = bv.fit(returns, method="sequential", draws=50, seed=1)
+    >>> rows = bv.simulate(post, 1000, given={"DAX": (None, -2)}, draws=20, seed=1)
+    >>> rows.shape
+    (1000, 3)
+    >>> bool(rows["CAC"].mean() < -1)
+    True
+    """
+    thinned = Thinned.of(checked_table_fit(post), draws)
+    rng = np.random.default_rng(seed)
+    shares = thinned.shares(n, rng)
+    streams = rng.spawn(len(thinned))
+
+    def rows(k: int) -> pd.DataFrame:
+        return thinned[k].simulate(int(shares[k]), horizon, given, scale=scale, seed=streams[k])
+
+    parts = in_parallel(rows, np.flatnonzero(shares).tolist())
+    effective_size = (
+        n * n / sum(len(part) ** 2 / part.attrs["effective_sample_size"] for part in parts)
+    )
+    exact = all(part.attrs["exact"] for part in parts)
+    table = pd.concat(parts).iloc[rng.permutation(n)].reset_index(drop=True)
+    table.attrs = post.attrs() | {"exact": exact, "effective_sample_size": effective_size}
+    warn_of_low_ess(effective_size, n)
+    return table
+
+
+def log_predictive(
+    post: Fitted, new_data: Any, *, draws: int = DRAWS, history: Any = None
+) -> pd.Series:
+    """Return the posterior predictive log-density of each new row.
+
+    The sum over rows that were held out of the fit is the model's out-of-sample log score. Higher
+    is better.
+
+    If the fit has filters, lags, or dynamics with a state, the rows are taken as the days that
+    follow the sample, and each is scored given those before it. A row is also scored given its own
+    covariates. The new rows do not update the parameters.
+
+    Parameters
+    ----------
+    post : Posterior or Estimate
+        Any fit, of a table or of one series.
+    new_data : DataFrame, Series or array
+        Rows with the fit's columns, or values of its one series, in the same units. An incomplete
+        row gets NaN. But if the fit has `missing="impute"`, such a row is scored on the values that
+        it has.
+    draws : int, default 400
+        How many posterior draws to average over.
+    history : Series or array, optional
+        For a fit of one series, the values just before `new_data`, oldest first. Only the last
+        `lags` of them are used. The default is the fitted series.
+
+    Returns
+    -------
+    Series
+        Indexed by the rows' labels. If every margin is parametric, it is the log-density of the
+        data. Otherwise it is that of the copula alone, and `attrs["scale"]` says which. A count, a
+        tied value or a censored value contributes its probability in place of a density. On the
+        copula's scale, that probability is divided by the value's marginal probability.
+        `attrs["approximations"]` describes any approximations.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> returns = 100 * bv.log_returns(bv.datasets.eu_stocks())[["DAX", "CAC", "FTSE"]].iloc[-300:]
+    >>> fitted = bv.estimate(returns[:-20], margins="normal", families="gaussian")
+    >>> scores = bv.log_predictive(fitted, returns[-20:])
+    >>> len(scores), scores.attrs["scale"]
+    (20, 'data')
+    """
+    thinned = Thinned.of(post, draws)
+    table = post.columns.matched(new_data)
+    if history is not None and not post.lags:
+        raise ValueError(
+            "history is for a fit of one series; for a table, put the earlier rows at the top of "
+            "new_data"
+        )
+    if post.dependence.is_ordered or any(margin.has_filter for margin in post.margins):
+        table = _in_order(table, post.columns)
+        check_start(table.index, post, history, "new_data")
+    complete = post.columns.usable(table.to_numpy())
+    rows = table.to_numpy()[complete]
+    if post.lags and len(rows):
+        check_scale(post, rows, "new_data")
+    earlier = rows[:0] if history is None else latest_of(post, history)
+
+    by_draw = in_parallel(lambda k: thinned[k].update(earlier).logpdf(rows), range(len(thinned)))
+    result = pd.Series(np.nan, table.index, name="log_predictive")
+    result[complete] = special.logsumexp(by_draw, axis=0) - np.log(len(by_draw))
+    result.attrs = post.attrs(*post.dependence.predictive_notes) | {"scale": thinned[0].scale}
+    return result
+
+
+def _in_order(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """Return the rows oldest first, with a warning if an incomplete one has to be skipped."""
+    table = in_time_order(table)
+    complete = columns.usable(table.to_numpy())
+    if skipped := len(np.trim_zeros(complete, "b")) - complete.sum():
+        warn(
+            f"skipped {counted(skipped, 'incomplete row')}, and took the rows on either side as "
+            "adjacent"
+        )
+    return table
+
+
+def check_start(rows: pd.Index, post: Fitted, history: Any, what: str) -> None:
+    """Warn if dated rows do not follow directly on the sample, or on the history."""
+    fitted = post.data.index
+    old = post.rows_seen if history is None else clock_times(as_series(history, gaps=True).index)
+    new = clock_times(rows)
+    if not (len(new) and len(old) and fitted.dtype.kind == old.dtype.kind == new.dtype.kind == "M"):
+        return
+    last = old[-1:] if history is None else old.sort_values()[-1:]
+    if not last[0] < new[0] <= last[0] + _LONGEST_WAIT * fitted.diff().max():
+        warn(
+            f"{what} starts at {row_at(new, 0)}, but is taken as if it came right after the "
+            f"{'sample' if history is None else 'history'}'s last, {row_at(last, 0)}; include "
+            "the rows in between"
+        )

@@ -1,0 +1,126 @@
+"""`update`: advance a fit past new rows, without fitting again."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.analysis.prediction.predictive import check_start
+from bayesvine.data import DataError
+from bayesvine.data.doubts import market_faults
+from bayesvine.data.incomplete import early_ends
+from bayesvine.data.likeness import columns_like_returns, typical_move
+from bayesvine.data.series import clock_times, in_time_order
+from bayesvine.messages import counted, kept_warnings, notes_of, quoted, row_at, warn, warn_of
+from bayesvine.model.recording import table_group
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.fitted import Fitted, checked_fit
+
+# With a tenth more rows, a new fit would move each estimate by about 0.3 of its posterior sd.
+_MOST_NEW = 0.1
+_ENOUGH_TO_JUDGE = 3  # new rows that are needed to check their units
+_OTHER_UNITS = 25  # moves that are larger or smaller by this factor suggest other units
+
+Fit = TypeVar("Fit", bound=Fitted)
+
+
+def update(post: Fit, new_rows: Any) -> Fit:
+    """Advance a fit past new rows, so that its results refer to the day after them.
+
+    The draws of the parameters stay as they are. Volatility filters, changing dependence and lags
+    are updated with the rows, so tomorrow's VaR needs no new fit. The result can be saved, and
+    updated again.
+
+    Parameters
+    ----------
+    post : Posterior or Estimate
+        Any fit, or the result of an earlier `update`. It is not changed.
+    new_rows : DataFrame, Series or array
+        The rows that follow those the fit has seen, with the same columns and units. Incomplete
+        rows are dropped with a warning, unless the fit has `missing="impute"`.
+
+    Returns
+    -------
+    Posterior or Estimate
+        A result of the same type as `post`. Its goodness-of-fit checks and dependence paths still
+        describe the rows that were fitted.
+
+    Raises
+    ------
+    DataError
+        If no new row is complete, or if their dates do not come after those already seen.
+
+    Warns
+    -----
+    DataWarning
+        Once the new rows number more than a tenth of those fitted, which calls for a new fit. Also
+        if they leave a gap in time, or look as if they were in other units.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> returns = 100 * bv.log_returns(bv.datasets.eu_stocks())[["DAX", "CAC"]][-500:]
+    >>> last_week = bv.estimate(returns[:-5], margins="garch", families="student")
+    >>> today = bv.update(last_week, returns[-5:])
+    >>> bool(bv.value_at_risk(today, [0.5, 0.5]) > 0)
+    True
+    """
+    with kept_warnings([*checked_fit(post).warnings, *notes_of(new_rows)]) as warnings:
+        table = _following_rows(post, post.columns.matched(new_rows))
+        table = table.set_axis(post.columns.names, axis=1)
+        table = pd.concat([post.new_rows, table]) if post.new_rows.size else table
+        warn_of(() if post.lags else _faults(post, table))
+    rows = table_group(table, post.columns.others, "new_row")
+    groups = {**post.groups, "new_data": rows}
+    settings = {**post.settings, "warnings": warnings}
+    moved = replace(post, _groups=groups, _settings=settings)
+    moved.draw().logpdf(table.to_numpy())  # raises an error for values that a margin rules out
+
+    if len(table) > _MOST_NEW * len(post.data):
+        warn(
+            f"{counted(len(table), 'new row')} have come since the fit to {len(post.data):,}, and "
+            "its parameters have not learnt from them; fit again"
+        )
+    if not (post.dependence.moving_edges and post.dependence.is_ordered):
+        return moved
+    # The recorded taus and parameters describe the next day's copula, which has changed.
+    copulas = in_parallel(lambda place: moved.draw(*place).copula, list(np.ndindex(post.shape)))
+    draws = post.dependence.draws_of(copulas)
+    return replace(moved, _groups={**moved.groups, "posterior": draws})
+
+
+def _faults(post: Fitted, new_rows: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each thing in the new rows that looks wrong beside the sample."""
+    old, new = post.data, new_rows[list(post.variables)]
+    both = pd.concat([old, new], ignore_index=old.index.dtype.kind != new.index.dtype.kind)
+    yield from market_faults(both, since=len(old) + len(post.new_rows))
+    for name in columns_like_returns(old) if len(new) >= _ENOUGH_TO_JUDGE else ():
+        ratio = typical_move(new[name].to_numpy()) / typical_move(old[name].to_numpy())
+        if ratio and abs(np.log(ratio)) > np.log(_OTHER_UNITS):
+            yield (
+                f"the new rows of {quoted(name)} move {ratio:.2g} times as much as the fitted "
+                "ones, as if they were in other units; give them as the fit had them, in percent "
+                "or in fractions"
+            )
+
+
+def _following_rows(post: Fitted, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the complete rows, oldest first. Any dates must come after those already seen."""
+    table = in_time_order(table)
+    table = table.set_axis(clock_times(table.index))
+    complete = post.columns.usable(table.to_numpy())
+    if not complete.any():
+        raise DataError("new_rows has no complete row")
+    if not complete.all():
+        warn(f"dropped {counted((~complete).sum(), 'incomplete row')} of new_rows")
+        warn_of(early_ends(table, complete))
+    seen = post.rows_seen
+    if seen.dtype.kind == table.index.dtype.kind == "M" and table.index[0] <= seen.max():
+        raise DataError(
+            f"new_rows starts at {row_at(table.index, 0)}, but the fit has seen the rows up to "
+            f"{row_at(seen, int(seen.argmax()))}; give only those after that"
+        )
+    check_start(table.index, post, None, "new_rows")
+    return table[complete]

@@ -1,0 +1,1 @@
+"""Tables of prices: their returns, the faults that they often have, and trades."""

@@ -1,0 +1,1 @@
+"""Reading a file as people save it: its encoding, layout, headers, dates and numbers."""

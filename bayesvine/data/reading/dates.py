@@ -1,0 +1,198 @@
+"""Parsing of dates and times in their common written forms."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.reading.cells import Column
+from bayesvine.messages import DataError, option
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+# How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    *("jan|ene|gen", "fe[bv]", "ma[ea]?r|mrz|mrt", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cktu]t", "nov", "d[ei][cz]"),
+)
+_MONTH = re.compile("|".join(f"({start})[a-z]{{0,7}}" for start in _MONTHS))
+_CLOCK = (
+    r"(?P<hour>\d\d?):(?P<rest>\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?P<half>[ap]m)?"
+    r"\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+)
+_TIME = re.compile(_CLOCK, re.IGNORECASE)
+_TIME_AT_END = re.compile(rf"(?:t|,?\s+){_CLOCK}$", re.IGNORECASE)
+_WEEKDAY_OR_ORDINAL = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(?:st|nd|rd|th)\b"
+)
+_THREE_NUMBERS = re.compile(
+    r"(\d{4}|\d\d?)(?:[-/年]|\. ?)(\d\d?)(?:[-/月]|\. ?)(\d{4}|\d\d?)[.日]?"
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
+_YEAR_MONTH = re.compile(r"(?P<y>\d{4})[-/m](?P<m>\d\d?)|(?P<m2>\d\d?)[-/](?P<y2>\d{4})")
+_QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])")
+
+YearMonthDay = tuple[str, str, str]
+
+
+def is_time(cell: str) -> bool:
+    return _TIME.fullmatch(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Return whether the cell has the form of a date. Digits alone count as a number."""
+    return not cell.isdigit() and bool(_readings(_TIME_AT_END.sub("", cell)))
+
+
+def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.DatetimeIndex:
+    """Return the column's dates, all read in the same order of day, month and year.
+
+    If `order` is None, it is inferred from the cells.
+    """
+    days = [_TIME_AT_END.sub("", cell) for cell in column.cells]
+    readings = {day: _readings(day) for day in set(days)}
+    dates_by_order = {
+        candidate: [_to_date(readings[day].get(candidate)) for day in days]
+        for candidate in ([order] if order else DATE_ORDERS)
+    }
+    order = _choose_order(column, dates_by_order)
+    dates = dates_by_order[order]
+    for i, day in enumerate(days):
+        if len(readings[day][order][0]) <= 2:
+            notes.append(f"{column.cite(i)}, whose two-digit year was read as in {dates[i]}")
+            break
+    if days == list(column.cells):
+        return _as_index(dates)
+    return _with_times(column, dates, notes)
+
+
+def _as_index(dates: Sequence[dt.date | None]) -> pd.DatetimeIndex:
+    """Return an index in microseconds, because nanoseconds only cover the years 1677 to 2262."""
+    return pd.DatetimeIndex(np.array(dates, "datetime64[us]"))
+
+
+def _readings(day: str) -> dict[str, YearMonthDay]:
+    """Return the year, month and day in a text, for each order in which it can be read."""
+    text = _WEEKDAY_OR_ORDINAL.sub("", unicodedata.normalize("NFKD", day.lower()))
+    if match := _THREE_NUMBERS.fullmatch(text) or _COMPACT.fullmatch(text):
+        first, second, third = match.groups()
+        if len(first) == 4:
+            return dict.fromkeys(DATE_ORDERS, (first, second, third))
+        readings = {
+            "dmy": (third, second, first),
+            "mdy": (third, first, second),
+            "ymd": (first, second, third),
+        }
+        return {
+            order: (y, m, d) for order, (y, m, d) in readings.items() if len(y) > 1 and len(d) < 3
+        }
+    if match := _YEAR_MONTH.fullmatch(text):
+        year, month = match["y"] or match["y2"], match["m"] or match["m2"]
+        return dict.fromkeys(DATE_ORDERS, (year, month, "1"))
+    if match := _QUARTER.fullmatch(text):
+        return dict.fromkeys(DATE_ORDERS, (match[1], str(3 * int(match[2]) - 2), "1"))
+    return _readings_with_month_name(text.encode("ascii", "ignore").decode())
+
+
+def _readings_with_month_name(text: str) -> dict[str, YearMonthDay]:
+    """Return `_readings` of a text such as "13 mar 2020", which has only one interpretation."""
+    words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
+    match = _MONTH.fullmatch(words[0]) if len(words) == 1 else None
+    if match is None:
+        return {}
+    month = str(match.lastindex)
+    match [len(number) for number in numbers]:
+        case [4] | [2]:
+            return dict.fromkeys(DATE_ORDERS, (numbers[0], month, "1"))
+        case [4, 1 | 2]:
+            return dict.fromkeys(DATE_ORDERS, (numbers[0], month, numbers[1]))
+        case [1 | 2, 2 | 4]:
+            return dict.fromkeys(DATE_ORDERS, (numbers[1], month, numbers[0]))
+    return {}
+
+
+def _to_date(fields: YearMonthDay | None) -> dt.date | None:
+    """Return the date, or None if there is no such day."""
+    if fields is None:
+        return None
+    year, month, day = map(int, fields)
+    # Data lie in the past, so a two-digit year is the latest match up to next year.
+    if len(fields[0]) <= 2:
+        latest = dt.date.today().year + 1
+        year = latest - (latest - year) % 100
+    try:
+        return dt.date(year, month, day)
+    except ValueError:
+        return None
+
+
+def _choose_order(column: Column, dates_by_order: dict[str, list[dt.date | None]]) -> str:
+    """Return the order of day, month and year that fits every cell.
+
+    Raise a `DataError` if no order fits, or if several fit and give different dates.
+    """
+    fitting = {order: dates for order, dates in dates_by_order.items() if None not in dates}
+    if not fitting:
+        order = min(dates_by_order, key=lambda order: dates_by_order[order].count(None))
+        i = dates_by_order[order].index(None)
+        if is_date(column.cells[i]) and len(dates_by_order) == 1:
+            raise DataError(
+                f"{column.cite(i)}, which is not a date in the order {order}; "
+                f"correct the cell, or change {option('date_order')}"
+            )
+        raise DataError(
+            f"{column.cite(i)}, which is not a date like the others; "
+            "correct the cell or delete the row"
+        )
+    # Most dates like 31/12/19 are also valid with the year first. That reading is ruled out if it
+    # leaves the rows unsorted while another reading has them sorted.
+    if len(fitting) > 1 and "ymd" in fitting and not _is_monotonic(fitting["ymd"]):
+        others = {order: dates for order, dates in fitting.items() if order != "ymd"}
+        fitting = others if any(map(_is_monotonic, others.values())) else fitting
+    for i, dates in enumerate(zip(*fitting.values(), strict=True)):
+        if len(set(dates)) > 1:
+            choices = (
+                f"{option('date_order', order)} for {date}"
+                for order, date in zip(fitting, dates, strict=True)
+            )
+            raise DataError(f"{column.cite(i)}, an ambiguous date; use {' or '.join(choices)}")
+    return next(iter(fitting))
+
+
+def _is_monotonic(dates: Sequence[dt.date | None]) -> bool:
+    index = pd.Index(dates)
+    return index.is_monotonic_increasing or index.is_monotonic_decreasing
+
+
+def _with_times(
+    column: Column, dates: Sequence[dt.date | None], notes: list[str]
+) -> pd.DatetimeIndex:
+    """Return the dates combined with the times of day at the end of the column's cells."""
+    clocks, zones = zip(*map(_clock_and_zone, column.cells), strict=True)
+    if not "".join(clocks).strip("0:."):
+        # All times are midnight, so these are plain dates. Converting to UTC could change the day.
+        return _as_index(dates)
+    if mixed := len(set(zones)) > 1:
+        notes.append(f"converted the times in {column} to UTC, since their offsets differ")
+    texts = [f"{d}T{clock}{zone}" for d, clock, zone in zip(dates, clocks, zones, strict=True)]
+    times = pd.to_datetime(texts, format="ISO8601", utc=mixed, errors="coerce")
+    if times.hasnans:
+        raise DataError(
+            f"{column.cite(times.isna().argmax())}, which is not a time of day; "
+            "correct the cell or delete the row"
+        )
+    return times
+
+
+def _clock_and_zone(cell: str) -> tuple[str, str]:
+    """Return the time at the end of a cell and its offset from UTC, both in ISO 8601 form."""
+    match = _TIME_AT_END.search(cell)
+    if match is None:
+        return "00:00", ""
+    hour, zone = int(match["hour"]), match["zone"] or ""
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
+    return f"{hour:02}:{match['rest'].replace(',', '.')}", "Z" if zone.isalpha() else zone

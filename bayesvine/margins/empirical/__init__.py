@@ -1,0 +1,1 @@
+"""Margins that assume no distribution: ranks, with their ties and their tails."""

@@ -1,0 +1,1 @@
+"""`Margin`: a time series' mean and volatility filter, with its law of innovations."""

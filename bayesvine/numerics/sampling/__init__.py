@@ -1,0 +1,1 @@
+"""Tools for Monte Carlo: streams of random numbers, even points, and importance sampling."""

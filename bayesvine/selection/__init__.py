@@ -1,0 +1,1 @@
+"""Selecting a vine's structure, one tree at a time."""
