@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from bayesvine.copulas.dynamics.regression.draws import RegressionDraws
-from bayesvine.copulas.dynamics.specification import with_dynamics
 from bayesvine.copulas.dynamics.state_draws import (
     AutoregressiveDraws,
     ScoreDrivenDraws,
@@ -22,7 +21,8 @@ from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.draws import VineDraws
 from bayesvine.model.blocks import CopulaBlock, Rows
 from bayesvine.model.copula_draws import CopulaDraws
-from bayesvine.model.specification import Specification, WholeCopula
+from bayesvine.model.copula_options import WholeCopula
+from bayesvine.model.specification import Specification
 from bayesvine.vines.structure import Structure
 
 KINDS: dict[str, type[CopulaDraws]] = {
@@ -49,17 +49,12 @@ def copula_block(spec: Specification) -> CopulaBlock:
     build = _block_builder(spec)
     rows = spec.rows
     block = build(spec, rows)
-    if rows.intervals is not None and not block.takes_intervals:
-        raise ValueError(
-            "this copula cannot take ties, counts, censored values or gaps as intervals; use a "
-            "vine or a Rival, or margins='pseudo'"
-        )
     for _ in range(_REWEIGHTINGS if spec.outliers else 0):
         by_row = block.log_density(block.starting_point, rows).by_row
         rows = rows._replace(weights=chances_of_clean(by_row, spec.outliers))
         block = build(spec, rows)
     if spec.dynamics is not None:
-        block = with_dynamics(block, spec, rows)
+        block = spec.dynamics._block(block, spec, rows)
     return Outliers(block, spec.outliers, rows.weights) if spec.outliers else block
 
 

@@ -2,7 +2,7 @@
 
 from bayesvine.data import datasets
 from bayesvine.data.markets.returns import log_returns
-from bayesvine.data.prepare import prepare_table
+from bayesvine.data.preparation import prepare_table
 from bayesvine.data.reading.read import read_table
 from bayesvine.data.table import as_table
 from bayesvine.messages import DataError, DataWarning

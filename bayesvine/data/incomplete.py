@@ -27,10 +27,10 @@ _MIN_COMPLETE_SHARE = 0.25
 _ROWS_TO_HAVE_ENDED = 5
 
 
-def usable_rows(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
-    """Return the rows that have the values which the model needs."""
+def usable_positions(table: pd.DataFrame, columns: Columns) -> np.ndarray:
+    """Return the positions of the rows that have the values which the model needs."""
     is_usable = columns.usable(table.to_numpy())
-    kept = table[is_usable]
+    kept = np.flatnonzero(is_usable)
     if len(kept) < len(table):
         needed = table[list(columns.required) if columns.keeps_gaps else table.columns]
         _report_dropped(needed, len(kept), columns.keeps_gaps)

@@ -29,11 +29,15 @@ def as_series(data: Any, gaps: bool = False) -> pd.Series:
 
 
 def in_time_order(rows: Rows) -> Rows:
-    """Return the rows oldest first, with a warning if they had to be sorted.
+    """Return the rows oldest first, with a warning if they had to be sorted."""
+    return rows.iloc[time_order(rows.index)]
 
-    Rows without dates are returned unchanged.
+
+def time_order(labels: pd.Index) -> np.ndarray | slice:
+    """Return the positions that put rows oldest first, with a warning if that moves them.
+
+    Rows without dates keep their order.
     """
-    labels = rows.index
     if len(labels) and isinstance(labels[0], str) and is_date(labels[0]):
         warn(
             f"row labels such as {quoted(labels[0])} are text, so the rows are taken as oldest "
@@ -41,7 +45,7 @@ def in_time_order(rows: Rows) -> Rows:
         )
     dates = dates_of(labels)
     if dates is None:
-        return rows
+        return slice(None)
     if dates.hasnans:
         raise DataError(
             f"no date is given for {counted(dates.isna().sum(), 'row')}; fill in the dates or "
@@ -55,10 +59,11 @@ def in_time_order(rows: Rows) -> Rows:
             "each a column with unstack or pivot"
         )
     if dates.is_monotonic_increasing:
-        return rows
+        return slice(None)
     warn("the rows were sorted by date, oldest first, because their order matters here")
-    is_reversed = dates.is_monotonic_decreasing
-    return rows.iloc[::-1] if is_reversed else rows.iloc[np.argsort(dates, kind="stable")]
+    if dates.is_monotonic_decreasing:
+        return slice(None, None, -1)
+    return np.argsort(dates, kind="stable")
 
 
 def clock_times(index: pd.Index) -> pd.Index:

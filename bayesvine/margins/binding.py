@@ -30,16 +30,8 @@ _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
 _PERSISTENT = 0.3  # a lag-1 autocorrelation that about halves the effective number of rows
 
 
-def margins_by_column(margins: Any, names: list[Any]) -> dict[str, Any]:
-    """Return each column's `Margin`, `Law` or `Ranks`, or the name of its block, or "auto"."""
-    given = margins if isinstance(margins, Mapping) else dict.fromkeys(names, margins)
-    given = {str(name): spec for name, spec in given.items()}
-    if unknown := [name for name in given if name not in names]:
-        raise ValueError(f"margins names {unknown[0]!r}, which is not among the columns {names}")
-    return {name: _resolved(given.get(name, "ranks")) for name in names}
-
-
-def _resolved(spec: Any) -> Any:
+def resolved(spec: Any) -> Any:
+    """Return a column's `Margin`, `Law` or `Ranks`, or the name of its block, or "auto"."""
     if isinstance(spec, Margin | Law | Ranks):
         return spec
     known = [*SHORTHANDS, *BLOCKS, "auto"]
@@ -60,11 +52,9 @@ def allows_ties(spec: Any) -> bool:
     return isinstance(spec, Ranks)
 
 
-def may_filter(specs: Mapping[str, Any]) -> bool:
-    """Return whether any of these margins may depend on the order of the rows."""
-    return any(
-        s == "auto" or (isinstance(s, Margin) and s._process.dynamic) for s in specs.values()
-    )
+def may_filter(spec: Any) -> bool:
+    """Return whether a margin may depend on the order of the rows."""
+    return spec == "auto" or (isinstance(spec, Margin) and spec._process.dynamic)
 
 
 def bind(
@@ -89,13 +79,13 @@ def _block(
     if spec in BLOCKS:
         return BLOCKS[spec](column.to_numpy(copy=True))
     # Priors for this column override those for all columns.
-    own_priors = {key: law for key, law in priors.items() if not isinstance(law, Mapping)}
+    column_priors = {key: law for key, law in priors.items() if not isinstance(law, Mapping)}
     if isinstance(for_column := priors.get(str(name)), Mapping):
-        own_priors |= for_column
+        column_priors |= for_column
     if isinstance(spec, Law):
-        return LawMargin.of(spec, name, rows, columns, own_priors)
+        return LawMargin.of(spec, name, rows, columns, column_priors)
     margin = _best_by_bic(column) if spec == "auto" else spec
-    return _treatment(margin)(checked_values(margin, column), margin, own_priors)
+    return _treatment(margin)(checked_values(margin, column), margin, column_priors)
 
 
 def _treatment(margin: Margin) -> type[Parametric]:
@@ -132,13 +122,15 @@ def _check_prior_names(priors: Mapping[str, Any], blocks: Mapping[str, MarginBlo
             raise ValueError(f"Priors(margins=...) names {min(unknown)!r}; {whose} {sorted(known)}")
 
     columns = {
-        name: own_priors for name, own_priors in priors.items() if isinstance(own_priors, Mapping)
+        name: column_priors
+        for name, column_priors in priors.items()
+        if isinstance(column_priors, Mapping)
     }
     check(set(priors) - set(columns), blocks.values(), "these margins have")
-    for name, own_priors in columns.items():
+    for name, column_priors in columns.items():
         if name not in blocks:
             raise ValueError(f"Priors(margins=...) names {name!r}, which is not among the columns")
-        check(own_priors, [blocks[name]], f"the margin of {name!r} has")
+        check(column_priors, [blocks[name]], f"the margin of {name!r} has")
 
 
 def warn_of_serial_dependence(models: Mapping[str, MarginBlock], is_dated: bool) -> None:

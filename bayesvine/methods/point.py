@@ -9,24 +9,17 @@ import xarray as xr
 
 from bayesvine.classical.edge_rules import BY_TAU, EdgeRule
 from bayesvine.classical.solutions import Solution, Task
-from bayesvine.copulas.rivals.rival import Rival
-from bayesvine.data import DataWarning
-from bayesvine.data.categories import coded_table
-from bayesvine.data.series import as_series
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
-from bayesvine.messages import kept_warnings, notes_of, warn_of
+from bayesvine.messages import DataWarning, warn_of
 from bayesvine.model.blocks import Rows
-from bayesvine.model.priors import ESTIMATION_RANGES, Priors
+from bayesvine.model.candidates import Families
+from bayesvine.model.combinations import check_combination
+from bayesvine.model.copula_options import WholeCopula
+from bayesvine.model.priors import ESTIMATION_RANGES
 from bayesvine.model.recording import parametrised_draws
-from bayesvine.model.specification import (
-    Families,
-    Specification,
-    StructureLike,
-    WholeCopula,
-    checked_lags,
-)
-from bayesvine.model.tables import bind_series
+from bayesvine.model.specification import Specification, checked_lags
+from bayesvine.model.structure_rules import StructureLike
 from bayesvine.numerics import threads
 from bayesvine.numerics.normal import to_uniforms
 from bayesvine.results.convergence import edges_at_limit
@@ -148,11 +141,7 @@ def estimate(
     copula models with an application to portfolio risk. Journal of Multivariate Analysis 172,
     180-192.
     """
-    if dynamics is not None:
-        raise ValueError(
-            "dynamics is for `fit`: a point estimate has one copula for all rows. For a quick fit "
-            "with dynamics='score' or a regression, use fit(..., method='sequential')"
-        )
+    check_combination({"estimate"} if dynamics is None else {"estimate", "dynamics"})
     rule = EdgeRule(method, criterion, independence_alpha, statistic, lattice)
     if method == "itau" and families is DEFAULT_FAMILIES and not isinstance(structure, WholeCopula):
         families = BY_TAU
@@ -168,13 +157,13 @@ def estimate(
         truncation,
         two_stage=True,
         missing=missing,
+        weights=weights,
         method_features=features,
     )
     fitted_margins = list(map(EstimatedMargin.of, spec.margins.blocks))
-    if weights is not None and any(len(margin.x) for margin in fitted_margins):
-        raise ValueError("weights are for the copula alone; use them with uniform or rank margins")
-    given_rows = coded_table(u, spec.columns.categories).index
-    task = Task.of(fitted_margins, _row_weights(weights, given_rows, spec.table.index), rule)
+    if any(len(margin.x) for margin in fitted_margins):
+        spec.check_with("parametric margins")
+    task = Task.of(fitted_margins, spec.data.weights, rule)
     with spec.keeping_warnings():
         solution, saved_as = _solution(task, spec)
         groups = parametrised_draws(solution.copula, solution.x[None, None])
@@ -186,45 +175,13 @@ def estimate(
 
 def _solution(task: Task, spec: Specification) -> tuple[Solution, dict[str, Any]]:
     """Return the estimate, and the description of its kind of copula for a saved file."""
-    if isinstance(spec.structure, Rival):
+    if isinstance(spec.structure, WholeCopula):
         form = spec.structure._on(spec.names, task.scores, ESTIMATION_RANGES.nu)
         return Solution.of_form(task, form), {"kind": "rival", **form.spec}
-    if isinstance(spec.structure, WholeCopula):
-        raise ValueError("only vines and a Rival have point estimates; use `fit` for this copula")
-    unsupported = {choice.family.name for choice in spec.choices} - set(BY_TAU)
-    if task.rule.method == "itau" and unsupported:
-        raise ValueError(
-            f"method='itau' cannot estimate {min(unsupported)!r}, since Kendall's tau does not "
-            f"determine any one of its parameters; choose among {BY_TAU}"
-        )
+    if beyond_tau := {choice.family.name for choice in spec.choices} - set(BY_TAU):
+        spec.check_with("family beyond tau", family=repr(min(beyond_tau)), families=str(BY_TAU))
     linker = spec.linker(Rows(task.scores, task.weights, task.intervals), rule=task.rule)
     return Solution.of_vine(task, linker, spec.rule, spec.trees), {"kind": "vine"}
-
-
-def _row_weights(weights: Any, given: pd.Index, kept: pd.Index) -> np.ndarray:
-    """Return the checked weights of the kept rows, scaled so that the positive ones average 1.
-
-    `given` has the labels of all the user's rows, and `kept` has those of the rows that are fitted.
-    """
-    if weights is None:
-        return np.ones(len(kept))
-    weights = as_series(weights, gaps=True) if isinstance(weights, pd.Series) else weights
-    if isinstance(weights, pd.Series) and not weights.index.equals(given):
-        if not (weights.index.is_unique and given.isin(weights.index).all()):
-            raise ValueError("a Series of weights must have the rows' labels; or give an array")
-        weights = weights.loc[given]
-    values = np.asarray(weights, dtype=float)
-    if values.shape != (len(given),) or not (np.isfinite(values) & (values >= 0)).all():
-        raise ValueError(
-            f"weights must be {len(given):,} finite numbers, 0 or more: one for each row"
-        )
-    if not given.equals(kept):
-        if not given.is_unique:
-            raise ValueError("with weights and repeated row labels, drop the incomplete rows first")
-        values = values[given.get_indexer(kept)]
-    if np.count_nonzero(values) < 10:
-        raise ValueError(f"only {np.count_nonzero(values)} rows have any weight; 10 are needed")
-    return values / values[values > 0].mean()
 
 
 def estimate_series(
@@ -290,8 +247,10 @@ def estimate_series(
     """
     lags = checked_lags(lags)
     names = lag_names(lags)
-    with kept_warnings(notes_of(series)) as series_warnings:
-        table, (block,) = bind_series(series, margins, Priors(), True, lags)
+    alone = Specification(
+        series, margins, "rvine", DEFAULT_FAMILIES, None, None, lags=lags, two_stage=True
+    )
+    table, (block,) = alone.table, alone.margins.blocks
     margin = EstimatedMargin.of(block)
     u = windows(np.clip(to_uniforms(margin.scores), _NEAREST, 1 - _NEAREST), lags)
     # The series has been checked already, and a warning about serial dependence would be wrong.
@@ -315,7 +274,7 @@ def estimate_series(
         "copula": {"kind": "lag_table"},
         "series": {"name": table.columns[0], "margin": block.spec, "parameters": margin.params},
         "options": found.settings["options"] | {"lags": lags},
-        "warnings": series_warnings,
+        "warnings": alone.warnings,
         "approximations": [*found.approximations, _OVERLAP],
     }
     return SerialEstimate(found.structure, groups, settings)

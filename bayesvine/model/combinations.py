@@ -1,16 +1,11 @@
 """The pairs of features that cannot be combined, each with the reason that the user is given.
 
-Every pair that is not listed here works. `Specification` names the features that a call asks for.
+Every pair that is not listed here works. A feature is an option of the call, a property of the
+data, a method, an analysis, or an ability that the copula lacks. A reason may have blanks, such as
+{copula}, which the caller fills.
 """
 
 from collections.abc import Collection
-
-_FOR_VINES = "is for vines; leave it out with a Rival, which has one family and no trees"
-_FOR_TABLES = "is for a table; leave it out for a series, whose vine has one edge for each lag"
-_JOINT_ONLY = "need method='joint': the sequential method fits each edge alone, and assumes"
-_POSTERIORS_ONLY = "is for `fit`: it averages or compares marginal likelihoods, which need a prior"
-
-_EXACT_CELLS = "so it cannot take counts, censored values or gaps as intervals"
 
 NEED_EXACT_CELLS = frozenset({"series", "robust", "itau"})
 """The features that cannot integrate over intervals of scores.
@@ -18,18 +13,16 @@ NEED_EXACT_CELLS = frozenset({"series", "robust", "itau"})
 With any of them, tied values share one score, and a column with many ties gets a warning.
 """
 
-_REFUSED = {
-    ("series", "intervals"): (
-        f"each value of a series is a lag of the next ones, {_EXACT_CELLS}; use a continuous law, "
-        "or 'ranks', under which ties share a score"
-    ),
-    ("robust", "intervals"): (
-        f"a robust method rejects rows by their scores, {_EXACT_CELLS}; use method='mle'"
-    ),
-    ("itau", "intervals"): f"'itau' inverts the scores' own tau, {_EXACT_CELLS}; use method='mle'",
-    ("series", "covariates"): (
-        "the Law of a stationary series can have no covariates, exposure or censoring"
-    ),
+_EXACT_CELLS = "so it cannot take counts, censored values or gaps as intervals"
+_FOR_TABLES = "is for a table; leave it out for a series, whose vine has one edge for each lag"
+_ONE_FAMILY = "is for vines; leave it out with a {copula}, which has one family"
+_NO_TREES = "is for vines; leave it out with a {copula}, which has no trees"
+_JOINT_ONLY = "need method='joint': the sequential method fits each edge alone, and assumes"
+_POSTERIORS_ONLY = "is for `fit`: it averages or compares marginal likelihoods, which need a prior"
+_NO_ADDITIONS = "cannot count what was added to pymc_model ({added})"
+_ONE_STRUCTURE = "add_vine takes one vine structure; a Rival and 'learn' are for `fit`"
+
+_AMONG_OPTIONS = {
     ("covariates", "spillover"): (
         "spillover cannot be combined with a Law that has covariates: the market's move is a mean "
         "of returns over all the variables"
@@ -37,10 +30,6 @@ _REFUSED = {
     ("dynamics", "learn"): (
         "dynamics cannot be combined with structure='learn': a path belongs to one edge, and a "
         "learnt structure has different edges in each draw; fit with a fixed structure"
-    ),
-    ("dynamics", "rival"): (
-        "dynamics is for vines, whose edges can move freely; leave it out with a Rival, whose "
-        "pairs constrain each other"
     ),
     ("regression", "conditioning"): (
         "conditioning cannot be combined with a Regression, which already makes conditioning on "
@@ -50,13 +39,40 @@ _REFUSED = {
         "truncation='auto' cannot be combined with a Regression, which already stops when no "
         "predictor helps; a number limits how many it selects"
     ),
-    ("rival", "families"): f"families {_FOR_VINES}",
-    ("rival", "truncation"): f"truncation {_FOR_VINES}",
-    ("rival", "conditioning"): f"conditioning {_FOR_VINES}",
-    ("rival", "edge priors"): f"a prior other than `nu` and `margins` {_FOR_VINES}",
-    ("rival", "robust"): (
-        "'wmle' and 'wmde' reject rows pair by pair, so they are for pairs and vines; a Rival "
+    ("two_stage", "feedback"): (
+        "feedback=True cannot be combined with two_stage, which holds the margins fixed"
+    ),
+}
+
+_BY_ABILITIES = {
+    ("without dynamics", "dynamics"): (
+        "dynamics is for vines, whose edges can move freely; leave it out with a {copula}, whose "
+        "pairs constrain each other"
+    ),
+    ("without families", "families"): f"families {_ONE_FAMILY}",
+    ("without families", "edge priors"): f"a prior other than `nu` and `margins` {_ONE_FAMILY}",
+    ("without trees", "truncation"): f"truncation {_NO_TREES}",
+    ("without trees", "conditioning"): f"conditioning {_NO_TREES}",
+    ("without trees", "robust"): (
+        "'wmle' and 'wmde' reject rows pair by pair, so they are for pairs and vines; a {copula} "
         "takes the other methods"
+    ),
+    ("without intervals", "intervals"): (
+        "this copula cannot take ties, counts, censored values or gaps as intervals; use a vine or "
+        "a Rival, or margins='pseudo'"
+    ),
+    ("without point_estimates", "estimate"): (
+        "only vines and a Rival have point estimates; use `fit` for this copula"
+    ),
+}
+
+_FOR_A_SERIES = {
+    ("series", "intervals"): (
+        f"each value of a series is a lag of the next ones, {_EXACT_CELLS}; use a continuous law, "
+        "or 'ranks', under which ties share a score"
+    ),
+    ("series", "other columns"): (
+        "the Law of a stationary series can have no covariates, exposure or censoring"
     ),
     ("series", "filter"): (
         "a serial vine models the dependence in time itself, so its margin has no filter; use "
@@ -73,30 +89,84 @@ _REFUSED = {
     ("series", "structure"): f"structure {_FOR_TABLES}",
     ("series", "truncation"): f"truncation {_FOR_TABLES}",
     ("series", "conditioning"): f"conditioning {_FOR_TABLES}",
+    ("series", "cut"): (
+        "feedback=False cannot be combined with lags: fitting the margin without the copula would "
+        "treat the series' dependent values as independent"
+    ),
+}
+
+_BY_SAMPLING_METHODS = {
     ("sequential", "outliers"): f"outliers {_JOINT_ONLY} that no row is an outlier",
     ("sequential", "hidden states"): (
         f"dynamics with hidden states {_JOINT_ONLY} that each row's state is known; "
         "dynamics='score' works with either method"
     ),
-    ("series", "cut"): (
-        "feedback=False cannot be combined with lags: fitting the margin without the copula would "
-        "treat the series' dependent values as independent"
-    ),
-    ("two_stage", "feedback"): (
-        "feedback=True cannot be combined with two_stage, which holds the margins fixed"
-    ),
     ("sequential", "series"): f"lags {_JOINT_ONLY} that the rows are independent",
+    ("sequential", "additions"): f"the sequential method {_NO_ADDITIONS}; use method='joint'",
+    ("sequential", "client"): (
+        "client is for the MCMC chains of method='joint', and 'sequential' has none; leave client "
+        "out"
+    ),
+    ("cut posterior", "additions"): (
+        f"the cut posterior {_NO_ADDITIONS}; make the VineModel with feedback=True"
+    ),
+    ("prior predictive", "additions"): (
+        f"prior_predictive {_NO_ADDITIONS}; call it before you add to the model"
+    ),
+}
+
+_BY_POINT_ESTIMATES = {
+    ("estimate", "dynamics"): (
+        "dynamics is for `fit`: a point estimate has one copula for all rows. For a quick fit with "
+        "dynamics='score' or a regression, use fit(..., method='sequential')"
+    ),
     ("estimate", "spline"): (
         "the family 'spline' is for `fit`: its smoothness comes from its prior, and a point "
         "estimate has none; method='sequential' is the quick way to fit it"
     ),
     ("estimate", "learn"): f"structure='learn' {_POSTERIORS_ONLY}",
     ("estimate", "automatic truncation"): f"truncation='auto' {_POSTERIORS_ONLY}",
+    ("weights", "parametric margins"): (
+        "weights are for the copula alone; use them with uniform or rank margins"
+    ),
+    ("robust", "intervals"): (
+        f"a robust method rejects rows by their scores, {_EXACT_CELLS}; use method='mle'"
+    ),
+    ("itau", "intervals"): f"'itau' inverts the scores' own tau, {_EXACT_CELLS}; use method='mle'",
+    ("itau", "family beyond tau"): (
+        "method='itau' cannot estimate {family}, since Kendall's tau does not determine any one of "
+        "its parameters; choose among {families}"
+    ),
 }
 
+_IN_A_PYMC_MODEL = {
+    ("add_vine", "whole copula"): _ONE_STRUCTURE,
+    ("add_vine", "learn"): _ONE_STRUCTURE,
+    ("tensor", "selected structure"): (
+        "a structure cannot be selected from a tensor; give a Structure"
+    ),
+    **{
+        ("add_vine", f"prior on {part}"): (
+            f"add_vine does not take Priors({part}=...); write that part in PyMC"
+        )
+        for part in ("margins", "structure", "dynamics")
+    },
+}
 
-def check_combination(features: Collection[str]) -> None:
-    """Raise a ValueError, with the reason, if any two of these features do not go together."""
-    for (one, other), reason in _REFUSED.items():
+REFUSED: dict[tuple[str, str], str | Exception] = {
+    **_BY_POINT_ESTIMATES,
+    **_AMONG_OPTIONS,
+    **_FOR_A_SERIES,
+    **_BY_ABILITIES,
+    **_BY_SAMPLING_METHODS,
+    **_IN_A_PYMC_MODEL,
+}
+"""The reason for each refusal. It is an exception if the error is not a ValueError."""
+
+
+def check_combination(features: Collection[str], **words: str) -> None:
+    """Raise an error, with the reason, if any two of these features do not go together."""
+    for (one, other), reason in REFUSED.items():
         if one in features and other in features:
-            raise ValueError(reason)
+            kind = ValueError if isinstance(reason, str) else type(reason)
+            raise kind(str(reason).format(**words))

@@ -22,7 +22,9 @@ def edge_priors(priors: Priors, groups: list[list[Rotated]]) -> Callable[[str, i
     choices = [choice for group in groups for choice in group]
     width = max(1, *(choice.size for choice in choices))
     independent = np.array([choice.size == 0 for choice in choices])
-    variants = {None: priors} | {edge_key(k): own._under(priors) for k, own in priors.edges.items()}
+    variants = {None: priors} | {
+        edge_key(k): of_edge._under(priors) for k, of_edge in priors.edges.items()
+    }
 
     @cache
     def tabulated(key: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -75,9 +77,9 @@ def check_orientation(priors: Priors, names: Sequence[str]) -> None:
     Swapping an edge's two variables changes the meaning of a rotation by 90 or 270 degrees, and of
     the Tawn family's parameters.
     """
-    for label, own in priors.edges.items():
+    for label, of_edge in priors.edges.items():
         first, second, _ = pair_of(label, names)
-        keys = [*own.families, *own.parameters]
+        keys = [*of_edge.families, *of_edge.parameters]
         if first > second and any(k.endswith(("_90", "_270")) or "tawn." in k for k in keys):
             raise ValueError(f"write the edge {label!r} in column order, to which rotations refer")
 

@@ -152,7 +152,7 @@ class Priors:
 
 def describe_priors(priors: Priors) -> dict[str, Any]:
     """Return the overrides in words and numbers, for a saved fit."""
-    names = [own.name for own in fields(priors) if _is_set(priors, own.name)]
+    names = [field.name for field in fields(priors) if _is_set(priors, field.name)]
     return {name: _described(getattr(priors, name)) for name in names}
 
 
@@ -187,3 +187,10 @@ def _check_law(name: str, law: Any) -> None:
 
 ESTIMATION_RANGES = Priors(nu=stats.truncpareto(1, 25, scale=2))
 """Bounds for point estimates, which use only this prior's support: Student's nu is from 2 to 50."""
+
+
+def checked_priors(priors: Any) -> Priors:
+    """Return the argument `priors`, or the default priors if it is None."""
+    if not isinstance(priors, Priors | None):
+        raise TypeError(f"priors must be a bayesvine.Priors, not {priors!r}")
+    return Priors() if priors is None else priors

@@ -1,98 +1,56 @@
 """Checks the arguments that `fit` and `estimate` share, and binds them to the data."""
 
-from __future__ import annotations
-
 import platform
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import version
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayesvine import limits
 from bayesvine.arguments import count
 from bayesvine.data.columns import Columns
-from bayesvine.data.series import as_series, in_time_order
-from bayesvine.edge_fits.laplace import EdgePrior
+from bayesvine.data.doubts import near_copies
+from bayesvine.data.preparation import PreparedTable, prepare_series, prepare_table
+from bayesvine.data.roles import Role, Use
 from bayesvine.edge_fits.links import Linker
-from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
-from bayesvine.families.rotation import Rotated
+from bayesvine.families.base import MAX_TAU
+from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
 from bayesvine.messages import kept_warnings, notes_of, warn_of
-from bayesvine.model import limits
-from bayesvine.model.blocks import CopulaBlock, Rows
+from bayesvine.model.asked_margins import AskedMargins
+from bayesvine.model.blocks import Rows
+from bayesvine.model.candidates import Candidates, Families
 from bayesvine.model.combinations import check_combination
-from bayesvine.model.edge_priors import check_orientation, edge_priors, with_fixed_families
-from bayesvine.model.priors import Priors, describe_priors
-from bayesvine.model.tables import Table, bind_series
-from bayesvine.selection.regression import Regression
+from bayesvine.model.copula_options import DynamicsOption
+from bayesvine.model.priors import Priors, checked_priors, describe_priors
+from bayesvine.model.structure_rules import (
+    StructureLike,
+    conditioning_positions,
+    recorded_structure,
+    selection_rule,
+    structure_features,
+)
 from bayesvine.selection.rule import Selection
-from bayesvine.selection.trees import KINDS
 from bayesvine.vines.cells.intervals import split
-from bayesvine.vines.edges import pair_of
-from bayesvine.vines.markets import MarketVine
-from bayesvine.vines.saved_structures import structure_as_json
 from bayesvine.vines.serial import lag_names
 from bayesvine.vines.structure import Structure, checked_truncation
 
-
-class WholeCopula(ABC):
-    """A copula that is not built from pair copulas, such as a `Rival`.
-
-    Users pass one as `structure`.
-    """
-
-    @abstractmethod
-    def _block(self, spec: Specification, rows: Rows) -> CopulaBlock:
-        """Return the block for these data, with a first guess at its parameters."""
-
-
-StructureLike: TypeAlias = Structure | Selection | MarketVine | WholeCopula | str
-Families: TypeAlias = Sequence[str] | str | Mapping[str, str]
-
 _VERSIONED = ("bayesvine", "pymc", "numba", "numpy", "scipy")
 _OUTLIER_SHARE = 0.05  # the prior mean of the share of outliers, under `outliers=True`
-
-
-class Candidates(NamedTuple):
-    """The families among which each edge chooses.
-
-    Attributes
-    ----------
-    entries : list of str
-        The families as the user listed them.
-    choices : tuple of Rotated
-        The same families, with each rotation as a candidate of its own.
-    edge_prior : callable
-        Gives an edge's prior over `choices`, from the edge's label and its tree.
-    """
-
-    entries: list[str]
-    choices: tuple[Rotated, ...]
-    edge_prior: Callable[[str, int], EdgePrior]
-
-    @classmethod
-    def of(
-        cls, families: Families, priors: Priors, structure: Any, names: tuple[str, ...]
-    ) -> Candidates:
-        entries, fixed = _families(families, structure, names)
-        groups = expand(entries)
-        choices = tuple(choice for group in groups for choice in group)
-        edge_prior = with_fixed_families(edge_priors(priors, groups), fixed, choices)
-        check_orientation(priors, names)
-        return cls(entries, choices, edge_prior)
+_MISSING = ("drop", "impute")
 
 
 class Specification:
-    """A model as the user asked for it. The arguments are those of `fit`.
+    """A model as the user asked for it. The arguments are those of `fit` and `estimate`.
 
     Attributes
     ----------
-    table : DataFrame
-        The rows that are fitted, with any categories coded as numbers.
-    columns : Columns
-        The role of each of its columns.
+    data : PreparedTable
+        The rows that are fitted, and the role of each column.
     names : tuple of str
         The copula's variables: the table's columns, or with `lags` one series and its lags.
     features : set of str
@@ -121,103 +79,89 @@ class Specification:
         conditioning: Sequence[str] = (),
         two_stage: bool = False,
         outliers: bool | float = False,
-        dynamics: Any = None,
+        dynamics: DynamicsOption | None = None,
         lags: int | None = None,
         feedback: bool | None = None,
         missing: str = "drop",
+        weights: Any = None,
         method_features: Collection[str] = (),
     ) -> None:
-        self.priors = Priors() if priors is None else priors
-        if not isinstance(self.priors, Priors):
-            raise TypeError(f"priors must be a bayesvine.Priors, not {priors!r}")
+        if feedback not in (None, True, False):
+            raise ValueError(f"feedback must be True, False or None, not {feedback!r}")
+        self.priors = checked_priors(priors)
         self.structure = structure
         self.outliers = _outlier_share(outliers)
         self.dynamics = dynamics
         self.lags = 0 if lags is None else checked_lags(lags)
-        self.features = self._features(families, truncation, conditioning) | set(method_features)
-        if feedback not in (None, True, False):
-            raise ValueError(f"feedback must be True, False or None, not {feedback!r}")
-        self.features |= set() if feedback is None else {"feedback" if feedback else "cut"}
-        self.features |= {"two_stage"} if two_stage else set()
-        check_combination(self.features)
+        asked_margins = AskedMargins.of(margins)
+        asked_for = {
+            "series": self.lags,
+            "outliers": self.outliers,
+            "families": list(families) != list(DEFAULT_FAMILIES),
+            "truncation": truncation is not None,
+            "automatic truncation": truncation == "auto",
+            "conditioning": len(conditioning),
+            "edge priors": describe_priors(self.priors).keys() - {"nu", "margins"},
+            "feedback" if feedback else "cut": feedback is not None,
+            "two_stage": two_stage,
+            "weights": weights is not None,
+        }
+        self.features = {feature for feature, is_on in asked_for.items() if is_on}
+        self.features |= set() if dynamics is None else dynamics._features
+        self._add(*structure_features(structure), *asked_margins.features, *method_features)
         if self.priors.structure and "learn" not in self.features:
             raise ValueError("Priors(structure=...) is for structure='learn'")
         if self.priors.dynamics and dynamics is None:
             raise ValueError("Priors(dynamics=...) is for a fit with `dynamics`")
 
         with kept_warnings(notes_of(data)) as self.warnings:
-            self._bind(data, margins, families, truncation, conditioning, two_stage, missing)
-            for name, block in zip(self.columns.variables, self.margins.blocks, strict=True):
-                warn_of(block.cautions(name))
-        blocks = self.margins.blocks
-        if feedback is None:
-            feedback = not any(block.has_volatility_filter for block in blocks)
-        self.is_cut = not feedback and any(block.stands_alone for block in blocks)
-        self.options["feedback"] = not self.is_cut
-
-    def _bind(
-        self,
-        data: Any,
-        margins: Any,
-        families: Families,
-        truncation: Any,
-        conditioning: Any,
-        two_stage: bool,
-        missing: str,
-    ) -> None:
-        """Check the table and the vine's options against each other, and fit the margins."""
-        if self.lags:
-            table = None
-            rows = len(data := as_series(data, gaps=True))
-            self.columns = Columns((str(data.name),))
-            self.names = lag_names(self.lags)
-            self.structure = Structure.dvine(self.names)
-        else:
-            in_structure = getattr(self.structure, "names", ())
-            covariates = getattr(self.dynamics, "covariates", ())
-            table = Table.of(data, margins, in_structure, missing, covariates)
-            if self.features & {"hidden states", "driven state"}:
-                table = table._replace(rows=in_time_order(table.rows))
-            rows = len(table.rows)
-            self.columns = table.columns
-            self.names = table.columns.variables
-        self._read_vine_options(families, truncation, conditioning)
+            self.data = self._prepared(data, asked_margins, missing, weights)
+            self.names = lag_names(self.lags) if self.lags else self.columns.variables
+            self.structure = Structure.dvine(self.names) if self.lags else structure
+            self._read_vine_options(families, truncation, conditioning)
+            self._fit_margins(asked_margins, feedback)
+        by_variable = asked_margins.by_variable(self.columns.variables)
+        automatic = [name for name, margin in by_variable.items() if margin == "auto"]
         self.options |= {"two_stage": bool(two_stage), "outliers": self.outliers}
         self.options |= {"missing": missing} if self.columns.keeps_gaps else {}
-        automatic = [name for name in self.columns.variables if _is_automatic(margins, name)]
         self.options |= {"automatic_margins": automatic} if automatic else {}
-        edges = None
-        if isinstance(self.rule, Structure):
-            edges = sum(edge.tree <= self.trees for edge in self.rule.edges)
-        limits.check_model(rows, len(self.names), self.trees, edges)
+        self.options |= {"lags": self.lags} if self.lags else {}
+        self.options["feedback"] = not self.is_cut
 
-        if table is None:
-            self.table, blocks = bind_series(data, margins, self.priors, two_stage, self.lags)
-            self.options["lags"] = self.lags
-        else:
-            self.table, blocks = table.bound(self.priors, self.features)
-        self.margins = Margins(blocks)
+    def check_with(self, *features: str, **words: str) -> None:
+        """Raise an error if the model does not go with these further features.
 
-    def _features(self, families: Families, truncation: Any, conditioning: Any) -> set[str]:
-        """Return the names of the features that the arguments ask for."""
-        rule = self.structure if isinstance(self.structure, str) else None
-        asked_for = {
-            "learn": rule == "learn",
-            "rival": isinstance(self.structure, WholeCopula),
-            "regression": isinstance(self.structure, Regression),
-            "structure": rule != "rvine",
-            "series": self.lags,
-            "outliers": self.outliers,
-            "dynamics": self.dynamics is not None,
-            "hidden states": getattr(self.dynamics, "kind", self.dynamics) in ("ar1", "regimes"),
-            "driven state": getattr(self.dynamics, "kind", self.dynamics) == "score",
-            "families": list(families) != list(DEFAULT_FAMILIES),
-            "truncation": truncation is not None,
-            "automatic truncation": truncation == "auto",
-            "conditioning": len(conditioning),
-            "edge priors": describe_priors(self.priors).keys() - {"nu", "margins"},
-        }
-        return {feature for feature, is_on in asked_for.items() if is_on}
+        `words` fill the blanks in the reason.
+        """
+        check_combination(
+            {*self.features, *features}, copula=type(self.structure).__name__, **words
+        )
+
+    def _add(self, *features: str) -> None:
+        self.check_with(*features)
+        self.features.update(features)
+
+    def _prepared(
+        self, data: Any, margins: AskedMargins, missing: str, weights: Any
+    ) -> PreparedTable:
+        """Return the table as this model needs it. Nothing else reads the user's data."""
+        request = margins.request(self.features)
+        if self.lags:
+            return prepare_series(data, self.lags, request)
+        if missing not in _MISSING:
+            raise ValueError(f"missing must be one of {_MISSING}, not {missing!r}")
+        covariates = () if self.dynamics is None else self.dynamics.covariates
+        request = replace(
+            request,
+            uses=[*request.uses, *(Use(name, Role.COVARIATE, "Dynamics") for name in covariates)],
+            variables=getattr(self.structure, "names", ()),
+            keeps_gaps=missing == "impute",
+            is_in_time_order=not self.features.isdisjoint({"hidden states", "driven state"}),
+        )
+        table = prepare_table(data, request, weights)
+        margins.check_covariates(table.columns.variables, covariates)
+        warn_of(near_copies(table.variables, MAX_TAU))
+        return table
 
     def _read_vine_options(self, families: Families, truncation: Any, conditioning: Any) -> None:
         """Set the candidate families, the rule for the structure, and the number of trees."""
@@ -225,14 +169,16 @@ class Specification:
         entries, self.choices, self.edge_prior = candidates
         self.rule = selection_rule(self.structure, self.names, self.choices)
         if any(choice.is_nonparametric for choice in self.choices):
-            self.features.add("spline")
-            check_combination(self.features)
+            self._add("spline")
         automatic = "automatic truncation" in self.features
         self.trees = checked_truncation(None if automatic else truncation, len(self.names))
+        edges = None
         if isinstance(self.rule, Structure):
             self.trees = checked_truncation(min(self.trees, self.rule.truncation), len(self.names))
+            edges = sum(edge.tree <= self.trees for edge in self.rule.edges)
+        limits.check_model(len(self.table), len(self.names), self.trees, edges)
         selecting = isinstance(self.rule, Selection) and "learn" not in self.features
-        self.conditioning = _positions(conditioning, self.names, selecting)
+        self.conditioning = conditioning_positions(conditioning, self.names, selecting)
         self.options: dict[str, Any] = {
             "structure": recorded_structure(self.structure),
             "families": dict(families) if isinstance(families, Mapping) else entries,
@@ -240,11 +186,31 @@ class Specification:
             "conditioning": [self.names[j] for j in sorted(self.conditioning)],
         }
 
+    def _fit_margins(self, margins: AskedMargins, feedback: bool | None) -> None:
+        """Fit each margin to its own column, and decide whether the copula informs them."""
+        blocks = margins.blocks(self.data, self.priors.margins, self.features)
+        if any(block.has_intervals for block in blocks):
+            self._add("intervals")
+        for name, block in zip(self.columns.variables, blocks, strict=True):
+            warn_of(block.cautions(name))
+        self.margins = Margins(blocks)
+        if feedback is None:
+            feedback = not any(block.has_volatility_filter for block in blocks)
+        self.is_cut = not feedback and any(block.stands_alone for block in blocks)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.data.rows
+
+    @property
+    def columns(self) -> Columns:
+        return self.data.columns
+
     @property
     def rows(self) -> Rows:
         """The data as a copula receives them, with each margin fitted to its own column alone."""
         scores, intervals = split(self.margins.cells, self.margins.intervals)
-        return Rows(scores, np.ones(len(self.table)), intervals)
+        return Rows(scores, self.data.weights, intervals)
 
     @contextmanager
     def keeping_warnings(self) -> Iterator[None]:
@@ -258,7 +224,7 @@ class Specification:
         vine = self.names, self.choices, self.edge_prior
         return Linker(rows.scores, *vine, remember, rows.weights, rule, rows.intervals)
 
-    def settings(self, notes: Sequence[str], **own: Any) -> dict[str, Any]:
+    def settings(self, notes: Sequence[str], **further: Any) -> dict[str, Any]:
         """Return the record of how a result was made.
 
         `notes` name its approximations, and the keywords are any further entries.
@@ -271,7 +237,7 @@ class Specification:
             "approximations": list(dict.fromkeys(notes)),
             "warnings": list(self.warnings),
             "versions": installed_versions(),
-        } | own
+        } | further
 
 
 def installed_versions() -> dict[str, str]:
@@ -293,72 +259,3 @@ def _outlier_share(outliers: Any) -> float:
     if not (isinstance(outliers, float) and 0 < outliers < 0.5):
         raise ValueError(f"outliers is True, or their expected share below 0.5, not {outliers!r}")
     return outliers
-
-
-def selection_rule(
-    structure: Any, names: tuple[str, ...], choices: Sequence[Rotated]
-) -> Structure | Selection:
-    """Return the structure on these columns, or the rule that selects it for these families."""
-    structure = structure.structure if isinstance(structure, MarketVine) else structure
-    if isinstance(structure, Structure):
-        return structure._in_order_of(names)
-    if isinstance(structure, Regression):
-        structure._position_in(names)  # refuses an unknown target before any margin is fitted
-    if isinstance(structure, Selection):
-        return structure
-    if isinstance(structure, WholeCopula):
-        return Selection()
-    if not isinstance(structure, str) or structure not in (*KINDS, "learn"):
-        raise ValueError(
-            f"structure must be one of {(*KINDS, 'learn')}, or a Structure, Dag, Selection, "
-            f"Regression, MarketVine or Rival, not {structure!r}"
-        )
-    weight = "mcor" if any(choice.is_nonparametric for choice in choices) else "tau"
-    return Selection("rvine" if structure == "learn" else structure, weight)
-
-
-def _families(
-    families: Families, structure: Any, names: tuple[str, ...]
-) -> tuple[list[str], dict[str, str]]:
-    """Return the list of candidate families, and the family of each edge that has a fixed one."""
-    if not isinstance(families, Mapping):
-        entries = [families] if isinstance(families, str) else list(map(str, families))
-        return entries, structure.fixed_families if isinstance(structure, MarketVine) else {}
-    if not isinstance(structure, Structure):
-        raise ValueError("families by edge need a Structure or a Dag that has those edges")
-    fixed: dict[str, str] = dict.fromkeys(structure.edges, "independence")
-    for label, family in families.items():
-        first, second, _ = pair_of(label, names)
-        choice = resolve(family)
-        # Swapping an edge's two variables reverses the direction of a rotation.
-        choice = choice if first < second else Rotated(choice.family, -choice.rotation % 360)
-        fixed[structure.edges[structure._locate(label)[0]]] = choice.label
-    labels = list(dict.fromkeys(fixed.values()))
-    if labels == ["independence"]:
-        labels.append("gaussian")  # `edge_priors` needs a dependent candidate, even if unused
-    return labels, fixed
-
-
-def _positions(conditioning: Any, names: tuple[str, ...], selecting: bool) -> frozenset[int]:
-    """Return the column numbers of the variables that `conditioning` names."""
-    wanted = [conditioning] if isinstance(conditioning, str) else list(map(str, conditioning))
-    if wanted and not selecting:
-        raise ValueError(
-            "conditioning guides the selection of a structure; leave it out if the structure is "
-            "given or learnt"
-        )
-    if unknown := [name for name in wanted if name not in names]:
-        raise ValueError(f"conditioning names {unknown[0]!r}, which is not among {list(names)}")
-    return frozenset(map(names.index, wanted))
-
-
-def recorded_structure(structure: Any) -> Any:
-    """Return the argument `structure` in a form that JSON can hold."""
-    return structure_as_json(structure) if isinstance(structure, Structure) else str(structure)
-
-
-def _is_automatic(margins: Any, name: str) -> bool:
-    """Return whether the argument `margins` leaves this column's margin to be chosen by BIC."""
-    if isinstance(margins, Mapping):
-        margins = {str(column): own for column, own in margins.items()}.get(name)
-    return isinstance(margins, str) and margins == "auto"

@@ -3,9 +3,16 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from bayesvine.data import DataError, DataWarning, datasets, log_returns, prepare_table
+import bayesvine as bv
+from bayesvine import DataError, DataWarning, datasets, log_returns
+from bayesvine.data import preparation
+from bayesvine.data.roles import Expected, Request, Role, Use
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+def prepare_table(data, uniform=False):
+    return preparation.prepare_table(data, Request(default=Expected(is_uniform=uniform))).rows
 
 
 @pytest.fixture
@@ -123,3 +130,57 @@ def test_a_column_of_identifiers_draws_a_warning_and_a_measurement_does_not(name
         prepare_table(table)
     assert len(caught) == 1
     prepare_table(table + rng.random(table.shape))  # warnings are errors here
+
+
+def test_every_column_gets_its_role_and_the_variables_come_first(returns, rng):
+    table = returns.assign(soil=rng.choice(["clay", "loam", "sand"], 200), years=2.0, capped=False)
+    uses = [
+        Use("soil", Role.COVARIATE, "Law"),
+        Use("a", Role.COVARIATE, "Law"),
+        Use("years", Role.EXPOSURE, "Law"),
+        Use("capped", Role.CENSORING, "Law"),
+    ]
+    prepared = preparation.prepare_table(table.iloc[:, ::-1], Request(uses, variables=["a"]))
+    assert {name: role.value for name, role in prepared.roles.items()} == {
+        **dict.fromkeys("cba", "variable"),
+        **{"capped": "censoring flag", "years": "exposure", "soil": "covariate"},
+    }
+    assert list(prepared.rows) == list(prepared.roles) == list(prepared.columns.names)
+    assert list(prepared.variables) == ["c", "b", "a"]
+    assert prepared.rows["soil"].tolist() == ["cls".index(soil[0]) for soil in table["soil"]]
+    pd.testing.assert_frame_equal(prepared.columns.matched(table), prepared.rows)
+
+
+def test_weights_follow_their_rows_through_dropping_and_sorting_with_repeated_labels(returns, rng):
+    table = returns.set_axis(
+        pd.Timestamp(2020, 1, 1, 9) + pd.to_timedelta(np.arange(200) // 2, "h")
+    )
+    table = table.iloc[rng.permutation(200)].assign(
+        c=np.where(np.arange(200) % 9, returns["c"], None)
+    )
+    with pytest.warns(DataWarning, match="dropped 23|sorted by date"):
+        prepared = preparation.prepare_table(
+            table, Request(is_in_time_order=True), weights=np.exp(table["a"].to_numpy())
+        )
+    assert prepared.rows.index.is_monotonic_increasing
+    expected = np.exp(prepared.rows["a"])
+    np.testing.assert_allclose(prepared.weights, expected / expected.mean())
+
+
+@pytest.mark.parametrize("margins", ["pseudo", {"a": bv.Law("normal", covariates=["c"])}])
+def test_a_fit_reads_the_users_table_only_once(returns, margins):
+    class ReadOnce(dict):
+        """A mapping of columns, which pandas has to convert whenever the table is needed."""
+
+        reads = 0
+
+        def __getitem__(self, name):
+            self.reads += 1
+            return super().__getitem__(name)
+
+    table = ReadOnce(returns.to_dict("list"))
+    pd.DataFrame(table)
+    one_conversion, table.reads = table.reads, 0
+    weights = np.ones(200) if margins == "pseudo" else None
+    bv.estimate(table, margins=margins, families="gaussian", weights=weights)
+    assert table.reads == one_conversion > 0

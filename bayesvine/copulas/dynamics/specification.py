@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from bayesvine import limits
 from bayesvine.copulas.dynamics.autoregression import AutoregressiveVine
 from bayesvine.copulas.dynamics.block import DynamicVine, StateVine
 from bayesvine.copulas.dynamics.moving_edges import MovingEdges
@@ -12,8 +14,8 @@ from bayesvine.copulas.dynamics.regimes import SwitchingVine
 from bayesvine.copulas.dynamics.regression.block import RegressionVine
 from bayesvine.copulas.dynamics.score import ScoreDrivenVine
 from bayesvine.data.table import column_name
-from bayesvine.model import limits
 from bayesvine.model.blocks import CopulaBlock, Rows
+from bayesvine.model.copula_options import DynamicsOption
 from bayesvine.model.specification import Specification
 
 _WITH_A_STATE: dict[str, type[StateVine]] = {
@@ -21,11 +23,17 @@ _WITH_A_STATE: dict[str, type[StateVine]] = {
     "regimes": SwitchingVine,
     "score": ScoreDrivenVine,
 }
-_KINDS = (*_WITH_A_STATE, "regression")
+_FEATURES = {
+    "ar1": {"hidden states"},
+    "regimes": {"hidden states"},
+    "score": {"driven state"},
+    "regression": set(),
+}
+_KINDS = tuple(_FEATURES)
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class Dynamics(DynamicsOption):
     """A model for dependence that changes from row to row, to give to `fit` as `dynamics`.
 
     On each moving edge, arctanh of Kendall's tau is a constant level plus a shift that differs by
@@ -117,6 +125,20 @@ class Dynamics:
                 raise ValueError("edges is empty; name some, or leave out `dynamics`")
             object.__setattr__(self, "edges", edges)
 
+    @property
+    def _features(self) -> set[str]:
+        return {"dynamics", *_FEATURES[self.kind]}
+
+    def _block(self, vine: CopulaBlock, spec: Specification, rows: Rows) -> DynamicVine:
+        if self.kind not in _WITH_A_STATE:
+            terms = self.edges, self.covariates
+            return RegressionVine.on_covariates(vine.structure, *terms, spec, rows)
+        kind = _WITH_A_STATE[self.kind]
+        moving = MovingEdges.of(vine.structure, self.edges, kind.laws(len(spec.table)), spec)
+        shares_a_state = self == Dynamics("score")
+        limits.check_dynamics(len(spec.table), 1 if shares_a_state else len(moving.numbers))
+        return kind.around_constant(moving, rows)
+
 
 def _checked_covariates(kind: str, covariates: object) -> tuple[str, ...]:
     """Return the covariates' names as a tuple, if they suit this kind of dynamics."""
@@ -139,14 +161,6 @@ def _checked_covariates(kind: str, covariates: object) -> tuple[str, ...]:
     return names
 
 
-def with_dynamics(vine: CopulaBlock, spec: Specification, rows: Rows) -> DynamicVine:
-    """Return a block with this vine's structure and the dynamics that `spec` asks for."""
-    dynamics = spec.dynamics if isinstance(spec.dynamics, Dynamics) else Dynamics(spec.dynamics)
-    if dynamics.kind not in _WITH_A_STATE:
-        terms = dynamics.edges, dynamics.covariates
-        return RegressionVine.on_covariates(vine.structure, *terms, spec, rows)
-    kind = _WITH_A_STATE[dynamics.kind]
-    moving = MovingEdges.of(vine.structure, dynamics.edges, kind.laws(len(spec.table)), spec)
-    shares_a_state = dynamics == Dynamics("score")
-    limits.check_dynamics(len(spec.table), 1 if shares_a_state else len(moving.numbers))
-    return kind.around_constant(moving, rows)
+def checked_dynamics(dynamics: Any) -> Dynamics | None:
+    """Return the argument `dynamics` as a `Dynamics`, or None for constant dependence."""
+    return dynamics if isinstance(dynamics, Dynamics | None) else Dynamics(dynamics)

@@ -20,14 +20,10 @@ from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.messages import DataError, listed, quoted
 from bayesvine.methods.embedded.definition import EmbeddedVine
 from bayesvine.methods.embedded.step import register_step
-from bayesvine.model.priors import Priors
-from bayesvine.model.specification import (
-    Candidates,
-    Families,
-    WholeCopula,
-    recorded_structure,
-    selection_rule,
-)
+from bayesvine.model.candidates import Candidates, Families
+from bayesvine.model.combinations import check_combination
+from bayesvine.model.priors import Priors, checked_priors
+from bayesvine.model.structure_rules import recorded_structure, selection_rule, structure_features
 from bayesvine.numerics.dominance import unit_ranks
 from bayesvine.numerics.normal import to_scores
 from bayesvine.selection.rule import Selection
@@ -119,7 +115,8 @@ def add_vine(
     Journal of the Royal Statistical Society, Series B 57, 473-484.
     """
     graph = pm.modelcontext(None)
-    priors = _checked_priors(priors)
+    priors = checked_priors(priors)
+    check_combination(_features(data, structure, priors))
     data, names = _checked_data(data, structure)
     laws = _checked_margins({} if margins is None else margins, data, names)
     candidates = Candidates.of(families, priors, structure, names)
@@ -160,23 +157,24 @@ def _family(name: str, vine: EmbeddedVine, dim: str) -> Any:
     return pm.Deterministic(name, pt.as_tensor(vine.prior.log_weights.argmax(axis=1)), dims=dim)
 
 
-def _checked_priors(priors: Any) -> Priors:
-    if not isinstance(priors, Priors | None):
-        raise TypeError(f"priors must be a bayesvine.Priors, not {priors!r}")
-    priors = Priors() if priors is None else priors
-    for part in ("margins", "structure", "dynamics"):
-        if getattr(priors, part):
-            raise ValueError(f"add_vine does not take Priors({part}=...); write that part in PyMC")
-    return priors
+def _features(data: Any, structure: Any, priors: Priors) -> set[str]:
+    """Return what the call asks for, under the names that `check_combination` uses."""
+    asked_for = {
+        "add_vine": True,
+        "tensor": isinstance(data, Variable),
+        "selected structure": not isinstance(structure, Structure),
+        "prior on margins": priors.margins,
+        "prior on structure": priors.structure,
+        "prior on dynamics": priors.dynamics,
+    }
+    return {feature for feature, is_on in asked_for.items() if is_on} | structure_features(
+        structure
+    )
 
 
 def _checked_data(data: Any, structure: Any) -> tuple[Any, tuple[str, ...]]:
     """Return the data as a DataFrame or a tensor, and the names of their columns."""
-    if isinstance(structure, WholeCopula) or (isinstance(structure, str) and structure == "learn"):
-        raise ValueError("add_vine takes one vine structure; a Rival and 'learn' are for `fit`")
     if isinstance(data, Variable):
-        if not isinstance(structure, Structure):
-            raise ValueError("a structure cannot be selected from a tensor; give a Structure")
         if data.ndim != 2 or data.type.shape[1] not in (None, len(structure.names)):
             raise ValueError(
                 f"the data must be a matrix with a column for each of {list(structure.names)}, "

@@ -10,12 +10,12 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
+from bayesvine import limits
 from bayesvine.backend.scipy_laws import as_scipy
 from bayesvine.backend.terms import Evaluator
 from bayesvine.data.columns import Columns
 from bayesvine.margins.external import ROW_NUMBER
 from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
-from bayesvine.model import limits
 from bayesvine.model.blocks import Groups
 from bayesvine.model.priors import describe_priors
 from bayesvine.model.recording import edge_draws, numbered, with_data, with_log_prior_terms
@@ -147,13 +147,13 @@ class _Trace:
         self._check_data(tensors)
         evaluator = Evaluator(tensors, model.basic_RVs)
         observed = {
-            own.name: Evaluator([model.rvs_to_values[own] + 0], ())({})[0]
-            for own in model.observed_RVs
-            if own.name in evaluator.reads
+            variable.name: Evaluator([model.rvs_to_values[variable] + 0], ())({})[0]
+            for variable in model.observed_RVs
+            if variable.name in evaluator.reads
         }
         draws = {name: self.values(name) for name in evaluator.reads if name not in observed}
         for place in np.ndindex(self.shape):
-            yield evaluator(observed | {name: own[place] for name, own in draws.items()})
+            yield evaluator(observed | {name: values[place] for name, values in draws.items()})
 
     def _in_this_model(self, tensors: Sequence[Any]) -> list[Any]:
         """Return the tensors rebuilt on this model's variables, which are matched by name.

@@ -1,0 +1,153 @@
+"""The one step that reads the user's table. All that follows works with the `PreparedTable`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data import doubts, requirements
+from bayesvine.data.categories import categories_in, coded_table
+from bayesvine.data.columns import Columns
+from bayesvine.data.incomplete import MIN_ROWS, usable_positions
+from bayesvine.data.roles import Request, Role
+from bayesvine.data.series import as_series, in_time_order, time_order
+from bayesvine.data.table import as_frame, dates_of, warn_of_numbered_columns
+from bayesvine.data.weights import row_weights
+from bayesvine.messages import DataError, counted, warn_of
+
+_PLAIN = Request()
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedTable:
+    """The rows that a model is fitted to, checked and coded as numbers.
+
+    Attributes
+    ----------
+    rows : DataFrame
+        The usable rows with their labels, oldest first if their order matters. The variables come
+        before the other columns.
+    roles : dict
+        The role of each column.
+    columns : Columns
+        How the table was encoded. A result keeps it, to encode new rows in the same way.
+    weights : ndarray
+        The weight of each row. The positive ones average 1.
+    """
+
+    rows: pd.DataFrame
+    roles: dict[str, Role]
+    columns: Columns
+    weights: np.ndarray
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """The columns that have a margin."""
+        return self.rows[[name for name, role in self.roles.items() if role is Role.VARIABLE]]
+
+    @property
+    def is_dated(self) -> bool:
+        return dates_of(self.rows.index) is not None
+
+
+def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> PreparedTable:
+    """Give each column its role, code it as numbers, and keep the rows that a model can use.
+
+    Parameters
+    ----------
+    data : table
+        Anything that `as_table` takes, of shape (rows, columns). It may also hold categories.
+    request : Request, optional
+        What the model asks of the table.
+    weights : array or Series, optional
+        A weight for each row of `data`.
+
+    Returns
+    -------
+    PreparedTable
+        Its uniform columns lie strictly between 0 and 1.
+
+    Raises
+    ------
+    DataError
+        If there are under 2 variables or too few complete rows, a variable is constant or a
+        monotone function of another, or a uniform value lies outside [0, 1].
+
+    Warns
+    -----
+    DataWarning
+        If rows were dropped or are few, or the table shows any of the signs in `doubts`. Also if a
+        uniform column is far from uniform, or an exact 0 or 1 was moved inside.
+    """
+    frame = as_frame(data)
+    categories = request.to_be_coded(categories_in(frame))
+    table = coded_table(frame, categories)
+    warn_of_numbered_columns(data)
+    roles = request.roles_of(list(table.columns))
+    columns = request.columns(roles, categories)
+    expected = {name: request.expected_of(name) for name in columns.variables}
+    uniform = [name for name in expected if expected[name].is_uniform]
+    tied = [name for name in expected if expected[name].has_ties]
+
+    requirements.require_size(len(table), len(columns.variables))
+    requirements.require_unit_interval(table[uniform])
+    warn_of(doubts.one_asset(columns.variables))
+    table = table[list(columns.names)]
+    kept = usable_positions(table, columns)
+    _check_values(table.iloc[kept], columns, uniform, tied)
+    rows = requirements.with_uniforms_inside(table.iloc[kept], uniform)
+
+    if request.is_in_time_order or any(each.is_in_time_order for each in expected.values()):
+        order = time_order(rows.index)
+        rows, kept = rows.iloc[order], kept[order]
+    return PreparedTable(rows, roles, columns, row_weights(weights, table.index, kept))
+
+
+def _check_values(
+    rows: pd.DataFrame, columns: Columns, uniform: list[str], tied: list[str]
+) -> None:
+    """Refuse variables that have no copula density, and warn of anything doubtful."""
+    variables = rows[list(columns.variables)]
+    requirements.require_enough_values(variables)
+    requirements.require_variation(variables)
+    requirements.require_distinct_ranks(variables.dropna())
+    without_units = [*uniform, *columns.categories]
+    measurements = variables.drop(columns=without_units, errors="ignore")
+    warn_of(
+        doubts.few_rows(variables),
+        doubts.identifiers(measurements),
+        doubts.missing_codes(rows.drop(columns=without_units, errors="ignore")),
+        doubts.repeated_rows(measurements),
+        doubts.prices(measurements),
+        doubts.market_faults(measurements),
+        doubts.ties(variables.drop(columns=tied)),
+    )
+
+
+def prepare_series(data: Any, lags: int, request: Request = _PLAIN) -> PreparedTable:
+    """Prepare one series as `prepare_table` prepares a table, with its values oldest first.
+
+    The series must be long enough for a model with this many `lags`.
+    """
+    series = as_series(data)
+    name = str(series.name)
+    roles = request.roles_of([name])
+    table = in_time_order(series).to_frame()
+    if len(table) < (least := MIN_ROWS + 2 * lags):
+        raise DataError(
+            f"a fit with {counted(lags, 'lag')} needs at least {least} values, and the series has "
+            f"{len(table)}; give more data, or lower `lags`"
+        )
+    uniform = [name] if request.expected_of(name).is_uniform else []
+    requirements.require_unit_interval(table[uniform])
+    requirements.require_variation(table)
+    measurements = table.drop(columns=uniform)
+    warn_of(
+        doubts.missing_codes(measurements),
+        doubts.prices(measurements),
+        doubts.market_faults(measurements),
+        doubts.ties(table),
+    )
+    rows = requirements.with_uniforms_inside(table, uniform)
+    return PreparedTable(rows, roles, Columns((name,)), np.ones(len(rows)))
