@@ -8,7 +8,7 @@ from bayesvine.data.incomplete import MIN_ROWS
 from bayesvine.messages import DataError, counted, listed, quoted, row_at, warn
 
 # This is just below 1, because rounding can tie or swap close values in a transformed copy.
-_PERFECT_RANK_CORRELATION = 1 - 1e-5
+PERFECT_RANK_CORRELATION = 1 - 1e-5
 
 
 def require_size(rows: int, variables: int) -> None:
@@ -61,7 +61,7 @@ def require_distinct_ranks(table: pd.DataFrame) -> None:
         return
     with np.errstate(invalid="ignore"):
         spearman = np.corrcoef([_midranks(column) for column in table.to_numpy().T])
-    pairs = np.argwhere(np.triu(np.abs(spearman) > _PERFECT_RANK_CORRELATION, k=1))
+    pairs = np.argwhere(np.triu(np.abs(spearman) > PERFECT_RANK_CORRELATION, k=1))
     if pairs.size:
         i, j = pairs[0]
         raise DataError(

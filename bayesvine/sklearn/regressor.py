@@ -14,7 +14,7 @@ from bayesvine.analysis.prediction.regression import checked_quantiles, predict
 from bayesvine.arguments import count
 from bayesvine.data.categories import Categories
 from bayesvine.data.incomplete import MIN_ROWS
-from bayesvine.data.preparation import PERFECT_RANK_CORRELATION
+from bayesvine.data.prepare import PERFECT_RANK_CORRELATION
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.numerics import threads
 from bayesvine.selection.regression import Regression
