@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesvine.families.coordinates import to_parameters
 from bayesvine.families.kernels import SIZE
+from bayesvine.numerics.curvature import made_positive
 from bayesvine.numerics.jit import fill, jit
 from bayesvine.vines.cells.kernel import evaluate as integrated
 from bayesvine.vines.likelihood import evaluate
@@ -76,7 +77,7 @@ def _curvature(problem: tuple, x: np.ndarray, gradient: np.ndarray, factor: np.n
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
             entry = entry if np.isfinite(entry) else 0.0
-            factor[i, j] = entry / factor[j, j] if i > j else max(abs(entry), least) ** 0.5
+            factor[i, j] = entry / factor[j, j] if i > j else made_positive(entry, least) ** 0.5
 
 
 @jit

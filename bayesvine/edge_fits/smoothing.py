@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
+from bayesvine.numerics.curvature import made_positive
 from bayesvine.numerics.quantiles import KNOTS, look_up
 
 Loglik: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -127,7 +128,7 @@ def _information(loglik: Loglik, here: _Quadratic) -> np.ndarray:
     nudged = here.point + _NUDGE * np.eye(len(here.point))
     rows = np.nan_to_num([here.gradient - loglik(point)[1] for point in nudged]) / _NUDGE
     curvatures, axes = np.linalg.eigh((rows + rows.T) / 2)
-    return axes * np.abs(curvatures) @ axes.T
+    return axes * made_positive(curvatures, 0.0) @ axes.T
 
 
 def _newton_step(loglik: Loglik, here: _Quadratic, prior_sd: float) -> _Quadratic | None:

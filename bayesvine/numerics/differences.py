@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine.numerics.curvature import SHARP_CURVATURE
 from bayesvine.numerics.threads import in_parallel
 
 _LONG_STEP = 0.05
-_SHARP = 20.0  # In whitened coordinates, a curvature above this marks a narrow ridge.
 
 
 def slopes_of(function: Callable[..., Any], x: np.ndarray, nudge: float = 1e-4) -> np.ndarray:
@@ -64,7 +64,7 @@ def hessian_of(
 
     for _ in range(2):
         in_parallel(fill_rows, groups)
-        if (sharpest := np.abs(hessian).max(initial=0)) < _SHARP:
+        if (sharpest := np.abs(hessian).max(initial=0)) < SHARP_CURVATURE:
             break
         step = _LONG_STEP / sharpest
     return (hessian + hessian.T) / 2
@@ -76,4 +76,6 @@ def made_positive(curvatures: np.ndarray) -> np.ndarray:
     Absolute values are taken, with a floor. The floor is lower if the largest eigenvalue is very
     large, because beside such a narrow ridge a tiny eigenvalue is probably real.
     """
-    return np.maximum(np.abs(curvatures), np.clip(_SHARP / curvatures.max(initial=1), 0.002, 0.02))
+    return np.maximum(
+        np.abs(curvatures), np.clip(SHARP_CURVATURE / curvatures.max(initial=1), 0.002, 0.02)
+    )
