@@ -23,11 +23,12 @@ from bayesvine.vines.edges import (
     parse_label,
     wire,
 )
+from bayesvine.vines.pickling import PickledWithoutCaches
 from bayesvine.vines.shapes import every_shape, random_shape
 
 
 @dataclass(frozen=True, repr=False)
-class Structure:
+class Structure(PickledWithoutCaches):
     """The structure of a regular vine: which pairs of variables are joined, given which others.
 
     A regular vine on d variables is a sequence of d - 1 trees. The first tree joins pairs of
