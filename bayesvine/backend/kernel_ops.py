@@ -156,12 +156,12 @@ def _by_row(
 
 
 @jit
-def _pair(table: Any, params: Any, scores: Any, adjoints: Any) -> tuple:
+def _pair_kernel(table: Any, params: Any, scores: Any, adjoints: Any) -> tuple:
     return evaluate_pair(table[0], params, scores, adjoints)
 
 
 @jit
-def _steps(
+def _steps_kernel(
     table: Any, family_indices: Any, params: Any, steps: Any, slots: Any, noise: Any, shifts: Any
 ) -> tuple:
     return (run(table, family_indices, params, steps, slots[0], slots[1], noise, shifts),)
@@ -204,7 +204,7 @@ class VineLogDensity(KernelOp):
 class PairTerms(KernelOp):
     """The three results of `evaluate_pair`, from its params, scores and adjoints."""
 
-    kernel = _pair
+    kernel = _pair_kernel
     takes = [("float64", 1), ("float64", 2), ("float64", 2)]
     gives = (2, 1, 2)
 
@@ -223,7 +223,7 @@ class Conditionals(KernelOp):
     the output slots, the scores, and the shifts.
     """
 
-    kernel = _steps
+    kernel = _steps_kernel
     takes = [("int64", 1), ("float64", 2), ("int64", 2), ("int64", 2), *[("float64", 2)] * 2]
     gives = (2,)
     make_table = staticmethod(conditional_table)

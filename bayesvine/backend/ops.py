@@ -295,10 +295,10 @@ class SymbolicVine:
             return self, _checked_length(_flat(params), self.choices)
         edges = list(map(_edge_parameters, _by_edge(self.structure, params, ()), self.choices))
         choices = tuple(
-            replace(choice, by_row=tuple(k for k, value in enumerate(own) if value.ndim))
-            for choice, own in zip(self.choices, edges, strict=True)
+            replace(choice, by_row=tuple(k for k, value in enumerate(edge_params) if value.ndim))
+            for choice, edge_params in zip(self.choices, edges, strict=True)
         )
-        values = [value for own in edges for value in own]
+        values = [value for edge_params in edges for value in edge_params]
         if not any(choice.by_row for choice in choices):
             return self, _checked_length(_flat(values), choices)
         rows = pt.max([value.size for value in values])

@@ -73,9 +73,10 @@ def add_rows(
     laws = [law for law in margins if law is not None]
     named = set(graph.named_vars.values())
     parents = [
-        own
-        for own in ancestors(laws, blockers=named)
-        if isinstance(own, TensorVariable) and (own in named or isinstance(own, SharedVariable))
+        ancestor
+        for ancestor in ancestors(laws, blockers=named)
+        if isinstance(ancestor, TensorVariable)
+        and (ancestor in named or isinstance(ancestor, SharedVariable))
     ]
 
     def margin_on(j: int, inputs: Sequence[Any]) -> Any:
@@ -106,13 +107,13 @@ def add_rows(
     # The signature makes every axis of every input a core axis, so that PyMC does not broadcast
     # over it. The number of rows is then the distribution's `size`.
     inputs = [family, params, *parents]
-    axes = [",".join(f"a{k}x{j}" for j in range(own.ndim)) for k, own in enumerate(inputs)]
+    axes = [",".join(f"a{k}x{j}" for j in range(tensor.ndim)) for k, tensor in enumerate(inputs)]
     return pm.CustomDist(
         name,
         *inputs,
         dist=draw,
         logp=logp,
-        signature=",".join(f"({own})" for own in axes) + "->(d)",
+        signature=",".join(f"({core_axes})" for core_axes in axes) + "->(d)",
         class_name="Vine",
         observed=data.to_numpy() if is_table else data,
         **{"dims": dims} if is_table else {"shape": (data.shape[0], len(columns))},

@@ -12,27 +12,27 @@ from bayesvine.edge_fits.links import Link
 from bayesvine.families.rotation import Rotated
 
 
-def _plain(u: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+def _unit_divisor(u: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     return np.ones_like(fitted)
 
 
-def _binomial(u: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+def _binomial_divisor(u: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """Return the Anderson-Darling divisor, which is the empirical cdf's variance times n."""
     return fitted * (1 - fitted)
 
 
-def _two_corners(u: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+def _corner_divisor(u: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """Return a divisor that is small only near (0, 0) and (1, 1), to stress the joint tails."""
     return (u.sum(axis=1) - fitted) * (1 - fitted)
 
 
 STATISTICS: dict[str, tuple[Callable, Callable]] = {
-    "K": (np.max, _plain),
-    "W2": (np.sum, _plain),
-    "AD_AK": (np.max, _binomial),
-    "IAD_AK": (np.sum, _binomial),
-    "AD_1": (np.max, _two_corners),
-    "IAD_1": (np.sum, _two_corners),
+    "K": (np.max, _unit_divisor),
+    "W2": (np.sum, _unit_divisor),
+    "AD_AK": (np.max, _binomial_divisor),
+    "IAD_AK": (np.sum, _binomial_divisor),
+    "AD_1": (np.max, _corner_divisor),
+    "IAD_1": (np.sum, _corner_divisor),
 }
 """For each statistic, how the squared differences are combined, and what they are divided by."""
 

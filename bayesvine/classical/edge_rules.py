@@ -60,7 +60,7 @@ class EdgeRule:
 
     def __call__(self, link: Link) -> EdgeFit:
         """Return a fit of the link in which only the chosen family has any prior weight."""
-        sample = robust.Trimmed.of(link) if self.robust else robust.Sample.of(link)
+        sample = robust.Trimmed.of(link) if self.robust else robust.EdgeSample.of(link)
         fit = sample.posterior_modes()
         wiring = link.linker.wiring
         allowed = fit.prior.allowed
@@ -103,7 +103,7 @@ class EdgeRule:
         return per_parameter * sizes - 2 * np.log(chance) * (self.criterion == "mbicv")
 
 
-def _invert_tau(sample: robust.Sample, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
+def _invert_tau(sample: robust.EdgeSample, fit: EdgeFit, candidates: np.ndarray) -> EdgeFit:
     """Estimate the candidates by inverting Kendall's tau, and return the fit, changed in place.
 
     Tau fixes the first coordinate. Any second coordinate maximises the likelihood given the first.
@@ -134,7 +134,9 @@ def _minimise(function: Callable[..., float], start: np.ndarray) -> np.ndarray:
     ).x
 
 
-def _most_wins(sample: robust.Sample, fit: EdgeFit, order: np.ndarray, sizes: np.ndarray) -> int:
+def _most_wins(
+    sample: robust.EdgeSample, fit: EdgeFit, order: np.ndarray, sizes: np.ndarray
+) -> int:
     """Return the family with the most wins less losses in Vuong tests against the others.
 
     The tests are at the 5% level. A tie goes to the family that comes first in `order`.

@@ -64,7 +64,7 @@ def stahel_donoho(scores: np.ndarray) -> Ellipse:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class EdgeSample:
     """An edge's rows and their weights. The methods take a family's code and its coordinates x."""
 
     link: Link
@@ -72,7 +72,7 @@ class Sample:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, link: Link) -> Sample:
+    def of(cls, link: Link) -> EdgeSample:
         return cls(link, np.stack(link.inputs), link.linker.weights)
 
     def posterior_modes(self) -> EdgeFit:
@@ -125,7 +125,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class Trimmed(Sample):
+class Trimmed(EdgeSample):
     """Only the rows inside the Stahel-Donoho ellipse.
 
     Their density is conditioned on lying in the ellipse, so that the trimming causes no bias.
@@ -150,7 +150,7 @@ class Trimmed(Sample):
     def loglik(self, code: int, x: np.ndarray) -> tuple[float, np.ndarray]:
         inside = self._inside(code, x)
         value, gradient = super().loglik(code, x)
-        expected = Sample(self.link, self.nodes, inside / inside.sum()).loglik(code, x)[1]
+        expected = EdgeSample(self.link, self.nodes, inside / inside.sum()).loglik(code, x)[1]
         n = self.weights.sum()
         return value - n * np.log(inside.sum()), gradient - n * expected
 

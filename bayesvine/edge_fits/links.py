@@ -80,7 +80,7 @@ class Linker:
         self.rule = rule
         ends = [None] * len(scores) if intervals is None else intervals.ends
         columns = map(Argument, scores, ends)
-        self.variables: Known = {(j, frozenset()): own for j, own in enumerate(columns)}
+        self.variables: Known = {(j, frozenset()): column for j, column in enumerate(columns)}
         self._made: dict[tuple, Link] | None = {} if remember else None
 
     def link(self, known: Known, pair: Pair) -> Link:
@@ -103,7 +103,7 @@ class Link:
         self.pair = pair
         self.arguments = arguments
         self.inputs = arguments[0].scores, arguments[1].scores
-        ends = [own.ends for own in arguments if own.ends is not None]
+        ends = [argument.ends for argument in arguments if argument.ends is not None]
         self.intervals = Intervals.of(np.stack(ends)) if ends else None
         self._prior: EdgePrior | None = None
         self._fit: EdgeFit | None = None

@@ -44,7 +44,7 @@ class Terms(NamedTuple):
     x_given_y: Expr
 
 
-class Table(NamedTuple):
+class LookupTable(NamedTuple):
     """A lookup table that a family's formula reads instead of its parameters.
 
     The spline uses one, because it has too many parameters to differentiate symbolically.
@@ -200,7 +200,7 @@ class Family:
         h1, h2 = derivative(joint, u), derivative(joint, v)
         return Terms(log(derivative(h1, v)), normal.score(h1), normal.score(h2))
 
-    def _table(self) -> Table | None:
+    def _table(self) -> LookupTable | None:
         """Return the lookup table that `_terms` reads, or None if it reads the parameters."""
         return None
 

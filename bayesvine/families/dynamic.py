@@ -31,7 +31,9 @@ def can_move(choice: Rotated) -> bool:
 
 def with_moving(choices: Sequence[Rotated]) -> tuple[Rotated, ...]:
     """Return the choices followed by their moving forms. One that cannot move is repeated."""
-    moving = (Rotated(_moving(c.family), c.rotation, (0,)) if can_move(c) else c for c in choices)
+    moving = (
+        Rotated(_moving_form(c.family), c.rotation, (0,)) if can_move(c) else c for c in choices
+    )
     return (*choices, *moving)
 
 
@@ -54,7 +56,7 @@ def natural_parameters(
     return params
 
 
-def _natural(family: Family, z: Expr, *others: Expr) -> tuple[Expr, ...]:
+def _natural_expressions(family: Family, z: Expr, *others: Expr) -> tuple[Expr, ...]:
     """Return the family's usual parameters, from z = arctanh(tau) and its other coordinates."""
     grown = expm1(2 * clip(z, -_MAX_ARCTANH, _MAX_ARCTANH))
     tau = grown / (grown + 2)  # tanh(z)
@@ -65,11 +67,11 @@ def _natural(family: Family, z: Expr, *others: Expr) -> tuple[Expr, ...]:
 
 @cache
 def _compiled(family: Family) -> Any:
-    return vectorize(lambda *moving: _natural(family, *moving))
+    return vectorize(lambda *moving: _natural_expressions(family, *moving))
 
 
 @cache
-def _moving(base: Family) -> Family:
+def _moving_form(base: Family) -> Family:
     """Return the moving form of a family."""
 
     class Moving(Family):
@@ -79,10 +81,10 @@ def _moving(base: Family) -> Family:
         parameters = dict.fromkeys(base._coordinates(), (-np.inf, np.inf))
 
         def _terms(self, x: Expr, y: Expr, /, *params: Expr) -> Terms:
-            return base._terms(x, y, *_natural(base, *params))
+            return base._terms(x, y, *_natural_expressions(base, *params))
 
         def _invert(self, x: Expr, w: Expr, /, *params: Expr) -> Expr | None:
-            return base._invert(x, w, *_natural(base, *params))
+            return base._invert(x, w, *_natural_expressions(base, *params))
 
         def _coordinates(self) -> Mapping[str, Any]:
             return base._coordinates()
@@ -91,6 +93,6 @@ def _moving(base: Family) -> Family:
             return (log1p(tau) - log1p(-tau)) / 2, *others
 
         def __reduce__(self) -> tuple:
-            return _moving, (base,)
+            return _moving_form, (base,)
 
     return Moving()

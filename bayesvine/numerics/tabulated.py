@@ -7,7 +7,7 @@ from bayesvine.numerics.jit import jit
 
 def interpolate_rows(points: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return `numpy.interp` of each row. An argument with one axis is shared by all the rows."""
-    arrays = [np.array(own, float, order="C", ndmin=2) for own in (points, knots, values)]
+    arrays = [np.array(array, float, order="C", ndmin=2) for array in (points, knots, values)]
     return _by_row(arrays[0], arrays[1], arrays[2], max(map(len, arrays)))
 
 

@@ -122,7 +122,7 @@ def select_predictors(
     arcs: dict[int, list[Link]] = {j: [] for j in range(len(names)) if j != target}
 
     while arcs and len(chosen) < most:
-        trial = partial(_trial, linker, known, target, rule._parents(chosen))
+        trial = partial(_candidate_links, linker, known, target, rule._parents(chosen))
         trials = dict(zip(arcs, in_parallel(trial, arcs.items()), strict=True))
         gains = {j: rule._gain(links[-1]) for j, links in trials.items()}
         best = max(gains, key=gains.__getitem__)
@@ -150,7 +150,7 @@ def _checked_fit(link: Link) -> EdgeFit:
     return with_splines_checked(fit_edge(wiring, link.prior, *rows), wiring, *rows)
 
 
-def _trial(
+def _candidate_links(
     linker: Linker, known: Known, target: int, parents: list[int], candidate: tuple[int, list[Link]]
 ) -> list[Link]:
     """Return the fitted links that a candidate would add, with its link to the target last.

@@ -47,13 +47,13 @@ def fit_trees(
         graph, of_arcs = select_predictors(linker, structure, trees)
         return graph, [of_arcs[ordered(pair)] for pair in graph._pairs]
     if isinstance(structure, Structure):
-        links = _along_connections(linker, structure)
+        links = _trees_of_structure(linker, structure)
     elif not isinstance(structure, Selection):
         links = _grow(linker, structure)
     elif structure.exhaustive:
-        links = _grow(linker, _following(_best_of_all(linker, structure, trees, together)))
+        links = _grow(linker, _fixed_chooser(_best_of_all(linker, structure, trees, together)))
     else:
-        links = _grow(linker, partial(_heaviest, structure, together))
+        links = _grow(linker, partial(_heaviest_tree, structure, together))
     grown = ({link.pair: link.fit for link in tree} for tree in islice(links, trees))
     kept = _while_evidence_grows(grown) if by_evidence else list(grown)
     fits = {pair: fit for tree in kept for pair, fit in tree.items()}
@@ -64,7 +64,7 @@ def fit_trees(
     return found, [fits[ordered(pair)] for pair in found._pairs]
 
 
-def _along_connections(linker: Linker, structure: Structure) -> Iterator[list[Link]]:
+def _trees_of_structure(linker: Linker, structure: Structure) -> Iterator[list[Link]]:
     """Yield the trees of a given structure, in which an edge may read from any earlier tree."""
     d = len(linker.names)
     pairs = structure._pairs
@@ -107,7 +107,7 @@ def _grow(linker: Linker, choose: Chooser) -> Iterator[list[Link]]:
         yield tree
 
 
-def _following(pairs: Iterable[Pair]) -> Chooser:
+def _fixed_chooser(pairs: Iterable[Pair]) -> Chooser:
     """Return a chooser that always selects from these edges."""
     fixed = list(pairs)
 
@@ -118,7 +118,7 @@ def _following(pairs: Iterable[Pair]) -> Chooser:
     return choose
 
 
-def _heaviest(
+def _heaviest_tree(
     rule: Selection,
     together: frozenset[int],
     previous: list[Pair] | int,
@@ -138,7 +138,7 @@ def _best_of_all(
         raise ValueError(f"an exhaustive search takes up to {_MOST_EXHAUSTIVE} variables, not {d}")
 
     def total(shape: tuple[Pair, ...]) -> float:
-        grown = islice(_grow(linker, _following(shape)), trees)
+        grown = islice(_grow(linker, _fixed_chooser(shape)), trees)
         return sum(weigh(link) for tree in grown for link in tree)
 
     def allowed(shape: tuple[Pair, ...]) -> bool:

@@ -104,8 +104,8 @@ class Dag(Structure):
     def parents(self) -> dict[str, tuple[str, ...]]:
         """Every variable's parents, in the order that the model uses."""
         return {
-            name: tuple(self.names[parent] for parent in own)
-            for name, own in zip(self.names, self._graph.parents, strict=True)
+            name: tuple(self.names[parent] for parent in parents)
+            for name, parents in zip(self.names, self._graph.parents, strict=True)
         }
 
     @property
@@ -136,7 +136,7 @@ class Dag(Structure):
         ('a,c',)
         """
         kept = checked_truncation(trees, len(self.names))
-        return Dag({name: own[:kept] for name, own in self.parents.items()})
+        return Dag({name: parents[:kept] for name, parents in self.parents.items()})
 
     def _wired(self, pairs: Sequence[Pair]) -> np.ndarray:
         return wire(len(self.names), pairs, self._graph.relevant)
@@ -181,7 +181,9 @@ class Dag(Structure):
 
     def __repr__(self) -> str:
         lines = [f"Dag on {len(self.names)} variables"]
-        lines += [f"  {name} <- {', '.join(own)}" for name, own in self.parents.items() if own]
+        lines += [
+            f"  {name} <- {', '.join(parents)}" for name, parents in self.parents.items() if parents
+        ]
         if self._isolated:
             lines.append(f"  without arcs: {', '.join(self._isolated)}")
         return "\n".join(lines)
@@ -195,10 +197,12 @@ def _numbered(parents: Any) -> tuple[tuple[str, ...], Graph]:
             f"{{'c': ['a', 'b']}}, not {parents!r}"
         )
     _check_distinct(list(map(column_name, parents)), "the graph's keys")
-    by_name = {column_name(child): _parent_names(child, own) for child, own in parents.items()}
+    by_name = {
+        column_name(child): _parent_names(child, of_child) for child, of_child in parents.items()
+    }
     if not any(by_name.values()):
         raise ValueError("the graph has no arcs; give at least one variable a parent")
-    roots = [name for own in by_name.values() for name in own if name not in by_name]
+    roots = [name for of_child in by_name.values() for name in of_child if name not in by_name]
     names = tuple(dict.fromkeys([*roots, *by_name]))
     return names, Graph(tuple(tuple(map(names.index, by_name.get(name, ()))) for name in names))
 

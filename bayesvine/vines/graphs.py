@@ -77,8 +77,8 @@ class Graph:
 
         Derumigny, Horsman and Kurowicka (2025) call these the node's B-sets.
         """
-        own = frozenset(self.parents[node])
-        return {child: own.intersection(self.parents[child]) for child in self.children[node]}
+        of_node = frozenset(self.parents[node])
+        return {child: of_node.intersection(self.parents[child]) for child in self.children[node]}
 
     def interference(self) -> Interference | None:
         """Return the first interfering v-structures, if any: two B-sets that are not nested."""

@@ -52,8 +52,8 @@ def test_weights_that_see_the_tails_find_a_link_that_tau_misses(weight, joined):
 
 def test_a_users_weight_gets_uniforms_and_is_checked():
     u = random_vine(4, 1).sample(200, seed=0)
-    own = selected(u, "rvine", lambda a, b: abs(np.corrcoef(a, b)[0, 1]) - 5)
-    assert first_tree(own) == first_tree(selected(u, "rvine", "rho"))
+    by_function = selected(u, "rvine", lambda a, b: abs(np.corrcoef(a, b)[0, 1]) - 5)
+    assert first_tree(by_function) == first_tree(selected(u, "rvine", "rho"))
     with pytest.raises(ValueError, match="one finite number"):
         selected(u, "rvine", lambda a, b: np.nan)
     with pytest.raises(ValueError, match="needs 'student'"):

@@ -45,7 +45,7 @@ def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[R
     """Return the rows of the named sheet, or else of the first visible sheet that holds a table."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with _reading("an Excel workbook"):
+    with _failures_as_data_errors("an Excel workbook"):
         _require_modest_archive(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None and sheet not in book.sheet_names:
@@ -91,7 +91,7 @@ def read_parquet(content: bytes) -> list[Column]:
     except ImportError as error:
         raise DataError("reading Parquet needs pyarrow; run: pip install pyarrow") from error
 
-    with _reading("a Parquet file"):
+    with _failures_as_data_errors("a Parquet file"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         require_cells_within_limit(file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read().to_pandas()
@@ -126,7 +126,7 @@ def _with_fields(columns: list[Column], labels: pd.Index) -> list[Column]:
 
 
 @contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def _failures_as_data_errors(kind: str) -> Iterator[None]:
     """Turn any failure of the library that parses the file into a `DataError`.
 
     A damaged file can cause an error of any type. That includes a panic in Rust code, which is not

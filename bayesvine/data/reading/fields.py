@@ -27,7 +27,7 @@ _OPEN_HIGH_LOW = {"open", "high", "low"}
 _WORD_BREAK = re.compile(r"[ ._]+")
 
 
-def _key(label: str) -> str:
+def _bare_label(label: str) -> str:
     """Return the label without case, accents, punctuation or the number in "4. close"."""
     plain = unicodedata.normalize("NFKD", re.sub(r"^\d+\. ", "", label).casefold())
     return "".join(filter(str.isalnum, plain))
@@ -35,7 +35,7 @@ def _key(label: str) -> str:
 
 def _meaning(label: str) -> str | None:
     """Return the standard name of the field that a label spells, or None if it is unknown."""
-    key = _key(label)
+    key = _bare_label(label)
     return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, key)), None)
 
 
@@ -44,7 +44,7 @@ def is_price_field(label: str) -> bool:
 
 
 def same_field(one: str, other: str) -> bool:
-    return _key(one) == _key(other)
+    return _bare_label(one) == _bare_label(other)
 
 
 def usual_field(labels: Iterable[str]) -> str | None:

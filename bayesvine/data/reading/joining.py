@@ -24,7 +24,7 @@ def joined_by_date(tables: Mapping[str, pd.DataFrame], notes: list[str]) -> pd.D
             f"{option('field')}, or rename the files or their columns"
         )
 
-    indexes = _comparable({file: own.index for file, own in tables.items()}, notes)
+    indexes = _comparable({file: table.index for file, table in tables.items()}, notes)
     parts = [table.set_axis(indexes[file]) for file, table in tables.items()]
     dates = parts[0].index.append([part.index for part in parts[1:]]).unique().sort_values()
     require_cells_within_limit(len(dates) * sum(part.shape[1] for part in parts))

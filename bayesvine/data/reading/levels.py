@@ -19,7 +19,7 @@ def levels_by_column(categories: Mapping[str, Sequence[Any] | None] | None) -> d
     found = {}
     for name, levels in (categories or {}).items():
         given = [] if levels is None else list(levels)
-        by_text = {_text(str(level)): level for level in given}
+        by_text = {_normalised_level(str(level)): level for level in given}
         if isinstance(levels, str) or len(by_text) < len(given):
             raise DataError(f"the levels of {quoted(name)} must be a list without repeats")
         found[tidy_name(str(name))] = by_text
@@ -28,7 +28,7 @@ def levels_by_column(categories: Mapping[str, Sequence[Any] | None] | None) -> d
 
 def read_levels(column: Column, levels: Levels) -> pd.Categorical:
     """Return the column's labels. A cell such as "none" is missing unless it is a level."""
-    cells = list(map(_text, column.cells))
+    cells = list(map(_normalised_level, column.cells))
     if not levels:
         return pd.Categorical([None if is_missing(cell) else cell for cell in cells])
     codes = {text: code for code, text in enumerate(levels)}
@@ -42,7 +42,7 @@ def read_levels(column: Column, levels: Levels) -> pd.Categorical:
     return pd.Categorical.from_codes(found, pd.Index(list(levels.values())), ordered=True)
 
 
-def _text(cell: str) -> str:
+def _normalised_level(cell: str) -> str:
     """Return the normalised text by which a level is matched. A workbook may store 1 as 1.0."""
     whole = cell.removesuffix(".0")
     return whole if whole.lstrip("-").isdecimal() else tidy_name(cell)

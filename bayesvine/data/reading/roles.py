@@ -45,7 +45,7 @@ def assign_roles(
     rest = [column for column in columns if column not in labels]
 
     if wanted is None:
-        variables = _named(_numeric(rest, notes, kept), notes)
+        variables = _with_default_names(_numeric(rest, notes, kept), notes)
     else:
         names = wanted_names(wanted)
         named = [column for column in dates if column.name in names] or dates
@@ -61,7 +61,7 @@ def assign_roles(
         for column in rest:
             if column.name in names and column not in numeric and _holds_text(column):
                 raise DataError(f"{column} holds text, and not numbers; {_KEEP_TEXT}")
-        variables = _chosen(_named(numeric, []), names)
+        variables = _columns_called(_with_default_names(numeric, []), names)
     if not variables:
         raise DataError("found no column of numbers to read; check the file")
     return dates, times, variables
@@ -112,7 +112,7 @@ def holds_row_numbers(column: Column) -> bool:
     return bool(counting) and column.name in _ROW_NUMBER_NAMES
 
 
-def _named(columns: Sequence[Column], notes: list[str]) -> list[Column]:
+def _with_default_names(columns: Sequence[Column], notes: list[str]) -> list[Column]:
     """Return the columns, with a name such as "x0" for each that has none."""
     named = [replace(column, name=column.name or f"x{j}") for j, column in enumerate(columns)]
     if any(column.name for column in columns):
@@ -124,7 +124,7 @@ def _named(columns: Sequence[Column], notes: list[str]) -> list[Column]:
     return named
 
 
-def _chosen(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+def _columns_called(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
     require_known(names, [column.name for column in columns])
     return [column for name in names for column in columns if column.name == name]
 

@@ -50,19 +50,19 @@ def choose_table(
     return tables[table - 1], outside
 
 
-def _filled(row: Row) -> int:
+def _filled_count(row: Row) -> int:
     """Return the number of cells that are not empty."""
     return len(row.cells) - row.cells.count("")
 
 
-def _counts(row: Row, levels: Collection[str]) -> tuple[int, int]:
+def _value_and_text_counts(row: Row, levels: Collection[str]) -> tuple[int, int]:
     """Return how many of a row's cells are values, and how many are text."""
     kinds = [Kind.NUMBER if cell in levels else kind_of(cell) for cell in row.cells]
     return kinds.count(Kind.NUMBER) + kinds.count(Kind.DATE), kinds.count(Kind.TEXT)
 
 
 def _is_data(row: Row, levels: Collection[str]) -> bool:
-    values, words = _counts(row, levels)
+    values, words = _value_and_text_counts(row, levels)
     return values > min(words, 1)
 
 
@@ -75,15 +75,15 @@ def _breaks(rows: Sequence[Row], levels: Collection[str]) -> Iterator[int]:
 
     A new table starts at an empty row or a title, if a row of column names follows.
     """
-    if all(_filled(row) < 2 for row in rows):
+    if all(_filled_count(row) < 2 for row in rows):
         return
     position = next((i for i, row in enumerate(rows) if _is_data(row, levels)), len(rows))
-    heading = [row.cells for row in rows[:position] if _filled(row)]
+    heading = [row.cells for row in rows[:position] if _filled_count(row)]
     first_labels = {row[0] for row in rows[position : position + 1]}
     while position < len(rows):
         start = position
         position += 1
-        if _filled(rows[start]) > 1 or _is_data(rows[start], levels):
+        if _filled_count(rows[start]) > 1 or _is_data(rows[start], levels):
             continue
         while position < len(rows) and not _is_data(rows[position], levels):
             position += 1
@@ -91,7 +91,9 @@ def _breaks(rows: Sequence[Row], levels: Collection[str]) -> Iterator[int]:
         if position < len(rows) and _is_next_page(between, rows[position], heading, first_labels):
             continue
         if position < len(rows) and any(_has_names(row, levels) for row in between[1:]):
-            yield next((start + i for i, row in enumerate(between[:-1]) if not _filled(row)), start)
+            yield next(
+                (start + i for i, row in enumerate(between[:-1]) if not _filled_count(row)), start
+            )
 
 
 def _is_next_page(
@@ -101,19 +103,19 @@ def _is_next_page(
 
     It does if it has no title, and the dates below it do not start again.
     """
-    filled = [row.cells for row in between if _filled(row)]
+    filled = [row.cells for row in between if _filled_count(row)]
     goes_on = kind_of(following[0]) is Kind.DATE and following[0] not in first_labels
     return goes_on and len(filled) == 1 and filled == list(heading[-1:])
 
 
 def _has_names(row: Row, levels: Collection[str]) -> bool:
-    values, words = _counts(row, levels)
+    values, words = _value_and_text_counts(row, levels)
     return not values and words + (not row[0]) > 1
 
 
 def _title(rows: Sequence[Row], number: int) -> str:
     """Return a description of a table, which quotes the line above its header or its first row."""
-    filled = [row for row in rows[:100] if _filled(row)]
+    filled = [row for row in rows[:100] if _filled_count(row)]
     heading = filled[: next((i for i, row in enumerate(filled) if _is_data(row, ())), 1)]
     row = heading[-2] if len(heading) > 1 else (heading or filled or rows)[0]
     return f"table {number} ({quoted(', '.join(filter(None, row.cells)))}, from row {row.number})"

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from bayesvine.families.base import BuiltIn, Range, Table, Terms
+from bayesvine.families.base import BuiltIn, LookupTable, Range, Terms
 from bayesvine.families.spline import basis, table
 from bayesvine.families.spline.basis import CELLS, SPLINES
 from bayesvine.numerics import normal
@@ -124,9 +124,9 @@ class Spline(BuiltIn):
             _conditional_score(second, first, given_second, table.GIVEN_SECOND),
         )
 
-    def _table(self) -> Table:
+    def _table(self) -> LookupTable:
         addresses = address_of(table.fill_table), address_of(table.pull_back)
-        return Table(table.SIZE, table.GEOMETRY, *addresses)
+        return LookupTable(table.SIZE, table.GEOMETRY, *addresses)
 
     def tau(self, /, *params: np.ndarray) -> np.ndarray:
         """Return 4 E[C(U, V)] - 1 exactly. The mean is a quadratic form in the coefficients."""

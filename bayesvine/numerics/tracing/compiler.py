@@ -51,7 +51,7 @@ def compile_library(
     loops: Sequence[Loop] = (), results: Sequence[Expr] = (), precision: Precision = DOUBLE
 ) -> Library:
     """Compile the loops, or load them from the disk cache, where their assembly is the key."""
-    return _library(*_written(loops, results, precision))
+    return _library(*_assembled(loops, results, precision))
 
 
 def remembered_library(
@@ -65,12 +65,12 @@ def remembered_library(
     file = disk.digest(name, precision.name, str(_lanes()), disk.package_digest()) + ".ll"
     if (stored := disk.read(file)) is not None:
         return _library(*json.loads(zlib.decompress(stored)))
-    written = _written(trace(), (), precision)
+    written = _assembled(trace(), (), precision)
     disk.write(file, zlib.compress(json.dumps(written).encode(), 1))
     return _library(*written)
 
 
-def _written(
+def _assembled(
     loops: Sequence[Loop], results: Sequence[Expr], precision: Precision
 ) -> tuple[str, int, int]:
     """Return the assembly, the number of constants and the number of loops."""
