@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
-from scipy.spatial import distance
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import RidgeCV
 
 from bayesvine.numerics.dominance import unit_ranks
 
@@ -29,7 +30,7 @@ _TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class _Terms:
+class _FeatureBasis:
     """The basis functions of one feature in the additive regression.
 
     An ordered feature has its normal score, and cosines of its rank that are damped by their
@@ -50,7 +51,7 @@ class _Terms:
     has_gaps: bool
 
     @classmethod
-    def of(cls, column: np.ndarray, is_unordered: bool) -> _Terms:
+    def of(cls, column: np.ndarray, is_unordered: bool) -> _FeatureBasis:
         known = column[~np.isnan(column)]
         levels, firsts = np.unique(known, return_index=True)
         ranks = None if is_unordered else unit_ranks(known)[firsts]
@@ -73,12 +74,12 @@ class _Terms:
 
 
 class _Ridge(NamedTuple):
-    """A fitted ridge regression.
+    """A ridge regression whose penalty is chosen by leave-one-out cross-validation.
 
     Attributes
     ----------
-    centre, slopes : ndarray
-        The means of the design's columns, and their coefficients.
+    model : RidgeCV
+        The fitted regression.
     fitted : ndarray
         Each row's fitted value.
     left_out : ndarray
@@ -89,8 +90,7 @@ class _Ridge(NamedTuple):
         The rows' mean leverage.
     """
 
-    centre: np.ndarray
-    slopes: np.ndarray
+    model: RidgeCV
     fitted: np.ndarray
     left_out: np.ndarray
     error: float
@@ -98,19 +98,16 @@ class _Ridge(NamedTuple):
 
     @classmethod
     def of(cls, design: np.ndarray, scores: np.ndarray) -> _Ridge:
-        """Choose the penalty by leave-one-out cross-validation, which has a closed form."""
-        centre = design.mean(axis=0)
-        left, singular, right = linalg.svd(design - centre, full_matrices=False)
-        shrinkage = singular[:, None] ** 2 / (singular[:, None] ** 2 + _PENALTIES)
-        along = left.T @ scores
-        residuals = scores[:, None] - left @ (shrinkage * along[:, None])
-        errors = residuals / (1 - 1 / len(scores) - left**2 @ shrinkage)
-        squares = np.square(errors).sum(axis=0)
-        best = squares.argmin()
-        slopes = right.T @ (singular / (singular**2 + _PENALTIES[best]) * along)
-        fitted = scores - residuals[:, best]
-        leverage = (1 + shrinkage[:, best].sum()) / len(scores)
-        return cls(centre, slopes, fitted, scores - errors[:, best], squares[best], leverage)
+        model = RidgeCV(_PENALTIES, gcv_mode="svd", store_cv_results=True).fit(design, scores)
+        fitted = model.predict(design)
+        # A row's residual is its leave-one-out error times 1 minus its leverage. That gives the
+        # signs of the errors, of which only the squares are stored, and also the leverages.
+        residuals = scores - fitted
+        squares = model.cv_results_[:, _PENALTIES.searchsorted(model.alpha_)]
+        errors = np.copysign(np.sqrt(squares), residuals)
+        is_missed = squares > _TINY**2
+        leverage = 1 - np.mean(residuals[is_missed] / errors[is_missed])
+        return cls(model, fitted, scores - errors, squares.sum(), leverage)
 
     def for_training(self, simple_terms: np.ndarray) -> np.ndarray:
         """Return the values, `fitted` or `left_out`, that leak less of each row's own target.
@@ -142,32 +139,24 @@ class _Interactions(NamedTuple):
     ----------
     projection : ndarray
         The matrix that maps the additive terms to the coordinates in which distances are measured.
-    landmarks : ndarray
-        A random subset of the sample's rows in those coordinates, on which the kernel is centred.
-    root : ndarray
-        An inverse square root of the landmarks' kernel matrix, times the prior sd.
+    kernel : Nystroem
+        The approximation in those coordinates, centred on a random subset of the sample's rows.
     """
 
     projection: np.ndarray
-    landmarks: np.ndarray
-    root: np.ndarray
+    kernel: Nystroem
 
     @classmethod
     def of(
         cls, additive: np.ndarray, projection: np.ndarray, rng: np.random.Generator
     ) -> _Interactions:
         landmarks = rng.permutation(additive @ projection)[:_LANDMARKS]
-        eigenvalues, eigenvectors = linalg.eigh(_kernel(landmarks, landmarks))
-        return cls(projection, landmarks, _KERNEL_SD * eigenvectors / np.sqrt(eigenvalues + 1e-6))
+        kernel = Nystroem(gamma=0.5, n_components=len(landmarks), random_state=0)
+        return cls(projection, kernel.fit(landmarks))
 
     def appended(self, additive: np.ndarray) -> np.ndarray:
         """Return the additive design with the interactions' columns after it."""
-        interactions = _kernel(additive @ self.projection, self.landmarks) @ self.root
-        return np.hstack([additive, interactions])
-
-
-def _kernel(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.exp(-distance.cdist(rows, others, "sqeuclidean") / 2)
+        return np.hstack([additive, _KERNEL_SD * self.kernel.transform(additive @ self.projection)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,9 +175,9 @@ class RegressionIndex:
         The standard deviation of each feature's part of the additive regression.
     """
 
-    terms: list[_Terms]
+    bases: list[_FeatureBasis]
     interactions: _Interactions | None
-    ridge: _Ridge
+    regression: RidgeCV
     in_sample: np.ndarray
     helps: bool
     importances: np.ndarray
@@ -202,13 +191,14 @@ class RegressionIndex:
         rng: np.random.Generator,
     ) -> RegressionIndex:
         """Fit the index. `unordered` holds the positions of the features that have no order."""
-        terms = [_Terms.of(column, j in unordered) for j, column in enumerate(features.T)]
-        blocks = [basis.at(column) for basis, column in zip(terms, features.T, strict=True)]
+        bases = [_FeatureBasis.of(column, j in unordered) for j, column in enumerate(features.T)]
+        blocks = [basis.at(column) for basis, column in zip(bases, features.T, strict=True)]
         design = np.hstack(blocks).astype(float)
         scores = special.ndtri(unit_ranks(y))
         scores -= scores.mean()
         additive = _Ridge.of(design, scores)
-        slopes = np.split(additive.slopes, np.cumsum([block.shape[1] for block in blocks])[:-1])
+        ends = np.cumsum([block.shape[1] for block in blocks])
+        slopes = np.split(additive.model.coef_, ends[:-1])
         effects = [block @ part for block, part in zip(blocks, slopes, strict=True)]
         importances = np.std(effects, axis=1)
 
@@ -227,15 +217,15 @@ class RegressionIndex:
         simple_terms = np.hstack([design @ projection, blocks[importances.argmax()]])
         in_sample = ridge.for_training(simple_terms)
         kept = interactions if ridge is interacting else None
-        return cls(terms, kept, ridge, in_sample, helps, importances)
+        return cls(bases, kept, ridge.model, in_sample, helps, importances)
 
     def at(self, features: np.ndarray) -> np.ndarray:
         """Return the index of new rows.
 
         It is NaN for a row that lacks a feature which was never missing in the sample.
         """
-        design = np.hstack([basis.at(x) for basis, x in zip(self.terms, features.T, strict=True)])
+        design = np.hstack([basis.at(x) for basis, x in zip(self.bases, features.T, strict=True)])
         design = design if self.interactions is None else self.interactions.appended(design)
-        never_missing = [not basis.has_gaps for basis in self.terms]
+        never_missing = [not basis.has_gaps for basis in self.bases]
         is_unknown = np.isnan(features[:, never_missing]).any(axis=1)
-        return np.where(is_unknown, np.nan, (design - self.ridge.centre) @ self.ridge.slopes)
+        return np.where(is_unknown, np.nan, self.regression.predict(design))

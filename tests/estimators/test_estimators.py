@@ -10,7 +10,7 @@ from scipy import special, stats
 from sklearn.utils.estimator_checks import check_estimator
 
 from bayesvine.sklearn import VineDensity, VineRegressor
-from bayesvine.sklearn.index import RegressionIndex
+from bayesvine.sklearn.index import _PENALTIES, RegressionIndex, _Ridge
 
 CHANCES = np.array([0.1, 0.5, 0.9])
 
@@ -54,6 +54,39 @@ def test_default_quantiles_are_near_the_truth():
     with_gap = model.predict_quantiles(new[:20].assign(bend=np.nan, twice=np.nan), CHANCES)
     assert np.ptp(with_gap, axis=1).mean() > 1.5 * np.ptp(found[:20], axis=1).mean()
     assert np.isfinite(model.predict(new[:2].assign(kind="unseen", bend=1e6))).all()
+
+
+@pytest.mark.parametrize("columns", [4, 30], ids=["long", "wide"])
+def test_the_ridge_leaves_rows_out_as_refitting_does(columns):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(15, columns))
+    scores = design[:, :4].sum(axis=1) + rng.normal(size=15)
+
+    def smoother(penalty, rows):
+        """Return the matrix that maps these rows' scores to every row's prediction."""
+        full = np.column_stack([np.ones(15), design])
+        precision = full[rows].T @ full[rows] + np.diag([0] + [penalty] * columns)
+        return full @ np.linalg.solve(precision, full[rows].T)
+
+    def left_out(penalty):
+        others = ~np.eye(15, dtype=bool)
+        return [smoother(penalty, rows)[i] @ scores[rows] for i, rows in enumerate(others)]
+
+    best = min(_PENALTIES, key=lambda penalty: np.square(scores - left_out(penalty)).sum())
+    hat = smoother(best, slice(None))
+    ridge = _Ridge.of(design, scores)
+    assert ridge.left_out == pytest.approx(left_out(best))
+    assert ridge.fitted == pytest.approx(hat @ scores)
+    assert ridge.leverage == pytest.approx(hat.diagonal().mean())
+
+
+def test_the_index_finds_an_interaction_even_if_its_landmarks_repeat():
+    rng = np.random.default_rng(0)
+    X = rng.choice([-1.0, 1.0], (400, 2))
+    y = X.sum(axis=1) / 2 + X.prod(axis=1) + rng.normal(size=400) / 2
+    index = RegressionIndex.of(X, y, (), rng)
+    scores = pd.Series(special.ndtri((stats.rankdata(y) - 0.5) / 400))
+    assert index.at(X) == pytest.approx(scores.groupby(list(X.T)).transform("mean"), abs=0.03)
 
 
 def test_the_index_and_one_feature_do_not_reveal_the_target():
