@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.numerics.sampling.hamiltonian import State, split_step
 
 _MOST_REPEATS = 6
@@ -28,6 +28,16 @@ _AUTOCORRELATION = 0.25  # the most that is allowed between draws, in the slowes
 _FINE_SHARE = 0.1  # the share of trajectories with shorter steps, to escape from narrow regions
 _LONG_SHARE = 0.15  # the share of trajectories that are three times as long, to cross wide regions
 _FEW_ROWS = 600  # with fewer, the short tuning run is likely to miss the slowest direction
+
+
+def log_posterior_alone(block: MarginBlock, eta: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the log posterior of a margin's eta given its column alone, and its gradient."""
+    if block.linearisation[1] is not None:
+        return -eta @ eta / 2, -eta
+    if block.likelihood is not None:  # this is quicker, because it needs no scores
+        return block.likelihood.log_posterior(eta)
+    cells, log_density, gradient = block.evaluate(eta)
+    return log_density, gradient(np.zeros(cells.shape))
 
 
 class Noise(NamedTuple):
@@ -87,7 +97,7 @@ class MarginChain:
         and the inverse covariance of their gradients. For a normal posterior, that estimate and the
         centre's are exact however few the draws, but for a slight shrinkage to the identity.
         """
-        gradients = np.array([self.block.alone(eta)[1] for eta in draws])
+        gradients = np.array([log_posterior_alone(self.block, eta)[1] for eta in draws])
         of_draws, of_gradients = (
             (len(sample) * np.cov(sample.T) + np.eye(self.block.size)) / (len(sample) + 1)
             for sample in (draws, gradients)
@@ -112,7 +122,7 @@ class MarginChain:
         return self.centre + self.root @ state.position
 
     def _log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self.block.alone(self.centre + self.root @ position)
+        value, gradient = log_posterior_alone(self.block, self.centre + self.root @ position)
         return value, gradient @ self.root
 
     def transition(self, state: State, noise: Noise) -> tuple[State, float]:

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
-from bayesvine.margins.base import MarginBlock, NonlinearMargin
+from bayesvine.margins.block import Gradient, MarginBlock
+from bayesvine.margins.empirical.order_statistics import squeezing_correction, stretches
+from bayesvine.margins.likelihood import Likelihood
 from bayesvine.numerics.jit import jit
 from bayesvine.vines.cells.intervals import Intervals, stacked
 from bayesvine.vines.wiring import floats
 
-_TIGHTEST = -0.95  # the relative widening below which `_squeezing_correction` is linear
+_DISTORTED = 1e-4  # a rank margin's modes are implausible if their chi-squared p-value is lower
 
 
 def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
@@ -42,22 +43,25 @@ class Margins:
         self._places = consecutive_slices(block.size for block in blocks)
         self.size = self._places[-1].stop
         self._slopes = floats(np.concatenate([self._flat_slopes(block) for block in blocks]))
-        stretches = [block.stretches for block in blocks]
-        self._stretches = np.ascontiguousarray(linalg.block_diag(*stretches))
-        rows = [np.isfinite(block.values).sum() for block in blocks]
-        pairs = zip(rows, stretches, strict=True)
-        self._block_rows = np.array([n / len(own) for n, own in pairs for _ in own])
-        self._nonlinear = {
-            j: block for j, block in enumerate(blocks) if isinstance(block, NonlinearMargin)
-        }
+        self._nonlinear = [j for j, block in enumerate(blocks) if block.linearisation[1] is None]
         # For each coordinate, the column whose scores are linear in it, or -1 if there is none.
         columns = [-1 if j in self._nonlinear else j for j in range(len(blocks))]
         self._linear_columns = np.repeat(columns, [block.size for block in blocks])
+        rows = [int(np.isfinite(block.values).sum()) for block in blocks]
+        by_column = [
+            stretches(n) if block.traits.has_latent_ranks else np.empty((0, block.size))
+            for block, n in zip(blocks, rows, strict=True)
+        ]
+        self._stretches = np.ascontiguousarray(linalg.block_diag(*by_column))
+        pairs = zip(rows, by_column, strict=True)
+        self._rows_per_stretch = np.array([n / len(column) for n, column in pairs for _ in column])
 
     def _flat_slopes(self, block: MarginBlock) -> np.ndarray:
         """Return a block's Jacobian with one row a coordinate, laid out as a column's cells."""
-        scores, slopes = block.linearisation
-        return np.tile(slopes.reshape(block.size, scores.size), self.cells[0].size // scores.size)
+        cells, slopes = block.linearisation
+        if slopes is None:
+            return np.zeros((block.size, self.cells[0].size))
+        return np.tile(slopes.reshape(block.size, cells.size), self.cells[0].size // cells.size)
 
     def with_rule(self, points: int, seed: int = 0) -> Margins:
         """Return the same margins, with another rule for integrating over their intervals."""
@@ -66,14 +70,21 @@ class Margins:
         return other
 
     def fixed_if_distorted(self, eta: np.ndarray) -> list[MarginBlock]:
-        """Return the blocks, with any that the copula has distorted at `eta` held fixed."""
-        each = zip(self.blocks, self._places, strict=True)
-        return [block.fixed_if_distorted(eta[place]) for block, place in each]
+        """Return the blocks, with any tied ranks that are implausible at `eta` held fixed.
+
+        A copula that fits badly can pull their cut points far from what their column supports.
+        """
+        blocks = list(self.blocks)
+        for j, (block, place) in enumerate(zip(self.blocks, self._places, strict=True)):
+            has_cut_points = block.traits.has_latent_ranks and block.traits.has_atoms
+            if has_cut_points and eta[place] @ eta[place] > special.chdtri(block.size, _DISTORTED):
+                blocks[j] = block.adapted_to("distortion")
+        return blocks
 
     def forward(
         self, eta: np.ndarray, at_zero: np.ndarray | None = None
-    ) -> tuple[np.ndarray, float, dict[int, Any]]:
-        """Return the cells, the margins' term in the log posterior, and tapes for `backward`.
+    ) -> tuple[np.ndarray, float, dict[int, Gradient]]:
+        """Return the cells, the margins' term in the log posterior, and the input of `backward`.
 
         If `at_zero` is given, it replaces `self.cells` as the cells at eta = 0.
         """
@@ -84,26 +95,28 @@ class Margins:
         log_density = _add_linear_effects(
             self._linear_columns, self._slopes, eta, cells.reshape(len(cells), -1)
         )
-        log_density += _squeezing_correction(self._stretches, self._block_rows, eta)[0]
-        tapes = {j: block.new_tape() for j, block in self._nonlinear.items()}
-        for j, block in self._nonlinear.items():
-            cells[j], term = block.forward(eta[self._places[j]], tapes[j])
+        log_density += squeezing_correction(self._stretches, self._rows_per_stretch, eta)[0]
+        gradients = {}
+        for j in self._nonlinear:
+            cells[j], term, gradients[j] = self.blocks[j].evaluate(eta[self._places[j]])
             log_density += term
-        return cells, log_density, tapes
+        return cells, log_density, gradients
 
-    def backward(self, eta: np.ndarray, tapes: dict[int, Any], by_cell: np.ndarray) -> np.ndarray:
+    def backward(
+        self, eta: np.ndarray, gradients: dict[int, Gradient], by_cell: np.ndarray
+    ) -> np.ndarray:
         """Return the gradient in eta of the margins' term plus `sum(by_cell * cells)`."""
         if not self.size:
             return eta
         gradient = _linear_gradient(
             self._linear_columns, self._slopes, by_cell.reshape(len(by_cell), -1)
         )
-        gradient += _squeezing_correction(self._stretches, self._block_rows, eta)[1] - eta
-        for j, block in self._nonlinear.items():
+        gradient += squeezing_correction(self._stretches, self._rows_per_stretch, eta)[1] - eta
+        for j, of_block in gradients.items():
             # An exact score was repeated as both ends, so their two gradients add up.
-            is_repeated = by_cell.ndim == 3 and not block.has_intervals
+            is_repeated = by_cell.ndim == 3 and not self.blocks[j].traits.has_intervals
             by_score = by_cell[j].sum(axis=0) if is_repeated else by_cell[j]
-            gradient[self._places[j]] = block.backward(eta[self._places[j]], tapes[j], by_score)
+            gradient[self._places[j]] = of_block(by_score)
         return gradient
 
     def parameters(self, eta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -131,22 +144,45 @@ class Margins:
         no_errors = np.empty((len(eta), 0))
         return by_name(
             [
-                block.parameters(eta[:, place], no_errors) if block.stands_alone else {}
+                block.parameters(eta[:, place], no_errors) if block.traits.stands_alone else {}
                 for block, place in each
             ]
         )
 
+    @property
+    def _sampled_likelihoods(self) -> list[Likelihood | None]:
+        """Each column's likelihood, if its eta stands for the likelihood's parameters."""
+        return [block.likelihood if block.traits.stands_alone else None for block in self.blocks]
+
+    @property
+    def prior_of_eta(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the precision of eta's normal prior."""
+        mean, precision = np.zeros(self.size), np.eye(self.size)
+        for likelihood, place in zip(self._sampled_likelihoods, self._places, strict=True):
+            if likelihood is not None:
+                mean[place], precision[place, place] = likelihood.prior_of_eta
+        return mean, precision
+
     def log_prior_terms(self, eta: np.ndarray) -> dict[str, np.ndarray]:
         """Return each parameter's log prior density by draw, summed over the columns."""
-        each = zip(self.blocks, self._places, strict=True)
-        terms = by_name([block.log_prior_terms(eta[:, place]) for block, place in each])
-        return {name: np.nansum(own, axis=1) for name, own in terms.items()}
+        terms = [
+            likelihood.log_prior_terms(likelihood.x_at(eta[:, place])) if likelihood else {}
+            for likelihood, place in zip(self._sampled_likelihoods, self._places, strict=True)
+        ]
+        return {name: np.nansum(by_column, axis=1) for name, by_column in by_name(terms).items()}
 
     def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict | None:
         """Return prior draws shaped as in `parameters`, or None if any margin has no prior."""
-        drawn = [block.prior_parameters(draws, rng) for block in self.blocks]
-        with_prior = [params for params in drawn if params is not None]
-        return by_name(with_prior) if len(with_prior) == len(drawn) else None
+        drawn = []
+        for block, likelihood in zip(self.blocks, self._sampled_likelihoods, strict=True):
+            x = rng.standard_normal((draws, block.size))
+            if likelihood is not None:
+                drawn.append(likelihood.prior_parameters(x))
+            elif block.size or block.traits.is_ranked:
+                return None
+            else:  # the parameters are known
+                drawn.append(block.parameters(x, x))
+        return by_name(drawn)
 
 
 def by_name(columns: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -183,28 +219,3 @@ def _linear_gradient(columns: np.ndarray, slopes: np.ndarray, by_score: np.ndarr
         if j >= 0:
             gradient[k] = np.dot(slopes[k], by_score[j])
     return gradient
-
-
-@jit
-def _squeezing_correction(
-    stretches: np.ndarray, rows: np.ndarray, eta: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Return a correction to the normal prior of the ranks' latent scores, and its gradient.
-
-    Widening a block of sorted scores by a share r changes their log-density by log(1 + r) for each
-    row in the block. The normal prior has only the first two terms of that series, which makes it
-    too cheap to squeeze many scores into a narrow range. This function adds the remaining terms for
-    r < 0, so that a badly fitting copula cannot collapse the scores. For an ordinary eta, the
-    correction is tiny.
-    """
-    total = 0.0
-    gradient = np.zeros(len(eta))
-    for k in range(len(rows)):
-        r = np.dot(stretches[k], eta)
-        if r < 0:
-            at = max(r, _TIGHTEST)  # below that, the correction follows its tangent
-            slope = rows[k] * at * at / (1 + at)
-            total += rows[k] * (np.log1p(at) - at + at * at / 2) + slope * (r - at)
-            for i in range(len(eta)):
-                gradient[i] += slope * stretches[k, i]
-    return total, gradient

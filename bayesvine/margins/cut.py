@@ -20,28 +20,30 @@ from functools import cached_property
 import numpy as np
 
 from bayesvine.margins.alone import MarginChain, Noise, matrix_power
-from bayesvine.margins.base import MarginAtParameters, MarginBlock
+from bayesvine.margins.at_parameters import MarginAtParameters
+from bayesvine.margins.block import LinearMargin
 from bayesvine.margins.collection import Margins, consecutive_slices
+from bayesvine.margins.traits import MarginTraits
 from bayesvine.numerics.differences import slopes_of
 
 _LEAST_INFORMATION = 0.01  # a floor in each direction, as a share of the posterior's precision
 
 
 @dataclass(frozen=True, eq=False)
-class _Given(MarginBlock):
+class _Given(LinearMargin):
     """A stand-in for a cut margin. Its `values` are scores, which the copula cannot move."""
 
     spec = "given"
-    treatment = "cut"
+    traits = MarginTraits("given", "cut")
 
-    @property
+    @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return self.values, np.empty((0, *self.values.shape))
 
-    def forecast(
-        self, params: Mapping[str, float], replicate: np.ndarray | None
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> MarginAtParameters:
-        raise NotImplementedError("a stand-in cannot forecast; use the margin that it replaces")
+        raise NotImplementedError("a stand-in has no parameters; use the margin that it replaces")
 
 
 class CutMargins:
@@ -59,7 +61,9 @@ class CutMargins:
 
     def __init__(self, whole: Margins) -> None:
         self.whole = whole
-        self.blocks = {j: block for j, block in enumerate(whole.blocks) if block.stands_alone}
+        self.blocks = {
+            j: block for j, block in enumerate(whole.blocks) if block.traits.stands_alone
+        }
         self.rest = Margins(
             [
                 _Given(whole.cells[j]) if j in self.blocks else block
@@ -73,7 +77,7 @@ class CutMargins:
         """Join draws of `cut` and of the other margins' coordinates into draws of eta."""
         blocks = self.whole.blocks
         is_cut = np.repeat(
-            [block.stands_alone for block in blocks], [block.size for block in blocks]
+            [block.traits.stands_alone for block in blocks], [block.size for block in blocks]
         )
         eta = np.empty((len(cut), self.whole.size))
         eta[:, is_cut] = cut
@@ -85,7 +89,7 @@ class CutMargins:
         scores = self.whole.cells.copy()
         for (j, block), place in zip(self.blocks.items(), self._places, strict=True):
             if cut[place].any():
-                scores[j] = block.scores_at(cut[place])
+                scores[j] = block.evaluate(cut[place])[0]
         return scores
 
     @cached_property

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.empirical.nonparametric import Uniform
+from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.registry import restore_margin
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.dominance import unit_ranks
 
@@ -22,7 +22,7 @@ class EstimatedMargin:
     model : MarginBlock
         The margin, as a two-stage fit has it.
     x : ndarray
-        The estimate, in the coordinates of `model.problem`. It is empty if there are none.
+        The estimate, in the coordinates of `model.likelihood`. It is empty if there are none.
     ranked : bool
         Whether the scores come from ranks. That includes uniform data that equal rank / (n + 1).
     """
@@ -34,20 +34,21 @@ class EstimatedMargin:
     @classmethod
     def of(cls, model: MarginBlock) -> EstimatedMargin:
         """Return a margin at its maximum-likelihood estimate, if it has parameters."""
-        if model.problem is not None:
-            return cls(model, model.problem.estimate, model.is_ranked)
+        if model.likelihood is not None:
+            return cls(model, model.likelihood.estimate, model.traits.is_ranked)
         ranks = unit_ranks(model.values)
         are_ranks = np.allclose(model.values, ranks, 0, 0.02 / len(ranks))
-        return cls(model, np.zeros(0), model.is_ranked or are_ranks)
+        return cls(model, np.zeros(0), model.traits.is_ranked or are_ranks)
 
     def refitted(self, table: np.ndarray, column: int, variables: int) -> EstimatedMargin:
         """Return the margin estimated again, on a column of another table.
 
-        `table` and `variables` are as in `MarginBlock.among`.
+        `table` and `variables` are as in `MarginBlock.with_table`. Any gaps stay in their rows.
         """
-        values = table[column]
-        values = unit_ranks(values) if self.ranked and isinstance(self.model, Uniform) else values
-        return self.of(self.model.on(np.ascontiguousarray(values)).with_table(table, variables))
+        are_ranks = self.ranked and not self.model.traits.is_ranked
+        values = unit_ranks(table[column]) if are_ranks else table[column]
+        values = np.where(np.isnan(self.model.values), np.nan, values)
+        return self.of(restore_margin(self.model.spec, values).with_table(table, variables))
 
     def moved(self, step: np.ndarray) -> EstimatedMargin:
         return replace(self, x=self.x + step) if step.any() else self
@@ -55,11 +56,11 @@ class EstimatedMargin:
     @property
     def root(self) -> np.ndarray:
         """An approximate square root of the covariance of x."""
-        return np.empty((0, 0)) if self.model.problem is None else self.model.problem.root
+        return np.empty((0, 0)) if self.model.likelihood is None else self.model.likelihood.root
 
     @cached_property
     def params(self) -> dict[str, float]:
-        return {} if self.model.problem is None else self.model.problem.named(self.x)
+        return {} if self.model.likelihood is None else self.model.likelihood.named(self.x)
 
     @cached_property
     def _observed(self) -> tuple[np.ndarray, np.ndarray | None]:

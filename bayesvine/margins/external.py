@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayesvine.margins.base import MarginAtParameters, MarginBlock
-from bayesvine.margins.empirical.nonparametric import Pseudo
+from bayesvine.margins.at_parameters import MarginAtParameters
+from bayesvine.margins.block import LinearMargin
+from bayesvine.margins.empirical.pseudo import Pseudo
+from bayesvine.margins.traits import MarginTraits
 from bayesvine.numerics.normal import to_scores, to_uniforms
 
 ROW_NUMBER = "row_number"
@@ -24,7 +26,7 @@ def parameter_names(law: str) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class External(MarginBlock):
+class External(LinearMargin):
     """A margin whose parameters were drawn by PyMC.
 
     Attributes
@@ -38,32 +40,27 @@ class External(MarginBlock):
     law: str
     by_row: bool
 
-    treatment = "joint, in PyMC"
-    likelihood_scale = "the data's"
+    @property
+    def traits(self) -> MarginTraits:
+        description = self.law + ", by row" * self.by_row
+        return MarginTraits(description, "joint, in PyMC", has_covariates=self.by_row)
 
     @property
     def spec(self) -> dict[str, Any]:
         return {"scipy": self.law, "by_row": self.by_row}
 
-    @property
-    def description(self) -> str:
-        return self.law + ", by row" * self.by_row
-
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return Pseudo(self.values).linearisation
 
-    def forecast(
-        self, params: Mapping[str, float], replicate: np.ndarray | None
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> MarginAtParameters:
         arguments = [np.atleast_1d(params[name]) for name in parameter_names(self.law)]
         rows = np.arange(len(self.values)) if self.by_row else None
         return _ExternalAtParameters(
             getattr(stats, self.law), np.array(np.broadcast_arrays(*arguments)), rows
         )
-
-    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
-        return self.forecast(params, None).score(self.values)
 
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
         scores = self.observed(params)[0]
@@ -116,5 +113,5 @@ class _ExternalAtParameters(MarginAtParameters):
     def uncensored(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.ends(values), self.score(values)[1]
 
-    def has_light_tails(self, days: int) -> bool:
-        return self.rows is None and self.law.name not in ("t", "cauchy")
+    def with_light_tails(self, days: int) -> MarginAtParameters | None:
+        return None if self.predictors or self.law.name in ("t", "cauchy") else self

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.margins.base import MarginBlock
-from bayesvine.margins.empirical.nonparametric import Pseudo, Uniform
-from bayesvine.margins.empirical.ranks import FixedRankMargin, RankMargin, Ranks
+from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.empirical.pseudo import Pseudo
+from bayesvine.margins.empirical.ranks import FixedRankMargin, RankMargin
+from bayesvine.margins.empirical.specification import Ranks
 from bayesvine.margins.external import External
-from bayesvine.margins.filters.parametric import TREATMENTS
+from bayesvine.margins.filters.block import TREATMENTS
 from bayesvine.margins.filters.specification import Margin
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.block import restored_law
+from bayesvine.margins.uniform import Uniform
 
 BLOCKS: dict[str, type[MarginBlock]] = {"pseudo": Pseudo, "uniform": Uniform}
 """The blocks that are built from a column's values alone. A block's `spec` is its key here."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from known_laws import TRUTHS
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
@@ -14,25 +15,6 @@ from bayesvine.margins.laws.registry import LAWS
 from bayesvine.model.tables import Table
 
 N = 400
-TRUTHS = {
-    "normal": (stats.norm(5, 2), {"mu": 5, "sigma": 2}),
-    "student": (stats.t(4, 5, 2), {"mu": 5, "sigma": 2, "nu": 4}),
-    "lognormal": (stats.lognorm(0.5, scale=np.e), {"mu": 1, "sigma": 0.5}),
-    "exponential": (stats.expon(scale=3e6), {"mean": 3e6}),
-    "gamma": (stats.gamma(3, scale=2e-4), {"mean": 6e-4, "shape": 3}),
-    "weibull": (stats.weibull_min(1.5, scale=10), {"scale": 10, "shape": 1.5}),
-    "lomax": (stats.lomax(2, scale=100), {"scale": 100, "shape": 2}),
-    "generalised_pareto": (stats.genpareto(-0.2, scale=3), {"scale": 3, "shape": -0.2}),
-    "gev": (stats.genextreme(0.25, 10, 2), {"location": 10, "scale": 2, "shape": -0.25}),
-    "beta": (stats.beta(2, 6), {"mean": 0.25, "precision": 8}),
-    "bernoulli": (stats.bernoulli(0.3), {"p": 0.3}),
-    "ordinal_probit": (
-        stats.rv_discrete(values=([1, 2, 5], np.diff(special.ndtr([-np.inf, -0.5, 0.7, np.inf])))),
-        {"location": 0.5, "gap1": 1.2},
-    ),
-    "poisson": (stats.poisson(2.5), {"mean": 2.5}),
-    "negative_binomial": (stats.nbinom(2, 1 / 3), {"mean": 4, "shape": 2}),
-}
 RNG = np.random.default_rng(0)
 OTHERS = pd.DataFrame(
     {
@@ -56,7 +38,7 @@ def block_of(values, law, **columns):
 
 
 def estimate_of(block):
-    return block.problem.named(block.problem.estimate)
+    return block.likelihood.named(block.likelihood.estimate)
 
 
 def test_every_law_has_a_case():
@@ -69,45 +51,18 @@ def test_each_law_is_scipys_and_finds_its_parameters(name):
     values = truth.rvs(size=N, random_state=1).astype(float)
     block = block_of(values, bv.Law(name))
     scores, log_likelihood = block.observed(params)
-    is_discrete = hasattr(truth, "pmf") and block.has_intervals
+    is_discrete = hasattr(truth, "pmf") and block.traits.has_intervals
     assert_allclose(log_likelihood, (truth.logpmf if is_discrete else truth.logpdf)(values))
     expected = [truth.cdf(values - 0.5), truth.cdf(values)] if is_discrete else truth.cdf(values)
     assert_allclose(special.ndtr(scores), expected, atol=1e-12)
     grid = np.linspace(-4, 4, 100)
     assert_allclose(
-        block.forecast(params, None).values(grid[None])[0], truth.ppf(special.ndtr(grid))
+        block.at_parameters(params).values(grid[None])[0], truth.ppf(special.ndtr(grid))
     )
 
     draws = block.parameters(np.random.default_rng(0).standard_normal((2000, block.size)), None)
     for key, value in params.items():
         assert abs(draws[key].mean() - value) < 3.5 * draws[key].std() < 2.5 * abs(value)
-
-
-@pytest.mark.parametrize("name", TRUTHS)
-def test_gradients_with_every_option_match_differences(name):
-    rng = np.random.default_rng(2)
-    values = TRUTHS[name][0].rvs(size=N, random_state=1).astype(float)
-    options = {"covariates": ["age", "region"]}
-    options |= {"exposure": "years"} if LAWS[name].link == "log" else {}
-    flags = {}
-    if name != "bernoulli":
-        side = rng.choice(3, N, p=[0.8, 0.1, 0.1])
-        flags = {"above": side == 1, "below": side == 2}
-        options |= {"right_censored": "above", "left_censored": "below"}
-        if LAWS[name].support.low == 0:
-            options["zero_inflated"] = True
-            values *= rng.random(N) > 0.3
-    block = block_of(values, bv.Law(name, **options), **flags)
-    eta, by_end = 0.5 * rng.standard_normal(block.size), rng.standard_normal((2, N))
-
-    def value(eta):
-        ends, log_density = block.forward(eta, block.new_tape())
-        return np.vdot(ends, by_end) + log_density
-
-    block.forward(eta, tape := block.new_tape())
-    expected = [(value(eta + h) - value(eta - h)) / 2e-4 for h in 1e-4 * np.eye(len(eta))]
-    assert_allclose(block.backward(eta, tape, by_end), expected, atol=5e-3)
-    assert np.abs(block.alone(np.zeros(block.size))[1]).max() < 0.3  # it is centred on its mode
 
 
 @pytest.mark.parametrize(

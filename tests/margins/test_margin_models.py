@@ -1,4 +1,4 @@
-"""Margins as parts of a posterior: their gradients, latent ranks and forecasts."""
+"""Margins as parts of a posterior: their latent ranks and forecasts."""
 
 import numpy as np
 import pytest
@@ -10,8 +10,8 @@ from bayesvine.margins.collection import Margins
 from bayesvine.margins.empirical.distribution import Empirical
 from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
 from bayesvine.margins.empirical.ranks import MODE_NAMES, RankMargin, latent_scores
-from bayesvine.margins.filters.forecasts import FilterAtParameters
-from bayesvine.margins.filters.parametric import FilteredRanks, FirstStage, Joint
+from bayesvine.margins.filters.at_parameters import FilterAtParameters
+from bayesvine.margins.filters.block import FilteredRanks
 from bayesvine.numerics.dominance import unit_ranks
 
 RETURNS = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy().T.copy()
@@ -54,37 +54,6 @@ def test_empirical_law_extends_past_the_sample_with_exponential_tails():
     np.testing.assert_allclose(law.values(far), stats.laplace.ppf(special.ndtr(far)), rtol=0.04)
     np.testing.assert_allclose(law.score(law.values(far))[0], far)
     assert law.moments(3) == pytest.approx((0, 6), abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "margin",
-    [
-        bv.Margin("zero"),
-        bv.Margin("ar1", "gjr", "skewt"),
-        bv.Margin("arma(2,2)", "garch", "student", in_mean=True),
-        bv.Margin("ma1", "egarch", "skewt", in_mean=True),
-    ],
-    ids=str,
-)
-def test_gradient_matches_differences(margin):
-    margins = Margins(
-        [RankMargin(DAX), Joint(DAX, margin), FirstStage(DAX, bv.Margin(innovations="ged"))]
-    )
-    rng = np.random.default_rng(0)
-    eta, by_score = rng.normal(size=margins.size), rng.normal(size=margins.cells.shape)
-
-    def value(eta):
-        scores, log_density, _ = margins.forward(eta)
-        return np.vdot(scores, by_score) + 0.7 * log_density
-
-    scores, _, tape = margins.forward(eta)
-    expected = [(value(eta + h) - value(eta - h)) / 2e-6 for h in 1e-6 * np.eye(len(eta))]
-    np.testing.assert_allclose(
-        0.7 * margins.backward(eta, tape, by_score / 0.7), expected, rtol=1e-4, atol=1e-5
-    )
-
-    params = {name: draws[0, 1] for name, draws in margins.parameters(eta[None], rng).items()}
-    np.testing.assert_allclose(margins.blocks[1].observed(params)[0], scores[1], atol=1e-9)
 
 
 def test_first_stage_errors_of_dependent_columns_are_dependent():

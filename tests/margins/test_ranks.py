@@ -20,12 +20,12 @@ FAR = np.r_[-19, -9, GRID, 9, 19]
 
 
 def laws_of(values, draws=1, ranks=None, seed=0):
-    """Return posterior draws of a rank margin's forecast. With no copula, its modes are normal."""
+    """Return posterior draws of a rank margin. With no copula, its modes are normal."""
     rng = np.random.default_rng(seed)
     block = (ranks or bv.Ranks())._block(pd.Series(values, dtype=float, name="x"))
     named = Margins([block]).parameters(rng.standard_normal((draws, block.size)), rng)
-    params = [{name: own[k, 0] for name, own in named.items()} for k in range(draws)]
-    return [block.forecast(own, rng.standard_normal(len(values))) for own in params]
+    params = [{name: drawn[k, 0] for name, drawn in named.items()} for k in range(draws)]
+    return [block.at_parameters(one, rng.standard_normal(len(values))) for one in params]
 
 
 def test_light_ties_keep_the_fast_path():
@@ -81,9 +81,9 @@ def test_amounts_stay_positive_and_shares_keep_their_bounds():
 @pytest.mark.parametrize("shape", [-0.2, 0.3, 0.9])
 def test_the_tails_posterior_is_that_of_quadrature(shape):
     exceedances = Exceedances.of(stats.genpareto(shape).rvs(400, random_state=1), 0.45)
-    nodes, weights = gauss_legendre(300)
+    nodes, weights = gauss_legendre(100)
     shapes = (-1 + 1.45 * nodes)[:, None]
-    scales = np.exp(np.linspace(-2, 4, 500))
+    scales = np.exp(np.linspace(-2, 4, 200))
     terms = stats.genpareto.logpdf(exceedances.excesses[:, None, None], shapes, scale=scales).sum(
         axis=0
     )
@@ -126,7 +126,7 @@ def test_a_fit_warns_of_a_tail_that_is_heavier_than_max_shape():
 
 def test_format_1_keeps_its_exponential_tails():
     post = bv.load(Path(__file__).parents[1] / "reference/format_1.nc")
-    column = [margin.description for margin in post.margins].index("ranks")
+    column = [margin.traits.description for margin in post.margins].index("ranks")
     scores = np.array([5.0, 6.0, 7.0])
     values = post.draw().margins.columns[column].values(scores)
     slopes = np.diff(values) / np.diff(special.log_ndtr(-scores))

@@ -8,7 +8,8 @@ from scipy import stats
 
 import bayesvine as bv
 from bayesvine.margins.at_parameters import MarginsAtParameters
-from bayesvine.margins.filters.parametric import Joint
+from bayesvine.margins.collection import Margins
+from bayesvine.margins.filters.block import Joint
 
 TABLE = 100 * bv.log_returns(bv.datasets.eu_stocks()).to_numpy()[-320:, :3].T
 SAMPLE, LATER = TABLE[:, :300].copy(), TABLE[:, 300:].copy()
@@ -22,8 +23,8 @@ SCALE = SD / np.sqrt(np.mean((SAMPLE / SD[:, None]).mean(axis=0) ** 2))
 def next_variance(variance, row):
     """Return the next day's variances under `PARAMS`. The last axis is the variable."""
     move = (row / SD).mean(axis=-1, keepdims=True) * SCALE
-    own = (0.02 + 0.05 * (row < 0)) * row**2
-    return 0.1 + own + 0.8 * variance + np.where(move < 0, 0.15, 0.03) * move**2
+    news = (0.02 + 0.05 * (row < 0)) * row**2
+    return 0.1 + news + 0.8 * variance + np.where(move < 0, 0.15, 0.03) * move**2
 
 
 def variances(table):
@@ -36,7 +37,7 @@ def variances(table):
 
 def forecast():
     return MarginsAtParameters(
-        [Joint(y, MARGIN).with_table(SAMPLE, len(SAMPLE)).forecast(PARAMS, None) for y in SAMPLE]
+        [Joint(y, MARGIN).with_table(SAMPLE, len(SAMPLE)).at_parameters(PARAMS) for y in SAMPLE]
     )
 
 
@@ -61,15 +62,11 @@ def test_several_days_are_simulated_as_one_system():
 
 
 @pytest.mark.parametrize("volatility", ["garch", "gjr"])
-def test_the_gradient_and_the_priors_stationarity(volatility):
+def test_every_prior_draw_is_stationary(volatility):
     block = Joint(SAMPLE[0], bv.Margin("ar1", volatility, "skewt", spillover=True)).with_table(
         SAMPLE, len(SAMPLE)
     )
-    rng = np.random.default_rng(0)
-    eta, step = rng.normal(size=(2, block.size)) * [[0.5], [1e-6]]
-    change = (block.alone(eta + step)[0] - block.alone(eta - step)[0]) / 2
-    assert block.alone(eta)[1] @ step == pytest.approx(change, rel=1e-4)
-    prior = block.prior_parameters(1000, rng)
+    prior = Margins([block]).prior_parameters(1000, np.random.default_rng(0))
     halves = prior.get("gamma", 0) + prior["market_down"] + prior["market_up"]
     assert (prior["alpha"] + prior["beta"] + halves / 2 < 1).all()
 

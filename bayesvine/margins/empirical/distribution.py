@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayesvine.margins.base import MarginAtParameters
-from bayesvine.margins.empirical.pareto_tails import Tail
+from bayesvine.margins.at_parameters import MarginAtParameters
+from bayesvine.margins.empirical.pareto_tails import ParetoTail
 from bayesvine.margins.empirical.ties import Ties
 from bayesvine.numerics.interpolation import interpolate
 from bayesvine.numerics.normal import MAX_SCORE
@@ -42,7 +42,7 @@ class Empirical(MarginAtParameters):
 
     sorted_values: np.ndarray
     sorted_scores: np.ndarray
-    tails: tuple[Tail | None, Tail | None] = (None, None)
+    tails: tuple[ParetoTail | None, ParetoTail | None] = (None, None)
     bounds: tuple[float, float] = (-np.inf, np.inf)
     ties: Ties | None = None
     has_mid_ranks: bool = False
@@ -106,7 +106,7 @@ class Empirical(MarginAtParameters):
         furthest = np.abs(self.score(values)[0]) + _LEEWAY
         return as_ends(np.clip(ends.mean(axis=0), -furthest, furthest))
 
-    def with_light_tails(self) -> Empirical:
+    def with_light_tails(self, days: int) -> Empirical:
         upper = self.tails[1]
         lighter = upper and upper._replace(shape=min(upper.shape, 0))
         return replace(self, tails=(self.tails[0], lighter))
@@ -131,13 +131,13 @@ class Empirical(MarginAtParameters):
         return z[first : len(z) - last], x[first : len(x) - last]
 
     @property
-    def _exponential_tails(self) -> list[Tail]:
+    def _exponential_tails(self) -> list[ParetoTail]:
         outer = int(np.sqrt(len(self.sorted_values)))
         sides = -self.sorted_values[::-1], self.sorted_values
-        return [Tail(0.0, x[-outer:].mean() - x[-outer - 1]) for x in sides]
+        return [ParetoTail(0.0, x[-outer:].mean() - x[-outer - 1]) for x in sides]
 
     def _with_tails(
-        self, tails: list[Tail], bounds: tuple[float, float]
+        self, tails: list[ParetoTail], bounds: tuple[float, float]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the scores and the values of the body's knots, extended with these tails."""
         z, x = (knots[tails[0].replaced : len(knots) - tails[1].replaced] for knots in self._body)
@@ -161,7 +161,7 @@ class Empirical(MarginAtParameters):
         return np.sort(z), np.sort(x)
 
 
-def _tail_knots(tail: Tail, last_score: float, room: float) -> tuple[np.ndarray, np.ndarray]:
+def _tail_knots(tail: ParetoTail, last_score: float, room: float) -> tuple[np.ndarray, np.ndarray]:
     """Return scores beyond `last_score`, and the tail's excesses there.
 
     `room` is the distance to the bound at which the tail is truncated, and may be infinite.

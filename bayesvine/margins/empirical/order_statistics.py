@@ -9,8 +9,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, special, stats
 
+from bayesvine.numerics.jit import jit
+
 MODES = 6
 _MOST_BLOCKS = 12
+_TIGHTEST = -0.95  # the relative widening below which `squeezing_correction` is linear
 
 
 @lru_cache(maxsize=8)
@@ -47,6 +50,31 @@ def stretches(n: int) -> np.ndarray:
     shares = np.linspace(0.01, 0.99, np.clip(n // 16, 1, _MOST_BLOCKS) + 1)
     ends = (shares * (n - 1)).round().astype(int)
     return (np.diff(basis[:, ends]) / np.diff(mean[ends])).T
+
+
+@jit
+def squeezing_correction(
+    stretches: np.ndarray, rows: np.ndarray, eta: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return a correction to the normal prior of the ranks' latent scores, and its gradient.
+
+    Widening a block of sorted scores by a share r changes their log-density by log(1 + r) for each
+    row in the block. The normal prior has only the first two terms of that series, which makes it
+    too cheap to squeeze many scores into a narrow range. This function adds the remaining terms for
+    r < 0, so that a badly fitting copula cannot collapse the scores. For an ordinary eta, the
+    correction is tiny.
+    """
+    total = 0.0
+    gradient = np.zeros(len(eta))
+    for k in range(len(rows)):
+        r = np.dot(stretches[k], eta)
+        if r < 0:
+            at = max(r, _TIGHTEST)  # below that, the correction follows its tangent
+            slope = rows[k] * at * at / (1 + at)
+            total += rows[k] * (np.log1p(at) - at + at * at / 2) + slope * (r - at)
+            for i in range(len(eta)):
+                gradient[i] += slope * stretches[k, i]
+    return total, gradient
 
 
 def _moments(n: int) -> tuple[np.ndarray, np.ndarray]:

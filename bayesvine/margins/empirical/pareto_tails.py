@@ -25,7 +25,7 @@ _SCALES = 41  # the number of scales for each point of that grid
 _PROBABLE = 0.75  # the chance of a shape beyond its limit at which a fit warns
 
 
-class Tail(NamedTuple):
+class ParetoTail(NamedTuple):
     """A generalised Pareto distribution of the excess over one of the sample's values.
 
     `replaced` is the number of more extreme values in the sample, which this tail replaces.
@@ -101,15 +101,15 @@ class Exceedances:
         shape, _, probabilities = self._grid(np.inf)
         return probabilities[shape > self.max_shape].sum() > _PROBABLE
 
-    def tail(self, shape: float, scale: float, replaces: bool) -> Tail:
+    def tail(self, shape: float, scale: float, replaces: bool) -> ParetoTail:
         """Return the tail with these parameters.
 
         If `replaces` is true, it starts at the threshold and replaces the exceedances. Otherwise it
         is the conditional distribution beyond the sample's most extreme value.
         """
         if replaces:
-            return Tail(shape, scale, len(self.rows))
-        return Tail(shape, scale + shape * self.excesses[-1])
+            return ParetoTail(shape, scale, len(self.rows))
+        return ParetoTail(shape, scale + shape * self.excesses[-1])
 
     def influence(self, rows: int) -> np.ndarray:
         """Return each row's influence on the shape and on the scale, as two orthonormal rows.

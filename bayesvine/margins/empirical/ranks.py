@@ -10,25 +10,27 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import Circumstance, LinearMargin
 from bayesvine.margins.empirical.distribution import Empirical
-from bayesvine.margins.empirical.nonparametric import Pseudo
-from bayesvine.margins.empirical.order_statistics import MODES, sorted_normal_modes, stretches
-from bayesvine.margins.empirical.pareto_tails import Exceedances, Tail
+from bayesvine.margins.empirical.order_statistics import MODES, sorted_normal_modes
+from bayesvine.margins.empirical.pareto_tails import Exceedances, ParetoTail
+from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ties import Ties
-from bayesvine.messages import DataError, quoted, row_at
+from bayesvine.margins.traits import MarginTraits
+from bayesvine.messages import quoted
 from bayesvine.numerics.normal import to_scores
 
 MODE_NAMES = tuple(f"rank_mode{k + 1}" for k in range(MODES))
 MAX_SHAPE = 0.45
-_PULLED = 1e-4  # if the modes' chi-squared p-value is lower, the copula has distorted the column
+_APPROXIMATED = (
+    "The rank likelihood is approximated: each margin's uncertainty is represented by its "
+    f"{MODES} leading principal components."
+)
 _HELD = (
     "The copula fits so badly that it would move a tied column's cut points far from the observed "
     "shares of its levels, so they are held at those shares. Intervals may be a little narrow; see "
@@ -37,94 +39,14 @@ _HELD = (
 _SIDES = {"lower": -1, "upper": 1}
 
 
-@dataclass(frozen=True)
-class Ranks:
-    """A margin that assumes no distribution, for any column whose values have an order.
-
-    Pass it to `fit` as `margins`. The default, "ranks", is the same as `Ranks()`.
-
-    The copula sees only the ranks, and the posterior allows for the uncertainty about the quantiles
-    that they stand for. Heavily tied values share an interval of the copula's scale, so binary,
-    ordinal, count and zero-inflated columns need no option.
-
-    Simulated values come from the sample's interpolated quantiles. Beyond a high threshold, each
-    tail is generalised Pareto, with an uncertain shape and scale. The two parameters below affect
-    only these simulated values, and what is computed from them, such as the value at risk.
-
-    Parameters
-    ----------
-    bounds : tuple of (float or None, float or None), optional
-        The least and the greatest possible value, where None leaves an end open. By default, a
-        column with no negative value is bounded below by 0, and any other is unbounded.
-        A value outside the bounds is refused.
-    max_shape : float, default 0.45
-        The upper limit of each tail's shape, from 0 to 3. The variance is finite for a shape below
-        0.5, and the mean for a shape below 1. A fit warns if the data call for a shape above the
-        limit.
-
-    See Also
-    --------
-    Law : A parametric margin for independent rows.
-    Margin : A time-series margin.
-
-    Examples
-    --------
-    Keep simulated shares between 0 and 1.
-
-    >>> import numpy as np
-    >>> import pandas as pd
-    >>> import bayesvine as bv
-    >>> shares = pd.DataFrame(np.random.default_rng(0).beta(2, 2, (100, 2)), columns=["a", "b"])
-    >>> fitted = bv.estimate(shares, margins=bv.Ranks(bounds=(0, 1)), families="gaussian")
-    >>> rows = bv.simulate(fitted, 5000, seed=1)
-    >>> bool(shares["a"].max() < rows["a"].max() <= 1)
-    True
-
-    References
-    ----------
-    Hoff, P. D. (2007). Extending the rank likelihood for semiparametric copula estimation. Annals
-    of Applied Statistics 1, 265-283.
-
-    Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds. Journal of
-    the Royal Statistical Society, Series B 52, 393-442.
-    """
-
-    bounds: tuple[float | None, float | None] | None = None
-    max_shape: float = MAX_SHAPE
-
-    def __post_init__(self) -> None:
-        if not (isinstance(self.max_shape, Real) and 0 <= self.max_shape <= 3):
-            raise ValueError(f"max_shape must be from 0 to 3, not {self.max_shape!r}")
-        if self.bounds is None:
-            return
-        are_numbers = np.shape(self.bounds) == (2,) and all(
-            end is None or isinstance(end, Real) for end in self.bounds
-        )
-        if not (are_numbers and np.less(*_as_numbers(self.bounds))):
-            raise ValueError(f"bounds must be (low, high) with low < high, not {self.bounds!r}")
-        object.__setattr__(self, "bounds", tuple(self.bounds))
-
-    def _block(self, column: pd.Series) -> RankMargin:
-        """Return the margin of this column, after checking its values against the bounds."""
-        values = column.to_numpy(copy=True)
-        low, high = _as_numbers(self.bounds or (0 if values.min() >= 0 else None, None))
-        if (outside := (values < low) | (values > high)).any():
-            row = int(outside.argmax())
-            raise DataError(
-                f"column {quoted(column.name)} holds {values[row]:g} in "
-                f"{row_at(column.index, row)}, outside its bounds {self.bounds}; correct the value "
-                "or widen the bounds"
-            )
-        return RankMargin(values, (low, high), float(self.max_shape), has_latent_ties=True)
-
-
-def _as_numbers(bounds: Any) -> tuple[float, float]:
+def numeric_bounds(bounds: Any) -> tuple[float, float]:
+    """Return a pair of bounds with an infinity in place of any None."""
     low, high = bounds
     return -np.inf if low is None else float(low), np.inf if high is None else float(high)
 
 
 @dataclass(frozen=True, eq=False)
-class RankMargin(MarginBlock):
+class RankMargin(LinearMargin):
     """The rank likelihood, with the unknown sorted scores reduced to their leading modes.
 
     Attributes
@@ -146,15 +68,19 @@ class RankMargin(MarginBlock):
     is_selected: bool = False
     is_held: bool = False
 
-    treatment = "latent ranks"
-    description = "ranks"
-    likelihood_scale = "the copula's, with 'ranks' margins"
-    is_ranked = True
-    approximation = (
-        "The rank likelihood is approximated: each margin's uncertainty is represented by its "
-        f"{MODES} leading principal components."
-    )
-    needs_replicate = True
+    treatment: ClassVar[str] = "latent ranks"
+
+    @cached_property
+    def traits(self) -> MarginTraits:
+        return MarginTraits(
+            "ranks",
+            self.treatment,
+            "the copula's, with 'ranks' margins",
+            notes=(_APPROXIMATED, _HELD) if self.is_held else (_APPROXIMATED,),
+            is_ranked=True,
+            has_latent_ranks=True,
+            has_atoms=self.ties is not None,
+        )
 
     @property
     def spec(self) -> dict[str, Any]:
@@ -168,30 +94,20 @@ class RankMargin(MarginBlock):
     @classmethod
     def restored(cls, values: np.ndarray, bounds: list, **fields: Any) -> RankMargin:
         """Return the margin of a saved fit, from the entries of its `spec`."""
-        return cls(values, _as_numbers(bounds), **fields)
+        return cls(values, numeric_bounds(bounds), **fields)
 
     @cached_property
     def ties(self) -> Ties | None:
         """The column's ties, if they are treated as intervals."""
         return Ties.of(self.values) if self.has_latent_ties else None
 
-    @property
-    def has_intervals(self) -> bool:
-        return self.ties is not None
-
-    def with_shared_scores(self) -> RankMargin:
-        return replace(self, has_latent_ties=False)
-
-    def beside_gaps(self) -> RankMargin:
-        return replace(self, is_selected=True)
-
-    def fixed_if_distorted(self, eta: np.ndarray) -> RankMargin:
-        is_pulled = self.has_intervals and eta @ eta > special.chdtri(MODES, _PULLED)
-        return replace(self, is_held=True) if is_pulled else self
-
-    @property
-    def notes(self) -> list[str]:
-        return super().notes + [_HELD] * self.is_held
+    def adapted_to(self, circumstance: Circumstance) -> RankMargin:
+        variants = {
+            "gaps": replace(self, is_selected=True),
+            "exact cells": replace(self, has_latent_ties=False),
+            "distortion": replace(self, is_held=True),
+        }
+        return variants[circumstance]
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
@@ -207,10 +123,6 @@ class RankMargin(MarginBlock):
             self.ties.is_wide[level], borders[:, [level, level + 1]], shared[:, None, level]
         )
         return ends[0], ends[1:] * (not self.is_held)
-
-    @property
-    def stretches(self) -> np.ndarray:
-        return stretches(len(self.values))
 
     def held_fixed(self) -> FixedRankMargin:
         return FixedRankMargin(self.values, self.bounds, self.max_shape, self.has_latent_ties)
@@ -270,17 +182,19 @@ class RankMargin(MarginBlock):
         return named
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
-        return self.scores_at(self._modes(params)), None
+        return self.evaluate(self._modes(params))[0], None
 
     def _modes(self, params: Mapping[str, float]) -> np.ndarray:
         """Return the draw's weights on the modes if the values are selected, and else zeros."""
         return np.array([params[name] if self.is_selected else 0.0 for name in MODE_NAMES])
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Empirical:
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
+    ) -> Empirical:
         if replicate is None:
             mean, basis = sorted_normal_modes(len(self.values))
             scores = np.sort(mean + self._modes(params) @ basis)
-        elif self.has_intervals and not self.is_selected:
+        elif self.ties is not None and not self.is_selected:
             # Ignore the draw's modes: a badly fitting copula can move them, and simulated rows
             # should have each level's observed share.
             scores = np.sort(replicate)
@@ -289,7 +203,7 @@ class RankMargin(MarginBlock):
         tails = self._tail(params, "lower"), self._tail(params, "upper")
         return Empirical(self._sorted, scores, tails, self._range, self.ties)
 
-    def _tail(self, params: Mapping[str, float], side: str) -> Tail | None:
+    def _tail(self, params: Mapping[str, float], side: str) -> ParetoTail | None:
         """Return one side's generalised Pareto tail under a draw, or None for an exponential one.
 
         The tail usually replaces the values beyond its threshold. It starts at the most extreme
@@ -303,7 +217,7 @@ class RankMargin(MarginBlock):
             return None
         is_bounded = np.isfinite(self._range[side == "upper"])
         is_doubtful = (
-            is_bounded or self.has_intervals or self.is_selected or exceedances.exceeds_limit
+            is_bounded or self.ties is not None or self.is_selected or exceedances.exceeds_limit
         )
         return exceedances.tail(shape, params[f"{side}_tail_scale"], replaces=not is_doubtful)
 
@@ -315,13 +229,14 @@ class FixedRankMargin(RankMargin):
     """
 
     treatment = "fixed ranks"
-    description = "pseudo"
-    approximation = Pseudo.approximation
-    needs_replicate = False
 
-    @property
-    def likelihood_scale(self) -> str:  # type: ignore[override]
-        return f"the copula's, with 'pseudo' margins{' and latent ties' * self.has_intervals}"
+    @cached_property
+    def traits(self) -> MarginTraits:
+        has_atoms = self.ties is not None
+        scale = Pseudo.traits.likelihood_scale + " and latent ties" * has_atoms
+        return replace(
+            Pseudo.traits, treatment=self.treatment, likelihood_scale=scale, has_atoms=has_atoms
+        )
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
@@ -331,10 +246,6 @@ class FixedRankMargin(RankMargin):
             borders = to_scores(np.cumsum(np.append(0, self.ties.counts)) / len(level))
             scores = np.where(self.ties.is_wide[level], borders[[level, level + 1]], scores)
         return scores, np.empty((0, *scores.shape))
-
-    @property
-    def stretches(self) -> np.ndarray:
-        return np.empty((0, 0))
 
     @cached_property
     def _exceedances(self) -> dict[str, Exceedances]:
@@ -346,7 +257,9 @@ class FixedRankMargin(RankMargin):
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self.linearisation[0], None
 
-    def forecast(self, params: Mapping[str, float], replicate: np.ndarray | None) -> Empirical:
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
+    ) -> Empirical:
         n = len(self.values)
         places = np.arange(1, n + 1) / (n + 1) if self.ties is None else (np.arange(n) + 0.5) / n
         return Empirical(self._sorted, special.ndtri(places), bounds=self._range, ties=self.ties)

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 from numba.extending import register_jitable
 
-from bayesvine.margins.filters.innovations import Traced
+from bayesvine.margins.filters.innovations import TracedInnovations
 from bayesvine.margins.filters.process import Process
 from bayesvine.margins.filters.recursions import LAGS, RESIDUAL, VARIANCE, begin, recurse, reverse
 from bayesvine.numerics.jit import fill, jit
@@ -55,7 +55,7 @@ def kernel_of(process: Process, with_scores: bool = True) -> np.ndarray:
 
     law = process.innovations
     shapes = len(law.coordinates)
-    assert isinstance(law, Traced)
+    assert isinstance(law, TracedInnovations)
     inputs = [column(RESIDUAL), column(VARIANCE), *map(scalar, range(shapes))]
     score, log_density = law.terms(inputs[0] / sqrt(inputs[1]), *inputs[2:])
     outputs = [score if with_scores else ZERO, log_density - log(inputs[1]) / 2]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from bayesvine.margins.components import Component, Coordinate
+from bayesvine.margins.coordinates import Coordinate
+from bayesvine.margins.filters.components import Component
 from bayesvine.numerics import normal, student
 from bayesvine.numerics.tracing.compiler import vectorize
 from bayesvine.numerics.tracing.elementary import exp, log
@@ -36,7 +37,7 @@ class Innovations(Component, ABC):
         """Return the innovations at these normal scores. This is the inverse of `score`."""
 
 
-class Traced(Innovations):
+class TracedInnovations(Innovations):
     """A distribution that is written as expressions, which can be differentiated for NUTS."""
 
     @abstractmethod
@@ -61,7 +62,7 @@ class Traced(Innovations):
         return self._compiled[1](scores, *params)
 
 
-class Normal(Traced):
+class Normal(TracedInnovations):
     def terms(self, z: Expr) -> tuple[Expr, Expr]:
         return z, z * z * -0.5 - _LOG_ROOT_2PI
 
@@ -69,7 +70,7 @@ class Normal(Traced):
         return score
 
 
-class SkewT(Traced):
+class SkewT(TracedInnovations):
     """The skewed t distribution of Hansen (1994).
 
     The lower half of a t distribution is stretched by 1 - skew, and the upper half by 1 + skew. The
@@ -106,14 +107,14 @@ def _hansen(nu: Expr, skew: Expr) -> tuple[Expr, Expr, Expr, Expr]:
     return log_peak, shift, sqrt(1 + 3 * skew * skew - shift * shift), unit
 
 
-class Student(SkewT):
+class StudentT(SkewT):
     coordinates = {"nu": _NU}
 
 
 _GRID = 0.05 * np.sinh(np.linspace(-8, 8, 6001))  # it reaches 75 standard deviations
 
 
-class Integrated(Innovations):
+class NumericalInnovations(Innovations):
     """A distribution whose cdf is found by integrating its density, to within about 1e-5."""
 
     joint = False
@@ -137,7 +138,7 @@ class Integrated(Innovations):
         return np.interp(scores, *self._table(*params)[::-1])
 
 
-class Ged(Integrated):
+class Ged(NumericalInnovations):
     """The generalised error distribution. Shape 2 is the normal, and shape 1 is Laplace's."""
 
     coordinates = {"shape": Coordinate(stats.lognorm(0.5, scale=1.5), 0.5, 20)}
@@ -147,7 +148,7 @@ class Ged(Integrated):
         return stats.gennorm.logpdf(z, shape, scale=scale)
 
 
-class Hyperbolic(Integrated):
+class Hyperbolic(NumericalInnovations):
     """The generalised hyperbolic distribution.
 
     In terms of SciPy's `genhyperbolic`, shape = sqrt(a^2 - b^2), skew = b / a and order = p.
@@ -181,7 +182,7 @@ class Nig(Hyperbolic):
 
 INNOVATIONS: dict[str, Innovations] = {
     "normal": Normal(),
-    "student": Student(),
+    "student": StudentT(),
     "skewt": SkewT(),
     "ged": Ged(),
     "nig": Nig(),

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayesvine.margins.components import Component, Coordinate, fractional_difference
+from bayesvine.margins.coordinates import Coordinate
+from bayesvine.margins.filters.components import Component, fractional_difference
 from bayesvine.numerics.tracing.expression import Expr
 
 _MOST_LAGS = 12

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvine.margins.components import Component, Coordinate
+from bayesvine.margins.coordinates import Coordinate
 from bayesvine.margins.filters import recursions
+from bayesvine.margins.filters.components import Component
 from bayesvine.margins.filters.innovations import INNOVATIONS, Innovations
 from bayesvine.margins.filters.market import Market
 from bayesvine.margins.filters.means import Mean

@@ -11,8 +11,8 @@ import pandas as pd
 from bayesvine.data import DataError
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.margins.checks import residual_checks
-from bayesvine.margins.estimation import Problem
 from bayesvine.margins.filters.innovations import INNOVATIONS
+from bayesvine.margins.filters.likelihood import FilterLikelihood
 from bayesvine.margins.filters.means import Mean
 from bayesvine.margins.filters.process import Process
 from bayesvine.margins.filters.volatilities import VOLATILITIES, WITH_SPILLOVER
@@ -154,13 +154,13 @@ class Margin:
             raise ValueError("spillover needs the other columns; give the table to `estimate`")
         column = as_series(series)
         column = in_time_order(column) if self._process.dynamic else column
-        problem = Problem(self._process, checked_values(self, column))
-        params, filtered = problem.at(problem.estimate)
-        scores = problem.process.innovations.score(filtered.z, *problem.process.shape(params))
+        likelihood = FilterLikelihood(self._process, checked_values(self, column))
+        params, filtered = likelihood.at(likelihood.estimate)
+        scores = likelihood.process.innovations.score(filtered.z, *likelihood.process.shape(params))
         return MarginFit(
             self,
             pd.Series(params, name=column.name),
-            float(problem.process.log_density(params, filtered).sum()),
+            float(likelihood.process.log_density(params, filtered).sum()),
             pd.Series(filtered.z, column.index, name="residual"),
             pd.Series(filtered.sd, column.index, name="volatility"),
             residual_checks(filtered.z, None if self.innovations == "ranks" else scores),

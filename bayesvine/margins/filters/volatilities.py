@@ -6,13 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import signal, stats
 
-from bayesvine.margins.components import (
-    SCALE,
-    Component,
-    Coordinate,
-    fraction,
-    fractional_difference,
-)
+from bayesvine.margins.coordinates import Coordinate, fraction
+from bayesvine.margins.filters.components import SCALE, Component, fractional_difference
 from bayesvine.numerics.tracing.elementary import log
 from bayesvine.numerics.tracing.expression import Expr
 
@@ -90,15 +85,15 @@ class Spillover(Volatility):
     `market_leverage` is the share of the reaction to the market that comes from falls.
     """
 
-    def __init__(self, own: Garch) -> None:
-        self.own = own
+    def __init__(self, garch: Garch) -> None:
+        self.garch = garch
 
     @property
     def coordinates(self) -> dict[str, Coordinate]:
-        return self.own.coordinates | _MARKET
+        return self.garch.coordinates | _MARKET
 
     def parameters(self, at: Mapping[str, Expr], unit: Expr) -> dict[str, Expr]:
-        params = self.own.parameters(at, unit)
+        params = self.garch.parameters(at, unit)
         for name in params.keys() & {"alpha", "gamma"}:
             params[name] *= 1 - at["market_share"]
         both = 2 * at["persistence"] * at["reaction"] * at["market_share"]

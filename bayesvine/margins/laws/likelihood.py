@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from bayesvine.margins.components import Coordinate, fraction
-from bayesvine.margins.estimation import Likelihood, prior_table
+from bayesvine.margins.block import Gradient
+from bayesvine.margins.coordinates import Coordinate, fraction, prior_table
 from bayesvine.margins.laws.registry import LINKS, spread_of
 from bayesvine.margins.laws.regression import ZERO_SHARE, Cases, LawOnRows
+from bayesvine.margins.likelihood import Likelihood
 from bayesvine.numerics.quantiles import KNOTS, PIECES, look_up, position_of, quantities_at
 
 _SLOPE_SD = 2.5  # the prior sd of the effect of one sd of a covariate, on the link's scale
@@ -199,9 +200,6 @@ class LawLikelihood(Likelihood):
         by_x = (log_shares[1:] - log_shares[0]) / _NUDGE
         return Linearised(terms[0], slopes, changes / _NUDGE, log_shares[0], by_x)
 
-    def ends(self, at: Linearised) -> np.ndarray:
-        return at.terms[:2, self._distinct[1]]
-
     def value(self, at: Linearised) -> float:
         return at.terms[2] @ self._copies
 
@@ -218,10 +216,25 @@ class LawLikelihood(Likelihood):
         at = self.linearised(x)
         return self.value(at), self.gradient(at)
 
+    def log_posterior(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
+        _, log_density, gradient = self.evaluate(eta)
+        return log_density, gradient(np.empty((0, 0)))
+
+    def evaluate(self, eta: np.ndarray) -> tuple[np.ndarray, float, Gradient]:
+        """Return what `MarginBlock.evaluate` does, with both ends of every cell."""
+        x = self.x_at(eta)
+        at = self.linearised(x)
+
+        def gradient(by_cell: np.ndarray) -> np.ndarray:
+            return (self.gradient(at, np.atleast_2d(by_cell)) + at.by_x - x) @ self.root
+
+        ends = at.terms[:2, self._distinct[1]]
+        return ends, self.value(at) + at.log_share - x @ x / 2, gradient
+
 
 def _looked_up(tables: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Return `quantities_at(tables, x)`, by a plain loop if x is too small to repay its set-up."""
     if x.size > PIECES:
         return quantities_at(tables, x)
     pairs = zip(tables, x.T.tolist(), strict=True)
-    return np.array([[look_up(table, each)[0] for each in own] for table, own in pairs])
+    return np.array([[look_up(table, each)[0] for each in draws] for table, draws in pairs])

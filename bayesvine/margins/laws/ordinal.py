@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from bayesvine.margins.components import Coordinate
+from bayesvine.margins.coordinates import Coordinate
 
 _MOST_LEVELS = 50
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayesvine.families.base import Range
-from bayesvine.margins.components import Coordinate, fraction
+from bayesvine.margins.coordinates import Coordinate, fraction
 from bayesvine.margins.laws.ordinal import OrdinalProbit
 
 LINKS = {

@@ -105,8 +105,8 @@ class LawOnRows:
 
     def _split(self, parameters: Sequence[Any]) -> tuple[tuple, Any]:
         """Return the arguments of the scipy distribution, and the share of extra zeros."""
-        *own, zeros = parameters if self.law.zero_inflated else (*parameters, 0.0)
-        return self.distribution.arguments(*own), zeros
+        *of_distribution, zeros = parameters if self.law.zero_inflated else (*parameters, 0.0)
+        return self.distribution.arguments(*of_distribution), zeros
 
     @np.errstate(all="ignore")
     def cells(self, cases: Cases, parameters: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +118,7 @@ class LawOnRows:
         below = family.cdf(values, *arguments)
         above = 1 - below
         if (is_far := above < _FAR).any():
-            far = (np.broadcast_to(own, is_far.shape)[is_far] for own in (values, *arguments))
+            far = (np.broadcast_to(each, is_far.shape)[is_far] for each in (values, *arguments))
             above[is_far] = family.sf(*far)
         if self.distribution.is_discrete:
             log_likelihood = family.logpmf(values, *arguments)
@@ -171,8 +171,8 @@ class LawOnRows:
                 (is_high, above, family.isf),
                 (~is_high, below, family.ppf),
             ]:
-                own = (np.broadcast_to(each, side.shape)[side] for each in (chance, *arguments))
-                values[side] = inverse(*own)
+                on_side = (np.broadcast_to(each, side.shape)[side] for each in (chance, *arguments))
+                values[side] = inverse(*on_side)
         return np.where(below > 0, values, 0.0) if self.law.zero_inflated else values
 
 

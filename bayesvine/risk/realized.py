@@ -62,7 +62,7 @@ def realized_volatility(
 
     See Also
     --------
-    forecast_volatility : MarginAtParameters the volatility from this table.
+    forecast_volatility : Forecast the volatility from this table.
     realized_value_at_risk : The value at risk that such a forecast implies.
 
     Examples

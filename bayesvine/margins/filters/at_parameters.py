@@ -1,4 +1,4 @@
-"""Forecasts from a mean and volatility filter, beyond the end of its sample."""
+"""A `Margin` under known parameters: the distribution of the values that follow its sample."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
-from bayesvine.margins.base import MarginAtParameters
+from bayesvine.margins.at_parameters import MarginAtParameters, SimulatedPaths
 from bayesvine.margins.empirical.distribution import Empirical
 from bayesvine.margins.filters import recursions
 from bayesvine.margins.filters.innovations import SkewT
@@ -22,7 +22,7 @@ _PATHS = 4096  # the quasi-random paths that estimate moments with no closed for
 
 @dataclass(frozen=True, eq=False)
 class FilterAtParameters(MarginAtParameters):
-    """The forecast of a filter that has run through `sample`, and then any `later` values.
+    """A filter that has run through `sample`, and then any `later` values.
 
     If `residual_law` is given, the innovations follow it in place of the process's own
     distribution.
@@ -58,10 +58,11 @@ class FilterAtParameters(MarginAtParameters):
     def on_next_day(self) -> MarginAtParameters:
         return _NextDay(self, *self._next_day(self._ahead(1)))
 
-    def with_light_tails(self) -> MarginAtParameters:
-        return replace(
-            self, residual_law=self.residual_law and self.residual_law.with_light_tails()
-        )
+    def with_light_tails(self, days: int) -> MarginAtParameters | None:
+        if isinstance(self.process.innovations, SkewT) or (days > 1 and self.process.dynamic):
+            return None
+        lighter = self.residual_law and self.residual_law.with_light_tails(days)
+        return replace(self, residual_law=lighter)
 
     def innovations(self, scores: np.ndarray) -> np.ndarray:
         if self.residual_law is not None:
@@ -98,37 +99,30 @@ class FilterAtParameters(MarginAtParameters):
     def _spillover(self, rows: np.ndarray) -> np.ndarray:
         return recursions.spillover(self._filter[0], np.tensordot(self.market.weights, rows, 1))
 
-    def moments_among(self, own: np.ndarray, table: np.ndarray) -> tuple[float, float]:
-        """Return `moments`, with the expected spillover estimated from the simulated table.
-
-        The market's variance depends on the copula, so one margin cannot compute it alone.
-        """
-        if not self.process.spillover or len(own) == 1:
-            return self.moments(len(own))
-        if not self._has_linear_moments:
-            return own.sum(axis=0).mean(), own.sum(axis=0).var()
-        ahead = self._ahead(len(own))
-        ahead[1, 1:] += self._spillover(table).mean(axis=1)
-        return self._linear_moments(ahead, len(own))
-
     @property
     def _has_linear_moments(self) -> bool:
         """Whether the expected mean and variance follow linear recursions."""
         scalars, *_, logarithmic = self._filter
         return not (logarithmic or scalars[PREMIUM] or self.residual_law is not None)
 
-    def moments(self, days: int) -> tuple[float, float]:
-        z_mean, z_variance = (
-            (0.0, 1.0) if self.residual_law is None else self.residual_law.moments(1)
-        )
+    def moments(self, days: int, paths: SimulatedPaths | None = None) -> tuple[float, float]:
+        """Return the moments, with any expected spillover estimated from the simulated `paths`.
+
+        The market's variance depends on the copula, so one margin cannot compute it alone.
+        """
         ahead = self._ahead(days)
         if days == 1 or not self.process.dynamic:
+            z_mean, z_variance = self.residual_law.moments(1) if self.residual_law else (0.0, 1.0)
             mean, sd = self._next_day(ahead)
             return days * (mean + sd * z_mean), days * sd * sd * z_variance
-        if not self._has_linear_moments:
-            totals = self.values(sobol_scores(days, _PATHS, np.random.default_rng(0))).sum(axis=0)
-            return totals.mean(), totals.var()
-        return self._linear_moments(ahead, days)
+        if self.process.spillover and paths is not None:
+            if not self._has_linear_moments:
+                return paths.moments
+            ahead[1, 1:] += self._spillover(paths.table).mean(axis=1)
+        if self._has_linear_moments:
+            return self._linear_moments(ahead, days)
+        totals = self.values(sobol_scores(days, _PATHS, np.random.default_rng(0))).sum(axis=0)
+        return totals.mean(), totals.var()
 
     def _linear_moments(self, ahead: np.ndarray, days: int) -> tuple[float, float]:
         """Return the mean and the variance of the sum over the coming days, in closed form.
@@ -148,10 +142,6 @@ class FilterAtParameters(MarginAtParameters):
         response = signal.lfilter(np.r_[1, ma], lagged, np.ones(days))
         mean = days * scalars[MU] + signal.lfilter([1], lagged, ahead[0, :days]).sum()
         return mean, variances @ response[::-1] ** 2
-
-    def has_light_tails(self, days: int) -> bool:
-        heavy = isinstance(self.process.innovations, SkewT)
-        return not heavy and (days == 1 or not self.process.dynamic)
 
     def _continued(self, values: np.ndarray) -> Filtered:
         """Return the residuals and conditional sds of values that follow those already seen."""
@@ -176,26 +166,26 @@ class FilterAtParameters(MarginAtParameters):
 class _NextDay(MarginAtParameters):
     """A filter's distribution on the next day, whose location and scale are known."""
 
-    forecast: FilterAtParameters
+    margin: FilterAtParameters
     location: float
     scale: float
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        return self.location + self.scale * self.forecast.innovations(scores)
+        return self.location + self.scale * self.margin.innovations(scores)
 
     def score(self, values: np.ndarray) -> tuple[np.ndarray, None]:
         z = (values - self.location) / self.scale
-        if self.forecast.residual_law is not None:
-            return self.forecast.residual_law.score(z)
-        process = self.forecast.process
-        return process.innovations.score(z, *process.shape(self.forecast.params)), None
+        if self.margin.residual_law is not None:
+            return self.margin.residual_law.score(z)
+        process = self.margin.process
+        return process.innovations.score(z, *process.shape(self.margin.params)), None
 
     def given(self, values: np.ndarray) -> np.ndarray:
-        if self.forecast.residual_law is None:
+        if self.margin.residual_law is None:
             return super().given(values)
-        return self.forecast.residual_law.given((values - self.location) / self.scale)
+        return self.margin.residual_law.given((values - self.location) / self.scale)
 
     def ends(self, values: np.ndarray) -> np.ndarray:
-        if self.forecast.residual_law is None:
+        if self.margin.residual_law is None:
             return super().ends(values)
-        return self.forecast.residual_law.ends((values - self.location) / self.scale)
+        return self.margin.residual_law.ends((values - self.location) / self.scale)

@@ -8,15 +8,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesvine.data.likeness import typical_move
-from bayesvine.margins.base import MarginAtParameters, MarginBlock, NonlinearMargin
-from bayesvine.margins.empirical.nonparametric import Pseudo
+from bayesvine.margins.at_parameters import MarginAtParameters
+from bayesvine.margins.block import Gradient, LinearMargin, MarginBlock
+from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ranks import RankMargin
-from bayesvine.margins.estimation import Problem
 from bayesvine.margins.filters import fused
-from bayesvine.margins.filters.forecasts import FilterAtParameters
+from bayesvine.margins.filters.at_parameters import FilterAtParameters
+from bayesvine.margins.filters.likelihood import FilterLikelihood
 from bayesvine.margins.filters.market import NO_MARKET, Market
 from bayesvine.margins.filters.process import Filtered, Process
 from bayesvine.margins.filters.specification import Margin
+from bayesvine.margins.traits import MarginTraits
+from bayesvine.margins.two_stage import HeldAtEstimate
 from bayesvine.messages import counted, quoted
 from bayesvine.numerics.differences import slopes_of
 
@@ -41,25 +44,25 @@ class Parametric(MarginBlock):
     priors: Mapping[str, Any] = field(default_factory=dict)
     market: Market = NO_MARKET
 
+    # The traits in which the blocks differ.
+    treatment: ClassVar[str]
+    notes: ClassVar[tuple[str, ...]] = ()
+    stands_alone: ClassVar[bool] = False
+
     @property
     def spec(self) -> dict[str, Any]:
         return asdict(self.margin) | {"treatment": self.treatment}
 
-    @property
-    def description(self) -> str:
-        return str(self.margin)
-
-    @property
-    def has_filter(self) -> bool:
-        return self.process.dynamic
-
-    @property
-    def likelihood_scale(self) -> str:
-        return "the data's"
-
-    @property
-    def has_volatility_filter(self) -> bool:
-        return self.margin.volatility != "constant"
+    @cached_property
+    def traits(self) -> MarginTraits:
+        return MarginTraits(
+            str(self.margin),
+            self.treatment,
+            notes=self.notes,
+            stands_alone=self.stands_alone,
+            has_filter=self.process.dynamic,
+            has_volatility_filter=self.margin.volatility != "constant",
+        )
 
     def with_table(self, table: np.ndarray, variables: int) -> MarginBlock:
         if not self.margin.spillover:
@@ -67,9 +70,9 @@ class Parametric(MarginBlock):
         return replace(self, market=Market.of(table[:variables], self.values))
 
     def cautions(self, name: str) -> list[str]:
-        if not self.has_volatility_filter:
+        if not self.traits.has_volatility_filter:
             return []
-        is_low = self.problem.at(self._centre)[1].sd < _COLLAPSED * typical_move(self.values)
+        is_low = self.likelihood.at(self._centre)[1].sd < _COLLAPSED * typical_move(self.values)
         if not is_low[-1]:
             return []
         rows = len(is_low) - len(np.trim_zeros(~is_low, "b"))
@@ -81,7 +84,7 @@ class Parametric(MarginBlock):
         ]
 
     def held_fixed(self) -> MarginBlock:
-        fixed = FixedRanks if self.is_ranked else Fixed
+        fixed = FixedRanks if self.traits.is_ranked else Fixed
         return fixed(self.values, self.margin, self.priors, self.market)
 
     @cached_property
@@ -89,16 +92,13 @@ class Parametric(MarginBlock):
         return self.margin._process
 
     @cached_property
-    def problem(self) -> Problem:
-        return Problem(self.process, self.values, self.priors, self.market)
+    def likelihood(self) -> FilterLikelihood:
+        return FilterLikelihood(self.process, self.values, self.priors, self.market)
 
-    @cached_property
+    @property
     def _centre(self) -> np.ndarray:
-        return self.problem.centre
-
-    def _x(self, eta: np.ndarray) -> np.ndarray:
-        """Return the prior's standard normal variables x, from the whitened coordinates eta."""
-        return self._centre + eta @ self.problem.root.T
+        """The x at which eta is 0."""
+        return self.likelihood.centre
 
     def _filtered(self, params: Mapping[str, float]) -> Filtered:
         return self.process.run(params, self.values, self.market, len(self.values))
@@ -106,19 +106,11 @@ class Parametric(MarginBlock):
     def _scores(self, params: Mapping[str, float], filtered: Filtered) -> np.ndarray:
         return self.process.innovations.score(filtered.z, *self.process.shape(params))
 
-    @cached_property
-    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        def scores(eta: np.ndarray) -> np.ndarray:
-            return self._scores(*self.problem.at(self._x(eta)))
-
-        origin = np.zeros(len(self.process.coordinates))
-        return scores(origin), slopes_of(scores, origin, 0.1)
+    def _scores_at(self, eta: np.ndarray) -> np.ndarray:
+        return self._scores(*self.likelihood.at(self.likelihood.x_at(eta)))
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        return self.problem.parameters(self._x(eta))
-
-    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict | None:
-        return self.problem.parameters(rng.standard_normal((draws, len(self.process.coordinates))))
+        return self.likelihood.parameters(self.likelihood.x_at(eta))
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         filtered = self._filtered(params)
@@ -132,40 +124,40 @@ class Parametric(MarginBlock):
         filtered = self._filtered(params)
         return filtered.z, self._scores(params, filtered)
 
-    def forecast(
-        self, params: Mapping[str, float], replicate: np.ndarray | None
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> MarginAtParameters:
         return FilterAtParameters(self.process, params, self.values, market=self.market)
 
 
-class Joint(Parametric, NonlinearMargin):
+class Joint(Parametric):
     """A margin whose exact likelihood and gradient are compiled, so that it can be sampled."""
 
     treatment = "joint"
+    stands_alone = True
 
-    def new_tape(self) -> np.ndarray:
-        return np.empty(fused.tape_shape(self.process, len(self.values)))
+    @property
+    def size(self) -> int:
+        return len(self.process.coordinates)
 
     @cached_property
-    def _data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.problem.tables, self.values, self.market.moves
+    def linearisation(self) -> tuple[np.ndarray, None]:
+        """The scores come from the plain filter, so that they need no compiled gradient."""
+        return self._scores_at(np.zeros(self.size)), None
 
-    def forward(self, eta: np.ndarray, tape: np.ndarray) -> tuple[np.ndarray, float]:
-        x = self._x(eta)
-        loglik = fused.forward(fused.kernel_of(self.process), *self._data, x, tape)
-        return tape[fused.SCORE, : len(self.values)], loglik - x @ x / 2
+    def evaluate(self, eta: np.ndarray) -> tuple[np.ndarray, float, Gradient]:
+        x = self.likelihood.x_at(eta)
+        tape = np.empty(fused.tape_shape(self.process, len(self.values)))
+        arguments = fused.kernel_of(self.process), *self.likelihood.data, x, tape
+        loglik = fused.forward(*arguments)
 
-    def backward(self, eta: np.ndarray, tape: np.ndarray, by_score: np.ndarray) -> np.ndarray:
-        x = self._x(eta)
-        by_x = fused.backward(fused.kernel_of(self.process), *self._data, x, tape, by_score) - x
-        return by_x @ self.problem.root
+        def gradient(by_score: np.ndarray) -> np.ndarray:
+            return (fused.backward(*arguments, by_score) - x) @ self.likelihood.root
 
-    def alone(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
-        kernel = fused.kernel_of(self.process, False)
-        return fused.alone(kernel, self._data, self._centre, self.problem.root, eta)
+        return tape[fused.SCORE, : len(self.values)], loglik - x @ x / 2, gradient
 
 
-class FirstStage(Parametric):
+class FirstStage(Parametric, LinearMargin):
     """A margin with no compiled gradient, such as one with long memory.
 
     Its own posterior is replaced by the Laplace approximation, and its scores are linearised.
@@ -173,43 +165,22 @@ class FirstStage(Parametric):
 
     treatment = "first stage"
     stands_alone = True
-    approximation = (
+    notes = (
         "Margins marked 'first stage' enter through a normal approximation of their own "
-        "posterior, with scores that are linear in their parameters."
+        "posterior, with scores that are linear in their parameters.",
     )
-
-
-class HeldAtEstimate(MarginBlock):
-    """Any margin with a likelihood, with its parameters fixed at that likelihood's maximum."""
-
-    treatment = "fixed"
-    approximation = (
-        "This is a two-stage fit: margins are held at their maximum-likelihood estimates, which "
-        "makes intervals too narrow."
-    )
-
-    @cached_property
-    def _estimate(self) -> dict[str, float]:
-        assert self.problem is not None
-        return self.problem.named(self.problem.estimate)
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        scores = self.observed(self._estimate)[0]
-        return scores, np.empty((0, *scores.shape))
-
-    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: np.full(len(eta), value) for name, value in self._estimate.items()}
-
-    def prior_parameters(self, draws: int, rng: np.random.Generator) -> dict:
-        return self.parameters(np.empty((draws, 0)), np.empty((draws, 0)))
+        origin = np.zeros(len(self.process.coordinates))
+        return self._scores_at(origin), slopes_of(self._scores_at, origin, 0.1)
 
 
 class Fixed(HeldAtEstimate, Parametric):
     """A `Margin` in a two-stage fit."""
 
 
-class FilteredRanks(Parametric):
+class FilteredRanks(Parametric, LinearMargin):
     """A filter whose standardised residuals have a rank margin.
 
     In large samples, the filter's estimation error does not affect the copula's estimate. It is
@@ -217,44 +188,43 @@ class FilteredRanks(Parametric):
     """
 
     treatment = "first stage, ranks"
-    approximation = (
+    notes = (
         "Margins marked 'first stage, ranks' have filters drawn from a normal approximation with "
         "sandwich covariance, and the uncertainty of the residuals' ranks is represented by its "
-        "leading principal components."
+        "leading principal components.",
     )
-    needs_replicate = True
-    is_ranked = True
     residual_margin: ClassVar[type[RankMargin | Pseudo]] = RankMargin
 
-    @property
-    def likelihood_scale(self) -> str:
-        return f"the copula's, after the filter {self.margin} ({self.treatment})"
-
-    def prior_parameters(self, draws: int, rng: np.random.Generator) -> None:
-        return None
+    @cached_property
+    def traits(self) -> MarginTraits:
+        return replace(
+            super().traits,
+            likelihood_scale=f"the copula's, after the filter {self.margin} ({self.treatment})",
+            is_ranked=True,
+            has_latent_ranks=self.residual_margin is RankMargin,
+        )
 
     @cached_property
-    def _of_residuals(self) -> MarginBlock:
-        return self.residual_margin(self.problem.at(self._centre)[1].z)
+    def _of_residuals(self) -> LinearMargin:
+        return self.residual_margin(self.likelihood.at(self._centre)[1].z)
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         return self._of_residuals.linearisation
 
-    @property
-    def stretches(self) -> np.ndarray:
-        return self._of_residuals.stretches
-
     @cached_property
     def influence(self) -> np.ndarray:
-        slopes = self.problem.root.T @ slopes_of(self.problem.log_density, self.problem.centre)
+        slopes = self.likelihood.root.T @ slopes_of(
+            self.likelihood.log_density, self.likelihood.centre
+        )
         centred = slopes - slopes.mean(axis=1, keepdims=True)
         return np.vstack([centred, self._of_residuals.influence])
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
         of_filter, of_tails = np.hsplit(errors, [len(self._centre)])
         of_ranks = self._of_residuals.parameters(eta, of_tails)
-        return self.problem.parameters(self._x(of_filter)) | of_ranks
+        x = self._centre + of_filter @ self.likelihood.root.T
+        return self.likelihood.parameters(x) | of_ranks
 
     def cautions(self, name: str) -> list[str]:
         advice = "choose a law for its innovations, such as 'skewt'"
@@ -268,10 +238,10 @@ class FilteredRanks(Parametric):
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self._filtered(params).z, None
 
-    def forecast(
-        self, params: Mapping[str, float], replicate: np.ndarray | None
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> MarginAtParameters:
-        law = self.residual_margin(self._filtered(params).z).forecast(params, replicate)
+        law = self.residual_margin(self._filtered(params).z).at_parameters(params, replicate)
         return FilterAtParameters(self.process, params, self.values, law, self.market)
 
 
@@ -279,13 +249,12 @@ class FixedRanks(FilteredRanks):
     """`FilteredRanks` in a two-stage fit, with the filter and the ranks both taken as known."""
 
     treatment = "fixed, ranks"
-    approximation = Fixed.approximation
-    needs_replicate = False
+    notes = Fixed.notes
     residual_margin = Pseudo
 
-    @cached_property
+    @property
     def _centre(self) -> np.ndarray:
-        return self.problem.estimate
+        return self.likelihood.estimate
 
     @cached_property
     def influence(self) -> np.ndarray:

@@ -1,46 +1,16 @@
 """The base class of a `Margin`'s three parts: its mean, volatility and innovations."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from bayesvine.margins.coordinates import Coordinate
 from bayesvine.numerics.tracing.expression import Expr
 
 LONG_MEMORY = 1000
 """The number of lags after which fractional filters are cut off."""
 
-
-class Coordinate(NamedTuple):
-    """A quantity that has a prior of its own.
-
-    Attributes
-    ----------
-    law : frozen SciPy distribution
-        The default prior.
-    low, high : float
-        The range to which any prior is truncated.
-    start : float, optional
-        Where an optimiser starts.
-    units : {"location", "scale"}, optional
-        Makes the default prior follow the data. A location is measured from the data's mean, in
-        units of the data's sd. A scale is measured in units of the data's sd.
-    """
-
-    law: Any
-    low: float = -np.inf
-    high: float = np.inf
-    start: float | None = None
-    units: str | None = None
-
-
-def fraction(law: Any = None, start: float | None = None) -> Coordinate:
-    """Return a coordinate on (0, 1), whose default prior is uniform unless `law` is given."""
-    return Coordinate(law or _UNIFORM, 0, 1, start)
-
-
-_UNIFORM = stats.uniform(0, 1)
 SCALE = Coordinate(stats.lognorm(1), low=0, units="scale")
 
 

@@ -1,0 +1,44 @@
+"""The margin whose ranks are taken as known."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayesvine.margins.block import LinearMargin
+from bayesvine.margins.empirical.distribution import Empirical
+from bayesvine.margins.traits import MarginTraits
+from bayesvine.numerics.dominance import unit_ranks
+from bayesvine.numerics.normal import to_scores
+
+
+class Pseudo(LinearMargin):
+    """Pseudo-observations, rank / (n + 1), taken as known. Tied values get their mean rank."""
+
+    spec = "pseudo"
+    traits = MarginTraits(
+        "pseudo",
+        "fixed",
+        "the copula's, with 'pseudo' margins",
+        notes=("Ranks are taken as known, which makes intervals too narrow.",),
+        is_ranked=True,
+    )
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        return to_scores(unit_ranks(self.values)), np.empty((0, len(self.values)))
+
+    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
+        return self.linearisation[0], None
+
+    @cached_property
+    def _law(self) -> Empirical:
+        n = len(self.values)
+        scores = special.ndtri(np.arange(1, n + 1) / (n + 1))
+        return Empirical(np.sort(self.values), scores, has_mid_ranks=True)
+
+    def at_parameters(
+        self, params: Mapping[str, float], replicate: np.ndarray | None = None
+    ) -> Empirical:
+        return self._law

@@ -1,0 +1,91 @@
+"""`Ranks`, the public margin that assumes no distribution."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.margins.empirical.ranks import MAX_SHAPE, RankMargin, numeric_bounds
+from bayesvine.messages import DataError, quoted, row_at
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """A margin that assumes no distribution, for any column whose values have an order.
+
+    Pass it to `fit` as `margins`. The default, "ranks", is the same as `Ranks()`.
+
+    The copula sees only the ranks, and the posterior allows for the uncertainty about the quantiles
+    that they stand for. Heavily tied values share an interval of the copula's scale, so binary,
+    ordinal, count and zero-inflated columns need no option.
+
+    Simulated values come from the sample's interpolated quantiles. Beyond a high threshold, each
+    tail is generalised Pareto, with an uncertain shape and scale. The two parameters below affect
+    only these simulated values, and what is computed from them, such as the value at risk.
+
+    Parameters
+    ----------
+    bounds : tuple of (float or None, float or None), optional
+        The least and the greatest possible value, where None leaves an end open. By default, a
+        column with no negative value is bounded below by 0, and any other is unbounded.
+        A value outside the bounds is refused.
+    max_shape : float, default 0.45
+        The upper limit of each tail's shape, from 0 to 3. The variance is finite for a shape below
+        0.5, and the mean for a shape below 1. A fit warns if the data call for a shape above the
+        limit.
+
+    See Also
+    --------
+    Law : A parametric margin for independent rows.
+    Margin : A time-series margin.
+
+    Examples
+    --------
+    Keep simulated shares between 0 and 1.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import bayesvine as bv
+    >>> shares = pd.DataFrame(np.random.default_rng(0).beta(2, 2, (100, 2)), columns=["a", "b"])
+    >>> fitted = bv.estimate(shares, margins=bv.Ranks(bounds=(0, 1)), families="gaussian")
+    >>> rows = bv.simulate(fitted, 5000, seed=1)
+    >>> bool(shares["a"].max() < rows["a"].max() <= 1)
+    True
+
+    References
+    ----------
+    Hoff, P. D. (2007). Extending the rank likelihood for semiparametric copula estimation. Annals
+    of Applied Statistics 1, 265-283.
+
+    Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds. Journal of
+    the Royal Statistical Society, Series B 52, 393-442.
+    """
+
+    bounds: tuple[float | None, float | None] | None = None
+    max_shape: float = MAX_SHAPE
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.max_shape, Real) and 0 <= self.max_shape <= 3):
+            raise ValueError(f"max_shape must be from 0 to 3, not {self.max_shape!r}")
+        if self.bounds is None:
+            return
+        are_numbers = np.shape(self.bounds) == (2,) and all(
+            end is None or isinstance(end, Real) for end in self.bounds
+        )
+        if not (are_numbers and np.less(*numeric_bounds(self.bounds))):
+            raise ValueError(f"bounds must be (low, high) with low < high, not {self.bounds!r}")
+        object.__setattr__(self, "bounds", tuple(self.bounds))
+
+    def _block(self, column: pd.Series) -> RankMargin:
+        """Return the margin of this column, after checking its values against the bounds."""
+        values = column.to_numpy(copy=True)
+        low, high = numeric_bounds(self.bounds or (0 if values.min() >= 0 else None, None))
+        if (outside := (values < low) | (values > high)).any():
+            row = int(outside.argmax())
+            raise DataError(
+                f"column {quoted(column.name)} holds {values[row]:g} in "
+                f"{row_at(column.index, row)}, outside its bounds {self.bounds}; correct the value "
+                "or widen the bounds"
+            )
+        return RankMargin(values, (low, high), float(self.max_shape), has_latent_ties=True)
