@@ -143,8 +143,8 @@ class MarginBlock(ABC):
         """Return the margin fixed at its point estimate, for a two-stage fit."""
         if self.size:
             raise ValueError(
-                f"the margin {self.traits.description!r} has no point estimate to be held at; use `fit` "
-                "without two_stage"
+                f"the margin {self.traits.description!r} has no point estimate to be held at; "
+                "use `fit` without two_stage"
             )
         return self
 

@@ -65,6 +65,17 @@ def test_tied_columns_come_back_with_their_own_values_and_shares(draw):
         assert simulated.max() > values.max()
 
 
+def test_only_tied_ranks_are_held_where_the_copula_distorts_them():
+    values = np.random.default_rng(0).normal(size=200)
+    margins = Margins([bv.Ranks()._block(pd.Series(x)) for x in (values.round(), values)])
+    limit = np.full(margins.size, np.sqrt(stats.chi2(6).isf(1e-4) / 6))
+    assert margins.fixed_if_distorted(0.99 * limit) == list(margins.blocks)
+    held, untied = margins.fixed_if_distorted(1.01 * limit)
+    assert untied is margins.blocks[1]
+    assert_allclose(held.evaluate(limit[:6])[0], margins.cells[0])
+    assert "held at those shares" in held.traits.notes[-1]
+
+
 def test_amounts_stay_positive_and_shares_keep_their_bounds():
     shares = np.random.default_rng(0).beta(2, 2, 60)
     for law in laws_of(shares, 20):

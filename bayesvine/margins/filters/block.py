@@ -188,7 +188,7 @@ class FilteredRanks(Parametric, LinearMargin):
     """
 
     treatment = "first stage, ranks"
-    notes = (
+    notes: ClassVar[tuple[str, ...]] = (
         "Margins marked 'first stage, ranks' have filters drawn from a normal approximation with "
         "sandwich covariance, and the uncertainty of the residuals' ranks is represented by its "
         "leading principal components.",
