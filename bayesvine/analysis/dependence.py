@@ -14,10 +14,11 @@ from bayesvine.arguments import Seed, tail_probabilities
 from bayesvine.families.rotation import CORNERS
 from bayesvine.model.recording import tails_by_corner
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import Draw
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.at_parameters import implied_correlations
-from bayesvine.vines.edges import joined
+from bayesvine.vines.edges import joined, pair_of
 from bayesvine.vines.pair import spearman_rho
 
 _PARTNERS = 12  # paths that each path is compared with, for Kendall's tau
@@ -60,13 +61,16 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     ----------
     Joe, H. (2014). Dependence Modeling with Copulas. CRC Press.
     """
-    family = checked_fit(post).draws["family"]
+    contents = checked_fit(post).contents
+    family = contents.draws["family"]
     tails = tails_by_corner(
-        post.dependence.choices, family.values, post.dependence.arrays["params"]
+        contents.dependence.candidates.choices, family.values, contents.dependence.arrays["params"]
     )
-    conditional = "edge", [edge.tree > 1 for edge in post.dependence.edges]
+    conditional = "edge", [edge.tree > 1 for edge in contents.dependence.edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
-    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", post.attrs())
+    return xr.DataArray(
+        tails, coords, (*family.dims, "corner"), "tail_dependence", contents.attrs()
+    )
 
 
 def rank_correlation(
@@ -126,17 +130,17 @@ def rank_correlation(
     d = len(names)
     if method == "partial":
         values = in_parallel(
-            lambda k: _by_partials(post, thinned.place(k), kind), range(len(thinned))
+            lambda k: _by_partials(post.contents, thinned.place(k), kind), range(len(thinned))
         )
         note = "Rank correlations past the first tree come from the partial-correlation recursion."
         return thinned.labelled(np.array(values), kind, dims, approximations=note)
 
-    def statistic(draw: Draw, noise: np.ndarray) -> np.ndarray:
+    def statistic(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         scores = draw.copula.scores(noise[:, 0])
         return spearman_of(scores) if kind == "spearman" else _kendall_of(scores)
 
     noise = partial(sobol_noise, d, 1, points)
-    result = per_draw(thinned, statistic, noise, simulation_rng(post, seed))
+    result = per_draw(thinned, statistic, noise, simulation_rng(post.contents, seed))
     return thinned.labelled(result.values, kind, dims, **result.attrs((d, d)))
 
 
@@ -153,18 +157,19 @@ def _kendall_of(scores: np.ndarray) -> np.ndarray:
     return signs @ signs.T / signs.shape[1]
 
 
-def _by_partials(post: Fitted, place: tuple[int, int], kind: str) -> np.ndarray:
+def _by_partials(contents: FitContents, place: tuple[int, int], kind: str) -> np.ndarray:
     """Return one draw's rank correlations, treating each edge's as a partial correlation."""
-    columns = post.dependence.pair_columns(*place)
+    columns = contents.dependence.edge_columns(place)
     tau, families, params = (
-        post.dependence.arrays[name][place][list(columns.values())]
+        contents.dependence.arrays[name][place][list(columns.values())]
         for name in ("tau", "family", "params")
     )
-    edges = post.structure, list(columns)
+    edges = contents.structure, [pair_of(edge, contents.structure.names) for edge in columns]
     if kind == "kendall":
         return 2 / np.pi * np.arcsin(implied_correlations(*edges, np.sin(np.pi / 2 * tau)))
-    copulas = zip([post.dependence.choices[family] for family in families], params, strict=True)
-    rho = [spearman_rho(choice, own, 17) if choice.size else 0.0 for choice, own in copulas]
+    choices = contents.dependence.candidates.choices
+    copulas = zip([choices[family] for family in families], params, strict=True)
+    rho = [spearman_rho(choice, values, 17) if choice.size else 0.0 for choice, values in copulas]
     return implied_correlations(*edges, np.array(rho))
 
 
@@ -228,7 +233,7 @@ def tail_concentration(
     # Each set's first variable is simulated inside its tail, and the others are then counted.
     conditioned = sorted({members[0] for members in sets})
 
-    def probabilities(draw: Draw, noise: np.ndarray) -> np.ndarray:
+    def probabilities(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         result = np.empty((len(levels), len(sets), 2))
         for k, threshold in enumerate(-special.ndtri(levels)):
             for corner, (sign, ends) in enumerate(
@@ -245,7 +250,7 @@ def tail_concentration(
         return np.clip(chance, 0, 1) * (levels[:, None, None] if joint else 1)
 
     noise = partial(sobol_noise, len(names), 1, points)
-    result = per_draw(thinned, probabilities, noise, simulation_rng(post, seed), finish)
+    result = per_draw(thinned, probabilities, noise, simulation_rng(post.contents, seed), finish)
     dims: dict[str, list] = {"q": levels.tolist()} if np.ndim(q) else {}
     dims |= {"variables": [joined(names[j] for j in s) for s in sets], "corner": list(CORNERS[:2])}
     shape = tuple(map(len, dims.values()))

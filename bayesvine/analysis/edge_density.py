@@ -12,7 +12,6 @@ from bayesvine.analysis.in_sample import edge_scores, typical_margins
 from bayesvine.margins.base import MarginAtParameters
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
-from bayesvine.vines.serial import windows
 from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 SCORES = np.linspace(-4.0, 4.0, 121)
@@ -52,7 +51,7 @@ class EdgeDensity(NamedTuple):
 
 def on_normal_scale(post: Fitted, edge: str) -> EdgeDensity:
     """Return the density of the edge's copula with standard normal margins."""
-    copulas = _CopulaDraws(post, edge)
+    copulas = _PairCopulaDraws(post, edge)
     of_margins = np.outer(*stats.norm.pdf([SCORES, SCORES]))
     densities = np.array([copulas.density(place, SCORES, SCORES) for place in copulas.places])
     points = edge_scores(post, edge)
@@ -69,7 +68,7 @@ def on_data_scale(post: Fitted, edge: str) -> EdgeDensity:
             f"the edge {edge!r} is conditional on other variables, so it has no single density on "
             "the data's scale; choose an edge of the first tree, or use scale='normal'"
         )
-    copulas = _CopulaDraws(post, edge)
+    copulas = _PairCopulaDraws(post, edge)
     first, second = (_Axis(post, name) for name in names)
     densities = []
     for place in copulas.places:
@@ -104,14 +103,14 @@ def highest_density_levels(
     return np.unique(density.ravel()[highest_first][last_inside]).tolist()
 
 
-class _CopulaDraws:
+class _PairCopulaDraws:
     """An edge's pair copula at `places`: the chain and draw of some of the draws that have it."""
 
     def __init__(self, post: Fitted, edge: str) -> None:
-        draws = post.draws.sel(edge=[edge])
+        draws = post.contents.draws.sel(edge=[edge])
         self._families = draws["family"].values
         self._params = draws["params"].values
-        self._wiring = VineWiring(ONE_EDGE, post.dependence.choices)
+        self._wiring = VineWiring(ONE_EDGE, post.contents.dependence.candidates.choices)
         # With a learnt structure, some draws do not have the edge.
         present = [(int(c), int(d)) for c, d in np.argwhere(self._families[..., 0] >= 0)]
         self.places = present[:: -(-len(present) // _DRAWS)]
@@ -131,18 +130,19 @@ class _Axis:
     """
 
     def __init__(self, post: Fitted, name: str) -> None:
-        self._post = post
         position = post.structure.names.index(name)
+        contents = self._contents = post.contents
+        past = contents.dependence.past
         # In a fit of one series, all the lags share one margin.
-        self._column = 0 if post.lags else position
-        margin = post.margins[self._column]
-        if margin.is_ranked or (post.lags and post.draw().scale == "copula"):
+        self._column = 0 if past else position
+        margin = contents.margins[self._column]
+        if margin.is_ranked or (past and contents.draw().scale == "copula"):
             raise _no_density(name, "uses ranks", ", or fit a parametric margin such as 'skewt'")
-        params = typical_margins(post)[self._column]
-        law = post.draw().margins.columns[0] if post.lags else margin.forecast(params, None)
+        params = typical_margins(contents)[self._column]
+        law = contents.draw().margins.columns[0] if past else margin.forecast(params, None)
         if law.predictors:
             raise _no_density(name, "depends on covariates")
-        values = windows(post.series, post.lags)[position] if post.lags else margin.values
+        values = past.windows(contents.series)[position] if past else margin.values
         if np.ptp(law.on_next_day().ends(values[np.isfinite(values)]), axis=0).any():
             raise _no_density(name, "is discrete or zero-inflated")
 
@@ -153,7 +153,7 @@ class _Axis:
             self.sample = (values - location) / scale
         self.is_censored = np.zeros(len(values), bool)
         for flag in law.flags:
-            self.is_censored |= post.table[flag].to_numpy() == 1
+            self.is_censored |= contents.table[flag].to_numpy() == 1
 
         scores = np.concatenate([SCORES - _HALF_STEP, SCORES + _HALF_STEP])
         ends = law.innovations(scores) if self.is_standardised else law.values(scores[None])
@@ -175,10 +175,10 @@ class _Axis:
         return scores, (special.ndtr(above) - special.ndtr(below)) / self.widths
 
     def _law(self, place: tuple[int, int]) -> MarginAtParameters:
-        if self._post.lags:
-            return self._post.draw(*place).margins.columns[0]
-        params = self._post.margin_params(*place)[self._column]
-        return self._post.margins[self._column].forecast(params, None)
+        if self._contents.dependence.past:
+            return self._contents.draw(*place).margins.columns[0]
+        params = self._contents.margin_params(*place)[self._column]
+        return self._contents.margins[self._column].forecast(params, None)
 
 
 def _no_density(name: str, reason: str, remedy: str = "") -> ValueError:

@@ -5,44 +5,48 @@ import numpy as np
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 
 
-def typical_margins(post: Fitted) -> list[dict[str, float]]:
+def typical_margins(contents: FitContents) -> list[dict[str, float]]:
     """Return each margin's parameters at their posterior medians."""
-    medians = {name: np.median(draws, axis=(0, 1)) for name, draws in post.margin_draws.items()}
-    columns = range(len(post.variables))
+    medians = {name: np.median(draws, axis=(0, 1)) for name, draws in contents.margin_draws.items()}
+    columns = range(len(contents.variables))
     return [{name: values[j].tolist() for name, values in medians.items()} for j in columns]
 
 
-def observed_cells(post: Fitted) -> list[np.ndarray]:
+def observed_cells(contents: FitContents) -> list[np.ndarray]:
     """Return each column's normal scores, or their intervals' ends with the shape (2, rows)."""
-    pairs = zip(post.margins, typical_margins(post), strict=True)
+    pairs = zip(contents.margins, typical_margins(contents), strict=True)
     return [margin.observed(params)[0] for margin, params in pairs]
 
 
-def _column_scores(post: Fitted) -> np.ndarray:
+def _column_scores(contents: FitContents) -> np.ndarray:
     """Return the normal scores of the data's columns, with shape (columns, rows)."""
-    cells = stacked(observed_cells(post))
+    cells = stacked(observed_cells(contents))
     if (intervals := Intervals.of(cells, ANALYSIS_POINTS)) is None:
         return split(cells, None)[0]
-    copula = post.dependence.state(0, 0, post.streams).in_sample(cells.shape[2])
+    copula = contents.dependence.state(0, 0, contents.streams).in_sample(cells.shape[2])
     return copula.completed(intervals, np.random.default_rng(0))
 
 
-def observed_scores(post: Fitted) -> np.ndarray:
+def observed_scores(contents: FitContents) -> np.ndarray:
     """Return the normal scores of the copula's variables, with shape (variables, rows).
 
     The margins' parameters are at their posterior medians. A value that is only an interval gets a
     random score, given the rest of its row, under the first draw's copula.
     """
-    return post.dependence.structure_scores(_column_scores(post))
+    scores = _column_scores(contents)
+    past = contents.dependence.past
+    # The variables of a lone column's copula are its lags.
+    return past.windows(scores[0]) if past and len(scores) == 1 else scores
 
 
 def edge_scores(post: Fitted, edge: str) -> np.ndarray:
     """Return the normal scores of an edge's two arguments."""
-    return post.dependence.edge_scores(edge, observed_scores(post))
+    return post.contents.dependence.edge_scores(edge, observed_scores(post.contents))
 
 
 def replicated_scores(
@@ -50,7 +54,7 @@ def replicated_scores(
 ) -> np.ndarray:
     """Simulate samples of scores from the posterior predictive, as (draws, columns, rows)."""
     thinned = Thinned.of(checked_table_fit(post), draws)
-    streams = simulation_rng(post, seed).spawn(draws)
+    streams = simulation_rng(post.contents, seed).spawn(draws)
 
     def sample(k: int) -> np.ndarray:
         return thinned[k * len(thinned) // draws].replicate(rows, streams[k])[columns]
@@ -65,8 +69,9 @@ def residuals(post: Fitted) -> list[tuple[np.ndarray, np.ndarray | None]]:
     None if the margin has no such check. If the copula models a column's own past, both are the
     innovations that it leaves.
     """
-    innovations = post.dependence.innovations(_column_scores(post))
-    if innovations is not None:
-        return [(series, series) for series in innovations]
-    pairs = zip(post.margins, typical_margins(post), strict=True)
+    contents = post.contents
+    if (past := contents.dependence.past) and past.innovations:
+        innovations = past.innovations(_column_scores(contents)[0])
+        return [(innovations, innovations)]
+    pairs = zip(contents.margins, typical_margins(contents), strict=True)
     return [margin.residuals(params) for margin, params in pairs]

@@ -17,10 +17,13 @@ def marginal_quantiles(post: Fitted, probabilities: list[float]) -> xr.DataArray
     """
     thinned = Thinned.of(post, DRAWS)
     laws = thinned[0].margins.columns
+    contents = post.contents
     positions = {
         name: j
-        for j, (name, margin) in enumerate(zip(post.variables, post.margins, strict=True))
-        if not (margin.spec == "uniform" or name in post.columns.categories or laws[j].predictors)
+        for j, (name, margin) in enumerate(zip(contents.variables, contents.margins, strict=True))
+        if not (
+            margin.spec == "uniform" or name in contents.columns.categories or laws[j].predictors
+        )
     }
     if not positions:
         return None

@@ -17,7 +17,7 @@ from bayesvine.analysis.thinning import Thinned
 from bayesvine.arguments import count
 from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import Draw
+from bayesvine.results.model_at_parameters import ModelAtParameters
 
 _REFERENCE_SETS = 32  # fresh Sobol sets from which the common offset is measured
 _MOST_NUMBERS = 2**26  # in one draw's simulation
@@ -60,7 +60,7 @@ def sobol_noise(d: int, days: int, points: int, rng: np.random.Generator) -> np.
 
 def enough_points(
     thinned: Thinned,
-    statistic: Callable[[Draw, Noise], np.ndarray],
+    statistic: Callable[[ModelAtParameters, Noise], np.ndarray],
     noise: Callable[[int, np.random.Generator], Noise],
     points: int,
     rng: np.random.Generator,
@@ -77,13 +77,13 @@ def enough_points(
         posterior_variance = np.maximum(pilot.mean(axis=1).var(axis=0) - error_variance / 2, 0)
         excess = error_variance / posterior_variance / _TOLERABLE**2
         doublings = np.nan_to_num(np.ceil(np.log2(excess)))
-    affordable = np.log2(_MOST_WORK / (points * len(thinned.post.dependence.shown_edges)))
+    affordable = np.log2(_MOST_WORK / (points * len(thinned.contents.dependence.shown_edges)))
     return points * 2 ** int(max(min(doublings.max(), affordable, _MOST_DOUBLINGS), 0))
 
 
 def per_draw(
     thinned: Thinned,
-    statistic: Callable[[Draw, Noise], np.ndarray],
+    statistic: Callable[[ModelAtParameters, Noise], np.ndarray],
     noise: Callable[[np.random.Generator], Noise],
     rng: np.random.Generator,
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray,

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.in_sample import residuals, typical_margins
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.families.registry import is_registered
 from bayesvine.families.rotation import CORNERS
@@ -71,7 +72,7 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
     ['mean', 'sd', 'eti90_lb', 'eti90_ub', 'r_hat', 'ess_bulk']
     """
     if isinstance(draws, Fitted):
-        return _noted(_edge_table(draws, prob), draws.attrs())
+        return _noted(_edge_table(draws, prob), draws.contents.attrs())
     if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
         raise TypeError(
             "summary takes a Posterior, or a DataArray with the dimensions chain and draw, "
@@ -128,14 +129,15 @@ def family_probabilities(post: Fitted) -> pd.DataFrame:
     >>> bv.family_probabilities(post).iloc[0].round(1).to_dict()
     {'gaussian': 0.0, 'clayton_0': 1.0}
     """
-    family_indices = checked_fit(post).draws["family"].values
-    labels = post.dependence.families
+    contents = checked_fit(post).contents
+    family_indices = contents.draws["family"].values
+    labels = contents.dependence.candidates.labels
     shares = np.stack(
         [(family_indices == code).mean(axis=(0, 1)) for code in range(len(labels))], axis=1
     )
     shares /= (family_indices >= 0).mean(axis=(0, 1))[:, None]
-    table = pd.DataFrame(shares, post.draws.get_index("edge"), pd.Index(labels, name="family"))
-    return _noted(table, post.attrs())
+    table = pd.DataFrame(shares, contents.draws.get_index("edge"), pd.Index(labels, name="family"))
+    return _noted(table, contents.attrs())
 
 
 def edge_probabilities(post: Fitted) -> pd.DataFrame:
@@ -168,8 +170,8 @@ def edge_probabilities(post: Fitted) -> pd.DataFrame:
     """
     names = pd.Index(checked_fit(post).structure.names)
     matrix = np.zeros((len(names), len(names)))
-    presence = (post.draws["family"].values >= 0).mean(axis=(0, 1))
-    for (first, second, given), share in zip(post.dependence.pairs, presence, strict=True):
+    presence = (post.contents.draws["family"].values >= 0).mean(axis=(0, 1))
+    for (first, second, given), share in zip(post.contents.dependence.pairs, presence, strict=True):
         if not given:
             matrix[first, second] = matrix[second, first] = share
     return pd.DataFrame(matrix, names.rename("variable"), names.rename("other"))
@@ -219,13 +221,15 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     Biometrika 65, 297-303.
     """
     rows = {}
-    names = checked_fit(post).variables
-    shown = post.draws.keys() - MODE_NAMES
+    contents = checked_fit(post).contents
+    names = contents.variables
+    shown = contents.draws.keys() - MODE_NAMES
+    has_feedback = contents.settings.get("options", {}).get("feedback", True)
     for name, margin, params, remainders in zip(
-        names, post.margins, typical_margins(post), residuals(post), strict=True
+        names, contents.margins, typical_margins(contents), residuals(post), strict=True
     ):
-        is_cut = margin.stands_alone and not post.settings.get("options", {}).get("feedback", True)
-        approximated = post.origin == "sequential" and margin.treatment == "joint"
+        is_cut = margin.stands_alone and not has_feedback
+        approximated = contents.origin == "sequential" and margin.treatment == "joint"
         treatment = margin.treatment + " (normal approximation)" * approximated
         rows[name] = {
             "margin": margin.description,
@@ -277,26 +281,28 @@ def diagnose(post: Fitted) -> Diagnosis:
     Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
     MCMC. Bayesian Analysis 16, 667-718.
     """
-    return diagnosed(checked_fit(post).groups, post.approximations)
+    return diagnosed(checked_fit(post).contents.groups, post.approximations)
 
 
 def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
     families = family_probabilities(post)
+    contents = post.contents
     table = pd.DataFrame(
         {
-            "tree": [edge.tree for edge in post.dependence.edges],
+            "tree": [edge.tree for edge in contents.dependence.edges],
             "family": families.idxmax(axis=1),
             "family_prob": families.max(axis=1),
         }
     )
-    for name, column in post.dependence.edge_facts.items():
+    for name, column in contents.description.edge_facts.items():
         table.insert(1, name, column)
     for name in ("tau", "lambda_lower", "lambda_upper"):
-        moments = _moments(post.draws[name], prob)
+        moments = _moments(contents.draws[name], prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")
         table = table.join(kept.add_prefix(f"{name}_"))
-    table = table.join(_mixing(post.draws["tau"].assign_attrs(method=post.origin)))
-    if not all(map(is_registered, post.dependence.families)):  # the other corners need its formula
+    table = table.join(_mixing(contents.draws["tau"].assign_attrs(method=contents.origin)))
+    # The other corners need each family's formula.
+    if not all(map(is_registered, contents.dependence.candidates.labels)):
         return table
     opposite = tail_dependence(post).sel(corner=list(CORNERS[2:]))
     for corner in CORNERS[2:] if (opposite > 0).any() else ():
@@ -322,23 +328,15 @@ def _rows(draws: xr.DataArray) -> pd.Index:
 def _moments(draws: xr.DataArray, prob: float) -> pd.DataFrame:
     """Return each quantity's mean, sd and equal-tailed interval."""
     pooled = pd.DataFrame(np.concatenate(_flattened(draws)), columns=_rows(draws))
-    interval, (low, high) = f"eti{100 * prob:g}", interval_ends(prob)
-    has_infinite = np.isinf(pooled).any()
-
-    def quantile(level: float) -> pd.Series:
-        """Return a quantile, rounded outward to a draw where any draws are infinite."""
-        if not has_infinite.any():
-            return pooled.quantile(level)
-        outward = pooled.quantile(level, interpolation="lower" if level < 0.5 else "higher")
-        return pooled.quantile(level).mask(has_infinite, outward)
-
+    interval = f"eti{100 * prob:g}"
+    low, high = quantiles_of_draws(pooled, interval_ends(prob))
     with np.errstate(invalid="ignore"):
         return pd.DataFrame(
             {
                 "mean": pooled.mean(),
-                "sd": pooled.std().mask(has_infinite, np.inf),
-                f"{interval}_lb": quantile(low),
-                f"{interval}_ub": quantile(high),
+                "sd": pooled.std().mask(np.isinf(pooled).any(), np.inf),
+                f"{interval}_lb": low,
+                f"{interval}_ub": high,
             }
         )
 

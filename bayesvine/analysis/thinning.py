@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.arguments import Seed, count
-from bayesvine.results.draw import Draw
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 
 DRAWS = 400
 """How many draws a function that simulates uses by default, over all chains."""
@@ -19,25 +20,25 @@ DRAWS = 400
 
 @dataclass(frozen=True, eq=False)
 class Thinned:
-    """Evenly spaced draws of a fit, as a sequence of `Draw`s.
+    """Evenly spaced draws of a fit, as a sequence of models at known parameters.
 
     `kept` has the draws' numbers, which are the same in every chain.
     """
 
-    post: Fitted
+    contents: FitContents
     kept: np.ndarray
 
     @classmethod
     def of(cls, post: Fitted, draws: int) -> Thinned:
-        chains, length = checked_fit(post).shape
+        chains, length = checked_fit(post).contents.shape
         per_chain = min(-(-count(draws, "draws") // chains), length)
-        return cls(post, np.arange(per_chain) * length // per_chain)
+        return cls(post.contents, np.arange(per_chain) * length // per_chain)
 
     def __len__(self) -> int:
-        return self.post.shape[0] * len(self.kept)
+        return self.contents.shape[0] * len(self.kept)
 
-    def __getitem__(self, k: int) -> Draw:
-        return self.post.draw(*self.place(k))
+    def __getitem__(self, k: int) -> ModelAtParameters:
+        return self.contents.draw(*self.place(k))
 
     def place(self, k: int) -> tuple[int, int]:
         """Return the chain and the draw number of item k."""
@@ -58,18 +59,18 @@ class Thinned:
     ) -> xr.DataArray:
         """Return one value for each draw as a DataArray, with `dims` after `chain` and `draw`."""
         coords: dict[str, Any] = {
-            "chain": np.arange(self.post.shape[0]),
+            "chain": np.arange(self.contents.shape[0]),
             "draw": self.kept,
             **{k: list(v) for k, v in dims.items()},
         }
         shaped = values.reshape([len(labels) for labels in coords.values()])
-        attrs |= self.post.attrs(attrs.pop("approximations", ""))
+        attrs |= self.contents.attrs(attrs.pop("approximations", ""))
         result = xr.DataArray(shaped, coords, list(coords), name, attrs)
         if "simulation_error" in attrs:  # a coordinate, unlike an attribute, is indexed by `.sel`
             result.coords["simulation_error"] = list(dims), attrs["simulation_error"]
         return result
 
 
-def simulation_rng(post: Fitted, seed: Seed) -> np.random.Generator:
+def simulation_rng(contents: FitContents, seed: Seed) -> np.random.Generator:
     """Return the generator for an analysis. Without a seed, it depends only on the fit."""
-    return post.streams.generator("simulation") if seed is None else np.random.default_rng(seed)
+    return contents.streams.generator("simulation") if seed is None else np.random.default_rng(seed)

@@ -142,10 +142,12 @@ def update(
     if out:
         files.claim(out, force, files.FINDINGS)
     post = bv.load(fit_file(fit))
-    if table.index.dtype.kind == post.rows_seen.dtype.kind == "M":
-        table = table[table.index.tz_localize(None) > post.rows_seen.max()]
+    if table.index.dtype.kind == post.contents.rows_seen.dtype.kind == "M":
+        table = table[table.index.tz_localize(None) > post.contents.rows_seen.max()]
         if table.empty:
-            raise ValueError(f"the table has no row after the fit's last, {post.rows_seen.max()}")
+            raise ValueError(
+                f"the table has no row after the fit's last, {post.contents.rows_seen.max()}"
+            )
     _report(bv.update(post, table), out, json, _risk(portfolio, units, value))
 
 
@@ -263,7 +265,7 @@ def _fit_and_report(
     if out:
         files.claim(out, force, files.FINDINGS)
     post = bv.fit(table, **options)
-    post = replace(post, _settings={**post.settings, "source": table.attrs["source"]})
+    post = replace(post, _settings={**post.contents.settings, "source": table.attrs["source"]})
     _report(post, out, json, risk)
 
 

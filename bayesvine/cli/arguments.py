@@ -95,11 +95,11 @@ def with_a_reader(command: Callable[..., None]) -> Callable[..., None]:
     def reader(**given: Any) -> None:
         if given.get("missing") == "impute":
             given["gaps"] = given["gaps"] or "skip"
-        layout = {own.name: given.pop(own.name) for own in (file, *options)}
+        layout = {option.name: given.pop(option.name) for option in (file, *options)}
         command(functools.partial(_read, **layout), **given)
 
-    _, *own = inspect.signature(command).parameters.values()
-    vars(reader)["__signature__"] = inspect.Signature([file, *own, *options])
+    _, *parameters = inspect.signature(command).parameters.values()
+    vars(reader)["__signature__"] = inspect.Signature([file, *parameters, *options])
     reader.__annotations__ = _read.__annotations__ | command.__annotations__
     return reader
 

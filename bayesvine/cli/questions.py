@@ -45,9 +45,9 @@ def predict(
             raise IsADirectoryError(f"{out} is a folder; here --out takes a CSV file's name")
         files.claim(out.parent, force, [out.name])
     post = bv.load(fit_file(fit))
-    categories = post.columns.categories
-    table = read({name: own.levels for name, own in categories.items() if name != target})
-    table = _with_empty_columns(table, post.variables)
+    categories = post.contents.columns.categories
+    table = read({name: category.levels for name, category in categories.items() if name != target})
+    table = _with_empty_columns(table, post.contents.variables)
     levels = [number_in(level, "--quantiles") for level in entries_of(quantiles) or ()]
     result = bv.predict(post, table, target, levels or None, predictive, seed=seed)
     answer = answers.of_prediction(result, target)
@@ -70,8 +70,10 @@ def probability(
     from bayesvine.report import answers
 
     post = bv.load(fit_file(fit))
-    box = _box(event, post.columns, "--event")
-    draws = bv.probability(post, box, _box(given or [], post.columns, "--given") or None, seed=seed)
+    box = _box(event, post.contents.columns, "--event")
+    draws = bv.probability(
+        post, box, _box(given or [], post.contents.columns, "--given") or None, seed=seed
+    )
     answer = answers.of_probability(draws, event, given or [])
     print(answer.as_json() if json else answer.as_text())
 
@@ -83,7 +85,7 @@ def _with_empty_columns(table: Any, variables: tuple[str, ...]) -> Any:
 
     notes = [note for note in table.attrs["notes"] if note.endswith(NO_VALUES)]
     empty = [name for name in variables if any(quoted(name) in note for note in notes)]
-    return table.reindex(columns=[*table.columns, *(own for own in empty if own not in table)])
+    return table.reindex(columns=[*table.columns, *(name for name in empty if name not in table)])
 
 
 def _box(entries: list[str], columns: Any, option: str) -> dict[str, Any]:
@@ -99,9 +101,9 @@ def _box(entries: list[str], columns: Any, option: str) -> dict[str, Any]:
             raise ValueError(f"{option} names {name!r} twice; give it one interval")
         text = entry[len(name) + 1 :].strip()
         levels = columns.categories[name].levels if name in columns.categories else ()
-        parts = [text] if text in map(str, levels) else [own.strip() for own in text.split(":")]
+        parts = [text] if text in map(str, levels) else [part.strip() for part in text.split(":")]
         if len(parts) > 2 or not text:
             raise ValueError(f"{option} has {entry!r}, but takes {_FORMS}")
-        ends = [(own if levels else number_in(own, option)) if own else None for own in parts]
+        ends = [(part if levels else number_in(part, option)) if part else None for part in parts]
         box[name] = tuple(ends) if len(ends) == 2 else ends[0]
     return box

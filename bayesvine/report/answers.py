@@ -15,7 +15,7 @@ _MOST_ROWS = 20  # only so many are printed when the whole table goes to a file
 _FIGURES = ["mean", "sd", "eti95_lb", "eti95_ub", "simulation_error"]
 
 
-class Answer(NamedTuple):
+class CaptionedTable(NamedTuple):
     """A table of figures, with what it shows and the attributes of the result behind it."""
 
     caption: str
@@ -46,7 +46,7 @@ class Answer(NamedTuple):
         return self.attrs.get("warnings", "").splitlines()
 
 
-def of_prediction(result: xr.DataArray, target: str) -> Answer:
+def of_prediction(result: xr.DataArray, target: str) -> CaptionedTable:
     """Return the table of what `predict` gave. Rows without dates are counted from 1."""
     remarks = ""
     if result["row"].dtype.kind == "i":
@@ -58,16 +58,20 @@ def of_prediction(result: xr.DataArray, target: str) -> Answer:
     what = "quantiles" if "quantile" in result.dims else "mean"
     if "draw" in result.dims:
         caption = f"The conditional {what} of {target}, with 95% credible intervals.{remarks}"
-        return Answer(caption, _figures(result), result.attrs)
+        return CaptionedTable(caption, _figures(result), result.attrs)
     table = result.to_series().to_frame("prediction")
-    return Answer(f"The posterior predictive {what} of {target}.{remarks}", table, result.attrs)
+    return CaptionedTable(
+        f"The posterior predictive {what} of {target}.{remarks}", table, result.attrs
+    )
 
 
-def of_probability(draws: xr.DataArray, event: Sequence[str], given: Sequence[str]) -> Answer:
+def of_probability(
+    draws: xr.DataArray, event: Sequence[str], given: Sequence[str]
+) -> CaptionedTable:
     """Return the table of what `probability` gave, for the event as the user wrote it."""
     condition = f", given {' and '.join(given)}" * bool(given)
     caption = f"The probability of {' and '.join(event)}{condition}, with its 95% credible interval"
-    return Answer(caption, _figures(draws).rename_axis("quantity"), draws.attrs)
+    return CaptionedTable(caption, _figures(draws).rename_axis("quantity"), draws.attrs)
 
 
 def _figures(draws: xr.DataArray) -> pd.DataFrame:

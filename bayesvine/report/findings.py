@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.checks.predictive_checks import PredictiveChecks
 from bayesvine.analysis.dynamics.paths import dependence_path, regime_probabilities
 from bayesvine.analysis.dynamics.slopes import dependence_slopes
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.analysis.levels import marginal_quantiles
 from bayesvine.analysis.summaries import (
     diagnose,
@@ -22,6 +24,7 @@ from bayesvine.data.likeness import looks_like_returns
 from bayesvine.families.rotation import CORNERS
 from bayesvine.messages import kept_warnings, listed
 from bayesvine.report import fit_checks
+from bayesvine.results.contents import FitContents
 from bayesvine.results.convergence import Diagnosis
 from bayesvine.results.estimate import Estimate
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -76,13 +79,17 @@ class Findings:
         risk = {}
         weights = None
         with kept_warnings(post.warnings) as warnings:
-            if _is_portfolio(post, portfolio, units is not None or value is not None):
+            if _is_portfolio(post.contents, portfolio, units is not None or value is not None):
                 for measure in (value_at_risk, expected_shortfall):
                     draws = measure(post, [1 / d] * d, LEVEL, units=units, value=value)
                     risk[measure.__name__] = draws
                 weights = portfolio_weights(post, "min_variance")
         tables = summary(post), family_probabilities(post)
         return cls(post, diagnose(post), *tables, risk, weights, warnings)
+
+    @property
+    def contents(self) -> FitContents:
+        return self.post.contents
 
     @property
     def corners(self) -> list[str]:
@@ -101,12 +108,12 @@ class Findings:
     @property
     def has_intervals(self) -> bool:
         """Whether there are intervals to show. A point estimate has only one draw, and so none."""
-        return self.post.origin != "estimate"
+        return self.contents.origin != "estimate"
 
     @property
     def shown(self) -> pd.DataFrame:
         """The summary's rows to show. If the structure was learnt, the likeliest one's edges."""
-        return self.edges.loc[list(self.post.dependence.shown_edges)]
+        return self.edges.loc[list(self.contents.dependence.shown_edges)]
 
     @property
     def strongest(self) -> str:
@@ -121,7 +128,7 @@ class Findings:
     @property
     def misfit(self) -> str:
         """A warning if those checks clearly fail, and otherwise an empty string."""
-        return fit_checks.misfit(self.checks, len(self.post.data)) if self.checks else ""
+        return fit_checks.misfit(self.checks, len(self.contents.data)) if self.checks else ""
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -131,20 +138,21 @@ class Findings:
             tables["parameters"] = _parameters(self.post)
         if "edge_prob" in self.edges:
             tables["edge_probabilities"] = edge_probabilities(self.post)
-        if self.post.dependence.covariates:
+        contents = self.contents
+        if contents.dependence.slopes:
             tables["tau_slopes"] = dependence_slopes(self.post)
-        elif self.post.dependence.moving_edges:
+        elif contents.dependence.paths:
             paths = dependence_path(self.post)
-            ends = paths.quantile([0.025, 0.975], ("chain", "draw"))
-            columns = [each.to_series() for each in (paths.mean(("chain", "draw")), *ends)]
-            tables["tau_path"] = pd.concat(columns, axis=1, keys=["mean", "eti95_lb", "eti95_ub"])
-        if "regime" in self.post.draws.dims:
-            tables["tau_by_regime"] = summary(self.post.draws["tau_by_regime"])
+            table = paths.mean(("chain", "draw")).to_series().to_frame("mean")
+            ends = quantiles_of_draws(np.concatenate(paths.values), [0.025, 0.975])
+            tables["tau_path"] = table.assign(eti95_lb=ends[0].ravel(), eti95_ub=ends[1].ravel())
+        if "regime" in contents.draws.dims:
+            tables["tau_by_regime"] = summary(contents.draws["tau_by_regime"])
             tables["regime_probabilities"] = regime_probabilities(self.post)
         if self.weights is not None:
             tables["risk"] = pd.concat(map(summary, self.risk.values())).rename_axis("measure")
             tables["weights"] = summary(self.weights)
-            d = len(self.post.variables)
+            d = len(contents.variables)
             tables["calibration"] = value_at_risk_calibration(self.post, [1 / d] * d)
         elif (quantiles := marginal_quantiles(self.post, _QUANTILES)) is not None:
             tables["quantiles"] = summary(quantiles)
@@ -158,19 +166,19 @@ def notable_corners(edges: pd.DataFrame) -> list[str]:
     return [*CORNERS[:2], *compress(opposite, means >= NOTABLE_TAIL)]
 
 
-def hidden_tails(post: Fitted) -> dict[str, list[str]]:
+def hidden_tails(contents: FitContents) -> dict[str, list[str]]:
     """Return the variables whose "lower" or "upper" tail is hidden, as many rows share that end."""
-    data = post.data[list(post.variables)]
+    data = contents.data[list(contents.variables)]
     most_rows = (_TIED_END * data.count()).clip(lower=1)
     ends = {"lower": data.min(), "upper": data.max()}
     return {side: list(data.columns[data.eq(end).sum() > most_rows]) for side, end in ends.items()}
 
 
-def hidden_tails_note(post: Fitted) -> str:
+def hidden_tails_note(contents: FitContents) -> str:
     """Return a caution about the tail coefficients that ties hide, or else an empty string."""
     ends = [
         f"the {'lowest' if side == 'lower' else 'highest'} value of {listed(names, 5)}"
-        for side, names in hidden_tails(post).items()
+        for side, names in hidden_tails(contents).items()
         if names
     ]
     if not ends:
@@ -181,24 +189,27 @@ def hidden_tails_note(post: Fitted) -> str:
     )
 
 
-def _is_portfolio(post: Fitted, asked: bool | None, has_risk_options: bool) -> bool:
+def _is_portfolio(contents: FitContents, asked: bool | None, has_risk_options: bool) -> bool:
     """Return whether to show a portfolio's risk: as the user asked, or as the data suggest."""
-    of_dependence = set(post.dependence.covariates)
-    are_amounts = not set(post.columns.categories) & set(post.variables)
-    are_amounts &= set(post.columns.required) <= of_dependence
-    are_amounts &= not any(law.predictors for law in post.draw().margins.columns)
-    are_amounts &= all(margin.spec != "uniform" for margin in post.margins)
+    of_dependence = set(contents.abilities.covariates)
+    are_amounts = not set(contents.columns.categories) & set(contents.variables)
+    are_amounts &= set(contents.columns.required) <= of_dependence
+    are_amounts &= not any(law.predictors for law in contents.draw().margins.columns)
+    are_amounts &= all(margin.spec != "uniform" for margin in contents.margins)
     if asked is False and has_risk_options:
         raise ValueError("units and value are for a portfolio's risk, which was turned off")
     if (asked or has_risk_options) and not are_amounts:
         raise ValueError("a portfolio needs returns, and not uniforms, categories or covariates")
     if asked is not None or has_risk_options:
         return asked is not False
-    each = (own.has_volatility_filter or looks_like_returns(own.values) for own in post.margins)
-    return are_amounts and sum(each) > _MOSTLY * len(post.margins)
+    each = (
+        margin.has_volatility_filter or looks_like_returns(margin.values)
+        for margin in contents.margins
+    )
+    return are_amounts and sum(each) > _MOSTLY * len(contents.margins)
 
 
 def _parameters(estimate: Estimate) -> pd.DataFrame:
     """Return the estimated parameters, with standard errors unless those need a bootstrap."""
     table = estimate.params.to_frame()
-    return table.join(estimate.standard_errors) if estimate.has_sandwich_errors else table
+    return table.join(estimate.standard_errors) if estimate.contents.has_sandwich_errors else table

@@ -18,9 +18,9 @@ _MOST_ROWS_TIMES_PAIRS = 150_000
 
 def quick_checks(post: Fitted) -> PredictiveChecks | None:
     """Return the checks of a posterior, or None if there is none or they would take too long."""
-    rows, variables = post.data.shape
+    rows, variables = post.contents.data.shape
     is_quick = rows <= _MOST_ROWS and rows * comb(variables, 2) <= _MOST_ROWS_TIMES_PAIRS
-    if post.origin not in ("joint", "sequential") or not is_quick:
+    if post.contents.origin not in ("joint", "sequential") or not is_quick:
         return None
     checks = goodness_of_fit(post, replications=_REPLICATIONS, q=_TAIL, progressbar=False)  # type: ignore[arg-type]
     assert isinstance(checks, PredictiveChecks)

@@ -20,7 +20,7 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
     if len(edges) > most_edges:
         edges = edges[edges["tree"] == 1]
         scope = " (first tree)"
-    day = f" {findings.post.occasion}".rstrip()
+    day = f" {findings.contents.description.occasion}".rstrip()
     checks = numbers["margins"][list(_CHECKS)].map(_p_value).rename(columns=_CHECKS)
     figures = _intervals if findings.has_intervals else _estimates
     if findings.has_intervals:
@@ -31,7 +31,9 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
         families = f"Selected families{scope}", edges[["family"]]
         what = "point estimates"
     measures = {"tau": "tau_"}
-    measures |= {f"{CORNER_LABELS[own]} tail": f"lambda_{own}_" for own in findings.corners}
+    measures |= {
+        f"{CORNER_LABELS[corner]} tail": f"lambda_{corner}_" for corner in findings.corners
+    }
     laid_out = {
         "families": families,
         "dependence": (
@@ -71,11 +73,11 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
         laid_out["regimes"] = "Kendall's tau in each regime", by_regime
     if "quantiles" in numbers:
         by_variable = numbers["quantiles"].groupby(level="variable", sort=False, group_keys=False)
-        texts = by_variable.apply(lambda own: figures(own, style=amount_style(own["mean"], 3)))
+        texts = by_variable.apply(lambda rows: figures(rows, style=amount_style(rows["mean"], 3)))
         quantiles = pd.DataFrame(
             np.reshape(texts, (by_variable.ngroups, -1)),
             numbers["quantiles"].index.unique("variable"),
-            [f"{own:.0%}" for own in numbers["quantiles"].index.unique("probability")],
+            [f"{level:.0%}" for level in numbers["quantiles"].index.unique("probability")],
         )
         laid_out["quantiles"] = f"Quantiles of each variable: {what}", quantiles
     if "risk" in numbers:

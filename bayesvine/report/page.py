@@ -110,11 +110,11 @@ def render(findings: Findings) -> str:
         plots["families"] = _picture(edges.plot_family_probabilities, post)
     if "edge_probabilities" in findings.tables:
         plots["structure"] = _picture(trees.plot_edge_probabilities, post)
-    if post.dependence.covariates:
+    if post.contents.dependence.slopes:
         plots["curves"] = _picture(curves.plot_dependence_curves, post)
-    elif post.dependence.moving_edges:
+    elif post.contents.dependence.paths:
         plots["path"] = _picture(paths.plot_dependence_path, post)
-    if "regime" in post.draws.dims:
+    if "regime" in post.contents.draws.dims:
         plots["regimes"] = _picture(paths.plot_regime_probabilities, post)
     if findings.weights is not None and findings.has_intervals:
         plots["var"] = _picture(risks.plot_value_at_risk, findings.risk["value_at_risk"])
@@ -125,7 +125,7 @@ def render(findings: Findings) -> str:
     environment.filters["with_code"] = _with_code
     template = resources.files("bayesvine.report").joinpath("page.html").read_text("utf-8")
     return environment.from_string(template).render(
-        facts=post.facts[:2],
+        facts=post.contents.facts[:2],
         sentences=sentences(findings),
         diagnosis=findings.diagnosis,
         warnings=findings.warnings,
@@ -140,17 +140,18 @@ def render(findings: Findings) -> str:
 
 def provenance(post: Fitted) -> dict[str, str]:
     """Return what is needed to get the same draws again, as labelled lines of text."""
-    settings = post.settings
-    data = post.groups["observed_data"]["data"]
+    contents = post.contents
+    settings = contents.settings
+    data = contents.groups["observed_data"]["data"]
     rows = data.get_index("row")
-    chains, draws = post.shape
+    chains, draws = contents.shape
     span = (
         f", from {rows.min():%Y-%m-%d} to {rows.max():%Y-%m-%d}"
         if isinstance(rows, pd.DatetimeIndex)
         else ""
     )
     sampling = f"{counted(chains, 'chain')} of {draws:,} draws; {settings['tune']} warm-up steps"
-    sampling = "a point estimate" if post.origin == "estimate" else sampling
+    sampling = "a point estimate" if contents.origin == "estimate" else sampling
     return {
         "Source": settings.get("source", "a table in Python"),
         "Data": f"{counted(len(rows), 'row')} of {counted(data.shape[1], 'column')}{span}",

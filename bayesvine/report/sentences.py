@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayesvine.families.names import family_name
 from bayesvine.margins.checks import FAILED_CHECK
 from bayesvine.messages import counted, listed
 from bayesvine.report.findings import (
@@ -15,7 +16,6 @@ from bayesvine.report.findings import (
     notable_corners,
 )
 from bayesvine.report.layout import amount_style
-from bayesvine.report.paper.names import family_name
 from bayesvine.vines.edges import parse_label
 
 _SURE = 0.95
@@ -29,7 +29,7 @@ _CHECKS = {
 
 def sentences(findings: Findings) -> list[str]:
     return [
-        *findings.post.dependence.remarks,
+        *findings.contents.description.remarks,
         *_dependence(findings),
         *_slopes(findings),
         *_risk(findings),
@@ -58,7 +58,7 @@ def _dependence(findings: Findings) -> Iterator[str]:
         f"The strongest link is between {listed(parse_label(findings.strongest)[0])}, with a "
         f"Kendall's tau of {_range(findings, row, 'tau_')}. {family}"
     )
-    if note := hidden_tails_note(findings.post):
+    if note := hidden_tails_note(findings.contents):
         yield note
     for corner in ("lower", "upper"):
         yield from _tail(findings, corner, surely)
@@ -75,7 +75,7 @@ def _dependence(findings: Findings) -> Iterator[str]:
 
 def _showing(findings: Findings, first_side: str, second_side: str) -> pd.DataFrame:
     """Return the edges whose data can show these tails of their first and second variables."""
-    hidden = hidden_tails(findings.post)
+    hidden = hidden_tails(findings.contents)
     pairs = [parse_label(edge)[0] for edge in findings.shown.index]
     can_show = [a not in hidden[first_side] and b not in hidden[second_side] for a, b in pairs]
     return findings.shown[can_show]
@@ -104,7 +104,7 @@ def _tail(findings: Findings, corner: str, surely: str) -> Iterator[str]:
         return
     are_all_shown = len(first) == (findings.shown["tree"] == 1).sum()
     scope = "" if are_all_shown else " whose data can show it"
-    draws = np.concatenate(findings.post.draws[tail].sel(edge=first.index).values)
+    draws = np.concatenate(findings.contents.draws[tail].sel(edge=first.index).values)
     chance = (draws > 0).sum(axis=0) / np.isfinite(draws).sum(axis=0).clip(1)
     if (sure := first[chance > _SURE]).empty:
         yield f"Extreme {words} values do not clearly come together in any first-tree pair{scope}."
@@ -164,7 +164,7 @@ def _risk(findings: Findings) -> Iterator[str]:
         f"risk for {findings.next_period} is {var}, {findings.risk_units}. Its expected "
         f"shortfall is {shortfall}."
     )
-    if findings.post.columns.others:
+    if findings.contents.columns.others:
         yield "These figures average over the sample's covariates."
     yield from _calibration(findings.tables["calibration"])
     weights = findings.tables["weights"]
@@ -192,7 +192,7 @@ def _calibration(table: pd.DataFrame) -> Iterator[str]:
 
 def _doubts(findings: Findings) -> Iterator[str]:
     margins = findings.tables["margins"]
-    is_dated = isinstance(findings.post.data.index, pd.DatetimeIndex)
+    is_dated = isinstance(findings.contents.data.index, pd.DatetimeIndex)
     for column, fault in _CHECKS.items():
         if len(failed := margins.index[margins[column] < FAILED_CHECK]):
             needs_order = column != "p_uniform" and not is_dated

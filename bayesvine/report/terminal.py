@@ -17,7 +17,8 @@ _PREVIEW_COLUMNS = 8
 
 
 def paragraphs(findings: Findings) -> Iterator[str]:
-    yield "\n".join(map(printable, findings.post.facts[:2] + findings.post.dependence.remarks))
+    heading = [*findings.contents.facts[:2], *findings.contents.description.remarks]
+    yield "\n".join(map(printable, heading))
     yield repr(findings.diagnosis)
     if findings.misfit:
         yield f"Warning: {printable(findings.misfit)}"

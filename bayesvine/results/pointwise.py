@@ -43,11 +43,12 @@ def with_log_likelihood(post: Posterior) -> Posterior:
     Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
     leave-one-out cross-validation and WAIC. Statistics and Computing 27, 1413-1432.
     """
-    rows = post.groups["observed_data"]["row"]
-    limits.check_pointwise(post.shape[0] * post.shape[1], len(rows))
-    values = np.empty((*post.shape, len(rows)))
-    for place in np.ndindex(post.shape):
-        values[place] = post.pointwise(*place).log_density
-    coords = {"chain": post.draws["chain"], "draw": post.draws["draw"], "row": rows}
+    contents = post.contents
+    rows = contents.groups["observed_data"]["row"]
+    limits.check_pointwise(contents.shape[0] * contents.shape[1], len(rows))
+    values = np.empty((*contents.shape, len(rows)))
+    for place in np.ndindex(contents.shape):
+        values[place] = contents.pointwise(*place).log_density
+    coords = {"chain": contents.draws["chain"], "draw": contents.draws["draw"], "row": rows}
     group = xr.Dataset({"data": (("chain", "draw", "row"), values)}, coords)
-    return replace(post, _groups={**post.groups, "log_likelihood": group})
+    return replace(post, _groups={**contents.groups, "log_likelihood": group})

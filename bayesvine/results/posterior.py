@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bayesvine.messages import counted, listed
 from bayesvine.model.recording import PRIOR_TERMS
 from bayesvine.results.arviz_versions import to_idata, with_margin_dimension
 from bayesvine.results.fitted import Fitted
@@ -29,6 +28,8 @@ class Posterior(Fitted):
     as_of : str or None
         The date of the last row, in ISO form, or None if the rows have no dates. Forecasts and risk
         figures are for the period after it.
+    contents : FitContents
+        The object that the package's analyses work with. Its members may change between releases.
 
     Examples
     --------
@@ -59,7 +60,7 @@ class Posterior(Fitted):
         shown = [name for name in self._groups if name != PRIOR_TERMS]
         groups = {name: self._groups[name].copy(deep=True) for name in shown}
         for draws in groups["posterior"].values():  # so that a summary knows how they were made
-            draws.attrs["method"] = self.origin
+            draws.attrs["method"] = self.method
         return to_idata(groups | {"posterior": with_margin_dimension(groups["posterior"])})
 
     def vine(self, chain: int, draw: int) -> Vine:
@@ -79,17 +80,6 @@ class Posterior(Fitted):
             row after the sample. If dependence follows covariates, it is the simplified vine at
             their means, and the method `draw` gives the whole model.
         """
-        return self.dependence.vine(*self._checked_place(chain, draw))
-
-    @property
-    def facts(self) -> list[str]:
-        what = "Bootstrap" if self.method == "bootstrap" else "Posterior"
-        added = self.settings.get("options", {}).get("added_in_pymc")
-        return [
-            f"{what} of {self.dependence.subject}",
-            "; ".join([*self.dependence.extent, counted(self.shape[0] * self.shape[1], "draw")]),
-            *self.dependence.remarks,
-            *([f"With what was added in PyMC: {listed(added)}"] if added else []),
-            *(f"Approximate: {note}" for note in self.approximations),
-            *(f"Warning: {warning}" for warning in self.warnings),
-        ]
+        place = self.contents.checked_place(chain, draw)
+        self.contents.check("vine of a draw")
+        return self.contents.dependence.for_users(*place)

@@ -59,14 +59,17 @@ def value_at_risk_calibration(
     >>> bv.value_at_risk_calibration(fitted, [0.5, 0.5])["expected"].round().tolist()
     [25.0, 5.0]
     """
-    held = checked_weights(weights, checked_table_fit(post).variables)
+    contents = checked_table_fit(post).contents
+    held = checked_weights(weights, contents.variables)
     tested = np.unique(checked_levels(levels))
-    losses = -post.data.to_numpy() @ held
+    losses = -contents.data.to_numpy() @ held
     paths = _PATHS
-    if post.dependence.moving_edges:
-        paths = min(_PATHS, _MOST_WORK // (len(losses) * len(post.dependence.edges)))
+    if contents.abilities.varies_by_row:
+        paths = min(_PATHS, _MOST_WORK // (len(losses) * len(contents.dependence.edges)))
     thinned = Thinned.of(post, int(np.clip(paths // 64, 1, _DRAWS)))
-    by_draw = rolling_losses(thinned, None, held, tested.min(), paths, simulation_rng(post, seed))
+    by_draw = rolling_losses(
+        thinned, None, held, tested.min(), paths, simulation_rng(contents, seed)
+    )
     # A loss exceeds the VaR exactly if the probability of a worse loss is below 1 - level.
     chance_of_worse = sum(
         (masses * (simulated > losses[:, None])).sum(axis=1) for simulated, masses in by_draw
@@ -74,5 +77,5 @@ def value_at_risk_calibration(
     of_complete_rows = np.compress(~np.isnan(losses), chance_of_worse)
     rows = [violation_tests(of_complete_rows < 1 - level, level) for level in tested]
     table = pd.DataFrame(rows, pd.Index(tested, name="level"))
-    table.attrs = post.attrs()
+    table.attrs = contents.attrs()
     return table

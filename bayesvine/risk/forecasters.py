@@ -43,7 +43,7 @@ def vine(
 ) -> np.ndarray:
     """Forecast from the posterior predictive distribution of a fitted vine."""
     thinned = Thinned.of(post, DRAWS)
-    paths = _PATHS_IF_MOVING if post.dependence.moving_edges else _PATHS
+    paths = _PATHS_IF_MOVING if post.contents.abilities.varies_by_row else _PATHS
     by_draw = rolling_losses(thinned, future, weights, levels.min(), paths, rng)
     losses, masses = map(np.hstack, zip(*by_draw, strict=True))
     return np.array([_var_and_es(tail, levels) for tail in map(Tail.of, losses, masses)])

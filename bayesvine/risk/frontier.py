@@ -117,8 +117,8 @@ def efficient_frontier(
         return frontier_of(horizon * rows.mean(axis=0), horizon * np.cov(rows.T))
 
     result = Moments(thinned, inputs, horizon, points=_PATHS, seed=seed).apply(frontier_of)
-    data = post.data.dropna().to_numpy()
-    streams = simulation_rng(post, seed).spawn(count(replications, "replications"))
+    data = post.contents.data.dropna().to_numpy()
+    streams = simulation_rng(post.contents, seed).spawn(count(replications, "replications"))
     resampled = np.array(in_parallel(lambda rng: classical(rng.choice(data, len(data))), streams))
 
     of_sample = classical(data)

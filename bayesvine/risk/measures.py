@@ -17,8 +17,8 @@ from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk import lines
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.lines import Lines, suits_lines
@@ -301,13 +301,13 @@ def risk_contributions(
     Techniques and Tools. Princeton University Press.
     """
     portfolio = _portfolio(post, weights, False, units, value)
-    rng = simulation_rng(post, seed)
+    rng = simulation_rng(post.contents, seed)
     thinned, outlook = under_scenario(post, given, draws, rng)
     levels = checked_levels(float(level))
     names = post.structure.names
     sampler = TailSampler.aimed(portfolio, thinned, horizon, level, rng, outlook)
 
-    def contributions(draw: Draw, paths: Paths) -> np.ndarray:
+    def contributions(draw: ModelAtParameters, paths: Paths) -> np.ndarray:
         totals, masses = outlook.outcomes(draw, paths)
         losses = portfolio.units.of_loss(-portfolio.weights[:, None] * totals)
         order = np.argsort(-losses.sum(axis=0))
@@ -323,7 +323,7 @@ def risk_contributions(
 def _portfolio(post: Fitted, weights: Any, compound: bool, units: Any, value: Any) -> Portfolio:
     """Return the portfolio that the user's arguments describe, after checking them."""
     held = checked_weights(weights, checked_table_fit(post).structure.names)
-    scale = Units.of(post.data.loc[:, held != 0], units, value, compound)
+    scale = Units.of(post.contents.data.loc[:, held != 0], units, value, compound)
     scale.check_weights(held)
     return Portfolio(held, compound, scale)
 
@@ -341,7 +341,7 @@ def _risk_measure(
     given: Mapping[str, Any] | None,
 ) -> Any:
     """Return the labelled result of `value_at_risk` or `expected_shortfall`."""
-    rng = simulation_rng(post, seed)
+    rng = simulation_rng(post.contents, seed)
     thinned, outlook = under_scenario(post, given, draws, rng)
     levels = checked_levels(level)
     horizons = [count(days, "horizon") for days in np.ravel(horizon).tolist()]
@@ -352,7 +352,7 @@ def _risk_measure(
 
     if predictive:
         values = np.reshape([simulation.predictive(days) for days in horizons], shape)
-        attrs = post.attrs(*outlook.notes) | portfolio.units.attrs
+        attrs = post.contents.attrs(*outlook.notes) | portfolio.units.attrs
         figures = xr.DataArray(values, dims, list(dims), measure.__name__, attrs)
         return figures if dims else float(figures)
 
@@ -404,7 +404,7 @@ class _Simulation:
         """Return the measure by draw and level, and whether line sampling was used."""
         sampler = self._sampler(days)
 
-        def statistic(draw: Draw, paths: Paths | Lines) -> np.ndarray:
+        def statistic(draw: ModelAtParameters, paths: Paths | Lines) -> np.ndarray:
             if isinstance(paths, Lines):
                 return paths.value_at_risk(draw)
             return self.measure(sampler.tail(draw, paths), self.levels)

@@ -10,7 +10,7 @@ from bayesvine.analysis.dependence import spearman_of
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed
-from bayesvine.results.draw import Draw
+from bayesvine.results.model_at_parameters import ModelAtParameters
 
 INPUTS = ("covariance", "rank_correlation")
 POINTS = 8192
@@ -37,7 +37,7 @@ class Moments:
         if self.inputs not in INPUTS:
             raise ValueError(f"inputs must be one of {INPUTS}, not {self.inputs!r}")
 
-    def _stacked_moments(self, draw: Draw, noise: np.ndarray) -> np.ndarray:
+    def _stacked_moments(self, draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         """Return a matrix whose rows are the means, the sds, and then the correlation matrix."""
         scores = draw.scores(noise)
         paths = draw.margins.values(scores)
@@ -55,7 +55,7 @@ class Moments:
 
     def apply(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Simulated:
         """Return `function(mean, covariance)` for each draw, with its simulation error."""
-        post = self.thinned.post
+        rng = simulation_rng(self.thinned.contents, self.seed)
         noise = partial(sobol_noise, len(post.structure.names), self.horizon, self.points)
 
         def finish(stacked: np.ndarray) -> np.ndarray:
@@ -66,9 +66,7 @@ class Moments:
             correlation = (eigenvectors * np.maximum(eigenvalues, 1e-10)) @ eigenvectors.T
             return function(mean, correlation * np.outer(sd, sd))
 
-        return per_draw(
-            self.thinned, self._stacked_moments, noise, simulation_rng(post, self.seed), finish
-        )
+        return per_draw(self.thinned, self._stacked_moments, noise, rng, finish)
 
     def by_draw(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean vectors and the covariance matrices, each by draw."""

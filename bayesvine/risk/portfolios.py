@@ -13,8 +13,8 @@ from bayesvine.arguments import Seed
 from bayesvine.messages import warn
 from bayesvine.numerics.sampling.importance import shifted
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.holdings import checked_levels
@@ -144,11 +144,12 @@ def portfolio_weights(
     thinned = Thinned.of(checked_table_fit(post), draws)
     names = post.structure.names
     limits = Constraints.of(names, bounds, groups)
-    whole = Units.of(post.data, units, None, compound).whole
+    contents = post.contents
+    whole = Units.of(contents.data, units, None, compound).whole
     if objective == "min_cvar":
         level = checked_levels(level).item()
         size = points or _CVAR_POINTS
-        rng = simulation_rng(post, seed)
+        rng = simulation_rng(contents, seed)
         result = _least_cvar(
             thinned, limits, level, predictive, horizon, compound, whole, size, rng
         )
@@ -162,7 +163,7 @@ def portfolio_weights(
     if not isinstance(result, Simulated):
         index = pd.Index(names, name="variable")
         weights = pd.Series(required(result, objective), index, name="weight")
-        weights.attrs = dict(post.attrs().items())
+        weights.attrs = dict(contents.attrs().items())
         return weights
     failures = count_failures(result.values, _CAUSES_OF_FAILURE[objective])
     attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures}
@@ -223,7 +224,7 @@ def _least_cvar(
         for j in np.flatnonzero(limits.low < 0).tolist():
             thinned[0].margins.columns[j].growth_moments(horizon, whole)
 
-    def outcomes(draw: Draw, noise: np.ndarray) -> np.ndarray:
+    def outcomes(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         """Return the returns by asset and path, with the paths' masses as one more row."""
         moved, masses = shifted(noise, shift)
         totals = draw.totals(moved)

@@ -30,8 +30,8 @@ def rolling_losses(
     simulated innovations.
     """
     sampler = TailSampler.aimed(Portfolio(weights, compound=False), thinned, 1, level, rng)
-    days = len(thinned.post.data if rows is None else rows)
-    simulated_days = days if thinned.post.dependence.moving_edges else 1
+    days = len(thinned.contents.data if rows is None else rows)
+    simulated_days = days if thinned.contents.abilities.varies_by_row else 1
     sets = min(simulated_days, -(-_SOBOL_SETS // len(thinned)))
     size = max(paths // len(thinned), 64)
     for k in range(len(thinned)):

@@ -12,8 +12,8 @@ from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.summaries import summary
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed
-from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.units import Units
 
@@ -122,7 +122,7 @@ def stress(
     thinned = Thinned.of(checked_table_fit(post), draws)
     names = post.structure.names
     level = checked_levels(level).item()
-    scale = Units.of(post.data, units, value)
+    scale = Units.of(post.contents.data, units, value)
     if tail not in ("lower", "upper"):
         raise ValueError(f"tail must be 'lower' or 'upper', not {tail!r}")
     labels, members = _membership(sectors or {}, names)
@@ -130,7 +130,7 @@ def stress(
     sign = -1 if tail == "lower" else 1
     score = sign * special.ndtri(level)  # the stressed variable's normal score
 
-    def responses(draw: Draw, noise: np.ndarray) -> np.ndarray:
+    def responses(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         """Return the impacts and the CoVaRs, each by stressed variable and responding variable."""
         impact = np.empty((d, d))
         extreme = np.empty((d, d))
@@ -154,7 +154,7 @@ def stress(
         return np.r_[on_sector.ravel(), between.ravel(), covar.ravel()]
 
     noise = partial(sobol_noise, d, 1, points)
-    result = per_draw(thinned, responses, noise, simulation_rng(post, seed), tables)
+    result = per_draw(thinned, responses, noise, simulation_rng(post.contents, seed), tables)
     layouts = {
         "company_on_sector": {"stressed": names, "sector": labels},
         "sector_on_sector": {"stressed": labels, "sector": labels},

@@ -13,6 +13,7 @@ from bayesvine.data import DataError
 from bayesvine.data.series import as_series, clock_times
 from bayesvine.messages import warn
 from bayesvine.numerics.quadrature import normal_grid
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_serial_fit
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.units import Units
@@ -81,7 +82,7 @@ def forecast_volatility(
         raise ValueError(f"quantile must be between 0 and 1, not {quantile!r}")
     fit = checked_serial_fit(post)
     thinned = Thinned.of(fit, draws)
-    logs = _log_volatilities(fit, thinned, history, special.ndtri([quantile]))
+    logs = _log_volatilities(fit.contents, thinned, history, special.ndtri([quantile]))
     return thinned.labelled(np.exp(logs), "volatility", {})
 
 
@@ -161,9 +162,9 @@ def realized_value_at_risk(
     thinned = Thinned.of(fit, draws)
     tail = 1 - checked_levels(float(level))[0]
     points, weights = normal_grid(241, 6.0)
-    logs = _log_volatilities(fit, thinned, history, points)
+    logs = _log_volatilities(fit.contents, thinned, history, points)
     if returns is not None:
-        logs += _log_ratios(fit, returns, len(thinned))[:, None]
+        logs += _log_ratios(fit.contents, returns, len(thinned))[:, None]
     scale = Units.of(np.exp(logs[:, len(points) // 2]), units, value)
 
     def var_of_mixture(log_sds: np.ndarray) -> float:
@@ -183,40 +184,40 @@ def realized_value_at_risk(
 
 
 def _log_volatilities(
-    fit: Fitted, thinned: Thinned, history: Any, scores: np.ndarray
+    contents: FitContents, thinned: Thinned, history: Any, scores: np.ndarray
 ) -> np.ndarray:
     """Return the quantiles of the next log volatility at these normal scores, by draw and score."""
-    median = np.median(fit.series)
-    sd = fit.series.std()
+    median = np.median(contents.series)
+    sd = contents.series.std()
     if not (_MEDIANS[0] < median < _MEDIANS[1] and _SDS[0] < sd < _SDS[1]):
         warn(
             f"the fitted series, with median {median:.3g} and sd {sd:.2g}, does not look like the "
             "log of a daily volatility; if you have variances, fit numpy.log(variance) / 2"
         )
-    latest = latest_of(fit, history)
+    latest = latest_of(contents, history)
     draws = (thinned[k].update(latest) for k in range(len(thinned)))
     return np.array([values_ahead(draw, scores[None])[0] for draw in draws])
 
 
-def _log_ratios(fit: Fitted, returns: Any, count: int) -> np.ndarray:
+def _log_ratios(contents: FitContents, returns: Any, count: int) -> np.ndarray:
     """Return `count` draws of the log of the ratio of a return's sd to the realized volatility.
 
     The prior is flat in that log. A single draw, as a point estimate has, is the maximum-likelihood
     estimate instead.
     """
     given = as_series(returns, gaps=True)
-    days = fit.data.index
-    logs = pd.Series(fit.series[-len(days) :], days)
+    days = contents.data.index
+    logs = pd.Series(contents.series[-len(days) :], days)
     given.index = clock_times(given.index)
     if days.dtype.kind == given.index.dtype.kind == "M":
         if days.normalize().is_unique:  # match by date, since a return may have a time of day too
             given.index = given.index.normalize()
             logs.index = days.normalize()
         given, logs = given.align(logs, join="inner")
-    elif len(given) != len(fit.series):
+    elif len(given) != len(contents.series):
         raise DataError(
-            f"returns must have dates as the fitted series has, or else its {len(fit.series):,} "
-            f"rows, not {len(given):,}"
+            "returns must have dates as the fitted series has, or else its "
+            f"{len(contents.series):,} rows, not {len(given):,}"
         )
     squares = (given.to_numpy()[len(given) - len(logs) :] / np.exp(logs.to_numpy())) ** 2
     squares = squares[np.isfinite(squares)]
@@ -231,5 +232,7 @@ def _log_ratios(fit: Fitted, returns: Any, count: int) -> np.ndarray:
     # Standardised returns have heavier tails than a normal, so their variance is less certain. The
     # degrees of freedom are chosen to match the variance of their squares.
     freedom = 2 * len(squares) * squares.mean() ** 2 / squares.var()
-    noise = simulation_rng(fit, None).chisquare(freedom, count) / freedom if count > 1 else [1.0]
+    noise = (
+        simulation_rng(contents, None).chisquare(freedom, count) / freedom if count > 1 else [1.0]
+    )
     return np.log(squares.mean() / noise) / 2

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from bayesvine.numerics.mixtures import bracket_quantiles
+
 _MOST_KERNELS = 200
 _WIDTHS = np.geomspace(0.02, 2, 12)  # the candidate bandwidths, relative to the local spread
 _FOLDS = 4
@@ -68,13 +70,10 @@ class KernelMargin:
 
     def quantiles(self, chances: np.ndarray) -> np.ndarray:
         """Return the quantiles at these probabilities, by bisection of the cdf."""
-        low = np.full(len(chances), (self.centres - _REACH * self.widths).min())
-        high = np.full(len(chances), (self.centres + _REACH * self.widths).max())
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_above = self.cdf(middle) > chances
-            low = np.where(is_above, low, middle)
-            high = np.where(is_above, middle, high)
+        reach = _REACH * self.widths
+        ends = (self.centres - reach).min(), (self.centres + reach).max()
+        bounds = [np.full(len(chances), end) for end in ends]
+        low, high = bracket_quantiles(self.cdf, chances, bounds, _BISECTIONS)
         return (low + high) / 2
 
     def _standardised(self, values: np.ndarray) -> Iterator[np.ndarray]:

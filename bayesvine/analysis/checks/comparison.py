@@ -9,8 +9,9 @@ from scipy import special
 from bayesvine.classical.likelihood_ratios import clarke, vuong
 from bayesvine.messages import warn
 from bayesvine.results.arviz_versions import leave_one_out
+from bayesvine.results.contents import FitContents
 from bayesvine.results.estimate import Estimate
-from bayesvine.results.fitted import Fitted
+from bayesvine.results.estimate_contents import EstimateContents
 from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
 
@@ -96,7 +97,7 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
     """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise TypeError("compare takes a mapping of two or more fits by name")
-    estimates = {name: m for name, m in models.items() if isinstance(m, Estimate)}
+    estimates = {name: m.contents for name, m in models.items() if isinstance(m, Estimate)}
     posteriors = {
         name: m
         for name, m in models.items()
@@ -108,11 +109,11 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
         )
     (name, first), *others = models.items()
     for other, model in others:
-        _check_alike(first, model, f"{name!r} and {other!r}")
+        _check_alike(first.contents, model.contents, f"{name!r} and {other!r}")
     return (_by_criteria(estimates) if estimates else _by_loo(posteriors)).rename_axis("model")
 
 
-def _check_alike(one: Fitted, other: Fitted, which: str) -> None:
+def _check_alike(one: FitContents, other: FitContents, which: str) -> None:
     """Raise a ValueError unless two fits' likelihoods can be compared. `which` names the two."""
     ours, theirs = (fit.groups["observed_data"]["data"].sortby("variable") for fit in (one, other))
     if not (
@@ -129,20 +130,20 @@ def _check_alike(one: Fitted, other: Fitted, which: str) -> None:
                 f"the likelihoods of {which} are not on the same scale: for {name!r}, one is on "
                 f"{scales[0][name]}, and the other on {scales[1][name]}"
             )
-    weighted = [fit.row_weights for fit in (one, other) if isinstance(fit, Estimate)]
+    weighted = [fit.row_weights for fit in (one, other) if isinstance(fit, EstimateContents)]
     if weighted and not np.allclose(weighted[0], weighted[1]):
         raise ValueError(f"{which} give the rows different weights")
 
 
 def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
     scored = {
-        name: (post if "log_likelihood" in post.groups else with_log_likelihood(post))
+        name: (post if "log_likelihood" in post.contents.groups else with_log_likelihood(post))
         for name, post in models.items()
     }
     elpd, pareto_k, p_loo, weights = leave_one_out(
-        {name: post.groups["log_likelihood"] for name, post in scored.items()}
+        {name: post.contents.groups["log_likelihood"] for name, post in scored.items()}
     )
-    draws = pd.Series({name: np.prod(post.shape) for name, post in models.items()})
+    draws = pd.Series({name: np.prod(post.contents.shape) for name, post in models.items()})
     k_limit = np.minimum(1 - 1 / np.log10(draws), 0.7)
     differences = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)
     root_n = len(elpd) ** 0.5
@@ -163,21 +164,21 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
             "one of those out would change a fit too much; see the column `unreliable`",
             UserWarning,
         )
-    notes = {name: _loo_caveats(post) for name, post in models.items()}
+    notes = {name: _loo_caveats(post.contents) for name, post in models.items()}
     return table.assign(note=pd.Series(notes)) if any(notes.values()) else table
 
 
-def _loo_caveats(post: Posterior) -> str:
+def _loo_caveats(contents: FitContents) -> str:
     """Return the caveats on what LOO measures for this fit, or an empty string."""
     notes = [
-        _FILTERS * any(margin.has_filter for margin in post.margins),
-        post.dependence.leave_one_out_note,
-        _RANKS * any(margin.is_ranked for margin in post.margins),
+        _FILTERS * any(margin.has_filter for margin in contents.margins),
+        contents.description.leave_one_out_note,
+        _RANKS * any(margin.is_ranked for margin in contents.margins),
     ]
     return " ".join(filter(None, notes))
 
 
-def _by_criteria(models: Mapping[str, Estimate]) -> pd.DataFrame:
+def _by_criteria(models: Mapping[str, EstimateContents]) -> pd.DataFrame:
     ranked = sorted(models, key=lambda name: models[name].bic)
     best = models[ranked[0]]
     rows = {}
@@ -189,7 +190,8 @@ def _by_criteria(models: Mapping[str, Estimate]) -> pd.DataFrame:
             "aic": model.aic,
             "bic": model.bic,
         }
-        if name != ranked[0] and not model.lags:  # the tests take rows as independent
+        # The tests take the rows as independent.
+        if name != ranked[0] and not model.abilities.is_ordered:
             log_ratios = model.row_log_densities - best.row_log_densities
             extra_parameters = len(model.params) - len(best.params)
             z = vuong(log_ratios, extra_parameters, model.row_weights)

@@ -47,22 +47,23 @@ def with_predictive(post: Posterior, *, seed: Seed = None) -> Posterior:
     >>> bv.with_predictive(post).idata["posterior_predictive"]["data"].shape
     (4, 5, 100, 2)
     """
-    observed = _checked(post).groups["observed_data"]["data"]
-    places = list(np.ndindex(post.shape))
+    contents = _checked(post).contents
+    observed = contents.groups["observed_data"]["data"]
+    places = list(np.ndindex(contents.shape))
     limits.check_pointwise(len(places), observed.size, "the posterior predictive")
-    streams = simulation_rng(post, seed).spawn(len(places))
+    streams = simulation_rng(contents, seed).spawn(len(places))
     # The samples replicate the fitted rows, so any rows that `update` has added are left out.
-    groups = {name: group for name, group in post.groups.items() if name != "new_data"}
-    before_updates = replace(post, _groups=groups)
+    groups = {name: group for name, group in contents.groups.items() if name != "new_data"}
+    before_updates = replace(contents, groups=groups)
 
     def sample(k: int) -> np.ndarray:
         draw = before_updates.draw(*places[k])
         return draw.as_each_row(draw.replicate(len(observed), streams[k])).T
 
-    values = np.reshape(in_parallel(sample, range(len(places))), post.shape + observed.shape)
-    coords = {"chain": post.draws["chain"], "draw": post.draws["draw"], **observed.coords}
+    values = np.reshape(in_parallel(sample, range(len(places))), contents.shape + observed.shape)
+    coords = {"chain": contents.draws["chain"], "draw": contents.draws["draw"], **observed.coords}
     group = xr.Dataset({"data": (("chain", "draw", *observed.dims), values)}, coords)
-    return replace(post, _groups={**post.groups, "posterior_predictive": group})
+    return replace(post, _groups={**contents.groups, "posterior_predictive": group})
 
 
 def with_log_prior(post: Posterior) -> Posterior:
@@ -104,12 +105,9 @@ def with_log_prior(post: Posterior) -> Posterior:
     Kallioinen, N., Paananen, T., Bürkner, P.-C. and Vehtari, A. (2024). Detecting and diagnosing
     prior and likelihood sensitivity with power-scaling. Statistics and Computing 34, 57.
     """
-    if PRIOR_TERMS not in _checked(post).groups:
-        raise ValueError(
-            "this result has no log prior. It is not recorded for a bootstrap, for a Rival, for "
-            "dynamics with hidden states, or in files of format 1"
-        )
-    return replace(post, _groups={**post.groups, "log_prior": post.groups[PRIOR_TERMS]})
+    contents = _checked(post).contents
+    contents.check("log prior")
+    return replace(post, _groups={**contents.groups, "log_prior": contents.groups[PRIOR_TERMS]})
 
 
 def to_arviz(draws: Any) -> Any:

@@ -125,17 +125,17 @@ def goodness_of_fit(
     and a power study. Insurance: Mathematics and Economics 44, 199-213.
     """
     replications = count(replications, "replications", 9)
-    rows = checked_table_fit(post).data.shape[0]
+    contents = checked_table_fit(post).contents
+    rows = contents.data.shape[0]
     if rows > _MOST_ROWS:
         raise ValueError(
             f"the checks compare every two rows, so they take up to {_MOST_ROWS:,}, not {rows:,}"
         )
     if isinstance(post, Posterior):
         return predictive_checks(post, replications, q, seed, progressbar)
-    if np.ptp(post.row_weights):
-        raise ValueError("the tests are for rows of equal weight; estimate without `weights`")
+    contents.check("tests of fit")
     entropy = recordable(seed)
-    observed = _statistics(post.solution, np.random.default_rng(entropy))
+    observed = _statistics(post.contents.solution, np.random.default_rng(entropy))
     simulated = pd.DataFrame(
         replicated(_replicate, post, replications, entropy, cores, progressbar, client),
         columns=_TESTS,
@@ -146,7 +146,7 @@ def goodness_of_fit(
 
 
 def _replicate(estimate: Estimate, rng: np.random.Generator) -> list[float]:
-    return _statistics(estimate.simulated_again(rng), rng)
+    return _statistics(estimate.contents.simulated_again(rng), rng)
 
 
 def _statistics(solution: Solution, rng: np.random.Generator) -> list[float]:

@@ -20,6 +20,7 @@ from bayesvine.analysis.thinning import Thinned
 from bayesvine.arguments import interval_ends
 from bayesvine.margins.base import MarginBlock
 from bayesvine.numerics.sampling.sobol import sobol_scores
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.cells.intervals import as_ends
 
@@ -67,10 +68,11 @@ class MarginQuantiles:
     def of(cls, post: Fitted, column: int, prob: float) -> MarginQuantiles:
         """Return those of the variable at this position, with a band of probability `prob`."""
         ends = interval_ends(prob)
-        _check_has_law(post, column)
-        margin = post.margins[column]
+        contents = post.contents
+        _check_has_law(contents, column)
+        margin = contents.margins[column]
         thinned = Thinned.of(post, _DRAWS)
-        draws = [post.margin_params(*thinned.place(k))[column] for k in range(len(thinned))]
+        draws = [contents.margin_params(*thinned.place(k))[column] for k in range(len(thinned))]
         scale = _scale_of(margin, draws[0])
         size = int(np.isfinite(margin.values).sum())
         ranks = _ranks_to_show(size)
@@ -96,28 +98,26 @@ class MarginQuantiles:
             return self.observed, self.expected, self.band
         grid = np.linspace(self.band.min(), self.band.max(), _QUANTILE_GRID)
         step = -(-len(self.draws) // _DRAWS_OF_QUANTILES)
-        laws = [self.margin.forecast(own, None) for own in self.draws[::step]]
+        laws = [self.margin.forecast(params, None) for params in self.draws[::step]]
         if self.scale == "data":
             observed = np.sort(self.margin.values)[self.ranks - 1]  # NaN is sorted last
             quantiles = np.median([law.values(grid[None])[0] for law in laws], axis=0)
         else:
             observed = self.residuals
             quantiles = np.median([law.innovations(grid) for law in laws], axis=0)
-        expected, band = (np.interp(own, grid, quantiles) for own in (self.expected, self.band))
+        expected, band = (
+            np.interp(scores, grid, quantiles) for scores in (self.expected, self.band)
+        )
         return observed, expected, band
 
 
-def _check_has_law(post: Fitted, column: int) -> None:
-    if post.lags:
-        raise ValueError(
-            "the values of one series depend on each other, so the band would be too narrow; "
-            "`plot_margins` checks the residuals of a fit of one series"
-        )
-    margin = post.margins[column]
-    if margin.residuals(post.margin_params(0, 0)[column])[1] is None:
+def _check_has_law(contents: FitContents, column: int) -> None:
+    contents.check("quantile plot")
+    margin = contents.margins[column]
+    if margin.residuals(contents.margin_params(0, 0)[column])[1] is None:
         reason = "uses ranks, and so has no law" if margin.is_ranked else "gives no residuals"
         raise ValueError(
-            f"the margin of {post.variables[column]!r} {reason} to check; fit it with a "
+            f"the margin of {contents.variables[column]!r} {reason} to check; fit it with a "
             "parametric margin, such as 'skewt', 'garch' or a Law"
         )
 
@@ -147,7 +147,9 @@ def _laplace_draws(margin: MarginBlock) -> list[dict[str, float]]:
     assert problem is not None
     noise = sobol_scores(len(problem.centre), _DRAWS // 2, np.random.default_rng(0))
     by_name = problem.parameters(problem.centre + (problem.root @ noise).T)
-    return [{name: float(own[k]) for name, own in by_name.items()} for k in range(noise.shape[1])]
+    return [
+        {name: float(draws[k]) for name, draws in by_name.items()} for k in range(noise.shape[1])
+    ]
 
 
 def order_statistic_scores(ranks: np.ndarray, size: int, probabilities: list[float]) -> np.ndarray:

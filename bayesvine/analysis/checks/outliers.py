@@ -41,10 +41,10 @@ def outlier_probabilities(post: Posterior, *, draws: int = DRAWS) -> pd.Series:
     7
     """
     thinned = Thinned.of(post, draws)
-    if "outlier_share" not in post.draws:
-        raise ValueError("this fit has no outlying component; fit with outliers=True")
-    chances = [post.pointwise(*thinned.place(k)).outlier_chance for k in range(len(thinned))]
-    return pd.Series(np.mean(chances, axis=0), post.data.index, name="outlier_probability")
+    contents = post.contents
+    contents.check("outlier probabilities")
+    chances = [contents.pointwise(*thinned.place(k)).outlier_chance for k in range(len(thinned))]
+    return pd.Series(np.mean(chances, axis=0), contents.data.index, name="outlier_probability")
 
 
 def robustness(classical: Estimate, robust: Estimate) -> pd.DataFrame:
@@ -82,19 +82,23 @@ def robustness(classical: Estimate, robust: Estimate) -> pd.DataFrame:
     """
     if not (isinstance(classical, Estimate) and isinstance(robust, Estimate)):
         raise TypeError("robustness takes two results of `estimate`")
-    if classical.rule.robust or not robust.rule.robust:
+    if classical.contents.rule.robust or not robust.contents.rule.robust:
         raise ValueError("give a classical estimate first, and then one by 'wmle' or 'wmde'")
-    if not classical.groups["observed_data"].equals(robust.groups["observed_data"]):
+    if not classical.contents.groups["observed_data"].equals(
+        robust.contents.groups["observed_data"]
+    ):
         raise ValueError("the estimates are not of the same data")
-    if set(classical.dependence.edges) != set(robust.dependence.edges):
+    if set(classical.contents.dependence.edges) != set(robust.contents.dependence.edges):
         raise ValueError("the estimates have different edges; give both the same `structure`")
     sides = {}
     for name, fit in [("classical", classical), ("robust", robust)]:
-        measures = fit.draws[["tau", "lambda_lower", "lambda_upper"]].isel(
+        measures = fit.contents.draws[["tau", "lambda_lower", "lambda_upper"]].isel(
             chain=0, draw=0, drop=True
         )
         sides[name] = measures.to_dataframe()
-        families = np.array(fit.dependence.families)[fit.draws["family"].values[0, 0]]
+        families = np.array(fit.contents.dependence.candidates.labels)[
+            fit.contents.draws["family"].values[0, 0]
+        ]
         sides[name].insert(0, "family", families)
     table = pd.concat(sides, axis=1)
     rejected = robust.rejected

@@ -13,6 +13,7 @@ import xarray as xr
 from scipy import stats
 
 from bayesvine.analysis.in_sample import observed_cells, observed_scores, replicated_scores
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import Seed, tail_probabilities
 from bayesvine.execution.progress import progress
 from bayesvine.messages import counted
@@ -66,7 +67,7 @@ def predictive_checks(
     """Compare the data's statistics with those of `replications` simulated samples."""
     q = tail_probabilities(q).item()
     names = post.structure.names
-    observed = observed_scores(post)
+    observed = observed_scores(post.contents)
     d, n = observed.shape
     pairs = list(combinations(range(len(names)), 2))
     # One extra sample supplies the points at which the empirical copulas are compared.
@@ -74,7 +75,7 @@ def predictive_checks(
     probes = unit_ranks(extra)[:, :_PROBES].copy()
 
     # Tail j is the lower tail of variable j, and tail d + j is its upper tail.
-    cells = observed_cells(post)
+    cells = observed_cells(post.contents)
     mirrored = [-ends[::-1] if ends.ndim == 2 else -ends for ends in cells]
     tail_sizes = np.array([[_tail_size(ends, q)] for ends in cells + mirrored])
     negative = [(i, j) for i, j in pairs if stats.kendalltau(observed[i], observed[j])[0] < 0]
@@ -116,7 +117,7 @@ def predictive_checks(
     index = pd.MultiIndex.from_tuples(
         keys + [(check, "all") for check in _OVERALL], names=["check", "variables"]
     )
-    columns = of_data[0], of_samples.mean(axis=0), *np.quantile(of_samples, _ENDS, axis=0), p
+    columns = of_data[0], of_samples.mean(axis=0), *quantiles_of_draws(of_samples, _ENDS), p
     table = pd.DataFrame(
         np.transpose(columns), index, ["observed", "mean", "eti95_lb", "eti95_ub", "p_value"]
     )

@@ -42,10 +42,11 @@ def spline_sensitivity(
     >>> bv.spline_sensitivity(post).shape
     (1, 5)
     """
-    is_spline = checked_fit(post).dependence.has_spline
-    if is_spline is None:
-        raise ValueError("this fit has no spline; add 'spline' to its families")
-    if "spline.roughness" in str(post.settings["priors"]):
+    contents = checked_fit(post).contents
+    contents.check("spline sensitivity")
+    is_spline = contents.dependence.candidates.has_spline
+    assert is_spline is not None
+    if "spline.roughness" in str(contents.settings["priors"]):
         raise ValueError(
             "this fit has a prior of your own on spline.roughness, and records only its "
             "description; to see how much that prior matters, fit again under another"
@@ -54,13 +55,13 @@ def spline_sensitivity(
     if not (len(scales) and ((scales > 0) & (scales < np.inf)).all()):
         raise ValueError(f"factors must be positive numbers, such as (0.3, 1, 3), not {factors!r}")
 
-    roughness = np.where(is_spline, post.dependence.arrays["params"][..., ROUGHNESS], 1.0)
-    other_draws = (~is_spline & (post.draws["family"].values >= 0)).sum(axis=(0, 1))
+    roughness = np.where(is_spline, contents.dependence.arrays["params"][..., ROUGHNESS], 1.0)
+    other_draws = (~is_spline & (contents.draws["family"].values >= 0)).sum(axis=(0, 1))
     columns = {}
     for scale in scales:
         log_ratios = ROUGHNESS_PRIOR.logpdf(roughness / scale) - ROUGHNESS_PRIOR.logpdf(roughness)
         spline_weight = (is_spline * np.exp(log_ratios) / scale).sum(axis=(0, 1))
         columns[scale] = spline_weight / (spline_weight + other_draws)
-    table = pd.DataFrame(columns, post.draws.get_index("edge")).rename_axis(columns="factor")
-    table.attrs.update(post.attrs("The other priors' results come from reweighting the draws."))
+    table = pd.DataFrame(columns, contents.draws.get_index("edge")).rename_axis(columns="factor")
+    table.attrs.update(contents.attrs("The other priors' results come from reweighting the draws."))
     return table

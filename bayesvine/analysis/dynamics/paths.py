@@ -6,6 +6,7 @@ import xarray as xr
 
 from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.families.rotation import CORNERS
+from bayesvine.model.copula_parts import EdgePaths
 from bayesvine.model.limits import MOST_POINTWISE
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_fit
@@ -48,20 +49,18 @@ def dependence_path(post: Fitted, measure: str = "tau", *, draws: int = DRAWS) -
     >>> dict(bv.dependence_path(post, draws=40).sizes)
     {'chain': 4, 'draw': 10, 'edge': 1, 'row': 300}
     """
-    _check_movement(post)
+    paths = edge_paths(post)
     number = measure_number(measure)
     thinned = Thinned.of(post, draws)
-    size = len(thinned) * len(post.dependence.moving_edges) * len(post.data)
+    size = len(thinned) * len(paths.edges) * len(post.contents.data)
     if size > MOST_POINTWISE:
         raise ValueError(
             f"the paths would hold {size:,} values, over the limit of {MOST_POINTWISE:,}; lower "
             "`draws`"
         )
-    paths = in_parallel(
-        lambda k: post.dependence.path(*thinned.place(k), number), range(len(thinned))
-    )
-    dims = {"edge": map(str, post.dependence.moving_edges), "row": post.data.index}
-    return thinned.labelled(np.array(paths), measure, dims)
+    by_draw = in_parallel(lambda k: paths.in_sample(*thinned.place(k), number), range(len(thinned)))
+    dims = {"edge": map(str, paths.edges), "row": post.contents.data.index}
+    return thinned.labelled(np.array(by_draw), measure, dims)
 
 
 def regime_probabilities(post: Fitted) -> pd.DataFrame:
@@ -86,11 +85,10 @@ def regime_probabilities(post: Fitted) -> pd.DataFrame:
     --------
     plot_regime_probabilities : Plot the probabilities.
     """
-    _check_movement(post)
-    if "regime" not in post.draws.dims:
-        raise ValueError("this fit has no regimes; fit with dynamics='regimes'")
-    strong = post.groups["states"]["state"].mean(("chain", "draw", "process")).to_series()
-    return pd.concat([1 - strong, strong], axis=1, keys=post.draws.get_index("regime"))
+    contents = checked_fit(post).contents
+    contents.check("dependence path", "regime probabilities")
+    strong = contents.groups["states"]["state"].mean(("chain", "draw", "process")).to_series()
+    return pd.concat([1 - strong, strong], axis=1, keys=contents.draws.get_index("regime"))
 
 
 def measure_number(measure: str) -> int:
@@ -104,10 +102,9 @@ def measure_in_words(measure: str) -> str:
     return "Kendall's tau" if measure == "tau" else f"{corner} tail dependence"
 
 
-def _check_movement(post: Fitted) -> None:
-    """Raise a ValueError if the fit's dependence is constant."""
-    if not checked_fit(post).dependence.moving_edges:
-        raise ValueError(
-            "this fit has constant dependence; fit with dynamics='score', 'ar1' or 'regimes', or "
-            "with a Dynamics"
-        )
+def edge_paths(post: Fitted) -> EdgePaths:
+    """Return the paths of a fit's dependence. Refuse a fit whose dependence is constant."""
+    checked_fit(post).contents.check("dependence path")
+    paths = post.contents.dependence.paths
+    assert paths is not None
+    return paths

@@ -10,7 +10,9 @@ import xarray as xr
 from bayesvine.analysis.dynamics.paths import measure_number
 from bayesvine.analysis.summaries import summary
 from bayesvine.analysis.thinning import DRAWS, Thinned
+from bayesvine.model.copula_parts import TauSlopes
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_fit
 
 _POINTS = 50  # along a curve
@@ -60,12 +62,14 @@ def dependence_slopes(post: Fitted, prob: float = 0.95) -> pd.DataFrame:
     >>> bv.dependence_slopes(post).index.tolist()
     [('DAX,CAC', 'year')]
     """
-    terms = _terms(post)
-    draws = post.draws["tau_slope"].rename(moving_edge="edge").assign_attrs(post.attrs())
+    slopes = _slopes(post)
+    terms = slopes.terms
+    draws = post.contents.draws["tau_slope"].rename(moving_edge="edge")
+    draws = draws.assign_attrs(post.contents.attrs())
     table = summary(draws, prob)
     attrs = table.attrs
     table = table.drop(columns="failed", errors="ignore").dropna(subset="mean")
-    given = {str(edge): edge.conditioning for edge in post.dependence.moving_edges}
+    given = {str(edge): edge.conditioning for edge in slopes.edges}
     place = list(table.columns).index("r_hat")
     is_conditioning = [terms[label][0] in given[edge] for edge, label in table.index]
     table.insert(place, "conditioning", is_conditioning)
@@ -124,59 +128,59 @@ def dependence_curve(
     [('DAX,CAC', 0), ('DAX,CAC', 1)]
     """
     covariate = str(covariate)
+    slopes = _slopes(post)
     edges = edges_by_covariate(post)
     given = {str(name): value for name, value in (given or {}).items()}
     if unknown := [name for name in (covariate, *given) if name not in edges]:
         raise ValueError(f"{unknown[0]!r} is not among the covariates of tau, {list(edges)}")
     number = measure_number(measure)
-    values = _default_values(post, covariate) if values is None else values
+    contents = post.contents
+    values = _default_values(contents, covariate) if values is None else values
     values = list(values) if np.ndim(values) else [values]
-    table = np.full((len(post.columns.names), len(values)), np.nan)
-    table[post.columns.names.index(covariate)] = _codes(post, covariate, values)
+    table = np.full((len(contents.columns.names), len(values)), np.nan)
+    table[contents.columns.names.index(covariate)] = _codes(contents, covariate, values)
     for name, value in given.items():
         if name == covariate or np.ndim(value):
             raise ValueError(f"given takes one value each for covariates other than {covariate!r}")
-        table[post.columns.names.index(name)] = _codes(post, name, [value])
+        table[contents.columns.names.index(name)] = _codes(contents, name, [value])
 
     thinned = Thinned.of(post, draws)
     curves = in_parallel(
-        lambda k: post.dependence.on_rows(*thinned.place(k), number, table), range(len(thinned))
+        lambda k: slopes.on_rows(*thinned.place(k), number, table), range(len(thinned))
     )
-    dims = {"edge": map(str, post.dependence.moving_edges), "value": values}
+    dims = {"edge": map(str, slopes.edges), "value": values}
     return thinned.labelled(np.array(curves), measure, dims).sel(edge=edges[covariate])
 
 
 def edges_by_covariate(post: Fitted) -> dict[str, list[str]]:
     """Return the labels of the edges that have a slope on each covariate."""
-    terms = _terms(post)
-    slopes = post.draws["tau_slope"].isel(chain=0, draw=0)
+    terms = _slopes(post).terms
+    slopes = post.contents.draws["tau_slope"].isel(chain=0, draw=0)
     return {
         name: list(slopes.sel(covariate=label).dropna("moving_edge")["moving_edge"].values)
         for label, (name, _) in terms.items()
     }
 
 
-def _terms(post: Fitted) -> dict[str, tuple[str, float]]:
-    """Return the covariate and the scale of each slope, by its label. Refuse a fit without any."""
-    if not (terms := checked_fit(post).dependence.terms):
-        raise ValueError(
-            "this fit's dependence follows no covariates; fit with "
-            "dynamics=Dynamics('regression', covariates=[...])"
-        )
-    return terms
+def _slopes(post: Fitted) -> TauSlopes:
+    """Return the fit's regression of tau. Refuse a fit without one."""
+    checked_fit(post).contents.check("dependence slopes")
+    slopes = post.contents.dependence.slopes
+    assert slopes is not None
+    return slopes
 
 
-def _default_values(post: Fitted, covariate: str) -> Any:
-    if covariate in post.columns.categories:
-        return post.columns.categories[covariate].levels
-    return np.linspace(post.table[covariate].min(), post.table[covariate].max(), _POINTS)
+def _default_values(contents: FitContents, covariate: str) -> Any:
+    if covariate in contents.columns.categories:
+        return contents.columns.categories[covariate].levels
+    return np.linspace(contents.table[covariate].min(), contents.table[covariate].max(), _POINTS)
 
 
-def _codes(post: Fitted, covariate: str, values: list) -> np.ndarray:
+def _codes(contents: FitContents, covariate: str, values: list) -> np.ndarray:
     """Return a covariate's values as numbers, with a category's labels as their codes."""
     column = pd.Series(values, name=covariate, dtype=object)
-    if covariate in post.columns.categories:
-        codes = post.columns.categories[covariate].codes(column)
+    if covariate in contents.columns.categories:
+        codes = contents.columns.categories[covariate].codes(column)
     else:
         codes = pd.to_numeric(column, errors="coerce").to_numpy(float)
     if not (len(codes) and np.isfinite(codes).all()):

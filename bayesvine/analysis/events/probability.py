@@ -14,8 +14,8 @@ from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed
 from bayesvine.messages import warn
-from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario
 from bayesvine.vines.boxes import Integral
 
@@ -104,11 +104,12 @@ def probability(
     Econometrica 62, 95-116.
     """
     question = Question.of(post, given, draws)
-    bounds = parse_event(event, post.columns, "event")
+    bounds = parse_event(event, post.contents.columns, "event")
     for j, (low, high) in question.scenario.bounds.items():
         if j in bounds and low == high:
             raise ValueError(
-                f"given fixes the value of {post.variables[j]!r}, so leave it out of the event"
+                f"given fixes the value of {post.contents.variables[j]!r}, so leave it out of "
+                "the event"
             )
 
     def log_chance(row: NextRow, noise: np.ndarray) -> Integral:
@@ -127,8 +128,9 @@ class Question:
     @classmethod
     def of(cls, post: Fitted, given: Mapping[str, Any] | None, draws: int) -> Question:
         thinned = Thinned.of(checked_table_fit(post), draws)
-        others = post.table[list(post.columns.others)].to_numpy(float).T
-        scenario = Scenario.of(given, "data", post.columns, others)
+        contents = post.contents
+        others = contents.table[list(contents.columns.others)].to_numpy(float).T
+        scenario = Scenario.of(given, "data", contents.columns, others)
         if len(others):  # sort the covariates, so that a quasi-random choice of rows is stratified
             scenario = replace(scenario, others=scenario.others[:, np.lexsort(scenario.others)])
         return cls(thinned, scenario)
@@ -138,14 +140,14 @@ class Question:
         each = zip(self.scenario.columns.others, self.scenario.others, strict=True)
         return [name for name, values in each if name in names and np.ptp(values) > 0]
 
-    def next_row(self, draw: Draw) -> NextRow:
-        copula_varies = bool(self.varying(self.thinned.post.dependence.covariates))
+    def next_row(self, draw: ModelAtParameters) -> NextRow:
+        copula_varies = bool(self.varying(self.thinned.contents.abilities.covariates))
         return NextRow(draw, self.scenario, copula_varies)
 
     @property
     def notes(self) -> list[str]:
         """The caveats that every result under this question must carry."""
-        return [_WITHOUT_OUTLIERS] if "outlier_share" in self.thinned.post.draws else []
+        return [_WITHOUT_OUTLIERS] if "outlier_share" in self.thinned.contents.draws else []
 
     def answered(
         self,
@@ -163,17 +165,17 @@ class Question:
         its reciprocal. Errors are measured on the log scale, since the draws of a small probability
         can span many powers of ten.
         """
-        post = self.thinned.post
-        dimensions = len(post.variables) + 1
+        contents = self.thinned.contents
+        dimensions = len(contents.variables) + 1
 
         def noise(rng: np.random.Generator) -> np.ndarray:
             return sobol_noise(dimensions, 2, points, rng).reshape(2, dimensions, -1)
 
-        def statistic(draw: Draw, draw_noise: np.ndarray) -> np.ndarray:
+        def statistic(draw: ModelAtParameters, draw_noise: np.ndarray) -> np.ndarray:
             return np.array(log_chance(self.next_row(draw), draw_noise))
 
         with np.errstate(invalid="ignore", over="ignore"):  # the probability may be 0
-            found = per_draw(self.thinned, statistic, noise, simulation_rng(post, seed))
+            found = per_draw(self.thinned, statistic, noise, simulation_rng(contents, seed))
             values = from_log(np.minimum(found.values[:, 0], 0))
         is_simulated = bool(found.values[:, 1].any())
         between_draws, common = np.nan_to_num([found.between_draws[0], found.common[0]])

@@ -123,9 +123,9 @@ class Contours:
         draws: int,
     ) -> Contours:
         question = stationary_question(post, kind, rows_per_year, given, draws)
-        pair = _pair(post.variables, variables)
+        pair = _pair(post.contents.variables, variables)
         check_fixed_margins(question, pair, "a contour")
-        if not_fixed := question.varying(post.dependence.covariates):
+        if not_fixed := question.varying(post.contents.abilities.covariates):
             raise ValueError(
                 f"a contour needs one copula, but dependence follows {not_fixed[0]!r}; put a "
                 "value of that in `given`"
@@ -144,22 +144,22 @@ class Contours:
 
     @property
     def names(self) -> list[str]:
-        return [self.question.thinned.post.variables[j] for j in self.pair]
+        return [self.question.thinned.contents.variables[j] for j in self.pair]
 
     @property
     def is_rough(self) -> list[bool]:
         """For each variable, whether its quantiles are too uneven to be differentiated."""
         thinned = self.question.thinned
         laws = thinned[0].margins.columns
-        return [thinned.post.margins[j].is_ranked or laws[j].is_discrete for j in self.pair]
+        return [thinned.contents.margins[j].is_ranked or laws[j].is_discrete for j in self.pair]
 
     @property
     def coarse(self) -> list[str]:
         """The variables that have too few levels to be treated as continuous."""
         thinned = self.question.thinned
         laws = thinned[0].margins.columns
-        discrete = [thinned.post.variables[j] for j in self.pair if laws[j].is_discrete]
-        return [name for name in discrete if thinned.post.data[name].nunique() < _FEWEST_LEVELS]
+        discrete = [thinned.contents.variables[j] for j in self.pair if laws[j].is_discrete]
+        return [name for name in discrete if thinned.contents.data[name].nunique() < _FEWEST_LEVELS]
 
     def check_densities(self, purpose: str) -> None:
         """Raise a ValueError if a variable has too few levels to be given a density."""

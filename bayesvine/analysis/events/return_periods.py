@@ -16,7 +16,9 @@ from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import DRAWS
 from bayesvine.arguments import Seed
 from bayesvine.messages import warn
+from bayesvine.model.refused_analyses import NO_RETURN_PERIOD
 from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.boxes import Box, Integral, WeightedScores
 
@@ -107,7 +109,7 @@ def return_period(
     multivariate framework. Hydrology and Earth System Sciences 15, 3293-3305.
     """
     question = stationary_question(post, kind, rows_per_year, given, draws)
-    levels = _parsed(thresholds, post)
+    levels = _parsed(thresholds, post.contents)
     is_kendall = kind == "kendall" and len(levels) > 1  # for one variable, the kinds agree
     if is_kendall:
         check_fixed_margins(question, levels, "a Kendall return period")
@@ -131,23 +133,23 @@ def stationary_question(
     post: Fitted, kind: str, rows_per_year: float, given: Mapping[str, Any] | None, draws: int
 ) -> Question:
     """Check the arguments that all functions of return periods share, and return the question."""
-    each = zip(checked_table_fit(post).variables, post.margins, strict=True)
+    contents = checked_table_fit(post).contents
+    each = zip(contents.variables, contents.margins, strict=True)
     filtered = [name for name, margin in each if margin.has_filter]
-    if filtered or post.dependence.is_ordered:
-        cause = f"the margin of {filtered[0]!r} has a filter" if filtered else "dependence moves"
-        raise ValueError(
-            f"a return period needs rows that all have the same distribution, but {cause} in this "
-            "fit; fit without that, or use `probability` for the next row"
-        )
+    if filtered:
+        cause = f"the margin of {filtered[0]!r} has a filter"
+        raise ValueError(NO_RETURN_PERIOD.format(cause=cause))
+    contents.check("return period")
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {KINDS}, not {kind!r}")
     if not (isinstance(rows_per_year, Real) and 0 < float(rows_per_year) < np.inf):
         raise ValueError(f"rows_per_year must be a positive number, not {rows_per_year!r}")
     question = Question.of(post, given, draws)
     if question.scenario.bounds:
+        name = contents.variables[min(question.scenario.bounds)]
         raise ValueError(
-            f"given is for covariates here, but {post.variables[min(question.scenario.bounds)]!r} "
-            "is a variable of the copula; to condition on that, use `probability`"
+            f"given is for covariates here, but {name!r} is a variable of the copula; to condition "
+            "on that, use `probability`"
         )
     return question
 
@@ -163,15 +165,15 @@ def check_fixed_margins(question: Question, variables: Iterable[int], purpose: s
             )
 
 
-def _parsed(thresholds: Mapping[str, Any], post: Fitted) -> dict[int, float]:
+def _parsed(thresholds: Mapping[str, Any], contents: FitContents) -> dict[int, float]:
     """Return the checked thresholds by column number, with categories as their codes."""
     for name, value in thresholds.items() if hasattr(thresholds, "items") else ():
         if value is None or np.ndim(value):
             raise ValueError(f"thresholds[{name!r}] must be one value, not {value!r}")
-        categories = post.columns.categories.get(str(name))
+        categories = contents.columns.categories.get(str(name))
         if categories and not categories.has_order:
             raise ValueError(f"the levels of {name!r} have no order, so none exceeds another")
-    bounds = parse_event(thresholds, post.columns, "thresholds")
+    bounds = parse_event(thresholds, contents.columns, "thresholds")
     return {j: value for j, (value, _) in sorted(bounds.items())}
 
 

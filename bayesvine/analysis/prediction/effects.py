@@ -10,6 +10,7 @@ import xarray as xr
 from bayesvine.analysis.prediction.new_rows import unconnected
 from bayesvine.analysis.prediction.regression import predict
 from bayesvine.data.categories import with_labels
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.dag import Dag
 
@@ -17,22 +18,24 @@ _GRID = 25  # the most values at which a predictor is shown
 _SHOWN = 0.01, 0.99  # the quantiles of a predictor between which it is shown
 
 
-def sole_target(post: Fitted) -> str:
+def sole_target(contents: FitContents) -> str:
     """Return the one variable of a graph that has parents but no children."""
-    parents = post.structure.parents if isinstance(post.structure, Dag) else {}
+    parents = contents.structure.parents if isinstance(contents.structure, Dag) else {}
     with_children = set().union(*parents.values())
     childless = [name for name in parents if parents[name] and name not in with_children]
     if len(childless) != 1:
-        raise ValueError(f"name the target, which is one of {list(post.variables)}")
+        raise ValueError(f"name the target, which is one of {list(contents.variables)}")
     return childless[0]
 
 
-def predictors_of(post: Fitted, target: str) -> list[str]:
+def predictors_of(contents: FitContents, target: str) -> list[str]:
     """Return the columns that can affect the target's prediction, with its parents first."""
-    flags = [name for law in post.draw().margins.columns for name in law.flags]
-    left_out = {target, *unconnected(post, target), *flags}
-    parents = post.structure.parents[target] if isinstance(post.structure, Dag) else ()
-    return [name for name in dict.fromkeys([*parents, *post.columns.names]) if name not in left_out]
+    flags = [name for law in contents.draw().margins.columns for name in law.flags]
+    left_out = {target, *unconnected(contents, target), *flags}
+    parents = contents.structure.parents[target] if isinstance(contents.structure, Dag) else ()
+    return [
+        name for name in dict.fromkeys([*parents, *contents.columns.names]) if name not in left_out
+    ]
 
 
 def effects(
@@ -46,9 +49,10 @@ def effects(
     """
     if others not in ("median", "unknown"):
         raise ValueError(f"others must be 'median' or 'unknown', not {others!r}")
-    columns = post.columns
-    grids = {name: _grid(post.table[name].dropna().to_numpy()) for name in varied}
-    typical = {name: _typical(post, name) for name in predictors_of(post, target)}
+    contents = post.contents
+    columns = contents.columns
+    grids = {name: _grid(contents.table[name].dropna().to_numpy()) for name in varied}
+    typical = {name: _typical(contents, name) for name in predictors_of(contents, target)}
     is_unknown = set(columns.variables) - set(columns.required) if others == "unknown" else set()
     typical |= dict.fromkeys(is_unknown, np.nan)
     rows = pd.concat([pd.DataFrame(typical | {name: grid}) for name, grid in grids.items()])
@@ -73,9 +77,9 @@ def _grid(values: np.ndarray) -> np.ndarray:
     return np.unique(levels[np.abs(levels - even[:, None]).argmin(axis=1)])
 
 
-def _typical(post: Fitted, name: str) -> float:
+def _typical(contents: FitContents, name: str) -> float:
     """Return a column's median, or its commonest level if its levels have no order."""
-    values = post.table[name].dropna()
-    if name in post.columns.categories and not post.columns.categories[name].has_order:
+    values = contents.table[name].dropna()
+    if name in contents.columns.categories and not contents.columns.categories[name].has_order:
         return values.mode().iloc[0]
     return values.quantile(0.5, interpolation="lower")

@@ -6,11 +6,11 @@ import numpy as np
 
 from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.arguments import Seed, count
-from bayesvine.data import DataError
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.messages import warn
-from bayesvine.results.draw import Draw
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_serial_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 
 
 def forecast(
@@ -62,7 +62,7 @@ def forecast(
     """
     fit = checked_serial_fit(post)
     thinned = Thinned.of(fit, draws)
-    latest = latest_of(fit, history)
+    latest = latest_of(fit.contents, history)
     rng = np.random.default_rng(seed)
     days = 1 if horizon is None else count(horizon, "horizon")
     parts = [
@@ -74,23 +74,20 @@ def forecast(
     return paths[:, 0] if horizon is None else paths
 
 
-def latest_of(fit: Fitted, history: Any) -> np.ndarray:
-    """Return the last `lags` values of the history, or of the fit's series, as one column."""
+def latest_of(contents: FitContents, history: Any) -> np.ndarray:
+    """Return the next value's past as one column, from the history or else the fit's series."""
+    past = contents.dependence.past
+    assert past is not None
     if history is None:
-        return np.append(fit.series, fit.new_rows)[-fit.lags :, None]
-    latest = in_time_order(as_series(history, gaps=True)).to_numpy(copy=True)[-fit.lags :]
-    if np.isfinite(latest).sum() < fit.lags:
-        raise DataError(
-            f"history must end with {fit.lags} values, one for each lag, and none of them "
-            f"missing; it ends with {latest.tolist()}"
-        )
-    check_scale(fit, latest, "history")
+        return past.ending(np.append(contents.series, contents.new_rows))[:, None]
+    latest = past.of_history(in_time_order(as_series(history, gaps=True)).to_numpy(copy=True))
+    check_scale(contents, latest, "history")
     return latest[:, None]
 
 
-def check_scale(fit: Fitted, values: np.ndarray, what: str) -> None:
+def check_scale(contents: FitContents, values: np.ndarray, what: str) -> None:
     """Warn if the values lie far outside the fitted series' range, as if in other units."""
-    low, high = fit.series.min(), fit.series.max()
+    low, high = contents.series.min(), contents.series.max()
     middle = np.median(values)
     if abs(middle - (low + high) / 2) > high - low:
         warn(
@@ -99,6 +96,6 @@ def check_scale(fit: Fitted, values: np.ndarray, what: str) -> None:
         )
 
 
-def values_ahead(draw: Draw, noise: np.ndarray) -> np.ndarray:
+def values_ahead(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
     """Return a series' coming values, from standard normal noise of shape (days, paths)."""
     return draw.margins.values(draw.scores(noise[None]))[0]

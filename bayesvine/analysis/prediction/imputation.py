@@ -48,11 +48,11 @@ def imputed(post: Fitted, *, draws: int = DRAWS, seed: Seed = None) -> xr.DataAr
     ----------
     Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
     """
-    if not checked_table_fit(post).columns.keeps_gaps:
-        raise ValueError("this fit dropped any incomplete rows; fit with missing='impute'")
+    contents = checked_table_fit(post).contents
+    contents.check("imputation")
     thinned = Thinned.of(post, draws)
-    rows, columns = np.nonzero(post.data.isna().to_numpy())
-    streams = simulation_rng(post, seed).spawn(len(thinned))
+    rows, columns = np.nonzero(contents.data.isna().to_numpy())
+    streams = simulation_rng(contents, seed).spawn(len(thinned))
 
     def cells(k: int) -> np.ndarray:
         return thinned[k].imputed(streams[k])[columns, rows] if len(rows) else np.empty(0)
@@ -60,5 +60,6 @@ def imputed(post: Fitted, *, draws: int = DRAWS, seed: Seed = None) -> xr.DataAr
     values = np.array(in_parallel(cells, range(len(thinned))))
     dims = {"cell": range(len(rows))}
     return thinned.labelled(values, "imputed", dims, approximations=_RESAMPLED).assign_coords(
-        row=("cell", post.data.index[rows]), variable=("cell", labels(post.data.columns[columns]))
+        row=("cell", contents.data.index[rows]),
+        variable=("cell", labels(contents.data.columns[columns])),
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesvine.data.table import as_frame, column_name
 from bayesvine.messages import DataError, counted, listed, quoted, row_at, warn
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.dag import Dag
 
@@ -39,12 +40,13 @@ class NewRows(NamedTuple):
 
     @classmethod
     def of(cls, post: Fitted, new_data: Any, target: Any) -> NewRows:
-        target = checked_target(post, target)
-        columns = post.columns
-        laws = post.draw().margins.columns
+        contents = post.contents
+        target = checked_target(contents, target)
+        columns = contents.columns
+        laws = contents.draw().margins.columns
         covariates = {name for law in laws for name in law.predictors}
         flags = [name for law in laws for name in law.flags if name not in covariates]
-        ignored = [target, *unconnected(post, target)]
+        ignored = [target, *unconnected(contents, target)]
 
         frame = _without_target(new_data, columns.names, target)
         table = columns.matched(frame, optional=ignored + flags)
@@ -74,9 +76,9 @@ class NewRows(NamedTuple):
         return np.moveaxis(whole, 0, axis)
 
 
-def checked_target(post: Fitted, target: Any) -> str:
+def checked_target(contents: FitContents, target: Any) -> str:
     """Return the target's name, or raise a ValueError if that column cannot be predicted."""
-    name, columns = column_name(target), post.columns
+    name, columns = column_name(target), contents.columns
     if name in columns.others:
         raise ValueError(
             f"{quoted(name)} is a covariate or a flag, for which this fit has no distribution; the "
@@ -92,18 +94,20 @@ def checked_target(post: Fitted, target: Any) -> str:
     return name
 
 
-def unconnected(post: Fitted, target: str) -> list[str]:
+def unconnected(contents: FitContents, target: str) -> list[str]:
     """Return the variables of a `Dag` that cannot affect the target.
 
     No path joins them to the target, and they are not covariates of anything.
     """
-    if not isinstance(post.structure, Dag):
+    if not isinstance(contents.structure, Dag):
         return []
-    pairs = [set(edge.conditioned) for edge in post.structure.edges]
+    pairs = [set(edge.conditioned) for edge in contents.structure.edges]
     reached = {target}
     while joined := set().union(*(pair for pair in pairs if pair & reached)) - reached:
         reached |= joined
-    return [name for name in post.variables if name not in {*reached, *post.columns.required}]
+    return [
+        name for name in contents.variables if name not in {*reached, *contents.columns.required}
+    ]
 
 
 def _without_target(new_data: Any, names: tuple[str, ...], target: str) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from bayesvine.data.columns import Columns
 from bayesvine.data.series import as_series, clock_times, in_time_order
 from bayesvine.messages import counted, row_at, warn
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.conditioning import warn_of_low_ess
 
@@ -96,7 +97,7 @@ def simulate(
     )
     exact = all(part.attrs["exact"] for part in parts)
     table = pd.concat(parts).iloc[rng.permutation(n)].reset_index(drop=True)
-    table.attrs = post.attrs() | {"exact": exact, "effective_sample_size": effective_size}
+    table.attrs = post.contents.attrs() | {"exact": exact, "effective_sample_size": effective_size}
     warn_of_low_ess(effective_size, n)
     return table
 
@@ -146,25 +147,24 @@ def log_predictive(
     (20, 'data')
     """
     thinned = Thinned.of(post, draws)
-    table = post.columns.matched(new_data)
-    if history is not None and not post.lags:
-        raise ValueError(
-            "history is for a fit of one series; for a table, put the earlier rows at the top of "
-            "new_data"
-        )
-    if post.dependence.is_ordered or any(margin.has_filter for margin in post.margins):
-        table = _in_order(table, post.columns)
-        check_start(table.index, post, history, "new_data")
-    complete = post.columns.usable(table.to_numpy())
+    contents = post.contents
+    table = contents.columns.matched(new_data)
+    if history is not None:
+        contents.check("history")
+    if contents.abilities.is_ordered or any(margin.has_filter for margin in contents.margins):
+        table = _in_order(table, contents.columns)
+        check_start(table.index, contents, history, "new_data")
+    complete = contents.columns.usable(table.to_numpy())
     rows = table.to_numpy()[complete]
-    if post.lags and len(rows):
-        check_scale(post, rows, "new_data")
-    earlier = rows[:0] if history is None else latest_of(post, history)
+    if contents.dependence.past and len(rows):
+        check_scale(contents, rows, "new_data")
+    earlier = rows[:0] if history is None else latest_of(contents, history)
 
     by_draw = in_parallel(lambda k: thinned[k].update(earlier).logpdf(rows), range(len(thinned)))
     result = pd.Series(np.nan, table.index, name="log_predictive")
     result[complete] = special.logsumexp(by_draw, axis=0) - np.log(len(by_draw))
-    result.attrs = post.attrs(*post.dependence.predictive_notes) | {"scale": thinned[0].scale}
+    notes = contents.description.predictive_notes
+    result.attrs = contents.attrs(*notes) | {"scale": thinned[0].scale}
     return result
 
 
@@ -180,10 +180,12 @@ def _in_order(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     return table
 
 
-def check_start(rows: pd.Index, post: Fitted, history: Any, what: str) -> None:
+def check_start(rows: pd.Index, contents: FitContents, history: Any, what: str) -> None:
     """Warn if dated rows do not follow directly on the sample, or on the history."""
-    fitted = post.data.index
-    old = post.rows_seen if history is None else clock_times(as_series(history, gaps=True).index)
+    fitted = contents.data.index
+    old = (
+        contents.rows_seen if history is None else clock_times(as_series(history, gaps=True).index)
+    )
     new = clock_times(rows)
     if not (len(new) and len(old) and fitted.dtype.kind == old.dtype.kind == new.dtype.kind == "M"):
         return

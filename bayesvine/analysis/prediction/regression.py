@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayesvine.analysis.mixtures import mixture_quantiles
 from bayesvine.analysis.monte_carlo import Simulated, per_draw
 from bayesvine.analysis.prediction.conditional import LEVELS, ConditionalLaw, TargetMargin
+from bayesvine.analysis.prediction.mixtures import mixture_quantiles
 from bayesvine.analysis.prediction.new_rows import NewRows
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count
 from bayesvine.numerics.threads import in_parallel
-from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted, checked_table_fit
+from bayesvine.results.model_at_parameters import ModelAtParameters
 
 _RAREST = 1e-6  # the least probability below or above a quantile
 _MOST_LAWS = 2**19  # the most conditional distributions, rows times draws, in memory at once
@@ -113,16 +113,19 @@ def predict(
     question = _Question(
         post, rows.table, rows.target, rows.ignored, chances, count(points, "points")
     )
-    rng = simulation_rng(post, seed)
+    contents = post.contents
+    rng = simulation_rng(contents, seed)
 
     is_exact = all(question.law(thinned[k]).is_exact for k in thinned.spread(3))
-    is_exact &= post.settings["options"].get("structure") != "learn"
-    is_time_series = post.dependence.is_ordered or any(margin.has_filter for margin in post.margins)
+    is_exact &= contents.abilities.has_fixed_structure
+    is_time_series = contents.abilities.is_ordered or any(
+        margin.has_filter for margin in contents.margins
+    )
     notes = " ".join([_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * is_time_series)
-    name = post.variables[rows.target]
+    name = contents.variables[rows.target]
     attrs: dict[str, Any] = {"target": name, "exact": is_exact}
-    if name in post.columns.categories:
-        attrs["levels"] = list(map(str, post.columns.categories[name].levels))
+    if name in contents.columns.categories:
+        attrs["levels"] = list(map(str, contents.columns.categories[name].levels))
     labels = rows.labels.map(str) if rows.labels.nlevels > 1 else rows.labels
     dims: dict[str, Any] = {"row": labels.to_numpy()}
     dims |= {"quantile": chances} if np.asarray(quantiles).ndim else {}
@@ -130,7 +133,7 @@ def predict(
 
     if predictive:
         pooled = rows.spread(_pooled(question, thinned, rng), 0).reshape(shape)
-        return xr.DataArray(pooled, dims, list(dims), name, post.attrs(notes) | attrs)
+        return xr.DataArray(pooled, dims, list(dims), name, contents.attrs(notes) | attrs)
     found = _exactly(question, thinned) if is_exact else _integrated(question, thinned, rng)
     found = Simulated(*(rows.spread(part, -2) for part in found))
     attrs |= found.attrs(shape) | {"approximations": notes}
@@ -164,17 +167,17 @@ class _Question:
     chances: np.ndarray | None
     points: int
 
-    def law(self, draw: Draw) -> ConditionalLaw:
+    def law(self, draw: ModelAtParameters) -> ConditionalLaw:
         return ConditionalLaw.of(draw, self.table, self.target, self.ignored)
 
-    def answer(self, draw: Draw, seed: int) -> np.ndarray:
+    def answer(self, draw: ModelAtParameters, seed: int) -> np.ndarray:
         if self.chances is None:
             margin, scores = self.tabulated(draw, seed)
             return margin.mean(scores, self.observed)[:, None]
         law = self.law(draw)
         return law.margin.values(law.scores(special.ndtri(self.chances), self.points, seed))
 
-    def tabulated(self, draw: Draw, seed: int) -> tuple[TargetMargin, np.ndarray]:
+    def tabulated(self, draw: ModelAtParameters, seed: int) -> tuple[TargetMargin, np.ndarray]:
         """Return the target's margin, and the quantiles of its normal score at `LEVELS`."""
         law = self.law(draw)
         return law.margin, law.scores(LEVELS, self.points, seed)
@@ -188,7 +191,7 @@ class _Question:
     @cached_property
     def observed(self) -> np.ndarray:
         """The target's distinct values in the sample."""
-        return np.unique(self.post.data.iloc[:, self.target].dropna())
+        return np.unique(self.post.contents.data.iloc[:, self.target].dropna())
 
 
 def _seed(rng: np.random.Generator) -> int:
@@ -213,7 +216,7 @@ def _integrated(question: _Question, thinned: Thinned, rng: np.random.Generator)
     masses, which must stay at values that it can take.
     """
     law = thinned[0].margins.columns[question.target]
-    has_atoms = law.is_discrete or thinned.post.margins[question.target].has_intervals
+    has_atoms = law.is_discrete or thinned.contents.margins[question.target].has_intervals
     low, high = law.support
 
     def finish(answer: np.ndarray) -> np.ndarray:

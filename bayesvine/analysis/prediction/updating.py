@@ -16,6 +16,7 @@ from bayesvine.data.series import clock_times, in_time_order
 from bayesvine.messages import counted, kept_warnings, notes_of, quoted, row_at, warn, warn_of
 from bayesvine.model.recording import table_group
 from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_fit
 
 # With a tenth more rows, a new fit would move each estimate by about 0.3 of its posterior sd.
@@ -67,35 +68,38 @@ def update(post: Fit, new_rows: Any) -> Fit:
     >>> bool(bv.value_at_risk(today, [0.5, 0.5]) > 0)
     True
     """
-    with kept_warnings([*checked_fit(post).warnings, *notes_of(new_rows)]) as warnings:
-        table = _following_rows(post, post.columns.matched(new_rows))
-        table = table.set_axis(post.columns.names, axis=1)
-        table = pd.concat([post.new_rows, table]) if post.new_rows.size else table
-        warn_of(() if post.lags else _faults(post, table))
-    rows = table_group(table, post.columns.others, "new_row")
-    groups = {**post.groups, "new_data": rows}
-    settings = {**post.settings, "warnings": warnings}
+    contents = checked_fit(post).contents
+    with kept_warnings([*post.warnings, *notes_of(new_rows)]) as warnings:
+        table = _following_rows(contents, contents.columns.matched(new_rows))
+        table = table.set_axis(contents.columns.names, axis=1)
+        table = pd.concat([contents.new_rows, table]) if contents.new_rows.size else table
+        warn_of(_faults(contents, table) if contents.abilities.joins_columns else ())
+    rows = table_group(table, contents.columns.others, "new_row")
+    groups = {**contents.groups, "new_data": rows}
+    settings = {**contents.settings, "warnings": warnings}
     moved = replace(post, _groups=groups, _settings=settings)
-    moved.draw().logpdf(table.to_numpy())  # raises an error for values that a margin rules out
-
-    if len(table) > _MOST_NEW * len(post.data):
+    moved.contents.draw().logpdf(table.to_numpy())  # refuses values that a margin rules out
+    if len(table) > _MOST_NEW * len(contents.data):
         warn(
-            f"{counted(len(table), 'new row')} have come since the fit to {len(post.data):,}, and "
-            "its parameters have not learnt from them; fit again"
+            f"{counted(len(table), 'new row')} have come since the fit to "
+            f"{len(contents.data):,}, and its parameters have not learnt from them; fit again"
         )
-    if not (post.dependence.moving_edges and post.dependence.is_ordered):
+    paths = contents.dependence.paths
+    if not (paths and paths.moved_on):
         return moved
     # The recorded taus and parameters describe the next day's copula, which has changed.
-    copulas = in_parallel(lambda place: moved.draw(*place).copula, list(np.ndindex(post.shape)))
-    draws = post.dependence.draws_of(copulas)
-    return replace(moved, _groups={**moved.groups, "posterior": draws})
+    copulas = in_parallel(
+        lambda place: moved.contents.draw(*place).copula, list(np.ndindex(contents.shape))
+    )
+    draws = paths.moved_on(copulas)
+    return replace(moved, _groups={**moved.contents.groups, "posterior": draws})
 
 
-def _faults(post: Fitted, new_rows: pd.DataFrame) -> Iterator[str]:
+def _faults(contents: FitContents, new_rows: pd.DataFrame) -> Iterator[str]:
     """Yield a warning for each thing in the new rows that looks wrong beside the sample."""
-    old, new = post.data, new_rows[list(post.variables)]
+    old, new = contents.data, new_rows[list(contents.variables)]
     both = pd.concat([old, new], ignore_index=old.index.dtype.kind != new.index.dtype.kind)
-    yield from market_faults(both, since=len(old) + len(post.new_rows))
+    yield from market_faults(both, since=len(old) + len(contents.new_rows))
     for name in columns_like_returns(old) if len(new) >= _ENOUGH_TO_JUDGE else ():
         ratio = typical_move(new[name].to_numpy()) / typical_move(old[name].to_numpy())
         if ratio and abs(np.log(ratio)) > np.log(_OTHER_UNITS):
@@ -106,21 +110,21 @@ def _faults(post: Fitted, new_rows: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _following_rows(post: Fitted, table: pd.DataFrame) -> pd.DataFrame:
+def _following_rows(contents: FitContents, table: pd.DataFrame) -> pd.DataFrame:
     """Return the complete rows, oldest first. Any dates must come after those already seen."""
     table = in_time_order(table)
     table = table.set_axis(clock_times(table.index))
-    complete = post.columns.usable(table.to_numpy())
+    complete = contents.columns.usable(table.to_numpy())
     if not complete.any():
         raise DataError("new_rows has no complete row")
     if not complete.all():
         warn(f"dropped {counted((~complete).sum(), 'incomplete row')} of new_rows")
         warn_of(early_ends(table, complete))
-    seen = post.rows_seen
+    seen = contents.rows_seen
     if seen.dtype.kind == table.index.dtype.kind == "M" and table.index[0] <= seen.max():
         raise DataError(
             f"new_rows starts at {row_at(table.index, 0)}, but the fit has seen the rows up to "
             f"{row_at(seen, int(seen.argmax()))}; give only those after that"
         )
-    check_start(table.index, post, None, "new_rows")
+    check_start(table.index, contents, None, "new_rows")
     return table[complete]

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesvine.copulas.dynamics.states import shifted_parameters
 from bayesvine.copulas.vine.draws import VineDraws
+from bayesvine.copulas.vine.wording import selects_families
 from bayesvine.families.dynamic import with_moving
+from bayesvine.messages import counted
+from bayesvine.model.copula_parts import (
+    Abilities,
+    Cite,
+    Description,
+    EdgePaths,
+)
 from bayesvine.model.recording import tails_by_corner, taus
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
-from bayesvine.vines.edges import Edge
 from bayesvine.vines.wiring import VineWiring
 
 # Values of the shift at which a measure is computed and then interpolated, since some families find
@@ -26,12 +34,29 @@ _KNOTS = 257
 class DynamicDraws(VineDraws):
     """The draws of a vine whose moving edges have a level, and a shift on each row."""
 
-    group_of_levels: ClassVar[str]
+    _group_of_levels: ClassVar[str]
     """The name of the group that has the moving edges' parameters without their shifts."""
 
     @abstractmethod
     def _sample_shifts(self, chain: int, draw: int) -> np.ndarray:
         """Return one draw's shifts, by moving edge and row of the sample."""
+
+    @property
+    @abstractmethod
+    def _occasion(self) -> str:
+        """A phrase that says which row the recorded figures describe."""
+
+    @abstractmethod
+    def _movement_in_words(self, cite: Cite) -> str:
+        """Return what arctanh(tau) did, as the rest of a sentence in a paper."""
+
+    @property
+    def abilities(self) -> Abilities:
+        return replace(super().abilities, varies_by_row=True)
+
+    @property
+    def paths(self) -> EdgePaths:
+        return EdgePaths([self.edges[number] for number in self._moving], self._path)
 
     @cached_property
     def _moving(self) -> np.ndarray:
@@ -41,11 +66,11 @@ class DynamicDraws(VineDraws):
 
     @cached_property
     def _levels(self) -> np.ndarray:
-        return self.groups[self.group_of_levels]["level"].values
+        return self.groups[self._group_of_levels]["level"].values
 
     @cached_property
     def _moving_wiring(self) -> VineWiring:
-        return VineWiring.as_labelled(self.structure, with_moving(self.choices))
+        return VineWiring.as_labelled(self.structure, with_moving(self.candidates.choices))
 
     def _level(self, chain: int, draw: int) -> VineAtParameters:
         """Return one draw's vine at its levels, ready to be shifted.
@@ -56,16 +81,16 @@ class DynamicDraws(VineDraws):
         level = VineAtParameters(
             self._moving_wiring, vine.family_indices.copy(), vine.params.copy()
         )
-        level.family_indices[self._moving] += len(self.choices)
+        level.family_indices[self._moving] += len(self.candidates.choices)
         level.params[self._moving] = self._levels[chain, draw]
         return level
 
     def edge_scores(self, edge: str, scores: np.ndarray) -> np.ndarray:
         """Return an edge's two arguments, computed under the first draw's path."""
         vine = self._state(0, 0, Streams(0)).in_sample(scores.shape[1])
-        return vine.arguments(scores)[self.layout.edges.index(edge)]  # type: ignore[attr-defined]
+        return vine.arguments(scores)[self._layout.edges.index(edge)]  # type: ignore[attr-defined]
 
-    def path(self, chain: int, draw: int, measure: int) -> np.ndarray:
+    def _path(self, chain: int, draw: int, measure: int) -> np.ndarray:
         return self._measured(chain, draw, self._sample_shifts(chain, draw), measure)
 
     def _measured(self, chain: int, draw: int, shifts: np.ndarray, measure: int) -> np.ndarray:
@@ -73,14 +98,19 @@ class DynamicDraws(VineDraws):
         knots = np.linspace(shifts.min(axis=1), shifts.max(axis=1), _KNOTS, axis=1)
         families = np.repeat(self.arrays["family"][chain, draw, self._moving, None], _KNOTS, axis=1)
         params = shifted_parameters(self._level(chain, draw), self._moving, knots)
-        at_knots = self.choices, families, params
+        at_knots = self.candidates.choices, families, params
         values = tails_by_corner(*at_knots)[..., measure - 1] if measure else taus(*at_knots)
         return np.array(list(map(np.interp, shifts, knots, values)))
 
-    @property
-    def moving_edges(self) -> Sequence[Edge]:
-        return [self.edges[number] for number in self._moving]
+    def describe(self, settings: Mapping[str, Any]) -> Description:
+        facts = {"moving": np.isin(range(len(self.edges)), self._moving)}
+        return replace(super().describe(settings), occasion=self._occasion, edge_facts=facts)
 
-    @property
-    def edge_facts(self) -> dict[str, np.ndarray]:
-        return {"moving": np.isin(range(len(self.edges)), self._moving)}
+    def _methods(self, settings: Mapping[str, Any], cite: Cite) -> Iterator[str]:
+        yield from super()._methods(settings, cite)
+        yield (
+            f"On {counted(len(self._moving), 'edge')}, the inverse hyperbolic tangent of Kendall's "
+            f"tau {self._movement_in_words(cite)}; figures by edge are those {self._occasion}."
+        )
+        if selects_families(self.candidates, settings.get("options", {})):
+            yield "Such an edge was never independent, and had a built-in parametric family."

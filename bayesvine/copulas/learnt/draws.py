@@ -4,16 +4,22 @@ Their dimension `edge` has every edge that some draw visited. In a draw that lac
 family is -1 and its other values are NaN.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.copulas.vine.draws import Layout, VineDraws
+from bayesvine.copulas.vine.draws import EdgeLayout, VineDraws
 from bayesvine.messages import counted
+from bayesvine.model.copula_parts import (
+    Abilities,
+    Cite,
+    Description,
+)
 from bayesvine.model.recording import labels
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.edges import Pair, edge_label, pair_of
@@ -31,12 +37,12 @@ def over_visited_edges(
     chain, draw = np.indices(numbers.shape)[:2]
     edges = labels(edge_label(pairs[number], names) for number in visited)
     spread = draws.drop_dims("edge").assign_coords(edge=edges)
-    for name, own in draws.items():
-        if "edge" in own.dims:
-            shape = *own.shape[:2], len(visited), *own.shape[3:]
-            values = np.full(shape, -1 if name == "family" else np.nan, own.dtype)
-            values[chain, draw, columns.reshape(numbers.shape)] = own.values
-            spread[name] = own.dims, values
+    for name, recorded in draws.items():
+        if "edge" in recorded.dims:
+            shape = *recorded.shape[:2], len(visited), *recorded.shape[3:]
+            values = np.full(shape, -1 if name == "family" else np.nan, recorded.dtype)
+            values[chain, draw, columns.reshape(numbers.shape)] = recorded.values
+            spread[name] = recorded.dims, values
     return spread
 
 
@@ -85,25 +91,29 @@ class _AlignedVine(VineAtParameters):
 class LearntDraws(VineDraws):
     """The draws of a learnt vine. Each has its own structure; `structure` is the most visited."""
 
+    @property
+    def abilities(self) -> Abilities:
+        return replace(super().abilities, has_fixed_structure=False)
+
     @cached_property
-    def layout(self) -> Layout:
+    def _layout(self) -> EdgeLayout:
         columns = self.groups["posterior"].get_index("edge").get_indexer(self.structure.edges)
         return self._layout_of(np.sort(columns))
 
-    def _layout_at(self, chain: int, draw: int) -> Layout:
+    def _layout_at(self, chain: int, draw: int) -> EdgeLayout:
         return self._layout_of(np.flatnonzero(self.arrays["family"][chain, draw] >= 0))
 
     @cached_property
-    def _layouts(self) -> dict[bytes, Layout]:
+    def _layouts(self) -> dict[bytes, EdgeLayout]:
         return {}
 
-    def _layout_of(self, columns: np.ndarray) -> Layout:
+    def _layout_of(self, columns: np.ndarray) -> EdgeLayout:
         """Return the layout of the structure that has these recorded edges."""
         if (key := columns.tobytes()) not in self._layouts:
             structure = Structure._from_pairs(
                 self.structure.names, [self.pairs[c] for c in columns]
             )
-            self._layouts[key] = Layout(structure, [self.edges[c] for c in columns], columns)
+            self._layouts[key] = EdgeLayout(structure, [self.edges[c] for c in columns], columns)
         return self._layouts[key]
 
     @cached_property
@@ -122,14 +132,16 @@ class LearntDraws(VineDraws):
             vine.wiring, vine.family_indices, vine.params, correlation=self._correlation
         )
 
-    @property
-    def edge_facts(self) -> dict[str, np.ndarray]:
-        return {"edge_prob": (self.arrays["family"] >= 0).mean(axis=(0, 1))}
-
-    @property
-    def remarks(self) -> list[str]:
+    def describe(self, settings: Mapping[str, Any]) -> Description:
         shares = _visits(self.arrays["family"])[1]
-        return [
+        remark = (
             f"The structure was learnt: the draws visit {counted(len(shares), 'structure')}, and "
             f"the likeliest has probability {shares.max():.2f}."
-        ]
+        )
+        facts = {"edge_prob": (self.arrays["family"] >= 0).mean(axis=(0, 1))}
+        return replace(super().describe(settings), remarks=[remark], edge_facts=facts)
+
+    def _origin_in_words(self, settings: Mapping[str, Any], cite: Cite) -> str:
+        if settings["method"] == "sequential":
+            return "The structure was drawn tree by tree, from approximate marginal likelihoods."
+        return f"The structure was unknown, and was sampled by reversible jumps {cite('learning')}."

@@ -14,9 +14,9 @@ import xarray as xr
 from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.summaries import summary
 from bayesvine.arguments import count
+from bayesvine.families.names import family_name
 from bayesvine.report.findings import CORNER_LABELS, hidden_tails_note, notable_corners
 from bayesvine.report.paper import markup
-from bayesvine.report.paper.names import family_name
 from bayesvine.results.fitted import Fitted
 
 _UNKNOWN = "n/a"
@@ -166,28 +166,30 @@ def _is_draws(value: Any) -> bool:
 
 
 def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTable:
-    edges = summary(post, prob).loc[list(post.dependence.shown_edges)]
+    contents = post.contents
+    edges = summary(post, prob).loc[list(contents.dependence.shown_edges)]
     table = pd.DataFrame({"Family": edges["family"].map(family_name)})
-    if post.origin in ("joint", "sequential") and len(post.dependence.families) > 1:
+    labels = contents.dependence.candidates.labels
+    if contents.origin in ("joint", "sequential") and len(labels) > 1:
         table["P(family)"] = edges["family_prob"].map("{:.2f}".format)
     if "edge_prob" in edges:
         table.insert(0, "P(edge)", edges["edge_prob"].map("{:.2f}".format))
 
-    measures = {"Kendall's tau": post.draws["tau"]}
+    measures = {"Kendall's tau": contents.draws["tau"]}
     for corner in notable_corners(edges):
         measures[f"{CORNER_LABELS[corner].capitalize()} tail"] = _tail(post, corner)
-    is_present = post.draws["family"].sel(edge=list(edges.index)) >= 0
+    is_present = contents.draws["family"].sel(edge=list(edges.index)) >= 0
     for heading, measure in measures.items():
         shown = measure.sel(edge=list(edges.index))
         is_unknown = (shown.isnull() & is_present).any(("chain", "draw")).values
         table[heading] = _formatted(shown, prob, digits, point).mask(is_unknown, _UNKNOWN)
 
-    caption = [f"The dependence of each pair: {_what(post.origin, prob, point)}."]
+    caption = [f"The dependence of each pair: {_what(contents.origin, prob, point)}."]
     if (edges["tree"] > 1).any():
         caption.append("The edge A,B|C is the dependence of A and B given C.")
     if table.columns.str.contains(" with ").any():
         caption.append("Low with high means that the first variable is low and the second high.")
-    if note := hidden_tails_note(post):
+    if note := hidden_tails_note(contents):
         caption.append(note)
     if "P(family)" in table:
         caption.append("The figures average over families; the likeliest family is named.")
@@ -195,14 +197,14 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
         caption.append("The edges are the likeliest structure's, and figures are given the edge.")
     if (table == _UNKNOWN).any(axis=None):
         caption.append(f"A coefficient is {_UNKNOWN} if one of the families does not define it.")
-    if post.occasion:
-        caption.append(f"The figures are those {post.occasion}.")
-    return _finished(table.rename(index=str).rename_axis("Edge"), caption, post.attrs())
+    if contents.description.occasion:
+        caption.append(f"The figures are those {contents.description.occasion}.")
+    return _finished(table.rename(index=str).rename_axis("Edge"), caption, contents.attrs())
 
 
 def _tail(post: Fitted, corner: str) -> xr.DataArray:
     """Return one corner's coefficients. The saved ones need no family to be registered."""
-    saved = post.draws.get(f"lambda_{corner}")
+    saved = post.contents.draws.get(f"lambda_{corner}")
     return tail_dependence(post).sel(corner=corner) if saved is None else saved
 
 

@@ -20,7 +20,7 @@ class Methods:
     def of(cls, post: Fitted) -> "Methods":
         citations = Citations()
         topics = (on_data, on_copula, on_priors, on_inference)
-        sentences = [text for topic in topics for text in topic.sentences(post, citations)]
+        sentences = [text for topic in topics for text in topic.sentences(post.contents, citations)]
         doubts = [*diagnose(post).findings, *post.warnings]
         return cls(" ".join(sentences), citations.references(), doubts)
 

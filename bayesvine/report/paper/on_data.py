@@ -11,8 +11,7 @@ from bayesvine.margins.empirical.pareto_tails import SHAPE_PRIOR_MEAN, SHAPE_PRI
 from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
 from bayesvine.report.paper.citations import Citations
-from bayesvine.report.paper.on_copula import ELLIPTICAL, has_pair_copulas
-from bayesvine.results.fitted import Fitted
+from bayesvine.results.contents import FitContents
 
 _MOST_NAMES = 12
 _LAWS = {
@@ -37,60 +36,59 @@ _VOLATILITIES = {
 }
 
 
-def sentences(post: Fitted, cite: Citations) -> Iterator[str]:
-    yield _sample(post)
-    if dropped := dropped_rows(post.warnings):
+def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
+    yield _sample(contents)
+    if dropped := dropped_rows(contents.warnings):
         yield f"That is after leaving out {counted(dropped, 'row')} with missing values."
-    for name, categories in post.columns.categories.items():
-        if name in post.columns.variables and categories.kind != "boolean":
+    for name, categories in contents.columns.categories.items():
+        if name in contents.columns.variables and categories.kind != "boolean":
             order = listed(categories.levels, _MOST_NAMES)
             yield f"The levels of {name} were, from low to high, {order}."
-    margins = post.margins
-    if series := post.settings.get("series"):  # its table of lags is on the uniform scale
-        margins = [restore_margin(series["margin"], post.series)]
+    margins = contents.margins
+    if series := contents.settings.get("series"):  # its table of lags is on the uniform scale
+        margins = [restore_margin(series["margin"], contents.series)]
     by_description: dict[str, list[str]] = {}
-    for name, margin in zip(post.columns.variables, margins, strict=True):
+    for name, margin in zip(contents.columns.variables, margins, strict=True):
         by_description.setdefault(_margin(margin, cite), []).append(name)
     for description, names in by_description.items():
         subject = "Each variable" if len(names) == len(margins) > 1 else _subject(names)
         yield f"{subject} {description}."
-    if automatic := post.settings.get("options", {}).get("automatic_margins"):
+    if automatic := contents.settings.get("options", {}).get("automatic_margins"):
         yield f"For {listed(automatic, _MOST_NAMES)}, the margin was first selected by BIC."
-    yield from _tails(post, cite)
+    yield from _tails(contents, cite)
 
-    if gaps := int(post.data.isna().to_numpy().sum()):
+    if gaps := int(contents.data.isna().to_numpy().sum()):
         yield f"Incomplete rows were kept, taking {counted(gaps, 'value')} as missing at random."
-    if any(margin.has_intervals for margin in post.margins):
-        is_archimedean = (
-            not has_pair_copulas(post) and post.dependence.families[0] not in ELLIPTICAL
+    if any(margin.has_intervals for margin in contents.margins):
+        method = (
+            f"the GHK simulator {cite('ghk')}" if contents.description.uses_ghk else "simulation"
         )
-        method = "simulation" if is_archimedean else f"the GHK simulator {cite('ghk')}"
         yield (
-            f"A {_kinds_of_interval(post)} value fixes only an interval of the copula's scale, and "
-            f"was integrated over that interval by {method}, so dependence refers to continuous "
-            "latent variables."
+            f"A {_kinds_of_interval(contents)} value fixes only an interval of the copula's scale, "
+            f"and was integrated over that interval by {method}, so dependence refers to "
+            "continuous latent variables."
         )
 
 
-def _kinds_of_interval(post: Fitted) -> str:
+def _kinds_of_interval(contents: FitContents) -> str:
     """Return the kinds of value that this fit treats as intervals, as in "tied or missing"."""
-    observed = [getattr(margin, "inner", margin) for margin in post.margins]  # without any gaps
+    observed = [getattr(margin, "inner", margin) for margin in contents.margins]  # without any gaps
     kinds = {
         "tied": any(margin.has_intervals and not margin.is_censored for margin in observed),
         "censored": any(margin.is_censored for margin in observed),
-        "missing": post.data.isna().any(axis=None),
+        "missing": contents.data.isna().any(axis=None),
     }
     return " or ".join(kind for kind, is_present in kinds.items() if is_present)
 
 
-def _tails(post: Fitted, cite: Citations) -> Iterator[str]:
+def _tails(contents: FitContents, cite: Citations) -> Iterator[str]:
     """Yield how rank margins were extrapolated, if their tails have shapes that were sampled."""
     limits = {
         margin.spec["max_shape"]
-        for margin in post.margins
+        for margin in contents.margins
         if margin.description == "ranks" and isinstance(margin.spec, Mapping)
     }
-    if limits and any(str(name).endswith("_tail_shape") for name in post.draws):
+    if limits and any(str(name).endswith("_tail_shape") for name in contents.draws):
         yield (
             "For simulation, the unbounded tails of nonparametric margins were generalised Pareto "
             f"{cite('pareto')}, with a normal prior on the shape (mean {SHAPE_PRIOR_MEAN}, sd "
@@ -98,11 +96,11 @@ def _tails(post: Fitted, cite: Citations) -> Iterator[str]:
         )
 
 
-def _sample(post: Fitted) -> str:
-    names = post.columns.variables
-    rows = post.data.index
-    if post.lags:
-        return f"We analysed one series ({names[0]}) of {len(post.series):,} observations."
+def _sample(contents: FitContents) -> str:
+    names = contents.columns.variables
+    rows = contents.data.index
+    if not contents.abilities.joins_columns:
+        return f"We analysed one series ({names[0]}) of {len(contents.series):,} observations."
     dates = ""
     if isinstance(rows, pd.DatetimeIndex):
         dates = f", from {label_at(rows, rows.argmin())} to {label_at(rows, rows.argmax())}"

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesvine.analysis.summaries import diagnose
 from bayesvine.classical.edge_rules import EdgeRule
 from bayesvine.messages import counted
 from bayesvine.model.priors import ESTIMATION_RANGES
 from bayesvine.report.paper.citations import Citations
-from bayesvine.report.paper.on_copula import has_choice_of_family, has_pair_copulas
-from bayesvine.results.estimate import Estimate
-from bayesvine.results.fitted import Fitted
+from bayesvine.results.contents import FitContents
+from bayesvine.results.convergence import diagnosed
+from bayesvine.results.estimate_contents import EstimateContents
 
 _ESTIMATORS = {
     "sequential": "maximum likelihood",
@@ -23,30 +22,30 @@ _ESTIMATORS = {
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "mbicv": "the modified BIC", "vuong": "Vuong's tests"}
 
 
-def sentences(post: Fitted, cite: Citations) -> Iterator[str]:
-    if isinstance(post, Estimate):
-        yield from _estimate(post, post.rule, cite)
-        if np.ptp(post.row_weights):
+def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
+    if isinstance(contents, EstimateContents):
+        yield from _estimate(contents, contents.rule, cite)
+        if np.ptp(contents.row_weights):
             yield "The rows had unequal weights."
-    elif post.origin == "bootstrap":
-        if "estimator" in post.settings:
-            yield from _estimate(post, EdgeRule(**post.settings["estimator"]), cite)
+    elif contents.origin == "bootstrap":
+        if "estimator" in contents.settings:
+            yield from _estimate(contents, EdgeRule(**contents.settings["estimator"]), cite)
         yield (
-            f"Uncertainty was assessed by {np.prod(post.shape):,} replications of a parametric "
-            f"bootstrap (seed {post.settings['seed']})."
+            f"Uncertainty was assessed by {np.prod(contents.shape):,} replications of a parametric "
+            f"bootstrap (seed {contents.settings['seed']})."
         )
     else:
-        yield from _posterior(post, cite)
+        yield from _posterior(contents, cite)
 
-    if post.approximations:
+    if contents.approximations:
         yield "The following approximations apply."
-        yield from post.approximations
+        yield from contents.approximations
     else:
         yield "The chains target the exact posterior of this model, with no approximation."
-    yield f"We used bayesvine {post.settings['versions']['bayesvine']}."
+    yield f"We used bayesvine {contents.settings['versions']['bayesvine']}."
 
 
-def _estimate(estimate: Fitted, rule: EdgeRule, cite: Citations) -> Iterator[str]:
+def _estimate(estimate: FitContents, rule: EdgeRule, cite: Citations) -> Iterator[str]:
     estimator = _ESTIMATORS[rule.method]
     if rule.robust:
         estimator += f" {cite('robust')}"
@@ -54,13 +53,13 @@ def _estimate(estimate: Fitted, rule: EdgeRule, cite: Citations) -> Iterator[str
         has_intervals = any(margin.has_intervals for margin in estimate.margins)
         estimator += ", jointly over all edges" if has_intervals else ", tree by tree"
     yield f"The copula's parameters were estimated by {estimator}."
-    if "student" in estimate.dependence.families:
+    if "student" in estimate.dependence.candidates.labels:
         least, most = ESTIMATION_RANGES.nu.support()
         yield f"The Student copula's degrees of freedom were kept between {least:g} and {most:g}."
     if any(margin.problem is not None for margin in estimate.margins):
         when = "with the copula's" if rule.method == "mle" else "first, by maximum likelihood"
         yield f"The margins' parameters were estimated {when}."
-    if has_pair_copulas(estimate) and has_choice_of_family(estimate):
+    if estimate.description.selects_families:
         source = f" {cite(rule.criterion)}" if rule.criterion in ("mbicv", "vuong") else ""
         yield f"Each edge's family was selected by {_CRITERIA[rule.criterion]}{source}."
     if rule.independence_alpha:
@@ -70,13 +69,13 @@ def _estimate(estimate: Fitted, rule: EdgeRule, cite: Citations) -> Iterator[str
         )
 
 
-def _posterior(post: Fitted, cite: Citations) -> Iterator[str]:
-    settings = post.settings
-    chains, draws = post.shape
-    if _is_cut(post):
+def _posterior(contents: FitContents, cite: Citations) -> Iterator[str]:
+    settings = contents.settings
+    chains, draws = contents.shape
+    if _is_cut(contents):
         yield f"Feedback from the copula to the parametric margins was cut {cite('cut')}."
 
-    if post.origin == "sequential":
+    if contents.origin == "sequential":
         yield (
             f"We made {chains * draws:,} draws from an approximate posterior, built from Laplace "
             f"approximations {cite('laplace')}, with the seed {settings['seed']}."
@@ -88,32 +87,32 @@ def _posterior(post: Fitted, cite: Citations) -> Iterator[str]:
             "the priors above, and the diagnostics below cover only the copula and its margins."
         )
     else:
-        yield from _sampler(post, cite)
-    if post.origin == "joint":
-        yield from _diagnostics(post, cite)
-    if has_choice_of_family(post):
+        yield from _sampler(contents, cite)
+    if contents.origin == "joint":
+        yield from _diagnostics(contents, cite)
+    if contents.description.selects_families:
         yield "Results average over the families, weighted by their posterior probabilities."
 
 
-def _is_format_1(post: Fitted) -> bool:
+def _is_format_1(contents: FitContents) -> bool:
     """Return whether the fit comes from a file of the first format, which lists no columns."""
-    return "columns" not in post.settings
+    return "columns" not in contents.settings
 
 
-def _is_cut(post: Fitted) -> bool:
-    return not post.settings.get("options", {}).get("feedback", True)
+def _is_cut(contents: FitContents) -> bool:
+    return not contents.settings.get("options", {}).get("feedback", True)
 
 
-def _sampler(post: Fitted, cite: Citations) -> Iterator[str]:
-    settings = post.settings
-    chains, draws = post.shape
-    integrator = "" if _is_format_1(post) else f" with a split integrator {cite('split hmc')}"
+def _sampler(contents: FitContents, cite: Citations) -> Iterator[str]:
+    settings = contents.settings
+    chains, draws = contents.shape
+    integrator = "" if _is_format_1(contents) else f" with a split integrator {cite('split hmc')}"
     subject = "Continuous parameters"
-    if _is_cut(post):
+    if _is_cut(contents):
         yield "Each of those margins was sampled by its own Hamiltonian Monte Carlo chain."
         subject = "Given each draw of them, the other continuous parameters"
     yield f"{subject} were sampled by the No-U-Turn sampler {cite('nuts')}{integrator}."
-    if has_choice_of_family(post):
+    if contents.description.selects_families:
         yield (
             "Families were sampled by Metropolis-Hastings moves on a product space "
             f"{cite('product space')}, with delayed acceptance {cite('delayed acceptance')}."
@@ -124,8 +123,8 @@ def _sampler(post: Fitted, cite: Citations) -> Iterator[str]:
     )
 
 
-def _diagnostics(post: Fitted, cite: Citations) -> Iterator[str]:
-    diagnosis = diagnose(post)
+def _diagnostics(contents: FitContents, cite: Citations) -> Iterator[str]:
+    diagnosis = diagnosed(contents.groups, contents.approximations)
     if not np.isnan(diagnosis.max_rhat):
         yield (
             f"The largest rank-normalised R-hat was {diagnosis.max_rhat:.3f}, and the smallest "

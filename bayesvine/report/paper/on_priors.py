@@ -5,11 +5,10 @@ from typing import Any
 
 from bayesvine.edge_fits.laplace import DEPENDENT
 from bayesvine.families.base import MAX_TAU
+from bayesvine.families.names import family_name, unrotated
 from bayesvine.messages import listed
 from bayesvine.report.paper.citations import Citations
-from bayesvine.report.paper.names import family_name, unrotated
-from bayesvine.report.paper.on_copula import ELLIPTICAL, has_choice_of_family, has_pair_copulas
-from bayesvine.results.fitted import Fitted
+from bayesvine.results.contents import FitContents
 
 _WITH_NO_FURTHER_SHAPE = {"gaussian", "student", "clayton", "gumbel", "frank", "joe"}
 _WITH_APPROXIMATE_TAU = {"bb7", "bb8", "tawn"}  # their first coordinate is only close to tau
@@ -27,51 +26,47 @@ _OVERRIDES = {
 }
 
 
-def sentences(post: Fitted, cite: Citations) -> Iterator[str]:
-    if post.origin in ("estimate", "bootstrap"):
+def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
+    if contents.origin in ("estimate", "bootstrap"):
         return
-    priors = post.settings["priors"]
-    if parts := list(_of_the_copula(post, priors)):
+    priors = contents.settings["priors"]
+    if parts := list(_of_the_copula(contents, priors)):
         yield f"Under the prior, {'; '.join(parts)}."
-    if parts := list(_with_defaults(post)):
+    if parts := list(_with_defaults(contents)):
         yield f"The package's default priors were used for {listed(parts)}."
     for name, subject in _OVERRIDES.items():
         if name in priors:
             yield f"For {subject}, we set the following instead: {_in_words(priors[name])}."
     if "(" in str(priors):  # only a distribution is recorded with brackets
         yield _SCIPY
-    if added := post.settings.get("options", {}).get("added_in_pymc"):
+    if added := contents.settings.get("options", {}).get("added_in_pymc"):
         yield f"The model had further variables or terms, written in PyMC: {listed(added)}."
 
 
-def _of_the_copula(post: Fitted, priors: Mapping[str, Any]) -> Iterator[str]:
-    labels = post.dependence.families
-    if has_pair_copulas(post):
-        if has_choice_of_family(post):
-            yield from _of_families(post, priors)
-        yield from _of_tau(post, priors)
-    elif post.settings["copula"]["kind"] == "rival":
-        if labels[0] in ELLIPTICAL:
-            yield "the correlation matrix was uniform"
-        else:
-            yield f"Kendall's tau was uniform over its admissible values up to {MAX_TAU}"
+def _of_the_copula(contents: FitContents, priors: Mapping[str, Any]) -> Iterator[str]:
+    labels = contents.dependence.candidates.labels
+    if contents.abilities.has_pair_copulas:
+        if contents.description.selects_families:
+            yield from _of_families(contents, priors)
+        yield from _of_tau(contents, priors)
+    yield from contents.description.prior
     if "student" in labels:
         nu = "the Student copula's degrees of freedom"
         if "nu" in priors:
             yield f"{nu} were distributed as {priors['nu']}"
         else:
             yield f"2 divided by {nu} was Beta(1, 2)"
-    if share := post.settings.get("options", {}).get("outliers"):
+    if share := contents.settings.get("options", {}).get("outliers"):
         yield f"the share of outliers was Beta(1, {1 / share - 1:.4g})"
-    if post.settings.get("options", {}).get("structure") == "learn" and "structure" not in priors:
+    if not contents.abilities.has_fixed_structure and "structure" not in priors:
         yield "all structures were equally probable"
 
 
-def _of_families(post: Fitted, priors: Mapping[str, Any]) -> Iterator[str]:
-    labels = post.dependence.families
+def _of_families(contents: FitContents, priors: Mapping[str, Any]) -> Iterator[str]:
+    labels = contents.dependence.candidates.labels
     if "independence" in labels:
         chance = priors.get("dependent", DEPENDENT)
-        edge = "a constant edge" if post.dependence.moving_edges else "an edge"
+        edge = "a constant edge" if contents.abilities.varies_by_row else "an edge"
         if isinstance(chance, list):
             by_tree = f"{listed(chance, len(chance))} in successive trees (the last repeating)"
             yield f"{edge} was dependent with probability {by_tree}"
@@ -79,7 +74,7 @@ def _of_families(post: Fitted, priors: Mapping[str, Any]) -> Iterator[str]:
             yield f"{edge} of tree t was dependent with probability {chance}^t"
 
     # A weight belongs to an entry of the argument `families`, which may be one rotation or all.
-    entries = post.settings.get("options", {}).get("families", labels)
+    entries = contents.settings.get("options", {}).get("families", labels)
     weights = "had equal weights"
     if "families" in priors:
         weights += f" except for {_in_words(priors['families'])}"
@@ -91,12 +86,12 @@ def _of_families(post: Fitted, priors: Mapping[str, Any]) -> Iterator[str]:
         yield f"the {count} {dependent}families {weights}, shared equally among their rotations"
 
 
-def _of_tau(post: Fitted, priors: Mapping[str, Any]) -> Iterator[str]:
-    families = _dependent_families(post)
+def _of_tau(contents: FitContents, priors: Mapping[str, Any]) -> Iterator[str]:
+    families = _dependent_families(contents)
     if not families & _WITH_TAU:
         return
     scope = "" if families <= _WITH_TAU else "in the built-in parametric families, "
-    tau = "Kendall's tau" + " (or its constant level)" * bool(post.dependence.moving_edges)
+    tau = "Kendall's tau" + " (or its constant level)" * contents.abilities.varies_by_row
     law = f"uniform between -{MAX_TAU} and {MAX_TAU}"
     law = f"distributed as {priors['tau']}" if "tau" in priors else law
     if approximate := sorted(map(family_name, families & _WITH_APPROXIMATE_TAU)):
@@ -104,22 +99,22 @@ def _of_tau(post: Fitted, priors: Mapping[str, Any]) -> Iterator[str]:
     yield f"{scope}{tau} was {law}, within the signs that its family allows"
     if shaped := sorted(map(family_name, (families & _WITH_TAU) - _WITH_NO_FURTHER_SHAPE)):
         yield f"the shape parameters of {listed(shaped)} were uniform, as bayesvine defines them"
-    if "tau" in priors and has_choice_of_family(post):
+    if "tau" in priors and contents.description.selects_families:
         yield "any rotation whose sign that excludes was dropped"
 
 
-def _dependent_families(post: Fitted) -> set[str]:
+def _dependent_families(contents: FitContents) -> set[str]:
     """Return the names of the candidate families without their rotations, but for independence."""
-    return {unrotated(label) for label in post.dependence.families} - {"independence"}
+    return {unrotated(label) for label in contents.dependence.candidates.labels} - {"independence"}
 
 
-def _with_defaults(post: Fitted) -> Iterator[str]:
+def _with_defaults(contents: FitContents) -> Iterator[str]:
     """Yield the parts whose priors are too many to state, and are left to the manual."""
-    if others := sorted(map(family_name, _dependent_families(post) - _WITH_TAU)):
+    if others := sorted(map(family_name, _dependent_families(contents) - _WITH_TAU)):
         yield f"the parameters of {listed(others)} copulas"
-    if any(_has_our_prior(margin.spec) for margin in post.margins):
+    if any(_has_our_prior(margin.spec) for margin in contents.margins):
         yield "the margins' parameters (scaled to each variable's location and spread)"
-    if post.dependence.moving_edges:
+    if contents.abilities.varies_by_row:
         yield "the parameters of the varying dependence"
 
 

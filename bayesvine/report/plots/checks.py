@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from bayesvine.analysis.checks.goodness import BootstrapTests, goodness_of_fit
 from bayesvine.analysis.checks.predictive_checks import BY_PAIR, OPPOSITE, PredictiveChecks
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
@@ -94,7 +95,7 @@ def _draw_kendall_function(ax: Axes, checks: PredictiveChecks) -> None:
     curves = checks.kendall
     p_values = checks.table.xs("all", level="variables")["p_value"]
     centred = curves - curves["replicated"].mean("replication")
-    band = centred["replicated"].quantile([0.025, 0.975], "replication")
+    band = quantiles_of_draws(centred["replicated"].transpose("replication", ...), [0.025, 0.975])
     ax.fill_between(curves["t"], *band, color=style.SKY, lw=0)
     fails = p_values.iloc[1] < _SIGNIFICANCE  # the second overall check is of Kendall's function
     ax.plot(curves["t"], centred["observed"], color=style.RED if fails else "black")

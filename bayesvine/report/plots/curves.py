@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesvine.analysis.dynamics.paths import measure_in_words
+from bayesvine.analysis.dynamics.paths import edge_paths, measure_in_words
 from bayesvine.analysis.dynamics.slopes import dependence_curve, edges_by_covariate
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.posterior import Posterior
@@ -71,21 +72,22 @@ def plot_dependence_curves(
     curves = {name: dependence_curve(post, name, None, measure) for name in covariates}
 
     axes, _ = style.panel_grid(len(shown), extra_width=2.4, column_width=2.8)
-    labels = style.Labels(post.columns.names)
+    contents = post.contents
+    labels = style.Labels(contents.columns.names)
     for ax, (edge, name) in zip(axes, shown, strict=True):
         draws = np.concatenate(curves[name].sel(edge=edge).values)
         values = curves[name]["value"].values
-        if name in post.columns.categories:
+        if name in contents.columns.categories:
             _draw_categorical(style.panel(ax), values, draws, ends)
         else:
-            _draw_numeric(style.panel(ax), values, draws, ends, post.table[name].to_numpy())
+            _draw_numeric(style.panel(ax), values, draws, ends, contents.table[name].to_numpy())
         ax.set_xlabel(labels[name])
         ax.set_title(labels.edge(edge), loc="left", fontsize=9)
         style.horizontal_grid(ax)
 
     title = measure_in_words(measure) + style.subset_note(len(shown), len(available), "panels")
     title += f": mean, 50% and {style.percent(prob)} bands"
-    if len(post.dependence.covariates) > 1:
+    if len(contents.abilities.covariates) > 1:
         title += "\nwith any other covariates at their means"
     style.figure_title(axes[0], title, post)
     return axes
@@ -94,7 +96,7 @@ def plot_dependence_curves(
 def _edges_with_covariates(post: Posterior, wanted: Sequence[str] | None) -> list[tuple[str, str]]:
     """Return an (edge, covariate) pair for each panel, for the wanted edges or else for all."""
     edges_of = edges_by_covariate(post)
-    moving = list(post.dependence.moving_edges)
+    moving = list(edge_paths(post).edges)
     edges = moving if wanted is None else [edge_among(moving, label) for label in wanted]
     if not edges:
         raise ValueError("edges is empty; name some, or leave it out")
@@ -117,7 +119,7 @@ def _draw_categorical(
     """Draw a mean and two intervals at each level of a categorical covariate."""
     places = np.arange(len(levels))
     for quantiles in (ends, style.QUARTILES):
-        low, high = np.quantile(draws, quantiles, axis=0)
+        low, high = quantiles_of_draws(draws, quantiles)
         ax.vlines(places, low, high, color=style.BLUE, alpha=0.2, linewidth=12)
     ax.plot(places, draws.mean(axis=0), "o", color=style.BLUE, markersize=4)
     names = style.Labels(levels).all

@@ -20,8 +20,10 @@ from bayesvine.analysis.edge_density import (
     on_normal_scale,
 )
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.edges import edge_among, joined, parse_label
 from bayesvine.vines.pair import PairCopula
@@ -108,7 +110,7 @@ def plot_contours(
     'DAX'
     >>> plt.close(figure)
     """
-    edges = checked_fit(post).dependence.shown_edges
+    edges = checked_fit(post).contents.dependence.shown_edges
     ends = interval_ends(prob)
     if scale not in ("normal", "data"):
         raise ValueError(f"scale must be 'normal' or 'data', not {scale!r}")
@@ -123,11 +125,11 @@ def plot_contours(
     if found.is_censored.any():
         (marks,) = ax.plot(*found.points[:, found.is_censored], "+", color=style.RED, ms=4, mew=0.7)
         style.legend(ax, [(marks, "censored")])
-    surfaces = np.quantile(found.densities, ends, axis=0)
+    surfaces = quantiles_of_draws(found.densities, ends)
     style.contour_bands(ax, found.x, found.y, surfaces, levels)
     ax.contour(found.x, found.y, mean, levels, colors=style.BLUE, linewidths=1)
 
-    labels = style.labels_of(post)
+    labels = style.labels_of(post.contents)
     names = [labels[name] for name in parse_label(edge)[0]]
     heading = labels.edge(edge)
     if scale == "normal":
@@ -268,11 +270,12 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
     """
     names = checked_fit(post).structure.names
     columns = style.positions(names, variables, _MOST_VARIABLES)
-    scores = observed_scores(post)[columns]
+    contents = post.contents
+    scores = observed_scores(contents)[columns]
     simulated = np.concatenate(replicated_scores(post, 100, 2000, columns), axis=1)
     correlations = rank_correlation(post, "kendall", draws=100, points=1024)
     simulated_taus = correlations.stack(sample=("chain", "draw")).values
-    exact_taus = _first_tree_taus(post)
+    exact_taus = _first_tree_taus(contents)
 
     side = max(1.5 * len(columns), 5)
     axes = style.panels(len(columns), len(columns), side, side + 0.3)
@@ -283,13 +286,13 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
         if i > j:
             _draw_pair(ax, scores[[j, i]], simulated[[j, i]])
         elif i == j:
-            _print_in_panel(ax, style.labels_of(post).all[columns[i]], "bold")
+            _print_in_panel(ax, style.labels_of(contents).all[columns[i]], "bold")
         else:
             pair = frozenset((columns[i], columns[j]))
             draws = exact_taus.get(pair, simulated_taus[columns[i], columns[j]])
             star = "" if pair in exact_taus else "*"
             has_star |= bool(star)
-            low, high = np.quantile(draws, [0.025, 0.975])
+            low, high = quantiles_of_draws(draws, [0.025, 0.975])
             _print_in_panel(ax, f"tau{star} {draws.mean():.2f}\n[{low:.2f}, {high:.2f}]", "normal")
     subset = style.subset_note(len(columns), len(names), "variables")
     style.figure_title(axes[0, 0], f"Normal scores and predictive contours{subset}")
@@ -299,9 +302,11 @@ def plot_pairs(post: Fitted, variables: Sequence[str] | None = None) -> np.ndarr
     return axes
 
 
-def _first_tree_taus(post: Fitted) -> dict[frozenset[int], np.ndarray]:
+def _first_tree_taus(contents: FitContents) -> dict[frozenset[int], np.ndarray]:
     """Return the draws of tau for each pair that the first tree joins in every draw."""
-    each = zip(post.dependence.pairs, np.concatenate(post.draws["tau"].values).T, strict=True)
+    each = zip(
+        contents.dependence.pairs, np.concatenate(contents.draws["tau"].values).T, strict=True
+    )
     return {
         frozenset((first, second)): draws
         for (first, second, given), draws in each

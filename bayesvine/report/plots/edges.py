@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.dependence import tail_dependence
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.analysis.summaries import family_probabilities
 from bayesvine.arguments import interval_ends
 from bayesvine.families.rotation import CORNERS
@@ -48,7 +49,7 @@ def plot_family_probabilities(
     edges, subset = _edges_to_show(post, trees)
     table = family_probabilities(post).loc[edges]
     table = table.loc[:, table.max() >= style.NOTABLE]
-    rows = list(map(style.labels_of(post).edge, edges))
+    rows = list(map(style.labels_of(post.contents).edge, edges))
     width = max(style.text_width(rows) + 0.34 * table.shape[1], 4.5) + 0.4
     ax = style.panel(ax, width, 1.5 + _ROW_INCHES * len(rows))
     style.probability_table(ax, table, rows, list(table))
@@ -93,7 +94,9 @@ def plot_tau(
     ['DAX,CAC', 'CAC,FTSE', 'DAX,FTSE | CAC']
     >>> plt.close(ax.figure)
     """
-    ax = _forest_plot(post, trees, prob, ax, "Kendall's tau", {"": checked_fit(post).draws["tau"]})
+    ax = _forest_plot(
+        post, trees, prob, ax, "Kendall's tau", {"": checked_fit(post).contents.draws["tau"]}
+    )
     ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
     return ax
 
@@ -150,7 +153,7 @@ def plot_tail_dependence(
 
 def _edges_to_show(post: Fitted, trees: int | None) -> tuple[list[Edge], str]:
     """Return the edges of the first trees, and words for the title if some trees are left out."""
-    edges = checked_fit(post).dependence.shown_edges
+    edges = checked_fit(post).contents.dependence.shown_edges
     if trees is None and len(edges) > _MOST_ROWS:
         trees = max(edges[_MOST_ROWS].tree - 1, 1)
     kept = checked_truncation(trees, len(post.structure.names))
@@ -169,7 +172,7 @@ def _forest_plot(
     """Draw a mean and two intervals for each edge and measure. The keys label the legend."""
     edges, subset = _edges_to_show(post, trees)
     ends = interval_ends(prob)
-    rows = list(map(style.labels_of(post).edge, edges))
+    rows = list(map(style.labels_of(post.contents).edge, edges))
     height = 1.2 + (0.14 + 0.08 * len(measures)) * max(len(rows), 4)
     ax = style.panel(ax, 5 + style.text_width(rows), height)
 
@@ -180,7 +183,7 @@ def _forest_plot(
         y = np.arange(len(rows)) + offset
         colour = style.PALETTE[k]
         for quantiles, width in [(ends, 1), (style.QUARTILES, 3)]:
-            ax.hlines(y, *draws.quantile(list(quantiles)).to_numpy(), color=colour, linewidth=width)
+            ax.hlines(y, *quantiles_of_draws(draws, quantiles), color=colour, linewidth=width)
         (means,) = ax.plot(draws.mean(), y, "os^v"[k], color=colour, mfc="white", ms=4)
         entries.append((means, label))
     for last_row_of_tree in np.flatnonzero(np.diff([edge.tree for edge in edges])):

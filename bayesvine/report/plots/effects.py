@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.analysis.prediction.effects import effects, predictors_of, sole_target
 from bayesvine.analysis.prediction.new_rows import checked_target
 from bayesvine.analysis.prediction.regression import checked_quantiles
 from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 
 _MOST_PANELS = 12
@@ -73,22 +75,23 @@ def plot_effects(
     """
     ends = interval_ends(prob)
     checked_table_fit(post)
-    target = sole_target(post) if target is None else checked_target(post, target)
+    contents = post.contents
+    target = sole_target(contents) if target is None else checked_target(contents, target)
     probabilities = None if quantiles is None else np.sort(checked_quantiles(quantiles))
-    if not (available := predictors_of(post, target)):
+    if not (available := predictors_of(contents, target)):
         raise ValueError(f"no arc of the graph reaches {target!r}, so it has no predictors")
     shown = [available[j] for j in style.positions(available, predictors, _MOST_PANELS)]
     curves = effects(post, target, shown, probabilities, others, draws)
 
     axes, columns = style.panel_grid(len(shown), extra_width=2.8, column_width=2.6)
-    labels = style.Labels(post.columns.names)
+    labels = style.Labels(contents.columns.names)
     for ax, name in zip(axes, shown, strict=True):
-        lines = _draw_effect(style.panel(ax), post, name, target, curves[name], ends)
+        lines = _draw_effect(style.panel(ax), contents, name, target, curves[name], ends)
         ax.set_xlabel(labels[name])
     for ax in axes[::columns]:
         ax.set_ylabel(labels[target])
-    if target in post.columns.categories:
-        levels = style.Labels(post.columns.categories[target].levels).all
+    if target in contents.columns.categories:
+        levels = style.Labels(contents.columns.categories[target].levels).all
         axes[0].set_yticks(range(len(levels)), levels)
     if probabilities is None:
         line_names = ["mean"]
@@ -97,7 +100,7 @@ def plot_effects(
     style.legend(axes[columns - 1], list(zip(lines, line_names, strict=True))[::-1])
 
     title = f"Effects on {labels[target]}"
-    if post.shape != (1, 1):
+    if contents.shape != (1, 1):
         title += f", with {style.percent(prob)} bands"
     title += style.subset_note(len(shown), len(available), "predictors")
     if len(available) > 1:
@@ -108,19 +111,24 @@ def plot_effects(
 
 
 def _draw_effect(
-    ax: Axes, post: Fitted, name: str, target: str, curve: xr.DataArray, ends: Sequence[float]
+    ax: Axes,
+    contents: FitContents,
+    name: str,
+    target: str,
+    curve: xr.DataArray,
+    ends: Sequence[float],
 ) -> list:
     """Draw the sample and one predictor's curves, and return a line for each quantile."""
     values = curve["row"].values
     draws = curve.values.reshape(np.prod(curve.shape[:2]), len(values), -1)
-    sample = post.table.iloc[:: -(-len(post.table) // _MOST_POINTS)]
+    sample = contents.table.iloc[:: -(-len(contents.table) // _MOST_POINTS)]
     sample = sample[sample[name].between(values[0], values[-1])]
     ax.plot(sample[name], sample[target], ".", color=style.PALE, markersize=3, zorder=0)
-    categories = post.columns.categories.get(name)
+    categories = contents.columns.categories.get(name)
     lines = []
     for k, of_quantile in enumerate(np.moveaxis(draws, 2, 0)):
         colour = style.PALETTE[k % len(style.PALETTE)]
-        band = np.quantile(of_quantile, ends, axis=0)
+        band = quantiles_of_draws(of_quantile, ends)
         mean = of_quantile.mean(axis=0)
         if categories is None and len(values) > 2:
             ax.fill_between(values, *band, color=colour, alpha=0.25, linewidth=0)

@@ -73,7 +73,7 @@ def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.nda
     (2, 4)
     >>> plt.close(axes[0, 0].figure)
     """
-    names = checked_fit(post).variables
+    names = checked_fit(post).contents.variables
     by_column = residuals(post)
     columns = style.positions(names, variables, _MOST_VARIABLES)
     axes = style.panels(len(columns), 4, 9, 0.9 + 1.05 * len(columns), sharex="col")
@@ -186,13 +186,13 @@ def plot_qq(post: Fitted, variable: str, *, prob: float = 0.95, ax: Axes | None 
     (-3, True)
     >>> plt.close(ax.figure)
     """
-    column = style.position(checked_fit(post).variables, variable)
+    column = style.position(checked_fit(post).contents.variables, variable)
     quantiles = MarginQuantiles.of(post, column, prob)
     ax = _draw_against_diagonal(ax, *quantiles.on_own_scale(), prob)
     x_label, y_label = _QQ_AXES[quantiles.scale]
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.locator_params(nbins=6)
-    style.title(ax, f"Q-Q plot of {style.Labels(post.variables).all[column]}")
+    style.title(ax, f"Q-Q plot of {style.Labels(post.contents.variables).all[column]}")
     return ax
 
 
@@ -242,14 +242,14 @@ def plot_pp(post: Fitted, variable: str, *, prob: float = 0.95, ax: Axes | None 
     'P-P plot of DAX'
     >>> plt.close(ax.figure)
     """
-    column = style.position(checked_fit(post).variables, variable)
+    column = style.position(checked_fit(post).contents.variables, variable)
     quantiles = MarginQuantiles.of(post, column, prob)
     scores = quantiles.observed, quantiles.expected, quantiles.band
     observed, expected, band = map(special.ndtr, scores)
     ax = _draw_against_diagonal(ax, observed, expected, band, prob)
     y_label = "fitted probability" + (", randomised" if quantiles.scale == "randomised" else "")
     ax.set(xlabel="empirical probability", ylabel=y_label, xlim=(0, 1), ylim=(0, 1), aspect=1)
-    style.title(ax, f"P-P plot of {style.Labels(post.variables).all[column]}")
+    style.title(ax, f"P-P plot of {style.Labels(post.contents.variables).all[column]}")
     return ax
 
 

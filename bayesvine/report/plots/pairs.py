@@ -12,6 +12,7 @@ from matplotlib.patches import Ellipse
 
 from bayesvine.analysis.dependence import rank_correlation, tail_concentration
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.classical.distances import empirical_copula
 from bayesvine.numerics.dominance import sample_concentration, unit_ranks
@@ -68,19 +69,19 @@ def plot_copula_fit(
     """
     pair = _pair_positions(post, variables)
     ends = interval_ends(prob)
-    scores = observed_scores(post)[pair]
+    scores = observed_scores(post.contents)[pair]
     observed = empirical_copula(scores, _CELLS).T
     samples = replicated_scores(post, _REPLICATIONS, scores.shape[1], pair)
     replicated = np.array([empirical_copula(sample, _CELLS).T for sample in samples])
 
     ax = style.panel(ax, 6.4, 4.8)
     grid = np.linspace(0, 1, _CELLS + 1)
-    style.contour_bands(ax, grid, grid, np.quantile(replicated, ends, axis=0), _CDF_LEVELS)
+    style.contour_bands(ax, grid, grid, quantiles_of_draws(replicated, ends), _CDF_LEVELS)
     ax.contour(grid, grid, replicated.mean(axis=0), _CDF_LEVELS, colors=style.BLUE, linewidths=1)
     ax.contour(grid, grid, observed, _CDF_LEVELS, colors=style.RED, linewidths=1, linestyles="--")
     # Since C(1, v) = v, each contour meets the right side at its own level.
     ax.secondary_yaxis("right").set_yticks(_CDF_LEVELS, map(str, _CDF_LEVELS), fontsize=style.SMALL)
-    first, second = (style.labels_of(post).all[j] for j in pair)
+    first, second = (style.labels_of(post.contents).all[j] for j in pair)
     ax.set(xlabel=f"quantile of {first}", ylabel=f"quantile of {second}", aspect=1)
     entries = [
         (Line2D([], [], color=style.BLUE), "fitted"),
@@ -143,14 +144,15 @@ def plot_tail_concentration(
     draws = np.concatenate(
         tail_concentration(post, tails.tolist(), names, draws=100, points=512).values
     )
-    u = unit_ranks(observed_scores(post)[pair])
+    contents = post.contents
+    u = unit_ranks(observed_scores(contents)[pair])
 
     ax = style.panel(ax, 7, 3.8)
     # The upper tail of u is the lower tail of 1 - u.
     for corner, (x, ranks) in enumerate([(tails, u), (1 - tails, 1 - u)]):
         fitted = draws[:, :, 0, corner]
         band = ax.fill_between(
-            x, *np.quantile(fitted, ends, axis=0), color=style.BLUE, alpha=0.25, lw=0
+            x, *quantiles_of_draws(fitted, ends), color=style.BLUE, alpha=0.25, lw=0
         )
         (line,) = ax.plot(x, fitted.mean(axis=0), color=style.BLUE)
         observed = [
@@ -162,10 +164,10 @@ def plot_tail_concentration(
     labels = "posterior mean", f"{style.percent(prob)} band", "sample", "independence"
     style.legend(ax, zip([line, band, dots, independence], labels, strict=True))
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="quantile", ylabel="P(both in the tail | one is)")
-    first, second = (style.labels_of(post).all[j] for j in pair)
+    first, second = (style.labels_of(contents).all[j] for j in pair)
     # Under a regression these probabilities average over the covariates, so the title must not say
     # that the covariates are at their means.
-    set_title = style.title if post.dependence.covariates else style.dependence_title
+    set_title = style.title if contents.abilities.covariates else style.dependence_title
     set_title(ax, f"Tail concentration of {first} and {second}", post)
     return ax
 
@@ -213,7 +215,7 @@ def plot_correlations(
     names = style.Labels(matrix["variable"].values).all
     values = np.concatenate(matrix.values)
     means = values.mean(axis=0)
-    ends = np.quantile(values, interval_ends(prob), axis=0)
+    ends = quantiles_of_draws(values, interval_ends(prob))
 
     side = max(0.45 * len(names), 3.6) + style.text_width(names)
     ax = style.panel(ax, side + 0.6, side + 0.7)
@@ -239,7 +241,7 @@ def _ellipse(centre: tuple[int, int], correlation: float, **look: Any) -> Ellips
 
 def _pair_positions(post: Fitted, variables: Sequence[str] | None) -> list[int]:
     """Return the positions of two variables, by default those of the first edge."""
-    first_edge = checked_fit(post).dependence.shown_edges[0]
+    first_edge = checked_fit(post).contents.dependence.shown_edges[0]
     wanted = parse_label(first_edge)[0] if variables is None else variables
     pair = style.positions(post.structure.names, wanted, 2)
     if len(pair) != 2:

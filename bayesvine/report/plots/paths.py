@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from bayesvine.analysis.dynamics.paths import (
     dependence_path,
+    edge_paths,
     measure_in_words,
     regime_probabilities,
 )
@@ -49,7 +50,7 @@ def plot_dependence_path(
     """
     paths = dependence_path(post, measure)
     ends = interval_ends(prob)
-    moving = list(post.dependence.moving_edges)
+    moving = list(edge_paths(post).edges)
     wanted = moving[:_MOST_EDGES] if edges is None else np.ravel(edges).tolist()
     shown = [edge_among(moving, label) for label in wanted]
 
@@ -58,7 +59,7 @@ def plot_dependence_path(
         draws = np.concatenate(paths.sel(edge=edge).values)
         days = style.time_axis(style.panel(ax), paths.get_index("row"))
         style.mean_with_bands(ax, days, draws, ends, linewidth=1)
-        ax.set_title(style.labels_of(post).edge(edge), loc="left", fontsize=9)
+        ax.set_title(style.labels_of(post.contents).edge(edge), loc="left", fontsize=9)
         style.horizontal_grid(ax)
     heading = measure_in_words(measure) + style.subset_note(len(shown), len(moving), "edges")
     style.figure_title(axes[0], f"{heading}: mean, 50% and {style.percent(prob)} bands")

@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
@@ -135,7 +136,7 @@ def plot_frontier_weights(frontier: Fitted | xr.Dataset, /, *, ax: Axes | None =
     """
     weights = style.result_of(frontier, xr.Dataset, efficient_frontier)["weight"]
     means = weights.mean(("chain", "draw")).values
-    bands = weights.quantile(style.QUARTILES, ("chain", "draw")).values
+    bands = quantiles_of_draws(np.concatenate(weights.values), style.QUARTILES)
     points = weights["point"].values
     names = style.Labels(weights["variable"].values).all
     largest_first = np.argsort(-np.abs(means).max(axis=0))

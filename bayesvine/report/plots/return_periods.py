@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayesvine.analysis.events.return_contours import CONTOUR_DRAWS, Contours
+from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
@@ -86,7 +87,7 @@ def plot_return_periods(
     low, high = interval_ends(prob)
     contours = Contours.of(post, periods, kind, rows_per_year, variables, given, draws)
     curves, events = contours.found()
-    sample = post.data[contours.names].dropna().to_numpy().T
+    sample = post.contents.data[contours.names].dropna().to_numpy().T
     limits = _limits(sample, curves, kind)
     has_band = len(curves) > 1
 
@@ -110,7 +111,7 @@ def plot_return_periods(
     labels = style.Labels(contours.names).all
     ax.set(xlim=limits[0], ylim=limits[1], xlabel=labels[0], ylabel=labels[1])
     for axis, name in zip((ax.xaxis, ax.yaxis), contours.names, strict=True):
-        if categories := post.columns.categories.get(name):
+        if categories := post.contents.columns.categories.get(name):
             axis.set_ticks(range(len(categories.levels)), style.Labels(categories.levels).all)
     bands = f": medians and {style.percent(prob)} bands" if has_band else ""
     style.title(ax, f"Return periods ({_MEANINGS[kind]}){bands}", post)
@@ -147,5 +148,5 @@ def _quantile_curves(
     # Rotate by 45 degrees, so that x + y is a function of x - y.
     differences = np.linspace(-1, 1, 801)
     sums = [np.interp(differences, np.maximum.accumulate(x - y), x + y) for x, y in extended]
-    quantiles = np.quantile(sums, levels, axis=0)
+    quantiles = quantiles_of_draws(sums, levels)
     return origin + size * np.stack([quantiles + differences, quantiles - differences], axis=1) / 2

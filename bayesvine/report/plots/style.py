@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
+from bayesvine.analysis.intervals import quantiles_of_draws
+from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import joined, parse_label
 
@@ -85,13 +87,13 @@ def figure_title(ax: Axes, text: str, source: Any = None) -> None:
 
 def dependence_title(ax: Axes, text: str, source: Any) -> None:
     """Set a title that also says which row is shown, if dependence differs from row to row."""
-    occasion = source.occasion if isinstance(source, Fitted) else ""
+    occasion = source.contents.description.occasion if isinstance(source, Fitted) else ""
     title(ax, f"{text}\n({occasion})" if occasion else text, source)
 
 
 def _caveat(source: Any) -> str:
     if isinstance(source, Fitted):
-        return _CAVEATS.get(source.origin, "")
+        return _CAVEATS.get(source.contents.origin, "")
     return _CAVEATS.get(str(getattr(source, "attrs", {}).get("method")), "")
 
 
@@ -167,9 +169,9 @@ def _shortened(words: list[str]) -> str:
     return f"{text[: _LONGEST_NAME - 9]}…{text[-8:]}" if len(text) > _LONGEST_NAME else text
 
 
-def labels_of(post: Fitted) -> Labels:
+def labels_of(contents: FitContents) -> Labels:
     """Return the labels of the copula's variables."""
-    return Labels(post.structure.names)
+    return Labels(contents.structure.names)
 
 
 def text_width(texts: Iterable[str], size: float = SMALL) -> float:
@@ -224,7 +226,7 @@ def mean_with_bands(
     `draws` has one curve in each row.
     """
     for quantiles in (ends, QUARTILES):
-        band = np.quantile(draws, quantiles, axis=0)
+        band = quantiles_of_draws(draws, quantiles)
         ax.fill_between(x, *band, color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(x, draws.mean(axis=0), color=BLUE, linewidth=linewidth)
 

@@ -63,7 +63,7 @@ def plot_vine(
         marks = {str(edge): (model[edge].label, model[edge].tau) for edge in model.structure.edges}
     else:
         table = summary(model)[["family", "tau_mean"]]
-        columns = model.dependence.structure_columns
+        columns = model.contents.dependence.edge_columns()
         marks = {edge: tuple(table.iloc[column]) for edge, column in columns.items()}
     if not (structure := model.structure).edges:
         raise ValueError("this copula has no trees to draw")

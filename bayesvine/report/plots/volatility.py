@@ -81,17 +81,20 @@ def plot_volatility(
     >>> plt.close(ax.figure)
     """
     low, high = interval_ends(prob)
-    if checked_fit(post).lags:
+    contents = checked_fit(post).contents
+    if contents.dependence.past:
         if variable is not None:
-            style.position(post.columns.variables, variable)
+            style.position(contents.columns.variables, variable)
         path = realized_volatility_forecasts(post, new_data, [low, 0.5, high])
         heading = "One-day-ahead forecasts of realized volatility"
         labels = "realized", "median forecast", f"{style.percent(prob)} predictive interval"
     else:
-        filtered = (j for j, margin in enumerate(post.margins) if margin.has_volatility_filter)
-        column = next(filtered, 0) if variable is None else style.position(post.variables, variable)
+        filtered = (j for j, margin in enumerate(contents.margins) if margin.has_volatility_filter)
+        column = (
+            next(filtered, 0) if variable is None else style.position(contents.variables, variable)
+        )
         path = conditional_volatility(post, column, new_data, [low, 0.5, high])
-        heading = f"Conditional volatility of {style.Labels(post.variables).all[column]}"
+        heading = f"Conditional volatility of {style.Labels(contents.variables).all[column]}"
         labels = "absolute return", "conditional sd", f"{style.percent(prob)} credible interval"
 
     ax = style.panel(ax, 9, 3.8)

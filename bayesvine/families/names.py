@@ -2,6 +2,8 @@
 
 import re
 
+ELLIPTICAL = ("gaussian", "student")
+
 _IN_A_PAPER = {
     "gaussian": "Gaussian",
     "student": "Student's t",

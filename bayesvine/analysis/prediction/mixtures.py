@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesvine.analysis.prediction.conditional import LEVELS, TargetMargin
+from bayesvine.numerics.mixtures import bracket_quantiles
 from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.numerics.threads import in_parallel
 
@@ -18,30 +19,21 @@ def mixture_quantiles(
 ) -> np.ndarray:
     """Return the mixture's quantiles, with shape (rows, probabilities).
 
-    `laws` has each draw's margin, and its conditional quantiles of the normal score at `LEVELS`. A
-    mixture's quantile lies between the least and the greatest of its components' quantiles, so it
-    is found by bisection in that range.
+    `laws` has each draw's margin, and its conditional quantiles of the normal score at `LEVELS`.
     """
     levels = special.ndtri(chances)
     by_draw = [margin.values(interpolate_rows(levels, LEVELS, scores)) for margin, scores in laws]
-    least = np.min(by_draw, axis=0)
-    low = least
-    high = np.max(by_draw, axis=0)
 
-    def is_reached(values: np.ndarray) -> np.ndarray:
-        cdfs = in_parallel(lambda law: law[0].cdf(law[1], values), laws)
-        return np.mean(cdfs, axis=0) >= chances
+    def cdf(values: np.ndarray) -> np.ndarray:
+        return np.mean(in_parallel(lambda law: law[0].cdf(law[1], values), laws), axis=0)
 
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        is_above = is_reached(middle)
-        low = np.where(is_above, low, middle)
-        high = np.where(is_above, middle, high)
+    low, high = bracket_quantiles(cdf, chances, by_draw, _HALVINGS)
 
     # If there is a point mass at the quantile, the bisection stops just above it.
     margin = laws[0][0]
     at_or_below = margin.values(margin.scores(high) - _INSIDE)
     if margin.law.is_discrete:
         return at_or_below
+    least = np.min(by_draw, axis=0)
     is_inside = (low <= at_or_below) & (at_or_below <= high)
     return np.select([low == least, is_inside], [least, at_or_below], high)

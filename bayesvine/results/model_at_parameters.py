@@ -1,0 +1,205 @@
+"""The whole model under one draw of its parameters, as the analyses use it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.arguments import Seed, count
+from bayesvine.data import DataError
+from bayesvine.data.categories import with_labels
+from bayesvine.data.columns import Columns
+from bayesvine.margins.at_parameters import MarginsAtParameters
+from bayesvine.messages import counted
+from bayesvine.model.refused_analyses import check_combination
+from bayesvine.model.states import CopulaState, CovariateSource
+from bayesvine.results.model_of_sample import ModelOfSample
+from bayesvine.results.scenarios import Scenario
+from bayesvine.vines.at_parameters import CopulaAtParameters
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelAtParameters(ModelOfSample):
+    """The distribution of the rows after the sample, under one draw of the parameters.
+
+    `Draw` is its public face, and documents `logpdf`, `scale`, `simulate` and `update`.
+    """
+
+    _new_rows: np.ndarray  # the rows that have come since the sample, of shape (columns, rows)
+    _columns: Columns
+
+    def logpdf(self, rows: Any) -> np.ndarray:
+        """Return the log-density of each of the next rows, given the rows before it."""
+        margins = self._margins_for_scoring
+        columns = self._columns_of(rows)
+        cells, margins_term = margins.after(self._new_rows).score(columns)
+        seed = int(self._streams.generator("replicate").integers(2**32))
+        copula_term = (
+            self._state_under(margins).with_observed_covariates(columns).log_likelihood(cells, seed)
+        )
+        return copula_term if margins_term is None else copula_term + margins_term
+
+    @property
+    def scale(self) -> str:
+        """The scale on which `logpdf` is a density: "data" or "copula"."""
+        no_rows = np.empty((len(self._columns.names), 0))
+        return "copula" if self._margins_for_scoring.score(no_rows)[1] is None else "data"
+
+    def simulate(
+        self,
+        n: int,
+        horizon: int = 1,
+        given: Mapping[str, Any] | None = None,
+        *,
+        scale: str = "data",
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Simulate the row that comes next, or sums over several coming rows."""
+        scenario = Scenario.of(given, scale, self._columns, self._others)
+        rng = np.random.default_rng(seed)
+        shape = len(self.variables), count(horizon, "horizon"), count(n, "n")
+        noise = rng.standard_normal(shape)
+        attrs: dict[Any, Any] = {"exact": True, "effective_sample_size": n}
+        others = scenario.any_others(horizon * n, rng)
+        if scenario.bounds:
+            state = self._state_simulating(scenario.others)
+            first, others[:, :n], attrs = scenario.sample(self.margins, state, n, rng)
+            scores = self._state_simulating(others).simulate_from(first, noise)
+        else:
+            scores = self._state_simulating(others).simulate(noise)
+        totals = self._values(scores, others).sum(axis=1)
+        if scale == "data" and horizon == 1:  # rounding can leave a value just outside its bounds
+            for j, ends in scenario.bounds.items():
+                totals[j] = np.clip(totals[j], *ends)
+        table = pd.DataFrame(totals.T, columns=list(self.variables))
+        table = with_labels(table, self._columns.categories if horizon == 1 else {})
+        table.attrs = attrs
+        return table
+
+    def update(self, rows: Any) -> ModelAtParameters:
+        """Return the same model, advanced past some new rows."""
+        return replace(self, _new_rows=np.hstack([self._new_rows, self._columns_of(rows)]))
+
+    def at_covariates(self, given: Mapping[str, Any]) -> ModelAtParameters:
+        """Return the draw whose coming rows have these values or intervals of the covariates."""
+        scenario = Scenario.of(given, "data", self._columns, self._others)
+        return replace(self, _supposed=scenario.others)
+
+    @cached_property
+    def margins(self) -> MarginsAtParameters:
+        """The marginal distribution of each column's coming values."""
+        return self._margins_at_sample_end.after(self._new_rows)
+
+    @property
+    def copula(self) -> CopulaAtParameters:
+        """The copula of the next row, on the variables of the fit's `structure`."""
+        return self._state.copula
+
+    def copula_simulating(self, others: np.ndarray) -> CopulaAtParameters:
+        """Return the next row's copula, for simulated rows that cycle through these covariates."""
+        return self._state_simulating(others).copula
+
+    def has_intervals(self, j: int) -> bool:
+        """Return whether a value of variable j can correspond to an interval of scores."""
+        return self._blocks[j].has_intervals or self.margins.columns[j].is_discrete
+
+    def scores(self, noise: np.ndarray) -> np.ndarray:
+        """Return the coming days' normal scores, from noise of shape (variables, days, paths)."""
+        return self._state.simulate(noise)
+
+    def scores_from(self, first: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Return the coming days' normal scores, given that the first day's are `first`."""
+        return self._state.simulate_from(first, noise) if noise.shape[1] > 1 else first[:, None]
+
+    def totals(self, noise: np.ndarray) -> np.ndarray:
+        """Return each variable's sum over the coming days, with shape (variables, paths)."""
+        return self.margins.values(self.scores(noise)).sum(axis=1)
+
+    def rolling(self, weights: np.ndarray, noise: np.ndarray, rows: Any = None) -> np.ndarray:
+        """Simulate a weighted sum of the variables on each row, given the rows before it.
+
+        `rows` follow the sample. Without them, the result is for the sample's own rows. `noise` has
+        shape (variables, rows, paths). If the copula is constant, one row of noise can serve for
+        all rows. The result has shape (rows, paths).
+        """
+        features = {"covariates" for law in self.margins.columns if law.predictors}
+        check_combination({"rolling VaR", *features})
+        if rows is None:
+            location, scale = self._rolling_in_sample
+            state = self._sample_state
+            others = self._others
+            observed_scores = None
+        else:
+            columns = self._columns_of(rows)
+            location, scale = self.margins.rolling(columns)
+            state = self._state
+            others = columns[len(self.variables) :]
+            observed_scores = state.with_observed_covariates(columns).scores_in(
+                self.margins.score(columns)[0]
+            )
+        each_row = CovariateSource(
+            np.repeat(others, noise.shape[2], axis=1),
+            lambda scores, _: self.margins.rescaled(scores, location, scale),
+        )
+        scores = state.with_simulated_covariates(each_row).rolling(noise, observed_scores)
+        total = (weights @ location)[:, None]
+        for j, law in enumerate(self.margins.columns):
+            innovations = law.innovations(scores[j].ravel()).reshape(scores[j].shape)
+            total = total + weights[j] * scale[j, :, None] * innovations
+        return total
+
+    def as_sample(self, scores: np.ndarray) -> np.ndarray:
+        """Return the data for these scores, as one path in time with the sample's covariates."""
+        return replace(self.margins, others=self._others).values(scores[..., None])[..., 0]
+
+    def as_each_row(self, scores: np.ndarray) -> np.ndarray:
+        """Return the data for these scores, as one-step predictions of the sample's rows.
+
+        A filter gives each row the mean and variance that the observed rows before it imply.
+        """
+        margins = self._margins_at_sample_end
+        if any(law.predictors for law in margins.columns):
+            return self.as_sample(scores)
+        return margins.rescaled(scores[..., None], *self._rolling_in_sample)[..., 0]
+
+    def _values(self, scores: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return replace(self.margins, others=others).values(scores)
+
+    @cached_property
+    def _state(self) -> CopulaState:
+        return self._state_simulating(self._coming_others)
+
+    def _state_simulating(self, others: np.ndarray) -> CopulaState:
+        """Return the copula's state for coming rows that cycle through these covariates."""
+        return self.latest_state.with_simulated_covariates(CovariateSource(others, self._values))
+
+    @cached_property
+    def latest_state(self) -> CopulaState:
+        """The copula's state after the sample and any new rows."""
+        if not self._new_rows.size:
+            return self._sample_state
+        return self._state_under(self._margins_at_sample_end)
+
+    def _state_under(self, margins: MarginsAtParameters) -> CopulaState:
+        """Return the copula's state after any new rows, which these margins turn into scores."""
+        if not self._new_rows.size:
+            return self._sample_state
+        cells = margins.score(self._new_rows)[0]
+        return self._sample_state.after(
+            self._sample_state.with_observed_covariates(self._new_rows).scores_in(cells)
+        )
+
+    def _columns_of(self, rows: Any) -> np.ndarray:
+        """Return the user's rows as numbers, with shape (columns, rows)."""
+        is_plain = isinstance(rows, np.ndarray) and rows.shape[1:] == (len(self._columns.names),)
+        values = np.array(rows if is_plain else self._columns.matched(rows), dtype=float)
+        if incomplete := int((~self._columns.usable(values)).sum()):
+            raise DataError(
+                f"values are missing in {counted(incomplete, 'row')}; drop or fill them"
+            )
+        return values.T.copy()
