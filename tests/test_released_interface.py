@@ -68,7 +68,7 @@ def is_promised(key):
     thing = things_by_name().get(name)
     if not (member and inspect.isclass(thing)):
         return True
-    options = next(own for entry, own in entries().items() if entry.endswith(f".{name}"))
+    options = next(shown for entry, shown in entries().items() if entry.endswith(f".{name}"))
     ours = [kind for kind in thing.__mro__ if kind.__module__.startswith("bayesvine")]
     fields = [
         field.name

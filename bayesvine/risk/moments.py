@@ -55,8 +55,9 @@ class Moments:
 
     def apply(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Simulated:
         """Return `function(mean, covariance)` for each draw, with its simulation error."""
-        rng = simulation_rng(self.thinned.contents, self.seed)
-        noise = partial(sobol_noise, len(post.structure.names), self.horizon, self.points)
+        contents = self.thinned.contents
+        rng = simulation_rng(contents, self.seed)
+        noise = partial(sobol_noise, len(contents.structure.names), self.horizon, self.points)
 
         def finish(stacked: np.ndarray) -> np.ndarray:
             mean, sd = stacked[:2]

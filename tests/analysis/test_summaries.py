@@ -8,6 +8,7 @@ import pytest
 from fitting import ranks_fit
 
 import bayesvine as bv
+from bayesvine.analysis.intervals import quantiles_of_draws
 
 
 def test_summary_of_a_posterior():
@@ -63,3 +64,14 @@ def test_arviz_summarises_the_whole_posterior_and_weights():
     own = post.idata["posterior"]["rank_mode1"].sel(variable="b")
     assert table.loc["rank_mode1[b]", "mean"] == pytest.approx(float(own.mean()), abs=1e-4)
     assert weights.size > 3
+
+
+def test_quantiles_of_draws_skip_missing_ones_and_round_outward_beside_infinite_ones():
+    draws = np.tile(np.arange(11.0), (5, 1)).T
+    draws[[2, 7], 1] = np.nan
+    draws[10, 2] = np.inf
+    draws[0, 3] = -np.inf
+    draws[:, 4] = np.nan
+    ends = quantiles_of_draws(draws, [0.05, 0.95])
+    np.testing.assert_allclose(ends[:, :2], np.nanquantile(draws[:, :2], [0.05, 0.95], axis=0))
+    np.testing.assert_array_equal(ends[:, 2:], [[0, -np.inf, np.nan], [np.inf, 10, np.nan]])

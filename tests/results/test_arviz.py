@@ -127,7 +127,7 @@ def test_trace_and_forest_plots(idata):
     tau = idata["posterior"]["tau"].sel(edge="a,b").values
     az.plot_trace(idata, var_names=["tau", "sigma"])
     traces = [line.get_ydata() for axes in plt.gcf().axes for line in axes.lines]
-    assert any(np.array_equal(own, tau[0]) for own in traces)
+    assert any(np.array_equal(trace, tau[0]) for trace in traces)
     az.plot_forest(idata, var_names=["tau", "sigma"], combined=True)
     assert max(axes.dataLim.x1 for axes in plt.gcf().axes) > idata["posterior"]["sigma"].mean()
 

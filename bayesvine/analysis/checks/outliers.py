@@ -82,23 +82,20 @@ def robustness(classical: Estimate, robust: Estimate) -> pd.DataFrame:
     """
     if not (isinstance(classical, Estimate) and isinstance(robust, Estimate)):
         raise TypeError("robustness takes two results of `estimate`")
-    if classical.contents.rule.robust or not robust.contents.rule.robust:
+    first, second = classical.contents, robust.contents
+    if first.rule.robust or not second.rule.robust:
         raise ValueError("give a classical estimate first, and then one by 'wmle' or 'wmde'")
-    if not classical.contents.groups["observed_data"].equals(
-        robust.contents.groups["observed_data"]
-    ):
+    if not first.groups["observed_data"].equals(second.groups["observed_data"]):
         raise ValueError("the estimates are not of the same data")
-    if set(classical.contents.dependence.edges) != set(robust.contents.dependence.edges):
+    if set(first.dependence.edges) != set(second.dependence.edges):
         raise ValueError("the estimates have different edges; give both the same `structure`")
     sides = {}
-    for name, fit in [("classical", classical), ("robust", robust)]:
-        measures = fit.contents.draws[["tau", "lambda_lower", "lambda_upper"]].isel(
+    for name, fit in [("classical", first), ("robust", second)]:
+        measures = fit.draws[["tau", "lambda_lower", "lambda_upper"]].isel(
             chain=0, draw=0, drop=True
         )
         sides[name] = measures.to_dataframe()
-        families = np.array(fit.contents.dependence.candidates.labels)[
-            fit.contents.draws["family"].values[0, 0]
-        ]
+        families = np.array(fit.dependence.candidates.labels)[fit.draws["family"].values[0, 0]]
         sides[name].insert(0, "family", families)
     table = pd.concat(sides, axis=1)
     rejected = robust.rejected
