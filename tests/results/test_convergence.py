@@ -26,7 +26,7 @@ def diagnosed(families=1, shift=0.0, diverging=0, repeat=1):
     flags = (np.arange(2000) < diverging).reshape(4, 500)
     groups = edge_draws(STRUCTURE.edges, CHOICES, np.broadcast_to(families, SHAPE), theta)
     groups["sample_stats"] = xr.Dataset({"diverging": (("chain", "draw"), flags)})
-    return bv.diagnose(replace(ranks_fit(), _groups=groups))
+    return bv.diagnose(replace(ranks_fit(), _groups={**ranks_fit().contents.groups, **groups}))
 
 
 def test_an_indicator_constant_in_all_chains_is_certain():
