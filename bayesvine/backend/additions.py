@@ -18,25 +18,25 @@ _STEPS = 2.0 ** np.arange(-20, 21)  # the candidates for a coordinate's scale
 _PREFIX = "added "  # keeps a user's names apart from the sampler's own keys in a point
 
 
-def added_factors(graph: Any, own: Collection[str]) -> list[Any]:
+def added_factors(graph: Any, built_in: Collection[str]) -> list[Any]:
     """Return the variables and potentials whose names are not among the model's own."""
-    return [factor for factor in graph.basic_RVs + graph.potentials if factor.name not in own]
+    return [factor for factor in graph.basic_RVs + graph.potentials if factor.name not in built_in]
 
 
 class GraphAdditions(Additions):
     """The terms and variables that a user has added to a PyMC model.
 
-    `own` holds the names that the model had before. A continuous variable is sampled on PyMC's
+    `built_in` holds the names that the model had before. A continuous variable is sampled on PyMC's
     unconstrained scale, divided by the estimate of its posterior sd that `rescale` makes.
     """
 
-    def __init__(self, graph: Any, own: Collection[str]) -> None:
+    def __init__(self, graph: Any, built_in: Collection[str]) -> None:
         self._graph = graph
-        self._terms = Terms(graph, added_factors(graph, own))
-        free = [factor for factor in graph.free_RVs if factor.name not in own]
-        self._recorded = free + [each for each in graph.deterministics if each.name not in own]
+        self._terms = Terms(graph, added_factors(graph, built_in))
+        free = [factor for factor in graph.free_RVs if factor.name not in built_in]
+        self._recorded = free + [each for each in graph.deterministics if each.name not in built_in]
         self._at_values = Evaluator(graph.replace_rvs_by_values(self._recorded), graph.value_vars)
-        if "clean" in own and "clean" in {*self._terms.reads, *self._at_values.reads}:
+        if "clean" in built_in and "clean" in {*self._terms.reads, *self._at_values.reads}:
             raise ValueError(
                 "nothing can be added that depends on `clean`: the outliers' indicators are drawn "
                 "all at once, and are not kept"
@@ -102,13 +102,18 @@ class GraphAdditions(Additions):
     def draws(self, trace: Trace) -> xr.Dataset:
         """Return the draws of the added variables and deterministics, with PyMC's dimensions."""
         shape = trace["eta"].shape[:2]
-        points = ({name: own[place] for name, own in trace.items()} for place in np.ndindex(shape))
+        points = (
+            {name: array[place] for name, array in trace.items()} for place in np.ndindex(shape)
+        )
         values = zip(*(self._at_values(self._unscaled(point)) for point in points), strict=True)
         draws = xr.Dataset()
-        for tensor, own in zip(self._recorded, values, strict=True):
+        for tensor, by_draw in zip(self._recorded, values, strict=True):
             named = self._graph.named_vars_to_dims.get(tensor.name) or [None] * tensor.ndim
             dims = [dim or f"{tensor.name}_dim_{k}" for k, dim in enumerate(named)]
-            draws[tensor.name] = ("chain", "draw", *dims), np.reshape(own, shape + own[0].shape)
+            draws[tensor.name] = (
+                ("chain", "draw", *dims),
+                np.reshape(by_draw, shape + by_draw[0].shape),
+            )
         coords = {dim: self._graph.coords.get(dim) for dim in draws.dims}
-        draws = draws.assign_coords({dim: list(own) for dim, own in coords.items() if own})
+        draws = draws.assign_coords({dim: list(labels) for dim, labels in coords.items() if labels})
         return numbered(draws.rename({"margin": "column"} if "margin" in draws.dims else {}))

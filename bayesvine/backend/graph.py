@@ -15,7 +15,7 @@ from scipy import linalg
 from bayesvine.backend.calls import Call, Smooth
 from bayesvine.backend.quantities import edge_quantities, margin_quantities
 from bayesvine.backend.versions import import_pymc, with_pullback
-from bayesvine.model.blocks import Point, Variable
+from bayesvine.model.blocks import CoordinatePrior, Point, Variable
 from bayesvine.model.joint import JointModel
 
 pm = import_pymc()
@@ -91,32 +91,34 @@ def _variable(name: str, variable: Variable, model: JointModel, earlier: dict[st
             return pm.Deterministic(name, pt.as_tensor(start), dims=dims)
         return pm.Categorical(name, p=variable.probabilities, **options)
     if name == "eta":
-        means, precisions = zip(*(own.prior_of_eta for own in model.margins.blocks), strict=True)
+        means, precisions = zip(
+            *(block.prior_of_eta for block in model.margins.blocks), strict=True
+        )
         precision = linalg.block_diag(*precisions)
         if np.array_equal(precision, np.eye(len(precision))):
             return pm.Normal(name, **options)
         return pm.MvNormal(name, np.concatenate(means), tau=precision, **options)
     if variable.is_standard_normal:
         return pm.Normal(name, **options)
-    if dims[0] == "edge":
-        return _edge_coordinates(name, model, earlier, options)
+    if dims[0] == "edge" and (prior := model.copula.display.coordinate_prior):
+        return _edge_coordinates(name, prior, earlier, options)
     # The potential includes the prior of hidden states. Here they get a flat one, and draw NaN.
     law = {"logp": pt.zeros_like, "random": lambda rng, size: np.full(size, np.nan)}
     return pm.CustomDist(name, class_name="HiddenStates", **law, **options)
 
 
 def _edge_coordinates(
-    name: str, model: JointModel, indicators: dict[str, Any], options: dict
+    name: str, prior: CoordinatePrior, indicators: dict[str, Any], options: dict
 ) -> Any:
     """Return a vine's whitened coordinates, with their prior given the indicators."""
     names = [*indicators, name]
 
-    def prior(*values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return model.copula.prior_of_coordinates(dict(zip(names, values, strict=True)))
+    def prior_at(*values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return prior.log_density(dict(zip(names, values, strict=True)))
 
     log_prior = Smooth(
-        lambda *values: prior(*values)[0],
-        lambda cotangent, *values: cotangent[:, None] * prior(*values)[1],
+        lambda *values: prior_at(*values)[0],
+        lambda cotangent, *values: cotangent[:, None] * prior_at(*values)[1],
         options["shape"][:1],
     )
 
@@ -127,7 +129,7 @@ def _edge_coordinates(
     def random(*columns: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
         each = zip(names[:-1], columns, strict=True)
         point = {key: indicator[:, 0].astype(np.int64) for key, indicator in each}
-        return model.copula.coordinates_at(point, rng.standard_normal(size))
+        return prior.from_standard(point, rng.standard_normal(size))
 
     # As columns, the indicators broadcast against the matrix of coordinates, as PyMC requires.
     columns = [indicator[:, None] for indicator in indicators.values()]
@@ -137,15 +139,15 @@ def _edge_coordinates(
 
 def _add_edge_quantities(model: JointModel, tensors: dict[str, Any]) -> None:
     """Add each edge's parameters, tau and tails as deterministics, if the copula has them."""
-    if (at_mode := model.copula.pair_copulas(model.origin)) is None:
+    if (pair_copulas := model.copula.display.pair_copulas) is None:
         return
     names = [name for name in ("structure", "family", "xi") if name in tensors]
 
     def pairs(*values: np.ndarray) -> Any:
         point: Point = dict(zip(names, values, strict=True))
-        return model.copula.pair_copulas(point)[1:]  # type: ignore[index]
+        return pair_copulas(point)[1:]
 
-    choices, _, params = at_mode
+    choices, _, params = pair_copulas(model.origin)
     inputs = [tensors[name] for name in names]
     for name, quantity in edge_quantities(pairs, choices, inputs, params.shape).items():
         dims = _with_dimensions(("edge", "param")[: quantity.ndim], quantity.type.shape)

@@ -1,35 +1,36 @@
 """`outliers=True`: a mixture in which a small share of the rows follows the independence copula.
 
 `Outliers` wraps any copula block. Each row has an indicator `clean`, which is 0 for an outlier and
-1 otherwise, and serves as the row's weight in the wrapped copula's likelihood. The share of
-outliers has a Beta(1, b) prior with mean `prior_share`, and is integrated out of the density.
+1 otherwise. The wrapped block knows nothing of it, and sees a sample in which the outliers have no
+weight. The share of outliers has a Beta(1, b) prior with mean `prior_share`, and is integrated out
+of the density.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
-import xarray as xr
 from scipy import special, stats
 
 from bayesvine.model.blocks import (
     CopulaBlock,
+    CopulaTags,
     Density,
     Groups,
     Join,
     Move,
-    PairCopulas,
     Point,
     Rows,
+    RowsAt,
     Trace,
     Variable,
+    Wrapper,
 )
 from bayesvine.model.joint import JointModel
+from bayesvine.model.recording import PRIOR_TERMS, with_log_prior_terms
 from bayesvine.vines.mixture import chance_of_outlier
-from bayesvine.vines.structure import Structure
 
 _EM_STEPS = 20
 
@@ -52,8 +53,23 @@ def chances_of_clean(log_densities: np.ndarray, prior_share: float) -> np.ndarra
     return 1 - chance_of_outlier(log_densities, share)
 
 
+def _clean_rows(rows: Rows, point: Point) -> Rows:
+    """Return the sample that the wrapped block sees: that of the point's clean rows.
+
+    Sampling weights are refused. A row of weight 2 would have one indicator, where two equal rows
+    have one each, so the posteriors would differ.
+    """
+    if (rows.weights != 1).any():
+        raise ValueError("outliers cannot be combined with sampling weights")
+    return rows._replace(weights=rows.weights * point["clean"])
+
+
+def _clean_rows_at(rows_at: RowsAt, point: Point) -> Rows:
+    return _clean_rows(rows_at(point), point)
+
+
 @dataclass(frozen=True, eq=False)
-class Outliers(CopulaBlock):
+class Outliers(Wrapper):
     """A copula block whose rows may be outliers.
 
     Attributes
@@ -72,6 +88,11 @@ class Outliers(CopulaBlock):
     likely_clean: np.ndarray
 
     @property
+    def tags(self) -> CopulaTags:  # type: ignore[override]
+        """The wrapped block's own approximation would take every row to be clean."""
+        return self.inner.tags._replace(approximation="laplace")
+
+    @property
     def variables(self) -> dict[str, Variable]:
         clean = Variable(self.likely_clean, ("row",), np.full(2, 0.5), is_recorded=False)
         return self.inner.variables | {"clean": clean}
@@ -81,93 +102,32 @@ class Outliers(CopulaBlock):
         rows = len(point["clean"])
         return _share_law(self.prior_share, rows - point["clean"].sum(), rows)
 
-    def row_weights(self, point: Point) -> np.ndarray:
-        return point["clean"]
-
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
-        density = self.inner.log_density(point, rows, gradient)
+        density = self.inner.log_density(point, _clean_rows(rows, point), gradient)
         return density._replace(value=density.value + special.betaln(*self.share_law(point)))
 
-    def at_posterior_mode(self, join: Join) -> JointModel:
-        return self.inner.at_posterior_mode(lambda inner: join(replace(self, inner=inner)))
+    def at_posterior_mode(self, join: Join, rows_at: RowsAt) -> JointModel:
+        return self.inner.at_posterior_mode(
+            lambda inner: join(replace(self, inner=inner)), partial(_clean_rows_at, rows_at)
+        )
 
-    def moves(self, model: JointModel) -> list[Move]:
-        return [_OutlierGibbs(self, model), *self.inner.moves(model)]
+    def moves(self, model: JointModel, rows_at: RowsAt) -> list[Move]:
+        of_inner = self.inner.moves(model, partial(_clean_rows_at, rows_at))
+        return [_OutlierGibbs(self, rows_at), *of_inner]
+
+    def by_products(self, point: Point, rows_at: RowsAt, rng: np.random.Generator) -> Point:
+        return self.inner.by_products(point, partial(_clean_rows_at, rows_at), rng)
 
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
-        return _with_share(self.inner.record(trace, rng), trace["outlier_share"])
-
-    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
-        terms = self.inner.log_prior_terms(trace)
+        groups = _with_share(self.inner.record(trace, rng), trace["outlier_share"])
+        if PRIOR_TERMS not in groups:
+            return groups
         of_share = stats.beta.logpdf(trace["outlier_share"], *_share_law(self.prior_share, 0, 0))
-        return terms and terms | {"outlier_share": of_share}
+        return with_log_prior_terms(groups, {"outlier_share": of_share})
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
         groups = self.inner.prior_draws(draws, rng)
         return _with_share(groups, rng.beta(*_share_law(self.prior_share, 0, 0), (1, draws)))
-
-    # The remaining members only delegate to the wrapped block.
-
-    @property
-    def structure(self) -> Structure:  # type: ignore[override]
-        return self.inner.structure
-
-    @property
-    def is_whitened(self) -> bool:  # type: ignore[override]
-        return self.inner.is_whitened
-
-    @property
-    def warm_up(self) -> int:  # type: ignore[override]
-        return self.inner.warm_up
-
-    @property
-    def saved_as(self) -> dict[str, Any]:
-        return self.inner.saved_as
-
-    @property
-    def edges(self) -> Sequence[str]:
-        return self.inner.edges
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self.inner.options
-
-    @property
-    def has_walls(self) -> bool:
-        return self.inner.has_walls
-
-    def has_rough_density(self, rows: int) -> bool:
-        return self.inner.has_rough_density(rows)
-
-    def curvature_weights(self) -> Point:
-        return self.inner.curvature_weights()
-
-    def coordinate_variables(self) -> np.ndarray | None:
-        return self.inner.coordinate_variables()
-
-    def dispersed(self, rng: np.random.Generator) -> Point:
-        return self.inner.dispersed(rng)
-
-    def plausible(self, rng: np.random.Generator) -> Point:
-        return self.inner.plausible(rng)
-
-    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
-        return self.inner.by_products(point, model, rng)
-
-    def places(self, point: Point) -> np.ndarray | None:
-        return self.inner.places(point)
-
-    def pair_copulas(self, point: Point) -> PairCopulas | None:
-        return self.inner.pair_copulas(point)
-
-    def prior_of_coordinates(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        return self.inner.prior_of_coordinates(point)
-
-    def coordinates_at(self, point: Point, x: np.ndarray) -> np.ndarray:
-        return self.inner.coordinates_at(point, x)
-
-    def summary_structure(self, draws: xr.Dataset) -> Structure:
-        return self.inner.summary_structure(draws)
 
 
 def _with_share(groups: Groups, share: np.ndarray) -> Groups:
@@ -181,11 +141,11 @@ class _OutlierGibbs(Move):
     """A Gibbs step, which draws the share of outliers and then each row's indicator."""
 
     outliers: Outliers
-    model: JointModel
+    rows_at: RowsAt
 
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
-        rows = self.model.rows(point)
-        log_densities = self.outliers.inner.conditional_log_densities(point, rows, rng)
+        density = self.outliers.log_density(point, self.rows_at(point))
+        log_densities = density.given_states(rng) if density.given_states else density.by_row
         share = rng.beta(*self.outliers.share_law(point))
         clean = rng.random(len(log_densities)) > chance_of_outlier(log_densities, share)
         return point | {"clean": clean.astype(np.int64), "outlier_share": np.array(share)}

@@ -151,7 +151,7 @@ _Workers: TypeAlias = list[Callable[..., Any]]
 
 def _shares(chains: int, workers: int) -> list[tuple[int, ...]]:
     """Divide the chains' numbers as evenly as possible among the workers."""
-    return [tuple(own.tolist()) for own in np.array_split(range(chains), min(chains, workers))]
+    return [tuple(share.tolist()) for share in np.array_split(range(chains), min(chains, workers))]
 
 
 def _processes(sampler: Sampler, seeds: Seeds, tune: int, cores: int, stack: ExitStack) -> _Workers:
@@ -178,9 +178,9 @@ def _actors(sampler: Sampler, seeds: Seeds, tune: int, client: Any, stack: ExitS
     packed = pack(sampler)
     futures = {}
     for address, share in zip(addresses, _shares(len(seeds), len(addresses)), strict=False):
-        own_seeds = {k: seeds[k] for k in share}
+        seeds_of_share = {k: seeds[k] for k in share}
         options = {"workers": [address], "actor": True, "pure": False}
-        futures[share] = client.submit(_RemoteChains, packed, own_seeds, tune, **options)
+        futures[share] = client.submit(_RemoteChains, packed, seeds_of_share, tune, **options)
         stack.callback(futures[share].release)
     # Dask may run an actor's calls out of order, so a local thread sends them one at a time.
     return [

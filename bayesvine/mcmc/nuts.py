@@ -35,7 +35,7 @@ _ENERGY_TOLERANCE = 6.0  # a step within which the energy varies by more than th
 _MOST_HALVINGS = 7
 
 
-class Transition(NamedTuple):
+class NutsTransition(NamedTuple):
     """A draw and its sampler statistics, which have the names that ArviZ expects."""
 
     position: np.ndarray
@@ -156,7 +156,7 @@ def transition(
     rng: np.random.Generator,
     warming_up: bool = False,
     has_walls: bool = False,
-) -> Transition:
+) -> NutsTransition:
     """Take one NUTS step from a whitened position.
 
     With `has_walls`, steps with a large error are split. They are not split during warm-up, so that
@@ -182,7 +182,7 @@ def transition(
         if has_turned:
             break
     drawn = tree.drawn
-    return Transition(
+    return NutsTransition(
         position=drawn.position,
         lp=drawn.log_density,
         energy=drawn.energy,

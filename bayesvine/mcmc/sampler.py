@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayesvine.mcmc.nuts import StepSize, Transition, transition
+from bayesvine.mcmc.nuts import NutsTransition, StepSize, transition
 from bayesvine.mcmc.surrogate import Surrogate, in_turn
 from bayesvine.model.blocks import Move, Point
 from bayesvine.model.joint import JointModel
 
 _ATTEMPTS = 100  # at finding a starting point that a user's added terms allow
 
-STATISTICS = Transition._fields[1:]
+STATISTICS = NutsTransition._fields[1:]
 """The names of the statistics that are recorded for each NUTS step."""
 
 
@@ -136,7 +136,7 @@ class _Nuts(Move):
         self._step_size = StepSize(sampler.target_accept)
         self._metric = sampler.metric
         self._places = sampler.metric.dense
-        self._transitions: list[Transition] = []
+        self._transitions: list[NutsTransition] = []
 
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
         model = self._model
@@ -150,7 +150,7 @@ class _Nuts(Move):
             value, gradient = model.log_posterior(at(whitened), gradient=True)
             return value, metric.whitened_gradient(gradient)
 
-        settings = self._step_size.value, rng, warming_up, model.copula.has_walls
+        settings = self._step_size.value, rng, warming_up, model.geometry.has_walls
         result = transition(np.zeros(len(start)), log_density, *settings)
         self._transitions.append(result)
         if warming_up:

@@ -1,15 +1,12 @@
 """`method="joint"`: run MCMC chains on the exact posterior until they have converged."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from bayesvine.execution.progress import Report
 from bayesvine.mcmc.chains import Batch, Batches, WorkersLost, batches, joined, running
 from bayesvine.mcmc.sampler import STATISTICS, Sampler
 from bayesvine.messages import warn
+from bayesvine.methods.method import Run, Sampled, Target
 from bayesvine.model.blocks import Groups
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
@@ -24,21 +21,15 @@ _MOST_VALUES = 20_000_000  # draws times edges; fewer if a draw has many states 
 _HOPELESSLY_DIVERGENT = 0.003  # above this share of divergences, more draws will not help
 
 
-def sample(
-    model: JointModel,
-    seeds: Sequence[np.random.SeedSequence],
-    draws: int | None,
-    tune: int,
-    target_accept: float,
-    report: Report,
-    client: Any = None,
-) -> tuple[Groups, Diagnosis | None]:
-    """Return the draws of one chain for each seed, and their diagnosis if they have converged.
+def sample(target: Target, run: Run) -> Sampled:
+    """Run one chain for each seed.
 
-    If `draws` is None, the chains continue until they have converged or reached a limit. The
-    diagnosis is None if they did not converge, or were not assessed. Ctrl-C, or the loss of the
-    workers, keeps the draws made so far.
+    If `run.draws` is None, the chains continue until they have converged or reached a limit.
+    Ctrl-C, or the loss of the workers, keeps the draws made so far.
     """
+    seeds, draws, tune, target_accept, report, client = run
+    model = target.at_mode()
+    tune = model.copula.tags.warm_up if tune is None else int(tune)
     sampler = Sampler(model, target_accept)
     kept: list[Batches] = []
 
@@ -88,7 +79,7 @@ def sample(
             "fewer `cores`",
             ConvergenceWarning,
         )
-    return groups, converged
+    return Sampled(groups, (), tune, converged)
 
 
 def _copula_variables(model: JointModel, batch: Batch) -> Batch:

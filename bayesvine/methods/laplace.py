@@ -4,15 +4,16 @@ See Tierney and Kadane (1986). Discrete indicators, such as the families, are dr
 copula's own approximation of their probabilities.
 """
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from bayesvine.model.blocks import Point, Trace, as_trace
+from bayesvine.methods.method import Run, Sampled, Target
+from bayesvine.model.blocks import Point, as_trace
 from bayesvine.model.joint import JointModel
 
-APPROXIMATION = (
+_NOTE = (
     "The draws come from a normal approximation of the posterior, on a transformed scale on which "
     "the parameters are unbounded."
 )
@@ -24,20 +25,19 @@ def points(model: JointModel, rng: np.random.Generator, count: int) -> list[Poin
     mode = model.position(model.mode)
     noise = rng.standard_normal((count, len(mode)))
     noise[:, dense] = noise[:, dense] @ linalg.inv(linalg.cholesky(precision, lower=True))
-    return [
-        model.mode | model.continuous(mode + step) | model.copula.plausible(rng) for step in noise
-    ]
+    indicators = partial(model.copula.drawn_indicators, rng, overdispersed=False)
+    return [model.mode | model.continuous(mode + step) | indicators() for step in noise]
 
 
-def sample(model: JointModel, seeds: Sequence[np.random.SeedSequence], draws: int) -> Trace:
+def sample(target: Target, run: Run) -> Sampled:
     """Return one chain of draws for each seed."""
-    indicators = {
-        name for name, variable in model.variables.items() if variable.probabilities is not None
-    }
-    if undrawn := indicators - set(model.copula.plausible(np.random.default_rng(0))):
+    assert run.draws is not None
+    model = target.at_mode()
+    drawn = model.copula.drawn_indicators(np.random.default_rng(0), overdispersed=False)
+    if undrawn := set(model.indicators) - set(drawn):
         raise ValueError(f"a copula with the indicator {min(undrawn)!r} needs method='joint'")
     chains = []
-    for rng in map(np.random.default_rng, seeds):
-        pairs = zip(points(model, rng, draws), model.given_draws(rng), strict=False)
+    for rng in map(np.random.default_rng, run.seeds):
+        pairs = zip(points(model, rng, run.draws), model.given_draws(rng), strict=False)
         chains.append([model.recordable(model.carried(*pair), rng) for pair in pairs])
-    return as_trace(chains)
+    return Sampled(model.record(as_trace(chains), run.seeds[0]), [_NOTE])

@@ -5,21 +5,18 @@ prior. Fitting a structure is costly, so a limited number are drawn, and each se
 draws of the parameters.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from bayesvine.copulas.learnt.block import GreedyVine
 from bayesvine.copulas.learnt.draws import over_visited_edges
 from bayesvine.copulas.vine.block import VineBlock
-from bayesvine.edge_fits.links import Link, Linker
-from bayesvine.execution.progress import Report
+from bayesvine.edge_fits.links import Link
 from bayesvine.methods import tree_by_tree
-from bayesvine.model.blocks import Groups
+from bayesvine.methods.method import Run, Sampled, Target
 from bayesvine.model.edge_priors import structure_prior
-from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
 from bayesvine.selection.sequential import fit_trees
 from bayesvine.selection.trees import random_tree
@@ -34,23 +31,19 @@ _MOST_STRUCTURES = 100
 _EDGES_IN_ALL = 2000  # over all the structures, which limits their number for a large vine
 
 
-def sample(
-    greedy: GreedyVine,
-    model: JointModel,
-    linker: Linker,
-    seeds: Sequence[np.random.SeedSequence],
-    draws: int,
-    report: Report,
-) -> tuple[Groups, list[str]]:
-    """Return the draws, and a sentence for each approximation.
+def sample(target: Target, run: Run) -> Sampled:
+    """Return one chain of draws for each seed.
 
-    Every structure uses the margins' approximate posterior under `greedy`, the greedily selected
-    vine.
+    Every structure uses the margins' approximate posterior under the greedily selected vine.
     """
-    affordable = min(_EDGES_IN_ALL / len(greedy.fits), _MOST_STRUCTURES)
+    seeds, draws = run.seeds, run.draws
+    assert draws is not None
+    model, linker = tree_by_tree.with_margins_at_mode(target, remember=True)
+    greedy = model.copula.structure
+    affordable = min(_EDGES_IN_ALL / len(greedy.edges), _MOST_STRUCTURES)
     per_chain = int(np.clip(affordable // len(seeds), 1, draws))
     root = tree_by_tree.shared_root(model)
-    log_prior = structure_prior(greedy.spec.priors, linker.names)
+    log_prior = structure_prior(target.spec.priors, linker.names)
 
     def choose(
         rng: np.random.Generator, previous: list[Pair] | int, link_of: Callable[[Pair], Link]
@@ -60,19 +53,19 @@ def sample(
     parts = []
     structures = []
     for k, seed in enumerate(child for chain in seeds for child in chain.spawn(per_chain)):
-        report("Drawing structures", k, per_chain * len(seeds))
+        run.report("Drawing structures", k, per_chain * len(seeds))
         chooser = partial(choose, np.random.default_rng(seed))
-        structure, fits = fit_trees(linker, chooser, greedy.structure.truncation)
-        vine = VineBlock(structure, VineWiring.as_labelled(structure, greedy.wiring.choices), fits)
+        structure, fits = fit_trees(linker, chooser, greedy.truncation)
+        vine = VineBlock(structure, VineWiring.as_labelled(structure, target.spec.choices), fits)
         with_vine = model.joined(vine).at(eta=model.mode["eta"])
-        own_draws = len(range(k % per_chain, draws, per_chain))
-        own_seeds = seed.spawn(1)
-        trace = tree_by_tree.sample(
-            vine, with_vine, root, own_seeds, own_draws, lambda *_: None, keep_if_interrupted=False
+        count = len(range(k % per_chain, draws, per_chain))
+        one_seed = seed.spawn(1)
+        trace = tree_by_tree.drawn_trace(
+            with_vine, root, one_seed, count, lambda *_: None, keep_if_interrupted=False
         )
-        groups = with_vine.record(trace, own_seeds[0])
+        groups = with_vine.record(trace, one_seed[0])
         parts.append(groups["posterior"].drop_vars(["chain", "draw", "edge"]))
-        structures += [list(map(ordered, structure._pairs))] * own_draws
+        structures += [list(map(ordered, structure._pairs))] * count
 
     chains = [xr.concat(parts[k : k + per_chain], "draw") for k in range(0, len(parts), per_chain)]
     pairs = sorted_pairs({pair for structure in structures for pair in structure})
@@ -82,4 +75,4 @@ def sample(
         numbered(xr.concat(chains, "chain")), numbers, pairs, linker.names
     )
     notes = [tree_by_tree.APPROXIMATION, _APPROXIMATION.format(per_chain * len(seeds))]
-    return groups | {"posterior": posterior}, notes
+    return Sampled(groups | {"posterior": posterior}, notes)

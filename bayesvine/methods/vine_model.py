@@ -14,6 +14,7 @@ from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
 from bayesvine.messages import kept_warnings, listed, quoted, warn, warn_of
 from bayesvine.methods import integration, joint, sequential
+from bayesvine.methods.method import Method, Run, Target
 from bayesvine.methods.prior_predictive import prior_groups
 from bayesvine.model import limits
 from bayesvine.model.blocks import Groups
@@ -30,7 +31,7 @@ from bayesvine.results.convergence import ConvergenceWarning, diagnosed, edges_a
 from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
 
-_METHODS = ("joint", "sequential")
+_METHODS: dict[str, Method] = {"joint": joint.sample, "sequential": sequential.sample}
 _ROUGH_SEARCH = {"maxiter": 30, "gtol": 0.1}  # the optimiser's options, for an approximate mode
 
 
@@ -155,13 +156,13 @@ class VineModel:
 
         model = self._uncut.at_posterior_mode() if self._spec.is_cut else self._at_posterior_mode
         graph = pymc_model(model, self._spec.columns.variables)
-        self._own_names = set(graph.named_vars)
+        self._built_in_names = set(graph.named_vars)
         return graph
 
     def _added_names(self) -> list[str]:
         """Return the names of what a user has added to `pymc_model`."""
         names = self.pymc_model.named_vars if "pymc_model" in vars(self) else ()
-        return [name for name in names if name not in self._own_names]
+        return [name for name in names if name not in self._built_in_names]
 
     def _refuse_additions(self, what: str, remedy: str) -> None:
         """Raise a ValueError if the user has added to `pymc_model`, which `what` cannot use."""
@@ -177,7 +178,7 @@ class VineModel:
             return self._at_posterior_mode
         from bayesvine.backend.additions import GraphAdditions
 
-        additions = GraphAdditions(self.pymc_model, self._own_names)
+        additions = GraphAdditions(self.pymc_model, self._built_in_names)
         rough = ExtendedModel.around(self._at_posterior_mode, additions).at_local_mode()
         rescaled = additions.rescale(rough.mode)
         return (
@@ -277,37 +278,17 @@ class VineModel:
             If `diagnose` finds a problem with the draws.
         """
         check_sampling(method, draws, tune, chains, cores, target_accept)
-        check_combination(self._spec.features | {method})
-        if method == "sequential":
-            self._refuse_additions("the sequential method", "use method='joint'")
-        if self._spec.is_cut:
-            self._refuse_additions("the cut posterior", "make the VineModel with feedback=True")
-        if client is not None and method != "joint":
-            raise ValueError(
-                "client is for the MCMC chains of method='joint', and 'sequential' has none; "
-                "leave client out"
-            )
+        self._check_method(method, client)
         limits.check_draws(draws or 1, chains, len(self._first_guess.copula.edges))
         if log_likelihood:
             limits.check_pointwise((draws or 1) * chains, len(self._spec.table))
         entropy = recordable(seed)
         seeds = np.random.SeedSequence(entropy).spawn(chains)
-        notes: list[str] = []
-        converged = None
+        target = Target(self._spec, self._first_guess, self._sampled)
         with threads.using(cores), progress(progressbar) as report:
-            if method == "sequential":
-                tune = 0
-                per_chain = draws or -(-sequential.DRAWS // chains)
-                groups, notes = sequential.sample(
-                    self._first_guess, self._spec, seeds, per_chain, report
-                )
-            else:
-                model = self._sampled()
-                tune = model.copula.warm_up if tune is None else int(tune)
-                groups, converged = joint.sample(
-                    model, seeds, draws, tune, target_accept, report, client
-                )
-        notes += self._first_guess.approximations
+            run = Run(seeds, draws, tune, target_accept, report, client)
+            groups, of_method, tune, converged = _METHODS[method](target, run)
+        notes = [*of_method, *self._first_guess.approximations]
         notes += [note for block in self._spec.margins.blocks for note in block.notes]
         notes += integration.notes(self._spec, groups)
         with kept_warnings(self._spec.warnings) as warnings:
@@ -326,6 +307,19 @@ class VineModel:
             warn(f"the log-likelihood is left out: {error}", UserWarning)
             return post
 
+    def _check_method(self, method: str, client: Any) -> None:
+        """Raise a ValueError if the method does not go with the model, or with `client`."""
+        check_combination(self._spec.features | {method})
+        if method == "sequential":
+            self._refuse_additions("the sequential method", "use method='joint'")
+        if self._spec.is_cut:
+            self._refuse_additions("the cut posterior", "make the VineModel with feedback=True")
+        if client is not None and method != "joint":
+            raise ValueError(
+                "client is for the MCMC chains of method='joint', and 'sequential' has none; "
+                "leave client out"
+            )
+
     def _posterior(
         self, groups: Groups, notes: Sequence[str] = (), options: dict | None = None, **run: Any
     ) -> Posterior:
@@ -335,13 +329,15 @@ class VineModel:
         and its defaults describe draws that come from no chains.
         """
         copula = self._first_guess.copula
+        display = copula.display
         settings = self._spec.settings(
             notes,
             copula=copula.saved_as,
-            options=self._spec.options | copula.options | (options or {}),
+            options=self._spec.options | display.options | (options or {}),
             **{"method": "sequential", "seed": 0, "tune": 0} | run,
         )
-        structure = copula.summary_structure(groups["posterior"])
+        summarise = display.summary_structure
+        structure = summarise(groups["posterior"]) if summarise else copula.structure
         return Posterior(
             structure, with_data(groups, self._spec.table, self._spec.columns.others), settings
         )
@@ -364,7 +360,7 @@ def check_sampling(
 ) -> None:
     """Raise an error that names the first invalid argument of a sampling method."""
     if method not in _METHODS:
-        raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
+        raise ValueError(f"method must be one of {tuple(_METHODS)}, not {method!r}")
     if not 0 < target_accept < 1:
         raise ValueError(f"target_accept must be between 0 and 1, not {target_accept!r}")
     count(chains, "chains")

@@ -18,7 +18,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -26,9 +27,6 @@ import xarray as xr
 from bayesvine.families.rotation import Rotated
 from bayesvine.vines.cells.intervals import Intervals
 from bayesvine.vines.structure import Structure
-
-if TYPE_CHECKING:
-    from bayesvine.model.joint import JointModel
 
 Point: TypeAlias = dict[str, np.ndarray]
 """One value for each of the model's variables, keyed by the variable's name."""
@@ -39,13 +37,19 @@ Trace: TypeAlias = Mapping[str, np.ndarray]
 Groups: TypeAlias = dict[str, xr.Dataset]
 """Labelled arrays in ArviZ's groups, such as "posterior"."""
 
-Join: TypeAlias = Callable[["CopulaBlock"], "JointModel"]
+WholeModel: TypeAlias = Any
+"""A `JointModel`. That class is built on this module, so only a block's own code can name it."""
+
+Join: TypeAlias = Callable[["CopulaBlock"], WholeModel]
 """A function that builds the whole model from a copula block, with the margins and any wrapper."""
+
+RowsAt: TypeAlias = Callable[[Point], "Rows"]
+"""A function that gives the rows that a block receives at a point, through any wrapper."""
 
 ROUGH: Point = {"rough": np.array(True)}
 """A flag that is merged into a point to ask for a faster but less precise ("rough") log-density.
 
-A vine then works in single precision. See `CopulaBlock.has_rough_density`.
+A vine then works in single precision. See `Geometry.rough_from`.
 """
 
 
@@ -85,6 +89,11 @@ class Variable(NamedTuple):
     is_standard_normal: bool = False
 
 
+def starting_point(variables: Mapping[str, Variable]) -> Point:
+    """Return the point at which each variable has its first guess."""
+    return {name: variable.start for name, variable in variables.items()}
+
+
 class Rows(NamedTuple):
     """The data as a copula receives them.
 
@@ -93,7 +102,8 @@ class Rows(NamedTuple):
     scores : ndarray
         The normal scores, of shape (variables, rows).
     weights : ndarray
-        The weight of each row in the log-likelihood.
+        Each row's sampling weight, by which its log-density is multiplied. A block either honours
+        them, or raises an error unless they are all 1.
     intervals : Intervals, optional
         Present if some values, such as counts, are known only to lie in an interval of scores. The
         likelihood then integrates over the intervals, and `scores` has only a guess for those
@@ -120,6 +130,10 @@ class Density(NamedTuple):
         The gradient of `value` in the scores.
     by_end : ndarray, optional
         The gradient of `value` in the ends of any intervals.
+    given_states : callable, optional
+        Only for a block that sums hidden states out of its likelihood. It takes a random generator,
+        draws the states, and returns each row's log-density given them. Like `by_row`, it may be
+        None if the gradient was asked for.
     """
 
     value: float
@@ -127,6 +141,7 @@ class Density(NamedTuple):
     gradient: Any = None
     by_score: Any = None
     by_end: Any = None
+    given_states: Callable[[np.random.Generator], np.ndarray] | None = None
 
 
 class PairCopulas(NamedTuple):
@@ -164,22 +179,102 @@ class Move(ABC):
         """Return the next point. Any extra entries that the move adds to it are recorded too."""
 
 
+class CopulaTags(NamedTuple):
+    """What a kind of copula can take, and how the methods should treat it.
+
+    Attributes
+    ----------
+    takes_intervals : bool
+        Whether `log_density` integrates over `rows.intervals`.
+    warm_up : int
+        The default number of warm-up iterations.
+    approximation : str
+        How the sequential method draws from it: a key of `methods.sequential.APPROXIMATIONS`.
+    """
+
+    takes_intervals: bool = False
+    warm_up: int = 100
+    approximation: str = "laplace"
+
+
+class Geometry(NamedTuple):
+    """What a block knows of its posterior's shape. It changes the speed of a fit, not its target.
+
+    Attributes
+    ----------
+    is_whitened : bool
+        Whether the posterior of the continuous variables is already near a standard normal.
+    has_walls : bool
+        Whether the posterior may fall so steeply in places that NUTS must shorten its step.
+    rough_from : float
+        The number of rows from which the flag `ROUGH` makes `log_density` much faster.
+    curvature_weights : dict
+        By variable, a weight from 0 to 1 for each coordinate. It says how well the curvature at the
+        mode describes the rest of the posterior. A variable that is left out has weights of 1. In
+        the mass matrix, a coordinate with weight 0 is uncorrelated with the others and has unit
+        variance.
+    coordinate_variables : ndarray, optional
+        A boolean matrix whose rows mark the data's variables that each coordinate involves. It
+        tells which entries of the Hessian are zero. In a vine, a row marks the variables in the
+        edge's label, on both sides of the bar. An edge's term in the log-density depends only on
+        the edges and margins whose variables are all among its own.
+    places : callable, optional
+        For a structure that is sampled. It takes a point, and returns the index there of each
+        continuous coordinate of the mode, or -1 if the point's structure lacks that edge.
+    """
+
+    is_whitened: bool = False
+    has_walls: bool = False
+    rough_from: float = np.inf
+    curvature_weights: Point = {}
+    coordinate_variables: np.ndarray | None = None
+    places: Callable[[Point], np.ndarray] | None = None
+
+
+class CoordinatePrior(NamedTuple):
+    """The prior of the edges' coordinates, given the indicators in a point.
+
+    `log_density` returns each edge's log prior and its gradient. `from_standard` also takes values
+    that are standard normal under the prior, and returns the coordinates at those values.
+    """
+
+    log_density: Callable[[Point], tuple[np.ndarray, np.ndarray]]
+    from_standard: Callable[[Point, np.ndarray], np.ndarray]
+
+
+class Display(NamedTuple):
+    """What a block adds to a result's description, and to its model in PyMC.
+
+    Attributes
+    ----------
+    options : dict
+        The choices that the block made itself, which are saved with the user's options.
+    summary_structure : callable, optional
+        For draws that differ in structure, it returns the one by which summaries show them.
+    pair_copulas : callable, optional
+        It returns each edge's pair copula at a point, if they are the same in every row.
+    coordinate_prior : CoordinatePrior, optional
+        For a block whose coordinates belong to edges.
+    """
+
+    options: dict[str, Any] = {}
+    summary_structure: Callable[[xr.Dataset], Structure] | None = None
+    pair_copulas: Callable[[Point], PairCopulas] | None = None
+    coordinate_prior: CoordinatePrior | None = None
+
+
 class CopulaBlock(ABC):
     """A copula with unknown parameters, as a part of a `JointModel`.
 
-    A new kind needs the five abstract members. The others have defaults that suit a copula with
-    continuous parameters only.
+    A new kind needs `structure` and the five abstract members. The others have defaults that suit a
+    copula with continuous parameters only.
     """
 
     structure: Structure
     """The names of the data's variables and, if the copula is a vine, its edges."""
 
-    is_whitened: ClassVar[bool] = False
-    """Whether the posterior of the continuous variables is already near a standard normal."""
-    takes_intervals: ClassVar[bool] = False
-    """Whether `log_density` integrates over `rows.intervals`."""
-    warm_up: ClassVar[int] = 100
-    """The default number of warm-up iterations."""
+    tags: ClassVar[CopulaTags] = CopulaTags()
+    """What this kind of copula can take, and how the methods should treat it."""
 
     @property
     @abstractmethod
@@ -202,7 +297,8 @@ class CopulaBlock(ABC):
     def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
         """Convert a trace of coordinates to labelled draws of the parameters.
 
-        Use `recording.edge_draws` to build the group "posterior".
+        Use `recording.edge_draws` to build the group "posterior". If the log prior is a sum of
+        independent terms, `recording.with_log_prior_terms` adds them for sensitivity analysis.
         """
 
     @abstractmethod
@@ -210,112 +306,57 @@ class CopulaBlock(ABC):
         """Return one chain of draws from the prior, in the form that `record` gives."""
 
     @property
-    def starting_point(self) -> Point:
-        """The point at which each variable has its first guess."""
-        return {name: variable.start for name, variable in self.variables.items()}
-
-    @property
     def edges(self) -> Sequence[str]:
         """The labels of the edges in one draw."""
         return self.structure.edges
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The choices that the block made itself, which are saved with the user's options."""
-        return {}
+    def geometry(self) -> Geometry:
+        """What the block knows of its posterior's shape."""
+        return Geometry()
 
     @property
-    def has_walls(self) -> bool:
-        """Whether the posterior may fall so steeply in places that NUTS must shorten its step."""
-        return False
+    def display(self) -> Display:
+        """What the block adds to a result's description, and to its model in PyMC."""
+        return Display()
 
-    def has_rough_density(self, rows: int) -> bool:
-        """Return whether the flag `ROUGH` makes `log_density` much faster on this many rows."""
-        return False
-
-    def row_weights(self, point: Point) -> np.ndarray | None:
-        """Return each row's weight in the copula's likelihood, or None if all weights are 1."""
-        return None
-
-    def conditional_log_densities(
-        self, point: Point, rows: Rows, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return each row's log-density, conditional on any hidden states.
-
-        Given those states, the rows are independent. A block that sums its hidden states out of the
-        likelihood must draw them here.
-        """
-        return self.log_density(point, rows).by_row
-
-    def at_posterior_mode(self, join: Join) -> JointModel:
+    def at_posterior_mode(self, join: Join, rows_at: RowsAt) -> WholeModel:
         """Find the posterior mode, and return the whole model with that point as its `mode`."""
         return join(self).at_local_mode()
 
-    def curvature_weights(self) -> Point:
-        """Return a weight from 0 to 1 for each coordinate's curvature at the mode, by variable.
-
-        The weight says how well the curvature at the mode describes the rest of the posterior. A
-        variable that is left out has weights of 1. In the mass matrix, a coordinate with weight 0
-        is uncorrelated with the others and has unit variance.
-        """
-        return {}
-
-    def coordinate_variables(self) -> np.ndarray | None:
-        """Return a boolean matrix that marks the data's variables that each coordinate involves.
-
-        It has a row for each coordinate, and tells `JointModel` which entries of the Hessian are
-        zero. In a vine, a row marks the variables in the edge's label, on both sides of the bar. An
-        edge's term in the log-density depends only on the edges and margins whose variables are all
-        among its own. A block whose density has no such form returns None.
-        """
-        return None
-
-    def moves(self, model: JointModel) -> list[Move]:
+    def moves(self, model: WholeModel, rows_at: RowsAt) -> list[Move]:
         """Return the moves that update the indicators. They run before NUTS in each iteration."""
         return []
 
-    def dispersed(self, rng: np.random.Generator) -> Point:
-        """Return overdispersed values of the indicators, from which a chain can start."""
+    def drawn_indicators(self, rng: np.random.Generator, overdispersed: bool) -> Point:
+        """Draw the indicators from an approximation of their posterior.
+
+        Chains start from `overdispersed` draws, which are spread more widely.
+        """
         return {}
 
-    def plausible(self, rng: np.random.Generator) -> Point:
-        """Return values of the indicators, drawn from an approximation of their posterior."""
-        return {}
-
-    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
+    def by_products(self, point: Point, rows_at: RowsAt, rng: np.random.Generator) -> Point:
         """Return any extra quantities that `record` needs, computed at the end of an iteration."""
         return {}
 
-    def places(self, point: Point) -> np.ndarray | None:
-        """Return the index at this point of each continuous coordinate of the mode.
+    @property
+    def takes_intervals(self) -> bool:
+        """The tag of that name."""
+        return self.tags.takes_intervals
 
-        If the structure is sampled, an edge of the mode's structure may have another index at this
-        point, or be absent, which is marked by -1. None means that the indices never change.
-        """
-        return None
+    @property
+    def starting_point(self) -> Point:
+        """The point at which each variable has its first guess."""
+        return starting_point(self.variables)
 
-    def pair_copulas(self, point: Point) -> PairCopulas | None:
-        """Return each edge's pair copula for display in PyMC, or None if they vary by row."""
-        return None
 
-    def prior_of_coordinates(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log prior of each edge's coordinates, and its gradient.
+class Wrapper(CopulaBlock):
+    """A block that changes another, `inner`. Any member that it does not define is that block's."""
 
-        Both are empty for a copula whose coordinates do not belong to edges.
-        """
-        return np.empty(0), np.empty((0, 0))
+    inner: CopulaBlock
+    saved_as: Any
 
-    def coordinates_at(self, point: Point, x: np.ndarray) -> np.ndarray:
-        """Return the edges' coordinates at values x that are standard normal under the prior."""
-        return x
-
-    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
-        """Return the log-density of each prior by chain and draw, for sensitivity analysis.
-
-        Return None if the log prior is not a sum of independent terms.
-        """
-        return None
-
-    def summary_structure(self, draws: xr.Dataset) -> Structure:
-        """Return the single structure by which summaries and plots show these draws."""
-        return self.structure
+    def __init_subclass__(cls) -> None:
+        for name in {"structure", *vars(CopulaBlock)} - {*vars(cls)}:
+            if not name.startswith("_"):
+                setattr(cls, name, property(attrgetter(f"inner.{name}")))

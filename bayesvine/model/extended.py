@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from bayesvine.model.blocks import Groups, Move, Point, Trace, Variable
+from bayesvine.model.blocks import Groups, Move, Point, Trace, Variable, starting_point
 from bayesvine.model.joint import JointModel
 
 _ATTEMPTS = 300  # random tries at a starting point where the added terms are finite
@@ -50,7 +50,7 @@ class ExtendedModel(JointModel):
 
         If they are not finite at the mode, try random points that are ever further from it.
         """
-        starts = {name: variable.start for name, variable in additions.variables.items()}
+        starts = starting_point(additions.variables)
         extended = cls(model.margins, model.copula, model.mode | starts | given, additions)
         point = extended.origin
         rng = np.random.default_rng(0)
@@ -78,8 +78,7 @@ class ExtendedModel(JointModel):
         return self.additions.log_density(point, gradient)
 
     def moves(self) -> list[Move]:
-        own = self.additions.variables.items()
-        names = [name for name, variable in own if variable.probabilities is not None]
+        names = [name for name in self.indicators if name in self.additions.variables]
         return [*(_WholeNumberWalk(self, name) for name in names), *super().moves()]
 
     def record(self, trace: Trace, seed: np.random.SeedSequence) -> Groups:

@@ -22,6 +22,6 @@ def agreement_with_columns(margins: Margins, eta: np.ndarray) -> np.ndarray:
     for j, (block, place) in enumerate(zip(margins.blocks, places, strict=True)):
         if block.stands_alone:
             at_mode = block.alone(np.zeros(block.size))[0]
-            deviance = 2 * np.mean([at_mode - block.alone(own[place])[0] for own in draws])
+            deviance = 2 * np.mean([at_mode - block.alone(draw[place])[0] for draw in draws])
             p_values[j] = special.chdtrc(block.size, max(deviance, 0))
     return p_values

@@ -12,10 +12,21 @@ import numpy as np
 from scipy import optimize
 
 from bayesvine.margins.collection import Margins
-from bayesvine.model.blocks import CopulaBlock, Groups, Move, Point, Rows, Trace, Variable
+from bayesvine.model.blocks import (
+    CopulaBlock,
+    Geometry,
+    Groups,
+    Move,
+    Point,
+    Rows,
+    Trace,
+    Variable,
+    starting_point,
+)
 from bayesvine.model.feedback import agreement_with_columns
-from bayesvine.model.recording import with_log_prior_terms, with_margins
-from bayesvine.numerics.differences import are_subsets, hessian_of, made_positive
+from bayesvine.model.recording import PRIOR_TERMS, with_log_prior_terms, with_margins
+from bayesvine.numerics.curvature import made_positive, whitened_floor
+from bayesvine.numerics.differences import are_subsets, hessian_of
 from bayesvine.vines.cells.intervals import split
 from bayesvine.vines.wiring import floats
 
@@ -62,7 +73,7 @@ class JointModel:
     def joined(self, copula: CopulaBlock) -> Self:
         """Return the model with another copula, and with every variable at its first guess."""
         model = replace(self, copula=copula)
-        return replace(model, mode={name: own.start for name, own in model.variables.items()})
+        return replace(model, mode=starting_point(model.variables))
 
     def at(self, **values: np.ndarray) -> JointModel:
         """Return the model with some of its mode's variables changed."""
@@ -72,6 +83,17 @@ class JointModel:
     def variables(self) -> dict[str, Variable]:
         """All of the model's unknowns, by name."""
         return self.copula.variables | {"eta": Variable(np.zeros(self.margins.size))}
+
+    @cached_property
+    def indicators(self) -> list[str]:
+        """The names of the discrete variables."""
+        each = self.variables.items()
+        return [name for name, variable in each if variable.probabilities is not None]
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """What the copula knows of its posterior's shape."""
+        return self.copula.geometry
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -96,19 +118,17 @@ class JointModel:
         }
 
     def rows(self, point: Point) -> Rows:
-        """Return the scores, the weights and any intervals that the copula gets at this point."""
-        return self._weighted(self._forward(point)[0], point)
+        """Return the scores, the sampling weights and any intervals at this point."""
+        return self._as_rows(self._forward(point)[0])
 
     def _forward(self, point: Point) -> tuple[np.ndarray, float, Any]:
         """Return the margins' scores or intervals, their log-density, and the gradient's tapes."""
         return self.margins.forward(point["eta"])
 
-    def _weighted(self, cells: np.ndarray, point: Point) -> Rows:
-        """Return the margins' output as `Rows`, with the weights that the copula asks for."""
+    def _as_rows(self, cells: np.ndarray) -> Rows:
+        """Return the margins' output as `Rows`, all of which have the sampling weight 1."""
         scores, intervals = split(cells, self.margins.intervals)
-        weights = self.copula.row_weights(point)
-        weights = np.ones(scores.shape[1]) if weights is None else floats(weights)
-        return Rows(scores, weights, intervals)
+        return Rows(scores, np.ones(scores.shape[1]), intervals)
 
     @property
     def has_intervals(self) -> bool:
@@ -118,9 +138,7 @@ class JointModel:
     @property
     def has_rough_density(self) -> bool:
         """Whether the log posterior is much faster at a point that has the flag `ROUGH`."""
-        return not self.has_intervals and self.copula.has_rough_density(
-            self.margins.cells.shape[-1]
-        )
+        return not self.has_intervals and self.margins.cells.shape[-1] >= self.geometry.rough_from
 
     def with_rule(self, points: int, seed: int = 0) -> Self:
         """Return the model with another rule of integration over its intervals.
@@ -139,13 +157,13 @@ class JointModel:
         assert self.margins.intervals is not None
         size = self.margins.intervals.layout.points
         models = [self, *(self.with_rule(size, seed) for seed in range(1, _RULES))]
-        values = np.array([[own.log_posterior(point)[0] for point in points] for own in models])
+        values = np.array([[model.log_posterior(point)[0] for point in points] for model in models])
         return float(np.sqrt((values - values.mean(axis=0)).var(axis=1).sum() / (_RULES - 1)))
 
     def log_posterior(self, point: Point, gradient: bool = False) -> tuple[float, Any]:
         """Return the log posterior up to a constant and, if asked, its gradient as a vector."""
         cells, of_margins, tapes = self._forward(point)
-        rows = self._weighted(cells, point)
+        rows = self._as_rows(cells)
         of_copula = self.copula.log_density(point, rows, gradient)
         of_additions, added_slopes = self.added(point, gradient)
         value = of_margins + of_copula.value + of_additions
@@ -156,7 +174,7 @@ class JointModel:
             by_cell = rows.intervals.by_cell(by_cell, of_copula.by_end)
         by_eta = self.margins.backward(point["eta"], tapes, floats(by_cell))
         by_name = of_copula.gradient | {"eta": by_eta}
-        by_name |= {name: by_name.get(name, 0) + own for name, own in added_slopes.items()}
+        by_name |= {name: by_name.get(name, 0) + slope for name, slope in added_slopes.items()}
         slopes = self.position(by_name)
         if np.isfinite(value + slopes.sum()):
             return value, slopes
@@ -174,7 +192,7 @@ class JointModel:
 
     def moves(self) -> list[Move]:
         """Return the moves that update the discrete variables, which NUTS cannot."""
-        return self.copula.moves(self)
+        return self.copula.moves(self, self.rows)
 
     def loss(self, position: np.ndarray, **indicators: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus the log posterior and its gradient, for a minimiser.
@@ -188,7 +206,7 @@ class JointModel:
 
     def at_posterior_mode(self) -> JointModel:
         """Return the model at its posterior mode, found in the way that suits its copula."""
-        return self.copula.at_posterior_mode(self.joined)
+        return self.copula.at_posterior_mode(self.joined, self.rows)
 
     def at_local_mode(self, options: Mapping[str, Any] = _TO_CONVERGENCE) -> JointModel:
         """Return the model at the nearest local mode, found by L-BFGS with the indicators fixed."""
@@ -210,7 +228,7 @@ class JointModel:
     def interactions(self) -> np.ndarray:
         """The Hessian's sparsity pattern: whether two coordinates may share a term."""
         size = len(self.position(self.mode))
-        of_copula = self.copula.coordinate_variables()
+        of_copula = self.geometry.coordinate_variables
         # A row's intervals are integrated together, and a user's terms may involve any coordinates.
         if of_copula is None or self.has_intervals or self.added_reads:
             return np.broadcast_to(True, (size, size))
@@ -228,10 +246,10 @@ class JointModel:
     def trust(self) -> np.ndarray:
         """For each coordinate, a weight from 0 to 1 for its curvature at the mode.
 
-        See `CopulaBlock.curvature_weights`.
+        See `Geometry.curvature_weights`.
         """
         ones = {name: np.ones(self.mode[name].shape) for name in self.slices}
-        return self.position(ones | self.copula.curvature_weights())
+        return self.position(ones | self.geometry.curvature_weights)
 
     def places(self, point: Point) -> np.ndarray:
         """Return the index in this point's position of each correlated coordinate of the mode.
@@ -239,8 +257,9 @@ class JointModel:
         The index is -1 for a coordinate of an edge that the point's structure lacks.
         """
         dense = self.precision[0]
-        if (of_copula := self.copula.places(point)) is None:
+        if self.geometry.places is None:
             return dense
+        of_copula = self.geometry.places(point)
         return np.append(of_copula, np.arange(len(of_copula), len(self.trust)))[dense]
 
     def curvature(self, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -255,22 +274,21 @@ class JointModel:
         dense = np.concatenate(
             [place.start + np.flatnonzero(trust[place]) for place in reversed(self.slices.values())]
         )
-        dense = dense[:most] if self.copula.is_whitened else dense
+        dense = dense[:most] if self.geometry.is_whitened else dense
         excess = self.hessian(self.mode, dense) - np.eye(len(dense))
         values, vectors = np.linalg.eigh(excess * np.outer(trust[dense], trust[dense]))
-        values = made_positive(1 + values)
-        values = values if self.copula.is_whitened else np.maximum(values, _LEAST_CURVATURE)
-        return dense, (vectors * values) @ vectors.T
+        floor = whitened_floor(1 + values) if self.geometry.is_whitened else _LEAST_CURVATURE
+        return dense, (vectors * made_positive(1 + values, floor)) @ vectors.T
 
     @property
     def origin(self) -> Point:
         """The mode, with its indicators rounded to integers so that a chain can start there."""
-        indicators = [name for name, own in self.variables.items() if own.probabilities is not None]
-        return self.mode | {name: np.round(self.mode[name]).astype(np.int64) for name in indicators}
+        rounded = {name: np.round(self.mode[name]).astype(np.int64) for name in self.indicators}
+        return self.mode | rounded
 
     def dispersed(self, rng: np.random.Generator) -> Point:
         """Return overdispersed starting values of the variables that NUTS does not update."""
-        return self.copula.dispersed(rng)
+        return self.copula.drawn_indicators(rng, overdispersed=True)
 
     def refreshed(self, point: Point, rng: np.random.Generator) -> Point:
         """Return the point with a new draw of the given variables. Only `CutModel` has any."""
@@ -289,9 +307,9 @@ class JointModel:
 
     def recordable(self, point: Point, rng: np.random.Generator) -> Point:
         """Return the parts of a point that `record` needs, with the copula's by-products."""
-        unrecorded = {name for name, own in self.variables.items() if not own.is_recorded}
+        unrecorded = {name for name, variable in self.variables.items() if not variable.is_recorded}
         kept = {name: value for name, value in point.items() if name not in unrecorded}
-        return kept | self.copula.by_products(point, self, rng)
+        return kept | self.copula.by_products(point, self.rows, rng)
 
     def record(self, trace: Trace, seed: np.random.SeedSequence) -> Groups:
         """Convert a trace to labelled draws of the parameters, with the model's diagnostics."""
@@ -299,14 +317,16 @@ class JointModel:
         groups = self.copula.record(trace, rng)
         # Interleave the chains, so that a draw's random numbers do not depend on the run's length.
         chains, draws = trace["eta"].shape[:2]
-        margins, eta = self._all_margins({name: own.swapaxes(0, 1) for name, own in trace.items()})
+        margins, eta = self._all_margins(
+            {name: values.swapaxes(0, 1) for name, values in trace.items()}
+        )
         interleaved = margins.parameters(eta, rng)
         by_chain = np.arange(chains * draws).reshape(draws, chains).T.ravel()
-        parameters = {name: own[by_chain] for name, own in interleaved.items()}
+        parameters = {name: values[by_chain] for name, values in interleaved.items()}
         groups["posterior"] = with_margins(groups["posterior"], parameters)
-        if (terms := self.copula.log_prior_terms(trace)) is not None:
-            for name, own in margins.log_prior_terms(eta[by_chain]).items():
-                terms[name] = terms.get(name, 0) + own.reshape(chains, draws)
+        if PRIOR_TERMS in groups:
+            each = margins.log_prior_terms(eta[by_chain]).items()
+            terms = {name: term.reshape(chains, draws) for name, term in each}
             groups = with_log_prior_terms(groups, terms)
         blocks = self.margins.blocks
         # One series is not checked: a fit of its margin alone would ignore the serial dependence.
@@ -328,4 +348,4 @@ def _spread_over(trace: Trace) -> list[Point]:
     shape = trace["eta"].shape[:2]
     numbers = np.unique([k * shape[0] * shape[1] // PROBES for k in range(PROBES)])
     places = zip(*np.unravel_index(numbers, shape), strict=True)
-    return [{name: own[place] for name, own in trace.items()} for place in places]
+    return [{name: values[place] for name, values in trace.items()} for place in places]

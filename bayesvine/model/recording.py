@@ -84,7 +84,7 @@ def edge_draws(
 
 def parametrised_draws(copula: Parametrised, x: np.ndarray) -> Groups:
     """Return `edge_draws` for a copula of fixed families, from x by chain, draw and coordinate."""
-    params = np.array([copula.edge_params(own) for own in np.concatenate(x)])
+    params = np.array([copula.edge_params(draw) for draw in np.concatenate(x)])
     families = np.tile(copula.family_indices, (*x.shape[:2], 1))
     return edge_draws(copula.edges, copula.choices, families, params)
 
@@ -93,12 +93,16 @@ def with_margins(draws: xr.Dataset, parameters: Mapping[str, np.ndarray]) -> xr.
     """Add the margins' parameters, each of shape (draws over all chains, variables)."""
     shape = draws.sizes["chain"], draws.sizes["draw"], -1
     dims = "chain", "draw", "variable"
-    return draws.assign({name: (dims, own.reshape(shape)) for name, own in parameters.items()})
+    return draws.assign(
+        {name: (dims, values.reshape(shape)) for name, values in parameters.items()}
+    )
 
 
 def with_log_prior_terms(groups: Groups, terms: Mapping[str, np.ndarray]) -> Groups:
-    """Add the group that holds each term of the log prior, by chain and draw."""
-    group = xr.Dataset({name: (("chain", "draw"), own) for name, own in terms.items()})
+    """Add terms of the log prior, by chain and draw, to their group. Terms of one name add up."""
+    totals = {name: term.values for name, term in groups.get(PRIOR_TERMS, xr.Dataset()).items()}
+    totals |= {name: totals.get(name, 0) + term for name, term in terms.items()}
+    group = xr.Dataset({name: (("chain", "draw"), total) for name, total in totals.items()})
     return groups | {PRIOR_TERMS: numbered(group)}
 
 

@@ -24,7 +24,7 @@ from scipy import fft, special, stats
 
 from bayesvine.copulas.dynamics.block import Paths, StateVine
 from bayesvine.copulas.dynamics.motion import Autoregression, Motion
-from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges, OneEdge
+from bayesvine.copulas.dynamics.moving_edges import DefaultPrior, MovingEdges, OneEdge
 from bayesvine.copulas.vine.whitening import EdgeParameters
 from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.model.blocks import Density, Point, Rows
@@ -33,7 +33,7 @@ from bayesvine.numerics.tracing.compiler import with_slopes
 from bayesvine.numerics.tracing.elementary import log
 from bayesvine.numerics.tracing.expression import Expr, sqrt
 
-PERSISTENCE = Law(stats.beta(20, 1), 0.0, 1 - 1e-6)
+PERSISTENCE = DefaultPrior(stats.beta(20, 1), 0.0, 1 - 1e-6)
 # Pairs of persistence and spread, in coordinates that are standard normal under the prior.
 _GRID = np.stack(np.meshgrid(*[np.linspace(-3, 3, 19)] * 2), axis=-1).reshape(-1, 2)
 _ROUNDS = 3  # rounds of choosing the persistence and the spread on the grid
@@ -151,8 +151,11 @@ class AutoregressiveVine(StateVine):
     kind = "ar1"
 
     @staticmethod
-    def laws(rows: int) -> dict[str, Law]:
-        return {"persistence": PERSISTENCE, "spread": Law(stats.halfnorm(scale=0.3), 0.0, 3.0)}
+    def laws(rows: int) -> dict[str, DefaultPrior]:
+        return {
+            "persistence": PERSISTENCE,
+            "spread": DefaultPrior(stats.halfnorm(scale=0.3), 0.0, 3.0),
+        }
 
     @classmethod
     def around_constant(cls, moving: MovingEdges, rows: Rows) -> AutoregressiveVine:
@@ -177,9 +180,9 @@ class AutoregressiveVine(StateVine):
         """Return the block fitted afresh to these rows. Nothing else of the point is used."""
         return self.around_constant(self.moving, rows)
 
-    def curvature_weights(self) -> Point:
+    def _curvature_weights(self) -> Point:
         is_parameter = np.arange(len(self.zeta)) < 2 * len(self.moving.numbers)
-        return super().curvature_weights() | {"zeta": is_parameter.astype(float)}
+        return super()._curvature_weights() | {"zeta": is_parameter.astype(float)}
 
     def _at(self, point: Point) -> _AtPoint:
         """Return the paths and the edges' parameters at a point."""
@@ -227,13 +230,13 @@ class AutoregressiveVine(StateVine):
 
         vine.by_shift[:, [0, -1]] -= end_precision[:, None] * ends
         by_coefficient = fft.dct(vine.by_shift, norm="ortho")
-        *by_own, by_observed, by_noise = by_coefficient * coefficients[1:] + terms[1:]
+        *by_motion, by_observed, by_noise = by_coefficient * coefficients[1:] + terms[1:]
         vine.by_param[moving, 0] -= np.sqrt(self.rows) * by_observed[:, 0]
         by_xi = at.edges.gradient(vine.by_param)
         by_widening = by_xi[moving, 0] * at.xi[moving, 0] + 1
         by_xi[moving, 0] *= np.exp(at.widening[0])
         by_ends = [-0.5 / ((1 + persistence) * spread) ** 2, end_precision / spread] * squares
-        by_parameter = np.sum(by_own, axis=2) + by_widening * at.widening[1:] + by_ends
+        by_parameter = np.sum(by_motion, axis=2) + by_widening * at.widening[1:] + by_ends
         by_x = by_parameter * [at.persistence[1], at.spread[1]] - at.x
         slopes = {"xi": by_xi, "zeta": np.append(by_x, by_noise)}
         return Density(value, vine.log_density, slopes, vine.by_score, vine.by_end)

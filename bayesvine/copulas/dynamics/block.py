@@ -15,12 +15,11 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.copulas.dynamics.motion import Motion
-from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
+from bayesvine.copulas.dynamics.moving_edges import DefaultPrior, MovingEdges
 from bayesvine.copulas.vine.block import VineBlock
-from bayesvine.copulas.vine.family_jumps import FamilyJumps
 from bayesvine.families.dynamic import natural_parameters, signs_of
 from bayesvine.families.rotation import Rotated
-from bayesvine.model.blocks import Groups, Join, Point, Rows, Trace, Variable
+from bayesvine.model.blocks import Display, Groups, Join, Point, Rows, RowsAt, Trace, Variable
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import edge_draws, labels, taus
 
@@ -78,6 +77,9 @@ class DynamicVine(VineBlock):
     moving: MovingEdges
     zeta: np.ndarray
 
+    tags = VineBlock.tags._replace(approximation="tree by tree from the mode")
+    has_sparse_hessian = False
+
     @abstractmethod
     def around(self, point: Point, rows: Rows) -> DynamicVine:
         """Return the block, whitened again around a point."""
@@ -87,8 +89,14 @@ class DynamicVine(VineBlock):
         return super().variables | {"zeta": Variable(self.zeta)}
 
     @property
-    def options(self) -> dict[str, Any]:
-        return {"dynamics": {"kind": self.kind, "edges": self._moving_labels}}
+    def display(self) -> Display:
+        """PyMC shows no pair copulas, because they differ from row to row."""
+        return super().display._replace(options={"dynamics": self._options}, pair_copulas=None)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """The arguments of the `Dynamics` that would give this block."""
+        return {"kind": self.kind, "edges": self._moving_labels}
 
     @property
     def _moving_labels(self) -> list[str]:
@@ -98,16 +106,10 @@ class DynamicVine(VineBlock):
         """Return each moving edge's sign: -1 if its family is rotated to negative dependence."""
         return signs_of(self.wiring.choices, families[self.moving.numbers])
 
-    def coordinate_variables(self) -> None:
-        """Return None: the Hessian is dense, because `zeta` may affect every moving edge."""
-
-    def pair_copulas(self, point: Point) -> None:
-        """Return None, because the pair copulas differ from row to row."""
-
-    def at_posterior_mode(self, join: Join) -> JointModel:
+    def at_posterior_mode(self, join: Join, rows_at: RowsAt) -> JointModel:
         """Find the posterior mode, whiten again around it, and find it once more."""
         first = self.near_local_mode(join(self))
-        again = self.around(first.mode, first.rows(first.mode))
+        again = self.around(first.mode, rows_at(first.mode))
         return again.near_local_mode(join(again).at(eta=first.mode["eta"]))
 
 
@@ -121,12 +123,12 @@ class StateVine(DynamicVine):
 
     rows: int
 
-    family_jumps = FamilyJumps
-    warm_up = 100
+    tags = DynamicVine.tags._replace(warm_up=100)
+    has_hidden_states = True
 
     @staticmethod
     @abstractmethod
-    def laws(rows: int) -> dict[str, Law]:
+    def laws(rows: int) -> dict[str, DefaultPrior]:
         """Return the default priors of the motion's parameters."""
 
     @classmethod
@@ -156,20 +158,20 @@ class StateVine(DynamicVine):
         This may relabel the states in `paths`, in place.
         """
 
-    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray] | None:
-        """Return None: the prior of hidden states depends on the motion's parameters."""
-        return None
+    def _log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
+        """Return no terms: the prior of hidden states depends on the motion's parameters."""
+        return {}
 
-    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
+    def _draws(self, trace: Trace, rng: np.random.Generator) -> Groups:
         shape = trace["family"].shape[:2]
-        points = ({name: own[at] for name, own in trace.items()} for at in np.ndindex(shape))
+        points = ({name: values[at] for name, values in trace.items()} for at in np.ndindex(shape))
         params, motions, states = zip(*(self.drawn(p, rng) for p in points), strict=True)
         return self._labelled(trace["family"], np.array(params), motions, np.array(states))
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
         families, params = self._prior_edges(draws, rng)
         each = zip(families[0], params[0], strict=True)
-        motions, states = zip(*(self.prior_path(*own, rng) for own in each), strict=True)
+        motions, states = zip(*(self.prior_path(*draw, rng) for draw in each), strict=True)
         return self._labelled(families, params[0], motions, np.array(states))
 
     def _labelled(
@@ -196,10 +198,10 @@ class StateVine(DynamicVine):
         def by_chain(flat: xr.Dataset) -> xr.Dataset:
             shaped = {
                 name: (
-                    ("chain", "draw", *own.dims[1:]),
-                    own.values.reshape(*families.shape[:2], *own.shape[1:]),
+                    ("chain", "draw", *array.dims[1:]),
+                    array.values.reshape(*families.shape[:2], *array.shape[1:]),
                 )
-                for name, own in flat.items()
+                for name, array in flat.items()
             }
             coords = {"chain": draws["chain"], "draw": draws["draw"], **flat.coords}
             return xr.Dataset(shaped, coords | {"moving_edge": labels(self._moving_labels)})

@@ -19,7 +19,7 @@ from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 
-class Law(NamedTuple):
+class DefaultPrior(NamedTuple):
     """The default prior of a parameter of the dynamics, and the range that any prior is cut to."""
 
     default: Any
@@ -93,7 +93,7 @@ class MovingEdges(NamedTuple):
         cls,
         structure: Structure,
         labels: Sequence[str] | None,
-        laws: Mapping[str, Law],
+        laws: Mapping[str, DefaultPrior],
         spec: Specification,
     ) -> MovingEdges:
         are_named = labels is not None
@@ -148,7 +148,7 @@ class MovingEdges(NamedTuple):
         return self.fits(rows, lambda k, edge: edge.fit_under(shifts_of_tau[k]))
 
 
-def _tables(laws: Mapping[str, Law], given: Mapping[str, Any]) -> np.ndarray:
+def _tables(laws: Mapping[str, DefaultPrior], given: Mapping[str, Any]) -> np.ndarray:
     """Return the quantile table of each prior: the user's if it is `given`, or else the default."""
     if unknown := set(given) - set(laws):
         raise ValueError(f"Priors(dynamics=...) names {min(unknown)!r}; this fit has {[*laws]}")

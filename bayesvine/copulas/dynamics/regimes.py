@@ -15,10 +15,9 @@ from scipy import ndimage, stats
 from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
 from bayesvine.copulas.dynamics.block import Paths, StateVine
 from bayesvine.copulas.dynamics.motion import Motion, Switching, drawn_regimes, filtered, smoothed
-from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
+from bayesvine.copulas.dynamics.moving_edges import DefaultPrior, MovingEdges
 from bayesvine.families.dynamic import signs_of
-from bayesvine.model.blocks import Density, Point, Rows
-from bayesvine.model.joint import JointModel
+from bayesvine.model.blocks import Density, Geometry, Point, Rows, RowsAt, starting_point
 from bayesvine.model.recording import labels
 from bayesvine.numerics.quantiles import position_of
 
@@ -47,19 +46,19 @@ class SwitchingVine(StateVine):
     kind = "regimes"
 
     @property
-    def has_walls(self) -> bool:
-        """Always true: with steps of one length, many fits to real regimes would diverge."""
-        return True
+    def geometry(self) -> Geometry:
+        """It has walls: with steps of one length, many fits to real regimes would diverge."""
+        return super().geometry._replace(has_walls=True)
 
     @staticmethod
-    def laws(rows: int) -> dict[str, Law]:
+    def laws(rows: int) -> dict[str, DefaultPrior]:
         """Return the default priors, under which the persistence is bounded away from 1.
 
         Otherwise one regime might never occur in the sample. Its tau would then only repeat the
         prior, which would mislead.
         """
         persistence = PERSISTENCE._replace(default=stats.beta(20, 1, scale=1 - _SPELLS / rows))
-        return {"persistence": persistence, "gap": Law(stats.norm(0, 0.5), -3.0, 3.0)}
+        return {"persistence": persistence, "gap": DefaultPrior(stats.norm(0, 0.5), -3.0, 3.0)}
 
     @classmethod
     def around_constant(cls, moving: MovingEdges, rows: Rows) -> SwitchingVine:
@@ -74,7 +73,7 @@ class SwitchingVine(StateVine):
 
     def _first_gaps(self, rows: Rows) -> np.ndarray:
         """Guess the gaps, from the first principal component of the edges' local estimates."""
-        start = self.starting_point
+        start = starting_point(self.variables)
         no_shifts = np.zeros((len(self.moving.numbers), self.rows))
         params = self.decode(start).params
         vine = start["family"], params, *rows
@@ -85,7 +84,7 @@ class SwitchingVine(StateVine):
         return 2 * np.sqrt(variances[-1]) * directions[:, -1] * self._signs(start["family"])
 
     def around(self, point: Point, rows: Rows) -> SwitchingVine:
-        motion, _, chances = self._filter(point, rows)
+        motion, chances = self._filter(point, rows)
         shifts = motion.shifts(smoothed(chances, motion.persistence)[0][None])
         shifts_of_tau = shifts * self._signs(point["family"])[:, None]
         return replace(self, fits=self.moving.fits_under(rows, shifts_of_tau), zeta=point["zeta"])
@@ -112,33 +111,17 @@ class SwitchingVine(StateVine):
         """Return each row's log-density in each regime."""
         return np.array([self.wiring.evaluate(families, p, *rows).log_density for p in by_regime])
 
-    def _filter(self, point: Point, rows: Rows) -> tuple[Switching, np.ndarray, np.ndarray]:
-        """Run Hamilton's filter.
-
-        Return the motion, each row's log-density in each regime, and each row's probability of
-        regime 1 given the rows up to it.
-        """
+    def _filter(self, point: Point, rows: Rows) -> tuple[Switching, np.ndarray]:
+        """Return the motion, and each row's probability of regime 1 given the rows up to it."""
         motion = self._motion(point)[0]
         by_regime = self._by_regime(self.decode(point).params, motion)
         log_densities = self._log_densities(point["family"], by_regime, rows)
         _, chances = filtered(log_densities * rows.weights, motion.persistence, motion.shares[1])
-        return motion, log_densities, chances
+        return motion, chances
 
-    def _with_regimes(
-        self, point: Point, rows: Rows, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the regimes, and return them with each row's log-density in its own regime."""
-        motion, log_densities, chances = self._filter(point, rows)
-        regimes = drawn_regimes(chances, motion.persistence, rng.random(self.rows))
-        return regimes, log_densities[regimes, np.arange(self.rows)]
-
-    def conditional_log_densities(
-        self, point: Point, rows: Rows, rng: np.random.Generator
-    ) -> np.ndarray:
-        return self._with_regimes(point, rows, rng)[1]
-
-    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
-        return {"regimes": self._with_regimes(point, model.rows(point), rng)[0]}
+    def by_products(self, point: Point, rows_at: RowsAt, rng: np.random.Generator) -> Point:
+        motion, chances = self._filter(point, rows_at(point))
+        return {"regimes": drawn_regimes(chances, motion.persistence, rng.random(self.rows))}
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         edges = self.decode(point)
@@ -151,17 +134,25 @@ class SwitchingVine(StateVine):
         balance = _balance(shares)
         log_prior = edges.log_prior.sum() - (x @ x + len(motion.gap) * np.log(balance)) / 2
         value = by_row.sum() + log_prior
+
+        def given_regimes(rng: np.random.Generator) -> np.ndarray:
+            regimes = drawn_regimes(chances, stay, rng.random(self.rows))
+            return log_densities[regimes, np.arange(self.rows)]
+
         if not gradient:
-            return Density(value, by_row)
+            return Density(value, by_row, given_states=given_regimes)
 
         # By Fisher's identity, the gradient is the posterior mean of that given the regimes.
-        chances, switches = smoothed(chances, stay)
-        in_regime = np.array([1 - chances, chances])
+        of_regime_1, switches = smoothed(chances, stay)
+        in_regime = np.array([1 - of_regime_1, of_regime_1])
         zero, one = (
             self.wiring.evaluate(
-                point["family"], own, *rows._replace(weights=chance * rows.weights), gradient=True
+                point["family"],
+                params,
+                *rows._replace(weights=chance * rows.weights),
+                gradient=True,
             )
-            for own, chance in zip(by_regime, in_regime, strict=True)
+            for params, chance in zip(by_regime, in_regime, strict=True)
         )
         by_param = zero.by_param + one.by_param
         by_level = by_param[self.moving.numbers, 0]

@@ -16,14 +16,12 @@ import xarray as xr
 from scipy import stats
 
 from bayesvine.copulas.dynamics.autoregression import PERSISTENCE
-from bayesvine.copulas.dynamics.block import Paths, StateVine
+from bayesvine.copulas.dynamics.block import DynamicVine, Paths, StateVine
 from bayesvine.copulas.dynamics.motion import Motion
-from bayesvine.copulas.dynamics.moving_edges import Law, MovingEdges
+from bayesvine.copulas.dynamics.moving_edges import DefaultPrior, MovingEdges
 from bayesvine.copulas.dynamics.score_driven import Drivers, Path, ScoreDriven, self_driven
-from bayesvine.copulas.vine.block import VineBlock
-from bayesvine.copulas.vine.family_jumps import LocalFamilyJumps
-from bayesvine.model.blocks import Density, Groups, Point, Rows, Trace, Variable
-from bayesvine.model.joint import JointModel
+from bayesvine.copulas.vine.parameter_map import ShiftFunction, Shifts
+from bayesvine.model.blocks import Groups, Point, Rows, RowsAt, Trace, Variable
 from bayesvine.model.recording import labels
 from bayesvine.numerics.quantiles import log_density_at
 from bayesvine.vines.at_parameters import VineAtParameters
@@ -32,9 +30,47 @@ from bayesvine.vines.edges import pair_of
 _REMEMBERED = 4  # paths that are cached: about one for each point of a NUTS trajectory
 _LAWS = {
     "persistence": PERSISTENCE,
-    "reaction": Law(stats.halfnorm(scale=0.08), 0.0, 0.5),
-    "leverage": Law(stats.norm(0, 0.02), -0.5, 0.5),
+    "reaction": DefaultPrior(stats.halfnorm(scale=0.08), 0.0, 0.5),
+    "leverage": DefaultPrior(stats.norm(0, 0.02), -0.5, 0.5),
 }
+
+
+class DrivenShifts(ShiftFunction):
+    """The shifts that the score-driven states give, as a function of `zeta` and the scores."""
+
+    def __init__(self, edges: MovingEdges, drivers: Drivers) -> None:
+        self.moving = edges.numbers
+        self.drivers = drivers
+        self._edges = edges
+        self._recent: deque = deque(maxlen=_REMEMBERED)
+
+    def motion(self, zeta: np.ndarray) -> tuple[ScoreDriven, np.ndarray]:
+        """Return the motion, and the derivatives of its parameters in zeta."""
+        rates = np.array([self._edges.quantities(k, x) for k, x in enumerate(zeta.reshape(3, -1))])
+        return ScoreDriven(self.drivers, *rates[:, 0]), rates[:, 1]
+
+    def run(self, zeta: np.ndarray, scores: np.ndarray) -> tuple[ScoreDriven, np.ndarray, Path]:
+        """Return the two results of `motion`, and the path of the states through these scores.
+
+        The last few results are cached, because a jump between families changes none of them.
+        """
+        for earlier_zeta, earlier_scores, found in tuple(self._recent):
+            if earlier_scores is scores and (earlier_zeta == zeta).all():
+                return found
+        motion, slopes = self.motion(zeta)
+        found = motion, slopes, motion.path(scores)
+        self._recent.appendleft((zeta.copy(), scores, found))
+        return found
+
+    def at(self, point: Point, scores: np.ndarray) -> Shifts:
+        zeta = point["zeta"]
+        motion, slopes, path = self.run(zeta, scores)
+
+        def pull_back(by_shift: np.ndarray) -> tuple[Point, np.ndarray]:
+            by_rate, by_score = motion.pulled_back(scores, path, by_shift)
+            return {"zeta": (by_rate * slopes).ravel() - zeta}, by_score
+
+        return Shifts(motion.shifts(path.states[:, :-1]), -zeta @ zeta / 2, pull_back)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,14 +81,14 @@ class ScoreDrivenVine(StateVine):
     their leverages. They are standard normal under the prior.
     """
 
-    drivers: Drivers
+    shift_function: DrivenShifts
 
     kind = "score"
-    family_jumps = LocalFamilyJumps
-    warm_up = VineBlock.warm_up
+    tags = DynamicVine.tags
+    has_hidden_states = False
 
     @staticmethod
-    def laws(rows: int) -> dict[str, Law]:
+    def laws(rows: int) -> dict[str, DefaultPrior]:
         return _LAWS
 
     @classmethod
@@ -62,72 +98,38 @@ class ScoreDrivenVine(StateVine):
         drivers = Drivers.of(pairs, rows.scores, is_common=not moving.are_named)
         zeta = np.zeros(len(_LAWS) * (drivers.processes[-1] + 1))
         vine = moving.structure, moving.wiring, ()
-        unfitted = cls(*vine, moving=moving, zeta=zeta, rows=len(rows.weights), drivers=drivers)
+        unfitted = cls(
+            *vine,
+            moving=moving,
+            zeta=zeta,
+            rows=len(rows.weights),
+            shift_function=DrivenShifts(moving, drivers),
+        )
         return unfitted.around({"zeta": zeta}, rows)
 
     def around(self, point: Point, rows: Rows) -> ScoreDrivenVine:
-        fits = self.moving.fits_under(rows, self.shifts_of_tau(point, rows.scores)[1])
+        fits = self.moving.fits_under(rows, self.shift_function.at(point, rows.scores).values)
         return replace(self, fits=fits, zeta=point["zeta"])
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
         return super().variables | {"zeta": Variable(self.zeta, is_standard_normal=True)}
 
-    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
+    def _log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
         each = zip(_LAWS, self.moving.tables, np.split(trace["zeta"], len(_LAWS), 2), strict=True)
         of_motion = {name: log_density_at(table, x).sum(axis=2) for name, table, x in each}
-        return (VineBlock.log_prior_terms(self, trace) or {}) | of_motion
+        return DynamicVine._log_prior_terms(self, trace) | of_motion
 
-    def _motion(self, zeta: np.ndarray) -> tuple[ScoreDriven, np.ndarray]:
-        """Return the motion, and the derivatives of its parameters in zeta."""
-        rates = np.array([self.moving.quantities(k, x) for k, x in enumerate(zeta.reshape(3, -1))])
-        return ScoreDriven(self.drivers, *rates[:, 0]), rates[:, 1]
-
-    def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        motion, _, path = self._run(point["zeta"], scores)
-        return self.moving.numbers, motion.shifts(path.states[:, :-1])
-
-    def _run(self, zeta: np.ndarray, scores: np.ndarray) -> tuple[ScoreDriven, np.ndarray, Path]:
-        """Return the two results of `_motion`, and the path of the states through these scores.
-
-        The last few results are cached, because a jump between families changes none of them.
-        """
-        for own_zeta, own_scores, found in tuple(self._recent):
-            if own_scores is scores and (own_zeta == zeta).all():
-                return found
-        motion, slopes = self._motion(zeta)
-        found = motion, slopes, motion.path(scores)
-        self._recent.appendleft((zeta.copy(), scores, found))
-        return found
-
-    @cached_property
-    def _recent(self) -> deque:
-        return deque(maxlen=_REMEMBERED)
-
-    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
-        zeta = point["zeta"]
-        edges = self.decode(point)
-        motion, slopes, path = self._run(zeta, rows.scores)
-        motion = motion.for_signs(self._signs(point["family"]))
-        shifts = motion.shifts(path.states[:, :-1])
-        vine = self.wiring_at(point).evaluate(
-            point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
-        )
-        value = vine.loglik + edges.log_prior.sum() - zeta @ zeta / 2
-        if not gradient:
-            return Density(value, vine.log_density)
-        by_rate, by_score = motion.pulled_back(rows.scores, path, vine.by_shift)
-        by_name = {"xi": edges.gradient(vine.by_param), "zeta": (by_rate * slopes).ravel() - zeta}
-        return Density(value, vine.log_density, by_name, vine.by_score + by_score, vine.by_end)
-
-    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
-        path = self._run(point["zeta"], model.rows(point).scores)[2]
+    def by_products(self, point: Point, rows_at: RowsAt, rng: np.random.Generator) -> Point:
+        path = self.shift_function.run(point["zeta"], rows_at(point).scores)[2]
         return {"states": path.states.astype(np.float32)}
 
     def drawn(
         self, point: Point, rng: np.random.Generator
     ) -> tuple[np.ndarray, Motion, np.ndarray]:
-        motion = self._motion(point["zeta"])[0].for_signs(self._signs(point["family"]))
+        motion = self.shift_function.motion(point["zeta"])[0].for_signs(
+            self._signs(point["family"])
+        )
         return self.decode(point).params, motion, point["states"]
 
     def prior_path(
@@ -138,7 +140,7 @@ class ScoreDrivenVine(StateVine):
         There are no data to set the reference correlation from. So it is set from the draw's own
         level, which is about what data from this draw would give.
         """
-        motion = self._motion(rng.standard_normal(len(self.zeta)))[0]
+        motion = self.shift_function.motion(rng.standard_normal(len(self.zeta)))[0]
         motion = motion.for_signs(self._signs(families))
         tau = np.tanh(params[self.moving.numbers, 0]) * motion.drivers.signs
         reference = np.arctanh(np.sin(np.pi / 2 * tau))
@@ -150,7 +152,10 @@ class ScoreDrivenVine(StateVine):
     def motion_draws(self, paths: Paths) -> xr.Dataset:
         variables: dict = {"tau_typical": (("sample", "moving_edge"), paths.tau(0))}
         for name in _LAWS:
-            variables[name] = ("sample", "process"), [getattr(own, name) for own in paths.motions]
+            variables[name] = (
+                ("sample", "process"),
+                [getattr(motion, name) for motion in paths.motions],
+            )
         names = self._moving_labels if self.moving.are_named else ["common"]
         return xr.Dataset(variables, {"process": labels(names)})
 
@@ -164,7 +169,7 @@ class ScoreDrivenVine(StateVine):
             )
             for name in ("signs", "reference")
         }
-        axes = ("axis", "moving_edge", "column"), self.drivers.axes
+        axes = ("axis", "moving_edge", "column"), self.shift_function.drivers.axes
         return groups | {
             "states": groups["states"].assign(by_edge),
             "constant_data": groups["constant_data"].assign(score_axes=axes),

@@ -7,7 +7,7 @@ indicator `structure` lists the candidate edges that are in use.
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -17,27 +17,49 @@ from bayesvine.copulas.learnt.candidate_edges import CandidateEdges, EdgeNumbers
 from bayesvine.copulas.learnt.catalogue import likely_structures
 from bayesvine.copulas.learnt.draws import most_visited, over_visited_edges
 from bayesvine.copulas.learnt.structure_jumps import StructureJumps
-from bayesvine.copulas.vine.block import START_TEMPER, VineBlock
+from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.model import limits
-from bayesvine.model.blocks import Density, Groups, Join, Move, Point, Rows, Trace, Variable
+from bayesvine.model.blocks import (
+    Density,
+    Display,
+    Geometry,
+    Groups,
+    Join,
+    Move,
+    Point,
+    Rows,
+    RowsAt,
+    Trace,
+    Variable,
+)
 from bayesvine.model.edge_priors import structure_prior
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import numbered
 from bayesvine.model.specification import Specification
 from bayesvine.selection.sequential import fit_every_edge
-from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import VineWiring
 
 _MOST_GAIN = 3.0  # the most log-density that one Newton step is trusted to gain on an edge
 
 
+class _UnknownStructure(VineBlock):
+    """A vine whose draws differ in structure. Summaries show the one that is visited most."""
+
+    kind = "learnt"
+
+    @property
+    def display(self) -> Display:
+        summary_structure = partial(most_visited, names=self.structure.names)
+        return super().display._replace(summary_structure=summary_structure)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GreedyVine(VineBlock):
+class GreedyVine(_UnknownStructure):
     """A vine selected tree by tree, as the first guess at a structure that is to be learnt."""
 
     spec: Specification
 
-    kind = "learnt"
+    tags = VineBlock.tags._replace(approximation="random trees")
 
     @classmethod
     def fitted(cls, spec: Specification, rows: Rows) -> GreedyVine:
@@ -45,15 +67,12 @@ class GreedyVine(VineBlock):
         vine = VineBlock.fitted(spec, rows)
         return cls(vine.structure, vine.wiring, vine.fits, spec=spec)
 
-    def summary_structure(self, draws: xr.Dataset) -> Structure:
-        return most_visited(draws, self.structure.names)
-
-    def at_posterior_mode(self, join: Join) -> JointModel:
+    def at_posterior_mode(self, join: Join, rows_at: RowsAt) -> JointModel:
         """Fit every possible edge, list the likely structures, and switch to a `LearntVine`."""
         names = self.structure.names
         limits.check_learning(len(names), self.structure.truncation)
         greedy = self.with_margins_at_mode(join(self))
-        rows = greedy.rows(greedy.mode)
+        rows = rows_at(greedy.mode)
         fits = fit_every_edge(self.spec.linker(rows), self.structure.truncation)
         candidates = CandidateEdges(len(names), fits, structure_prior(self.spec.priors, names))
 
@@ -70,7 +89,7 @@ class GreedyVine(VineBlock):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LearntVine(VineBlock):
+class LearntVine(_UnknownStructure):
     """A vine whose structure is one of its unknowns.
 
     The whitening covers every candidate edge, and a point uses those of its own structure.
@@ -87,8 +106,8 @@ class LearntVine(VineBlock):
     candidates: CandidateEdges
     catalogue: dict[EdgeNumbers, float] = field(repr=False)
 
-    kind = "learnt"
-    warm_up = 300
+    tags = VineBlock.tags._replace(warm_up=300)
+    has_sparse_hessian = False
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -141,22 +160,27 @@ class LearntVine(VineBlock):
         of_structure = self.candidates.log_prior[point["structure"]].sum()
         return density._replace(value=density.value + of_structure)
 
-    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
+    def _log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
         of_structure = self.candidates.log_prior[trace["structure"]].sum(axis=2)
-        return (super().log_prior_terms(trace) or {}) | {"structure": of_structure}
+        return super()._log_prior_terms(trace) | {"structure": of_structure}
 
-    def coordinate_variables(self) -> None:
-        """Return None, because the Hessian's sparsity pattern changes with the structure."""
-
-    def moves(self, model: JointModel) -> list[Move]:
+    def moves(self, model: JointModel, rows_at: RowsAt) -> list[Move]:
         """Return jumps of the structure and the families. `ModeJumps` need a fixed structure."""
-        return [StructureJumps(self, model), self._jumps(model)]
+        of_structure = StructureJumps(self, self.candidates, self.catalogue, model, rows_at)
+        return [of_structure, self._jumps(model, rows_at)]
 
-    def dispersed(self, rng: np.random.Generator) -> Point:
-        structure = np.array(self.candidates.random(rng))
-        return self._with_families({"structure": structure}, rng, START_TEMPER)
+    def drawn_indicators(self, rng: np.random.Generator, overdispersed: bool) -> Point:
+        """Chains start from random structures. Other draws keep the structure of the mode."""
+        if not overdispersed:
+            return super().drawn_indicators(rng, overdispersed)
+        point = {"structure": np.array(self.candidates.random(rng))}
+        return point | self._drawn_families(point, rng, overdispersed)
 
-    def places(self, point: Point) -> np.ndarray:
+    @property
+    def geometry(self) -> Geometry:
+        return super().geometry._replace(places=self._places)
+
+    def _places(self, point: Point) -> np.ndarray:
         width = self.wiring.width
         at_mode, here = np.equal.outer(
             self.variables["structure"].start, point["structure"]
@@ -165,13 +189,13 @@ class LearntVine(VineBlock):
         places[at_mode] = here[:, None] * width + np.arange(width)
         return places.ravel()
 
-    def by_products(self, point: Point, model: JointModel, rng: np.random.Generator) -> Point:
+    def by_products(self, point: Point, rows_at: RowsAt, rng: np.random.Generator) -> Point:
         """Return the log-likelihood, by which chains in different structures can be compared."""
-        rows = model.rows(point)
+        rows = rows_at(point)
         return {"log_likelihood": self.log_density(point, rows).by_row @ rows.weights}
 
-    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
-        groups = super().record(trace, rng)
+    def _draws(self, trace: Trace, rng: np.random.Generator) -> Groups:
+        groups = super()._draws(trace, rng)
         edges = trace["structure"], self.candidates.pairs, self.structure.names
         # ArviZ would take a statistic named "log_likelihood" for the pointwise values.
         total = ("chain", "draw"), trace["log_likelihood"]
@@ -180,6 +204,3 @@ class LearntVine(VineBlock):
             "posterior": over_visited_edges(groups["posterior"], *edges),
             "sample_stats": numbered(statistics),
         }
-
-    def summary_structure(self, draws: xr.Dataset) -> Structure:
-        return most_visited(draws, self.structure.names)

@@ -70,8 +70,8 @@ class Proposals:
         self._xi_sums[numbers, families] += xi * self._whitening.used(families)
         self._counts[numbers, families] += 1
         none_yet = np.zeros_like(self._counts[:first])
-        own = self._counts_by_first_tree.setdefault(numbers[:first], none_yet)
-        own[np.arange(first), families[:first]] += 1
+        counts = self._counts_by_first_tree.setdefault(numbers[:first], none_yet)
+        counts[np.arange(first), families[:first]] += 1
 
     def relist(self) -> None:
         """Update the proposal distributions from the counts.
@@ -105,8 +105,8 @@ class Proposals:
         """Return the probability of proposing each family, on each edge of this structure."""
         first = self._first_tree
         chances = self._families[list(structure)]
-        if (own := self._counts_by_first_tree.get(structure[:first])) is not None:
-            chances[:first] = shares_of(own + _GUESS_WEIGHT * chances[:first])
+        if (counts := self._counts_by_first_tree.get(structure[:first])) is not None:
+            chances[:first] = shares_of(counts + _GUESS_WEIGHT * chances[:first])
         return chances
 
     def edges_for(

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesvine.copulas.learnt.candidate_edges import EdgeNumbers
+from bayesvine.copulas.learnt.candidate_edges import CandidateEdges, EdgeNumbers
 from bayesvine.copulas.learnt.proposals import Edges, Proposals
-from bayesvine.model.blocks import Move, Point
+from bayesvine.copulas.vine.whitened import WhitenedVine
+from bayesvine.model.blocks import Move, Point, RowsAt
 from bayesvine.model.joint import JointModel
-
-if TYPE_CHECKING:
-    from bayesvine.copulas.learnt.block import LearntVine
 
 _SLACK = 6.0  # the error in log odds to expect from adding up the evidence of separate edges
 
@@ -29,14 +26,17 @@ class StructureJumps(Move):
     unlikely ones between them.
     """
 
-    vine: LearntVine
+    vine: WhitenedVine
+    candidates: CandidateEdges
+    catalogue: dict[EdgeNumbers, float]
     model: JointModel
+    rows_at: RowsAt
 
     def reset(self) -> None:
-        first_tree = self.vine.candidates.variables - 1
-        self._proposals = Proposals(self.vine.whitening, self.vine.catalogue, first_tree)
-        self._evidence = self.vine.candidates.evidence
-        self._neighbours = lru_cache(2048)(self.vine.candidates.neighbours)
+        first_tree = self.candidates.variables - 1
+        self._proposals = Proposals(self.vine.whitening, self.catalogue, first_tree)
+        self._evidence = self.candidates.evidence
+        self._neighbours = lru_cache(2048)(self.candidates.neighbours)
 
     def learn_from(self, warm_up: Sequence[Point]) -> None:
         """Count the other chains' visits too, in case they found a first tree that this missed."""
@@ -45,7 +45,7 @@ class StructureJumps(Move):
         self._proposals.relist()
 
     def step(self, point: Point, rng: np.random.Generator, warming_up: bool) -> Point:
-        rows = self.model.rows(point)
+        rows = self.rows_at(point)
 
         def log_target(edges: Edges) -> float:
             novelty = self._proposals.novelty(edges.numbers) if warming_up else 0.0

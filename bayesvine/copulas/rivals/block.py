@@ -9,7 +9,9 @@ import numpy as np
 from bayesvine.classical.parametrised import RivalModel
 from bayesvine.model.blocks import (
     CopulaBlock,
+    CopulaTags,
     Density,
+    Display,
     Groups,
     PairCopulas,
     Point,
@@ -32,7 +34,7 @@ class RivalBlock(CopulaBlock):
     form: RivalModel
     start: np.ndarray
 
-    takes_intervals = True
+    tags = CopulaTags(takes_intervals=True)
 
     @property
     def variables(self) -> dict[str, Variable]:
@@ -56,7 +58,11 @@ class RivalBlock(CopulaBlock):
         by_row = self.form.dependence(xi).log_likelihood(rows.scores, rows.intervals)
         return Density(by_row @ rows.weights + log_prior, by_row)
 
-    def pair_copulas(self, point: Point) -> PairCopulas:
+    @property
+    def display(self) -> Display:
+        return Display(pair_copulas=self._pair_copulas)
+
+    def _pair_copulas(self, point: Point) -> PairCopulas:
         return PairCopulas(
             self.form.choices, self.form.family_indices, self.form.edge_params(point["xi"])
         )

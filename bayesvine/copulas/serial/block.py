@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from bayesvine.copulas.vine.block import VineBlock
-from bayesvine.copulas.vine.family_jumps import FamilyJumps
+from bayesvine.copulas.vine.parameter_map import first_of_each
 from bayesvine.edge_fits.laplace import fit_edge
 from bayesvine.model.blocks import Rows
 from bayesvine.model.specification import Specification
-from bayesvine.vines.edges import Edge, edge_among
-from bayesvine.vines.serial import SerialWiring, windows
+from bayesvine.vines.edges import edge_among
+from bayesvine.vines.serial import SerialWiring, refuse_weights, windows
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import ONE_EDGE, VineWiring
-
-
-def _edge_of_each_lag(structure: Structure) -> list[Edge]:
-    """Return the edges that join the present value "t" to each of its lags."""
-    return [edge for edge in structure.edges if "t" in edge.conditioned]
 
 
 class SerialVine(VineBlock):
@@ -26,13 +23,15 @@ class SerialVine(VineBlock):
     """
 
     kind = "serial"
-    family_jumps = FamilyJumps
+    tags = VineBlock.tags._replace(takes_intervals=False)
 
     @classmethod
     def fitted(cls, spec: Specification, rows: Rows) -> SerialVine:
         """Fit the candidate families lag by lag, each lag given the best family of those before."""
+        refuse_weights(rows.weights)
         structure = Structure.dvine(spec.names)
-        edges = _edge_of_each_lag(structure)
+        sharing = np.array([edge.tree - 1 for edge in structure.edges])
+        edges = first_of_each(structure.edges, sharing)  # those that join "t" to each of its lags
         families = spec.options["families"]
         for label in [*spec.priors.edges, *(families if isinstance(families, dict) else ())]:
             edge_among(edges, label)  # raises an error if the label is not a lag's edge
@@ -45,11 +44,4 @@ class SerialVine(VineBlock):
             fit = fit_edge(one_edge, spec.edge_prior(edge, edge.tree), arguments)
             arguments = wiring.next_lag(fit.best, fit.parameters(one_edge, fit.best), arguments)
             fits.append(fit)
-        return cls(structure, wiring, fits)
-
-    @property
-    def edges(self) -> list[Edge]:
-        return _edge_of_each_lag(self.structure)
-
-    def coordinate_variables(self) -> None:
-        """Return None: the Hessian is dense, as all lags share a margin and each feeds the next."""
+        return cls(structure, wiring, fits, sharing=sharing)

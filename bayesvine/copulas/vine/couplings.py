@@ -8,17 +8,15 @@ measures the shifts, and `mode_jumps` makes the jumps.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
+from bayesvine.copulas.vine.whitened import WhitenedVine
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.differences import separable_groups
 from bayesvine.numerics.threads import in_parallel
-
-if TYPE_CHECKING:
-    from bayesvine.copulas.vine.block import VineBlock
 
 PLAUSIBLE = 16.0  # the log odds against an early edge's family, beyond which it is not examined
 
@@ -65,7 +63,7 @@ def early_edges(model: JointModel) -> int:
     return 2 * len(model.margins.blocks)
 
 
-def couplings(vine: VineBlock, model: JointModel) -> list[Coupling]:
+def couplings(vine: WhitenedVine, model: JointModel) -> list[Coupling]:
     """Return the early edges whose family moves the mode of the other edges or of the margins."""
     if len(vine.wiring.choices) == 1:
         return []
@@ -79,17 +77,19 @@ def couplings(vine: VineBlock, model: JointModel) -> list[Coupling]:
     changes = _gradient_changes(vine, model, candidates, slope)
 
     found = []
-    for edge, (guess, own, change) in enumerate(zip(guesses, candidates, changes, strict=True)):
+    for edge, (guess, examined, change) in enumerate(
+        zip(guesses, candidates, changes, strict=True)
+    ):
         steps = -change @ root  # one Newton step each, in standard deviations
         gains = np.square(steps).sum(axis=1) / 2
         for k in np.flatnonzero(is_small & (2 * gains > _LONG_STEP**2)):
-            families = _changed_families(model, {edge: own[k]})
+            families = _changed_families(model, {edge: examined[k]})
             steps[k], gains[k] = _climbed(model, families, root, slope)
-        log_probabilities = special.log_softmax(guess[own] + gains)
+        log_probabilities = special.log_softmax(guess[examined] + gains)
         if ((gains > least_gain) & (log_probabilities > _NOTABLE)).any():
-            shifts = np.zeros((len(own), len(model.trust)))
+            shifts = np.zeros((len(examined), len(model.trust)))
             shifts[:, dense] = steps @ root.T
-            found.append(Coupling(edge, own, shifts, log_probabilities))
+            found.append(Coupling(edge, examined, shifts, log_probabilities))
     return found
 
 
@@ -107,7 +107,7 @@ def _changed_families(model: JointModel, changes: Mapping[int, int]) -> np.ndarr
 
 
 def _gradient_changes(
-    vine: VineBlock, model: JointModel, candidates: list[np.ndarray], slope: np.ndarray
+    vine: WhitenedVine, model: JointModel, candidates: list[np.ndarray], slope: np.ndarray
 ) -> list[np.ndarray]:
     """Return how each candidate family of each edge changes the gradient at the mode.
 
@@ -117,8 +117,10 @@ def _gradient_changes(
     dense = model.precision[0]
     firsts = model.slices["xi"].start + vine.wiring.width * np.arange(len(candidates))
     reach = model.interactions[np.ix_(firsts, dense)]
-    changes = [np.zeros((len(own), len(dense))) for own in candidates]
-    others = [np.flatnonzero(own != model.mode["family"][e]) for e, own in enumerate(candidates)]
+    changes = [np.zeros((len(examined), len(dense))) for examined in candidates]
+    others = [
+        np.flatnonzero(examined != model.mode["family"][e]) for e, examined in enumerate(candidates)
+    ]
     trials = [
         {edge: others[edge][k] for edge in group if k < len(others[edge])}
         for group in separable_groups(reach)

@@ -11,18 +11,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesvine.model.blocks import Move, Point
+from bayesvine.copulas.vine.whitened import WhitenedVine
+from bayesvine.model.blocks import Move, Point, RowsAt
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.differences import are_subsets
 from bayesvine.numerics.sampling.importance import categories, shares_of
 from bayesvine.vines import jumps
-
-if TYPE_CHECKING:
-    from bayesvine.copulas.vine.block import VineBlock
 
 _TEMPER = 0.7  # proposals follow the posterior to this power, which favours rare families
 _LEAVING_INDEPENDENCE = 0.6  # the least probability that an independent edge makes a trial
@@ -49,15 +46,16 @@ class FamilyJumps(Move):
     dependent family mostly proposes that family again, which needs no evaluation.
     """
 
-    vine: VineBlock
+    vine: WhitenedVine
     model: JointModel
+    rows_at: RowsAt
 
     def reset(self) -> None:
         self._visits = _GUESS_WEIGHT * np.exp(self.vine.whitening.log_probabilities)
         # The later trees may favour a family that a first-tree edge does not favour alone.
         self._is_open = self.vine.whitening.log_probabilities > -_OPEN
         self._is_open[self.vine.first_tree_size :] = False
-        self._is_independence = np.array([not own.size for own in self.vine.wiring.choices])
+        self._is_independence = np.array([not choice.size for choice in self.vine.wiring.choices])
         self._proposal = np.empty_like(self._visits)
         self._learn(slice(None))
 
@@ -142,7 +140,7 @@ class FamilyJumps(Move):
         families = point["family"]
         if (proposed == families).all():
             return families
-        rows = self.model.rows(point)
+        rows = self.rows_at(point)
 
         def log_target(at: Point) -> float:
             return self.vine.log_density(at, rows).value + self.model.added(at)[0]
@@ -186,18 +184,18 @@ class LocalFamilyJumps(FamilyJumps):
     @cached_property
     def _rates_by_cost(self) -> np.ndarray | float:
         """The share of iterations in which each edge may make a trial."""
-        variables = self.vine.coordinate_variables()
+        variables = self.model.geometry.coordinate_variables
         if variables is None:
             return 1.0
         of_edges = variables[:: self.vine.wiring.width]
-        is_dependent = self.vine.curvature_weights()["xi"][:, 0]
+        is_dependent = self.model.geometry.curvature_weights["xi"][:, 0]
         descendants = are_subsets(of_edges, of_edges) @ is_dependent
         return np.clip(np.sqrt(_CHEAP / (1 + descendants)), _RAREST, 1)
 
     def _after_trials(
         self, point: Point, proposed: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        scores, weights, _ = self.model.rows(point)
+        scores, weights, _ = self.rows_at(point)
         wiring = self.vine.wiring_at(point)
         old = self.vine.decode(point)
         new = self.vine.decode(point | {"family": proposed})

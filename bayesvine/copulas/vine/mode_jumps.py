@@ -8,17 +8,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesvine.copulas.vine.couplings import Coupling, couplings
+from bayesvine.copulas.vine.whitened import WhitenedVine
 from bayesvine.model.blocks import Move, Point
 from bayesvine.model.joint import JointModel
-from bayesvine.numerics.differences import made_positive
-
-if TYPE_CHECKING:
-    from bayesvine.copulas.vine.block import VineBlock
+from bayesvine.numerics.curvature import made_positive, whitened_floor
 
 _TEMPER = 0.4  # a coupled edge proposes its families by their probabilities to this power
 
@@ -35,7 +33,8 @@ class Mode(NamedTuple):
         """Return the mode at this point, with its covariance from the Hessian there."""
         position = model.position(point)
         values, vectors = np.linalg.eigh(model.hessian(point, np.arange(len(position))))
-        return cls(point["family"], position, vectors / np.sqrt(made_positive(values)) @ vectors.T)
+        values = made_positive(values, whitened_floor(values))
+        return cls(point["family"], position, vectors / np.sqrt(values) @ vectors.T)
 
 
 class _Proposal(NamedTuple):
@@ -61,7 +60,7 @@ class ModeJumps(Move):
     is_long = True
 
     @classmethod
-    def of(cls, vine: VineBlock, model: JointModel) -> ModeJumps:
+    def of(cls, vine: WhitenedVine, model: JointModel) -> ModeJumps:
         points = [model.mode, *vine.other_modes] if vine.other_modes else []
         return cls(
             model, couplings(vine, model), [Mode.at(model.mode | point, model) for point in points]

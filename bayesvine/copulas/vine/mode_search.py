@@ -9,21 +9,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesvine.copulas.vine.couplings import PLAUSIBLE, couplings, early_edges
 from bayesvine.copulas.vine.skewness import DISTANCES, Bends, fitted_bends
+from bayesvine.copulas.vine.whitened import WhitenedVine
 from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.edge_fits.newton import drops_from_mode
-from bayesvine.model.blocks import Join, Point, Rows
+from bayesvine.model.blocks import Join, Point, Rows, RowsAt
 from bayesvine.model.joint import JointModel
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.vines.wiring import NO_SHIFTS, VineWiring, floats
-
-if TYPE_CHECKING:
-    from bayesvine.copulas.vine.block import VineBlock
 
 _REACH = 6  # how many later trees are included when an edge's family is fitted again
 _MOST_ROUNDS = 8  # rounds of optimising and refitting, from one start
@@ -42,7 +40,7 @@ class _Peak(NamedTuple):
     `height` is its log posterior, and `gain` is how much the optimiser raised that from the start.
     """
 
-    vine: VineBlock
+    vine: WhitenedVine
     model: JointModel
     height: float
     gain: float
@@ -61,15 +59,15 @@ class _AtMode(NamedTuple):
     part_below: Callable[[int], tuple[VineWiring, list[int], np.ndarray]]
 
     @classmethod
-    def of(cls, vine: VineBlock, model: JointModel) -> _AtMode:
-        families = model.mode["family"]
-        params = vine.decode(model.mode).params
-        rows = model.rows(model.mode)
+    def of(cls, vine: WhitenedVine, mode: Point, rows_at: RowsAt) -> _AtMode:
+        families = mode["family"]
+        params = vine.decode(mode).params
+        rows = rows_at(mode)
         part_below = vine.wiring.parts(families, params, rows.scores, _REACH)
         return cls(families, params, rows, part_below)
 
 
-def highest_mode(vine: VineBlock, join: Join) -> JointModel:
+def highest_mode(vine: WhitenedVine, join: Join, rows_at: RowsAt) -> JointModel:
     """Return the model, whitened around the highest mode that the search finds.
 
     A later tree can be so strong that it changes which families are best in the earlier trees. The
@@ -79,7 +77,7 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
     """
     first_guess = join(vine)
     first_odds = vine.whitening.log_probabilities
-    peaks = [_ascend(vine, first_guess, vine.fits, join)]
+    peaks = [_ascend(vine, first_guess, vine.fits, join, rows_at)]
     unknowns = len(vine.fits) + first_guess.margins.size
     # With intervals, restarts are costly. The gain is also large in any case, since the first fits
     # only guessed the scores.
@@ -90,7 +88,7 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
     rng = np.random.default_rng(0)
     for _ in range(_RESTARTS * is_overturned):
         families = np.argmax(first_odds / 2 + rng.gumbel(size=first_odds.shape), axis=1)
-        peaks.append(_ascend(vine, first_guess.at(family=families), vine.fits, join))
+        peaks.append(_ascend(vine, first_guess.at(family=families), vine.fits, join, rows_at))
 
     worth_trying = is_overturned & (first_odds > -_RULED_OUT)
     tried: set[tuple] = set()
@@ -100,13 +98,14 @@ def highest_mode(vine: VineBlock, join: Join) -> JointModel:
         if (start := next((s for s in starts if _first_tree(s) not in tried), None)) is None:
             break
         tried.add(_first_tree(start))
-        peaks.append(_ascend(best.vine, start, vine.fits, join))
+        peaks.append(_ascend(best.vine, start, vine.fits, join, rows_at))
 
     distinct = {_first_tree(peak.model): peak for peak in sorted(peaks, key=_HEIGHT)}
     best, *others = sorted(distinct.values(), key=_HEIGHT, reverse=True)[: 1 + _MOST_OTHER_MODES]
     close = [peak for peak in others if peak.height > best.height - _RULED_OUT]
     if not (close and is_small):
-        return join(replace(best.vine, bends=_bends(best.vine, best.model))).at(**best.model.mode)
+        bends = _bends(best.vine, best.model, rows_at)
+        return join(replace(best.vine, bends=bends)).at(**best.model.mode)
     other_modes = tuple(_in_coordinates_of(best.vine, peak) for peak in close)
     return join(replace(best.vine, other_modes=other_modes)).at(**best.model.mode)
 
@@ -116,7 +115,7 @@ def _first_tree(model: JointModel) -> tuple:
     return tuple(model.mode["family"][: max(len(model.margins.blocks) - 1, 1)])
 
 
-def _in_coordinates_of(vine: VineBlock, peak: _Peak) -> Point:
+def _in_coordinates_of(vine: WhitenedVine, peak: _Peak) -> Point:
     """Return another peak's mode, expressed in this vine's whitened coordinates."""
     mode = peak.model.mode
     return mode | {"xi": vine.whitening.whitened(mode["family"], peak.vine.decode(mode).x)}
@@ -138,7 +137,9 @@ def _neighbours(peak: _Peak, worth_trying: np.ndarray) -> Iterator[JointModel]:
             yield peak.model.at(family=np.where(np.arange(len(families)) == edge, family, families))
 
 
-def _ascend(vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], join: Join) -> _Peak:
+def _ascend(
+    vine: WhitenedVine, model: JointModel, fits: Sequence[EdgeFit], join: Join, rows_at: RowsAt
+) -> _Peak:
     """Find a local mode, by optimising under fixed families and refitting each edge in turn.
 
     Stop when the families at the optimum are still probable, and the optimiser has gained little.
@@ -151,7 +152,7 @@ def _ascend(vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], join: J
         total_gain += gain
         moved_far = gain > len(fits) + model.margins.size
         every_family = vine.is_small(model) or (moved_far and not model.has_intervals)
-        fits = _refitted(vine, top, fits, every_family)
+        fits = _refitted(vine, top, rows_at, fits, every_family)
         vine = vine.refitted(fits)
         model = join(vine).at(eta=top.mode["eta"])
         odds_now = vine.whitening.log_probabilities[np.arange(len(fits)), top.mode["family"]]
@@ -161,10 +162,14 @@ def _ascend(vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], join: J
 
 
 def _refitted(
-    vine: VineBlock, model: JointModel, fits: Sequence[EdgeFit], every_family: bool
+    vine: WhitenedVine,
+    model: JointModel,
+    rows_at: RowsAt,
+    fits: Sequence[EdgeFit],
+    every_family: bool,
 ) -> list[EdgeFit]:
     """Fit each edge's plausible families again, with the rest of the model at its mode."""
-    families, params, rows, part_below = _AtMode.of(vine, model)
+    families, params, rows, part_below = _AtMode.of(vine, model.mode, rows_at)
 
     def refit(edge: int) -> EdgeFit:
         odds = PLAUSIBLE if edge < early_edges(model) else PLAUSIBLE / 2
@@ -180,10 +185,10 @@ def _refitted(
     return in_parallel(refit, range(len(fits)))
 
 
-def _bends(vine: VineBlock, model: JointModel) -> Bends:
+def _bends(vine: WhitenedVine, model: JointModel, rows_at: RowsAt) -> Bends:
     """Measure the skewness of each edge's likelier families, with all else at the mode."""
     whitening = vine.whitening
-    families, params, rows, part_below = _AtMode.of(vine, model)
+    families, params, rows, part_below = _AtMode.of(vine, model.mode, rows_at)
     is_used = whitening.used(np.arange(len(vine.wiring.choices)))
     is_parametric = [not choice.is_nonparametric for choice in vine.wiring.choices]
     is_bent = ((whitening.log_probabilities > -_SELDOM) & is_parametric)[..., None] & is_used
@@ -203,9 +208,9 @@ def _bends(vine: VineBlock, model: JointModel) -> Bends:
             )
         return falls
 
-    falls = [own for edge in in_parallel(falls_of, range(len(families))) for own in edge]
+    falls = [fall for edge in in_parallel(falls_of, range(len(families))) for fall in edge]
     bends = Bends(np.zeros(is_bent.shape), np.ones(is_bent.shape), np.zeros((*is_bent.shape, 2)))
     if falls:
-        for whole, own in zip(bends, fitted_bends(np.array(falls)), strict=True):
-            whole[is_bent] = own
+        for whole, fitted in zip(bends, fitted_bends(np.array(falls)), strict=True):
+            whole[is_bent] = fitted
     return bends

@@ -74,7 +74,7 @@ def fitted_bends(falls: np.ndarray) -> Bends:
     on_grid = interpolate.PchipInterpolator(_KNOTS, at_knots, axis=1)(_GRID)
     masses = integrate.cumulative_trapezoid(np.exp(-np.square(on_grid) / 2), initial=0)
     levels = special.ndtr([0.0, *_MATCHED])
-    quantiles = np.array([np.interp(levels * own[-1], own, _GRID) for own in masses])
+    quantiles = np.array([np.interp(levels * cdf[-1], cdf, _GRID) for cdf in masses])
     medians, others = np.split(quantiles.reshape(-1, len(levels)), [1], axis=1)
 
     u = _MATCHED / np.hypot(_WIDTH, _MATCHED)

@@ -167,9 +167,9 @@ class Whitening:
             where = (families == family) & (self.table_of_edge[edges] == prior)
             choice = self.wiring.choices[family]
             for k, name in enumerate(choice.family._coordinates() if where.any() else ()):
-                own = log_density_at(self.tables[prior, family, k], x[where, k])
-                terms["tau" if name == "tau" else "params"][where] += own
-        return {name: own.sum(axis=2) for name, own in terms.items()}
+                term = log_density_at(self.tables[prior, family, k], x[where, k])
+                terms["tau" if name == "tau" else "params"][where] += term
+        return {name: term.sum(axis=2) for name, term in terms.items()}
 
     def used(self, families: np.ndarray) -> np.ndarray:
         """Return which coordinates of xi these families use."""
@@ -190,7 +190,7 @@ class Whitening:
         params, x = np.empty((2, *flat[1].shape))
         for start in range(0, families.size, _CHUNK):
             part = slice(start, start + _CHUNK)
-            decoded = self.decode(*(own[part] for own in flat))
+            decoded = self.decode(*(array[part] for array in flat))
             params[part], x[part] = decoded.params, decoded.x
         return params.reshape(xi.shape), x.reshape(xi.shape)
 
@@ -223,12 +223,12 @@ def _decode(
         x = unwhitened[row]
         size = table[family, SIZE]
         root = roots[edge, family]
-        own_tables = tables[table_of_edge[edge], family]
+        prior_tables = tables[table_of_edge[edge], family]
         log_prior[row] = log_weights[edge, family]
         if funnels is not None and not np.isnan(funnels.rates[edge, family]):
             point = xi[row], x, slopes[row], gradient[row]
             log_prior[row] += through_funnel(funnels, edge, family, root, *point)
-            to_parameters(table[family], own_tables, x, params[row], by_x)
+            to_parameters(table[family], prior_tables, x, params[row], by_x)
             for i in range(size):  # this family's Jacobian in x is diagonal
                 for j in range(size):
                     slopes[row, i, j] *= by_x[i, i]
@@ -245,7 +245,7 @@ def _decode(
                 gradient[row, j] -= x[i] * root[i, j] * by_xi[j]
             log_prior[row] += np.log(root[i, i] * by_xi[i]) - x[i] * x[i] / 2
         if size:
-            to_parameters(table[family], own_tables, x, params[row], by_x)
+            to_parameters(table[family], prior_tables, x, params[row], by_x)
         for i in range(size):
             for k in range(size):
                 for j in range(k + 1):

@@ -8,8 +8,8 @@ a few times during tuning, as the margins settle, and is fixed afterwards.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from pytensor.graph.traversal import ancestors
@@ -149,15 +149,13 @@ class _Update:
         linker = Linker(scores, vine.structure.names, vine.wiring.choices, vine.edge_prior)
         fits = fit_trees(linker, vine.structure, vine.structure.truncation)[1]
         margins = Margins([Uniform(column) for column in to_uniforms(scores)])
-        at_posterior_mode = JointModel.of(
-            margins, VineBlock(vine.structure, vine.wiring, fits)
-        ).at_posterior_mode()
-        assert isinstance(at_posterior_mode.copula, VineBlock)
+        block = VineBlock(vine.structure, vine.wiring, fits)
+        at_mode = JointModel.of(margins, block).at_posterior_mode()
         # Drop the allowance for skewness, which the gradient of `_Rest` does not account for.
-        unskewed = at_posterior_mode.copula.refitted(at_posterior_mode.copula.fits)
+        unskewed = replace(cast(VineBlock, at_mode.copula), bends=None)
         self._whitening = unskewed.whitening
         rest = _Rest(vine, self._whitening, self._terms)
-        model = _Conditional.around(at_posterior_mode.joined(unskewed), rest, **given)
+        model = _Conditional.around(at_mode.joined(unskewed), rest, **given)
         seed = np.random.SeedSequence(rng.integers(2**63))
         return Chain(Sampler(model, _TARGET_ACCEPT), seed, 0)
 

@@ -14,10 +14,15 @@ from bayesvine.copulas.dynamics.block import DynamicVine
 from bayesvine.copulas.dynamics.moving_edges import MovingEdges, OneEdge
 from bayesvine.copulas.dynamics.regression.design import Design
 from bayesvine.copulas.dynamics.regression.first_guess import gaussian_fit
-from bayesvine.copulas.dynamics.regression.slopes import Slopes, covariates_by_edge, laws_of
+from bayesvine.copulas.dynamics.regression.slopes import (
+    LinearShifts,
+    Slopes,
+    covariates_by_edge,
+    laws_of,
+)
 from bayesvine.edge_fits.laplace import EdgeFit
 from bayesvine.families.dynamic import natural_parameters
-from bayesvine.model.blocks import Density, Groups, Point, Rows, Trace
+from bayesvine.model.blocks import Groups, Point, Rows, Trace
 from bayesvine.model.recording import edge_draws, labels
 from bayesvine.model.specification import Specification
 from bayesvine.numerics.quantiles import log_density_at, quantities_at
@@ -30,21 +35,10 @@ class RegressionVine(DynamicVine):
 
     The covariates are data, even those that are variables of the vine. So the shifts depend on
     neither the margins nor the other edges.
-
-    Attributes
-    ----------
-    matrix : ndarray
-        The design's terms in the sample, by term and row.
-    centre, root : ndarray
-        The whitening of the slopes. The coordinates `centre + root @ zeta` are standard normal
-        under the prior.
     """
 
     design: Design
-    slopes: Slopes
-    matrix: np.ndarray
-    centre: np.ndarray
-    root: np.ndarray
+    shift_function: LinearShifts
 
     kind = "regression"
 
@@ -67,13 +61,14 @@ class RegressionVine(DynamicVine):
         roots = []
 
         def fit_moving(k: int, edge: OneEdge) -> tuple[EdgeFit, np.ndarray]:
-            own = slopes.of_edge(k)
-            centre, root = gaussian_fit(own, matrix, edge.rows)
+            of_edge = slopes.of_edge(k)
+            centre, root = gaussian_fit(of_edge, matrix, edge.rows)
             centres.append(centre)
             roots.append(root)
-            return edge.fit_under(own.at(centre)[0][0] @ matrix)
+            return edge.fit_under(of_edge.at(centre)[0][0] @ matrix)
 
         fits = moving.fits(rows, fit_moving)
+        whitening = np.concatenate(centres), linalg.block_diag(*roots)
         return cls(
             structure,
             moving.wiring,
@@ -81,61 +76,33 @@ class RegressionVine(DynamicVine):
             moving=moving,
             zeta=np.zeros(len(slopes.tables)),
             design=design,
-            slopes=slopes,
-            matrix=matrix,
-            centre=np.concatenate(centres),
-            root=linalg.block_diag(*roots),
+            shift_function=LinearShifts(moving.numbers, slopes, matrix, *whitening),
         )
 
     def around(self, point: Point, rows: Rows) -> RegressionVine:
-        fits = self.moving.fits_under(rows, self.shifts_of_tau(point, rows.scores)[1])
-        return replace(self, fits=fits, centre=self._coordinates(point["zeta"]))
+        linear = self.shift_function
+        fits = self.moving.fits_under(rows, linear.at(point, rows.scores).values)
+        centred = replace(linear, centre=linear.coordinates(point["zeta"]))
+        return replace(self, fits=fits, shift_function=centred)
 
     @property
     def saved_as(self) -> dict[str, Any]:
         return super().saved_as | {"terms": self.design.as_json()}
 
     @property
-    def options(self) -> dict[str, Any]:
-        shared = super().options["dynamics"]
-        return {"dynamics": shared | {"covariates": list(self.design.covariates)}}
+    def _options(self) -> dict[str, Any]:
+        return super()._options | {"covariates": list(self.design.covariates)}
 
-    def _coordinates(self, zeta: np.ndarray) -> np.ndarray:
-        """Return the slopes' coordinates that are standard normal under the prior.
+    def _log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
+        linear = self.shift_function
+        x = np.moveaxis(linear.coordinates(trace["zeta"]), 2, 0)
+        of_slopes = np.sum(list(map(log_density_at, linear.slopes.tables, x)), axis=0)
+        return super()._log_prior_terms(trace) | {"tau_slope": of_slopes}
 
-        Any leading axes of zeta, such as draws, are kept.
-        """
-        return self.centre + zeta @ self.root.T
-
-    def shifts_of_tau(self, point: Point, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        slopes = self.slopes.at(self._coordinates(point["zeta"]))[0]
-        return self.moving.numbers, slopes @ self.matrix
-
-    def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
-        edges = self.decode(point)
-        x = self._coordinates(point["zeta"])
-        slopes, rates = self.slopes.at(x)
-        signs = self._signs(point["family"])[:, None]
-        shifts = (signs * slopes) @ self.matrix
-        vine = self.wiring_at(point).evaluate(
-            point["family"], edges.params, *rows, gradient=gradient, shifts=shifts
-        )
-        value = vine.loglik + edges.log_prior.sum() - x @ x / 2
-        if not gradient:
-            return Density(value, vine.log_density)
-        by_slope = signs * (vine.by_shift @ self.matrix.T)
-        by_x = by_slope[self.slopes.is_present] * rates - x
-        by_name = {"xi": edges.gradient(vine.by_param), "zeta": by_x @ self.root}
-        return Density(value, vine.log_density, by_name, vine.by_score, vine.by_end)
-
-    def log_prior_terms(self, trace: Trace) -> dict[str, np.ndarray]:
-        x = np.moveaxis(self._coordinates(trace["zeta"]), 2, 0)
-        of_slopes = np.sum(list(map(log_density_at, self.slopes.tables, x)), axis=0)
-        return (super().log_prior_terms(trace) or {}) | {"tau_slope": of_slopes}
-
-    def record(self, trace: Trace, rng: np.random.Generator) -> Groups:
+    def _draws(self, trace: Trace, rng: np.random.Generator) -> Groups:
         params = self._parameters(self.whitening, trace)
-        return self._labelled(trace["family"], params, self._coordinates(trace["zeta"]))
+        x = self.shift_function.coordinates(trace["zeta"])
+        return self._labelled(trace["family"], params, x)
 
     def prior_draws(self, draws: int, rng: np.random.Generator) -> Groups:
         families, params = self._prior_edges(draws, rng)
@@ -153,9 +120,10 @@ class RegressionVine(DynamicVine):
         params[:, :, numbers] = natural_parameters(choices, families[:, :, numbers], levels)
         groups = edge_draws(self.edges, choices, families, params)
 
-        slopes = np.full((*x.shape[:2], *self.slopes.is_present.shape), np.nan)
-        present = quantities_at(self.slopes.tables, np.concatenate(x)).T
-        slopes[:, :, self.slopes.is_present] = present.reshape(x.shape)
+        is_present, tables = self.shift_function.slopes
+        slopes = np.full((*x.shape[:2], *is_present.shape), np.nan)
+        present = quantities_at(tables, np.concatenate(x)).T
+        slopes[:, :, is_present] = present.reshape(x.shape)
         by_edge = "chain", "draw", "moving_edge"
         draws = groups["posterior"].assign(tau_slope=((*by_edge, "covariate"), slopes))
         draws = draws.assign_coords(

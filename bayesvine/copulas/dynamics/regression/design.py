@@ -46,8 +46,8 @@ class Term(NamedTuple):
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         """Return the term less its mean. A value that is NaN counts as the mean."""
-        own = values if self.level is None else np.round(values) == self.level
-        return np.where(np.isnan(values), 0.0, np.clip(own - self.mean, -_LARGEST, _LARGEST))
+        term = values if self.level is None else np.round(values) == self.level
+        return np.where(np.isnan(values), 0.0, np.clip(term - self.mean, -_LARGEST, _LARGEST))
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Design:
 
     @classmethod
     def from_json(cls, saved: Sequence[Mapping[str, Any]]) -> Design:
-        return cls(tuple(Term(**own) for own in saved))
+        return cls(tuple(Term(**fields) for fields in saved))
 
     def as_json(self) -> list[dict[str, Any]]:
         return [term._asdict() for term in self.terms]

@@ -1,23 +1,26 @@
-"""Which slopes a regression has, their priors, and their coordinates."""
+"""Which slopes a regression has, their priors, and the shifts that they give."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from bayesvine.copulas.dynamics.moving_edges import Law
+from bayesvine.copulas.dynamics.moving_edges import DefaultPrior
 from bayesvine.copulas.dynamics.regression.design import Design
+from bayesvine.copulas.vine.parameter_map import ShiftFunction, Shifts
+from bayesvine.model.blocks import Point
 from bayesvine.numerics.quantiles import look_up
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.structure import Structure
 
-_SLOPE = Law(stats.norm(0, 0.5), -np.inf, np.inf)
+_SLOPE = DefaultPrior(stats.norm(0, 0.5), -np.inf, np.inf)
 
 
-def laws_of(design: Design) -> dict[str, Law]:
+def laws_of(design: Design) -> dict[str, DefaultPrior]:
     """Return the default priors, under the keys that `Priors(dynamics=...)` may have.
 
     The first is for all slopes, and then there is one for each term.
@@ -95,8 +98,8 @@ class Slopes(NamedTuple):
             [[term.covariate in names for term in design.terms] for names in taken.values()]
         )
         by_term = [
-            own if f"slope[{term.label}]" in given else tables[0] / term.unit
-            for term, own in zip(design.terms, tables[1:], strict=True)
+            table if f"slope[{term.label}]" in given else tables[0] / term.unit
+            for term, table in zip(design.terms, tables[1:], strict=True)
         ]
         return cls(is_present, np.array(by_term)[np.nonzero(is_present)[1]])
 
@@ -113,3 +116,40 @@ class Slopes(NamedTuple):
         slopes = np.zeros(self.is_present.shape)
         slopes[self.is_present] = values
         return slopes, rates
+
+
+@dataclass(frozen=True, eq=False)
+class LinearShifts(ShiftFunction):
+    """Shifts that are each moving edge's slopes times the design's centred terms.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        The design's terms in the sample, by term and row.
+    centre, root : ndarray
+        The whitening of the slopes. The coordinates `centre + root @ zeta` are standard normal
+        under the prior.
+    """
+
+    moving: np.ndarray
+    slopes: Slopes
+    matrix: np.ndarray
+    centre: np.ndarray
+    root: np.ndarray
+
+    def coordinates(self, zeta: np.ndarray) -> np.ndarray:
+        """Return the slopes' coordinates that are standard normal under the prior.
+
+        Any leading axes of zeta, such as draws, are kept.
+        """
+        return self.centre + zeta @ self.root.T
+
+    def at(self, point: Point, scores: np.ndarray) -> Shifts:
+        x = self.coordinates(point["zeta"])
+        slopes, rates = self.slopes.at(x)
+
+        def pull_back(by_shift: np.ndarray) -> tuple[Point, None]:
+            by_x = (by_shift @ self.matrix.T)[self.slopes.is_present] * rates - x
+            return {"zeta": by_x @ self.root}, None
+
+        return Shifts(slopes @ self.matrix, -x @ x / 2, pull_back)
