@@ -31,6 +31,7 @@ from bayesvine.model.blocks import (
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import PRIOR_TERMS, with_log_prior_terms
 from bayesvine.vines.mixture import chance_of_outlier
+from bayesvine.vines.wiring import floats
 
 _EM_STEPS = 20
 
@@ -61,7 +62,7 @@ def _clean_rows(rows: Rows, point: Point) -> Rows:
     """
     if (rows.weights != 1).any():
         raise ValueError("outliers cannot be combined with sampling weights")
-    return rows._replace(weights=rows.weights * point["clean"])
+    return Rows(rows.scores, floats(point["clean"]), rows.intervals)
 
 
 def _clean_rows_at(rows_at: RowsAt, point: Point) -> Rows:

@@ -17,6 +17,7 @@ def propagate(
     work: np.ndarray,
     home: np.ndarray,
     scores: np.ndarray,
+    weights: np.ndarray,
     fits: tuple,
     candidates: np.ndarray,
     gumbels: np.ndarray,
@@ -34,7 +35,7 @@ def propagate(
     Gumbel-max method, using `gumbels`. Its coordinates are the updated mode plus `noise`.
     """
     tables, table_of_edge, centres, roots, mode_heights = fits
-    state = load(table, connections, work, home, scores, np.ones(scores.shape[1]))
+    state = load(table, connections, work, home, scores, weights)
     place = home.copy()
     families = np.empty(len(connections), np.int64)
     xi = noise.copy()

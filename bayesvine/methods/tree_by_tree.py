@@ -129,7 +129,7 @@ def drawn_trace(
             return model.recordable(point | indicators | {"xi": xi}, rng)
         systematic = (rng.random((len(heights), 1)) + np.arange(count)) / count
         candidates = categories(probabilities, systematic)
-        scores = model.rows(point).scores
+        scores, weights, _ = model.rows(point)
         work, home = vine.loaded_workspace(point, scores)
         families, xi = propagate(
             wiring.table,
@@ -137,6 +137,7 @@ def drawn_trace(
             work,
             home,
             scores,
+            weights,
             fits,
             candidates,
             rng.gumbel(size=candidates.shape),

@@ -126,9 +126,14 @@ class JointModel:
         return self.margins.forward(point["eta"])
 
     def _as_rows(self, cells: np.ndarray) -> Rows:
-        """Return the margins' output as `Rows`, all of which have the sampling weight 1."""
+        """Return the margins' output as `Rows`."""
         scores, intervals = split(cells, self.margins.intervals)
-        return Rows(scores, np.ones(scores.shape[1]), intervals)
+        return Rows(scores, self._sampling_weights, intervals)
+
+    @cached_property
+    def _sampling_weights(self) -> np.ndarray:
+        """Each row's weight, which is 1 in a simple random sample."""
+        return np.ones(self.margins.cells.shape[-1])
 
     @property
     def has_intervals(self) -> bool:

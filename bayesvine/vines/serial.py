@@ -28,7 +28,7 @@ def lag_names(lags: int) -> tuple[str, ...]:
 
 def windows(series: np.ndarray, lags: int) -> np.ndarray:
     """Return the series and its lagged copies, with the shape (lags + 1, rows - lags)."""
-    return np.stack([series[lags - k : len(series) - k] for k in range(lags + 1)])
+    return np.array([series[lags - k : len(series) - k] for k in range(lags + 1)])
 
 
 def refuse_weights(weights: np.ndarray | None) -> None:

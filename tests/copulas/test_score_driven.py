@@ -80,7 +80,7 @@ def test_gradients_match_differences_and_single_edges_match_the_whole_vine(edges
     vine, point = model.copula, model.mode | model.continuous(at)
     rows, wiring = model.rows(point), model.copula.wiring
     for _ in range(10):
-        point |= vine.dispersed(rng)
+        point |= model.dispersed(rng)
         point["family"][1] = rng.choice(vine.fits[1].prior.allowed)
         work, home = vine.loaded_workspace(point, rows.scores)
         state = jumps.load(wiring.table, wiring.connections, work, home, rows.scores, rows.weights)

@@ -58,12 +58,13 @@ def test_without_a_likelihood_all_structures_are_visited_equally(d, count, draws
     vine = model._at_posterior_mode.copula
     listed = list(vine.catalogue)[: count * 3 // 4]
     vine = replace(vine, catalogue=dict(zip(listed, rng.normal(size=len(listed)), strict=True)))
-    jumps = StructureJumps(vine, replace(model._at_posterior_mode, copula=vine))
+    joint = replace(model._at_posterior_mode, copula=vine)
+    jumps = StructureJumps(vine, vine.candidates, vine.catalogue, joint, joint.rows)
     jumps.reset()
     monkeypatch.setattr(structure_jumps, "_SLACK", 0.1)  # so that delayed acceptance rejects some
     monkeypatch.setattr(VineWiring, "evaluate", lambda *_, **__: Evaluation(0.0, None, None, None))
     whitening = vine.whitening
-    point, seen = model._at_posterior_mode.mode | vine.dispersed(rng), Counter()
+    point, seen = model._at_posterior_mode.mode | joint.dispersed(rng), Counter()
     for _ in range(draws):
         for _ in range(6):  # the test takes its counts as independent
             rows = point["structure"]  # given these, the families and xi are drawn from the prior
@@ -105,12 +106,12 @@ def test_results_follow_each_draws_own_structure(method, tmp_path):
     var = bv.value_at_risk(post, weights, points=4096)
     spearman, structures = bv.rank_correlation(post), set()
     for chain, k in np.ndindex(var.shape):
-        own = draws.sel(chain=chain, draw=var["draw"][k])
-        vine = post.vine(chain, int(own["draw"]))
+        draw = draws.sel(chain=chain, draw=var["draw"][k])
+        vine = post.vine(chain, int(draw["draw"]))
         structures.add(frozenset(vine.structure.edges))
         root = special.ndtri(vine.inverse_rosenblatt(special.ndtr(np.eye(4))))
-        sd = np.linalg.norm(root @ (weights * own["sigma"].values))
-        exact = special.ndtri(0.99) * sd - weights @ own["mu"].values
+        sd = np.linalg.norm(root @ (weights * draw["sigma"].values))
+        exact = special.ndtri(0.99) * sd - weights @ draw["mu"].values
         assert float(var[chain, k]) == pytest.approx(exact, rel=0.01)
         rho = 6 / np.pi * np.arcsin(root.T @ root / 2)
         np.testing.assert_allclose(spearman[chain, k], rho, atol=0.01)

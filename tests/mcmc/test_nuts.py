@@ -49,7 +49,7 @@ def test_a_unit_normal_is_solved_exactly_and_other_errors_are_of_second_order():
 
     def error(log_density, steps):
         ends = start, stepped(start, 1 / steps, steps, log_density)
-        return np.ptp([own[4:] @ own[4:] / 2 - log_density(own[:4])[0] for own in ends])
+        return np.ptp([end[4:] @ end[4:] / 2 - log_density(end[:4])[0] for end in ends])
 
     assert error(lambda x: (-x @ x / 2, -x), 1) < 1e-14
     mean = rng.normal(0, 3, 4)
@@ -92,8 +92,8 @@ def test_split_steps_keep_a_law_with_a_steep_wall_and_do_not_diverge():
     before = stats.loggamma(shape).rvs((4000, 2), rng) / steepness
     assert np.mean([transition(x, log_density, 0.6, rng).diverging for x in before[:500]]) > 0.05
     made = [transition(x, log_density, 0.6, rng, has_walls=True) for x in before]
-    after = np.array([own.position for own in made])
-    assert not any(own.diverging for own in made)
+    after = np.array([step.position for step in made])
+    assert not any(step.diverging for step in made)
     assert (after != before).mean() > 0.5
     assert stats.kstest(steepness * after.ravel(), stats.loggamma(shape).cdf).pvalue > 0.01
     at_wall = (after > -0.1).mean(axis=1) - (before > -0.1).mean(axis=1)

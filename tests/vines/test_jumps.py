@@ -24,12 +24,12 @@ def thresholds(wiring, scores, before, after, e, log_ratio):
     """Return the log ratios of both stages of delayed acceptance. They add up to the full one."""
     inputs = wiring.slots(*before, scores)[wiring.connections[e]]
     pair = VineWiring(ONE_EDGE, CHOICES)
-    own = [
+    of_edge = [
         pair.evaluate(family_indices[[e]], params[[e]], inputs).loglik
         for family_indices, params in (before, after)
     ]
     whole = wiring.evaluate(*after, scores).loglik - wiring.evaluate(*before, scores).loglik
-    log_odds = log_ratio + own[1] - own[0]
+    log_odds = log_ratio + of_edge[1] - of_edge[0]
     first = np.sign(log_odds) * max(abs(log_odds) - SLACK, 0)
     return np.array([first, log_ratio + whole - first])
 

@@ -60,10 +60,10 @@ class VineBlock(WhitenedVine):
 
     @property
     def geometry(self) -> Geometry:
-        """The spline's posterior is steep on one side, and so has walls.
+        """The vine is whitened. With the spline, it has walls and no rough density.
 
-        In a region without data, its log-density is free to fall but not to rise. Filling its table
-        is no faster in single precision.
+        In a region without data, the spline's log-density is free to fall but not to rise. Filling
+        its table is no faster in single precision.
         """
         dependent = self.whitening.used(self.variables["family"].start)[:, 0].sum()
         can_be_rough = dependent and self._has_local_jumps and not self.has_spline
