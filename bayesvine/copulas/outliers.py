@@ -60,7 +60,7 @@ def _clean_rows(rows: Rows, point: Point) -> Rows:
     Sampling weights are refused. A row of weight 2 would have one indicator, where two equal rows
     have one each, so the posteriors would differ.
     """
-    if (rows.weights != 1).any():
+    if np.count_nonzero(rows.weights != 1):
         raise ValueError("outliers cannot be combined with sampling weights")
     return Rows(rows.scores, floats(point["clean"]), rows.intervals)
 
@@ -105,7 +105,7 @@ class Outliers(Wrapper):
 
     def log_density(self, point: Point, rows: Rows, gradient: bool = False) -> Density:
         density = self.inner.log_density(point, _clean_rows(rows, point), gradient)
-        return density._replace(value=density.value + special.betaln(*self.share_law(point)))
+        return Density(density.value + special.betaln(*self.share_law(point)), *density[1:])
 
     def at_posterior_mode(self, join: Join, rows_at: RowsAt) -> JointModel:
         return self.inner.at_posterior_mode(
