@@ -8,21 +8,17 @@ row. The ends are equal for a value that is known exactly.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from bayesvine.numerics.normal import MAX_SCORE
-from bayesvine.numerics.sampling.importance import effective_size
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split
-from bayesvine.vines.conditioning import Given
 from bayesvine.vines.mixture import mixed_with_independence
-
-_AMPLE_ROWS = 10  # an effective number of covariate rows, below which a sample is discounted
+from bayesvine.walk.boxes import Box
+from bayesvine.walk.ghk import Walk
 
 
 class CovariateSource(NamedTuple):
@@ -44,32 +40,6 @@ class CovariateSource(NamedTuple):
     def in_turn(self, rows: int) -> np.ndarray:
         """Return this many rows of `others`, starting again from the first when they run out."""
         return self.others[:, np.arange(rows) % self.others.shape[1]]
-
-
-class ConditionalSample(NamedTuple):
-    """A sample of the next row, conditional on some of its variables.
-
-    Attributes
-    ----------
-    scores : ndarray
-        The sampled scores, by variable and row.
-    rows : ndarray or None
-        The index of each sampled row's covariates, or None if the sample does not depend on them.
-    exact : bool
-        Whether the rows were drawn directly, and not by importance resampling.
-    worth : float
-        The effective sample size.
-    """
-
-    scores: np.ndarray
-    rows: np.ndarray | None
-    exact: bool
-    worth: float
-
-
-def worth_over_covariates(n: int, log_weights: np.ndarray) -> float:
-    """Return the effective size of n rows whose covariates are resampled with these weights."""
-    return n * min(effective_size(log_weights) / _AMPLE_ROWS, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,35 +90,9 @@ class CopulaState:
         """
         return self.simulate(noise)
 
-    def given(self, scores: Given) -> Any:
-        """Return a sampler of the next row, given some of its scores."""
-        return self.copula.given(scores)
-
-    def sample_given(
-        self,
-        cells: np.ndarray,
-        log_weights: np.ndarray,
-        given: Collection[int],
-        n: int,
-        rng: np.random.Generator,
-    ) -> ConditionalSample:
-        """Return n samples of the next row, in which the variables `given` lie in their cells.
-
-        If a margin has covariates, a given value has a different score under each row of them. So
-        `cells` is by variable, end and row of covariates, and `log_weights` is the margins'
-        log-likelihood of the given values under each row. Both have one row if the given variables'
-        margins have no covariates.
-        """
-        if not np.ptp(cells, axis=2).any():
-            sampler = self.given({j: _with_infinite_ends(*cells[j, :, 0]) for j in given})
-            scores, worth = sampler.sample(n, rng)
-            return ConditionalSample(scores, None, sampler.exact, worth)
-        # The given values are evidence about the covariates, so they reweight the covariates' rows.
-        log_weights = log_weights + self.log_likelihood(cells, 0)
-        rows = rng.choice(len(log_weights), n, p=special.softmax(log_weights))
-        intervals = Intervals.of(cells[..., rows], ANALYSIS_POINTS, int(rng.integers(2**32)))
-        scores = cells[:, 0, rows] if intervals is None else self.copula.completed(intervals, rng)
-        return ConditionalSample(scores, rows, False, worth_over_covariates(n, log_weights))
+    def given(self, box: Box) -> Walk:
+        """Return the walk that draws the next row inside a box of scores."""
+        return self.copula.given(box)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
         """Return the log-density of each of the next rows, given those before it."""
@@ -190,12 +134,3 @@ class CopulaState:
     def rank_replicate(self, noise: np.ndarray) -> np.ndarray:
         """Simulate the replicate from which rank margins take their latent scores' spacing."""
         return self.replicate(noise)
-
-
-def _with_infinite_ends(low: float, high: float) -> tuple[float, float]:
-    """Return an interval's ends, with infinity for an end that is at the limit of the scores.
-
-    Unlike in `vines.boxes.with_infinite_ends`, an end moves only outward. A value at the limit
-    therefore becomes the tail beyond the limit, and not a point at infinity.
-    """
-    return -np.inf if low <= -MAX_SCORE else low, np.inf if high >= MAX_SCORE else high

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesvine.data.columns import Columns
 from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.margins.base import MarginAtParameters
 from bayesvine.model.states import CopulaState
-from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.normal import MAX_SCORE, to_scores
 from bayesvine.vines.cells.intervals import UNKNOWN
-from bayesvine.vines.cells.truncation import quantile_and_log_mass
 from bayesvine.vines.conditioning import Given, parse_given
+from bayesvine.walk.boxes import Box, collapsed, is_value
+from bayesvine.walk.resampling import sample_in_box
 
 _NO_WIDTH = 1e-8  # a narrower interval of scores holds no value of a discrete variable
 
@@ -78,7 +78,8 @@ class Scenario:
         The results are their normal scores, their covariates, and the `attrs` that say how exact
         the simulation is.
         """
-        found = state.sample_given(*self.cells(margins), self.bounds, n, rng)
+        box, log_row_weights = self.box(margins)
+        found = sample_in_box(state.given(box), n, rng, log_row_weights)
         others = self.any_others(n, rng) if found.rows is None else self.others[:, found.rows]
         return found.scores, others, {"exact": found.exact, "effective_sample_size": found.worth}
 
@@ -102,31 +103,32 @@ class Scenario:
                 raise ValueError(f"{covariate!r} is a covariate of {name!r}, so give its value too")
         return law.with_observed_covariates(table) if law.predictors else law
 
-    def cells(self, margins: MarginsAtParameters) -> tuple[np.ndarray, np.ndarray]:
-        """Return the conditions as intervals of normal scores, and their marginal log-likelihood.
+    def box(self, margins: MarginsAtParameters) -> tuple[Box, np.ndarray]:
+        """Return the conditions as a box of normal scores, and the given values' log-density.
 
-        The intervals have shape (variables, 2, rows). There is one row for each row of covariates,
-        or a single one if the covariates make no difference.
+        Both have an entry for each row of covariates, or a single one if the covariates make no
+        difference. The density is that of the margins alone.
         """
-        d = len(self.columns.variables)
-        varies = not self.is_in_quantiles and any(
-            margins.columns[j].predictors for j in self.bounds
-        )
+        if self.is_in_quantiles:
+            bounds = self.bounds.items()
+            return {j: to_scores(np.array(ends))[:, None] for j, ends in bounds}, np.zeros(1)
+        varies = any(margins.columns[j].predictors for j in self.bounds)
         table = self.table(self.others if varies else self.others[:, :1])
-        cells = np.tile(UNKNOWN, (d, 1, table.shape[1]))
+        box = {}
         log_weights = np.zeros(table.shape[1])
-        for j, ends in self.bounds.items():
-            if self.is_in_quantiles:
-                cells[j] = np.clip(special.ndtri(ends), -MAX_SCORE, MAX_SCORE)[:, None]
-            else:
-                cells[j], log_likelihood = self._of_variable(j, margins.columns[j], table)
-                log_weights += log_likelihood
-        return cells, log_weights
+        for j in self.bounds:
+            ends, log_density = self._of_variable(j, margins.columns[j], table)
+            box[j] = collapsed(ends)
+            log_weights += log_density
+        return box, collapsed(log_weights)
 
     def _of_variable(
         self, j: int, law: MarginAtParameters, table: np.ndarray
     ) -> tuple[np.ndarray, Any]:
-        """Return one variable's interval of scores, and its log-density or log-probability."""
+        """Return the ends of one variable's score, and its log-density if that is a single score.
+
+        For an interval of scores the second result is 0, since the walk finds its probability.
+        """
         name = self.columns.variables[j]
         low, high = self.bounds[j]
         law = self.law_of(j, law, table)
@@ -148,7 +150,7 @@ class Scenario:
             raise ValueError(
                 f"{name!r} is discrete, and cannot {place}; give a value that it takes"
             )
-        return ends, log_density if low == high else quantile_and_log_mass(*ends, 0.5)[1]
+        return ends, log_density if low == high and is_value(ends) else 0.0
 
 
 def coded(name: str, value: Any, columns: Columns) -> Any:

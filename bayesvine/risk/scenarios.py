@@ -2,7 +2,7 @@
 
 If the vine's structure allows it, the given variables are drawn first, and the others are drawn
 exactly from their conditional distribution. Otherwise each path gets an importance weight, as in
-`vines.conditioning`. The weighted paths are not resampled. They then stay a smooth function of the
+`walk.ghk`. The weighted paths are not resampled. They then stay a smooth function of the
 noise, so posterior draws that share the noise also share most of their simulation error.
 """
 
@@ -22,7 +22,9 @@ from bayesvine.numerics.sampling.importance import effective_size
 from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted
 from bayesvine.results.scenarios import Scenario
-from bayesvine.vines.boxes import with_infinite_ends
+from bayesvine.walk.boxes import Box, narrowest_first
+from bayesvine.walk.ghk import Walk
+from bayesvine.walk.importance import PathSampler
 
 Paths = tuple[np.ndarray, np.ndarray]
 """Noise of shape (variables, days, paths), and each path's mass."""
@@ -32,8 +34,7 @@ APPROXIMATION = (
     "`simulation_error` includes the error from those weights."
 )
 _PILOT_DRAWS = 4
-_PILOT_POINTS = 2048
-_PILOT_ROUNDS = 4
+_TRIAL_POINTS = 2048
 _LEAST_EFFECTIVE_SHARE = 0.02  # of the paths; a smaller effective sample size gives a warning
 
 
@@ -68,6 +69,9 @@ class ScenarioOutlook(Outlook):
 
     Attributes
     ----------
+    first : list of int
+        The given variables, in the order in which they are reached. It is the same in all draws, so
+        that the same noise gives similar paths.
     centre : ndarray or None
         The mean of the first day's noise given the scenario, by variable. Importance sampling
         shifts the noise by this much. It is None if the conditioning is exact, so that no weights
@@ -75,30 +79,28 @@ class ScenarioOutlook(Outlook):
     """
 
     scenario: Scenario
+    first: list[int]
     centre: np.ndarray | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, thinned: Thinned, rng: np.random.Generator) -> ScenarioOutlook:
         """Return a scenario's outlook. If its paths need weights, pilot runs find `centre`."""
         guides = [thinned[k] for k in thinned.spread(_PILOT_DRAWS)]
-        outlook = cls(scenario)
-        if all(outlook.sampler(draw).has_equal_weights for draw in guides):
+        outlook = cls(scenario, narrowest_first(_box(scenario, guides[0])))
+        walks = [outlook.walk(draw) for draw in guides]
+        if all(walk.exact for walk in walks):
             return outlook
-        size = len(scenario.columns.variables)
-        centre = np.zeros(size)
-        for _ in range(_PILOT_ROUNDS):
-            noise = sobol_noise(size, 1, _PILOT_POINTS, rng)[:, 0]
-            log_weights = [
-                replace(outlook, centre=centre).first_day(draw, noise)[1] for draw in guides
-            ]
-            centre = centre + noise @ special.softmax(log_weights, axis=1).mean(axis=0)
-        if min(map(effective_size, log_weights)) < _LEAST_EFFECTIVE_SHARE * _PILOT_POINTS:
+        centres = [PathSampler(walk, np.zeros(walk.row_count)).centre for walk in walks]
+        outlook = replace(outlook, centre=np.mean(centres, axis=0))
+        noise = sobol_noise(len(scenario.columns.variables), 1, _TRIAL_POINTS, rng)[:, 0]
+        least = min(effective_size(outlook.first_day(draw, noise)[1]) for draw in guides)
+        if least < _LEAST_EFFECTIVE_SHARE * _TRIAL_POINTS:
             warn(
                 "few simulated paths suit this scenario, so the error may be larger than "
                 "`simulation_error` says; refit with the scenario's variables in `conditioning`",
                 UserWarning,
             )
-        return replace(outlook, centre=centre)
+        return outlook
 
     @property
     def notes(self) -> list[str]:
@@ -117,26 +119,26 @@ class ScenarioOutlook(Outlook):
     def first_day(self, draw: Draw, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the first day's normal scores, and each path's log-weight up to a constant."""
         if self.centre is None:
-            return self.sampler(draw).weighted(noise)
-        scores, log_weights = self.sampler(draw).weighted(noise + self.centre[:, None])
+            return self.walk(draw).weighted(noise)
+        scores, log_weights = self.walk(draw).weighted(noise + self.centre[:, None])
         return scores, log_weights - self.centre @ noise
 
-    def sampler(self, draw: Draw) -> Any:
-        """Return a sampler of the draw's copula, conditional on the scenario.
+    def walk(self, draw: Draw) -> Walk:
+        """Return the walk of the draw's copula through the scenario."""
+        return Walk(draw.copula.steps(self.first), _box(self.scenario, draw))
 
-        The scenario is in the data's units, so the draw's margins first turn it into normal scores.
-        """
-        cells = self.scenario.cells(draw.margins)[0]
-        if varying := [j for j in self.scenario.bounds if np.ptp(cells[j], axis=1).any()]:
-            name = quoted(self.scenario.columns.variables[varying[0]])
-            covariates = listed(map(quoted, draw.margins.columns[varying[0]].predictors))
-            raise ValueError(
-                f"the margin of {name} depends on {covariates}, so its given value is a "
-                "different quantile in each row; give a value for each of those covariates too"
-            )
-        return draw.copula.given(
-            {j: tuple(with_infinite_ends(cells[j, :, 0])) for j in self.scenario.bounds}
+
+def _box(scenario: Scenario, draw: Draw) -> Box:
+    """Return the scenario as normal scores, which must be the same for all rows of covariates."""
+    box = scenario.box(draw.margins)[0]
+    if varying := [j for j, ends in box.items() if ends.shape[1] > 1]:
+        name = quoted(scenario.columns.variables[varying[0]])
+        covariates = listed(map(quoted, draw.margins.columns[varying[0]].predictors))
+        raise ValueError(
+            f"the margin of {name} depends on {covariates}, so its given value is a "
+            "different quantile in each row; give a value for each of those covariates too"
         )
+    return box
 
 
 def under_scenario(

@@ -43,14 +43,14 @@ class Portfolio:
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class LossDistribution:
     """A simulated distribution of losses: the losses in decreasing order, and their masses."""
 
     losses: np.ndarray
     masses: np.ndarray
 
     @classmethod
-    def of(cls, losses: np.ndarray, masses: np.ndarray) -> "Tail":
+    def of(cls, losses: np.ndarray, masses: np.ndarray) -> "LossDistribution":
         order = np.argsort(-losses)
         return cls(losses[order], masses[order])
 
@@ -141,7 +141,10 @@ class TailSampler:
         d, days = self.shift.shape
         return shifted(sobol_noise(d, days, points, rng), self.shift, self.band)
 
-    def tail(self, draw: Draw, paths: Paths) -> Tail:
+    def tail(self, draw: Draw, paths: Paths) -> LossDistribution:
         """Return the distribution of the loss under one draw, simulated on these paths."""
         totals, masses = self.outlook.outcomes(draw, paths)
-        return Tail.of(self.portfolio.losses(totals), masses)
+        return LossDistribution.of(self.portfolio.losses(totals), masses)
+
+
+Tail = LossDistribution

@@ -6,22 +6,24 @@ Everything here is on the normal scale: a score is the standard normal quantile 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import comb
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesvine.families.registry import resolve
-from bayesvine.vines.box_paths import VinePaths
-from bayesvine.vines.boxes import Box, BoxPaths
 from bayesvine.vines.cells.intervals import Intervals, SpreadPoints
-from bayesvine.vines.conditioning import Conditioned, Given, conditioned
 from bayesvine.vines.edges import Pair
 from bayesvine.vines.orders import Wiring
+from bayesvine.vines.steps import VineSteps
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import NO_SHIFTS, VineWiring
+from bayesvine.walk.boxes import narrowest_first
+from bayesvine.walk.ghk import Walk
+from bayesvine.walk.steps import Steps
 
 
 class CopulaAtParameters(ABC):
@@ -43,15 +45,16 @@ class CopulaAtParameters(ABC):
         """Turn scores that follow the copula into independent noise. This inverts `scores`."""
 
     @abstractmethod
-    def given(self, scores: Given) -> Any:
-        """Return a sampler of the copula given some of its scores.
+    def steps(self, first: Sequence[int]) -> Steps:
+        """Return steps that draw the variables `first` in turn, and as early as they can."""
 
-        It has the interface of `Conditioned`, except that `drawing_order` and `walk` are optional.
+    def given(self, ends: Mapping[int, ArrayLike]) -> Walk:
+        """Return the walk through a box, which gives its probability and the draws inside it.
+
+        `ends` is a `Box`, or has one pair of numbers for each variable.
         """
-
-    @abstractmethod
-    def within(self, box: Box) -> BoxPaths:
-        """Return the weighted paths whose mean weight is the probability of a box."""
+        box = {j: np.asarray(pair, float).reshape(2, -1) for j, pair in ends.items()}
+        return Walk(self.steps(narrowest_first(box)), box)
 
     def log_probability(self, intervals: Intervals) -> np.ndarray:
         """Return the log of the copula's mean density over each row's intervals."""
@@ -70,7 +73,7 @@ class CopulaAtParameters(ABC):
 class VineAtParameters(CopulaAtParameters):
     """A vine with known parameters. `VineWiring` describes `family_indices`, `params` and `shifts`.
 
-    With `shifts`, each row has its own parameters. `given` and `within` do not support that.
+    With `shifts`, each row has its own parameters.
     """
 
     simulates_quickly = True
@@ -91,11 +94,8 @@ class VineAtParameters(CopulaAtParameters):
     def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
         return self.wiring.rosenblatt(self.family_indices, self.params, scores, self.shifts)
 
-    def given(self, scores: Given) -> Conditioned:
-        return conditioned(self.wiring, self.family_indices, self.params, scores)
-
-    def within(self, box: Box) -> BoxPaths:
-        return VinePaths.of(self.wiring, self.family_indices, self.params, box)
+    def steps(self, first: Sequence[int]) -> Steps:
+        return VineSteps(self.wiring.reaching(first), self.family_indices, self.params, self.shifts)
 
     def log_probability(self, intervals: Intervals) -> np.ndarray:
         return self.wiring.evaluate(

@@ -14,7 +14,7 @@ from bayesvine.vines.conditionals import run
 from bayesvine.vines.serial import SerialWiring, windows
 from bayesvine.vines.wiring import NO_SHIFTS, floats, integers
 
-# The grid of normal scores on which `Integrated` normalises a density.
+# The grid of normal scores on which `GridTransition` normalises a density.
 _STEP = 0.01
 _REACH = 12.0
 _BORDERS = np.arange(-_REACH, _REACH + _STEP / 2, _STEP)
@@ -22,7 +22,7 @@ _MIDPOINTS = (_BORDERS[1:] + _BORDERS[:-1]) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class Transition(ABC):
+class MarkovTransition(ABC):
     """A Markov transition. The variables of `vine` are a value and then its lags.
 
     An argument `past` has the shape (lags, paths), with the latest value first.
@@ -46,7 +46,7 @@ class Transition(ABC):
         """
 
 
-class Stationary(Transition):
+class Stationary(MarkovTransition):
     """The transition of a D-vine in which all edges of a tree share one copula. It is exact."""
 
     @cached_property
@@ -112,7 +112,7 @@ def _stationary_paths(
     return paths
 
 
-class Integrated(Transition):
+class GridTransition(MarkovTransition):
     """The transition of any vine, found by normalising its density on a grid of the next score."""
 
     def _log_masses(self, past: np.ndarray) -> np.ndarray:
@@ -141,3 +141,6 @@ class Integrated(Transition):
         rows = windows(series, self.lags)
         totals = [special.logsumexp(self._log_masses(past)) for past in rows[1:].T]
         return self.vine.log_density(rows) - totals
+
+
+Integrated = GridTransition

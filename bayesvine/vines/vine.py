@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,8 @@ from bayesvine.numerics.dominance import counts_below
 from bayesvine.numerics.normal import to_scores, to_uniforms
 from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.vines import exchange
-from bayesvine.vines.conditioning import (
-    ConditionalSample,
-    conditioned,
-    parse_given,
-    warn_of_low_ess,
-)
+from bayesvine.vines.at_parameters import VineAtParameters
+from bayesvine.vines.conditioning import conditional_sample, parse_given
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import VineWiring, floats
@@ -108,11 +104,9 @@ class Vine:
                 raise TypeError(f"each edge takes a PairCopula, not {copula!r}")
         if isinstance(pair_copulas, Mapping):
             copulas = [PairCopula("independence")] * len(structure.edges)
-            at_posterior_mode = [structure._locate(label) for label in pair_copulas]
-            for (e, flipped), copula in zip(at_posterior_mode, pair_copulas.values(), strict=True):
-                if (e, not flipped) in at_posterior_mode or at_posterior_mode.count(
-                    (e, flipped)
-                ) > 1:
+            places = [structure._locate(label) for label in pair_copulas]
+            for (e, flipped), copula in zip(places, pair_copulas.values(), strict=True):
+                if (e, not flipped) in places or places.count((e, flipped)) > 1:
                     raise ValueError(f"the edge {structure.edges[e]!r} is given twice")
                 copulas[e] = copula.transposed() if flipped else copula
         if len(copulas) != len(structure.edges):
@@ -203,10 +197,7 @@ class Vine:
         ndarray of shape (n,)
             The log-density of each row. It is NaN for a row with a missing value.
         """
-        wiring, family_indices, params = self._compiled
-        return on_scores(
-            lambda z: wiring.evaluate(family_indices, params, z).log_density, self._uniforms(u)
-        )
+        return on_scores(self._at_parameters.log_density, self._uniforms(u))
 
     def loglik_and_grad(self, u: ArrayLike) -> tuple[float, np.ndarray]:
         """Return the log-likelihood of a sample, and its gradient in the parameters.
@@ -257,9 +248,7 @@ class Vine:
             For each row of `u`, the share of the simulated points that are below it in every
             variable.
         """
-        wiring, family_indices, params = self._compiled
-        transform = partial(wiring.inverse_rosenblatt, family_indices, params)
-        return simulated_cdf(transform, self._uniforms(u), points, seed)
+        return simulated_cdf(self._at_parameters.scores, self._uniforms(u), points, seed)
 
     def rosenblatt(self, u: ArrayLike) -> np.ndarray:
         """Apply the Rosenblatt transform, which turns rows of this vine into independent uniforms.
@@ -282,10 +271,7 @@ class Vine:
         Rosenblatt, M. (1952). Remarks on a multivariate transformation. Annals of Mathematical
         Statistics 23, 470-472.
         """
-        wiring, family_indices, params = self._compiled
-        return special.ndtr(
-            on_scores(partial(wiring.rosenblatt, family_indices, params), self._uniforms(u)).T
-        )
+        return special.ndtr(on_scores(self._at_parameters.rosenblatt, self._uniforms(u)).T)
 
     def inverse_rosenblatt(self, w: ArrayLike) -> np.ndarray:
         """Turn independent uniforms into rows that follow this vine. This inverts `rosenblatt`.
@@ -300,9 +286,7 @@ class Vine:
         ndarray of shape (n, d)
             Rows on the uniform scale, with columns in the order of `names`.
         """
-        wiring, family_indices, params = self._compiled
-        transform = partial(wiring.inverse_rosenblatt, family_indices, params)
-        return special.ndtr(on_scores(transform, self._uniforms(w)).T)
+        return special.ndtr(on_scores(self._at_parameters.scores, self._uniforms(w)).T)
 
     def sample(
         self, n: int, given: Mapping[str, Any] | None = None, *, seed: Seed = None
@@ -345,24 +329,19 @@ class Vine:
         >>> rows.effective_sample_size
         1000
         """
-        wiring, family_indices, params = self._compiled
         rng = np.random.default_rng(seed)
         n = count(n, "n", 0)
         bounds = {} if given is None else parse_given(given, self.names, unit=True)
-        if not bounds or not n:
-            noise = rng.standard_normal((len(self.names), n))
-            return to_uniforms(wiring.inverse_rosenblatt(family_indices, params, noise).T)
-        in_scores = {j: tuple(special.ndtri(ends)) for j, ends in bounds.items()}
-        scores, effective = conditioned(wiring, family_indices, params, in_scores).sample(n, rng)
-        warn_of_low_ess(effective, n)
-        rows = to_uniforms(scores.T).view(ConditionalSample)
-        for j, ends in bounds.items():
-            rows[:, j] = np.clip(rows[:, j], *ends)
-        rows.effective_sample_size = effective
-        return rows
+        if bounds and n:
+            return conditional_sample(self._at_parameters, bounds, n, rng)
+        return to_uniforms(self._at_parameters.scores(rng.standard_normal((len(self.names), n))).T)
 
     def _uniforms(self, u: ArrayLike) -> np.ndarray:
         return uniforms(u, len(self.names), self.names)
+
+    @property
+    def _at_parameters(self) -> VineAtParameters:
+        return VineAtParameters(*self._compiled)
 
     @cached_property
     def _compiled(self) -> tuple[VineWiring, np.ndarray, np.ndarray]:

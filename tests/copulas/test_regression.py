@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import bayesvine as bv
 from bayesvine import cli
+from bayesvine.walk.resampling import sample_in_box
 
 BOTH = bv.Dynamics("regression", covariates=["x", "b"])
 ON_X = bv.Dynamics("regression", covariates="x")
@@ -99,7 +100,7 @@ def test_the_blocks_likelihood_is_that_of_its_draws_and_its_gradient_matches_dif
     assert_allclose(model.loss(at)[1], differences, atol=1e-4)
 
     point = model.origin | model.continuous(at)
-    trace = {name: own[None, None] for name, own in point.items()}
+    trace = {name: value[None, None] for name, value in point.items()}
     post = vine_model._posterior(model.record(trace, np.random.SeedSequence(0)))
     margins = stats.norm(post.draws["mu"][0, 0], post.draws["sigma"][0, 0])
     expected = by_pyvinecopulib(post, table())[0] - margins.logpdf(post.data).sum(axis=1)
@@ -143,8 +144,8 @@ def test_the_density_integrates_to_one_and_conditioning_follows_it():
         ({"a": (0.5, None), "c": (None, -0.5)}, False),
     ]:
         weights = mass.copy()
-        for name, own in given.items():
-            low, high = own if isinstance(own, tuple) else (own, own)
+        for name, ends in given.items():
+            low, high = ends if isinstance(ends, tuple) else (ends, ends)
             weights *= grid[name].between(-99 if low is None else low, 99 if high is None else high)
         rows = post.draw().simulate(20_000, given=given, seed=0)
         assert rows.attrs["exact"] == is_exact, given
@@ -158,9 +159,9 @@ def test_the_copula_given_a_score_averages_over_the_samples_covariates():
     """This is what `stress` and `tail_concentration` use."""
     post = normal_fit()
     rho = np.sin(np.pi / 2 * linked_taus(post, table())[0])
-    sampler = post.draw().copula.given({1: (2.0, 2.0)})
+    walk = post.draw().copula.given({1: (2.0, 2.0)})
     rng = np.random.default_rng(0)
-    for scores in (sampler.scores(rng.normal(size=(3, 8000))), sampler.sample(8000, rng)[0]):
+    for scores in (walk.scores(rng.normal(size=(3, 8000))), sample_in_box(walk, 8000, rng).scores):
         assert scores[0].mean() == pytest.approx(2 * rho.mean(), abs=0.05)
         assert (scores[0] ** 2).mean() == pytest.approx(1 + 3 * (rho**2).mean(), abs=0.1)
 

@@ -136,10 +136,9 @@ def test_conditioning_an_archimedean_copula_agrees_with_rejection():
     copula = nested("gumbel_180", NESTINGS["partially"])
     z = special.ndtri(copula.sample(200_000, seed=0))
     kept = z[(np.abs(z[:, 2] + 1) < 0.05) & (z[:, 0] < -0.5)]
-    given = copula._nested.given({0: (-np.inf, -0.5), 2: (-1, -1)})
-    np.testing.assert_allclose(
-        given.sample(4000, np.random.default_rng(0))[0].mean(axis=1), kept.mean(axis=0), atol=0.06
-    )
+    given = {copula.names[0]: (None, special.ndtr(-0.5)), copula.names[2]: special.ndtr(-1)}
+    rows = copula.sample(4000, given=given, seed=0)
+    np.testing.assert_allclose(special.ndtri(rows).mean(axis=0), kept.mean(axis=0), atol=0.06)
 
 
 def test_a_turned_cdf_of_many_variables_is_simulated_close_to_its_pair():

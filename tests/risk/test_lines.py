@@ -24,7 +24,7 @@ def aimed(post, weights=WEIGHTS):
 def test_normal_draws_have_their_closed_form():
     thinned, sampler, rng = aimed(normal_fit())
     lines = Lines.of(sampler, thinned[0], 0.99, 1024, rng)
-    means, covariances = (own[:, thinned.kept] for own in laws(normal_fit()))
+    means, covariances = (moment[:, thinned.kept] for moment in laws(normal_fit()))
     exact = special.ndtri(0.99) * np.sqrt(covariances @ WEIGHTS @ WEIGHTS) - means @ WEIGHTS
     found = [lines.value_at_risk(thinned[k])[0] for k in range(len(thinned))]
     assert_allclose(found, exact.ravel(), atol=0.03 * exact.std())

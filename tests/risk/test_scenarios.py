@@ -13,7 +13,7 @@ WEIGHTS = np.array([0.5, 0.3, 0.2])
 def conditional_loss(post, given, draws):
     """Return the mean and the sd of the portfolio's loss given some values, under these draws."""
     known = [STRUCTURE.names.index(name) for name in given]
-    mean, covariance = (own[:, draws] for own in laws(post))
+    mean, covariance = (moment[:, draws] for moment in laws(post))
     across = (covariance @ WEIGHTS)[..., known]
     slopes = np.linalg.solve(covariance[..., known, :][..., known], across[..., None])[..., 0]
     centre = mean @ WEIGHTS + (slopes * (list(given.values()) - mean[..., known])).sum(axis=-1)

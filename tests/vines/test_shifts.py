@@ -9,6 +9,7 @@ import bayesvine as bv
 from bayesvine.families.dynamic import natural_parameters, with_moving
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import Rotated
+from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
 STRUCTURE = bv.Structure.cvine(list("abcd"))
@@ -36,8 +37,8 @@ SCORES = RNG.normal(size=(4, ROWS))
 def vine_of_row(row):
     shifts, copulas = iter(SHIFTS[:, row]), {}
     for edge, (label, params, by_row) in zip(STRUCTURE.edges, EDGES, strict=True):
-        own = [value + (next(shifts) if k in by_row else 0) for k, value in enumerate(params)]
-        copulas[edge] = bv.PairCopula(label, own)
+        shifted = [value + (next(shifts) if k in by_row else 0) for k, value in enumerate(params)]
+        copulas[edge] = bv.PairCopula(label, shifted)
     return bv.Vine(STRUCTURE, copulas)
 
 
@@ -48,6 +49,19 @@ def test_density_and_simulation_equal_those_of_each_rows_own_vine():
         vine, u = vine_of_row(row), special.ndtr(SCORES[:, row])
         assert log_density[row] == pytest.approx(vine.logpdf(u)[0], abs=1e-7)
         assert_allclose(simulated[:, row], vine.inverse_rosenblatt(u)[0], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "box", [{0: (0.5, 0.5), 2: (-np.inf, -0.3)}, {1: (0.2, 1.4), 2: (-1, -1), 3: (0.4, 0.4)}]
+)
+def test_conditional_paths_equal_those_of_each_rows_own_vine(box):
+    scores, log_weights = (
+        VineAtParameters(NETWORK, CODES, PARAMS, SHIFTS).given(box).weighted(SCORES)
+    )
+    for row in (0, 64, ROWS - 1):
+        expected = vine_of_row(row)._at_parameters.given(box).weighted(SCORES[:, [row]])
+        assert_allclose(scores[:, row], expected[0][:, 0], atol=1e-6)
+        assert log_weights[row] == pytest.approx(expected[1][0], abs=1e-6)
 
 
 def test_gradients_match_differences():
@@ -74,5 +88,8 @@ def test_a_moving_edge_has_the_tau_of_its_state(label):
 
     wiring, u = VineWiring(ONE_EDGE, with_moving([plain])), special.ndtr(SCORES[:2, :11])
     found = wiring.evaluate([1], [[0, *other]], SCORES[:2, :11], shifts=states[None]).log_density
-    each = [bv.PairCopula(label, own).logpdf(row)[0] for own, row in zip(params, u.T, strict=True)]
+    each = [
+        bv.PairCopula(label, shifted).logpdf(row)[0]
+        for shifted, row in zip(params, u.T, strict=True)
+    ]
     assert_allclose(found, each, atol=1e-7)

@@ -55,7 +55,7 @@ class PairContours:
     def values(self, scores: np.ndarray) -> np.ndarray:
         """Return a curve in the data's units."""
         by_variable = zip(self.pair, scores, strict=True)
-        return np.array([self.row.law(j).values(own[None])[0] for j, own in by_variable])
+        return np.array([self.row.law(j).values(z[None])[0] for j, z in by_variable])
 
     def likeliest(self, curve: np.ndarray, half_widths: np.ndarray) -> np.ndarray:
         """Return the values at which the joint density of the data is highest along a curve.
@@ -74,7 +74,7 @@ class PairContours:
     def _log_weights(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the log-probability of each box, or its log-density in any score that is fixed."""
         box = dict(zip(self.pair, (first, second), strict=True))
-        found = self.row.paths(box).closed_form()
+        found = self.row.walk(box).closed_form()
         if found is None:
             names = [self.row.draw.variables[j] for j in self.pair]
             raise ValueError(
@@ -90,7 +90,7 @@ class PairContours:
 
         The rows are for the first score at `_MIDDLES`, and the columns for the thresholds.
         """
-        first, second = (own.ravel() for own in np.meshgrid(_MIDDLES, _GRID, indexing="ij"))
+        first, second = (axis.ravel() for axis in np.meshgrid(_MIDDLES, _GRID, indexing="ij"))
         found = self._log_weights(between(first, first), between(second, MAX_SCORE))
         return found.reshape(len(_GRID), -1)
 

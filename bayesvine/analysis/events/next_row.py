@@ -19,17 +19,10 @@ from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.sampling.adaptive_importance import log_sum
 from bayesvine.results.draw import Draw
 from bayesvine.results.scenarios import Scenario, coded
-from bayesvine.vines.boxes import (
-    Box,
-    BoxPaths,
-    Integral,
-    WeightedScores,
-    integrated,
-    is_value,
-    log_mass,
-    weighted_scores,
-)
 from bayesvine.vines.conditioning import Given, parse_given
+from bayesvine.walk.boxes import Box, collapsed, is_value
+from bayesvine.walk.ghk import Walk
+from bayesvine.walk.integration import Integral, WeightedScores, integrated, weighted_scores
 
 _SMALLEST_CAP = 1.0  # no margin caps its normal scores at less than this
 _SEARCH_POINTS = 2049
@@ -100,7 +93,7 @@ class NextRow:
     def cell(self, j: int, value: float) -> np.ndarray:
         """Return a value's lower and upper score, as one column unless covariates change them."""
         law = self.law(j)
-        return _collapsed(cell(law, value, self._table.shape[1] if law.predictors else 1))
+        return collapsed(cell(law, value, self._table.shape[1] if law.predictors else 1))
 
     def box(self, bounds: Given) -> Box:
         """Return the box of normal scores for intervals that include both of their ends."""
@@ -124,11 +117,11 @@ class NextRow:
     def sample(self, box: Box, noise: np.ndarray) -> WeightedScores:
         """Return an importance sample from a box. The scenario must concern only covariates."""
         box, others, log_weights = self._by_row(box)
-        return weighted_scores(self.draw.copula_simulating(others).within(box), log_weights, noise)
+        return weighted_scores(self.draw.copula_simulating(others).given(box), log_weights, noise)
 
-    def paths(self, box: Box) -> BoxPaths:
-        """Return the copula's weighted paths through boxes, at fixed values of the covariates."""
-        return self.draw.copula_simulating(self.scenario.others[:, :1]).within(box)
+    def walk(self, box: Box) -> Walk:
+        """Return the copula's walk through boxes, at fixed values of the covariates."""
+        return self.draw.copula_simulating(self.scenario.others[:, :1]).given(box)
 
     @cached_property
     def _table(self) -> np.ndarray:
@@ -140,10 +133,7 @@ class NextRow:
 
         The weight is the margins' density of the given values, under that row's covariates.
         """
-        cells, log_weights = self.scenario.cells(self.draw.margins)
-        box = {j: _collapsed(cells[j]) for j in self.scenario.bounds}
-        log_masses = sum(log_mass(ends) for ends in box.values() if not is_value(ends))
-        return box, _collapsed(log_weights - log_masses)
+        return self.scenario.box(self.draw.margins)
 
     def _integral(self, event: Box, noise: np.ndarray) -> Integral:
         """Return the log-probability of the event and the scenario together, up to a constant."""
@@ -153,7 +143,7 @@ class NextRow:
         box = {j: ends for j, ends in box.items() if not _is_unbounded(ends)}
         if not box:
             return Integral(log_sum(log_weights), False)
-        return integrated(self.draw.copula_simulating(others).within(box), log_weights, noise)
+        return integrated(self.draw.copula_simulating(others).given(box), log_weights, noise)
 
     def _by_row(self, event: Box) -> tuple[Box, np.ndarray, np.ndarray]:
         """Return the intersection of the event and the scenario, for each row of covariates.
@@ -166,7 +156,7 @@ class NextRow:
         for j, ends in event.items():
             low, high = given.get(j, ends)
             box[j] = between(np.maximum(ends[0], low), np.minimum(ends[1], high))
-        varies = any(own.shape[-1] > 1 for own in (*box.values(), log_weights))
+        varies = any(by_row.shape[-1] > 1 for by_row in (*box.values(), log_weights))
         others = self.scenario.others[:, : None if varies or self.copula_varies else 1]
         rows = others.shape[1]
         log_weights = np.broadcast_to(log_weights - np.log(rows), rows)
@@ -184,8 +174,3 @@ def between(low: Any, high: Any) -> np.ndarray:
 
 def _is_unbounded(ends: np.ndarray) -> bool:
     return bool((ends[0] <= -MAX_SCORE).all() and (ends[1] >= MAX_SCORE).all())
-
-
-def _collapsed(by_row: np.ndarray) -> np.ndarray:
-    """Return only the first row of covariates' entry, on the last axis, if all are the same."""
-    return by_row[..., :1] if (by_row == by_row[..., :1]).all() else by_row

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from bayesvine.copulas.rivals.nested import Nested
 from bayesvine.families.registry import resolve
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.normal import to_scores, to_uniforms
+from bayesvine.vines.conditioning import conditional_sample, parse_given
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.structure import checked_names
 from bayesvine.vines.vine import CDF_POINTS, simulated_cdf
@@ -111,8 +113,8 @@ class ArchimedeanCopula:
             raise ValueError(f"theta must be positive, not {theta:g}")
         if isinstance(members, str):
             raise TypeError(f"members must be a sequence of names, not {members!r}")
-        own = tuple(m if isinstance(m, ArchimedeanCopula) else str(m) for m in members)
-        vars(self).update(family=family, theta=float(theta), members=own)
+        members = tuple(m if isinstance(m, ArchimedeanCopula) else str(m) for m in members)
+        vars(self).update(family=family, theta=float(theta), members=members)
         checked_names(self.names)
         for inner in self._groups():
             if inner.family != family or inner.theta < theta:
@@ -210,24 +212,39 @@ class ArchimedeanCopula:
         """
         return special.ndtr(on_scores(self._nested.rosenblatt, self._uniforms(u)).T)
 
-    def sample(self, n: int, *, seed: Seed = None) -> np.ndarray:
-        """Draw random rows from the copula.
+    def sample(
+        self, n: int, *, given: Mapping[str, Any] | None = None, seed: Seed = None
+    ) -> np.ndarray:
+        """Draw random rows from the copula, optionally given some of its variables.
 
         The usual method is that of Marshall and Olkin (1988), with its extension to nested groups
         by McNeil (2008). Where it would overflow or be slow, as for a nested Joe copula, the
         conditional cdfs are inverted instead.
 
+        A conditional sample is exact given any values and at most one interval. With more intervals
+        it is resampled from weighted rows, which is an approximation.
+
         Parameters
         ----------
         n : int
             The number of rows.
+        given : mapping, optional
+            Maps a variable's name to a value or to an interval `(low, high)`, on the uniform scale.
+            None leaves an end of an interval open.
         seed : int or numpy.random.Generator, optional
             The seed of the random numbers.
 
         Returns
         -------
         ndarray of shape (n, d)
-            Rows on the uniform scale, with columns in the order of `names`.
+            Rows on the uniform scale, with columns in the order of `names`. A conditional sample
+            has the attribute `effective_sample_size`, which says how many independent rows it is
+            worth.
+
+        Warns
+        -----
+        UserWarning
+            If the effective sample size is below `n / 2`.
 
         References
         ----------
@@ -240,11 +257,14 @@ class ArchimedeanCopula:
         nested = self._nested
         rng = np.random.default_rng(seed)
         n = count(n, "n", 0)
+        bounds = {} if given is None else parse_given(given, self.names, unit=True)
+        if bounds and n:
+            return conditional_sample(nested, bounds, n, rng)
         model = nested.choice.family.name, nested.tree, nested.thetas
         if not is_tractable(*model):
             return to_uniforms(nested.scores(rng.standard_normal((len(self.names), n))).T)
         u = frailty_sample(*model, n, rng)
-        return to_uniforms(nested.choice.turn.sign_x * to_scores(np.clip(u.T, 0, 1)))
+        return to_uniforms(nested.sign * to_scores(np.clip(u.T, 0, 1)))
 
     def _uniforms(self, u: ArrayLike) -> np.ndarray:
         return uniforms(u, len(self.names), self.names)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,12 @@ from numpy.typing import ArrayLike
 
 from bayesvine.families.registry import resolve
 from bayesvine.vines.at_parameters import VineAtParameters
-from bayesvine.vines.box_paths import VinePaths
-from bayesvine.vines.boxes import Box, BoxPaths, narrowest_first
 from bayesvine.vines.pair import PairCopula
+from bayesvine.vines.steps import VineSteps
 from bayesvine.vines.structure import Structure, checked_names, default_names
 from bayesvine.vines.vine import Vine
 from bayesvine.vines.wiring import VineWiring
+from bayesvine.walk.steps import Steps
 
 
 @cache
@@ -71,39 +71,26 @@ def as_vine(partials: np.ndarray, nu: np.ndarray, d: int) -> VineAtParameters:
 class _EllipticalVine(VineAtParameters):
     """The C-vine of an elliptical copula.
 
-    Any subset of its variables has an elliptical copula of its own. So the probability of a box is
-    computed on a smaller vine, of only the variables that the box restricts.
+    The copula is a C-vine with its variables in any order. So it can draw any of them first.
     """
 
-    def within(self, box: Box) -> BoxPaths:
-        order = narrowest_first(box)
-        if len(order) == 1:
-            return super().within(box)
-        correlation = correlation_of(self.params[:, 0], len(self.wiring.order))
-        partials = partials_of(correlation[np.ix_(order, order)])
-        own = as_vine(partials, self.params[0, 1:], len(order))
-        renumbered = {place: box[j] for place, j in enumerate(order)}
-        return _Renumbered(
-            box, order, VinePaths.of(own.wiring, own.family_indices, own.params, renumbered)
-        )
+    def steps(self, first: Sequence[int]) -> Steps:
+        if len(first) == 1:  # every vine can start from any one variable
+            return super().steps(first)
+        d = len(self.wiring.order)
+        roots = (*first, *(j for j in range(d) if j not in first))
+        params = self.params.copy()
+        params[:, 0] = partials_of(correlation_of(params[:, 0], d)[np.ix_(roots, roots)])
+        wiring = _rooted_at(roots, self.wiring.choices[0].label)
+        return VineSteps(wiring, self.family_indices, params, self.shifts)
 
 
-@dataclass(frozen=True, eq=False)
-class _Renumbered(BoxPaths):
-    """The paths of a smaller copula, whose variables have the indices `variables` in the whole."""
-
-    variables: Sequence[int]
-    paths: BoxPaths
-
-    @property
-    def drawing_order(self) -> Sequence[int]:
-        return [self.variables[place] for place in self.paths.drawing_order]
-
-    def log_weights(self, noise: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return self.paths.log_weights(noise, rows)
-
-    def scores(self, noise: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return self.paths.scores(noise, rows)
+@lru_cache(256)
+def _rooted_at(roots: tuple[int, ...], family: str) -> VineWiring:
+    """Return the wiring of the C-vine whose trees have these roots. It draws them in turn."""
+    wiring = _cvine(len(roots), family)[0]
+    slots = np.r_[roots, len(roots) + np.arange(wiring.connections.size)]
+    return VineWiring(slots[wiring.connections], wiring.choices, roots[::-1])
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -111,8 +98,8 @@ class EllipticalCopula(Vine):
     """The multivariate Gaussian or t copula, with known parameters.
 
     Each of these is exactly a C-vine of its own pair copulas. So this class is a `Vine`, and has
-    all its methods, such as `logpdf`, `cdf` and `sample`. To fit such a copula to data, use
-    `Rival`.
+    all its methods, such as `logpdf`, `cdf` and `sample`. A sample is exact given any values and
+    at most one interval. To fit such a copula to data, use `Rival`.
 
     Parameters
     ----------
@@ -207,6 +194,10 @@ class EllipticalCopula(Vine):
         if self.nu is None:
             return PairCopula("gaussian", rho)
         return PairCopula("student", (rho, self.nu))
+
+    @property
+    def _at_parameters(self) -> VineAtParameters:
+        return _EllipticalVine(*self._compiled)
 
     def __repr__(self) -> str:
         kind = "Gaussian copula" if self.nu is None else f"t copula, nu = {self.nu:.4g}"

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 from scipy import special
 
-from bayesvine.copulas.rivals.box_paths import ArchimedeanPaths
 from bayesvine.copulas.rivals.generators import Tree, leaves, log_partial
 from bayesvine.families.rotation import Rotated
+from bayesvine.numerics.normal import MAX_SCORE, clipped_scores
 from bayesvine.numerics.tracing.compiler import vectorize
 from bayesvine.numerics.tracing.expression import Expr, jacobian
 from bayesvine.vines.at_parameters import CopulaAtParameters
-from bayesvine.vines.boxes import Box
-from bayesvine.vines.conditioning import Given, truncated
+from bayesvine.walk.boxes import Box, is_value
+from bayesvine.walk.steps import PartialPaths, Steps
 
 # The range of scores that the root finder searches. Outside it, the conditional probabilities are
 # lost to rounding.
 _LOWEST = -12.0
 _HIGHEST = 8.0
 _MOST_STEPS = 100
+
+_MOST_TERMS = 2**16  # a box's corners times its rows, in the formula for its probability
+_LEAST_LEFT = 1e-8  # the least share of those terms' total size that must be left after they cancel
 
 
 @cache
@@ -97,7 +101,8 @@ class Nested(CopulaAtParameters):
     thetas: np.ndarray
 
     @property
-    def _sign(self) -> int:
+    def sign(self) -> int:
+        """What the rotation multiplies every score by."""
         return self.choice.turn.sign_x
 
     def _partial(
@@ -114,16 +119,16 @@ class Nested(CopulaAtParameters):
         return function(*scores, *self.thetas)
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
-        return self._partial(range(len(scores)), (), *self._sign * scores)[0]
+        return self._partial(range(len(scores)), (), *self.sign * scores)[0]
 
     def gradients(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each row's log-density, and its derivatives in the scores and the parameters."""
         d = len(scores)
-        found = self._partial(range(d), (), *self._sign * scores, gradient=True)
-        return found[0], self._sign * found[1 : d + 1], found[d + 1 :]
+        found = self._partial(range(d), (), *self.sign * scores, gradient=True)
+        return found[0], self.sign * found[1 : d + 1], found[d + 1 :]
 
     def unrotated_cdf(self, scores: np.ndarray, among: Sequence[int]) -> np.ndarray:
-        """Return the unrotated copula's joint cdf of the variables `with_simulated_covariates`."""
+        """Return the unrotated copula's joint cdf of the variables `among`."""
         return np.exp(self._partial((), among, *scores[list(among)])[0])
 
     def unrotated_log_partial(
@@ -132,96 +137,94 @@ class Nested(CopulaAtParameters):
         """Return the log of the unrotated cdf of `taken` and `plain`, differentiated in `taken`."""
         return self._partial(taken, plain, *scores)[0]
 
-    def _conditional(self, j: int, known: Sequence[int]) -> Callable[..., np.ndarray]:
-        """Return a function for the unrotated conditional score of j, given the variables `known`.
-
-        Its arguments are the score of j, and then the results of `_given`.
-        """
-
-        def score(z: np.ndarray, log_density: np.ndarray, *others: np.ndarray) -> np.ndarray:
-            log_p = self._partial(known, (j,), *others, z)[0] - log_density
-            return special.ndtri_exp(np.minimum(log_p, -1e-17))
-
-        return score
-
-    def _given(self, known: Sequence[int], scores: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the log-density of the variables `known`, followed by their unrotated scores."""
-        others = self._sign * scores[list(known)]
-        return self._partial(known, (), *others)[0], *others
-
-    def conditional_score(
-        self, j: int, z: np.ndarray, known: Sequence[int], scores: np.ndarray
-    ) -> np.ndarray:
-        """Return the normal score of variable j's conditional cdf at z.
-
-        It is conditional on the variables `known`, whose values are taken from `scores`.
-        """
-        if not known or np.isinf(z).all():
-            return z
-        return self._sign * self._conditional(j, known)(self._sign * z, *self._given(known, scores))
-
-    def inverse_conditional_score(
-        self, j: int, w: np.ndarray, known: Sequence[int], scores: np.ndarray
-    ) -> np.ndarray:
-        """Return the score of variable j at which `conditional_score` is w."""
-        if not known or not len(w):
-            return w
-        given = np.array(self._given(known, scores))
-        return self._sign * _solved(self._conditional(j, known), self._sign * w, given)
-
     def rosenblatt(self, scores: np.ndarray) -> np.ndarray:
-        return np.array(
-            [self.conditional_score(j, z, range(j), scores) for j, z in enumerate(scores)]
-        )
+        steps = self.steps(())
+        paths = PartialPaths(np.zeros(scores.shape[1], int))
+        independent = np.empty(scores.shape)
+        for j in steps.order:
+            independent[j] = steps.cdf(j, scores[j], paths)
+            paths.scores[j] = scores[j]
+        return independent
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
-        return self.given({}).scores(noise)
+        return self.steps(()).completed(PartialPaths(np.zeros(noise.shape[1], int)), noise)
 
-    def given(self, scores: Given) -> _Conditioned:
-        if sum(low != high for low, high in scores.values()) > 1:
-            raise ValueError("an Archimedean copula can be given any values, but only one interval")
-        return _Conditioned(self, scores)
-
-    def within(self, box: Box) -> ArchimedeanPaths:
-        return ArchimedeanPaths(box, self)
+    def steps(self, first: Sequence[int]) -> Steps:
+        return _ArchimedeanSteps(self, first)
 
 
 @dataclass(frozen=True, eq=False)
-class _Conditioned:
-    """An exact sampler of an Archimedean copula, given any values and at most one interval.
+class _ArchimedeanSteps(Steps):
+    """An Archimedean copula's steps. They can come in any order, so they start with `first`.
 
-    The variables can be drawn in any order. Those with a given value come first, and then the one
-    with an interval, so no path needs a weight.
+    A conditional cdf is a ratio of two derivatives of the joint cdf.
     """
 
     copula: Nested
-    given: Given
-    exact = True
-    has_equal_weights = True
+    first: Sequence[int]
 
-    def weighted(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.scores(noise), np.zeros(noise.shape[1])
+    @cached_property
+    def order(self) -> Sequence[int]:
+        return [*self.first, *(j for j in sorted(leaves(self.copula.tree)) if j not in self.first)]
 
-    def scores(self, noise: np.ndarray) -> np.ndarray:
-        first = sorted(self.given, key=lambda j: self.given[j][0] != self.given[j][1])
-        order = first + [j for j in sorted(leaves(self.copula.tree)) if j not in first]
-        scores = np.empty_like(noise)
-        for k, j in enumerate(order):
-            low, high = self.given.get(j, (-np.inf, np.inf))
-            known = sorted(order[:k])
-            w = noise[j]
-            if j in self.given and low != high:
-                ends = (
-                    self.copula.conditional_score(j, np.full(len(w), z), known, scores)
-                    for z in (low, high)
-                )
-                w = truncated(w, *ends)[0]
-            if low == high:
-                scores[j] = low
-            else:
-                drawn = self.copula.inverse_conditional_score(j, w, known, scores)
-                scores[j] = np.clip(drawn, low, high)
-        return scores
+    def cdf(self, j: int, scores: np.ndarray, paths: PartialPaths) -> np.ndarray:
+        if not paths.scores:
+            return scores
+        function, given = self._unrotated_cdf(j, paths)
+        return self.copula.sign * function(self.copula.sign * scores, *given)
 
-    def sample(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        return self.scores(rng.standard_normal((len(leaves(self.copula.tree)), n))), n
+    def inverse(self, j: int, rosenblatt_scores: np.ndarray, paths: PartialPaths) -> np.ndarray:
+        if not paths.scores or not len(rosenblatt_scores):
+            return rosenblatt_scores
+        function, given = self._unrotated_cdf(j, paths)
+        return self.copula.sign * _solved(function, self.copula.sign * rosenblatt_scores, given)
+
+    def log_density(self, held: Sequence[int], paths: PartialPaths) -> np.ndarray | float:
+        """Return the joint log-density of the variables `held`, since they are drawn first."""
+        if len(held) < 2:
+            return 0.0
+        values = (self.copula.sign * paths.scores[j] for j in sorted(held))
+        return self.copula.unrotated_log_partial(sorted(held), (), *values)
+
+    def closed_form(self, box: Box) -> np.ndarray | None:
+        """Return the log-probability by inclusion and exclusion over the box's corners.
+
+        Return None if there are too many corners, or if cancellation would leave too few digits.
+        """
+        held = sorted(j for j, ends in box.items() if is_value(ends))
+        intervals = sorted(box.keys() - held)
+        rows = max(ends.shape[1] for ends in box.values())
+        if 2 ** len(intervals) * rows > _MOST_TERMS:
+            return None
+        sign = self.copula.sign
+        unrotated = {j: np.broadcast_to(sign * ends[::sign], (2, rows)) for j, ends in box.items()}
+        sides = np.array(list(product((1, 0), repeat=len(intervals)))).T
+        corners = np.array([unrotated[j][side] for j, side in zip(intervals, sides, strict=True)])
+        values = [np.tile(unrotated[j][0], sides.shape[1]) for j in held]
+        log_terms = self.copula.unrotated_log_partial(
+            held, intervals, *values, *clipped_scores(corners).reshape(len(intervals), -1)
+        ).reshape(-1, rows)
+        largest = log_terms[0]  # at the upper corner
+        terms = np.where((corners <= -MAX_SCORE).any(axis=0), 0, np.exp(log_terms - largest))
+        totals = (-1.0) ** (1 - sides).sum(axis=0) @ terms
+        if not (totals > _LEAST_LEFT * terms.sum(axis=0)).all():
+            return None
+        return largest + np.log(totals)
+
+    def _unrotated_cdf(
+        self, j: int, paths: PartialPaths
+    ) -> tuple[Callable[..., np.ndarray], np.ndarray]:
+        """Return a function for variable j's unrotated Rosenblatt score, and its later arguments.
+
+        Its first argument is the score of j. The others are the log-density of the variables that
+        have been drawn, and then their unrotated scores.
+        """
+        log_partial_of = self.copula.unrotated_log_partial
+        known = sorted(paths.scores)
+        others = [self.copula.sign * paths.scores[k] for k in known]
+
+        def function(z: np.ndarray, log_density: np.ndarray, *others: np.ndarray) -> np.ndarray:
+            log_p = log_partial_of(known, (j,), *others, z) - log_density
+            return special.ndtri_exp(np.minimum(log_p, -1e-17))
+
+        return function, np.array([log_partial_of(known, (), *others), *others])

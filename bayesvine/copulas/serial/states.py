@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
 from bayesvine.model.states import CopulaState
-from bayesvine.vines.conditioning import Given
-from bayesvine.vines.transitions import Stationary, Transition
+from bayesvine.vines.transitions import MarkovTransition, Stationary
+from bayesvine.walk.boxes import Box
+from bayesvine.walk.ghk import Walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,19 +21,19 @@ class MarkovState(CopulaState):
     ----------
     copula : CopulaAtParameters
         The copula of a value and its lags.
-    transition : Transition
+    transition : MarkovTransition
         The distribution of a value's score, given those of its lags.
     past : ndarray
         The latest scores, oldest first.
     """
 
-    transition: Transition
+    transition: MarkovTransition
     past: np.ndarray
 
     def simulate(self, noise: np.ndarray) -> np.ndarray:
         return self.transition.paths(self.past, noise[0])[None]
 
-    def given(self, scores: Given) -> Any:
+    def given(self, box: Box) -> Walk:
         raise ValueError("a series has no other variable to be given; use `update` for its past")
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:

@@ -21,8 +21,8 @@ from scipy import special
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.sampling.importance import categories
 from bayesvine.numerics.sampling.lattices import shifted_lattices
-from bayesvine.vines.cells.plans import POINTS, Layout
-from bayesvine.vines.cells.truncation import with_slopes_in_ends
+from bayesvine.numerics.truncated_normal import with_slopes_in_ends
+from bayesvine.vines.cells.plans import POINTS, CellLayout
 
 UNKNOWN = np.array([[-MAX_SCORE], [MAX_SCORE]])
 """The ends of a missing cell."""
@@ -72,14 +72,14 @@ class Intervals:
     """
 
     ends: np.ndarray
-    layout: Layout
+    layout: CellLayout
 
     @classmethod
     def of(cls, cells: np.ndarray, points: int = POINTS, seed: int = 0) -> Intervals | None:
         """Return the intervals in a result of `stacked`, or None if all its cells are exact."""
         if cells.ndim == 2 or (cells[:, 0] == cells[:, 1]).all():
             return None
-        return cls(cells, Layout(cells, points, seed))
+        return cls(cells, CellLayout(cells, points, seed))
 
     def moved(self, ends: np.ndarray) -> Intervals:
         """Return the same cells with new ends, such as other parameters of the margins give."""

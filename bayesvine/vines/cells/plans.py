@@ -60,7 +60,7 @@ class Plan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class CellLayout:
     """The properties of a table's cells that do not depend on the parameters.
 
     Attributes
@@ -137,13 +137,14 @@ class Layout:
         kinds = self._kinds[:, firsts]
         first_rows = np.flatnonzero(np.diff(kinds, prepend=-1).any(axis=0))
         programs = [
-            program(connections, tuple(own), keeps_scores) for own in kinds.T[first_rows].tolist()
+            program(connections, tuple(of_row), keeps_scores)
+            for of_row in kinds.T[first_rows].tolist()
         ]
         rows = np.append(first_rows, len(firsts))
-        steps = np.cumsum([0, *(len(own.steps) for own in programs)])
+        steps = np.cumsum([0, *(len(each.steps) for each in programs)])
         groups = np.column_stack([steps[:-1], steps[1:], rows[:-1], rows[1:]])
 
-        dimensions = np.repeat([own.dimensions for own in programs], np.diff(rows))
+        dimensions = np.repeat([each.dimensions for each in programs], np.diff(rows))
         sizes = self._sizes(dimensions, np.bincount(members), firsts)
         starts = np.cumsum(np.append(0, sizes))
         uniforms = np.empty((dimensions.max(), starts[-1]))
@@ -154,8 +155,8 @@ class Layout:
             places = starts[alike, None] + np.arange(size)
             rule = shifted_lattices(size, shifts[:dimension, alike])
             uniforms[:dimension, places], log_weights[places] = rule
-        all_steps = np.concatenate([own.steps for own in programs])
-        slots = max(own.slots for own in programs)
+        all_steps = np.concatenate([each.steps for each in programs])
+        slots = max(each.slots for each in programs)
         return Plan(firsts, members, (all_steps, groups, starts, uniforms, log_weights, slots))
 
     def _sizes(self, dimensions: np.ndarray, copies: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -183,3 +184,6 @@ class Layout:
         """The `firsts` and `members` of a plan in which every row is evaluated."""
         order = np.lexsort(self._kinds[::-1])
         return order, np.argsort(order)
+
+
+Layout = CellLayout

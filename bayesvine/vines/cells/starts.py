@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvine.vines.cells.truncation import quantile_and_log_mass
+from bayesvine.numerics.truncated_normal import quantile_and_log_mass
 
 _SWEEPS = 40
 _RIDGE = 1.0  # the weight, in rows, of an identity matrix that keeps the covariance invertible

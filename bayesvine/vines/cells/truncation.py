@@ -1,35 +1,16 @@
-"""The standard normal distribution truncated to an interval."""
+"""The compiled loops in which the GHK kernel weighs an interval, and draws a score inside it."""
 
 from functools import cache
 
 import numpy as np
 
-from bayesvine.numerics import normal
 from bayesvine.numerics.tracing.assembly import Loop
-from bayesvine.numerics.tracing.compiler import compile_library, vectorize, with_slopes
-from bayesvine.numerics.tracing.elementary import log
-from bayesvine.numerics.tracing.expression import ZERO, Expr, column, jacobian, maximum, where
+from bayesvine.numerics.tracing.compiler import compile_library
+from bayesvine.numerics.tracing.expression import ZERO, column, jacobian
+from bayesvine.numerics.truncated_normal import quantile_and_log_mass, truncated  # noqa: F401
 
 # The columns of the loops. LOW, HIGH and SCORE are each followed by a column for their adjoint.
 LOW, HIGH, SCORE, UNIFORM, TOTAL, WEIGHT = 0, 2, 4, 6, 7, 8
-
-_LEAST_MASS = 1e-100
-
-
-def truncated(low: Expr, high: Expr, uniform: Expr) -> tuple[Expr, Expr]:
-    """Return the quantile at `uniform`, and the log of the mass between the two ends."""
-    low, high = normal.clip_score(low), normal.clip_score(high)
-    # Subtract probabilities of the nearer tail, which avoids cancellation between numbers near 1.
-    in_upper_tail = normal.survival(low) - normal.survival(high)
-    mass = where(low + high > 0, in_upper_tail, normal.cdf(high) - normal.cdf(low))
-    mass = maximum(mass, _LEAST_MASS)
-    below = normal.cdf(low) + uniform * mass
-    above = normal.survival(high) + (1 - uniform) * mass
-    return normal.score_of_odds(below, above), log(mass)
-
-
-quantile_and_log_mass = vectorize(truncated)
-with_slopes_in_ends = with_slopes(truncated, 2)
 
 
 @cache

@@ -52,7 +52,7 @@ class TauRegression:
         A covariate that is a variable of the vine takes the value that corresponds to its score.
         """
         others = source.in_turn(scores[0].size)
-        if self._reads_variables:
+        if self.variables_read:
             values = source.values(scores, others).reshape(len(scores), -1)
         else:
             values = np.broadcast_to(np.nan, (len(scores), scores[0].size))
@@ -63,12 +63,12 @@ class TauRegression:
         draw: Callable[[VineAtParameters], np.ndarray],
         shape: tuple[int, ...],
         source: CovariateSource,
-    ) -> tuple[np.ndarray, VineAtParameters]:
+    ) -> np.ndarray:
         """Simulate rows whose covariates may be among the simulated variables.
 
         `draw` takes a vine and returns scores by variable and row, always from the same noise. The
         vine depends on the values that are drawn, so this iterates to a fixed point, and returns
-        its scores and its vine.
+        its scores.
 
         A covariate is drawn before any edge that reads it is used, so the equations are triangular.
         Each pass therefore gets at least one more variable right, and the result is exact. A margin
@@ -78,15 +78,15 @@ class TauRegression:
         unknown = np.broadcast_to(np.nan, (variables, days * paths))
         vine = self.on(np.vstack([unknown, source.in_turn(days * paths)]))
         scores = draw(vine).reshape(shape)
-        for _ in range(variables * days if self._reads_variables else 0):
+        for _ in range(variables * days if self.variables_read else 0):
             following = self.at_scores(scores, source)
             if np.allclose(following.shifts, vine.shifts, rtol=0, atol=_SETTLED):
                 break
             vine = following
             scores = draw(vine).reshape(shape)
-        return scores, vine
+        return scores
 
     @property
-    def _reads_variables(self) -> bool:
-        """Whether some covariate is a variable of the vine."""
-        return any(term.column < len(self.level.wiring.order) for term in self.design.terms)
+    def variables_read(self) -> set[int]:
+        """The variables of the vine that are covariates."""
+        return {term.column for term in self.design.terms} & set(self.level.wiring.order)

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesvine.copulas.dynamics.regression.at_parameters import TauRegression
-from bayesvine.copulas.dynamics.regression.box_paths import RegressionPaths
-from bayesvine.copulas.dynamics.regression.conditioning import ConditionedRegression
-from bayesvine.model.states import ConditionalSample, CopulaState, CovariateSource
+from bayesvine.copulas.dynamics.regression.steps import RegressionSteps
+from bayesvine.model.states import CopulaState, CovariateSource
 from bayesvine.vines.at_parameters import CopulaAtParameters, VineAtParameters
-from bayesvine.vines.boxes import Box
-from bayesvine.vines.conditioning import Given
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +44,10 @@ class RegressionCopula(CopulaAtParameters):
                 scores[:, : first.shape[1]] = first
             return scores
 
-        return self.regression.simulated(draw, noise.shape, self.source)[0]
+        return self.regression.simulated(draw, noise.shape, self.source)
 
-    def given(self, scores: Given) -> ConditionedRegression:
-        ends = {j: np.array(own)[:, None] for j, own in scores.items()}
-        return ConditionedRegression.of(self.regression, self.source, ends)
-
-    def within(self, box: Box) -> RegressionPaths:
-        return RegressionPaths.of(self.regression, self.source, box)
+    def steps(self, first: Sequence[int]) -> RegressionSteps:
+        return RegressionSteps.of(self.regression, self.source, first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,16 +95,3 @@ class SimulatingState(RegressionState):
 
     def replicate(self, noise: np.ndarray) -> np.ndarray:
         return self.simulate(noise[..., None])[..., 0]
-
-    def sample_given(
-        self,
-        cells: np.ndarray,
-        log_weights: np.ndarray,
-        given: Collection[int],
-        n: int,
-        rng: np.random.Generator,
-    ) -> ConditionalSample:
-        ends = {j: cells[j] for j in given}
-        source = self.copula.source
-        sampler = ConditionedRegression.of(self.regression, source, ends, log_weights)
-        return sampler.sample_with_covariates(n, rng)
