@@ -58,7 +58,9 @@ class VineSteps(Steps):
             if (choice := self._choice(e)).size:
                 pair = np.array([self._slot(slot, paths) for slot in self.wiring.connections[e]])
                 shifts = self._edge_shifts(e, paths)
-                edge = _alone(choice).evaluate(_ONLY_FAMILY, self.params[[e]], pair, shifts=shifts)
+                edge = _alone(choice).evaluate(
+                    _ONLY_FAMILY, self.params[e, None], pair, shifts=shifts
+                )
                 total = total + edge.log_density
         return total
 
@@ -101,7 +103,7 @@ class VineSteps(Steps):
         pair = np.array([self._slot(self.wiring.connections[e, side], paths), scores])
         shifts = self._edge_shifts(e, paths)
         return _alone(choice).along(
-            _ONLY_FAMILY, self.params[[e]], [(0, side)], pair, invert, shifts
+            _ONLY_FAMILY, self.params[e, None], [(0, side)], pair, invert, shifts
         )
 
     def _choice(self, e: int) -> Rotated:

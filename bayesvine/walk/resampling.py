@@ -18,7 +18,7 @@ from bayesvine.walk.importance import PathSampler
 _PATHS_PER_ROW = 3  # resampling stops at this effective number of paths for each row
 _SMALLEST_BATCH = 512
 _LARGEST_BATCH = 2**17
-_MOST_BATCHES = 12
+_LEAST_EFFICIENCY = 1 / 24  # it gives up after the paths that this share of useful ones would need
 _AMPLE_ROWS = 10  # an effective number of covariate rows, below which a sample is discounted
 _EQUAL = 1e-9  # log weights that differ by less than this count as equal
 
@@ -79,17 +79,26 @@ def _resampled(
     steps = len(sampler.walk.order)
     step_noise, rows = np.empty((steps, n)), np.empty(n, int)
     reservoir = Reservoir(n)
-    # The proposal deals its paths out in eighths.
-    size = min(max(8 * math.ceil(_PATHS_PER_ROW * n / 4), _SMALLEST_BATCH), _LARGEST_BATCH)
-    for _ in range(_MOST_BATCHES + _PATHS_PER_ROW * n // _LARGEST_BATCH):
+    wanted = _PATHS_PER_ROW * n
+    limit = max(wanted, _SMALLEST_BATCH / 2) / _LEAST_EFFICIENCY
+    drawn, size = 0, _batch_size(2 * wanted)
+    while True:
         batch = sampler.sample(rng.standard_normal((steps + 1, size)))
         is_replaced, chosen = reservoir.offer(batch.log_weights, rng)
         step_noise[:, is_replaced] = batch.step_noise[:, chosen]
         rows[is_replaced] = batch.rows[chosen]
-        if reservoir.effective_paths >= _PATHS_PER_ROW * n:
+        drawn += size
+        if reservoir.effective_paths >= wanted or drawn >= limit:
             break
+        # Aim a little beyond the number of paths that the efficiency so far calls for.
+        size = _batch_size(min(limit, 1.1 * drawn * wanted / reservoir.effective_paths) - drawn)
     shares = np.bincount(
         batch.rows, special.softmax(batch.log_weights), len(sampler.log_row_weights)
     )
     with np.errstate(divide="ignore"):
         return step_noise, rows, reservoir.worth, np.log(shares)
+
+
+def _batch_size(paths: float) -> int:
+    """Return a size near this number. It is a multiple of 8, as the proposal's shares require."""
+    return min(max(8 * math.ceil(paths / 8), _SMALLEST_BATCH), _LARGEST_BATCH)

@@ -32,7 +32,7 @@ KINDS = {
     "nested": {"structure": bv.Rival("clayton", nesting=[["a", "b"], "c"])},
 }
 RIVALS = ("student", "archimedean", "nested")
-X = np.array([[0.0, 1.0]])
+X = np.tile([[0.0, 1.0]], 10)  # enough rows of a covariate that a sample is not discounted
 
 # Boxes of normal scores, each with the kinds of copula that meet it without resampling.
 BOXES = {
@@ -59,7 +59,8 @@ def fit_of(kind):
 
 def by_quadrature(copula, box, rows):
     """Return a box's probability, and each score's first two moments in it, by Gauss-Legendre."""
-    nodes, node_weights = special.roots_legendre(36)
+    has_value = any(low == high for low, high in box.values())
+    nodes, node_weights = special.roots_legendre(120 if has_value else 36)
     axes, weights = [], []
     for j in range(3):
         low, high = np.clip(box.get(j, (-6, 6)), -6, 6)
@@ -81,9 +82,10 @@ def moments(scores):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "covariates of a margin"])
 def test_probabilities_and_draws_match_quadrature_of_the_density(kind, name):
     box, exact_kinds = BOXES[name]
-    rows = 2 if kind == "regression" else 1
-    copula = fit_of(kind).draw().copula_simulating(X if rows == 2 else np.empty((0, 1)))
-    probability, expected = by_quadrature(copula, box, rows)
+    others = X if kind == "regression" else np.empty((0, 1))
+    rows = others.shape[1]
+    copula = fit_of(kind).draw().copula_simulating(others)
+    probability, expected = by_quadrature(copula, box, min(rows, 2))
     walk = copula.given(box)
     rng = np.random.default_rng(0)
 
@@ -130,6 +132,14 @@ def test_a_given_value_is_evidence_about_its_margins_covariates():
     rows = draw.simulate(4000, given={"a": 2.0}, seed=1)
     error = np.sqrt(1 / len(kept) + 1 / rows.attrs["effective_sample_size"])
     assert (np.abs(rows.mean() - kept.mean()) < 4 * error * kept.std())[["b", "c"]].all()
+
+
+def test_a_sample_that_rests_on_few_rows_of_covariates_is_discounted():
+    copula = fit_of("regression").draw().copula_simulating(X[:, :2])
+    sample = sample_in_box(
+        copula.given(BOXES["two values apart"][0]), 500, np.random.default_rng(0)
+    )
+    assert 50 < sample.worth <= 100  # each of the two rows counts for a tenth at most
 
 
 CORRELATION = np.array([[1, 0.6, 0.2], [0.6, 1, -0.4], [0.2, -0.4, 1]])
