@@ -39,13 +39,14 @@ if TYPE_CHECKING:
     from bayesvine.copulas.rivals.bounds import FrechetBound
     from bayesvine.copulas.rivals.elliptical import EllipticalCopula
     from bayesvine.copulas.rivals.rival import Rival
-    from bayesvine.data import DataError, DataWarning, log_returns, read_table
+    from bayesvine.data.markets.returns import log_returns
+    from bayesvine.data.reading.read import read_table
     from bayesvine.families.base import Family
     from bayesvine.families.registry import register_family
-    from bayesvine.margins.empirical.ranks import Ranks
-    from bayesvine.margins.filters.realized import realized_volatility
+    from bayesvine.margins.empirical.specification import Ranks
     from bayesvine.margins.filters.specification import Margin
     from bayesvine.margins.laws.specification import Law
+    from bayesvine.messages import DataError, DataWarning
     from bayesvine.methods.embedded.adding import add_vine
     from bayesvine.methods.embedded.reading import from_pymc
     from bayesvine.methods.fitting import fit, fit_series
@@ -88,6 +89,7 @@ if TYPE_CHECKING:
     from bayesvine.risk.measures import expected_shortfall, risk_contributions, value_at_risk
     from bayesvine.risk.portfolios import portfolio_weights
     from bayesvine.risk.questions import asset_helps, portfolios_equivalent, worth_rebalancing
+    from bayesvine.risk.realized import realized_volatility
     from bayesvine.risk.stress import stress
     from bayesvine.risk.violations import christoffersen_test, kupiec_test
     from bayesvine.risk.volatility import forecast_volatility, realized_value_at_risk
@@ -102,8 +104,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "ArchimedeanCopula": "copulas.rivals.archimedean",
     "ConvergenceWarning": "results.convergence",
-    "DataError": "data",
-    "DataWarning": "data",
+    "DataError": "messages",
+    "DataWarning": "messages",
     "Draw": "results.draw",
     "Dag": "vines.dag",
     "Dynamics": "copulas.dynamics.specification",
@@ -117,7 +119,7 @@ _HOMES = {
     "PairCopula": "vines.pair",
     "Posterior": "results.posterior",
     "Priors": "model.priors",
-    "Ranks": "margins.empirical.ranks",
+    "Ranks": "margins.empirical.specification",
     "Regression": "selection.regression",
     "Rival": "copulas.rivals.rival",
     "Selection": "selection.rule",
@@ -152,7 +154,7 @@ _HOMES = {
     "kupiec_test": "risk.violations",
     "load": "results.loading",
     "log_predictive": "analysis.prediction.predictive",
-    "log_returns": "data",
+    "log_returns": "data.markets.returns",
     "margin_summary": "analysis.summaries",
     "methods_text": "report.paper.methods",
     "outlier_probabilities": "analysis.checks.outliers",
@@ -188,9 +190,9 @@ _HOMES = {
     "predict": "analysis.prediction.regression",
     "probability": "analysis.events.probability",
     "rank_correlation": "analysis.dependence",
-    "read_table": "data",
+    "read_table": "data.reading.read",
     "realized_value_at_risk": "risk.volatility",
-    "realized_volatility": "margins.filters.realized",
+    "realized_volatility": "risk.realized",
     "regime_probabilities": "analysis.dynamics.paths",
     "register_family": "families.registry",
     "return_period": "analysis.events.return_periods",

@@ -14,7 +14,7 @@ import pandas as pd
 from skfolio.datasets import load_factors_dataset, load_sp500_dataset
 
 import bayesvine as bv
-from bayesvine.model.tables import doubts_about
+from bayesvine.model.table_doubts import doubts_about
 
 WINDOW, STEP = 500, 125
 

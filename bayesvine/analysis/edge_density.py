@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayesvine.analysis.in_sample import edge_scores, typical_margins
-from bayesvine.margins.base import MarginAtParameters
+from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import parse_label
 from bayesvine.vines.wiring import ONE_EDGE, VineWiring
@@ -136,17 +136,17 @@ class _Axis:
         # In a fit of one series, all the lags share one margin.
         self._column = 0 if past else position
         margin = contents.margins[self._column]
-        if margin.is_ranked or (past and contents.draw().scale == "copula"):
+        if margin.traits.is_ranked or (past and contents.draw().scale == "copula"):
             raise _no_density(name, "uses ranks", ", or fit a parametric margin such as 'skewt'")
         params = typical_margins(contents)[self._column]
-        law = contents.draw().margins.columns[0] if past else margin.forecast(params, None)
+        law = contents.draw().margins.columns[0] if past else margin.at_parameters(params)
         if law.predictors:
             raise _no_density(name, "depends on covariates")
         values = past.windows(contents.series)[position] if past else margin.values
         if np.ptp(law.on_next_day().ends(values[np.isfinite(values)]), axis=0).any():
             raise _no_density(name, "is discrete or zero-inflated")
 
-        self.is_standardised = margin.has_filter
+        self.is_standardised = margin.traits.has_filter
         self.sample = values
         if self.is_standardised:
             location, scale = margin.rolling(params)
@@ -178,7 +178,7 @@ class _Axis:
         if self._contents.dependence.past:
             return self._contents.draw(*place).margins.columns[0]
         params = self._contents.margin_params(*place)[self._column]
-        return self._contents.margins[self._column].forecast(params, None)
+        return self._contents.margins[self._column].at_parameters(params)
 
 
 def _no_density(name: str, reason: str, remedy: str = "") -> ValueError:

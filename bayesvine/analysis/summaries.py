@@ -228,12 +228,12 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     for name, margin, params, remainders in zip(
         names, contents.margins, typical_margins(contents), residuals(post), strict=True
     ):
-        is_cut = margin.stands_alone and not has_feedback
-        approximated = contents.origin == "sequential" and margin.treatment == "joint"
-        treatment = margin.treatment + " (normal approximation)" * approximated
+        is_cut = margin.traits.stands_alone and not has_feedback
+        approximated = contents.origin == "sequential" and margin.traits.treatment == "joint"
+        treatment = margin.traits.treatment + " (normal approximation)" * approximated
         rows[name] = {
-            "margin": margin.description,
-            "treatment": "cut" if is_cut and margin.treatment == "joint" else treatment,
+            "margin": margin.traits.description,
+            "treatment": "cut" if is_cut and margin.traits.treatment == "joint" else treatment,
             **residual_checks(*remainders),
             **{key: value for key, value in params.items() if key in shown},
         }

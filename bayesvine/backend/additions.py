@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.backend.terms import Evaluator, Terms
+from bayesvine.backend.terms import Evaluator, LogDensitySum
 from bayesvine.model.blocks import Point, Trace, Variable
 from bayesvine.model.extended import Additions
 from bayesvine.model.recording import numbered
@@ -32,7 +32,7 @@ class GraphAdditions(Additions):
 
     def __init__(self, graph: Any, built_in: Collection[str]) -> None:
         self._graph = graph
-        self._terms = Terms(graph, added_factors(graph, built_in))
+        self._terms = LogDensitySum(graph, added_factors(graph, built_in))
         free = [factor for factor in graph.free_RVs if factor.name not in built_in]
         self._recorded = free + [each for each in graph.deterministics if each.name not in built_in]
         self._at_values = Evaluator(graph.replace_rvs_by_values(self._recorded), graph.value_vars)

@@ -10,7 +10,6 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import grad_undefined
-from scipy import linalg
 
 from bayesvine.backend.calls import Call, Smooth
 from bayesvine.backend.quantities import edge_quantities, margin_quantities
@@ -91,13 +90,10 @@ def _variable(name: str, variable: Variable, model: JointModel, earlier: dict[st
             return pm.Deterministic(name, pt.as_tensor(start), dims=dims)
         return pm.Categorical(name, p=variable.probabilities, **options)
     if name == "eta":
-        means, precisions = zip(
-            *(block.prior_of_eta for block in model.margins.blocks), strict=True
-        )
-        precision = linalg.block_diag(*precisions)
+        mean, precision = model.margins.prior_of_eta
         if np.array_equal(precision, np.eye(len(precision))):
             return pm.Normal(name, **options)
-        return pm.MvNormal(name, np.concatenate(means), tau=precision, **options)
+        return pm.MvNormal(name, mean, tau=precision, **options)
     if variable.is_standard_normal:
         return pm.Normal(name, **options)
     if dims[0] == "edge" and (prior := model.copula.display.coordinate_prior):

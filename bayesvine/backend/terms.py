@@ -41,7 +41,7 @@ class Evaluator:
             return self._function(*arrays)
 
 
-class Terms:
+class LogDensitySum:
     """The sum of the log-densities of some of a PyMC model's variables and potentials.
 
     A call takes the model's value variables by name, and returns the sum and its gradient. The

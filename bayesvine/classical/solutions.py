@@ -22,7 +22,7 @@ from bayesvine.vines.structure import Structure
 _OPTIMISER_OPTIONS = {"maxiter": 1000, "maxcor": 40, "ftol": 1e-11, "gtol": 1e-4}
 
 
-class Task(NamedTuple):
+class EstimationProblem(NamedTuple):
     """The margins, row weights and intervals from which a copula is estimated, and the rule."""
 
     margins: Sequence[EstimatedMargin]
@@ -31,7 +31,9 @@ class Task(NamedTuple):
     intervals: Intervals | None
 
     @classmethod
-    def of(cls, margins: Sequence[EstimatedMargin], weights: np.ndarray, rule: EdgeRule) -> Task:
+    def of(
+        cls, margins: Sequence[EstimatedMargin], weights: np.ndarray, rule: EdgeRule
+    ) -> EstimationProblem:
         return cls(margins, weights, rule, Intervals.of(_cells(margins), ANALYSIS_POINTS))
 
     @property
@@ -61,47 +63,57 @@ class Solution:
 
     @classmethod
     def of_vine(
-        cls, task: Task, linker: Linker, structure: Structure | Selection, trees: int
+        cls,
+        problem: EstimationProblem,
+        linker: Linker,
+        structure: Structure | Selection,
+        trees: int,
     ) -> Solution:
         """Estimate a vine tree by tree, selecting its families and any structure on the way."""
         structure, fits = fit_trees(linker, structure, trees)
         family_indices = np.array([fit.best for fit in fits])
         tables = fits[0].prior.tables
         vine = FixedFamilies(structure, linker.wiring.choices, family_indices, tables)
-        found = cls(vine, np.array([fit.modes[fit.best] for fit in fits])[vine.used], *task)
-        if task.intervals is not None:
+        found = cls(vine, np.array([fit.modes[fit.best] for fit in fits])[vine.used], *problem)
+        if problem.intervals is not None:
             # Later trees have no observed arguments, so all edges are estimated together.
             found = found._maximised(np.arange(found.size) < len(found.x))
-        return found._maximised(np.ones(found.size, bool)) if task.rule.method == "mle" else found
+        return (
+            found._maximised(np.ones(found.size, bool)) if problem.rule.method == "mle" else found
+        )
 
     @classmethod
-    def _of_rival(cls, task: Task, rival: RivalModel) -> Solution:
+    def _of_rival(cls, problem: EstimationProblem, rival: RivalModel) -> Solution:
         """Estimate a rival, starting from Kendall's taus. Under "itau", only nu is maximised."""
-        found = cls(rival, rival.by_tau(task.scores, task.weights), *task)
+        found = cls(rival, rival.by_tau(problem.scores, problem.weights), *problem)
         free = np.arange(found.size) < len(found.x)
-        if task.rule.method == "itau":
+        if problem.rule.method == "itau":
             free[: len(found.x)] = rival.parameters(found.x).index.isin(["nu"], "parameter")
         found = found._maximised(free)
-        return found._maximised(np.ones_like(free)) if task.rule.method == "mle" else found
+        return found._maximised(np.ones_like(free)) if problem.rule.method == "mle" else found
 
     @classmethod
-    def of_form(cls, task: Task, copula: Parametrised) -> Solution:
+    def of_form(cls, problem: EstimationProblem, copula: Parametrised) -> Solution:
         """Estimate the parameters of a copula whose structure and families are already chosen."""
         if isinstance(copula, RivalModel):
-            return cls._of_rival(task, copula)
+            return cls._of_rival(problem, copula)
         assert isinstance(copula, FixedFamilies)
         vine = copula.structure.names, copula.choices, copula.prior
         linker = Linker(
-            task.scores, *vine, weights=task.weights, rule=task.rule, intervals=task.intervals
+            problem.scores,
+            *vine,
+            weights=problem.weights,
+            rule=problem.rule,
+            intervals=problem.intervals,
         )
-        return cls.of_vine(task, linker, copula.structure, copula.structure.truncation)
+        return cls.of_vine(problem, linker, copula.structure, copula.structure.truncation)
 
     def refitted(self, columns: np.ndarray, weights: np.ndarray) -> Solution:
         """Return the same model, estimated in the same way on other data, without selection."""
         margins = [
             margin.refitted(columns, j, len(self.margins)) for j, margin in enumerate(self.margins)
         ]
-        return self.of_form(Task.of(margins, weights, self.rule), self.copula)
+        return self.of_form(EstimationProblem.of(margins, weights, self.rule), self.copula)
 
     @cached_property
     def _rows(self) -> tuple[np.ndarray, Intervals | None]:

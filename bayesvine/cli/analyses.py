@@ -49,7 +49,7 @@ def demo(
 @on_a_table
 def show(table: Any, json: Json = False) -> None:
     """Print a table as it was understood, and what a fit would warn of."""
-    from bayesvine.model.tables import doubts_about
+    from bayesvine.model.table_doubts import doubts_about
     from bayesvine.report import terminal
 
     span = table.index[[0, -1]].astype(str) if len(table) and table.index.dtype.kind == "M" else []

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayesvine.copulas.dynamics.regression.draws import RegressionDraws
@@ -19,7 +20,7 @@ from bayesvine.copulas.serial.block import SerialVine
 from bayesvine.copulas.serial.draws import LagTableDraws, SerialDraws
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.draws import VineDraws
-from bayesvine.model.blocks import CopulaBlock, Rows
+from bayesvine.model.blocks import CopulaBlock, Rows, starting_point
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.copula_options import WholeCopula
 from bayesvine.model.specification import Specification
@@ -49,13 +50,15 @@ def copula_block(spec: Specification) -> CopulaBlock:
     build = _block_builder(spec)
     rows = spec.rows
     block = build(spec, rows)
+    likely_clean = np.ones(len(rows.weights))
     for _ in range(_REWEIGHTINGS if spec.outliers else 0):
-        by_row = block.log_density(block.starting_point, rows).by_row
-        rows = rows._replace(weights=chances_of_clean(by_row, spec.outliers))
+        by_row = block.log_density(starting_point(block.variables), rows).by_row
+        likely_clean = chances_of_clean(by_row, spec.outliers)
+        rows = rows._replace(weights=spec.data.weights * likely_clean)
         block = build(spec, rows)
     if spec.dynamics is not None:
         block = spec.dynamics._block(block, spec, rows)
-    return Outliers(block, spec.outliers, rows.weights) if spec.outliers else block
+    return Outliers(block, spec.outliers, likely_clean) if spec.outliers else block
 
 
 def _block_builder(spec: Specification) -> Callable[[Specification, Rows], CopulaBlock]:

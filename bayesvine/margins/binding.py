@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesvine.data.columns import Columns
 from bayesvine.data.likeness import looks_like_returns
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.checks import FAILED_CHECK, autocorrelations, clustering, ljung_box
-from bayesvine.margins.empirical.ranks import Ranks
-from bayesvine.margins.filters.parametric import FilteredRanks, FirstStage, Joint, Parametric
+from bayesvine.margins.empirical.specification import Ranks
+from bayesvine.margins.filters.block import FilteredRanks, FirstStage, Joint, Parametric
 from bayesvine.margins.filters.specification import Margin, checked_values
 from bayesvine.margins.laws.block import LawMargin
 from bayesvine.margins.laws.registry import LAWS, law_name
@@ -115,8 +115,8 @@ def _check_prior_names(priors: Mapping[str, Any], blocks: Mapping[str, MarginBlo
         known = {
             name
             for block in among
-            if block.problem is not None
-            for name in block.problem.coordinates
+            if block.likelihood is not None
+            for name in block.likelihood.coordinates
         }
         if unknown := set(names) - known:
             raise ValueError(f"Priors(margins=...) names {min(unknown)!r}; {whose} {sorted(known)}")
@@ -143,13 +143,15 @@ def warn_of_serial_dependence(models: Mapping[str, MarginBlock], is_dated: bool)
     p_clustering = {}
     p_autocorrelation = {}
     for name, model in models.items():
-        if model.has_volatility_filter:
+        if model.traits.has_volatility_filter:
             continue
         scores = model.linearisation[0]  # after any covariates, or any filter of the mean
-        if model.has_intervals:
+        if model.traits.has_intervals:
             scores = to_scores(to_uniforms(scores).mean(axis=0))  # each interval's median
-        if model.has_filter or (looks_like_returns(model.values) and not model.has_intervals):
-            is_adjusted = model.has_filter or isinstance(model, LawMargin)
+        if model.traits.has_filter or (
+            looks_like_returns(model.values) and not model.traits.has_intervals
+        ):
+            is_adjusted = model.traits.has_filter or model.traits.has_covariates
             p_clustering[name] = clustering(scores if is_adjusted else model.values)
         elif model.spec == "uniform":
             p_clustering[name] = clustering(model.values)

@@ -7,8 +7,10 @@ from bayesvine.arguments import Seed
 from bayesvine.copulas.dynamics.specification import Dynamics
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.methods.vine_model import VineModel, check_sampling
+from bayesvine.model.candidates import Families
 from bayesvine.model.priors import Priors
-from bayesvine.model.specification import Families, StructureLike, checked_lags
+from bayesvine.model.specification import checked_lags
+from bayesvine.model.structure_rules import StructureLike
 from bayesvine.numerics import threads
 from bayesvine.results.posterior import Posterior
 

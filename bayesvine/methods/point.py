@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.classical.edge_rules import BY_TAU, EdgeRule
-from bayesvine.classical.solutions import Solution, Task
+from bayesvine.classical.solutions import EstimationProblem, Solution
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
 from bayesvine.messages import DataWarning, warn_of
@@ -163,25 +163,27 @@ def estimate(
     fitted_margins = list(map(EstimatedMargin.of, spec.margins.blocks))
     if any(len(margin.x) for margin in fitted_margins):
         spec.check_with("parametric margins")
-    task = Task.of(fitted_margins, spec.data.weights, rule)
+    problem = EstimationProblem.of(fitted_margins, spec.data.weights, rule)
     with spec.keeping_warnings():
-        solution, saved_as = _solution(task, spec)
+        solution, saved_as = _solution(problem, spec)
         groups = parametrised_draws(solution.copula, solution.x[None, None])
         warn_of(edges_at_limit(groups["posterior"]["tau"]))
-    notes = [_POINT] if task.intervals is None else [_POINT, _INTEGRATED]
+    notes = [_POINT] if problem.intervals is None else [_POINT, _INTEGRATED]
     settings = spec.settings(notes, copula=saved_as, priors={}, method="estimate", seed=0, tune=0)
     return Estimate._of(solution, groups, spec.table, settings)
 
 
-def _solution(task: Task, spec: Specification) -> tuple[Solution, dict[str, Any]]:
+def _solution(problem: EstimationProblem, spec: Specification) -> tuple[Solution, dict[str, Any]]:
     """Return the estimate, and the description of its kind of copula for a saved file."""
     if isinstance(spec.structure, WholeCopula):
-        form = spec.structure._on(spec.names, task.scores, ESTIMATION_RANGES.nu)
-        return Solution.of_form(task, form), {"kind": "rival", **form.spec}
+        form = spec.structure._on(spec.names, problem.scores, ESTIMATION_RANGES.nu)
+        return Solution.of_form(problem, form), {"kind": "rival", **form.spec}
     if beyond_tau := {choice.family.name for choice in spec.choices} - set(BY_TAU):
         spec.check_with("family beyond tau", family=repr(min(beyond_tau)), families=str(BY_TAU))
-    linker = spec.linker(Rows(task.scores, task.weights, task.intervals), rule=task.rule)
-    return Solution.of_vine(task, linker, spec.rule, spec.trees), {"kind": "vine"}
+    linker = spec.linker(
+        Rows(problem.scores, problem.weights, problem.intervals), rule=problem.rule
+    )
+    return Solution.of_vine(problem, linker, spec.rule, spec.trees), {"kind": "vine"}
 
 
 def estimate_series(
@@ -268,12 +270,12 @@ def estimate_series(
             statistic=statistic,
             lattice=lattice,
         )
-    groups = {**found.groups, "series": xr.Dataset({"values": ("time", block.values)})}
+    groups = {**found.contents.groups, "series": xr.Dataset({"values": ("time", block.values)})}
     settings = {
-        **found.settings,
+        **found.contents.settings,
         "copula": {"kind": "lag_table"},
         "series": {"name": table.columns[0], "margin": block.spec, "parameters": margin.params},
-        "options": found.settings["options"] | {"lags": lags},
+        "options": found.contents.settings["options"] | {"lags": lags},
         "warnings": alone.warnings,
         "approximations": [*found.approximations, _OVERLAP],
     }

@@ -28,22 +28,22 @@ def prior_groups(
 
     simulated: dict[str, list] = {"u": []} if margin_parameters is None else {"u": [], "data": []}
     for number in range(draws):
-        draw = prior.draw(0, number)
-        scores = draw.replicate(len(prior.data), rng)
+        draw = prior.contents.draw(0, number)
+        scores = draw.replicate(len(prior.contents.data), rng)
         simulated["u"].append(to_uniforms(scores.T))
         if margin_parameters is not None:
             simulated["data"].append(draw.as_sample(scores).T)
 
     dims = "chain", "draw", "row", "variable"
-    coords = {dim: prior.draws[dim] for dim in ("chain", "draw", "variable")}
+    coords = {dim: prior.contents.draws[dim] for dim in ("chain", "draw", "variable")}
     predictive = xr.Dataset(
         {name: (dims, [samples]) for name, samples in simulated.items()}, coords
     )
-    others = {name: group for name, group in prior.groups.items() if name != "posterior"}
+    others = {name: group for name, group in prior.contents.groups.items() if name != "posterior"}
     if margin_parameters is None:  # a check can then compare only `u`, so the data need one too
         observed = others["observed_data"]
-        ranks = prior.data.rank()
+        ranks = prior.contents.data.rank()
         others["observed_data"] = observed.assign(
             u=(dims[2:], (ranks / (ranks.count() + 1)).values)
         )
-    return {"prior": prior.draws, "prior_predictive": predictive} | others
+    return {"prior": prior.contents.draws, "prior_predictive": predictive} | others

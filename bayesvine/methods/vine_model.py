@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine import limits
 from bayesvine.arguments import Seed, count, recordable
-from bayesvine.copulas.dynamics.specification import Dynamics
+from bayesvine.copulas.dynamics.specification import Dynamics, checked_dynamics
 from bayesvine.copulas.registry import copula_block
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
@@ -16,15 +17,15 @@ from bayesvine.messages import kept_warnings, listed, quoted, warn, warn_of
 from bayesvine.methods import integration, joint, sequential
 from bayesvine.methods.method import Method, Run, Target
 from bayesvine.methods.prior_predictive import prior_groups
-from bayesvine.model import limits
 from bayesvine.model.blocks import Groups
-from bayesvine.model.combinations import check_combination
+from bayesvine.model.candidates import Families
 from bayesvine.model.cut import CutModel
 from bayesvine.model.extended import ExtendedModel
 from bayesvine.model.joint import JointModel
 from bayesvine.model.priors import Priors
 from bayesvine.model.recording import with_data
-from bayesvine.model.specification import Families, Specification, StructureLike
+from bayesvine.model.specification import Specification
+from bayesvine.model.structure_rules import StructureLike
 from bayesvine.numerics import threads
 from bayesvine.results.arviz_versions import to_idata
 from bayesvine.results.convergence import ConvergenceWarning, diagnosed, edges_at_limit
@@ -118,14 +119,17 @@ class VineModel:
             conditioning=conditioning,
             two_stage=two_stage,
             outliers=outliers,
-            dynamics=dynamics,
+            dynamics=checked_dynamics(dynamics),
             lags=lags,
             feedback=feedback,
             missing=missing,
         )
         with self._spec.keeping_warnings():
             copula = copula_block(self._spec)
-        if any(block.is_ranked and block.has_intervals for block in self._spec.margins.blocks):
+        if any(
+            block.traits.has_latent_ranks and block.traits.has_atoms
+            for block in self._spec.margins.blocks
+        ):
             # Tied rank margins that the copula would pull far from their ranks are held fixed.
             at_mode = JointModel.of(self._spec.margins, copula).at_local_mode(_ROUGH_SEARCH)
             self._spec.margins = Margins(self._spec.margins.fixed_if_distorted(at_mode.mode["eta"]))
@@ -164,13 +168,12 @@ class VineModel:
         names = self.pymc_model.named_vars if "pymc_model" in vars(self) else ()
         return [name for name in names if name not in self._built_in_names]
 
-    def _refuse_additions(self, what: str, remedy: str) -> None:
-        """Raise a ValueError if the user has added to `pymc_model`, which `what` cannot use."""
-        if added := self._added_names():
-            raise ValueError(
-                f"{what} cannot count what was added to pymc_model "
-                f"({listed(map(quoted, added))}); {remedy}"
-            )
+    def _check_with(self, *features: str) -> None:
+        """Raise an error if the model, with anything added to it, does not go with the features."""
+        added = self._added_names()
+        holds = {"additions": added, "cut posterior": self._spec.is_cut}
+        of_model = [feature for feature, is_on in holds.items() if is_on]
+        self._spec.check_with(*features, *of_model, added=listed(map(quoted, added)))
 
     def _sampled(self) -> JointModel:
         """Return the model to sample, at its mode, with anything that a user has added."""
@@ -220,7 +223,7 @@ class VineModel:
         >>> prior["prior_predictive"]["u"].shape
         (1, 10, 300, 3)
         """
-        self._refuse_additions("prior_predictive", "call it before you add to the model")
+        self._check_with("prior predictive")
         rng = np.random.default_rng(seed)
         groups = prior_groups(self._uncut, self._posterior, count(draws, "draws"), rng)
         return to_idata(groups)
@@ -278,7 +281,7 @@ class VineModel:
             If `diagnose` finds a problem with the draws.
         """
         check_sampling(method, draws, tune, chains, cores, target_accept)
-        self._check_method(method, client)
+        self._check_with(method, *([] if client is None else ["client"]))
         limits.check_draws(draws or 1, chains, len(self._first_guess.copula.edges))
         if log_likelihood:
             limits.check_pointwise((draws or 1) * chains, len(self._spec.table))
@@ -289,7 +292,7 @@ class VineModel:
             run = Run(seeds, draws, tune, target_accept, report, client)
             groups, of_method, tune, converged = _METHODS[method](target, run)
         notes = [*of_method, *self._first_guess.approximations]
-        notes += [note for block in self._spec.margins.blocks for note in block.notes]
+        notes += [note for block in self._spec.margins.blocks for note in block.traits.notes]
         notes += integration.notes(self._spec, groups)
         with kept_warnings(self._spec.warnings) as warnings:
             warn_of(edges_at_limit(groups["posterior"]["tau"]))
@@ -299,26 +302,13 @@ class VineModel:
         post = self._posterior(
             groups, notes, options, method=method, seed=entropy, tune=tune, warnings=warnings
         )
-        if not (diagnosis := diagnosed(post.groups, of_chains=converged)).ok:
+        if not (diagnosis := diagnosed(post.contents.groups, of_chains=converged)).ok:
             warn(" ".join(diagnosis.findings), ConvergenceWarning)
         try:
             return with_log_likelihood(post) if log_likelihood else post
         except ValueError as error:  # too many draws for the log-likelihood; keep the draws anyway
             warn(f"the log-likelihood is left out: {error}", UserWarning)
             return post
-
-    def _check_method(self, method: str, client: Any) -> None:
-        """Raise a ValueError if the method does not go with the model, or with `client`."""
-        check_combination(self._spec.features | {method})
-        if method == "sequential":
-            self._refuse_additions("the sequential method", "use method='joint'")
-        if self._spec.is_cut:
-            self._refuse_additions("the cut posterior", "make the VineModel with feedback=True")
-        if client is not None and method != "joint":
-            raise ValueError(
-                "client is for the MCMC chains of method='joint', and 'sequential' has none; "
-                "leave client out"
-            )
 
     def _posterior(
         self, groups: Groups, notes: Sequence[str] = (), options: dict | None = None, **run: Any

@@ -9,7 +9,7 @@ from typing import Any
 from bayesvine.data.preparation import PreparedTable
 from bayesvine.data.roles import Expected, Request, Role, Use
 from bayesvine.margins import binding
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
 from bayesvine.model.combinations import NEED_EXACT_CELLS
@@ -92,7 +92,9 @@ class AskedMargins:
             binding.warn_of_serial_dependence(observed, table.is_dated)
         blocks = []
         for name, block in observed.items():
-            block = block if NEED_EXACT_CELLS.isdisjoint(features) else block.with_shared_scores()
+            block = (
+                block if NEED_EXACT_CELLS.isdisjoint(features) else block.adapted_to("exact cells")
+            )
             block = block.held_fixed() if "two_stage" in features else block
             blocks.append(with_gaps(block, table.rows[name].notna().to_numpy()))
         return blocks

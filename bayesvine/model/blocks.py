@@ -180,19 +180,16 @@ class Move(ABC):
 
 
 class CopulaTags(NamedTuple):
-    """What a kind of copula can take, and how the methods should treat it.
+    """How the methods should treat a kind of copula.
 
     Attributes
     ----------
-    takes_intervals : bool
-        Whether `log_density` integrates over `rows.intervals`.
     warm_up : int
         The default number of warm-up iterations.
     approximation : str
         How the sequential method draws from it: a key of `methods.sequential.APPROXIMATIONS`.
     """
 
-    takes_intervals: bool = False
     warm_up: int = 100
     approximation: str = "laplace"
 
@@ -274,7 +271,7 @@ class CopulaBlock(ABC):
     """The names of the data's variables and, if the copula is a vine, its edges."""
 
     tags: ClassVar[CopulaTags] = CopulaTags()
-    """What this kind of copula can take, and how the methods should treat it."""
+    """How the methods should treat this kind of copula."""
 
     @property
     @abstractmethod
@@ -338,16 +335,6 @@ class CopulaBlock(ABC):
     def by_products(self, point: Point, rows_at: RowsAt, rng: np.random.Generator) -> Point:
         """Return any extra quantities that `record` needs, computed at the end of an iteration."""
         return {}
-
-    @property
-    def takes_intervals(self) -> bool:
-        """The tag of that name."""
-        return self.tags.takes_intervals
-
-    @property
-    def starting_point(self) -> Point:
-        """The point at which each variable has its first guess."""
-        return starting_point(self.variables)
 
 
 class Wrapper(CopulaBlock):

@@ -1,8 +1,8 @@
 """The pairs of features that cannot be combined, each with the reason that the user is given.
 
 Every pair that is not listed here works. A feature is an option of the call, a property of the
-data, a method, an analysis, or an ability that the copula lacks. A reason may have blanks, such as
-{copula}, which the caller fills.
+data, a method, an analysis, or an option that the copula does not accept. A reason may have blanks,
+such as {copula}, which the caller fills.
 """
 
 from collections.abc import Collection
@@ -44,7 +44,7 @@ _AMONG_OPTIONS = {
     ),
 }
 
-_BY_ABILITIES = {
+_BY_THE_COPULA = {
     ("without dynamics", "dynamics"): (
         "dynamics is for vines, whose edges can move freely; leave it out with a {copula}, whose "
         "pairs constrain each other"
@@ -107,11 +107,11 @@ _BY_SAMPLING_METHODS = {
         "client is for the MCMC chains of method='joint', and 'sequential' has none; leave client "
         "out"
     ),
-    ("cut posterior", "additions"): (
-        f"the cut posterior {_NO_ADDITIONS}; make the VineModel with feedback=True"
-    ),
     ("prior predictive", "additions"): (
         f"prior_predictive {_NO_ADDITIONS}; call it before you add to the model"
+    ),
+    ("cut posterior", "additions"): (
+        f"the cut posterior {_NO_ADDITIONS}; make the VineModel with feedback=True"
     ),
 }
 
@@ -153,13 +153,76 @@ _IN_A_PYMC_MODEL = {
     },
 }
 
+NO_RETURN_PERIOD = (
+    "a return period needs rows that all have the same distribution, but {cause} in this fit; fit "
+    "without that, or use `probability` for the next row"
+)
+
+_BY_ANALYSES: dict[tuple[str, str], str | Exception] = {
+    ("analysis of a table", "series"): (
+        "this is for a fit of several variables; a fit of one series has `forecast`, "
+        "`log_predictive` and `realized_value_at_risk`"
+    ),
+    ("analysis of a series", "no past"): TypeError(
+        "expected the result of fit_series or estimate_series; to look ahead from a fit of "
+        "several variables, use `simulate`"
+    ),
+    ("history", "no past"): (
+        "history is for a fit of one series; for a table, put the earlier rows at the top of "
+        "new_data"
+    ),
+    ("quantile plot", "series"): (
+        "the values of one series depend on each other, so the band would be too narrow; "
+        "`plot_margins` checks the residuals of a fit of one series"
+    ),
+    ("errors of an estimate", "series"): (
+        "the rows of lags overlap, so errors that take them as independent would be wrong; "
+        "use fit_series for intervals"
+    ),
+    ("parametric bootstrap", "censoring"): (
+        "a sample like a censored one cannot be simulated, since the model does not say "
+        "where each row would be censored; use `standard_errors`, or `fit`"
+    ),
+    ("tests of fit", "unequal weights"): (
+        "the tests are for rows of equal weight; estimate without `weights`"
+    ),
+    ("rolling VaR", "covariates"): (
+        "a VaR from day to day needs margins without covariates; fit without them"
+    ),
+    ("return period", "ordered rows"): NO_RETURN_PERIOD.format(cause="dependence moves"),
+    ("vine of a draw", "rival"): (
+        "a rival copula's draws are not vines; see `idata` for its parameters"
+    ),
+    ("dependence path", "no paths"): (
+        "this fit has constant dependence; fit with dynamics='score', 'ar1' or 'regimes', or "
+        "with a Dynamics"
+    ),
+    ("regime probabilities", "no regimes"): "this fit has no regimes; fit with dynamics='regimes'",
+    ("dependence slopes", "no slopes"): (
+        "this fit's dependence follows no covariates; fit with "
+        "dynamics=Dynamics('regression', covariates=[...])"
+    ),
+    ("outlier probabilities", "no outliers"): (
+        "this fit has no outlying component; fit with outliers=True"
+    ),
+    ("spline sensitivity", "no spline"): "this fit has no spline; add 'spline' to its families",
+    ("imputation", "dropped gaps"): (
+        "this fit dropped any incomplete rows; fit with missing='impute'"
+    ),
+    ("log prior", "no prior terms"): (
+        "this result has no log prior. It is not recorded for a bootstrap, for a Rival, for "
+        "dynamics with hidden states, or in files of format 1"
+    ),
+}
+
 REFUSED: dict[tuple[str, str], str | Exception] = {
     **_BY_POINT_ESTIMATES,
     **_AMONG_OPTIONS,
     **_FOR_A_SERIES,
-    **_BY_ABILITIES,
+    **_BY_THE_COPULA,
     **_BY_SAMPLING_METHODS,
     **_IN_A_PYMC_MODEL,
+    **_BY_ANALYSES,
 }
 """The reason for each refusal. It is an exception if the error is not a ValueError."""
 

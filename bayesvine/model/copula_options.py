@@ -18,7 +18,7 @@ from bayesvine.model.blocks import CopulaBlock, Rows
 
 
 @dataclass(frozen=True)
-class Abilities:
+class AcceptedOptions:
     """Which of the options of `fit` and `estimate` a kind of copula takes.
 
     Attributes
@@ -43,8 +43,8 @@ class Abilities:
 
     @property
     def features(self) -> set[str]:
-        """The abilities that the copula lacks, under the names that `check_combination` uses."""
-        return {f"without {name}" for name, is_able in asdict(self).items() if not is_able}
+        """The options that the copula refuses, under the names that `check_combination` uses."""
+        return {f"without {name}" for name, is_accepted in asdict(self).items() if not is_accepted}
 
 
 class WholeCopula(ABC):
@@ -53,7 +53,7 @@ class WholeCopula(ABC):
     Users pass one as `structure`.
     """
 
-    _abilities: ClassVar[Abilities] = Abilities()
+    _accepts: ClassVar[AcceptedOptions] = AcceptedOptions()
 
     @abstractmethod
     def _block(self, spec: Any, rows: Rows) -> CopulaBlock:

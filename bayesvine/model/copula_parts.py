@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.data import DataError
+from bayesvine.messages import DataError
 from bayesvine.vines.edges import Edge
 from bayesvine.vines.serial import windows
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from bayesvine.margins.alone import log_posterior_alone
 from bayesvine.margins.collection import Margins, consecutive_slices
 
 _DRAWS = 32  # the most draws over which the deviance is averaged
@@ -20,8 +21,10 @@ def agreement_with_columns(margins: Margins, eta: np.ndarray) -> np.ndarray:
     places = consecutive_slices(block.size for block in margins.blocks)
     p_values = np.full(len(places), np.nan)
     for j, (block, place) in enumerate(zip(margins.blocks, places, strict=True)):
-        if block.stands_alone:
-            at_mode = block.alone(np.zeros(block.size))[0]
-            deviance = 2 * np.mean([at_mode - block.alone(draw[place])[0] for draw in draws])
+        if block.traits.stands_alone:
+            at_mode = log_posterior_alone(block, np.zeros(block.size))[0]
+            deviance = 2 * np.mean(
+                [at_mode - log_posterior_alone(block, draw[place])[0] for draw in draws]
+            )
             p_values[j] = special.chdtrc(block.size, max(deviance, 0))
     return p_values

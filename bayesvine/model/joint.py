@@ -335,7 +335,7 @@ class JointModel:
             groups = with_log_prior_terms(groups, terms)
         blocks = self.margins.blocks
         # One series is not checked: a fit of its margin alone would ignore the serial dependence.
-        if len(blocks) > 1 and any(block.stands_alone for block in blocks):
+        if len(blocks) > 1 and any(block.traits.stands_alone for block in blocks):
             p_values = agreement_with_columns(self.margins, np.concatenate(trace["eta"]))
             groups["constant_data"]["p_feedback"] = "column", p_values
         if self.has_intervals:

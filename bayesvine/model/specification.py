@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -27,6 +27,7 @@ from bayesvine.model.candidates import Candidates, Families
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.copula_options import DynamicsOption
 from bayesvine.model.priors import Priors, checked_priors, describe_priors
+from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.structure_rules import (
     StructureLike,
     conditioning_positions,
@@ -189,14 +190,14 @@ class Specification:
     def _fit_margins(self, margins: AskedMargins, feedback: bool | None) -> None:
         """Fit each margin to its own column, and decide whether the copula informs them."""
         blocks = margins.blocks(self.data, self.priors.margins, self.features)
-        if any(block.has_intervals for block in blocks):
+        if any(block.traits.has_intervals for block in blocks):
             self._add("intervals")
         for name, block in zip(self.columns.variables, blocks, strict=True):
             warn_of(block.cautions(name))
         self.margins = Margins(blocks)
         if feedback is None:
-            feedback = not any(block.has_volatility_filter for block in blocks)
-        self.is_cut = not feedback and any(block.stands_alone for block in blocks)
+            feedback = not any(block.traits.has_volatility_filter for block in blocks)
+        self.is_cut = not feedback and any(block.traits.stands_alone for block in blocks)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -231,6 +232,7 @@ class Specification:
         """
         return {
             "options": self.options,
+            "structure_rule": asdict(StructureRule.of(self.structure)),
             "margins": [block.spec for block in self.margins.blocks],
             "columns": self.columns.as_json(),
             "priors": describe_priors(self.priors),

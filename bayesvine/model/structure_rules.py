@@ -18,7 +18,7 @@ StructureLike: TypeAlias = Structure | Selection | MarketVine | WholeCopula | st
 def structure_features(structure: Any) -> set[str]:
     """Return what a structure asks of the model, under the names that `check_combination` uses."""
     if isinstance(structure, WholeCopula):
-        return {"structure", "whole copula", *structure._abilities.features}
+        return {"structure", "whole copula", *structure._accepts.features}
     if isinstance(structure, str):
         return {"rvine": set(), "learn": {"structure", "learn"}}.get(structure, {"structure"})
     return {"structure", "regression"} if isinstance(structure, Regression) else {"structure"}

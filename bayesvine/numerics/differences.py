@@ -68,14 +68,3 @@ def hessian_of(
             break
         step = _LONG_STEP / sharpest
     return (hessian + hessian.T) / 2
-
-
-def made_positive(curvatures: np.ndarray) -> np.ndarray:
-    """Return a Hessian's eigenvalues as positive numbers, so that they can form a precision matrix.
-
-    Absolute values are taken, with a floor. The floor is lower if the largest eigenvalue is very
-    large, because beside such a narrow ridge a tiny eigenvalue is probably real.
-    """
-    return np.maximum(
-        np.abs(curvatures), np.clip(SHARP_CURVATURE / curvatures.max(initial=1), 0.002, 0.02)
-    )

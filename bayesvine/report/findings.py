@@ -203,7 +203,7 @@ def _is_portfolio(contents: FitContents, asked: bool | None, has_risk_options: b
     if asked is not None or has_risk_options:
         return asked is not False
     each = (
-        margin.has_volatility_filter or looks_like_returns(margin.values)
+        margin.traits.has_volatility_filter or looks_like_returns(margin.values)
         for margin in contents.margins
     )
     return are_amounts and sum(each) > _MOSTLY * len(contents.margins)

@@ -11,13 +11,13 @@ import xarray as xr
 
 from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
+from bayesvine.model.combinations import check_combination
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.copula_parts import Abilities, Description
 from bayesvine.model.recording import PRIOR_TERMS, table_of
-from bayesvine.model.refused_analyses import check_combination
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked

@@ -10,15 +10,15 @@ import pandas as pd
 
 from bayesvine.classical.edge_rules import EdgeRule
 from bayesvine.classical.parametrised import FixedFamilies, labelled
-from bayesvine.classical.solutions import Solution, Task
+from bayesvine.classical.solutions import EstimationProblem, Solution
 from bayesvine.copulas.rivals.draws import RivalDraws
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.estimated import EstimatedMargin
 from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted
+from bayesvine.model.combinations import check_combination
 from bayesvine.model.edge_priors import edge_priors
 from bayesvine.model.priors import ESTIMATION_RANGES
-from bayesvine.model.refused_analyses import check_combination
 from bayesvine.numerics import threads
 from bayesvine.results.contents import FitContents
 
@@ -73,19 +73,21 @@ class EstimateContents(FitContents):
         A file holds only the parameters, since a later release may use other coordinates. A loaded
         estimate is therefore optimised again here, with its structure and families fixed.
         """
-        task = Task.of(list(map(EstimatedMargin.of, self.margins)), self.row_weights, self.rule)
+        problem = EstimationProblem.of(
+            list(map(EstimatedMargin.of, self.margins)), self.row_weights, self.rule
+        )
         if isinstance(self.dependence, RivalDraws):
-            return Solution.of_form(task, self.dependence.form_under(ESTIMATION_RANGES.nu))
+            return Solution.of_form(problem, self.dependence.form_under(ESTIMATION_RANGES.nu))
         choices = self.dependence.candidates.choices
         prior = edge_priors(ESTIMATION_RANGES, [list(choices)])(self.structure.edges[0], 1)
         families = self.dependence.arrays["family"][0, 0].astype(np.int64)
         return Solution.of_form(
-            task, FixedFamilies(self.structure, choices, families, prior.tables)
+            problem, FixedFamilies(self.structure, choices, families, prior.tables)
         )
 
     def simulated_again(self, rng: np.random.Generator) -> Solution:
         """Simulate a sample from this estimate, and return the estimate from that sample."""
-        features = {"censoring" for margin in self.margins if margin.is_censored}
+        features = {"censoring" for margin in self.margins if margin.traits.is_censored}
         check_combination({"parametric bootstrap", *features})
         return self.estimated_from_scores(
             self.draw().replicate(len(self.data), rng), self.row_weights

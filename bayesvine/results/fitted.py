@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from bayesvine.model.refused_analyses import check_combination
+from bayesvine.model.combinations import check_combination
 from bayesvine.results import storage
 from bayesvine.results.contents import FitContents
 from bayesvine.results.draw import Draw

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.arguments import Seed, count
-from bayesvine.data import DataError
 from bayesvine.data.categories import with_labels
 from bayesvine.data.columns import Columns
 from bayesvine.margins.at_parameters import MarginsAtParameters
-from bayesvine.messages import counted
-from bayesvine.model.refused_analyses import check_combination
+from bayesvine.messages import DataError, counted
+from bayesvine.model.combinations import check_combination
 from bayesvine.model.states import CopulaState, CovariateSource
 from bayesvine.results.model_of_sample import ModelOfSample
 from bayesvine.results.scenarios import Scenario
@@ -106,7 +105,7 @@ class ModelAtParameters(ModelOfSample):
 
     def has_intervals(self, j: int) -> bool:
         """Return whether a value of variable j can correspond to an interval of scores."""
-        return self._blocks[j].has_intervals or self.margins.columns[j].is_discrete
+        return self._blocks[j].traits.has_intervals or self.margins.columns[j].is_discrete
 
     def scores(self, noise: np.ndarray) -> np.ndarray:
         """Return the coming days' normal scores, from noise of shape (variables, days, paths)."""

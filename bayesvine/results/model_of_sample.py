@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayesvine.margins.at_parameters import MarginsAtParameters
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.model.states import CopulaState, CovariateSource
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
@@ -72,7 +72,7 @@ class ModelOfSample:
         Rank margins need random numbers to express their uncertainty. Those depend only on the fit
         and the draw, so that all analyses use the same margins.
         """
-        if not any(block.needs_replicate for block in self._blocks):
+        if not any(block.traits.has_latent_ranks for block in self._blocks):
             return self._margins_for_scoring
         shape = len(self._blocks), len(self._blocks[0].values)
         noise = self._streams.generator("replicate").standard_normal(shape)
@@ -88,7 +88,7 @@ class ModelOfSample:
 
     def _forecasts(self, replicates: Any) -> MarginsAtParameters:
         each = zip(self._blocks, self._params, replicates, strict=True)
-        laws = [block.forecast(params, scores) for block, params, scores in each]
+        laws = [block.at_parameters(params, scores) for block, params, scores in each]
         return MarginsAtParameters(laws, self._coming_others)
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayesvine.model import limits
+from bayesvine import limits
 from bayesvine.results.posterior import Posterior
 
 

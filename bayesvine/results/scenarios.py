@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.columns import Columns
-from bayesvine.margins.at_parameters import MarginsAtParameters
-from bayesvine.margins.base import MarginAtParameters
+from bayesvine.margins.at_parameters import MarginAtParameters, MarginsAtParameters
 from bayesvine.model.states import CopulaState
 from bayesvine.numerics.normal import MAX_SCORE, to_scores
 from bayesvine.vines.cells.intervals import UNKNOWN

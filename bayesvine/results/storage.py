@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -90,7 +91,21 @@ def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dic
     settings = header["settings"]
     if attrs[_VERSION_KEY] == 1:
         settings = _from_format_1(settings, list(groups["constant_data"]["family_label"].values))
+    if "structure_rule" not in settings:
+        settings["structure_rule"] = _rule_as_printed(settings.get("options", {}).get("structure"))
     return structure_from_json(header), groups, settings
+
+
+def _rule_as_printed(structure: Any) -> dict[str, Any]:
+    """Return the entry "structure_rule" for a file of release 0.2.0 or earlier, which lacks it.
+
+    Such a file has the argument `structure` as its matrix or graph, or else only as it prints.
+    """
+    if not isinstance(structure, str):
+        return {} if structure is None else {"name": "given"}
+    options = dict(re.findall(r"\b(kind|weight|criterion|nesting)='(\w+)'", structure))
+    exhaustive = "exhaustive=True" in structure
+    return {"name": structure.partition("(")[0], **options, "exhaustive": exhaustive}
 
 
 def _from_format_1(settings: dict[str, Any], families: list[str]) -> dict[str, Any]:

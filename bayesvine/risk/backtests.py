@@ -15,18 +15,18 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.arguments import count
-from bayesvine.data import DataWarning, prepare_table
-from bayesvine.data.columns import Columns
-from bayesvine.data.series import in_time_order
+from bayesvine.data.preparation import prepare_table
+from bayesvine.data.roles import Request, Role, Use
 from bayesvine.data.table import as_table, warn_of_numbered_columns
 from bayesvine.execution.jobs import run_jobs
 from bayesvine.execution.progress import progress
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
-from bayesvine.messages import kept_warnings, notes_of, warn
+from bayesvine.messages import DataWarning, kept_warnings, notes_of, warn
 from bayesvine.methods.vine_model import VineModel, check_sampling, plug_in
+from bayesvine.model.candidates import Families
 from bayesvine.model.priors import Priors, describe_priors
-from bayesvine.model.specification import Families, StructureLike
+from bayesvine.model.structure_rules import StructureLike
 from bayesvine.numerics import cache as disk
 from bayesvine.results.convergence import ConvergenceWarning
 from bayesvine.results.posterior import Posterior
@@ -271,9 +271,8 @@ def backtest(
     Finance 7, 271-300.
     """
     with kept_warnings(notes_of(returns)) as data_warnings:
-        roles = _column_roles(as_table(returns), structure, dynamics)
-        table = in_time_order(prepare_table(returns, columns=roles))
-        assets = table[list(roles.variables)]
+        prepared = prepare_table(as_table(returns), _request(structure, dynamics))
+        table, assets = prepared.rows, prepared.variables
         warn_of_numbered_columns(returns)
         scale = Units.of(assets, units, value)
     window = count(window, "window", 50)
@@ -286,7 +285,7 @@ def backtest(
     if not models or set(models) - set(MODELS):
         raise ValueError(f"models must be among {MODELS}, not {models}")
     check_sampling(method, None, None, 1, cores, 0.8)
-    held = checked_weights(weights, roles.variables)
+    held = checked_weights(weights, tuple(assets.columns))
     sorted_levels = np.unique(checked_levels(levels))
     vine = {
         "margins": margins,
@@ -333,11 +332,10 @@ def backtest(
     return Backtest(losses, var, shortfall, tuple(notes), (*data_warnings, *window_warnings))
 
 
-def _column_roles(table: pd.DataFrame, structure: Any, dynamics: Any) -> Columns:
-    """Return which columns are assets, and which are only covariates of the dependence."""
-    covariates = set(getattr(dynamics, "covariates", ())) - set(getattr(structure, "names", ()))
-    others = tuple(name for name in table.columns if name in covariates)
-    return Columns(tuple(name for name in table.columns if name not in others), others)
+def _request(structure: Any, dynamics: Any) -> Request:
+    """Return what a backtest asks of its table: assets, and any covariates of the dependence."""
+    uses = [Use(name, Role.COVARIATE, "Dynamics") for name in getattr(dynamics, "covariates", ())]
+    return Request(uses, getattr(structure, "names", ()), is_in_time_order=True)
 
 
 def _forecast_window(

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import optimize, signal, special, stats
 
 from bayesvine.analysis.thinning import Thinned
-from bayesvine.margins.filters.parametric import Fixed
+from bayesvine.margins.filters.block import Fixed
 from bayesvine.margins.filters.specification import Margin
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.fitted import Fitted
@@ -54,7 +54,7 @@ def portfolio_garch(
 ) -> np.ndarray:
     """Forecast by GJR-GARCH with skew-t innovations on the portfolio's own returns."""
     fit = _GJR.fit(pd.Series(past @ weights))
-    law = Fixed(past @ weights, _GJR).forecast(fit.params.to_dict(), None)
+    law = Fixed(past @ weights, _GJR).at_parameters(fit.params.to_dict())
     mean, sd = law.rolling(future @ weights)
     scores, masses = normal_grid(_QUADRATURE_POINTS, 8.0)
     standard_figures = np.array(_var_and_es(Tail.of(-law.innovations(scores), masses), levels))
@@ -77,7 +77,7 @@ def dcc(
     """Forecast by Gaussian DCC(1, 1) on GARCH(1, 1) margins, fitted in two stages."""
     fits = [_GARCH.fit(pd.Series(column)) for column in past.T]
     forecasts = (
-        Fixed(column.copy(), _GARCH).forecast(fit.params.to_dict(), None)
+        Fixed(column.copy(), _GARCH).at_parameters(fit.params.to_dict())
         for fit, column in zip(fits, past.T, strict=True)
     )
     mean, sd = np.stack(

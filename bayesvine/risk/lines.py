@@ -18,7 +18,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesvine.analysis.monte_carlo import sobol_noise
-from bayesvine.results.draw import Draw
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.tails import Portfolio, TailSampler
 
 APPROXIMATION = (
@@ -60,7 +60,12 @@ class Lines:
 
     @classmethod
     def of(
-        cls, sampler: TailSampler, guide: Draw, level: float, count: int, rng: np.random.Generator
+        cls,
+        sampler: TailSampler,
+        guide: ModelAtParameters,
+        level: float,
+        count: int,
+        rng: np.random.Generator,
     ) -> Lines:
         """Draw `count` lines, and find where they cross the VaR of the draw `guide`."""
         origins, direction = _random_lines(sampler, count, rng)
@@ -69,7 +74,7 @@ class Lines:
         crossings = _crossings(grid, losses, _interpolated_var(grid, losses, level))
         return cls(sampler.portfolio, level, origins, direction, *crossings)
 
-    def value_at_risk(self, draw: Draw) -> np.ndarray:
+    def value_at_risk(self, draw: ModelAtParameters) -> np.ndarray:
         """Return a draw's VaR. Secant steps refine it and each line's crossing point together."""
         positions = self.positions
         slopes = self.slopes
@@ -87,7 +92,7 @@ class Lines:
             slopes = np.clip(secants, self.slopes / _SLOPE_FACTOR, self.slopes * _SLOPE_FACTOR)
         return np.array([self._linearised_var(positions, losses, slopes)])
 
-    def _losses(self, draw: Draw, positions: np.ndarray) -> np.ndarray:
+    def _losses(self, draw: ModelAtParameters, positions: np.ndarray) -> np.ndarray:
         return self.portfolio.losses(draw.totals(self.origins + self.direction * positions))
 
     def _linearised_var(
@@ -104,7 +109,7 @@ class Lines:
 
 
 def suits_lines(
-    sampler: TailSampler, guides: list[Draw], level: float, rng: np.random.Generator
+    sampler: TailSampler, guides: list[ModelAtParameters], level: float, rng: np.random.Generator
 ) -> bool:
     """Return whether line sampling is valid under each of the draws `guides`.
 
@@ -137,7 +142,11 @@ def _random_lines(
 
 
 def _losses_on_grid(
-    portfolio: Portfolio, draw: Draw, origins: np.ndarray, direction: np.ndarray, level: float
+    portfolio: Portfolio,
+    draw: ModelAtParameters,
+    origins: np.ndarray,
+    direction: np.ndarray,
+    level: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a grid of positions, and the losses on it by position and line."""
     grid = special.ndtri(level) + _GRID

@@ -11,6 +11,7 @@ from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed
 from bayesvine.results.model_at_parameters import ModelAtParameters
+from bayesvine.risk.growth import growth_moments
 
 INPUTS = ("covariance", "rank_correlation")
 POINTS = 8192
@@ -42,7 +43,7 @@ class Moments:
         scores = draw.scores(noise)
         paths = draw.margins.values(scores)
         if self.compound:
-            pairs = [law.growth_moments(self.horizon, self.whole) for law in draw.margins.columns]
+            pairs = [growth_moments(law, self.horizon, self.whole) for law in draw.margins.columns]
             mean, variance = np.transpose(pairs)
         else:
             mean, variance = draw.margins.moments(paths)

@@ -17,6 +17,7 @@ from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
+from bayesvine.risk.growth import growth_moments
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.moments import POINTS, Moments, predictive_moments
 from bayesvine.risk.tails import Portfolio, TailSampler
@@ -222,7 +223,7 @@ def _least_cvar(
     if compound:
         # A short position's compound loss has no bound. This raises if its moments are infinite.
         for j in np.flatnonzero(limits.low < 0).tolist():
-            thinned[0].margins.columns[j].growth_moments(horizon, whole)
+            growth_moments(thinned[0].margins.columns[j], horizon, whole)
 
     def outcomes(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         """Return the returns by asset and path, with the paths' masses as one more row."""

@@ -19,8 +19,8 @@ from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.messages import listed, quoted, warn
 from bayesvine.numerics.sampling.importance import effective_size
-from bayesvine.results.draw import Draw
 from bayesvine.results.fitted import Fitted
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario
 from bayesvine.walk.boxes import Box, narrowest_first
 from bayesvine.walk.ghk import Walk
@@ -44,7 +44,7 @@ class AtCovariates(Thinned):
 
     covariates: Mapping[str, Any]
 
-    def __getitem__(self, k: int) -> Draw:
+    def __getitem__(self, k: int) -> ModelAtParameters:
         return super().__getitem__(k).at_covariates(self.covariates)
 
 
@@ -57,7 +57,7 @@ class Outlook:
         """Descriptions of any approximations that the outcomes rest on."""
         return []
 
-    def outcomes(self, draw: Draw, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+    def outcomes(self, draw: ModelAtParameters, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
         """Return each variable's sum over the days, by path, and each path's mass."""
         noise, masses = paths
         return draw.totals(noise), masses
@@ -106,7 +106,7 @@ class ScenarioOutlook(Outlook):
     def notes(self) -> list[str]:
         return [] if self.centre is None else [APPROXIMATION]
 
-    def outcomes(self, draw: Draw, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+    def outcomes(self, draw: ModelAtParameters, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
         noise, masses = paths
         first, log_weights = self.first_day(draw, noise[:, 0])
         if np.ptp(log_weights):
@@ -116,19 +116,21 @@ class ScenarioOutlook(Outlook):
             values[j, 0] = np.clip(values[j, 0], *ends)
         return values.sum(axis=1), masses
 
-    def first_day(self, draw: Draw, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def first_day(
+        self, draw: ModelAtParameters, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the first day's normal scores, and each path's log-weight up to a constant."""
         if self.centre is None:
             return self.walk(draw).weighted(noise)
         scores, log_weights = self.walk(draw).weighted(noise + self.centre[:, None])
         return scores, log_weights - self.centre @ noise
 
-    def walk(self, draw: Draw) -> Walk:
+    def walk(self, draw: ModelAtParameters) -> Walk:
         """Return the walk of the draw's copula through the scenario."""
         return Walk(draw.copula.steps(self.first), _box(self.scenario, draw))
 
 
-def _box(scenario: Scenario, draw: Draw) -> Box:
+def _box(scenario: Scenario, draw: ModelAtParameters) -> Box:
     """Return the scenario as normal scores, which must be the same for all rows of covariates."""
     box = scenario.box(draw.margins)[0]
     if varying := [j for j, ends in box.items() if ends.shape[1] > 1]:
@@ -148,8 +150,10 @@ def under_scenario(
     thinned = Thinned.of(post, draws)
     if given is None:
         return thinned, Outlook()
-    others = post.columns.others
-    scenario = Scenario.of(given, "data", post.columns, post.table[list(others)].to_numpy().T)
+    others = post.contents.columns.others
+    scenario = Scenario.of(
+        given, "data", post.contents.columns, post.contents.table[list(others)].to_numpy().T
+    )
     covariates = {name: value for name, value in given.items() if str(name) in others}
-    thinned = AtCovariates(post, thinned.kept, covariates)
+    thinned = AtCovariates(post.contents, thinned.kept, covariates)
     return thinned, ScenarioOutlook.of(scenario, thinned, rng) if scenario.bounds else Outlook()

@@ -13,7 +13,7 @@ from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.arguments import count
 from bayesvine.numerics.sampling.importance import Band, shifted
-from bayesvine.results.draw import Draw
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.scenarios import Outlook, Paths
 from bayesvine.risk.units import Units
 
@@ -141,7 +141,7 @@ class TailSampler:
         d, days = self.shift.shape
         return shifted(sobol_noise(d, days, points, rng), self.shift, self.band)
 
-    def tail(self, draw: Draw, paths: Paths) -> LossDistribution:
+    def tail(self, draw: ModelAtParameters, paths: Paths) -> LossDistribution:
         """Return the distribution of the loss under one draw, simulated on these paths."""
         totals, masses = self.outlook.outcomes(draw, paths)
         return LossDistribution.of(self.portfolio.losses(totals), masses)

@@ -9,9 +9,8 @@ from scipy import optimize, special
 
 from bayesvine.analysis.prediction.forecasting import latest_of, values_ahead
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
-from bayesvine.data import DataError
 from bayesvine.data.series import as_series, clock_times
-from bayesvine.messages import warn
+from bayesvine.messages import DataError, warn
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_serial_fit

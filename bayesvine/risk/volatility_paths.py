@@ -10,9 +10,8 @@ from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.analysis.prediction.forecasting import check_scale
 from bayesvine.analysis.prediction.predictive import check_start
 from bayesvine.analysis.thinning import Thinned
-from bayesvine.data import DataError
 from bayesvine.data.series import clock_times, in_time_order
-from bayesvine.messages import counted, warn
+from bayesvine.messages import DataError, counted, warn
 from bayesvine.numerics.mixtures import bracket_quantiles
 from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.numerics.threads import in_parallel
@@ -59,7 +58,7 @@ def conditional_volatility(
     """
     contents = post.contents
     margin = contents.margins[column]
-    if not margin.has_volatility_filter:
+    if not margin.traits.has_volatility_filter:
         raise ValueError(
             f"the margin of {contents.variables[column]!r} has constant volatility; fit it with a "
             "volatility filter, such as margins='garch'"
@@ -78,7 +77,7 @@ def conditional_volatility(
         params = contents.margin_params(*thinned.place(k))[column]
         in_sample = margin.rolling(params)[1][np.isfinite(margin.values)]
         afterwards = (
-            margin.forecast(params, None).with_observed_covariates(later).rolling(later[column])[1]
+            margin.at_parameters(params).with_observed_covariates(later).rolling(later[column])[1]
         )
         sds[k] = np.append(in_sample, afterwards)[-shown:]
     quantiles = quantiles_of_draws(sds, probabilities)

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from bayesvine.arguments import count
-from bayesvine.data import DataWarning
+from bayesvine.messages import DataWarning
 from bayesvine.methods.fitting import fit
 from bayesvine.results.posterior import Posterior
 from bayesvine.vines.structure import default_names

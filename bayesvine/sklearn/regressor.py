@@ -14,7 +14,7 @@ from bayesvine.analysis.prediction.regression import checked_quantiles, predict
 from bayesvine.arguments import count
 from bayesvine.data.categories import Categories
 from bayesvine.data.incomplete import MIN_ROWS
-from bayesvine.data.prepare import PERFECT_RANK_CORRELATION
+from bayesvine.data.requirements import PERFECT_RANK_CORRELATION
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.numerics import threads
 from bayesvine.selection.regression import Regression
@@ -242,7 +242,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
         )
         rows = pd.DataFrame(X, columns=self._names)
         rows[self._index_name] = self._index.at(X)
-        sample = self.posterior_.data[list(self.predictors_)]
+        sample = self.posterior_.contents.data[list(self.predictors_)]
         rows = rows[sample.columns].clip(sample.min(), sample.max(), axis=1)
         with threads.using(cores_of(self)):
             found = predict(

@@ -20,6 +20,7 @@ from bayesvine.vines import exchange
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.conditioning import conditional_sample, parse_given
 from bayesvine.vines.pair import PairCopula
+from bayesvine.vines.pickling import PickledWithoutCaches
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import VineWiring, floats
 
@@ -27,7 +28,7 @@ CDF_POINTS = 2**16
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Vine:
+class Vine(PickledWithoutCaches):
     """A vine copula with known parameters.
 
     It puts a pair copula on each edge of a structure, and its density is the product of those pair

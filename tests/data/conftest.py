@@ -2,7 +2,8 @@ import warnings
 
 import pytest
 
-from bayesvine.data import DataWarning, read_table
+from bayesvine.data.reading.read import read_table
+from bayesvine.messages import DataWarning
 
 
 @pytest.fixture

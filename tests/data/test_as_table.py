@@ -6,7 +6,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from bayesvine.data import DataError, as_table
+from bayesvine.data.table import as_table
+from bayesvine.messages import DataError
 
 DAYS = [dt.date(2020, 1, 2), dt.date(2020, 1, 3)]
 

@@ -1,7 +1,9 @@
 import pandas as pd
 import pytest
 
-from bayesvine.data import datasets, log_returns, prepare_table
+from bayesvine.data import datasets
+from bayesvine.data.markets.returns import log_returns
+from bayesvine.data.preparation import prepare_table
 
 
 def test_eu_stocks_has_the_published_prices():
@@ -26,4 +28,4 @@ def test_fx_rates_are_indexed_by_date():
 @pytest.mark.parametrize("load", [datasets.eu_stocks, datasets.fx_rates])
 def test_bundled_returns_pass_the_checks_in_silence(load):
     returns = log_returns(load())
-    pd.testing.assert_frame_equal(prepare_table(returns), returns)
+    pd.testing.assert_frame_equal(prepare_table(returns).rows, returns)

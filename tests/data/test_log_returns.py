@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesvine.data import DataError, DataWarning, log_returns
+from bayesvine.data.markets.returns import log_returns
 from bayesvine.data.series import in_time_order
+from bayesvine.messages import DataError, DataWarning
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import bayesvine as bv
-from bayesvine.model.tables import doubts_about
+from bayesvine.model.table_doubts import doubts_about
 
 QUICK = {"families": "gaussian", "method": "sequential", "draws": 10, "progressbar": False}
 

@@ -9,7 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bayesvine.data import DataError, datasets
+from bayesvine.data import datasets
+from bayesvine.messages import DataError
 
 PRICES = [
     ["Date", "DAX", "SMI"],

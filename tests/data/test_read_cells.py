@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesvine.data import DataError
+from bayesvine.messages import DataError
 
 
 def numbers(*cells, separator=";"):

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from bayesvine.data import DataError, DataWarning, read_table
+from bayesvine.data.reading.read import read_table
+from bayesvine.messages import DataError, DataWarning
 
 HEADER = "Date,DAX,Société\n"
 BODY = "2020-03-13,1207.5,-0.25\n2020-03-16,1190.25,0.5\n2020-03-17,1201.75,3\n"

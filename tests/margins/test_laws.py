@@ -11,8 +11,9 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import bayesvine as bv
 from bayesvine.analysis.in_sample import residuals
+from bayesvine.data.preparation import prepare_table
 from bayesvine.margins.laws.registry import LAWS
-from bayesvine.model.tables import Table
+from bayesvine.model.asked_margins import AskedMargins
 
 N = 400
 RNG = np.random.default_rng(0)
@@ -33,8 +34,9 @@ PREDICTOR = DESIGN @ [-1, 0.03, 0.4, -0.3]
 def block_of(values, law, **columns):
     """Return the margin of `values`, in a table that also has these other columns."""
     others = OTHERS[["partner", *law._predictors]]
-    table = Table.of(others.assign(y=values, **columns), {"y": law}, (), "drop")
-    return table.bound(bv.Priors(), ())[1][1]
+    asked = AskedMargins.of({"y": law})
+    table = prepare_table(others.assign(y=values, **columns), asked.request(()))
+    return asked.blocks(table, {}, ())[1]
 
 
 def estimate_of(block):

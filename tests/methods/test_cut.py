@@ -9,8 +9,8 @@ from scipy import special, stats
 from skfolio.datasets import load_factors_dataset
 
 import bayesvine as bv
-from bayesvine.margins.alone import MarginChain, Noise
-from bayesvine.margins.filters.parametric import Joint
+from bayesvine.margins.alone import MarginChain, Noise, log_posterior_alone
+from bayesvine.margins.filters.block import Joint
 
 N = 500
 RHO = 0.9
@@ -52,7 +52,9 @@ def test_a_margins_own_chain_has_the_posterior_of_importance_sampling():
 
     proposal = stats.multivariate_t(np.zeros(block.size), 6, df=3, seed=0)
     points = proposal.rvs(60_000)
-    weights = special.softmax([block.alone(eta)[0] for eta in points] - proposal.logpdf(points))
+    weights = special.softmax(
+        [log_posterior_alone(block, eta)[0] for eta in points] - proposal.logpdf(points)
+    )
     mean = weights @ points
     sd = np.sqrt(weights @ (points - mean) ** 2)
     assert_allclose((np.mean(draws, axis=0) - mean) / sd, 0, atol=0.12)

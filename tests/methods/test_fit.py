@@ -12,9 +12,9 @@ from numba.core import event
 from scipy import stats
 
 import bayesvine as bv
+from bayesvine import limits
 from bayesvine.mcmc import chains
 from bayesvine.methods import joint
-from bayesvine.model import limits
 from bayesvine.numerics.tracing import compiler
 from bayesvine.results import convergence
 

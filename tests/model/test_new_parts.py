@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fitting import quick_fit, returns
+from margin_checks import CHECKS as MARGIN_CHECKS
+from margin_checks import MarginCase
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -114,3 +116,8 @@ def test_a_saved_fit_names_the_part_that_is_missing(post, tmp_path, monkeypatch)
     monkeypatch.delitem(KINDS, "one correlation")
     with pytest.raises(ValueError, match="'one correlation'; import the code"):
         bv.summary(bv.load(tmp_path / "fit.nc"))
+
+
+@pytest.mark.parametrize("check", MARGIN_CHECKS, ids=lambda check: check.__name__)
+def test_the_recipes_margin_passes_the_checks_of_every_margin(parts, check):
+    check(MarginCase(BLOCKS["logistic"](DATA["b"].to_numpy())))

@@ -1,13 +1,13 @@
 """What a fitted copula declares, and the record of how its structure was chosen."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pytest
 
 import bayesvine as bv
 from bayesvine.model.copula_parts import Abilities
-from bayesvine.model.structure_rule import StructureRule
+from bayesvine.model.recorded_rule import StructureRule
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
@@ -59,7 +59,14 @@ def test_an_analysis_refuses_a_fit_that_cannot_serve_it(name, analysis, error, w
         (bv.Rival("clayton", "auto"), {"nesting": "auto"}),
     ],
 )
-def test_a_rule_is_read_from_its_record_or_from_its_printed_form(structure, expected):
-    record = {"structure_rule": asdict(StructureRule.of(structure))}
-    for options in (record, {"structure": str(structure)}):
-        assert asdict(StructureRule.recorded(options)).items() >= expected.items()
+def test_a_rule_is_read_from_its_record_or_from_an_older_files_printed_form(
+    structure, expected, tmp_path
+):
+    assert asdict(StructureRule.of(structure)).items() >= expected.items()
+
+    fit = bv.load(REFERENCE / "format_2.nc")
+    settings = {key: value for key, value in fit.settings.items() if key != "structure_rule"}
+    settings["options"] = settings["options"] | {"structure": str(structure)}
+    replace(fit, _settings=settings).save(tmp_path / "older.nc")
+    recorded = StructureRule.recorded(bv.load(tmp_path / "older.nc").contents.settings)
+    assert asdict(recorded).items() >= expected.items()

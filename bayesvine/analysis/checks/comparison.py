@@ -121,7 +121,10 @@ def _check_alike(one: FitContents, other: FitContents, which: str) -> None:
     ):
         raise ValueError(f"{which} are not fitted to the same rows, columns and units")
     scales = [
-        {name: m.likelihood_scale for name, m in zip(fit.variables, fit.margins, strict=True)}
+        {
+            name: m.traits.likelihood_scale
+            for name, m in zip(fit.variables, fit.margins, strict=True)
+        }
         for fit in (one, other)
     ]
     for name in scales[0]:
@@ -171,9 +174,9 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
 def _loo_caveats(contents: FitContents) -> str:
     """Return the caveats on what LOO measures for this fit, or an empty string."""
     notes = [
-        _FILTERS * any(margin.has_filter for margin in contents.margins),
+        _FILTERS * any(margin.traits.has_filter for margin in contents.margins),
         contents.description.leave_one_out_note,
-        _RANKS * any(margin.is_ranked for margin in contents.margins),
+        _RANKS * any(margin.traits.is_ranked for margin in contents.margins),
     ]
     return " ".join(filter(None, notes))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesvine import limits
 from bayesvine.analysis.thinning import simulation_rng
 from bayesvine.arguments import Seed
-from bayesvine.model import limits
 from bayesvine.model.recording import PRIOR_TERMS
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.arviz_versions import to_idata

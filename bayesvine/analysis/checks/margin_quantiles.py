@@ -18,7 +18,7 @@ from scipy import special, stats
 
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.arguments import interval_ends
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
@@ -84,7 +84,7 @@ class MarginQuantiles:
 
         residuals, scores = order_statistics(draws)
         observed = np.median(scores, axis=0)
-        if margin.problem is not None and not np.ptp(scores, axis=0).any():
+        if margin.likelihood is not None and not np.ptp(scores, axis=0).any():
             # The parameters are a point estimate, so Laplace's approximation gives their spread.
             draws = draws[:1]
             scores = order_statistics(_laplace_draws(margin))[1]
@@ -98,7 +98,7 @@ class MarginQuantiles:
             return self.observed, self.expected, self.band
         grid = np.linspace(self.band.min(), self.band.max(), _QUANTILE_GRID)
         step = -(-len(self.draws) // _DRAWS_OF_QUANTILES)
-        laws = [self.margin.forecast(params, None) for params in self.draws[::step]]
+        laws = [self.margin.at_parameters(params) for params in self.draws[::step]]
         if self.scale == "data":
             observed = np.sort(self.margin.values)[self.ranks - 1]  # NaN is sorted last
             quantiles = np.median([law.values(grid[None])[0] for law in laws], axis=0)
@@ -115,7 +115,9 @@ def _check_has_law(contents: FitContents, column: int) -> None:
     contents.check("quantile plot")
     margin = contents.margins[column]
     if margin.residuals(contents.margin_params(0, 0)[column])[1] is None:
-        reason = "uses ranks, and so has no law" if margin.is_ranked else "gives no residuals"
+        reason = (
+            "uses ranks, and so has no law" if margin.traits.is_ranked else "gives no residuals"
+        )
         raise ValueError(
             f"the margin of {contents.variables[column]!r} {reason} to check; fit it with a "
             "parametric margin, such as 'skewt', 'garch' or a Law"
@@ -124,12 +126,12 @@ def _check_has_law(contents: FitContents, column: int) -> None:
 
 def _scale_of(margin: MarginBlock, params: dict[str, float]) -> str:
     """Return "data" only if all rows have one continuous law, and no value is censored."""
-    if margin.has_filter:
+    if margin.traits.has_filter:
         return "standardised"
     lower, upper = as_ends(margin.observed(params)[0])
     if (lower < upper)[np.isfinite(margin.values)].any():
         return "randomised"
-    return "quantile" if margin.forecast(params, None).predictors else "data"
+    return "quantile" if margin.at_parameters(params).predictors else "data"
 
 
 def _ranks_to_show(size: int) -> np.ndarray:
@@ -143,10 +145,10 @@ def _ranks_to_show(size: int) -> np.ndarray:
 
 def _laplace_draws(margin: MarginBlock) -> list[dict[str, float]]:
     """Return draws from a normal approximation of the margin's posterior given its own column."""
-    problem = margin.problem
-    assert problem is not None
-    noise = sobol_scores(len(problem.centre), _DRAWS // 2, np.random.default_rng(0))
-    by_name = problem.parameters(problem.centre + (problem.root @ noise).T)
+    likelihood = margin.likelihood
+    assert likelihood is not None
+    noise = sobol_scores(len(likelihood.centre), _DRAWS // 2, np.random.default_rng(0))
+    by_name = likelihood.parameters(likelihood.centre + (likelihood.root @ noise).T)
     return [
         {name: float(draws[k]) for name, draws in by_name.items()} for k in range(noise.shape[1])
     ]

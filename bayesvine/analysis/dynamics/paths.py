@@ -6,8 +6,8 @@ import xarray as xr
 
 from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.families.rotation import CORNERS
+from bayesvine.limits import MOST_POINTWISE
 from bayesvine.model.copula_parts import EdgePaths
-from bayesvine.model.limits import MOST_POINTWISE
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_fit
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from bayesvine.data.columns import Columns
-from bayesvine.margins.base import MarginAtParameters
+from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.sampling.adaptive_importance import log_sum
-from bayesvine.results.draw import Draw
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario, coded
 from bayesvine.vines.conditioning import Given, parse_given
 from bayesvine.walk.boxes import Box, collapsed, is_value
@@ -82,7 +82,7 @@ class NextRow:
         Whether the copula differs between the scenario's rows of covariates.
     """
 
-    draw: Draw
+    draw: ModelAtParameters
     scenario: Scenario
     copula_varies: bool
 

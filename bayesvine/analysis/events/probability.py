@@ -17,7 +17,7 @@ from bayesvine.messages import warn
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario
-from bayesvine.vines.boxes import Integral
+from bayesvine.walk.integration import Integral
 
 POINTS = 1024
 _TOLERABLE_ERROR = 0.05  # a larger relative simulation error gives a warning

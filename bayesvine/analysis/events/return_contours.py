@@ -151,7 +151,9 @@ class Contours:
         """For each variable, whether its quantiles are too uneven to be differentiated."""
         thinned = self.question.thinned
         laws = thinned[0].margins.columns
-        return [thinned.contents.margins[j].is_ranked or laws[j].is_discrete for j in self.pair]
+        return [
+            thinned.contents.margins[j].traits.is_ranked or laws[j].is_discrete for j in self.pair
+        ]
 
     @property
     def coarse(self) -> list[str]:

@@ -16,11 +16,12 @@ from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import DRAWS
 from bayesvine.arguments import Seed
 from bayesvine.messages import warn
-from bayesvine.model.refused_analyses import NO_RETURN_PERIOD
+from bayesvine.model.combinations import NO_RETURN_PERIOD
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
-from bayesvine.vines.boxes import Box, Integral, WeightedScores
+from bayesvine.walk.boxes import Box
+from bayesvine.walk.integration import Integral, WeightedScores
 
 KINDS = ("and", "or", "kendall")
 _TIE = 1e-9  # a relative difference between two probabilities that is only rounding
@@ -135,7 +136,7 @@ def stationary_question(
     """Check the arguments that all functions of return periods share, and return the question."""
     contents = checked_table_fit(post).contents
     each = zip(contents.variables, contents.margins, strict=True)
-    filtered = [name for name, margin in each if margin.has_filter]
+    filtered = [name for name, margin in each if margin.traits.has_filter]
     if filtered:
         cause = f"the margin of {filtered[0]!r} has a filter"
         raise ValueError(NO_RETURN_PERIOD.format(cause=cause))

@@ -12,12 +12,11 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from bayesvine.margins.at_parameters import MarginsAtParameters
-from bayesvine.margins.base import MarginAtParameters
+from bayesvine.margins.at_parameters import MarginAtParameters, MarginsAtParameters
 from bayesvine.numerics.interpolation import interpolate
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.numerics.tabulated import interpolate_rows
-from bayesvine.results.draw import Draw
+from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.conditional_quantiles import conditional_quantiles, is_exact
 
@@ -117,7 +116,9 @@ class ConditionalLaw:
     margin: TargetMargin
 
     @classmethod
-    def of(cls, draw: Draw, table: np.ndarray, target: int, ignored: list[int]) -> ConditionalLaw:
+    def of(
+        cls, draw: ModelAtParameters, table: np.ndarray, target: int, ignored: list[int]
+    ) -> ConditionalLaw:
         """Return the conditional distributions for the rows in `table`.
 
         `table` has shape (columns, rows), with NaN for the target and for any missing value. The

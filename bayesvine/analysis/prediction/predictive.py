@@ -151,7 +151,9 @@ def log_predictive(
     table = contents.columns.matched(new_data)
     if history is not None:
         contents.check("history")
-    if contents.abilities.is_ordered or any(margin.has_filter for margin in contents.margins):
+    if contents.abilities.is_ordered or any(
+        margin.traits.has_filter for margin in contents.margins
+    ):
         table = _in_order(table, contents.columns)
         check_start(table.index, contents, history, "new_data")
     complete = contents.columns.usable(table.to_numpy())

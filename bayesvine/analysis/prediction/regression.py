@@ -119,7 +119,7 @@ def predict(
     is_exact = all(question.law(thinned[k]).is_exact for k in thinned.spread(3))
     is_exact &= contents.abilities.has_fixed_structure
     is_time_series = contents.abilities.is_ordered or any(
-        margin.has_filter for margin in contents.margins
+        margin.traits.has_filter for margin in contents.margins
     )
     notes = " ".join([_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * is_time_series)
     name = contents.variables[rows.target]
@@ -216,7 +216,7 @@ def _integrated(question: _Question, thinned: Thinned, rng: np.random.Generator)
     masses, which must stay at values that it can take.
     """
     law = thinned[0].margins.columns[question.target]
-    has_atoms = law.is_discrete or thinned.contents.margins[question.target].has_intervals
+    has_atoms = law.is_discrete or thinned.contents.margins[question.target].traits.has_intervals
     low, high = law.support
 
     def finish(answer: np.ndarray) -> np.ndarray:

@@ -8,12 +8,20 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.analysis.prediction.predictive import check_start
-from bayesvine.data import DataError
 from bayesvine.data.doubts import market_faults
 from bayesvine.data.incomplete import early_ends
 from bayesvine.data.likeness import columns_like_returns, typical_move
 from bayesvine.data.series import clock_times, in_time_order
-from bayesvine.messages import counted, kept_warnings, notes_of, quoted, row_at, warn, warn_of
+from bayesvine.messages import (
+    DataError,
+    counted,
+    kept_warnings,
+    notes_of,
+    quoted,
+    row_at,
+    warn,
+    warn_of,
+)
 from bayesvine.model.recording import table_group
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents

@@ -13,12 +13,12 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayesvine import limits
 from bayesvine.copulas.learnt.candidate_edges import CandidateEdges, EdgeNumbers
 from bayesvine.copulas.learnt.catalogue import likely_structures
 from bayesvine.copulas.learnt.draws import most_visited, over_visited_edges
 from bayesvine.copulas.learnt.structure_jumps import StructureJumps
 from bayesvine.copulas.vine.block import VineBlock
-from bayesvine.model import limits
 from bayesvine.model.blocks import (
     Density,
     Display,

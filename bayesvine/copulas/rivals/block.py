@@ -9,7 +9,6 @@ import numpy as np
 from bayesvine.classical.parametrised import RivalModel
 from bayesvine.model.blocks import (
     CopulaBlock,
-    CopulaTags,
     Density,
     Display,
     Groups,
@@ -33,8 +32,6 @@ class RivalBlock(CopulaBlock):
     structure: Structure
     form: RivalModel
     start: np.ndarray
-
-    tags = CopulaTags(takes_intervals=True)
 
     @property
     def variables(self) -> dict[str, Variable]:

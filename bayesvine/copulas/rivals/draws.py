@@ -14,8 +14,8 @@ from bayesvine.model.copula_parts import (
     Cite,
     Description,
 )
+from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.states import CopulaState
-from bayesvine.model.structure_rule import StructureRule
 from bayesvine.numerics.sampling.streams import Streams
 
 
@@ -50,7 +50,7 @@ class RivalDraws(CopulaDraws):
             yield from super()._methods(settings, cite)
             return
         name = family_name(self.candidates.labels[0])
-        is_selected = StructureRule.recorded(settings.get("options", {})).nesting == "auto"
+        is_selected = StructureRule.recorded(settings).nesting == "auto"
         origin = ", which were found by clustering on Kendall's tau" * is_selected
         yield (
             f"Dependence was modelled by a nested {name} copula {cite('nested')}, with the groups "

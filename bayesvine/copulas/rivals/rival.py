@@ -15,7 +15,7 @@ from bayesvine.copulas.rivals.generators import FAMILIES, Tree, leaves
 from bayesvine.copulas.rivals.models import Archimedean, Elliptical, pair_taus
 from bayesvine.messages import warn
 from bayesvine.model.blocks import Rows
-from bayesvine.model.copula_options import Abilities, WholeCopula
+from bayesvine.model.copula_options import AcceptedOptions, WholeCopula
 from bayesvine.model.specification import Specification
 
 _ELLIPTICAL = ("gaussian", "student")
@@ -85,7 +85,7 @@ class Rival(WholeCopula):
     family: str
     nesting: Any = None
 
-    _abilities = Abilities(intervals=True, point_estimates=True)
+    _accepts = AcceptedOptions(intervals=True, point_estimates=True)
 
     def __post_init__(self) -> None:
         if str(self.family).partition("_")[0] not in _ELLIPTICAL + FAMILIES:

@@ -23,7 +23,6 @@ class SerialVine(VineBlock):
     """
 
     kind = "serial"
-    tags = VineBlock.tags._replace(takes_intervals=False)
 
     @classmethod
     def fitted(cls, spec: Specification, rows: Rows) -> SerialVine:

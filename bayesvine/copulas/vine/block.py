@@ -36,7 +36,7 @@ _START_TEMPER = 3  # chains draw their first families by the probabilities to th
 class VineBlock(WhitenedVine):
     """A vine whose families are sampled with its parameters."""
 
-    tags = CopulaTags(takes_intervals=True, warm_up=50, approximation="tree by tree")
+    tags = CopulaTags(warm_up=50, approximation="tree by tree")
     has_hidden_states: ClassVar[bool] = False
     """Whether the rows depend on latent states, and so on each other."""
     has_sparse_hessian: ClassVar[bool] = True

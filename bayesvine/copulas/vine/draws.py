@@ -14,8 +14,8 @@ from bayesvine.model.copula_parts import (
     Cite,
     Description,
 )
+from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.states import CopulaState
-from bayesvine.model.structure_rule import StructureRule
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.dag import Dag
@@ -145,7 +145,7 @@ class VineDraws(CopulaDraws):
     def _structure_in_words(self, settings: Mapping[str, Any], cite: Cite) -> Iterator[str]:
         options = settings.get("options", {})
         if isinstance(self.structure, Dag):
-            yield wording.of_graph(self.structure, options, cite)
+            yield wording.of_graph(self.structure, StructureRule.recorded(settings), options, cite)
         else:
             origin = partial(self._origin_in_words, settings, cite)
             yield from wording.of_trees(self.structure, origin, options, cite)
@@ -157,5 +157,5 @@ class VineDraws(CopulaDraws):
 
     def _origin_in_words(self, settings: Mapping[str, Any], cite: Cite) -> str:
         """Return the sentence that says how the structure was found."""
-        rule = StructureRule.recorded(settings.get("options", {}))
+        rule = StructureRule.recorded(settings)
         return wording.of_selection(rule, self.candidates, cite)

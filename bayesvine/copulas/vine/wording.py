@@ -7,7 +7,7 @@ from bayesvine.families.names import family_name
 from bayesvine.messages import counted, listed
 from bayesvine.model.copula_parts import Cite
 from bayesvine.model.recorded_families import RecordedFamilies
-from bayesvine.model.structure_rule import StructureRule
+from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.vines.dag import Dag
 from bayesvine.vines.structure import Structure
 
@@ -27,9 +27,8 @@ _WEIGHTS = {
 }
 
 
-def of_graph(graph: Dag, options: Mapping[str, Any], cite: Cite) -> str:
+def of_graph(graph: Dag, rule: StructureRule, options: Mapping[str, Any], cite: Cite) -> str:
     """Return how a graph was used, and how it was found."""
-    rule = StructureRule.recorded(options)
     if not rule.criterion:  # only a `Regression` selects a graph
         return (
             f"Dependence was modelled by a pair-copula Bayesian network {cite('network')} on a "

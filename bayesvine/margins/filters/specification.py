@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.data import DataError
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.filters.innovations import INNOVATIONS
@@ -16,6 +15,7 @@ from bayesvine.margins.filters.likelihood import FilterLikelihood
 from bayesvine.margins.filters.means import Mean
 from bayesvine.margins.filters.process import Process
 from bayesvine.margins.filters.volatilities import VOLATILITIES, WITH_SPILLOVER
+from bayesvine.messages import DataError
 
 
 @dataclass(frozen=True)

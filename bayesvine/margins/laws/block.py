@@ -22,7 +22,7 @@ from bayesvine.margins.laws.specification import Law
 from bayesvine.margins.traits import MarginTraits
 from bayesvine.margins.two_stage import HeldAtEstimate
 from bayesvine.messages import listed
-from bayesvine.vines.cells.truncation import quantile_and_log_mass
+from bayesvine.numerics.truncated_normal import quantile_and_log_mass
 
 
 @dataclass(frozen=True, eq=False)

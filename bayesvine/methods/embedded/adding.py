@@ -23,6 +23,7 @@ from bayesvine.methods.embedded.step import register_step
 from bayesvine.model.candidates import Candidates, Families
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.priors import Priors, checked_priors
+from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.structure_rules import recorded_structure, selection_rule, structure_features
 from bayesvine.numerics.dominance import unit_ranks
 from bayesvine.numerics.normal import to_scores
@@ -124,12 +125,21 @@ def add_vine(
         "structure": recorded_structure(structure),
         "families": dict(families) if isinstance(families, Mapping) else candidates.entries,
     }
+    rule = StructureRule.of(structure)
     structure = _selected(selection_rule(structure, names, candidates.choices), data, candidates)
     for label in priors.edges:
         structure._locate(label)  # refuses a prior on an edge that is not there
     by_edge = [candidates.edge_prior(edge, edge.tree) for edge in structure.edges]
     vine = EmbeddedVine(
-        graph.name_for(name), structure, candidates.choices, by_edge, priors, data, laws, options
+        graph.name_for(name),
+        structure,
+        candidates.choices,
+        by_edge,
+        priors,
+        data,
+        laws,
+        options,
+        rule,
     )
 
     dims = f"{vine.name}_edge", f"{vine.name}_param"

@@ -16,6 +16,7 @@ from bayesvine.copulas.vine.whitening import Whitening
 from bayesvine.edge_fits.laplace import EdgeFit, EdgePrior
 from bayesvine.families.rotation import Rotated
 from bayesvine.model.priors import Priors
+from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import VineWiring
 
@@ -34,6 +35,8 @@ class EmbeddedVine:
         Each column's PyMC distribution, or None if the column is uniform.
     options : dict
         The arguments `structure` and `families` in JSON, for a result to keep.
+    rule : StructureRule
+        How the structure was chosen.
     """
 
     name: str
@@ -44,6 +47,7 @@ class EmbeddedVine:
     data: pd.DataFrame | Any
     margins: list[Any]
     options: dict[str, Any]
+    rule: StructureRule
 
     @property
     def family_name(self) -> str:

@@ -1,6 +1,7 @@
 """`from_pymc`: the trace of a vine in a user's own model, as a `Posterior`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,7 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
     table = table.assign(**{column: np.arange(len(table), dtype=float) for column in covariates})
     settings = {
         "options": vine.options | {"truncation": vine.structure.truncation},
+        "structure_rule": asdict(vine.rule),
         "sampler": "pymc",
         "margins": specs,
         "columns": Columns(vine.structure.names, covariates, required=covariates).as_json(),

@@ -15,13 +15,13 @@ import numpy as np
 from pytensor.graph.traversal import ancestors
 
 from bayesvine.backend.rows import copula_scores
-from bayesvine.backend.terms import Evaluator, Terms
+from bayesvine.backend.terms import Evaluator, LogDensitySum
 from bayesvine.backend.versions import import_pymc
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.copulas.vine.whitening import Whitening
 from bayesvine.edge_fits.links import Linker
 from bayesvine.margins.collection import Margins
-from bayesvine.margins.empirical.nonparametric import Uniform
+from bayesvine.margins.uniform import Uniform
 from bayesvine.mcmc.sampler import Chain, Sampler
 from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
 from bayesvine.model.blocks import Point
@@ -109,7 +109,7 @@ class _Update:
             for factor, term in zip(factors, terms, strict=True)
             if values & {*ancestors([term])}
         ]
-        self._terms = Terms(graph, others, [vine.coordinates_name]) if others else None
+        self._terms = LogDensitySum(graph, others, [vine.coordinates_name]) if others else None
         self.reset()
 
     def reset(self) -> None:
@@ -183,7 +183,7 @@ class _Rest(Additions):
 
     vine: EmbeddedVine
     whitening: Whitening
-    terms: Terms | None
+    terms: LogDensitySum | None
 
     variables = {}
 

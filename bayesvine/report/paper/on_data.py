@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayesvine.data.incomplete import dropped_rows
-from bayesvine.margins.base import MarginBlock
+from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.empirical.pareto_tails import SHAPE_PRIOR_MEAN, SHAPE_PRIOR_SD
 from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
@@ -59,7 +59,7 @@ def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
 
     if gaps := int(contents.data.isna().to_numpy().sum()):
         yield f"Incomplete rows were kept, taking {counted(gaps, 'value')} as missing at random."
-    if any(margin.has_intervals for margin in contents.margins):
+    if any(margin.traits.has_intervals for margin in contents.margins):
         method = (
             f"the GHK simulator {cite('ghk')}" if contents.description.uses_ghk else "simulation"
         )
@@ -72,10 +72,11 @@ def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
 
 def _kinds_of_interval(contents: FitContents) -> str:
     """Return the kinds of value that this fit treats as intervals, as in "tied or missing"."""
-    observed = [getattr(margin, "inner", margin) for margin in contents.margins]  # without any gaps
     kinds = {
-        "tied": any(margin.has_intervals and not margin.is_censored for margin in observed),
-        "censored": any(margin.is_censored for margin in observed),
+        "tied": any(
+            margin.traits.has_atoms and not margin.traits.is_censored for margin in contents.margins
+        ),
+        "censored": any(margin.traits.is_censored for margin in contents.margins),
         "missing": contents.data.isna().any(axis=None),
     }
     return " or ".join(kind for kind, is_present in kinds.items() if is_present)
@@ -86,7 +87,7 @@ def _tails(contents: FitContents, cite: Citations) -> Iterator[str]:
     limits = {
         margin.spec["max_shape"]
         for margin in contents.margins
-        if margin.description == "ranks" and isinstance(margin.spec, Mapping)
+        if margin.traits.description == "ranks" and isinstance(margin.spec, Mapping)
     }
     if limits and any(str(name).endswith("_tail_shape") for name in contents.draws):
         yield (
@@ -121,15 +122,15 @@ def _margin(margin: MarginBlock, cite: Citations) -> str:
     spec = margin.spec
     if spec == "uniform":
         return "was taken as given on the uniform scale"
-    if margin.description == "pseudo":
+    if margin.traits.description == "pseudo":
         return f"was replaced by its scaled ranks, which were taken as known {cite('pseudo')}"
-    if margin.description == "ranks":
+    if margin.traits.description == "ranks":
         return (
             "had a nonparametric margin, which entered through the rank likelihood "
             f"{cite('rank likelihood')}"
         )
     if not isinstance(spec, Mapping):
-        return f"had the margin {margin.description}"
+        return f"had the margin {margin.traits.description}"
     if "scipy" in spec:
         return f"had a margin of the family {spec['scipy']} (in SciPy's naming), written in PyMC"
     return _law(spec["law"]) if "law" in spec else _filter(spec, cite)

@@ -50,13 +50,13 @@ def _estimate(estimate: FitContents, rule: EdgeRule, cite: Citations) -> Iterato
     if rule.robust:
         estimator += f" {cite('robust')}"
     if rule.method != "mle" and len(estimate.structure.edges) > 1:
-        has_intervals = any(margin.has_intervals for margin in estimate.margins)
+        has_intervals = any(margin.traits.has_intervals for margin in estimate.margins)
         estimator += ", jointly over all edges" if has_intervals else ", tree by tree"
     yield f"The copula's parameters were estimated by {estimator}."
     if "student" in estimate.dependence.candidates.labels:
         least, most = ESTIMATION_RANGES.nu.support()
         yield f"The Student copula's degrees of freedom were kept between {least:g} and {most:g}."
-    if any(margin.problem is not None for margin in estimate.margins):
+    if any(margin.likelihood is not None for margin in estimate.margins):
         when = "with the copula's" if rule.method == "mle" else "first, by maximum likelihood"
         yield f"The margins' parameters were estimated {when}."
     if estimate.description.selects_families:

@@ -89,7 +89,9 @@ def plot_volatility(
         heading = "One-day-ahead forecasts of realized volatility"
         labels = "realized", "median forecast", f"{style.percent(prob)} predictive interval"
     else:
-        filtered = (j for j, margin in enumerate(contents.margins) if margin.has_volatility_filter)
+        filtered = (
+            j for j, margin in enumerate(contents.margins) if margin.traits.has_volatility_filter
+        )
         column = (
             next(filtered, 0) if variable is None else style.position(contents.variables, variable)
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -47,14 +46,6 @@ class StructureRule:
         return cls(type(structure).__name__, **options, exhaustive=exhaustive)
 
     @classmethod
-    def recorded(cls, options: Mapping[str, Any]) -> StructureRule:
-        """Return the rule in a fit's recorded options.
-
-        A file without the entry "structure_rule" has the argument only as it prints.
-        """
-        if "structure_rule" in options:
-            return cls(**options["structure_rule"])
-        if not isinstance(printed := options.get("structure", ""), str):
-            return cls("given")
-        strings = dict(re.findall(rf"\b({'|'.join(_OPTIONS)})='(\w+)'", printed))
-        return cls(printed.partition("(")[0], **strings, exhaustive="exhaustive=True" in printed)
+    def recorded(cls, settings: Mapping[str, Any]) -> StructureRule:
+        """Return the rule in a fit's settings."""
+        return cls(**settings.get("structure_rule", {}))
