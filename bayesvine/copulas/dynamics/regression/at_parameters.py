@@ -52,11 +52,14 @@ class TauRegression:
         A covariate that is a variable of the vine takes the value that corresponds to its score.
         """
         others = source.in_turn(scores[0].size)
-        if self.variables_read:
-            values = source.values(scores, others).reshape(len(scores), -1)
-        else:
-            values = np.broadcast_to(np.nan, (len(scores), scores[0].size))
-        return self.on(np.vstack([values, others]))
+        if not self.variables_read:
+            return self.on_others(others)
+        return self.on(np.vstack([source.values(scores, others).reshape(len(scores), -1), others]))
+
+    def on_others(self, others: np.ndarray) -> VineAtParameters:
+        """Return the vine for rows with these other columns, whose variables are at their means."""
+        unknown = np.broadcast_to(np.nan, (len(self.level.wiring.order), others.shape[1]))
+        return self.on(np.vstack([unknown, others]))
 
     def simulated(
         self,
@@ -75,8 +78,7 @@ class TauRegression:
         with spillover reads the day before, so it can take that many passes for each day.
         """
         variables, days, paths = shape
-        unknown = np.broadcast_to(np.nan, (variables, days * paths))
-        vine = self.on(np.vstack([unknown, source.in_turn(days * paths)]))
+        vine = self.on_others(source.in_turn(days * paths))
         scores = draw(vine).reshape(shape)
         for _ in range(variables * days if self.variables_read else 0):
             following = self.at_scores(scores, source)

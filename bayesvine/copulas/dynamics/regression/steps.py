@@ -41,10 +41,13 @@ class RegressionSteps(VineSteps):
         """Return the shifts. They are right for the edges whose covariates have been drawn."""
         known = [j for j in self.regression.variables_read if j in paths.scores]
         if (key := ("shifts", len(known))) not in paths.memo:
-            scores = np.zeros((len(self.order), 1, len(paths.rows)))
-            for j in known:
-                scores[j] = paths.scores[j]
-            paths.memo[key] = self.regression.at_scores(scores, self._source_of(paths)).shifts
+            source = self._source_of(paths)
+            if known:
+                scores = np.zeros((len(self.order), 1, len(paths.rows)))
+                scores[known, 0] = [paths.scores[j] for j in known]
+                paths.memo[key] = self.regression.at_scores(scores, source).shifts
+            else:
+                paths.memo[key] = self.regression.on_others(source.others).shifts
         return paths.memo[key]
 
     def _simulated(
