@@ -64,8 +64,10 @@ class Walk:
 
     def closed_form(self) -> np.ndarray | None:
         """Return the box's log-probability under each row, or None if that needs integration."""
-        if self.free:
-            return self.steps.closed_form(self.box)
+        return self.steps.closed_form(self.box) if self.free else self.log_weights_by_row()
+
+    def log_weights_by_row(self) -> np.ndarray:
+        """Return the log weight that all paths of each row share, if no variable is `free`."""
         rows = np.arange(self.row_count)
         return self.log_weights(np.zeros((len(self.order), len(rows))), rows)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -84,4 +84,5 @@ class PathSampler:
         which is an upper bound on the probability of its box.
         """
         masses = [log_mass(ends) for ends in self.walk.box.values() if not is_value(ends)]
-        return special.log_softmax(self.log_row_weights + reduce(np.minimum, masses, 0.0))
+        least = np.min(np.broadcast_arrays(0.0, *masses), axis=0)
+        return special.log_softmax(self.log_row_weights + least)

@@ -57,7 +57,7 @@ def sample_in_box(
     if walk.free:
         noise[walk.order], rows, worth, by_row = _resampled(PathSampler(walk, by_row), n, rng)
     elif len(by_row) > 1:  # a path's weight depends only on its covariates, so they are drawn first
-        by_row = by_row + walk.closed_form()
+        by_row = by_row + walk.log_weights_by_row()
         rows = rng.choice(len(by_row), n, p=special.softmax(by_row))
     else:
         rows = np.zeros(n, int)
