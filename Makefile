@@ -3,6 +3,13 @@
 PYTHON ?= python3
 VENV := .venv-$(shell $(PYTHON) -c "import sys; assert sys.version_info >= (3, 11), 'bayesvine needs Python 3.11 or later'; print(*sys.version_info[:2], sep='.')")
 BIN := $(VENV)/bin
+# The number of processes that share the tests. With 0, pytest runs them itself.
+WORKERS ?= 2
+
+# Little of what is installed is ever imported, so Python is left to compile modules as it needs them.
+# It must be allowed to keep the result, or every new process would compile them all again.
+INSTALL := $(BIN)/python -m pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-all setup setup-oldest check examples tutorial docs browse installs benchmark
 
@@ -10,14 +17,14 @@ demo: $(VENV)/.package
 	$(BIN)/bayesvine demo --out build/demo --force
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -q -n $(WORKERS) --dist loadfile -m "not slow"
 
 # ARGS=FILE picks some of them.
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 -m slow $(ARGS)
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m slow $(ARGS)
 
 test-all: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal
 
 setup: $(VENV)/.dev
 
@@ -50,17 +57,16 @@ benchmark: $(VENV)/.dev
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
-# Little of the tools' code is ever imported, so compiling all of it does not pay.
 $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: $(VENV)/.package
-	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
+	$(INSTALL) -e ".[$*]"
 	touch $@
 
 # The environment of `make test`, with the oldest release series of each dependency that is allowed.
 setup-oldest:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python tests/oldest.py > $(VENV)/oldest.txt
-	$(BIN)/python -m pip install -q --no-compile -c $(VENV)/oldest.txt -e ".[test]"
+	$(INSTALL) -c $(VENV)/oldest.txt -e ".[test]"
 	touch $(VENV)/.package $(VENV)/.test $(VENV)/.dev

@@ -69,7 +69,7 @@ def level_replication(shape: str, rng: np.random.Generator) -> dict[str, Any]:
     scores = -special.ndtri(1 - 1 / YEARS)[None]
     levels = [-post.draw(0, k).margins.columns[0].values(scores)[0] for k in range(300)]
     pairs = zip(YEARS, np.transpose(levels), strict=True)
-    return {f"{years} years": covered(own, truth.isf(1 / years)) for years, own in pairs}
+    return {f"{years} years": covered(draws, truth.isf(1 / years)) for years, draws in pairs}
 
 
 def cost() -> pd.DataFrame:
@@ -119,10 +119,10 @@ def real() -> pd.DataFrame:
     samples = {name: bv.simulate(post, 50_000, seed=0) for name, post in models.items()}
     rows = {
         name: {
-            "tau-b": np.abs(own.corr("kendall") - rest.corr("kendall")).max(axis=None),
-            "share of zeros": np.abs((own == 0).mean() - (rest == 0).mean()).max(),
+            "tau-b": np.abs(sample.corr("kendall") - rest.corr("kendall")).max(axis=None),
+            "share of zeros": np.abs((sample == 0).mean() - (rest == 0).mean()).max(),
         }
-        for name, own in (samples | {"the fitted rows themselves": fitted}).items()
+        for name, sample in (samples | {"the fitted rows themselves": fitted}).items()
     }
     for name in list(models)[:2]:
         rows[name]["log score"] = bv.log_predictive(models[name], rest, draws=100).mean()

@@ -45,6 +45,9 @@ SHAPES = [(6.0, -0.15), (8.0, -0.1), (7.0, 0.0)]  # Hansen's nu and skew
 MEAN, SD = np.array([0.03, 0.05, 0.02]), np.array([1.0, 1.1, 1.2])
 AR, ALPHA, GAMMA, BETA = 0.05, 0.04, 0.08, 0.87
 
+Estimates = dict[str, tuple[Any, float]]
+"""The draws and the true value of each quantity, by its name."""
+
 
 def covered(draws: Any, truth: float) -> bool:
     """Return whether the draws' central 90% interval covers the truth."""
@@ -52,11 +55,15 @@ def covered(draws: Any, truth: float) -> bool:
     return bool(low - 1e-7 <= truth <= high + 1e-7)  # a weight can sit on its bound
 
 
+def covered_by_name(estimates: Estimates) -> dict[str, bool]:
+    return {name: covered(draws, truth) for name, (draws, truth) in estimates.items()}
+
+
 def simulated(vine: bv.Vine, n: int, rng: np.random.Generator) -> np.ndarray:
     return vine.to_pyvinecopulib().sample(n, seeds=[int(rng.integers(2**31))])
 
 
-def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+def pair_estimates(cell: str, rng: np.random.Generator) -> Estimates:
     margins, family, tau, *nu = cell.split()
     copula = bv.PairCopula.from_tau(family, float(tau), **{"nu": float(nu[0])} if nu else {})
     u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
@@ -71,14 +78,18 @@ def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     truths = {"tau": copula.tau} | copula.tail_dependence[["lower", "upper"]].add_prefix(
         "lambda_"
     ).to_dict()
-    return {name: covered(draws[name], truth) for name, truth in truths.items() if truth}
+    return {name: (draws[name], truth) for name, truth in truths.items() if truth}
+
+
+def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    return covered_by_name(pair_estimates(cell, rng))
 
 
 def cut_student_replication(nu: str, rng: np.random.Generator) -> dict[str, Any]:
     """Return the coverage for a Student pair with skew-t margins, under the cut posterior."""
     copula = bv.PairCopula.from_tau("student", rng.choice([0.3, 0.6]), nu=float(nu))
     u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), ROWS, rng)
-    data = np.column_stack([SkewStudent().ppf(own, SHAPES[0]) for own in u.T])
+    data = np.column_stack([SkewStudent().ppf(column, SHAPES[0]) for column in u.T])
     options = {"margins": "skewt", "families": "student", "feedback": False}
     draws = one_chain(data, rng, draws=500, tune=50, **options).idata["posterior"]
     truths = {"tau": copula.tau, "lambda_lower": copula.tail_dependence["lower"]}
@@ -109,7 +120,7 @@ def gjr_sample(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.nda
     return np.array(returns[BURN_IN:]), mean, np.sqrt(variance)
 
 
-def risk_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+def risk_estimates(cell: str, rng: np.random.Generator) -> Estimates:
     margins, method = (*cell.split(), "joint")[:2]
     returns, mean, sd = (
         gjr_sample(rng) if margins == "garch" else (MEAN + SD * innovations(ROWS, rng), MEAN, SD)
@@ -131,15 +142,16 @@ def risk_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     # Up to a factor, these are the long-only weights with the least variance.
     unscaled = optimize.nnls(root.T, np.linalg.solve(root, np.ones(3)))[0]
     weights = bv.portfolio_weights(post, "min_variance", points=2048)
-    hits = {"VaR": covered(bv.value_at_risk(post, equal, LEVEL, points=1024), var)}
+    found = {"VaR": (bv.value_at_risk(post, equal, LEVEL, points=1024), var)}
     for edge in ASSETS.structure.edges:
-        hits[f"tau {edge}"] = covered(
-            post.idata["posterior"]["tau"].sel(edge=edge), ASSETS[edge].tau
-        )
-    return hits | {
-        f"weight {name}": covered(weights.sel(variable=name), truth)
-        for name, truth in zip(ASSETS.names, unscaled / unscaled.sum(), strict=True)
-    }
+        found[f"tau {edge}"] = post.draws["tau"].sel(edge=edge), ASSETS[edge].tau
+    for name, truth in zip(ASSETS.names, unscaled / unscaled.sum(), strict=True):
+        found[f"weight {name}"] = weights.sel(variable=name), truth
+    return found
+
+
+def risk_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    return covered_by_name(risk_estimates(cell, rng))
 
 
 def percentages(results: pd.DataFrame) -> pd.DataFrame:

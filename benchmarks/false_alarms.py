@@ -38,7 +38,9 @@ def main() -> None:
     bundled = [bv.datasets.eu_stocks(), bv.datasets.fx_rates()]
     groups = {
         "the bundled sets, whole": list(map(bv.log_returns, bundled)),
-        "the bundled sets, in windows": [own for prices in bundled for own in windows(prices)],
+        "the bundled sets, in windows": [
+            window for prices in bundled for window in windows(prices)
+        ],
         "20 stocks, in windows": list(windows(load_sp500_dataset())),
         "5 factor funds, in windows": list(windows(load_factors_dataset())),
     }
@@ -50,7 +52,7 @@ def main() -> None:
             f"{name}: {sum(map(len, found))} warnings, in {sum(map(bool, found))} of {len(tables)} "
             f"tables with {columns} columns in all"
         )
-        for start, count in Counter(own[:150] for each in found for own in each).items():
+        for start, count in Counter(message[:150] for each in found for message in each).items():
             print(f"  {count} x {start}")
 
 

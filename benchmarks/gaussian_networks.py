@@ -19,7 +19,7 @@ def every_graph(d):
     for kept in product([False, True], repeat=len(arcs)):
         chosen = [arc for arc, is_kept in zip(arcs, kept, strict=True) if is_kept]
         if chosen:
-            yield [[parent for parent, own in chosen if own == child] for child in range(d)]
+            yield [[parent for parent, end in chosen if end == child] for child in range(d)]
 
 
 def random_graph(d, rng):
@@ -49,9 +49,9 @@ def correlations(parents, rng):
     """Return the correlations of a linear structural equation model with random coefficients."""
     d = len(parents)
     root = np.eye(d)
-    for child, own in enumerate(parents):
-        slopes = rng.uniform(0.3, 0.8, len(own)) * rng.choice([-1, 1], len(own))
-        root[child] += slopes @ root[own]
+    for child, its_parents in enumerate(parents):
+        slopes = rng.uniform(0.3, 0.8, len(its_parents)) * rng.choice([-1, 1], len(its_parents))
+        root[child] += slopes @ root[its_parents]
         root[child] /= np.linalg.norm(root[child])
     return root @ root.T
 
@@ -76,10 +76,12 @@ def workable_orders(parents, matrix, node=0, known=None):
         return
     known = np.eye(len(parents)) if known is None else known
     for order in permutations(parents[node]):
-        needed = (residual(matrix, own, order[:k]) for k, own in enumerate(order))
-        if all(np.abs(known - own).max(axis=1).min() < 1e-11 for own in needed):
+        needed = (residual(matrix, earlier, order[:k]) for k, earlier in enumerate(order))
+        if all(np.abs(known - row).max(axis=1).min() < 1e-11 for row in needed):
             made = [residual(matrix, node, order[: k + 1]) for k in range(len(order))]
-            made += [residual(matrix, own, (*order[:k], node)) for k, own in enumerate(order)]
+            made += [
+                residual(matrix, earlier, (*order[:k], node)) for k, earlier in enumerate(order)
+            ]
             for rest in workable_orders(parents, matrix, node + 1, np.vstack([known, *made])):
                 yield [list(order), *rest]
 

@@ -58,7 +58,7 @@ def enumeration(d: int) -> dict[str, Any]:
     rows = []
     for parents in gaussian.every_graph(d):
         matrix = gaussian.correlations(parents, rng)
-        shuffled = [rng.permutation(own).tolist() for own in parents]
+        shuffled = [rng.permutation(its_parents).tolist() for its_parents in parents]
         dag = gaussian.dag_or_none(shuffled, rng.permutation(d).tolist())
         is_free = next(gaussian.workable_orders(parents, matrix), None) is not None
         error = 0.0 if dag is None else gaussian.density_error(dag, matrix, rng)
@@ -117,18 +117,18 @@ def recovery(found: pd.DataFrame) -> pd.DataFrame:
     The arcs of one sample are not independent, so the standard error is taken over samples.
     """
     rows = {}
-    for cell, own in found.groupby("cell", sort=False):
-        hits = 100 * own.filter(like="covered").astype(float)
+    for cell, samples in found.groupby("cell", sort=False):
+        hits = 100 * samples.filter(like="covered").astype(float)
         rows[cell] = {
-            "samples": len(own),
+            "samples": len(samples),
             "90% coverage": hits.mean(axis=None),
             "its standard error": hits.mean(axis=1).sem(),
             "lowest arc": hits.mean().min(),
-            "true family first": 100 * own.filter(like="family").mean(axis=None),
-            "idle arc independent": 100 * own["idle arc"].mean(),
+            "true family first": 100 * samples.filter(like="family").mean(axis=None),
+            "idle arc independent": 100 * samples["idle arc"].mean(),
         }
         rows[cell] = {name: round(value, 1) for name, value in rows[cell].items()}
-        rows[cell]["largest bias"] = round(own.filter(like="error").mean().abs().max(), 3)
+        rows[cell]["largest bias"] = round(samples.filter(like="error").mean().abs().max(), 3)
     return pd.DataFrame.from_dict(rows, "index").rename_axis("margins")
 
 

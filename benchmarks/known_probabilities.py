@@ -37,8 +37,8 @@ def fit_at(params: Callable[[Any], Sequence[float]], names: Sequence[str], **opt
     fit = bv.estimate(pd.DataFrame(special.ndtr(scores / 5**0.5), columns=names), **options)
     draws = fit.draws.copy(deep=True)
     for e, pair in enumerate(fit.dependence.pairs):
-        own = params(pair)
-        draws["params"].values[0, 0, e, : len(own)] = own
+        values = params(pair)
+        draws["params"].values[0, 0, e, : len(values)] = values
     return replace(fit, _groups={**fit.groups, "posterior": draws})
 
 
@@ -77,7 +77,7 @@ def gumbel_cdf(u: np.ndarray) -> Any:
 
 def gumbel_chain(box: Box) -> float:
     """Return a box's probability under a Markov chain of Gumbel pairs, on a fine grid of cells."""
-    ends = [end for own in box.values() for end in own if 0 < end < 1]
+    ends = [end for interval in box.values() for end in interval if 0 < end < 1]
     borders = np.unique(np.r_[special.ndtr(np.linspace(-6.5, 6.5, 651)), ends])
     cdf = gumbel_cdf(np.array(np.meshgrid(borders, borders)))
     widths = np.diff(borders)

@@ -26,8 +26,8 @@ def measure() -> dict[str, float]:
 
     returns = bv.log_returns(load_sp500_dataset()).to_numpy()
     stocks = np.arange(ASSETS) % 20
-    own = [np.roll(returns[-2 * DAYS : -DAYS, j], 97 * k) for k, j in enumerate(stocks)]
-    table = returns[-DAYS:, stocks] + 0.5 * np.transpose(own)
+    idiosyncratic = [np.roll(returns[-2 * DAYS : -DAYS, j], 97 * k) for k, j in enumerate(stocks)]
+    table = returns[-DAYS:, stocks] + 0.5 * np.transpose(idiosyncratic)
     fitting, post = timed(lambda: quiet_fit(table, margins="market_garch", method="sequential"))
     risk, _ = timed(lambda: bv.value_at_risk(post, np.full(ASSETS, 1 / ASSETS)))
     return {"fitting": fitting, "risk": risk, "megabytes": peak_megabytes()}

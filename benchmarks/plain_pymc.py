@@ -15,7 +15,9 @@ from bayesvine.results.arviz_versions import array_stats
 from benchmarks.timing import Row, best, quiet_fit, timed
 
 THETAS = np.array([2.0, 1.8, 1.6, 1.3, 1.2, 1.1])
-VINE = bv.Vine(bv.Structure.dvine(list("abcd")), [bv.PairCopula("gumbel", own) for own in THETAS])
+VINE = bv.Vine(
+    bv.Structure.dvine(list("abcd")), [bv.PairCopula("gumbel", theta) for theta in THETAS]
+)
 
 
 def log_likelihood(u: np.ndarray, theta: Any) -> Any:
@@ -32,9 +34,9 @@ def log_likelihood(u: np.ndarray, theta: Any) -> Any:
     while left:
         pairs = enumerate(zip(left, right, strict=True), edge)
         terms = [gumbel(a, b, theta[k]) for k, (a, b) in pairs]
-        total += sum(own[0].sum() for own in terms)
+        total += sum(term[0].sum() for term in terms)
         edge += len(terms)
-        left, right = [own[2] for own in terms[:-1]], [own[1] for own in terms[1:]]
+        left, right = [term[2] for term in terms[:-1]], [term[1] for term in terms[1:]]
     return total
 
 

@@ -64,8 +64,10 @@ def pyvinecopulib(X: pd.DataFrame, y: np.ndarray, new: pd.DataFrame) -> np.ndarr
 def pyvinecopulib_discrete(X: pd.DataFrame, y: np.ndarray, new: pd.DataFrame) -> np.ndarray:
     """Pass columns with few values as categoricals, which pyvinecopulib takes as discrete."""
     both = pd.concat([X, new])
-    levels = {name: np.unique(own) for name, own in both.items() if own.nunique() <= _FEW_LEVELS}
-    types = {name: pd.CategoricalDtype(own.astype(int), True) for name, own in levels.items()}
+    levels = {
+        name: np.unique(column) for name, column in both.items() if column.nunique() <= _FEW_LEVELS
+    }
+    types = {name: pd.CategoricalDtype(values.astype(int), True) for name, values in levels.items()}
     whole = dict.fromkeys(types, int)
     return pyvinecopulib(X.astype(whole).astype(types), y, new.astype(whole).astype(types))
 

@@ -70,7 +70,7 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     slopes = bv.dependence_slopes(post, 0.9).loc[list(SLOPES)]
     low, high = slopes["eti90_lb"], slopes["eti90_ub"]
     true = share * np.array(list(SLOPES.values()))
-    covered = {" on ".join(key): bool(own) for key, own in ((low < true) & (true < high)).items()}
+    covered = {" on ".join(key): bool(hit) for key, hit in ((low < true) & (true < high)).items()}
     return covered | {"not simplified": bool((low * high > 0)["a,c|b", "b"])}
 
 
@@ -149,12 +149,12 @@ def bikes(path: Path) -> list[pd.Series]:
     return [
         compared(
             f"riders: {name}",
-            table[riders + own],
-            bv.Dynamics("regression", covariates=own),
+            table[riders + covariates],
+            bv.Dynamics("regression", covariates=covariates),
             structure=bv.Structure.dvine(riders),
             **margins,
         )
-        for name, (own, margins) in cases.items()
+        for name, (covariates, margins) in cases.items()
     ]
 
 

@@ -35,8 +35,8 @@ def autoregression(rows: int, rng: np.random.Generator) -> np.ndarray:
     return 1 + signal.lfilter([1], np.r_[1, -LAGS], rng.normal(size=rows + 200))[200:]
 
 
-def coverage(cell: str, rng: np.random.Generator) -> dict[str, Any]:
-    """Fit one simulated series, and return whether the intervals cover the truth.
+def estimates(cell: str, rng: np.random.Generator) -> dict[str, tuple[np.ndarray, float]]:
+    """Fit one simulated series, and return the draws and the true value of each quantity.
 
     The cell names the margin, except for "overlapping". That one is for contrast: it fits a table
     of lags as if its rows were independent.
@@ -49,12 +49,17 @@ def coverage(cell: str, rng: np.random.Generator) -> dict[str, Any]:
         post = one_chain(y, rng, bv.fit_series, lags=2, margins=cell, **options)
     draws = post.idata["posterior"]
     tau = draws["tau"].sel(edge=["t,t-1", "t,t-2|t-1"])[0].values
-    low, high = np.quantile(tau, [0.05, 0.95], axis=0)
-    found = {f"covers tau {k + 1}": bool(low[k] < TAUS[k] < high[k]) for k in (0, 1)}
-    if "mu" in draws:
-        low, high = np.quantile(draws["mu"][0, :, 0], [0.05, 0.95])
-        found["covers the mean"] = bool(low < 1 < high)
-    return found | {f"partial {k + 1}": np.sin(np.pi / 2 * tau[:, k]).mean() for k in (0, 1)}
+    found = {f"tau {k + 1}": (tau[:, k], TAUS[k]) for k in (0, 1)}
+    return found | ({"the mean": (draws["mu"].values[0, :, 0], 1.0)} if "mu" in draws else {})
+
+
+def coverage(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    """Return whether one fit's intervals cover the truth, and its partial autocorrelations."""
+    found, row = estimates(cell, rng), {}
+    for name, (draws, truth) in found.items():
+        low, high = np.quantile(draws, [0.05, 0.95])
+        row[f"covers {name}"] = bool(low < truth < high)
+    return row | {f"partial {k}": np.sin(np.pi / 2 * found[f"tau {k}"][0]).mean() for k in (1, 2)}
 
 
 def scores(truth: np.ndarray, mean: Any, log_score: Any, quantile: np.ndarray) -> dict[str, float]:

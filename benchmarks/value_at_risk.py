@@ -73,9 +73,9 @@ def window(rows: pd.DataFrame, options: dict | None, seed: int, starts: np.ndarr
         future = rows.to_numpy()[WINDOW:]
         one_day = [forecasters.vine(post, future, w, LEVELS, rng)[:, 0] for w in held.values()]
         sums = np.empty((len(starts), 8192, rows.shape[1]))
-        for own, start in zip(sums, starts, strict=True):
+        for totals, start in zip(sums, starts, strict=True):
             moved = bv.update(post, future[:start]) if start else post
-            own[:] = bv.simulate(moved, len(own), horizon=HORIZON, draws=16, seed=rng)
+            totals[:] = bv.simulate(moved, len(totals), horizon=HORIZON, draws=16, seed=rng)
         ten_days = [np.quantile(-sums @ w, LEVELS, axis=1).T for w in held.values()]
         each = list(zip(one_day, ten_days, strict=True))
     return {
@@ -105,13 +105,13 @@ def scored(
     for (panel, first, starts), result in zip(places, results, strict=True):
         for portfolio, weights in portfolios(tables[panel].shape[1]).items():
             total = np.r_[0, -tables[panel].to_numpy()[first:] @ weights].cumsum()
-            for days, own in starts.items():
-                losses = total[own + days] - total[own]
+            for days, first_days in starts.items():
+                losses = total[first_days + days] - total[first_days]
                 var = np.reshape(result[f"{portfolio}, {days}"], (-1, len(LEVELS)))
                 for level, column in zip(LEVELS, var.T, strict=True):
                     keys = {"portfolio": portfolio, "days": days, "panel": panel, "level": level}
                     loss = quantile_losses(losses, column, level)
-                    figures = {"day": first + own, "loss": loss, "broken": losses > column}
+                    figures = {"day": first + first_days, "loss": loss, "broken": losses > column}
                     parts.append(pd.DataFrame(keys | figures))
     return pd.concat(parts, ignore_index=True)
 
@@ -130,13 +130,15 @@ def compared(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     unit = theirs.groupby(cell)["loss"].transform("mean")
     table = ours.assign(ratio=ours["loss"] / unit, gap=(ours["loss"] - theirs["loss"]) / unit)
     rows = {}
-    for (portfolio, days), own in table.groupby(["portfolio", "days"]):
-        ratios = own.groupby("panel", sort=False)["ratio"].mean()
-        strict = own.index[own["level"] == 0.99]
+    for (portfolio, days), group in table.groupby(["portfolio", "days"]):
+        ratios = group.groupby("panel", sort=False)["ratio"].mean()
+        strict = group.index[group["level"] == 0.99]
         rows[f"{portfolio}, {days} day" + "s" * (days > 1)] = {
             **ratios.round(3),
             "pooled": round(ratios.mean(), 3),
-            "p": round(diebold_mariano_test(own.groupby(["panel", "day"])["gap"].mean().values), 2),
+            "p": round(
+                diebold_mariano_test(group.groupby(["panel", "day"])["gap"].mean().values), 2
+            ),
             "violations at 99%": ours["broken"][strict].sum(),
             "the yardstick's": theirs["broken"][strict].sum(),
             "expected": round(len(strict) / 100),

@@ -30,7 +30,7 @@ SURVEY = """() => {
         prose: prose.textContent,
         links: [...document.querySelectorAll("a[href]")].map(link => link.href),
         anchors: [...document.querySelectorAll("[id]")].map(part => part.id),
-        pictures: [...document.images].map(own => [own.src.slice(0, 99), own.naturalWidth]),
+        pictures: [...document.images].map(img => [img.src.slice(0, 99), img.naturalWidth]),
         width: document.documentElement.scrollWidth,
     };
 }"""

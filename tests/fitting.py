@@ -3,6 +3,8 @@
 import warnings
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -37,6 +39,12 @@ def quick_fit(data, **options):
     defaults = {"draws": 60, "tune": 60, "chains": 2, "cores": 1, "seed": 0, "progressbar": False}
     with short_chains():
         return bv.fit(data, **defaults | options)
+
+
+def saved_and_loaded(fitted):
+    with TemporaryDirectory() as folder:
+        fitted.save(Path(folder) / "fit.nc")
+        return bv.load(Path(folder) / "fit.nc")
 
 
 def uniforms(n=300, seed=0):

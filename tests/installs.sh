@@ -5,7 +5,9 @@
 set -euo pipefail
 work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
-export BAYESVINE_CACHE=$work/cache
+# Python keeps its bytecode outside the environments, for only those modules that it imports.
+export PYTHONPYCACHEPREFIX=$work/bytecode
+unset PYTHONDONTWRITEBYTECODE
 
 mkdir "$work/source"
 tar -C "$(dirname "$0")/.." --exclude __pycache__ -c bayesvine pyproject.toml README.md LICENSE |
@@ -18,9 +20,9 @@ git -C source -c user.name=test -c user.email=test@localhost commit -qm source
 "$1" -m venv wheel
 "${2:-$1}" -m venv git
 wheel/bin/python -m pip wheel -q --no-deps ./source
-wheel/bin/python -m pip install -q bayesvine-*.whl &
+wheel/bin/python -m pip install -q --no-compile bayesvine-*.whl &
 from_wheel=$!
-git/bin/python -m pip install -q "git+file://$work/source"
+git/bin/python -m pip install -q --no-compile "git+file://$work/source"
 wait "$from_wheel"
 rm -rf source
 chmod -R a-w wheel git
@@ -33,11 +35,14 @@ if run touch wheel/written 2>/dev/null; then
     exit 1
 fi
 
-for kind in wheel git; do
-    run "$kind/bin/bayesvine" demo --out "by-$kind" --json >"$kind.json"
-done
-run wheel/bin/bayesvine report by-git/posterior.nc --force --json >git-reopened.json
-run git/bin/bayesvine report by-wheel/posterior.nc --force --json >wheel-reopened.json
+# The first compiles from nothing. The second may use the caller's cache of compiled code.
+run_wheel() { BAYESVINE_CACHE=$work/cache run wheel/bin/bayesvine "$@"; }
+run_git() { BAYESVINE_CACHE=${BAYESVINE_CACHE:-$work/cache} run git/bin/bayesvine "$@"; }
+
+run_wheel demo --out by-wheel --json >wheel.json
+run_git demo --out by-git --json >git.json
+run_wheel report by-git/posterior.nc --force --json >git-reopened.json
+run_git report by-wheel/posterior.nc --force --json >wheel-reopened.json
 
 wheel/bin/python - <<'PYTHON'
 import json

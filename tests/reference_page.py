@@ -38,8 +38,8 @@ def public_members():
     for name, thing in public_objects().items():
         if not inspect.isclass(thing):
             continue
-        own = [member for member in vars(thing) if not member.startswith("_")]
-        for member in options[name].get("members", own):
+        defined_here = [member for member in vars(thing) if not member.startswith("_")]
+        for member in options[name].get("members", defined_here):
             value = inspect.getattr_static(thing, member, None)
             if inspect.isroutine(value) or isinstance(value, property):
                 found[f"{name}.{member}"] = getattr(thing, member)

@@ -117,7 +117,7 @@ def test_the_other_chains_outlive_a_killed_worker(monkeypatch):
     monkeypatch.setattr(chains.Chains, "advance", dying)
     with warnings.catch_warnings(record=True, action="always") as caught:
         post = bv.fit(returns(), **options, seed=0, progressbar=False)
-    assert any("1 of the 3 chains were lost" in str(own.message) for own in caught)
+    assert any("1 of the 3 chains were lost" in str(warning.message) for warning in caught)
     np.testing.assert_array_equal(post.draws["tau"], whole.draws["tau"][:2])
 
 

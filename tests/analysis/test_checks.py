@@ -173,12 +173,12 @@ def test_an_estimate_keeps_the_nesting_constraint_against_the_data():
 def test_unlike_fits_are_refused_and_ranks_are_explained():
     with pytest.raises(ValueError, match="not on the same scale: for 'a'"):
         bv.compare({"ranks": ranks_fit(), "normal": normal_fit()})
-    other = quick_fit(returns(seed=1), families="gaussian", method="sequential")
+    other = quick_fit(returns(seed=1), families="gaussian", method="sequential", draws=10)
     with pytest.raises(ValueError, match="not fitted to the same rows"):
         bv.compare({"one": ranks_fit(), "other": other})
     with pytest.raises(TypeError, match="all posteriors or all point"):
         bv.compare({"one": ranks_fit(), "other": bv.estimate(uniforms(), families="gaussian")})
-    gaussian = quick_fit(returns(), structure=STRUCTURE, families="gaussian", draws=200)
+    gaussian = quick_fit(returns(), structure=STRUCTURE, families="gaussian", method="sequential")
     assert (
         "Under ranks" in bv.compare({"any": ranks_fit(), "gaussian": gaussian}).loc["any", "note"]
     )
@@ -216,13 +216,19 @@ def test_outliers_go_with_ranks_and_a_learnt_structure():
     assert set(bv.outlier_probabilities(post).nlargest(4).index) == {0, 1, 2, 3}
 
 
+@cache
+def currencies_and_a_good_fit():
+    data = 100 * bv.log_returns(bv.datasets.fx_rates())[["DEM", "GBP", "CHF", "JPY"]][-200:]
+    return data, quick_fit(data, structure=bv.Rival("student"))
+
+
 @pytest.mark.parametrize("model", [{"structure": bv.Rival("clayton")}, {"families": "clayton_0"}])
 def test_a_copula_that_fits_badly_neither_collapses_the_ranks_nor_gains_by_bending_them(model):
-    data = 100 * bv.log_returns(bv.datasets.fx_rates())[["DEM", "GBP", "CHF", "JPY"]][-200:]
+    data, good = currencies_and_a_good_fit()
     post = quick_fit(data, **model)
     best = bv.estimate(data, margins="ranks", **model)
     assert bv.summary(post)["tau_mean"].max() < 0.9
-    table = bv.compare({"bad": post, "t": quick_fit(data, structure=bv.Rival("student"))})
+    table = bv.compare({"bad": post, "t": good})
     assert table.loc["bad", "elpd_loo"] < best.loglik < table.loc["t", "elpd_loo"]
     assert bv.log_predictive(post, data).sum() < best.loglik + 20
 

@@ -16,7 +16,7 @@ slow = pytest.mark.slow
 
 def gaussian_regression(post, result, rows, target):
     """Return the conditional means and sds, by chain, draw and row."""
-    means, covariances = (own[:, result["draw"].values] for own in laws(post))
+    means, covariances = (moment[:, result["draw"].values] for moment in laws(post))
     j = NAMES.index(target)
     found = []
     for row in rows[NAMES].to_numpy():
@@ -78,7 +78,7 @@ def test_predictive_quantiles_are_those_of_the_mixture():
     post = gaussian_fit()
     rows = 3 * returns(2, seed=1)
     by_draw = bv.predict(post, rows, "c", draws=10)
-    centre, sd = (own.reshape(-1, 2) for own in gaussian_regression(post, by_draw, rows, "c"))
+    centre, sd = (moment.reshape(-1, 2) for moment in gaussian_regression(post, by_draw, rows, "c"))
     found = bv.predict(post, rows, "c", 0.99, predictive=True, draws=10)
     for k in range(2):
         law = stats.norm(centre[:, k], sd[:, k])
@@ -95,7 +95,7 @@ def test_the_posterior_of_the_mean_matches_least_squares():
     table["c"] = 1 + table["a"] - 0.5 * table["b"] + rng.normal(size=300)
     post = quick_fit(table, margins="normal", families="gaussian", structure=STRUCTURE, draws=400)
     rows = np.array([[0.0, 0.0], [2.0, -1.0], [-1.5, -2.0]])
-    design, new = (np.c_[np.ones(len(own)), own] for own in (table[["a", "b"]], rows))
+    design, new = (np.c_[np.ones(len(part)), part] for part in (table[["a", "b"]], rows))
     slopes, (squares,), *_ = np.linalg.lstsq(design, table["c"])
     sd = np.sqrt(squares / 297 * np.diag(new @ np.linalg.solve(design.T @ design, new.T)))
     found = bv.predict(post, rows, "c", draws=800)

@@ -60,9 +60,9 @@ def test_counts_exceed_strictly():
         "or": (rows > [3, 4]).any(axis=1),
         "kendall": cdf[tuple(rows.T)] > cdf[3, 4],
     }
-    for kind, own in exceeds.items():
+    for kind, is_beyond in exceeds.items():
         found = bv.return_period(fit, {"a": 3, "b": 4}, kind, points=256)
-        assert found.item() == pytest.approx(1 / own.mean(), rel=0.02)
+        assert found.item() == pytest.approx(1 / is_beyond.mean(), rel=0.02)
     with pytest.raises(ValueError, match="fewer than 20 levels"):
         bv.design_event(fit, 10)
 
@@ -108,7 +108,7 @@ def test_the_plotted_contour_has_its_period(kind):
     is_inside = (np.minimum(u, v) > 0.05) & (np.maximum(u, v) < 0.99)
     points = zip(u[is_inside], v[is_inside], strict=True)
     assert is_inside.sum() > 20
-    assert [known.gumbel_periods(*own)[kind] for own in points] == pytest.approx(
+    assert [known.gumbel_periods(*point)[kind] for point in points] == pytest.approx(
         [10] * is_inside.sum(), rel=0.01
     )
     plt.close(ax.figure)

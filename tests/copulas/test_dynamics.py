@@ -54,13 +54,15 @@ def by_importance(kind, size=150_000):
     tau = np.tanh(np.arctanh(rng.uniform(-0.99, 0.99, (size, 1))) + prior_states(kind, size, rng))
     rho = np.sin(np.pi / 2 * (tau := tau.clip(-0.99, 0.99))[:, :16])
     gaussian = stats.norm.logpdf(y, rho * x, np.sqrt(1 - rho**2)) - stats.norm.logpdf(y)
-    own = np.tanh(np.arctanh(rng.uniform(0, 0.99, (size, 1))) + prior_states(kind, size, rng))
-    own = (own.clip(max=0.99) + np.hypot(own.clip(max=0.99), 0.02)) / 2
-    theta, (u, v) = (2 * own / (1 - own))[:, :16], special.log_ndtr([-x, y])
+    size_of_tau = np.tanh(
+        np.arctanh(rng.uniform(0, 0.99, (size, 1))) + prior_states(kind, size, rng)
+    )
+    size_of_tau = (size_of_tau.clip(max=0.99) + np.hypot(size_of_tau.clip(max=0.99), 0.02)) / 2
+    theta, (u, v) = (2 * size_of_tau / (1 - size_of_tau))[:, :16], special.log_ndtr([-x, y])
     total = special.logsumexp([-theta * u, -theta * v, 0 * theta], 0, [[[1]], [[1]], [[-1]]])
     clayton = np.log1p(theta) - (1 + theta) * (u + v) - (2 + 1 / theta) * total
     weights = special.softmax(np.r_[gaussian, clayton].sum(axis=1))
-    return weights[:size].sum(), weights @ np.r_[tau, -own]
+    return weights[:size].sum(), weights @ np.r_[tau, -size_of_tau]
 
 
 @pytest.mark.slow
@@ -190,24 +192,27 @@ def test_new_rows_are_scored_as_a_filter_on_a_grid_scores_them(kind):
     post, rows = fit_with_a_break(kind), np.random.default_rng(2).normal(size=(25, 2))
     found, exact = bv.log_predictive(post, rows, draws=40), []
     for chain, draw in product(range(2), range(0, 100, 5)):
-        own, hidden = (
+        params, hidden = (
             post.idata[group].isel(chain=chain, draw=draw) for group in ("posterior", "states")
         )
-        last, persistence = hidden["state"].values[0, -1], own["persistence"].values
+        last, persistence = hidden["state"].values[0, -1], params["persistence"].values
         if kind == "ar1":
-            grid, step = np.linspace(-3, 3, 601), own["spread"].item() * np.sqrt(1 - persistence**2)
-            tau = np.tanh(np.arctanh(own["tau_typical"].item()) + grid).clip(-0.99, 0.99)
+            grid, step = (
+                np.linspace(-3, 3, 601),
+                params["spread"].item() * np.sqrt(1 - persistence**2),
+            )
+            tau = np.tanh(np.arctanh(params["tau_typical"].item()) + grid).clip(-0.99, 0.99)
             chances, *moves = special.softmax(
                 -(((grid - persistence * np.r_[last, grid][:, None]) / step) ** 2) / 2, 1
             )
         else:
-            tau = own["tau_by_regime"].values[0]
+            tau = params["tau_by_regime"].values[0]
             moves = np.array(
                 [[persistence[0], 1 - persistence[0]], [1 - persistence[1], persistence[1]]]
             )
             chances = moves[last]
-        rho, sd, moves = np.sin(np.pi / 2 * tau), own["sigma"].values, np.array(moves)
-        for x, y in (rows - own["mu"].values) / sd:
+        rho, sd, moves = np.sin(np.pi / 2 * tau), params["sigma"].values, np.array(moves)
+        for x, y in (rows - params["mu"].values) / sd:
             joint = chances * stats.norm.pdf(x) * stats.norm.pdf(y, rho * x, np.sqrt(1 - rho**2))
             exact.append(joint.sum() / sd.prod())
             chances = joint @ moves / joint.sum()

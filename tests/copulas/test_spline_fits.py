@@ -33,7 +33,7 @@ def test_the_whitening_has_the_right_jacobian_gradient_and_inverse():
 
     xi = np.random.default_rng(0).standard_normal(table.PARAMETERS)
     at = decoded(xi)
-    jacobian = slopes_of(lambda own: decoded(own).x[0], xi).T
+    jacobian = slopes_of(lambda point: decoded(point).x[0], xi).T
     of_x = np.log(0.5) - at.x[0] @ at.x[0] / 2
     assert at.log_prior[0] == pytest.approx(of_x + np.linalg.slogdet(jacobian)[1], abs=1e-5)
     assert_allclose(whitening.jacobians(family, xi[None])[0], jacobian, atol=1e-6)
@@ -58,8 +58,8 @@ def test_the_posterior_and_its_sensitivity_match_weighted_draws_from_the_prior()
     first, second = basis.heights(u.T)
     likelihoods = np.concatenate(
         [
-            (first @ table.coefficients_of(own) * second).sum(axis=2).prod(axis=1)
-            for own in np.split(params, 40)
+            (first @ table.coefficients_of(batch) * second).sum(axis=2).prod(axis=1)
+            for batch in np.split(params, 40)
         ]
     )
     is_smooth = (post.draws["family"] == 1) & (post.draws["params"][..., 1] < 0.5)

@@ -114,7 +114,7 @@ def test_a_delisting_names_the_last_date_used_and_the_risk_carries_it(prices, ga
     post, _ = with_warnings(lambda: bv.fit(bv.log_returns(prices, gaps), **QUICK))
     last = day(prices, 299)
     assert_one_warning(
-        [own for own in post.warnings if "delisted" in own],
+        [warning for warning in post.warnings if "delisted" in warning],
         "'JPY'",
         f"used is therefore row {last}",
     )
@@ -253,7 +253,7 @@ def test_units_that_change_within_a_column_and_holes_in_the_dates_are_found(pric
     for row in (30, 200, 390):
         mixed = returns.copy()
         mixed.iloc[row:, 0] *= 100
-        assert any("'DEM'" in own and "times as large" in own for own in doubts_about(mixed))
+        assert any("'DEM'" in doubt and "times as large" in doubt for doubt in doubts_about(mixed))
     assert_one_warning(
         with_warnings(bv.log_returns, prices.drop(prices.index[100:160]))[1],
         day(prices, 160),

@@ -5,7 +5,7 @@ import io
 import subprocess
 import sys
 import warnings
-from itertools import product
+from itertools import cycle, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +51,7 @@ def first_of_two_tables(names, rows):
 
 def field_over_ticker(names, rows):
     fields = [field for field in ("Close", "Adj Close", "Volume") for _ in names]
-    body = [[day, *["7"] * len(own), *own, *["9"] * len(own)] for day, *own in rows]
+    body = [[day, *["7"] * len(cells), *cells, *["9"] * len(cells)] for day, *cells in rows]
     return [[["Price", *fields], ["Ticker", *names * 3], ["Date", *[""] * len(fields)], *body]]
 
 
@@ -74,14 +74,14 @@ def long_by_date(names, rows):
 
 def described_series(names, rows):
     def flagged(cells, flag):
-        return [cell for own in cells for cell in (own, flag(own))]
+        return [cell for value in cells for cell in (value, flag(value))]
 
     heading = [["", *flagged(names, lambda name: f"{name} flag")]]
     for label, text in [("Decimals", "2"), ("Unit", "euro"), ("Updated", "at noon")]:
         heading.append([label, *flagged([text] * len(names), lambda _: "")])
     body = [
-        [day, *flagged([c or "." for c in own], lambda c: "no value" * (c == "."))]
-        for day, *own in rows
+        [day, *flagged([c or "." for c in cells], lambda c: "no value" * (c == "."))]
+        for day, *cells in rows
     ]
     return [heading + body]
 
@@ -101,17 +101,27 @@ def written(table, layout, separator, decimal, spelling):
     def cell(value):
         return "" if np.isnan(value) else f"{value:.2f}".replace(".", decimal)
 
-    rows = [[day.strftime(spelling), *map(cell, own)] for day, *own in table.itertuples()]
+    rows = [[day.strftime(spelling), *map(cell, values)] for day, *values in table.itertuples()]
     for file in layout(list(table.columns), rows):
         text = io.StringIO()
         csv.writer(text, delimiter=separator).writerows(file)
         yield text.getvalue().encode()
 
 
+def every_pair(layout):
+    """Meet each spelling with marks that differ by layout, so that all pairs of the three occur."""
+    return zip(islice(cycle(MARKS), LAYOUTS.index(layout), None), SPELLINGS, strict=False)
+
+
+def every_triple(layout):
+    return product(MARKS, SPELLINGS)
+
+
+@pytest.mark.parametrize("cases", [every_pair, pytest.param(every_triple, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_every_layout_separator_decimal_mark_and_spelling_of_dates(tmp_path, layout):
+def test_every_layout_separator_decimal_mark_and_spelling_of_dates(tmp_path, layout, cases):
     rng = np.random.default_rng(LAYOUTS.index(layout))
-    for (separator, decimal), spelling in product(MARKS, SPELLINGS):
+    for (separator, decimal), spelling in cases(layout):
         table = random_table(rng).dropna(how="all")
         contents = list(written(table, layout, separator, decimal, spelling))
         paths = [tmp_path / f"{name}.csv" for name in table.columns[: len(contents)]]
@@ -176,10 +186,10 @@ def fuzz(folder, cases, seed):
 def test_damaged_files_give_only_tables_and_data_errors(tmp_path):
     """The subprocess has the limits on time and memory that docs/data.md states."""
     script = (
-        "import resource, test_read_properties as own;"
+        "import resource, test_read_properties as tests;"
         "resource.setrlimit(resource.RLIMIT_CPU, (120, 120));"
         "resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31));"
-        f"print(*own.fuzz({str(tmp_path)!r}, 1500, 0))"
+        f"print(*tests.fuzz({str(tmp_path)!r}, 1500, 0))"
     )
     run = subprocess.run(
         [sys.executable, "-c", script], cwd=Path(__file__).parent, capture_output=True, text=True

@@ -55,14 +55,14 @@ def own_registry(monkeypatch):
 @pytest.mark.parametrize("rotation", [0, 90, 180, 270])
 @pytest.mark.parametrize(("name", "params"), [("clayton", 2), ("tawn", (0.4, 0.9, 3))])
 def test_a_cdf_alone_gives_what_the_built_in_family_does(name, params, rotation):
-    own, built_in = (bv.PairCopula(n, params, rotation) for n in ("plain" + name, name))
+    from_cdf, built_in = (bv.PairCopula(n, params, rotation) for n in ("plain" + name, name))
     u = np.random.default_rng(0).random((30, 2))
     for method in ("logpdf", "cdf", "hfunc1", "hfunc2", "hinv1", "hinv2"):
-        assert_allclose(getattr(own, method)(u), getattr(built_in, method)(u), atol=1e-8)
-    assert_allclose(own.transposed().logpdf(u[:, ::-1]), own.logpdf(u), atol=1e-10)
-    assert own.tau == pytest.approx(built_in.tau, abs=1e-6)
-    assert own.spearman_rho == pytest.approx(built_in.spearman_rho, abs=1e-6)
-    assert own.tail_dependence.isna().all()
+        assert_allclose(getattr(from_cdf, method)(u), getattr(built_in, method)(u), atol=1e-8)
+    assert_allclose(from_cdf.transposed().logpdf(u[:, ::-1]), from_cdf.logpdf(u), atol=1e-10)
+    assert from_cdf.tau == pytest.approx(built_in.tau, abs=1e-6)
+    assert from_cdf.spearman_rho == pytest.approx(built_in.spearman_rho, abs=1e-6)
+    assert from_cdf.tail_dependence.isna().all()
 
 
 def test_tau_and_its_inverse_are_integrated():

@@ -104,7 +104,7 @@ def test_gradients_through_a_vine_match_differences(has_intervals):
         return wiring.evaluate(family_indices, params, scores, weights, intervals, **options)
 
     found = at(params, scores, gradient=True)
-    step, shift = (1e-6 * rng.standard_normal(own.shape) for own in (params, scores))
+    step, shift = (1e-6 * rng.standard_normal(array.shape) for array in (params, scores))
     change = at(params + step, scores + shift).loglik - at(params - step, scores - shift).loglik
     expected = (found.by_param * step).sum() + (found.by_score * shift).sum()
     assert change / 2 == pytest.approx(expected, rel=1e-5)

@@ -97,9 +97,9 @@ def test_regression_margins_agree_with_the_packages_own_and_every_analysis_works
     assert table["family"].tolist() == expected["family"].tolist()
     assert_allclose(table["tau_mean"], expected["tau_mean"], atol=0.012)
     assert_allclose(table["tau_sd"], expected["tau_sd"], rtol=0.25)
-    var, expected_var = (bv.value_at_risk(own, [1, 1, 1], 0.95, draws=60) for own in (post, ours))
+    var, expected_var = (bv.value_at_risk(fit, [1, 1, 1], 0.95, draws=60) for fit in (post, ours))
     assert float(var.mean()) == pytest.approx(float(expected_var.mean()), rel=0.03)
-    weights, expected_weights = (bv.portfolio_weights(own, draws=20) for own in (post, ours))
+    weights, expected_weights = (bv.portfolio_weights(fit, draws=20) for fit in (post, ours))
     assert_allclose(
         weights.mean(("chain", "draw")), expected_weights.mean(("chain", "draw")), atol=0.03
     )
@@ -254,7 +254,7 @@ def test_the_density_of_data_that_the_model_computes_is_the_vines():
 )
 def test_a_margin_is_kept_as_the_same_law(law):
     name, tensors = as_scipy("a", law())
-    parameters = {key: own.eval(mode="FAST_COMPILE") for key, own in tensors.items()}
+    parameters = {key: tensor.eval(mode="FAST_COMPILE") for key, tensor in tensors.items()}
     values = np.array([0.4, 0.7])
     expected = pm.logp(law(), values).eval(mode="FAST_COMPILE")
     assert_allclose(getattr(stats, name).logpdf(values, **parameters), expected, rtol=1e-5)

@@ -143,7 +143,7 @@ def test_the_graph_shows_the_recorded_quantities_and_the_priors():
     point = at_posterior_mode.origin | at_posterior_mode.continuous(
         rng.normal(size=len(at_posterior_mode.trust))
     )
-    trace = {name: own[None, None] for name, own in point.items()}
+    trace = {name: value[None, None] for name, value in point.items()}
     recorded = at_posterior_mode.record(trace, np.random.SeedSequence(0))["posterior"]
     names = ["tau", "lambda_lower", "lambda_upper", "params", "mu", "sigma"]
     tensors = graph.replace_rvs_by_values([graph[name] for name in names])

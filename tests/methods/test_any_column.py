@@ -115,15 +115,18 @@ def by_quadrature(log_likelihood, families):
 
 
 def grid_of(*axes):
-    return [own.reshape(-1, 1) for own in np.meshgrid(*axes)]
+    return [axis.reshape(-1, 1) for axis in np.meshgrid(*axes)]
 
 
 def binary_case():
     """The rank likelihood has a flat prior on the scores of the two cut points."""
     data = table(*(normal_pair(200, 0.4) > [0.6, -0.3]).T)
     counts = pd.crosstab(data["a"], data["b"]).to_numpy().ravel()
-    cuts = [special.ndtri(1 - own.mean()) + np.linspace(-0.45, 0.45, 13) for _, own in data.items()]
-    u, v = (special.ndtr(own[:, 0]) for own in grid_of(*cuts))
+    cuts = [
+        special.ndtri(1 - column.mean()) + np.linspace(-0.45, 0.45, 13)
+        for _, column in data.items()
+    ]
+    u, v = (special.ndtr(cut[:, 0]) for cut in grid_of(*cuts))
 
     def log_likelihood(copula):
         both = copula.cdf(np.c_[u, v])
@@ -158,12 +161,13 @@ def censored_case():
     axis = np.exp(np.linspace(-0.6, 0.6, 13))
     means = grid_of(axis, axis)
     u = np.stack(
-        [stats.expon.cdf(own, scale=mean) for own, mean in zip(times.T, means, strict=True)], -1
+        [stats.expon.cdf(column, scale=mean) for column, mean in zip(times.T, means, strict=True)],
+        -1,
     )
     margins = sum(
         stats.norm(0, 0.5).logpdf(np.log(mean[:, 0]))
-        + stats.expon.logpdf(own[~flag], scale=mean).sum(axis=1)
-        for own, flag, mean in zip(times.T, flags.T, means, strict=True)
+        + stats.expon.logpdf(column[~flag], scale=mean).sum(axis=1)
+        for column, flag, mean in zip(times.T, flags.T, means, strict=True)
     )
     kinds = np.tile(flags @ [1, 2], len(u))
     u = u.reshape(-1, 2)
@@ -180,7 +184,7 @@ def censored_case():
 
     laws = {name: bv.Law("exponential", right_censored=f"{name} is censored") for name in "ab"}
     data = table(*times.T).assign(
-        **{f"{name} is censored": own for name, own in zip("ab", flags.T, strict=True)}
+        **{f"{name} is censored": flag for name, flag in zip("ab", flags.T, strict=True)}
     )
     return (
         data,

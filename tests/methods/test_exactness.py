@@ -36,7 +36,7 @@ def fitted(case, **options):
 
 @pytest.mark.parametrize(
     "case",
-    [*CASES[:2], *(pytest.param(case, marks=pytest.mark.slow) for case in CASES[2:])],
+    [CASES[0], *(pytest.param(case, marks=pytest.mark.slow) for case in CASES[1:])],
     ids=lambda case: case["name"],
 )
 def test_joint_posterior_is_exact_on_two_cores(case):

@@ -70,7 +70,7 @@ def test_arviz_takes_the_result():
 def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch, start_method):
     monkeypatch.setattr(chains, "_start_method", lambda: start_method)
     one, two, other = (
-        quick_fit(returns(), families=FAMILIES, chains=3, draws=20, cores=cores, seed=seed)
+        quick_fit(returns(), families=FAMILIES, chains=3, draws=20, tune=20, cores=cores, seed=seed)
         for cores, seed in [(1, 5), (2, 5), (1, 6)]
     )
     assert same_draws(one, two)
@@ -87,10 +87,10 @@ def test_chains_that_have_converged_are_not_assessed_a_second_time(monkeypatch):
 
 
 def test_a_second_fit_compiles_nothing():
-    quick_fit(returns(), draws=10)
+    quick_fit(returns(), draws=10, tune=20)
     loaded = compiler._load.cache_info().misses
     with event.install_recorder("numba:compile") as recorder:
-        quick_fit(np.random.default_rng(0).normal(size=(77, 5)), draws=10, truncation=2)
+        quick_fit(np.random.default_rng(0).normal(size=(77, 5)), draws=10, tune=20, truncation=2)
     assert recorder.buffer == []
     assert compiler._load.cache_info().misses == loaded
 

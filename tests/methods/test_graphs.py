@@ -114,16 +114,20 @@ def test_any_column_names_serve(names, tmp_path):
 def test_the_plot_has_an_arrow_from_each_parent_and_no_text_overlaps():
     ax = bv.plot_vine(fitted())
     ax.figure.canvas.draw()
-    nodes = {own.get_text(): own.get_position() for own in ax.texts if own.get_text() in DAG.names}
+    nodes = {
+        text.get_text(): text.get_position() for text in ax.texts if text.get_text() in DAG.names
+    }
 
     def nearest(point):
         return min(nodes, key=lambda name: np.hypot(*(point - nodes[name])))
 
-    arrows = [own.get_path().vertices for own in ax.patches if isinstance(own, FancyArrowPatch)]
-    drawn = {(nearest(own[-2]), nearest(own[0])) for own in arrows}
+    arrows = [
+        patch.get_path().vertices for patch in ax.patches if isinstance(patch, FancyArrowPatch)
+    ]
+    drawn = {(nearest(arrow[-2]), nearest(arrow[0])) for arrow in arrows}
     assert drawn == {edge.conditioned for edge in DAG.edges}
-    assert any(own.get_text().startswith("2. frank\n-0.") for own in ax.texts)
-    boxes = [own.get_window_extent() for own in ax.texts]
+    assert any(text.get_text().startswith("2. frank\n-0.") for text in ax.texts)
+    boxes = [text.get_window_extent() for text in ax.texts]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     plt.close("all")
 
@@ -188,8 +192,8 @@ def test_a_backtest_of_a_complete_graph_is_that_of_a_vine(tmp_path):
     options = {"margins": "normal", "families": "gaussian", "window": 200, "checkpoints": tmp_path}
     options |= {"models": ["plug_in_vine"], "cores": 1, "progressbar": False}
     complete, vine, sparse = (
-        bv.backtest(returns, [0.4, 0.3, 0.3], structure=own, **options).value_at_risk
-        for own in [
+        bv.backtest(returns, [0.4, 0.3, 0.3], structure=structure, **options).value_at_risk
+        for structure in [
             bv.Dag({"b": ["a"], "c": ["a", "b"]}),
             bv.Structure.cvine(list("abc")),
             bv.Dag({"b": ["a"], "c": []}),

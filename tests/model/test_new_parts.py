@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from fitting import quick_fit, returns
+from copula_checks import CHECKS, POSTERIOR_METHODS, check_fit, check_gradient_with_intervals
+from fitting import quick_fit, saved_and_loaded
+from information import assert_as_wide_as_theory, row_scores, sd_of_parameters
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -16,8 +19,23 @@ from bayesvine.margins.registry import BLOCKS
 
 PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
 RHO, WEIGHTS = 0.5, [0.5, 0.3, 0.2]
-U = bv.EllipticalCopula(RHO + (1 - RHO) * np.eye(3), names=["a", "b", "c"]).sample(420, seed=0)
-TABLE = returns(420) * 0 + stats.logistic.ppf(U, [0, 1, 2], [1, 2, 3])
+CENTRES, WIDTHS = [0, 1, 2], [1, 2, 3]
+TRUTH = np.array([RHO, *CENTRES, *WIDTHS])
+
+
+def sample(rows):
+    copula = bv.EllipticalCopula(RHO + (1 - RHO) * np.eye(3), names=["a", "b", "c"])
+    return stats.logistic.ppf(copula.sample(rows, seed=0), CENTRES, WIDTHS)
+
+
+def log_density(rows, rho, centres, widths):
+    law = stats.logistic(centres, widths)
+    scores = special.ndtri(law.cdf(rows))
+    joint = stats.multivariate_normal(cov=rho + (1 - rho) * np.eye(3)).logpdf(scores)
+    return joint + (law.logpdf(rows) - stats.norm.logpdf(scores)).sum(axis=1)
+
+
+TABLE = pd.DataFrame(sample(420), columns=["a", "b", "c"])
 DATA, NEW = TABLE[:400], TABLE[400:]
 
 
@@ -31,7 +49,24 @@ def parts():
 
 @pytest.fixture(scope="module")
 def post(parts):
-    return quick_fit(DATA, **parts)
+    return quick_fit(DATA, **parts, draws=20, tune=10)
+
+
+@pytest.fixture(scope="module")
+def loaded(post):
+    return saved_and_loaded(post)
+
+
+@pytest.mark.parametrize("check", [c for c in CHECKS if c is not check_gradient_with_intervals])
+def test_the_copula_passes_the_checks_that_need_no_intervals(parts, check):
+    check({"structure": parts["structure"]})
+
+
+@pytest.mark.parametrize(
+    ("margin", "method"), list(zip(["ranks", "garch", "skewt"], POSTERIOR_METHODS, strict=True))
+)
+def test_the_copula_is_fitted_by_each_method(parts, margin, method):
+    check_fit({"structure": parts["structure"]}, margin, method)
 
 
 def test_the_recipes_gradients_match_differences(parts):
@@ -41,27 +76,28 @@ def test_the_recipes_gradients_match_differences(parts):
     assert model.loss(at)[1] @ step == pytest.approx(change, rel=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "sequential"}, {"outliers": True}])
-def test_the_truth_is_recovered(parts, options):
-    draws = quick_fit(DATA, **parts, **options).draws
-    for name, truth in [("params", RHO), ("centre", [0, 1, 2]), ("width", [1, 2, 3])]:
-        error = np.abs(draws[name].mean(("chain", "draw")) - truth)
-        assert (error < 4 * draws[name].std(("chain", "draw"))).all()
+@pytest.mark.parametrize("method", POSTERIOR_METHODS)
+def test_the_posterior_is_centred_on_the_truth_and_as_wide_as_theory_says(parts, method):
+    """The sds of 300 draws have a Monte Carlo error of about 6%."""
+    draws = quick_fit(DATA, **parts, **POSTERIOR_METHODS[method], draws=150, tune=30).draws
+    parameters = np.dstack([draws["params"][:, :, 0, 0], draws["centre"], draws["width"]])
+    mean, sd = parameters.mean(axis=(0, 1)), parameters.std(axis=(0, 1))
+    rows = sample(20_000)
+    scores = row_scores(lambda point: log_density(rows, point[0], point[1:4], point[4:]), TRUTH)
+    assert (np.abs(mean - TRUTH) < 4 * sd).all()
+    assert_as_wide_as_theory(sd, sd_of_parameters(scores, len(DATA)), factor=1.25)
 
 
 def test_each_goes_with_the_built_in_parts(parts):
-    with_vine = quick_fit(DATA, margins="logistic", families="gaussian", draws=20)
-    with_ranks = quick_fit(DATA, structure=parts["structure"], draws=20)
+    with_vine = quick_fit(DATA, margins="logistic", families="gaussian", draws=20, tune=10)
+    with_ranks = quick_fit(DATA, structure=parts["structure"], draws=20, tune=10)
     for each in (with_vine, with_ranks):
         assert bv.summary(each)["tau_mean"].iloc[0] == pytest.approx(1 / 3, abs=0.08)
 
 
 def test_the_density_of_new_rows_is_scipys(post):
     params = post.draws.isel(chain=1, draw=3)
-    law = stats.logistic(params["centre"], params["width"])
-    rho, scores = params["params"][0, 0].item(), special.ndtri(law.cdf(NEW))
-    joint = stats.multivariate_normal(cov=rho + (1 - rho) * np.eye(3)).logpdf(scores)
-    exact = joint + (law.logpdf(NEW) - stats.norm.logpdf(scores)).sum(axis=1)
+    exact = log_density(NEW, params["params"][0, 0].item(), params["centre"], params["width"])
     assert_allclose(post.draw(1, 3).logpdf(NEW), exact, atol=1e-6)
 
 
@@ -83,8 +119,10 @@ ANALYSES = {
     "value_at_risk": lambda post: bv.value_at_risk(post, WEIGHTS, **FEW),
     "expected_shortfall": lambda post: bv.expected_shortfall(post, WEIGHTS, horizon=3, **FEW),
     "risk_contributions": lambda post: bv.risk_contributions(post, WEIGHTS, **FEW),
-    "portfolio_weights": lambda post: bv.portfolio_weights(post, "min_cvar", **FEW),
-    "efficient_frontier": lambda post: bv.efficient_frontier(post, **FEW)["weight"],
+    "portfolio_weights": lambda post: bv.portfolio_weights(post, "min_cvar", points=256, **FEW),
+    "efficient_frontier": lambda post: bv.efficient_frontier(post, 4, replications=8, **FEW)[
+        "weight"
+    ],
     "stress": lambda post: bv.stress(post, **FEW).covar.fillna(0),
     "goodness_of_fit": lambda post: bv.goodness_of_fit(post, replications=9).table["p_value"],
     "compare": lambda post: bv.compare({"one": post, "same": post})["elpd_loo"],
@@ -92,13 +130,12 @@ ANALYSES = {
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-def test_every_analysis_works_and_agrees_after_saving(post, name, tmp_path):
-    post.save(tmp_path / "fit.nc")
+def test_every_analysis_works_and_agrees_after_saving(post, loaded, name):
     result = np.asarray(ANALYSES[name](post), dtype=float)
     assert result.size
     assert np.isfinite(result).all()
     if name not in ("simulate", "goodness_of_fit"):  # these are random
-        assert_allclose(ANALYSES[name](bv.load(tmp_path / "fit.nc")), result)
+        assert_allclose(ANALYSES[name](loaded), result)
 
 
 @pytest.mark.slow

@@ -38,7 +38,8 @@ def with_derivative(function):
 @pytest.mark.parametrize("case", range(len(CASES)))
 def test_value_and_slope_have_relative_precision(case):
     ours, exact, points, tolerance = CASES[case]
-    with mp.workdps(380):
+    # A slope must show beside a value near 1: it falls to 1e-88 for scores, and else to 1e-300.
+    with mp.workdps(160 if points is SCORES else 380):
         expected = [[float(mp.diff(exact, x, n, h=1e-40)) for x in points] for n in (0, 1)]
     assert_allclose(with_derivative(ours)(points), expected, rtol=tolerance)
 

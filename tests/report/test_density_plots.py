@@ -25,7 +25,7 @@ def grid_of(found):
 def test_each_draw_has_its_own_bivariate_normal_density():
     post = normal_fit()
     found = on_data_scale(post, "b,c")
-    means, covariances = (np.concatenate(own) for own in laws(post))
+    means, covariances = (np.concatenate(moment) for moment in laws(post))
     assert len(found.densities) == len(means)
     for k in (0, 77):
         exact = stats.multivariate_normal(means[k, 1:], covariances[k, 1:, 1:]).pdf(grid_of(found))

@@ -75,7 +75,7 @@ def test_warnings_reach_the_file_the_terminal_the_json_and_the_report(tmp_path, 
     assert len(post.warnings) >= 4 and re.search(split, "".join(post.warnings))
     page = (out / "report.html").read_text("utf-8")
     assert "<a>" not in page
-    assert all(own in text and own in html.unescape(page) for own in post.warnings)
+    assert all(warning in text and warning in html.unescape(page) for warning in post.warnings)
     assert "after 2021-02-23, in money, of a worth of 1,000,000" in text
     assert main(["report", str(out), "--force", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)

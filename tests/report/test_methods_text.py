@@ -212,7 +212,7 @@ def test_an_estimate_of_a_series_names_the_margin_of_the_series():
 
 def test_a_nested_rival_is_described_by_its_groups():
     rival = bv.Rival("gumbel", [["a", "b"], "c"])
-    table = uniforms(120).assign(c=lambda own: 1 - own["c"])  # so that all dependence is positive
+    table = uniforms(120).assign(c=lambda rows: 1 - rows["c"])  # so that all dependence is positive
     post = quick_fit(table, margins="uniform", structure=rival, method="sequential")
     check(post, ["nested Gumbel copula", "(a, b)"], ["vine copula", "candidate"])
 

@@ -26,8 +26,8 @@ def test_diebold_mariano_is_statsmodels_test_of_a_mean():
 
 def test_the_shortfall_test_keeps_its_size_and_has_power():
     excesses = np.random.default_rng(0).exponential(size=(300, 30))
-    assert 0.02 <= np.mean([shortfall_test(own - 1) < 0.05 for own in excesses]) <= 0.08
-    assert np.mean([shortfall_test(2 * own - 1) < 0.05 for own in excesses]) > 0.9
+    assert 0.02 <= np.mean([shortfall_test(excess - 1) < 0.05 for excess in excesses]) <= 0.08
+    assert np.mean([shortfall_test(2 * excess - 1) < 0.05 for excess in excesses]) > 0.9
 
 
 def test_the_portfolios_garch_is_archs():

@@ -95,7 +95,7 @@ def test_an_order_is_kept_exactly_if_it_works(d, step):
             with warnings.catch_warnings(record=True, action="always") as caught:
                 dag = bv.Dag(dict(enumerate(orders)))
             used, asked = (
-                [list(map(int, own)) for own in dag.parents.values()],
+                [list(map(int, its_parents)) for its_parents in dag.parents.values()],
                 [*map(list, orders)],
             )
             assert used in workable
