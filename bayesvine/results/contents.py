@@ -21,7 +21,7 @@ from bayesvine.model.recording import PRIOR_TERMS, table_of
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
-from bayesvine.vines.cells.plans import Layout
+from bayesvine.vines.cells.plans import CellLayout
 from bayesvine.vines.mixture import chance_of_outlier, mixed_with_independence
 from bayesvine.vines.structure import Structure
 
@@ -237,10 +237,10 @@ class FitContents:
         )
 
     @cached_property
-    def _layout(self) -> Layout:
+    def _layout(self) -> CellLayout:
         """The pattern of intervals among the sample's values, for a fit that has any."""
         each = zip(self.margins, self.margin_params(0, 0), strict=True)
-        return Layout(
+        return CellLayout(
             stacked([margin.observed(params)[0] for margin, params in each]), ANALYSIS_POINTS
         )
 

@@ -20,7 +20,7 @@ from bayesvine.margins.filters.specification import Margin
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.results.fitted import Fitted
 from bayesvine.risk.rolling import rolling_losses
-from bayesvine.risk.tails import Tail
+from bayesvine.risk.tails import LossDistribution
 
 DRAWS = 128
 _PATHS = 2**15  # the total over all draws
@@ -30,7 +30,7 @@ _GJR = Margin("constant", "gjr", "skewt")
 _GARCH = Margin(volatility="garch")
 
 
-def _var_and_es(tail: Tail, levels: np.ndarray) -> list[np.ndarray]:
+def _var_and_es(tail: LossDistribution, levels: np.ndarray) -> list[np.ndarray]:
     return [tail.value_at_risk(levels), tail.expected_shortfall(levels)]
 
 
@@ -46,7 +46,9 @@ def vine(
     paths = _PATHS_IF_MOVING if post.contents.abilities.varies_by_row else _PATHS
     by_draw = rolling_losses(thinned, future, weights, levels.min(), paths, rng)
     losses, masses = map(np.hstack, zip(*by_draw, strict=True))
-    return np.array([_var_and_es(tail, levels) for tail in map(Tail.of, losses, masses)])
+    return np.array(
+        [_var_and_es(tail, levels) for tail in map(LossDistribution.of, losses, masses)]
+    )
 
 
 def portfolio_garch(
@@ -57,7 +59,9 @@ def portfolio_garch(
     law = Fixed(past @ weights, _GJR).at_parameters(fit.params.to_dict())
     mean, sd = law.rolling(future @ weights)
     scores, masses = normal_grid(_QUADRATURE_POINTS, 8.0)
-    standard_figures = np.array(_var_and_es(Tail.of(-law.innovations(scores), masses), levels))
+    standard_figures = np.array(
+        _var_and_es(LossDistribution.of(-law.innovations(scores), masses), levels)
+    )
     return sd[:, None, None] * standard_figures - mean[:, None, None]
 
 
@@ -67,7 +71,7 @@ def historical(
     """Forecast by historical simulation, from a window of losses that moves forward every day."""
     losses = -np.r_[past, future] @ weights
     n = len(past)
-    tails = (Tail.of(losses[t : t + n], np.full(n, 1 / n)) for t in range(len(future)))
+    tails = (LossDistribution.of(losses[t : t + n], np.full(n, 1 / n)) for t in range(len(future)))
     return np.array([_var_and_es(tail, levels) for tail in tails])
 
 

@@ -23,7 +23,7 @@ from bayesvine.risk import lines
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.scenarios import Outlook, Paths, ScenarioOutlook, under_scenario
-from bayesvine.risk.tails import Portfolio, Tail, TailSampler, shortfall_shares
+from bayesvine.risk.tails import LossDistribution, Portfolio, TailSampler, shortfall_shares
 from bayesvine.risk.units import Units
 
 _DEFAULT_POINTS = 4096
@@ -31,8 +31,8 @@ _PATHS_PER_LINE = 32  # one line reduces the error between draws about as much a
 _FEWEST_LINES = 1024
 _PILOT_DRAWS = 3  # the posterior draws on which line sampling is tried before it is used
 
-_Measure = Callable[[Tail, np.ndarray], np.ndarray]
-"""A method of `Tail` that returns the VaR or the ES at each of some levels."""
+_Measure = Callable[[LossDistribution, np.ndarray], np.ndarray]
+"""A method of `LossDistribution` that returns the VaR or the ES at each of some levels."""
 
 
 def value_at_risk(
@@ -136,7 +136,16 @@ def value_at_risk(
     """
     portfolio = _portfolio(post, weights, compound, units, value)
     return _risk_measure(
-        Tail.value_at_risk, post, portfolio, level, horizon, predictive, draws, points, seed, given
+        LossDistribution.value_at_risk,
+        post,
+        portfolio,
+        level,
+        horizon,
+        predictive,
+        draws,
+        points,
+        seed,
+        given,
     )
 
 
@@ -230,7 +239,7 @@ def expected_shortfall(
             "with short or leveraged holdings, wealth can reach zero, so the expected log loss "
             "is infinite; use compound=False, or value_at_risk"
         )
-    measure = Tail.expected_shortfall
+    measure = LossDistribution.expected_shortfall
     return _risk_measure(
         measure, post, portfolio, level, horizon, predictive, draws, points, seed, given
     )
@@ -393,12 +402,12 @@ class _Simulation:
         sampler = self._sampler(days)
         streams = self.rng.spawn(len(self.thinned))
 
-        def tail_of(k: int) -> Tail:
+        def tail_of(k: int) -> LossDistribution:
             return sampler.tail(self.thinned[k], sampler.paths(self._size, streams[k]))
 
         tails = in_parallel(tail_of, range(len(self.thinned)))
         losses, masses = np.concatenate([(tail.losses, tail.masses) for tail in tails], axis=1)
-        return self.measure(Tail.of(losses, masses / len(tails)), self.levels)
+        return self.measure(LossDistribution.of(losses, masses / len(tails)), self.levels)
 
     def by_draw(self, days: int) -> tuple[Simulated, bool]:
         """Return the measure by draw and level, and whether line sampling was used."""
@@ -430,7 +439,7 @@ class _Simulation:
         sampler = TailSampler.aimed(
             self.portfolio, self.thinned, days, level, self.rng, self.outlook
         )
-        is_one_quantile = self.measure is Tail.value_at_risk and len(self.levels) == 1
+        is_one_quantile = self.measure is LossDistribution.value_at_risk and len(self.levels) == 1
         # A scenario's weights are normalised over all paths, so those must not crowd at the VaR.
         if is_one_quantile and not isinstance(self.outlook, ScenarioOutlook):
             return sampler.focused(self.thinned, level, self.rng)

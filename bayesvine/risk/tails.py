@@ -145,6 +145,3 @@ class TailSampler:
         """Return the distribution of the loss under one draw, simulated on these paths."""
         totals, masses = self.outlook.outcomes(draw, paths)
         return LossDistribution.of(self.portfolio.losses(totals), masses)
-
-
-Tail = LossDistribution

@@ -141,6 +141,3 @@ class GridTransition(MarkovTransition):
         rows = windows(series, self.lags)
         totals = [special.logsumexp(self._log_masses(past)) for past in rows[1:].T]
         return self.vine.log_density(rows) - totals
-
-
-Integrated = GridTransition

@@ -36,7 +36,7 @@ def fitted(case, **options):
 
 @pytest.mark.parametrize(
     "case",
-    [*CASES[:2], *(pytest.param(case, marks=pytest.mark.slow) for case in CASES[2:])],
+    [CASES[0], *(pytest.param(case, marks=pytest.mark.slow) for case in CASES[1:])],
     ids=lambda case: case["name"],
 )
 def test_joint_posterior_is_exact_on_two_cores(case):
@@ -57,13 +57,19 @@ def assert_exact(post, case):
 def test_a_poor_surrogate_leaves_the_posterior_exact(monkeypatch):
     """The surrogate density gives each row half its weight, and the sampler never abandons it."""
     case = next(case for case in CASES if len(case["edges"]) == 3)
-    exact_rows = JointModel._weighted
+    exact_rows, exact_density = JointModel.rows, VineBlock.log_density
 
-    def halved_if_rough(model, cells, point):
-        rows = exact_rows(model, cells, point)
+    def halved_if_rough(rows, point):
         return rows._replace(weights=rows.weights * (0.5 if "rough" in point else 1))
 
-    monkeypatch.setattr(JointModel, "_weighted", halved_if_rough)
+    def rows_at(model, point):
+        return halved_if_rough(exact_rows(model, point), point)
+
+    def log_density(vine, point, rows, gradient=False):
+        return exact_density(vine, point, halved_if_rough(rows, point), gradient)
+
+    monkeypatch.setattr(VineBlock, "log_density", log_density)
+    monkeypatch.setattr(JointModel, "rows", rows_at)
     monkeypatch.setattr(block, "_WORTH_ROUGHNESS", 0)
     monkeypatch.setattr(surrogate, "_MOST_FAILURES", 10**9)
     with short_chains():

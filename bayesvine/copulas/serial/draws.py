@@ -21,7 +21,7 @@ from bayesvine.model.copula_parts import (
 from bayesvine.model.states import CopulaState
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.edges import Edge
-from bayesvine.vines.transitions import Integrated, Stationary
+from bayesvine.vines.transitions import GridTransition, Stationary
 
 
 class LagTableDraws(VineDraws):
@@ -40,7 +40,7 @@ class LagTableDraws(VineDraws):
 
     def _state(self, chain: int, draw: int, streams: Streams) -> CopulaState:
         vine = self._at_parameters(chain, draw)
-        return MarkovState(vine, Integrated(vine), np.empty(0))
+        return MarkovState(vine, GridTransition(vine), np.empty(0))
 
     def describe(self, settings: Mapping[str, Any]) -> Description:
         values = self.groups["observed_data"].sizes["row"] + self.past.lags

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -28,9 +28,6 @@ from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.edges import edge_among, joined, parse_label
 from bayesvine.vines.pair import PairCopula
 from bayesvine.vines.vine import Vine
-
-if TYPE_CHECKING:
-    from bayesvine.copulas.rivals.archimedean import ArchimedeanCopula
 
 _MASSES = (0.99, 0.9, 0.5)  # of the regions that contours enclose
 _MOST_VARIABLES = 6
@@ -149,7 +146,7 @@ def plot_contours(
 
 
 def plot_density(
-    copula: PairCopula | Vine | ArchimedeanCopula,
+    copula: Any,
     /,
     *,
     scale: str = "normal",

@@ -184,6 +184,3 @@ class CellLayout:
         """The `firsts` and `members` of a plan in which every row is evaluated."""
         order = np.lexsort(self._kinds[::-1])
         return order, np.argsort(order)
-
-
-Layout = CellLayout

@@ -7,7 +7,7 @@ import numpy as np
 from bayesvine.numerics.tracing.assembly import Loop
 from bayesvine.numerics.tracing.compiler import compile_library
 from bayesvine.numerics.tracing.expression import ZERO, column, jacobian
-from bayesvine.numerics.truncated_normal import quantile_and_log_mass, truncated  # noqa: F401
+from bayesvine.numerics.truncated_normal import truncated
 
 # The columns of the loops. LOW, HIGH and SCORE are each followed by a column for their adjoint.
 LOW, HIGH, SCORE, UNIFORM, TOTAL, WEIGHT = 0, 2, 4, 6, 7, 8
