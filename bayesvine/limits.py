@@ -12,21 +12,17 @@ MOST_POINTWISE = 2**28  # draws times rows, in the log-likelihood
 MOST_STATES = 100_000  # rows times moving edges; each is kept for every draw
 
 
-def check_variables(variables: int) -> None:
-    """Refuse a table with too many variables."""
+def check_model(rows: int, variables: int, trees: int, edges: int | None = None) -> None:
+    """Refuse a model with too many variables, edges, or rows times edges.
+
+    If `edges` is not given, it is the number in a vine with this many full trees.
+    """
+    edges = trees * variables - trees * (trees + 1) // 2 if edges is None else edges
     if variables > MOST_VARIABLES:
         raise ValueError(
             f"the table has {variables:,} columns, over the limit of {MOST_VARIABLES}; use fewer, "
             "and check that each row is an observation"
         )
-
-
-def check_model(rows: int, variables: int, trees: int, edges: int | None = None) -> None:
-    """Refuse a model with too many edges, or rows times edges.
-
-    If `edges` is not given, it is the number in a vine with this many full trees.
-    """
-    edges = trees * variables - trees * (trees + 1) // 2 if edges is None else edges
     if edges > MOST_EDGES:
         raise ValueError(
             f"the vine has {edges:,} edges, over the limit of {MOST_EDGES:,}; set `truncation` "

@@ -90,6 +90,7 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
     uniform = [name for name in expected if expected[name].is_uniform]
     tied = [name for name in expected if expected[name].has_ties]
 
+    request.check_size(len(table), len(columns.variables))
     requirements.require_size(len(table), len(columns.variables))
     requirements.require_unit_interval(table[uniform])
     warn_of(doubts.one_asset(columns.variables))
@@ -133,6 +134,7 @@ def prepare_series(data: Any, lags: int, request: Request = _PLAIN) -> PreparedT
     series = as_series(data)
     name = str(series.name)
     roles = request.roles_of([name])
+    request.check_size(len(series), lags + 1)
     table = in_time_order(series).to_frame()
     if len(table) < (least := MIN_ROWS + 2 * lags):
         raise DataError(

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bayesvine import limits
 from bayesvine.data.incomplete import MIN_ROWS
 from bayesvine.messages import DataError, counted, listed, quoted, row_at, warn
 
@@ -12,13 +11,12 @@ PERFECT_RANK_CORRELATION = 1 - 1e-5
 
 
 def require_size(rows: int, variables: int) -> None:
-    """Refuse a table with too few rows, or with too few or too many variables."""
+    """Refuse a table with too few rows or variables."""
     if variables < 2:
         raise DataError(
             f"a copula needs at least 2 columns of numbers, and the table has {variables}; "
             "give each variable a column"
         )
-    limits.check_variables(variables)
     if rows < MIN_ROWS:
         raise DataError(
             f"a fit needs at least {MIN_ROWS} rows, and the table has {rows}; "

@@ -1,6 +1,6 @@
 """What a model asks of a table, and the role that this gives each of the table's columns."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -63,6 +63,9 @@ class Request:
         Whether a row still counts when some of its variables are missing.
     is_in_time_order : bool
         Whether the rows must be oldest first, whatever their margins.
+    check_size : callable
+        Takes the numbers of rows and of variables, and raises an error if the model would be too
+        large. It is called before any work is spent on the values.
     """
 
     uses: Sequence[Use] = ()
@@ -71,6 +74,7 @@ class Request:
     default: Expected = field(default_factory=Expected)
     keeps_gaps: bool = False
     is_in_time_order: bool = False
+    check_size: Callable[[int, int], None] = lambda rows, variables: None
 
     def expected_of(self, variable: str) -> Expected:
         return self.expected.get(variable, self.default)

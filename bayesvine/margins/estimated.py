@@ -22,7 +22,8 @@ class EstimatedMargin:
     model : MarginBlock
         The margin, as a two-stage fit has it.
     x : ndarray
-        The estimate, in the coordinates of `model.likelihood`. It is empty if there are none.
+        The estimate, in the coordinates of its margin's `likelihood`. It is empty if there are
+        none.
     ranked : bool
         Whether the scores come from ranks. That includes uniform data that equal rank / (n + 1).
     """

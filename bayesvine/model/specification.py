@@ -4,6 +4,7 @@ import platform
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -30,6 +31,7 @@ from bayesvine.model.priors import Priors, checked_priors, describe_priors
 from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.structure_rules import (
     StructureLike,
+    check_size,
     conditioning_positions,
     recorded_structure,
     selection_rule,
@@ -116,7 +118,7 @@ class Specification:
             raise ValueError("Priors(dynamics=...) is for a fit with `dynamics`")
 
         with kept_warnings(notes_of(data)) as self.warnings:
-            self.data = self._prepared(data, asked_margins, missing, weights)
+            self.data = self._prepared(data, asked_margins, truncation, missing, weights)
             self.names = lag_names(self.lags) if self.lags else self.columns.variables
             self.structure = Structure.dvine(self.names) if self.lags else structure
             self._read_vine_options(families, truncation, conditioning)
@@ -143,10 +145,11 @@ class Specification:
         self.features.update(features)
 
     def _prepared(
-        self, data: Any, margins: AskedMargins, missing: str, weights: Any
+        self, data: Any, margins: AskedMargins, truncation: Any, missing: str, weights: Any
     ) -> PreparedTable:
         """Return the table as this model needs it. Nothing else reads the user's data."""
-        request = margins.request(self.features)
+        limit = partial(check_size, self.structure, truncation)
+        request = replace(margins.request(self.features), check_size=limit)
         if self.lags:
             return prepare_series(data, self.lags, request)
         if missing not in _MISSING:
@@ -173,11 +176,8 @@ class Specification:
             self._add("spline")
         automatic = "automatic truncation" in self.features
         self.trees = checked_truncation(None if automatic else truncation, len(self.names))
-        edges = None
         if isinstance(self.rule, Structure):
             self.trees = checked_truncation(min(self.trees, self.rule.truncation), len(self.names))
-            edges = sum(edge.tree <= self.trees for edge in self.rule.edges)
-        limits.check_model(len(self.table), len(self.names), self.trees, edges)
         selecting = isinstance(self.rule, Selection) and "learn" not in self.features
         self.conditioning = conditioning_positions(conditioning, self.names, selecting)
         self.options: dict[str, Any] = {

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+from bayesvine import limits
 from bayesvine.families.rotation import Rotated
 from bayesvine.model.copula_options import WholeCopula
 from bayesvine.selection.regression import Regression
@@ -10,7 +11,7 @@ from bayesvine.selection.rule import Selection
 from bayesvine.selection.trees import KINDS
 from bayesvine.vines.markets import MarketVine
 from bayesvine.vines.saved_structures import structure_as_json
-from bayesvine.vines.structure import Structure
+from bayesvine.vines.structure import Structure, checked_truncation
 
 StructureLike: TypeAlias = Structure | Selection | MarketVine | WholeCopula | str
 
@@ -22,6 +23,15 @@ def structure_features(structure: Any) -> set[str]:
     if isinstance(structure, str):
         return {"rvine": set(), "learn": {"structure", "learn"}}.get(structure, {"structure"})
     return {"structure", "regression"} if isinstance(structure, Regression) else {"structure"}
+
+
+def check_size(structure: Any, truncation: Any, rows: int, variables: int) -> None:
+    """Refuse a vine that would be too large, on a table of this size."""
+    structure = structure.structure if isinstance(structure, MarketVine) else structure
+    trees = checked_truncation(None if truncation == "auto" else truncation, variables)
+    is_given = isinstance(structure, Structure)
+    edges = sum(edge.tree <= trees for edge in structure.edges) if is_given else None
+    limits.check_model(rows, variables, trees, edges)
 
 
 def selection_rule(

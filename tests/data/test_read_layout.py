@@ -164,3 +164,14 @@ def test_a_large_file_is_refused_unread(tmp_path):
 def test_too_many_cells_are_refused(read):
     with pytest.raises(DataError, match="limit of 5,000,000 cells"):
         read(("1," * 1000 + "1\n") * 5001)
+
+
+@pytest.mark.parametrize("separator", ["\t", ";", "|"])
+def test_commas_in_both_dates_and_numbers_are_not_taken_for_the_separator(tmp_path, separator):
+    rows = [["date", "company", "price"]]
+    rows += [[f"Apr {day}, 2002", name, f"{day},5"] for day in range(11, 20) for name in "AB"]
+    path = tmp_path / "prices.csv"
+    path.write_text("\n".join(map(separator.join, rows)))
+    table = read_table(path)
+    assert list(table.columns) == ["A", "B"]
+    assert table["B"].tolist() == [day + 0.5 for day in range(11, 20)]

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from bayesvine.numerics import cache, compiler, normal  # noqa: F401  (normal adds ndtr)
+from bayesvine.numerics import cache, normal  # noqa: F401  (normal adds ndtr)
+from bayesvine.numerics.tracing import compiler
 from bayesvine.numerics.tracing.compiler import vectorize
 from bayesvine.numerics.tracing.expression import ZERO, column, derivative, jacobian
 

@@ -47,17 +47,16 @@ def over_visited_edges(
 
 
 def _visits(families: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct structures, as indices along `edge`, and their shares of the draws."""
-    present = np.concatenate(families) >= 0
-    each_draw = present.nonzero()[1].reshape(len(present), -1)
-    columns, counts = np.unique(each_draw, axis=0, return_counts=True)
-    return columns, counts / len(present)
+    """Return the distinct structures, as masks along `edge`, and their shares of the draws."""
+    is_absent = np.concatenate(families) < 0
+    absent_edges, counts = np.unique(is_absent, axis=0, return_counts=True)
+    return ~absent_edges, counts / len(is_absent)
 
 
 def most_visited(draws: xr.Dataset, names: tuple[str, ...]) -> Structure:
     """Return the structure that the most draws have."""
-    columns, shares = _visits(draws["family"].values)
-    edges = draws["edge"].values[columns[shares.argmax()]]
+    masks, shares = _visits(draws["family"].values)
+    edges = draws["edge"].values[masks[shares.argmax()]]
     return Structure._from_pairs(names, [pair_of(edge, names) for edge in edges])
 
 

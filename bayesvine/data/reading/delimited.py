@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
@@ -25,6 +26,7 @@ _SEPARATORS = "\t;|, "
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _ROW_OF_DATA = re.compile(r"\n[^\n]*\d[^\n]*\n")
 _LINES_SAMPLED = 100
+_NEAR_TIE = 0.8  # a separator with this share of the best one's score is still a candidate
 
 
 def read_delimited(
@@ -117,7 +119,11 @@ def _guess_code_page(content: bytes, notes: list[str]) -> str:
 
 
 def _choose_separator(lines: Sequence[str]) -> str:
-    """Return the separator that gives the largest share of cells that are not text."""
+    """Return the separator that gives the largest share of cells that are not text.
+
+    Commas within dates and numbers can come close to that share. So among separators that nearly
+    tie, one that also splits a header into as many cells as the data is preferred.
+    """
     filled = [line.strip(" \n") for line in lines if line.strip()]
     sample = filled[:: max(1, len(filled) // _LINES_SAMPLED)]
 
@@ -129,13 +135,23 @@ def _choose_separator(lines: Sequence[str]) -> str:
             if len(cells) > 1
         )
 
-    best = max(_SEPARATORS, key=score)
+    def splits_a_header(separator: str) -> bool:
+        first_lines = filled[:_LINES_SAMPLED]
+        rows = [row.cells for line in first_lines for row in _split([line], separator)]
+        width = statistics.mode(map(len, rows))
+        headers = (cells for cells in rows if all(kind_of(cell) is Kind.TEXT for cell in cells))
+        return width > 1 and any(len(cells) == width for cells in headers)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    ranked = sorted(_SEPARATORS, key=lambda separator: -scores[separator])
+    close = [other for other in ranked if scores[other] > _NEAR_TIE * scores[ranked[0]]]
+    best = next(filter(splits_a_header, close), ranked[0]) if len(close) > 1 else ranked[0]
     # If the header lacks the separator, the file is a single column of numbers such as 1,5.
     # Splitting at semicolons leaves those whole.
     names = [line for line in filled[:_LINES_SAMPLED] if kind_of(line) is Kind.TEXT]
     if names and best not in "".join(names) and is_number(filled[-1]):
         return ";"
-    return best if score(best) else ","
+    return best if scores[best] else ","
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
