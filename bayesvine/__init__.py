@@ -8,6 +8,8 @@ use, so importing is quick.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from bayesvine.pickling import answer_for_former_modules as _answer_for_former_modules
+
 if TYPE_CHECKING:
     from bayesvine import datasets, ops
     from bayesvine.analysis.checks.comparison import compare
@@ -230,3 +232,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+_answer_for_former_modules(__getattr__)

@@ -28,6 +28,7 @@ from bayesvine.model.blocks import (
     Variable,
     Wrapper,
 )
+from bayesvine.model.combinations import refusal
 from bayesvine.model.joint import JointModel
 from bayesvine.model.recording import PRIOR_TERMS, with_log_prior_terms
 from bayesvine.vines.mixture import chance_of_outlier
@@ -55,13 +56,9 @@ def chances_of_clean(log_densities: np.ndarray, prior_share: float) -> np.ndarra
 
 
 def _clean_rows(rows: Rows, point: Point) -> Rows:
-    """Return the sample that the wrapped block sees: that of the point's clean rows.
-
-    Sampling weights are refused. A row of weight 2 would have one indicator, where two equal rows
-    have one each, so the posteriors would differ.
-    """
+    """Return the sample that the wrapped block sees: that of the point's clean rows."""
     if np.count_nonzero(rows.weights != 1):
-        raise ValueError("outliers cannot be combined with sampling weights")
+        raise refusal("outliers", "weights")
     return Rows(rows.scores, floats(point["clean"]), rows.intervals)
 
 

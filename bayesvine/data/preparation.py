@@ -96,12 +96,10 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
     warn_of(doubts.one_asset(columns.variables))
     table = table[list(columns.names)]
     kept = usable_positions(table, columns)
+    if request.is_in_time_order or any(each.is_in_time_order for each in expected.values()):
+        kept = kept[time_order(table.index[kept])]
     _check_values(table.iloc[kept], columns, uniform, tied)
     rows = requirements.with_uniforms_inside(table.iloc[kept], uniform)
-
-    if request.is_in_time_order or any(each.is_in_time_order for each in expected.values()):
-        order = time_order(rows.index)
-        rows, kept = rows.iloc[order], kept[order]
     return PreparedTable(rows, roles, columns, row_weights(weights, table.index, kept))
 
 

@@ -39,6 +39,10 @@ _AMONG_OPTIONS = {
         "truncation='auto' cannot be combined with a Regression, which already stops when no "
         "predictor helps; a number limits how many it selects"
     ),
+    ("outliers", "weights"): (
+        "outliers cannot be combined with sampling weights: a row of weight 2 would have one "
+        "indicator, where two equal rows have one each"
+    ),
     ("two_stage", "feedback"): (
         "feedback=True cannot be combined with two_stage, which holds the margins fixed"
     ),
@@ -86,6 +90,10 @@ _FOR_A_SERIES = {
         "dynamics cannot be combined with lags: a serial vine's margin holds only if its copula "
         "is the same at all times"
     ),
+    ("series", "weights"): (
+        "the rows of a series cannot have weights, since each is also a lag of the next ones"
+    ),
+    ("series", "given"): "a series has no other variable to be given; use `update` for its past",
     ("series", "structure"): f"structure {_FOR_TABLES}",
     ("series", "truncation"): f"truncation {_FOR_TABLES}",
     ("series", "conditioning"): f"conditioning {_FOR_TABLES}",
@@ -153,7 +161,7 @@ _IN_A_PYMC_MODEL = {
     },
 }
 
-NO_RETURN_PERIOD = (
+_NO_RETURN_PERIOD = (
     "a return period needs rows that all have the same distribution, but {cause} in this fit; fit "
     "without that, or use `probability` for the next row"
 )
@@ -189,7 +197,10 @@ _BY_ANALYSES: dict[tuple[str, str], str | Exception] = {
     ("rolling VaR", "covariates"): (
         "a VaR from day to day needs margins without covariates; fit without them"
     ),
-    ("return period", "ordered rows"): NO_RETURN_PERIOD.format(cause="dependence moves"),
+    ("return period", "ordered rows"): _NO_RETURN_PERIOD.format(cause="dependence moves"),
+    ("return period", "filter"): _NO_RETURN_PERIOD.format(
+        cause="the margin of {name!r} has a filter"
+    ),
     ("vine of a draw", "rival"): (
         "a rival copula's draws are not vines; see `idata` for its parameters"
     ),
@@ -229,7 +240,13 @@ REFUSED: dict[tuple[str, str], str | Exception] = {
 
 def check_combination(features: Collection[str], **words: str) -> None:
     """Raise an error, with the reason, if any two of these features do not go together."""
-    for (one, other), reason in REFUSED.items():
+    for one, other in REFUSED:
         if one in features and other in features:
-            kind = ValueError if isinstance(reason, str) else type(reason)
-            raise kind(str(reason).format(**words))
+            raise refusal(one, other, **words)
+
+
+def refusal(one: str, other: str, **words: str) -> Exception:
+    """Return the error for a pair of features in the table. `words` fill its reason's blanks."""
+    reason = REFUSED[one, other]
+    kind = ValueError if isinstance(reason, str) else type(reason)
+    return kind(str(reason).format(**words))

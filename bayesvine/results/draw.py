@@ -136,4 +136,4 @@ class Draw:
             """Find the members of `contents` here too, for the programs that use them."""
             if name == "at_covariates":
                 return lambda given: Draw(self.variables, self._model.at_covariates(given))
-            return member_of_contents(self, name)
+            return member_of_contents(self, "copula_simulating" if name == "copula_among" else name)

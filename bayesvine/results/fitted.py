@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from bayesvine.model.combinations import check_combination
+from bayesvine.pickling import PickledWithoutCaches
 from bayesvine.results import storage
 from bayesvine.results.contents import FitContents
 from bayesvine.results.draw import Draw
@@ -18,7 +19,7 @@ from bayesvine.vines.structure import Structure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fitted:
+class Fitted(PickledWithoutCaches):
     """A fit's result. It holds just what its file holds: a structure, groups and settings.
 
     The groups are ArviZ's datasets, and the settings can be written as JSON. Only what is meant

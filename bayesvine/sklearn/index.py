@@ -106,7 +106,7 @@ class _Ridge(NamedTuple):
         squares = model.cv_results_[:, _PENALTIES.searchsorted(model.alpha_)]
         errors = np.copysign(np.sqrt(squares), residuals)
         is_missed = squares > _TINY**2
-        leverage = 1 - np.mean(residuals[is_missed] / errors[is_missed])
+        leverage = 1 - np.mean(residuals[is_missed] / errors[is_missed]) if is_missed.any() else 1.0
         return cls(model, fitted, scores - errors, squares.sum(), leverage)
 
     def for_training(self, simple_terms: np.ndarray) -> np.ndarray:

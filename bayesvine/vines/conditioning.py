@@ -51,9 +51,10 @@ def warn_of_low_ess(effective: float, n: int) -> None:
     """Warn if a conditional sample of n rows has an effective size below n / 2."""
     if effective < n / 2:
         warn(
-            f"the {n:,} rows are worth about {effective:,.0f} independent ones: the structure "
-            "cannot condition on these variables directly; fit with `conditioning=` naming them, "
-            "or under a Dag give their ancestors too",
+            f"the {n:,} rows are worth about {effective:,.0f} independent ones, since few of the "
+            "sample's rows of covariates suit the condition, or the structure cannot condition on "
+            "these variables directly; in that case fit with `conditioning=` naming them, or under "
+            "a Dag give their ancestors too",
             UserWarning,
         )
 

@@ -31,14 +31,6 @@ def windows(series: np.ndarray, lags: int) -> np.ndarray:
     return np.array([series[lags - k : len(series) - k] for k in range(lags + 1)])
 
 
-def refuse_weights(weights: np.ndarray | None) -> None:
-    """Raise a ValueError unless every row has the weight 1."""
-    if weights is not None and (weights != 1).any():
-        raise ValueError(
-            "the rows of a series cannot have weights, since each is also a lag of the next ones"
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class SerialWiring(VineWiring):
     """A wiring whose edges are the lags of one series.
@@ -63,10 +55,9 @@ class SerialWiring(VineWiring):
         gradient: bool = False,
         shifts: np.ndarray = NO_SHIFTS,
     ) -> Evaluation:
-        refuse_weights(weights)
-        if intervals is not None or len(shifts):
+        if (weights is not None and (weights != 1).any()) or intervals is not None or len(shifts):
             raise ValueError(
-                "a serial vine takes neither intervals nor parameters that vary by row"
+                "a serial vine takes no weights, intervals or parameters that vary by row"
             )
         arguments = (
             integers(family_indices),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.arguments import count
 from bayesvine.messages import counted
+from bayesvine.pickling import PickledWithoutCaches
 from bayesvine.vines.edges import (
     Edge,
     Pair,
@@ -23,7 +24,6 @@ from bayesvine.vines.edges import (
     parse_label,
     wire,
 )
-from bayesvine.vines.pickling import PickledWithoutCaches
 from bayesvine.vines.shapes import every_shape, random_shape
 
 

@@ -16,11 +16,11 @@ from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.numerics.dominance import counts_below
 from bayesvine.numerics.normal import to_scores, to_uniforms
 from bayesvine.numerics.sampling.sobol import sobol_scores
+from bayesvine.pickling import PickledWithoutCaches
 from bayesvine.vines import exchange
 from bayesvine.vines.at_parameters import VineAtParameters
 from bayesvine.vines.conditioning import conditional_sample, parse_given
 from bayesvine.vines.pair import PairCopula
-from bayesvine.vines.pickling import PickledWithoutCaches
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import VineWiring, floats
 

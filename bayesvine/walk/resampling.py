@@ -19,6 +19,7 @@ _PATHS_PER_ROW = 3  # resampling stops at this effective number of paths for eac
 _SMALLEST_BATCH = 512
 _LARGEST_BATCH = 2**17
 _LEAST_EFFICIENCY = 1 / 24  # it gives up after the paths that this share of useful ones would need
+_MOST_SPARE_PATHS = 12 * _LARGEST_BATCH  # or after this many beyond the number that it wants
 _AMPLE_ROWS = 10  # an effective number of covariate rows, below which a sample is discounted
 _EQUAL = 1e-9  # log weights that differ by less than this count as equal
 
@@ -80,7 +81,7 @@ def _resampled(
     step_noise, rows = np.empty((steps, n)), np.empty(n, int)
     reservoir = Reservoir(n)
     wanted = _PATHS_PER_ROW * n
-    limit = max(wanted, _SMALLEST_BATCH / 2) / _LEAST_EFFICIENCY
+    limit = min(max(wanted, _SMALLEST_BATCH / 2) / _LEAST_EFFICIENCY, wanted + _MOST_SPARE_PATHS)
     drawn, size = 0, _batch_size(2 * wanted)
     while True:
         batch = sampler.sample(rng.standard_normal((steps + 1, size)))

@@ -85,6 +85,13 @@ def test_prices_draw_a_warning(rows):
         prepare_table(datasets.eu_stocks().tail(rows))
 
 
+def test_rows_that_must_be_in_time_order_are_checked_in_that_order():
+    prices = datasets.eu_stocks().tail(250).set_axis(pd.date_range("2020-01-01", periods=250))
+    with pytest.warns(DataWarning) as caught:
+        prepare_table(prices.sample(frac=1, random_state=0), Request(is_in_time_order=True))
+    assert any("look like prices" in str(warning.message) for warning in caught)
+
+
 @pytest.mark.parametrize(("rows", "phi"), [(50, 0.6), (300, 0.9), (2000, 0.97)])
 def test_positive_stationary_series_are_not_taken_for_prices(rng, rows, phi):
     levels = 100 + lfilter([1], [1, -phi], rng.normal(size=(rows, 5)), axis=0)

@@ -172,6 +172,7 @@ def test_commas_in_both_dates_and_numbers_are_not_taken_for_the_separator(tmp_pa
     rows += [[f"Apr {day}, 2002", name, f"{day},5"] for day in range(11, 20) for name in "AB"]
     path = tmp_path / "prices.csv"
     path.write_text("\n".join(map(separator.join, rows)))
-    table = read_table(path)
+    with pytest.warns(DataWarning, match="made 2 columns"):
+        table = read_table(path)
     assert list(table.columns) == ["A", "B"]
     assert table["B"].tolist() == [day + 0.5 for day in range(11, 20)]

@@ -1,4 +1,4 @@
-"""Pickle some used structures, pair copulas and vines, for later releases to open.
+"""Pickle some options, and some used structures and vines, for later releases to open.
 
 With the release installed, this writes pickles_<version>.pkl:
 
@@ -25,6 +25,9 @@ def unused():
         "structure": bv.Structure.cvine(["a", "b", "c"]),
         "vine": bv.Vine(bv.Structure.dvine(["a", "b", "c"]), pairs),
         "network": bv.Vine(bv.Dag({"c": ["a", "b"]}), pairs[:2]),
+        "margins": [bv.Ranks(bounds=(0, None)), bv.Margin("ar1", "gjr"), bv.Law("gamma")],
+        "rules": [bv.Selection(kind="cvine"), bv.Regression("c")],
+        "errors": [bv.DataError, bv.DataWarning],
     }
 
 

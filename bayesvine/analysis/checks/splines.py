@@ -1,6 +1,7 @@
 """How much the spline family's posterior probability depends on the prior of its roughness."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def spline_sensitivity(
     contents.check("spline sensitivity")
     is_spline = contents.dependence.candidates.has_spline
     assert is_spline is not None
-    if "spline.roughness" in str(contents.settings["priors"]):
+    if _has_entry(contents.settings["priors"], "spline.roughness"):
         raise ValueError(
             "this fit has a prior of your own on spline.roughness, and records only its "
             "description; to see how much that prior matters, fit again under another"
@@ -65,3 +66,10 @@ def spline_sensitivity(
     table = pd.DataFrame(columns, contents.draws.get_index("edge")).rename_axis(columns="factor")
     table.attrs.update(contents.attrs("The other priors' results come from reweighting the draws."))
     return table
+
+
+def _has_entry(priors: Any, name: str) -> bool:
+    """Return whether a fit's record of its priors has this entry, for all edges or for one."""
+    if not isinstance(priors, Mapping):
+        return False
+    return name in priors or any(_has_entry(entry, name) for entry in priors.values())

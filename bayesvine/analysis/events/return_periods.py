@@ -16,7 +16,7 @@ from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import DRAWS
 from bayesvine.arguments import Seed
 from bayesvine.messages import warn
-from bayesvine.model.combinations import NO_RETURN_PERIOD
+from bayesvine.model.combinations import refusal
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -135,11 +135,9 @@ def stationary_question(
 ) -> Question:
     """Check the arguments that all functions of return periods share, and return the question."""
     contents = checked_table_fit(post).contents
-    each = zip(contents.variables, contents.margins, strict=True)
-    filtered = [name for name, margin in each if margin.traits.has_filter]
-    if filtered:
-        cause = f"the margin of {filtered[0]!r} has a filter"
-        raise ValueError(NO_RETURN_PERIOD.format(cause=cause))
+    for name, margin in zip(contents.variables, contents.margins, strict=True):
+        if margin.traits.has_filter:
+            raise refusal("return period", "filter", name=name)
     contents.check("return period")
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {KINDS}, not {kind!r}")

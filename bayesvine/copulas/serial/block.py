@@ -10,7 +10,7 @@ from bayesvine.edge_fits.laplace import fit_edge
 from bayesvine.model.blocks import Rows
 from bayesvine.model.specification import Specification
 from bayesvine.vines.edges import edge_among
-from bayesvine.vines.serial import SerialWiring, refuse_weights, windows
+from bayesvine.vines.serial import SerialWiring, windows
 from bayesvine.vines.structure import Structure
 from bayesvine.vines.wiring import ONE_EDGE, VineWiring
 
@@ -27,7 +27,6 @@ class SerialVine(VineBlock):
     @classmethod
     def fitted(cls, spec: Specification, rows: Rows) -> SerialVine:
         """Fit the candidate families lag by lag, each lag given the best family of those before."""
-        refuse_weights(rows.weights)
         structure = Structure.dvine(spec.names)
         sharing = np.array([edge.tree - 1 for edge in structure.edges])
         edges = first_of_each(structure.edges, sharing)  # those that join "t" to each of its lags

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
+from bayesvine.model.combinations import refusal
 from bayesvine.model.states import CopulaState
 from bayesvine.vines.transitions import MarkovTransition, Stationary
 from bayesvine.walk.boxes import Box
@@ -34,7 +35,7 @@ class MarkovState(CopulaState):
         return self.transition.paths(self.past, noise[0])[None]
 
     def given(self, box: Box) -> Walk:
-        raise ValueError("a series has no other variable to be given; use `update` for its past")
+        raise refusal("series", "given")
 
     def log_density(self, scores: np.ndarray) -> np.ndarray:
         return self.transition.log_density(np.append(self.past, scores))

@@ -70,14 +70,18 @@ class Proposal:
             return noise, np.zeros(noise.shape[1])
         centre = self.axes.T @ self.mean
         wide = np.maximum(1.3 * self.sds, 1)
-        centres = np.array([centre, centre, centre, np.zeros_like(centre)])[..., None]
-        sds = np.array([1.1 * self.sds, wide, 2 * wide, np.ones_like(wide)])[..., None]
+        centres = np.array([centre, centre, centre, np.zeros_like(centre)])
+        sds = np.array([1.1 * self.sds, wide, 2 * wide, np.ones_like(wide)])
 
         # Work in the basis of the axes, where every component has independent coordinates.
+        points = self.axes.T @ noise
         splits = (_SHARES.cumsum()[:-1] * len(noise.T)).astype(int)
-        blocks = np.split(self.axes.T @ noise, splits, 1)
-        points = np.hstack([c + s * part for c, s, part in zip(centres, sds, blocks, strict=True)])
-        log_densities = -(((points - centres) / sds) ** 2).sum(axis=1) / 2 - np.log(sds).sum(axis=1)
+        for block, shift, sd in zip(np.split(points, splits, 1), centres, sds, strict=True):
+            block *= sd[:, None]
+            block += shift[:, None]
+        # With the squares expanded, two matrix products give every component's log-density.
+        constants = ((centres / sds) ** 2 / 2 + np.log(sds)).sum(axis=1, keepdims=True)
+        log_densities = (centres / sds**2) @ points - (0.5 / sds**2) @ points**2 - constants
         top = log_densities.max(axis=0)
         log_mixture = top + np.log(_SHARES @ np.exp(log_densities - top))
         return self.axes @ points, log_densities[-1] - log_mixture
