@@ -15,6 +15,7 @@ from fitting import FAMILIES, quick_fit, returns
 import bayesvine as bv
 from bayesvine.families import registry
 from bayesvine.mcmc import chains
+from bayesvine.numerics import jit
 
 
 def python(script, **environment):
@@ -49,6 +50,12 @@ def test_a_damaged_cache_is_compiled_again_and_a_warm_one_is_silent(tmp_path):
         content = file.read_bytes()
         file.write_bytes(content[:100] if number % 2 else content[:-50] + bytes(50))
     assert run() and not run()
+
+
+def test_the_key_of_compiled_code_covers_a_module_that_is_imported_from_its_package():
+    source = "from bayesvine.numerics import jit, threads\n"
+    imported = set(jit._modules_imported_by(source))
+    assert {"bayesvine.numerics.jit", "bayesvine.numerics.threads"} <= imported
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets limits on a process")

@@ -87,8 +87,9 @@ def test_prices_draw_a_warning(rows):
 
 def test_rows_that_must_be_in_time_order_are_checked_in_that_order():
     prices = datasets.eu_stocks().tail(250).set_axis(pd.date_range("2020-01-01", periods=250))
+    shuffled = prices.sample(frac=1, random_state=0)
     with pytest.warns(DataWarning) as caught:
-        prepare_table(prices.sample(frac=1, random_state=0), Request(is_in_time_order=True))
+        preparation.prepare_table(shuffled, Request(is_in_time_order=True))
     assert any("look like prices" in str(warning.message) for warning in caught)
 
 
