@@ -8,9 +8,14 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayesvine.analysis.monte_carlo import per_draw, sobol_noise
+from bayesvine.analysis.corrected_dependence import (
+    corrected_concentrations,
+    corrected_rank_correlations,
+)
+from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, tail_probabilities
+from bayesvine.correction import scope
 from bayesvine.families.rotation import CORNERS
 from bayesvine.model.recording import tails_by_corner
 from bayesvine.numerics.threads import in_parallel
@@ -22,6 +27,7 @@ from bayesvine.vines.edges import joined, pair_of
 from bayesvine.vines.pair import spearman_rho
 
 _PARTNERS = 12  # paths that each path is compared with, for Kendall's tau
+_BY_PARTIALS = "Rank correlations past the first tree come from the partial-correlation recursion."
 
 
 def tail_dependence(post: Fitted) -> xr.DataArray:
@@ -128,20 +134,24 @@ def rank_correlation(
     names = post.structure.names
     dims = {"variable": names, "other": names}
     d = len(names)
+    allowance = scope.for_each_set(post.contents)
+    notes, attrs = [], {}
     if method == "partial":
-        values = in_parallel(
-            lambda k: _by_partials(post.contents, thinned.place(k), kind), range(len(thinned))
-        )
-        note = "Rank correlations past the first tree come from the partial-correlation recursion."
-        return thinned.labelled(np.array(values), kind, dims, approximations=note)
+        of_place = partial(_by_partials, post.contents, kind=kind)
+        plain = np.array(in_parallel(of_place, thinned.places))
+        notes.append(_BY_PARTIALS)
+    else:
 
-    def statistic(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
-        scores = draw.copula.scores(noise[:, 0])
-        return spearman_of(scores) if kind == "spearman" else _kendall_of(scores)
+        def statistic(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
+            scores = draw.copula.scores(noise[:, 0])
+            return spearman_of(scores) if kind == "spearman" else _kendall_of(scores)
 
-    noise = partial(sobol_noise, d, 1, points)
-    result = per_draw(thinned, statistic, noise, simulation_rng(post.contents, seed))
-    return thinned.labelled(result.values, kind, dims, **result.attrs((d, d)))
+        noise = partial(sobol_noise, d, 1, points)
+        result = per_draw(thinned, statistic, noise, simulation_rng(post.contents, seed))
+        plain, attrs = result.values, result.attrs((d, d))
+    values = corrected_rank_correlations(thinned, plain, kind) if allowance.is_applied else plain
+    attrs |= allowance.attrs(values, plain, (d, d), *notes)
+    return thinned.labelled(values, kind, dims, **attrs)
 
 
 def spearman_of(scores: np.ndarray) -> np.ndarray:
@@ -246,15 +256,20 @@ def tail_concentration(
                 result[k, :, corner] = [beyond[s[0]][list(s)].all(axis=0).mean() for s in sets]
         return result
 
-    def finish(chance: np.ndarray) -> np.ndarray:
-        return np.clip(chance, 0, 1) * (levels[:, None, None] if joint else 1)
-
     noise = partial(sobol_noise, len(names), 1, points)
-    result = per_draw(thinned, probabilities, noise, simulation_rng(post.contents, seed), finish)
+    rng = simulation_rng(post.contents, seed)
+    result = per_draw(thinned, probabilities, noise, rng, lambda chance: np.clip(chance, 0, 1))
+    allowance = scope.for_each_set(post.contents, "each set's distribution")
+    if allowance.is_applied:
+        signs = [[side] * len(sets[0]) for side in (-1, 1)]
+        corrected = corrected_concentrations(thinned, result.values, levels, sets, signs)
+        result = result._replace(values=corrected)
+    result = Simulated(*(part * (levels[:, None, None] if joint else 1) for part in result))
     dims: dict[str, list] = {"q": levels.tolist()} if np.ndim(q) else {}
     dims |= {"variables": [joined(names[j] for j in s) for s in sets], "corner": list(CORNERS[:2])}
     shape = tuple(map(len, dims.values()))
-    return thinned.labelled(result.values, "tail_concentration", dims, **result.attrs(shape))
+    attrs = result.attrs(shape) | allowance.attrs(result.values, result.uncorrected, shape)
+    return thinned.labelled(result.values, "tail_concentration", dims, **attrs)
 
 
 def _positions(variables: Sequence[str], names: Sequence[str]) -> tuple[int, ...]:

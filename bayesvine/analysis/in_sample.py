@@ -7,7 +7,8 @@ from bayesvine.arguments import Seed
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
-from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
+from bayesvine.results.model_of_sample import completed_scores
+from bayesvine.vines.cells.intervals import stacked
 
 
 def typical_margins(contents: FitContents) -> list[dict[str, float]]:
@@ -25,11 +26,8 @@ def observed_cells(contents: FitContents) -> list[np.ndarray]:
 
 def _column_scores(contents: FitContents) -> np.ndarray:
     """Return the normal scores of the data's columns, with shape (columns, rows)."""
-    cells = stacked(observed_cells(contents))
-    if (intervals := Intervals.of(cells, ANALYSIS_POINTS)) is None:
-        return split(cells, None)[0]
-    copula = contents.dependence.state(0, 0, contents.streams).in_sample(cells.shape[2])
-    return copula.completed(intervals, np.random.default_rng(0))
+    state = contents.dependence.state(0, 0, contents.streams)
+    return completed_scores(stacked(observed_cells(contents)), state, np.random.default_rng(0))
 
 
 def observed_scores(contents: FitContents) -> np.ndarray:

@@ -33,11 +33,13 @@ class Simulated(NamedTuple):
 
     `between_draws` is the error of one draw relative to the others, which widens an interval.
     `common` is the error that all draws share, which shifts it. Both have the shape of one value.
+    `uncorrected` has draws of the statistic without any correction for model error.
     """
 
     values: np.ndarray
     between_draws: np.ndarray
     common: np.ndarray
+    uncorrected: np.ndarray
 
     def attrs(self, shape: tuple[int, ...]) -> dict[str, object]:
         errors = {
@@ -131,7 +133,24 @@ def per_draw(
     offset_errors = measured - offset + (offsets - measured) / np.sqrt(len(probes) * repeats)
     by_set = [effect_of(errors) for errors in offset_errors.swapaxes(0, 1)]
     common = np.sqrt(_mean(np.square(by_set)))
-    return Simulated(values, np.asarray(between_draws), np.asarray(common))
+    return Simulated(values, np.asarray(between_draws), np.asarray(common), values)
+
+
+def per_version(
+    thinned: Thinned,
+    statistic: Callable[[ModelAtParameters, Noise], np.ndarray],
+    noise: Callable[[np.random.Generator], Noise],
+    rng: np.random.Generator,
+    finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    to_share: Callable[[np.random.Generator], Noise] | None = None,
+) -> Simulated:
+    """Return `per_draw` of a statistic whose first axis has the versions of `Allowance.masses`."""
+
+    def finish_each(versions: np.ndarray) -> np.ndarray:
+        return np.array([finish(version) for version in versions])
+
+    values, *errors, _ = per_draw(thinned, statistic, noise, rng, finish_each, to_share=to_share)
+    return Simulated(values[:, 0], errors[0][0, ...], errors[1][0, ...], values[:, -1])
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import xarray as xr
 from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.analysis.intervals import quantiles_of_draws
+from bayesvine.analysis.thinning import BY_QUANTITY
 from bayesvine.arguments import interval_ends
 from bayesvine.families.registry import is_registered
 from bayesvine.families.rotation import CORNERS
@@ -54,9 +55,10 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
           `lambda_upper_lower`, if any edge has tail dependence in those corners.
 
         For draws, there is one row for each quantity, with `mean`, `sd`, the interval, `r_hat`,
-        `ess_bulk`, and any `simulation_error`. If any draws are NaN or infinite, the columns
-        `failed` and `infinite` count them. Infinite draws make the mean and the sd infinite, but an
-        end of the interval only if enough draws are infinite to reach it.
+        `ess_bulk`, and any `simulation_error`. If the draws are corrected for model error,
+        `moved_in_sds` says how far that moved them, in posterior sds. If any draws are NaN or
+        infinite, the columns `failed` and `infinite` count them. Infinite draws make the mean and
+        the sd infinite, but an end of the interval only if enough draws are infinite to reach it.
 
     Examples
     --------
@@ -79,9 +81,9 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
             f"not {type(draws).__name__}"
         )
     table = _moments(draws, prob).join(_mixing(draws))
-    if "simulation_error" in draws.coords:
-        errors = draws.coords["simulation_error"].broadcast_like(draws).transpose(*draws.dims)
-        table["simulation_error"] = errors.isel(chain=0, draw=0).values.ravel()
+    for name in (name for name in BY_QUANTITY if name in draws.coords):
+        entries = draws.coords[name].broadcast_like(draws).transpose(*draws.dims)
+        table[name] = entries.isel(chain=0, draw=0).values.ravel()
     for name, is_counted in (("failed", np.isnan), ("infinite", np.isinf)):
         counts = is_counted(_flattened(draws)).sum(axis=(0, 1))
         if counts.any():

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesvine.arguments import Seed, count
+from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 
 DRAWS = 400
 """How many draws a function that simulates uses by default, over all chains."""
+BY_QUANTITY = ("simulation_error", "moved_in_sds")
+"""The `attrs` of a result that are also its coordinates, with an entry for each quantity."""
+_FEW_DRAWS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,19 @@ class Thinned:
         size = min(most, len(self))
         return [k * len(self) // size for k in range(size)]
 
+    @property
+    def a_few(self) -> Thinned:
+        """A few of the draws, which are enough to show where the centre of an answer is."""
+        return replace(self, kept=self.kept[:: max(len(self) // _FEW_DRAWS, 1)])
+
+    def each(self, answer: Callable[[ModelAtParameters], Any]) -> np.ndarray:
+        """Return the answer under each draw."""
+        return np.array(in_parallel(lambda k: answer(self[k]), range(len(self))))
+
+    @property
+    def places(self) -> list[tuple[int, int]]:
+        return [self.place(k) for k in range(len(self))]
+
     def shares(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return how many of n simulated rows come from each draw."""
         return rng.multinomial(count(n, "n"), np.full(len(self), 1 / len(self)))
@@ -66,8 +83,9 @@ class Thinned:
         shaped = values.reshape([len(labels) for labels in coords.values()])
         attrs |= self.contents.attrs(attrs.pop("approximations", ""))
         result = xr.DataArray(shaped, coords, list(coords), name, attrs)
-        if "simulation_error" in attrs:  # a coordinate, unlike an attribute, is indexed by `.sel`
-            result.coords["simulation_error"] = list(dims), attrs["simulation_error"]
+        for key in BY_QUANTITY:  # a coordinate, unlike an attribute, is indexed by `.sel`
+            if key in attrs:
+                result.coords[key] = list(dims), attrs[key]
         return result
 
 

@@ -29,6 +29,7 @@ def fit(
     dynamics: Dynamics | str | None = None,
     feedback: bool | None = None,
     missing: str = "drop",
+    model_error: bool | None = None,
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -108,6 +109,13 @@ def fit(
         "drop" removes incomplete rows, with a warning. "impute" keeps them and treats each missing
         value as unknown, which assumes that values are missing at random given the rest of their
         row. See `imputed`.
+    model_error : bool, optional
+        Whether answers about the rows, such as probabilities, predictions and the value at risk,
+        allow for the model being wrong. Each draw's distribution is then reweighted toward the
+        sample: the sample decides where it has rows, and the model where it has few. By default
+        they do if the package chooses among families, and they do not if you name one family for
+        each edge, or a `Rival`. The edges' parameters, `log_predictive`, `compare` and the checks
+        always describe the model itself.
     method : {"joint", "sequential"}, default "joint"
         "joint" samples the exact posterior by MCMC, with the No-U-Turn sampler (NUTS) for the
         parameters and Metropolis-Hastings moves for the families. "sequential" is a fast
@@ -187,6 +195,9 @@ def fit(
     Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths in
     Hamiltonian Monte Carlo. Journal of Machine Learning Research 15, 1593-1623.
 
+    Lenk, P. J. (2003). Bayesian semiparametric density estimation and model verification using a
+    logistic-Gaussian process. Journal of Computational and Graphical Statistics 12, 548-565.
+
     Min, A. and Czado, C. (2011). Bayesian model selection for D-vine pair-copula constructions.
     Canadian Journal of Statistics 39, 239-258.
 
@@ -209,6 +220,7 @@ def fit(
             dynamics=dynamics,
             feedback=feedback,
             missing=missing,
+            model_error=model_error,
         )
     return model.fit(
         method=method,

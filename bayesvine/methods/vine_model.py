@@ -73,6 +73,9 @@ class VineModel:
         volatility filter.
     missing : {"drop", "impute"}, default "drop"
         Whether to drop incomplete rows, or to treat their missing values as unknown.
+    model_error : bool, optional
+        Whether answers about the rows are corrected for model error. By default they are, unless
+        you name the copula or add to `pymc_model`.
 
     Attributes
     ----------
@@ -108,6 +111,7 @@ class VineModel:
         lags: int | None = None,
         feedback: bool | None = None,
         missing: str = "drop",
+        model_error: bool | None = None,
     ) -> None:
         self._spec = Specification(
             data,
@@ -123,6 +127,7 @@ class VineModel:
             lags=lags,
             feedback=feedback,
             missing=missing,
+            model_error=model_error,
         )
         with self._spec.keeping_warnings():
             copula = copula_block(self._spec)
@@ -299,6 +304,7 @@ class VineModel:
         options: dict[str, Any] = {"target_accept": float(target_accept)}
         if added := self._added_names():
             options["added_in_pymc"] = added
+        options["model_error"] = self._spec.allows_for_model_error(has_additions=bool(added))
         post = self._posterior(
             groups, notes, options, method=method, seed=entropy, tune=tune, warnings=warnings
         )

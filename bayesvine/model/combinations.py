@@ -93,6 +93,10 @@ _FOR_A_SERIES = {
     ("series", "weights"): (
         "the rows of a series cannot have weights, since each is also a lag of the next ones"
     ),
+    ("series", "model error"): (
+        "model_error=True cannot be combined with lags: the correction compares the model with "
+        "rows that are independent of each other"
+    ),
     ("series", "given"): "a series has no other variable to be given; use `update` for its past",
     ("series", "structure"): f"structure {_FOR_TABLES}",
     ("series", "truncation"): f"truncation {_FOR_TABLES}",
@@ -236,6 +240,13 @@ REFUSED: dict[tuple[str, str], str | Exception] = {
     **_BY_ANALYSES,
 }
 """The reason for each refusal. It is an exception if the error is not a ValueError."""
+
+
+UNCORRECTED = {
+    "ordered rows": "dependence moves, so the sample does not have the next row's distribution",
+    "outliers": "the answers leave out the outliers, which a correction would bring back",
+}
+"""The features under which no answer is corrected for model error, each with the reason."""
 
 
 def check_combination(features: Collection[str], **words: str) -> None:

@@ -86,11 +86,14 @@ class Specification:
         lags: int | None = None,
         feedback: bool | None = None,
         missing: str = "drop",
+        model_error: bool | None = False,
         weights: Any = None,
         method_features: Collection[str] = (),
     ) -> None:
-        if feedback not in (None, True, False):
-            raise ValueError(f"feedback must be True, False or None, not {feedback!r}")
+        for name, choice in [("feedback", feedback), ("model_error", model_error)]:
+            if choice not in (None, True, False):
+                raise ValueError(f"{name} must be True, False or None, not {choice!r}")
+        self._model_error = model_error
         self.priors = checked_priors(priors)
         self.structure = structure
         self.outliers = _outlier_share(outliers)
@@ -107,6 +110,7 @@ class Specification:
             "edge priors": describe_priors(self.priors).keys() - {"nu", "margins"},
             "feedback" if feedback else "cut": feedback is not None,
             "two_stage": two_stage,
+            "model error": model_error,
             "weights": weights is not None,
         }
         self.features = {feature for feature, is_on in asked_for.items() if is_on}
@@ -139,6 +143,18 @@ class Specification:
         check_combination(
             {*self.features, *features}, copula=type(self.structure).__name__, **words
         )
+
+    def allows_for_model_error(self, has_additions: bool) -> bool:
+        """Return whether answers are to be corrected for model error.
+
+        Unless the user has said, they are if the package chooses among the families. They are not
+        if the user has named the copula, or has added to the model in PyMC.
+        """
+        if self._model_error is not None:
+            return bool(self._model_error)
+        is_fixed_by_edge = isinstance(self.options["families"], Mapping)
+        is_named = is_fixed_by_edge or len({choice.family for choice in self.choices}) == 1
+        return not (is_named or has_additions or self.features & {"series", "without families"})
 
     def _add(self, *features: str) -> None:
         self.check_with(*features)

@@ -14,7 +14,7 @@ from bayesvine.data.columns import Columns
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
-from bayesvine.model.combinations import check_combination
+from bayesvine.model.combinations import UNCORRECTED, check_combination
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.copula_parts import Abilities, Description
 from bayesvine.model.recording import PRIOR_TERMS, table_of
@@ -162,11 +162,26 @@ class FitContents:
             "no slopes": self.dependence.slopes is None,
             "no spline": self.dependence.candidates.has_spline is None,
             "no regimes": "regime" not in self.draws.dims,
-            "no outliers": "outlier_share" not in self.draws,
+            "outliers" if "outlier_share" in self.draws else "no outliers": True,
             "no prior terms": PRIOR_TERMS not in self.groups,
             "dropped gaps": not self.columns.keeps_gaps,
         }
         return {feature for feature, is_on in holds.items() if is_on}
+
+    @property
+    def wants_correction(self) -> bool:
+        """Whether the answers about the rows are meant to allow for model error."""
+        return self.settings.get("options", {}).get("model_error", False)
+
+    @cached_property
+    def why_uncorrected(self) -> str:
+        """The reason why no answer can be corrected for model error, or "" if there is none."""
+        return next((why for feature, why in UNCORRECTED.items() if feature in self.features), "")
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Where a higher layer may keep what it has computed from this fit alone."""
+        return {}
 
     def check(self, *analyses: str) -> None:
         """Raise an error, with the reason, if this fit cannot serve one of these analyses."""
@@ -271,6 +286,13 @@ class FitContents:
             "; ".join([*self.description.extent, counted(self.shape[0] * self.shape[1], "draw")]),
             *self.description.remarks,
             *([f"With what was added in PyMC: {listed(added)}"] if added else []),
+            *([self._on_model_error] if self.wants_correction else []),
             *(f"Approximate: {note}" for note in self.approximations),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
+
+    @property
+    def _on_model_error(self) -> str:
+        if self.why_uncorrected:
+            return f"Answers are not corrected for model error, since {self.why_uncorrected}."
+        return "Answers about the rows are corrected for model error; the edges describe the model."

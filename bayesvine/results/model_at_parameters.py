@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,24 @@ from bayesvine.model.states import CopulaState, CovariateSource
 from bayesvine.results.model_of_sample import ModelOfSample
 from bayesvine.results.scenarios import Scenario
 from bayesvine.vines.at_parameters import CopulaAtParameters
+
+
+class SimulatedDays(NamedTuple):
+    """Simulated paths, before the margins turn them into values.
+
+    Attributes
+    ----------
+    scores : ndarray
+        The normal scores, by variable, day and path.
+    others : ndarray
+        The covariates, by column and row. The rows go day after day.
+    attrs : dict
+        Whether the first day was drawn exactly, and the effective sample size.
+    """
+
+    scores: np.ndarray
+    others: np.ndarray
+    attrs: dict[Any, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +55,7 @@ class ModelAtParameters(ModelOfSample):
         margins = self._margins_for_scoring
         columns = self._columns_of(rows)
         cells, margins_term = margins.after(self._new_rows).score(columns)
-        seed = int(self._streams.generator("replicate").integers(2**32))
+        seed = int(self.streams.generator("replicate").integers(2**32))
         copula_term = (
             self._state_under(margins).with_observed_covariates(columns).log_likelihood(cells, seed)
         )
@@ -59,25 +77,38 @@ class ModelAtParameters(ModelOfSample):
         seed: Seed = None,
     ) -> pd.DataFrame:
         """Simulate the row that comes next, or sums over several coming rows."""
-        scenario = Scenario.of(given, scale, self._columns, self._others)
-        rng = np.random.default_rng(seed)
-        shape = len(self.variables), count(horizon, "horizon"), count(n, "n")
-        noise = rng.standard_normal(shape)
+        scenario = self.scenario(given, scale)
+        days, rng = count(horizon, "horizon"), np.random.default_rng(seed)
+        return self.as_table(scenario, self.simulated(scenario, count(n, "n"), days, rng))
+
+    def scenario(self, given: Mapping[str, Any] | None, scale: str) -> Scenario:
+        """Return the user's `given`, checked against this model's columns."""
+        return Scenario.of(given, scale, self._columns, self._others)
+
+    def simulated(
+        self, scenario: Scenario, n: int, days: int, rng: np.random.Generator
+    ) -> SimulatedDays:
+        """Simulate the normal scores of n paths, whose first day meets the scenario."""
+        noise = rng.standard_normal((len(self.variables), days, n))
         attrs: dict[Any, Any] = {"exact": True, "effective_sample_size": n}
-        others = scenario.any_others(horizon * n, rng)
-        if scenario.bounds:
-            state = self._state_simulating(scenario.others)
-            first, others[:, :n], attrs = scenario.sample(self.margins, state, n, rng)
-            scores = self._state_simulating(others).simulate_from(first, noise)
-        else:
-            scores = self._state_simulating(others).simulate(noise)
-        totals = self._values(scores, others).sum(axis=1)
-        if scale == "data" and horizon == 1:  # rounding can leave a value just outside its bounds
-            for j, ends in scenario.bounds.items():
+        others = scenario.any_others(days * n, rng)
+        if not scenario.bounds:
+            return SimulatedDays(self._state_simulating(others).simulate(noise), others, attrs)
+        state = self._state_simulating(scenario.others)
+        first, others[:, :n], attrs = scenario.sample(self.margins, state, n, rng)
+        scores = self._state_simulating(others).simulate_from(first, noise)
+        return SimulatedDays(scores, others, attrs)
+
+    def as_table(self, scenario: Scenario, paths: SimulatedDays) -> pd.DataFrame:
+        """Return each path's sums over its days, in the data's units."""
+        is_one_day = paths.scores.shape[1] == 1
+        totals = self._values(paths.scores, paths.others).sum(axis=1)
+        if is_one_day and not scenario.is_in_quantiles:
+            for j, ends in scenario.bounds.items():  # rounding can leave a value just outside them
                 totals[j] = np.clip(totals[j], *ends)
         table = pd.DataFrame(totals.T, columns=list(self.variables))
-        table = with_labels(table, self._columns.categories if horizon == 1 else {})
-        table.attrs = attrs
+        table = with_labels(table, self._columns.categories if is_one_day else {})
+        table.attrs = paths.attrs
         return table
 
     def update(self, rows: Any) -> ModelAtParameters:
@@ -120,11 +151,17 @@ class ModelAtParameters(ModelOfSample):
         return self.margins.values(self.scores(noise)).sum(axis=1)
 
     def rolling(self, weights: np.ndarray, noise: np.ndarray, rows: Any = None) -> np.ndarray:
+        """Return the sums of `rolling_with_scores` alone."""
+        return self.rolling_with_scores(weights, noise, rows)[0]
+
+    def rolling_with_scores(
+        self, weights: np.ndarray, noise: np.ndarray, rows: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Simulate a weighted sum of the variables on each row, given the rows before it.
 
         `rows` follow the sample. Without them, the result is for the sample's own rows. `noise` has
         shape (variables, rows, paths). If the copula is constant, one row of noise can serve for
-        all rows. The result has shape (rows, paths).
+        all rows. The sums have shape (rows, paths), and the normal scores that of `noise`.
         """
         features = {"covariates" for law in self.margins.columns if law.predictors}
         check_combination({"rolling VaR", *features})
@@ -150,7 +187,7 @@ class ModelAtParameters(ModelOfSample):
         for j, law in enumerate(self.margins.columns):
             innovations = law.innovations(scores[j].ravel()).reshape(scores[j].shape)
             total = total + weights[j] * scale[j, :, None] * innovations
-        return total
+        return total, scores
 
     def as_sample(self, scores: np.ndarray) -> np.ndarray:
         """Return the data for these scores, as one path in time with the sample's covariates."""

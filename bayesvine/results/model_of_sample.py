@@ -14,7 +14,7 @@ from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.margins.block import MarginBlock
 from bayesvine.model.states import CopulaState, CovariateSource
 from bayesvine.numerics.sampling.streams import Streams
-from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
+from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 from bayesvine.vines.mixture import chance_of_outlier
 
 
@@ -30,7 +30,7 @@ class ModelOfSample:
     _blocks: Sequence[MarginBlock]
     _params: Sequence[Mapping[str, float]]
     _sample_state: CopulaState
-    _streams: Streams
+    streams: Streams
     _others: np.ndarray  # the sample's covariates, exposures and censoring flags, by column and row
     # The covariates of simulated rows, if they are not the sample's.
     _supposed: np.ndarray | None = field(default=None, kw_only=True)
@@ -38,17 +38,36 @@ class ModelOfSample:
     def replicate(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         """Simulate the normal scores of a sample like the data, including any outliers."""
         noise = rng.standard_normal((len(self.variables), rows))
-        scores = self._state_like_sample(rows).replicate(noise)
+        scores = self.like_the_sample(noise)
         share = self._sample_state.outlier_share
         return np.where(rng.random(rows) < share, noise, scores) if share else scores
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """The numbers of the draw's chain, and of the draw within it."""
+        chain, draw = self.streams.key
+        return chain, draw
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The sample's normal scores, or their intervals' ends by variable, end and row."""
+        margins = zip(self._blocks, self._params, strict=True)
+        return stacked([block.observed(params)[0] for block, params in margins])
+
+    def completed(self, rng: np.random.Generator) -> np.ndarray:
+        """Return the sample's scores, with any that is an interval drawn given its row."""
+        return completed_scores(self.cells, self._sample_state, rng)
+
+    def like_the_sample(self, noise: np.ndarray) -> np.ndarray:
+        """Return the scores of a sample like the data, without outliers, from this noise."""
+        return self._state_like_sample(noise.shape[1]).replicate(noise)
 
     def imputed(self, rng: np.random.Generator) -> np.ndarray:
         """Return the sample with each missing value drawn given the rest of its row."""
         table = np.vstack([*(block.values for block in self._blocks), *self._others])
-        margins = list(zip(self._blocks, self._params, strict=True))
-        is_gap = np.isnan(table[: len(margins)])
-        cells = stacked([block.observed(params)[0] for block, params in margins])
-        cells = cells * is_gap.any(axis=0)  # complete rows become zeros, which need no integration
+        is_gap = np.isnan(table[: len(self._blocks)])
+        # Complete rows become zeros, which need no integration.
+        cells = self.cells * is_gap.any(axis=0)
         intervals = Intervals.of(cells, ANALYSIS_POINTS, int(rng.integers(2**32)))
         assert intervals is not None
         copula = self._sample_state.in_sample(table.shape[1])
@@ -63,7 +82,7 @@ class ModelOfSample:
             law = law.with_observed_covariates(table[:, gaps]) if law.predictors else law
             location, scale = self._blocks[j].rolling(self._params[j])
             table[j, gaps] = location[gaps] + scale[gaps] * law.innovations(scores[j, gaps])
-        return table[: len(margins)]
+        return table[: len(self._blocks)]
 
     @cached_property
     def _margins_at_sample_end(self) -> MarginsAtParameters:
@@ -75,7 +94,7 @@ class ModelOfSample:
         if not any(block.traits.has_latent_ranks for block in self._blocks):
             return self._margins_for_scoring
         shape = len(self._blocks), len(self._blocks[0].values)
-        noise = self._streams.generator("replicate").standard_normal(shape)
+        noise = self.streams.generator("replicate").standard_normal(shape)
         return self._forecasts(self._state_like_sample(shape[1]).rank_replicate(noise))
 
     @cached_property
@@ -128,3 +147,10 @@ class ModelOfSample:
         return self._sample_state.with_simulated_covariates(
             CovariateSource(self._others[:, picks], values)
         )
+
+
+def completed_scores(cells: np.ndarray, state: CopulaState, rng: np.random.Generator) -> np.ndarray:
+    """Return a sample's scores, with any that is an interval drawn given the rest of its row."""
+    if (intervals := Intervals.of(cells, ANALYSIS_POINTS)) is None:
+        return split(cells, None)[0]
+    return state.in_sample(cells.shape[2]).completed(intervals, rng)

@@ -15,7 +15,7 @@ from bayesvine.results.arviz_versions import with_margin_dimension
 from bayesvine.vines.saved_structures import structure_as_json, structure_from_json
 from bayesvine.vines.structure import Structure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT_1_GARCH = {"persistence": "uniform(0, 1)", "reaction": "beta(1, 3)"}
 _VERSION_KEY = "bayesvine_format"
 _HEADER_KEY = "bayesvine_header"

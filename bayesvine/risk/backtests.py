@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.arguments import count
+from bayesvine.correction import scope
 from bayesvine.data.preparation import prepare_table
 from bayesvine.data.roles import Request, Role, Use
 from bayesvine.data.table import as_table, warn_of_numbered_columns
@@ -145,6 +146,7 @@ def backtest(
     truncation: int | str | None = None,
     dynamics: Any = None,
     feedback: bool | None = None,
+    model_error: bool | None = None,
     method: str = "sequential",
     checkpoints: str | os.PathLike | bool = True,
     cores: int | None = None,
@@ -198,6 +200,8 @@ def backtest(
         forecast uses that day's covariates, so lag any that are not known the evening before.
     feedback : bool, optional
         Whether the copula informs the margins of the Bayesian vine, as in `fit`.
+    model_error : bool, optional
+        Whether the Bayesian vine's forecasts are corrected for model error, as in `fit`.
     method : {"sequential", "joint"}, default "sequential"
         How the Bayesian vine is fitted. Unlike in `fit`, the default is the fast approximation.
     checkpoints : path or bool, default True
@@ -295,6 +299,7 @@ def backtest(
         "truncation": truncation,
         "dynamics": dynamics,
         "feedback": feedback,
+        "model_error": model_error,
     }
     seed = count(seed, "seed", 0)
     # A window's checkpoint is found by a key, which must hold all that its forecasts depend on.
@@ -370,7 +375,8 @@ def _forecast_window(
             post = fitted_vine(model, rows.iloc[:window], vine, method, rng)
             figures.append(forecasters.vine(post, future, weights, levels, rng))
             if model == "bayesian_vine":
-                approximations = post.approximations
+                note = scope.for_sum(post.contents, weights).note
+                approximations = (*post.approximations, *filter(None, [note]))
     return {
         "figures": np.stack(figures, axis=2).tolist(),
         "approximations": approximations,
@@ -407,6 +413,7 @@ def _settings_in_full(vine: Mapping[str, Any]) -> list[Any]:
         vine["truncation"],
         vine["dynamics"],
         vine["feedback"],
+        vine["model_error"],
         structure_as_json(structure) if isinstance(structure, Structure) else structure,
         cloudpickle.dumps(structure.weight) if isinstance(structure, Selection) else None,
         describe_priors(priors) if isinstance(priors, Priors) else priors,

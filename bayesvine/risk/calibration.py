@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed
+from bayesvine.correction.allowance import Allowance
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.rolling import rolling_losses
@@ -67,9 +68,9 @@ def value_at_risk_calibration(
     if contents.abilities.varies_by_row:
         paths = min(_PATHS, _MOST_WORK // (len(losses) * len(contents.dependence.edges)))
     thinned = Thinned.of(post, int(np.clip(paths // 64, 1, _DRAWS)))
-    by_draw = rolling_losses(
-        thinned, None, held, tested.min(), paths, simulation_rng(contents, seed)
-    )
+    rng = simulation_rng(contents, seed)
+    # This is a check of the model itself, so it makes no allowance for model error.
+    by_draw = rolling_losses(thinned, None, held, tested.min(), paths, rng, Allowance())
     # A loss exceeds the VaR exactly if the probability of a worse loss is below 1 - level.
     chance_of_worse = sum(
         (masses * (simulated > losses[:, None])).sum(axis=1) for simulated, masses in by_draw

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import optimize, signal, special, stats
 
 from bayesvine.analysis.thinning import Thinned
+from bayesvine.correction import scope
 from bayesvine.margins.filters.block import Fixed
 from bayesvine.margins.filters.specification import Margin
 from bayesvine.numerics.quadrature import normal_grid
@@ -44,7 +45,8 @@ def vine(
     """Forecast from the posterior predictive distribution of a fitted vine."""
     thinned = Thinned.of(post, DRAWS)
     paths = _PATHS_IF_MOVING if post.contents.abilities.varies_by_row else _PATHS
-    by_draw = rolling_losses(thinned, future, weights, levels.min(), paths, rng)
+    allowance = scope.for_sum(post.contents, weights)
+    by_draw = rolling_losses(thinned, future, weights, levels.min(), paths, rng, allowance)
     losses, masses = map(np.hstack, zip(*by_draw, strict=True))
     return np.array(
         [_var_and_es(tail, levels) for tail in map(LossDistribution.of, losses, masses)]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, spatial
 
-from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.analysis.thinning import BY_QUANTITY, DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count, interval_ends
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -116,7 +116,8 @@ def efficient_frontier(
     def classical(rows: np.ndarray) -> np.ndarray:
         return frontier_of(horizon * rows.mean(axis=0), horizon * np.cov(rows.T))
 
-    result = Moments(thinned, inputs, horizon, points=_PATHS, seed=seed).apply(frontier_of)
+    moments = Moments(thinned, inputs, horizon, points=_PATHS, seed=seed)
+    result = moments.apply(frontier_of)
     data = post.contents.data.dropna().to_numpy()
     streams = simulation_rng(post.contents, seed).spawn(count(replications, "replications"))
     resampled = np.array(in_parallel(lambda rng: classical(rng.choice(data, len(data))), streams))
@@ -133,9 +134,11 @@ def efficient_frontier(
     variables: dict[str, Any] = {}
     for name, (columns, more_dims) in parts.items():
         errors = {key: np.asarray(e)[:, columns] for key, e in result.attrs((points, -1)).items()}
-        drawn = thinned.labelled(result.values[..., columns], name, point_dim | more_dims, **errors)
-        # A Dataset shares its coordinates, but each quantity has its own simulation error.
-        variables[name] = drawn.drop_vars("simulation_error")
+        values, uncorrected = result.values[..., columns], result.uncorrected[..., columns]
+        errors |= moments.allowance.attrs(values, uncorrected, values.shape[1:])
+        drawn = thinned.labelled(values, name, point_dim | more_dims, **errors)
+        # A Dataset shares its coordinates, but each quantity has its own entries in these.
+        variables[name] = drawn.drop_vars(BY_QUANTITY, errors="ignore")
         variables[f"sample_{name}"] = ("point", *more_dims), of_sample[:, columns]
         bootstrap_dims = ("replication", "point", *more_dims)
         variables[f"bootstrap_{name}"] = bootstrap_dims, resampled[..., columns]

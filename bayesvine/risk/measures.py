@@ -13,21 +13,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_draw
+from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_version
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count
+from bayesvine.correction import scope
+from bayesvine.correction.allowance import Allowance
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk import lines
+from bayesvine.risk.contributions import Split
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.scenarios import Outlook, Paths, ScenarioOutlook, under_scenario
-from bayesvine.risk.tails import LossDistribution, Portfolio, TailSampler, shortfall_shares
+from bayesvine.risk.tails import LossDistribution, Portfolio, TailSampler
 from bayesvine.risk.units import Units
 
 _DEFAULT_POINTS = 4096
 _PATHS_PER_LINE = 32  # one line reduces the error between draws about as much as this many paths
+_PATHS_FOR_THE_COST_OF_LINES = 8  # lines cost about this many times less than the paths
 _FEWEST_LINES = 1024
 _PILOT_DRAWS = 3  # the posterior draws on which line sampling is tried before it is used
 
@@ -316,16 +320,17 @@ def risk_contributions(
     names = post.structure.names
     sampler = TailSampler.aimed(portfolio, thinned, horizon, level, rng, outlook)
 
+    allowance = scope.for_sum(post.contents, portfolio.weights, outlook.given, horizon)
+    split = Split.of(post.contents, portfolio, outlook, allowance)
+
     def contributions(draw: ModelAtParameters, paths: Paths) -> np.ndarray:
-        totals, masses = outlook.outcomes(draw, paths)
-        losses = portfolio.units.of_loss(-portfolio.weights[:, None] * totals)
-        order = np.argsort(-losses.sum(axis=0))
-        return losses[:, order] @ shortfall_shares(masses[order], levels)[0]
+        return split.contributions(draw, paths, levels)
 
     size = _DEFAULT_POINTS if points is None else points
-    result = per_draw(thinned, contributions, partial(sampler.paths, size), rng)
-    attrs = result.attrs((len(names),)) | portfolio.units.attrs
-    attrs["approximations"] = " ".join(outlook.notes)
+    result = per_version(thinned, contributions, partial(sampler.paths, size), rng)
+    shape = (len(names),)
+    attrs = result.attrs(shape) | portfolio.units.attrs
+    attrs |= allowance.attrs(result.values, result.uncorrected, shape, *outlook.notes)
     return thinned.labelled(result.values, "contribution", {"variable": names}, **attrs)
 
 
@@ -357,18 +362,21 @@ def _risk_measure(
     dims = {"horizon": horizons} if np.ndim(horizon) else {}
     dims |= {"level": levels.tolist()} if np.ndim(level) else {}
     shape = tuple(map(len, dims.values()))
-    simulation = _Simulation(measure, portfolio, levels, thinned, outlook, points, rng)
+    allowance = scope.for_sum(post.contents, portfolio.weights, outlook.given, max(horizons))
+    simulation = _Simulation(measure, portfolio, levels, thinned, outlook, allowance, points, rng)
 
     if predictive:
         values = np.reshape([simulation.predictive(days) for days in horizons], shape)
-        attrs = post.contents.attrs(*outlook.notes) | portfolio.units.attrs
+        attrs = post.contents.attrs(*outlook.notes, *allowance.notes_on_rows)
+        attrs |= portfolio.units.attrs
         figures = xr.DataArray(values, dims, list(dims), measure.__name__, attrs)
         return figures if dims else float(figures)
 
     results, used_lines = zip(*map(simulation.by_draw, horizons), strict=True)
     joined = Simulated(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
     notes = outlook.notes + ([lines.APPROXIMATION] if any(used_lines) else [])
-    attrs = joined.attrs(shape) | portfolio.units.attrs | {"approximations": " ".join(notes)}
+    attrs = joined.attrs(shape) | portfolio.units.attrs
+    attrs |= allowance.attrs(joined.values, joined.uncorrected, shape, *notes)
     return thinned.labelled(joined.values, measure.__name__, dims, **attrs)
 
 
@@ -381,6 +389,7 @@ class _Simulation:
     levels: np.ndarray
     thinned: Thinned
     outlook: Outlook
+    allowance: Allowance
     points: int | None
     rng: np.random.Generator
 
@@ -403,7 +412,8 @@ class _Simulation:
         streams = self.rng.spawn(len(self.thinned))
 
         def tail_of(k: int) -> LossDistribution:
-            return sampler.tail(self.thinned[k], sampler.paths(self._size, streams[k]))
+            paths = sampler.paths(self._size, streams[k])
+            return sampler.tails(self.thinned[k], paths, self.allowance)[0]
 
         tails = in_parallel(tail_of, range(len(self.thinned)))
         losses, masses = np.concatenate([(tail.losses, tail.masses) for tail in tails], axis=1)
@@ -415,23 +425,30 @@ class _Simulation:
 
         def statistic(draw: ModelAtParameters, paths: Paths | Lines) -> np.ndarray:
             if isinstance(paths, Lines):
-                return paths.value_at_risk(draw)
-            return self.measure(sampler.tail(draw, paths), self.levels)
+                return paths.value_at_risk(draw)[None]
+            tails = sampler.tails(draw, paths, self.allowance)
+            return np.array([self.measure(tail, self.levels) for tail in tails])
+
+        def answer(draw: ModelAtParameters, paths: Paths) -> np.ndarray:
+            return statistic(draw, paths)[0]
 
         size = self._size
         if self.points is None and days == 1 and self.thinned[0].copula.simulates_quickly:
-            size = enough_points(self.thinned, statistic, sampler.paths, size, self.rng)
+            size = enough_points(self.thinned, answer, sampler.paths, size, self.rng)
 
-        # If a single VaR needs more paths than the default, line sampling is cheaper.
+        # If a single VaR needs more paths than the default, line sampling is cheaper. It knows
+        # nothing of weights, so a corrected VaR gets about as many paths as the lines would cost.
         if size > self._size and sampler.band is not None:
             level = self._central_level
             guides = [self.thinned[k] for k in self.thinned.spread(_PILOT_DRAWS)]
-            if suits_lines(sampler, guides, level, self.rng):
+            if self.allowance.is_applied:
+                size = max(size // _PATHS_FOR_THE_COST_OF_LINES, 2 * self._size)
+            elif suits_lines(sampler, guides, level, self.rng):
                 line_count = max(size // _PATHS_PER_LINE, _FEWEST_LINES)
                 shared = partial(Lines.of, sampler, guides[0], level, line_count)
                 fresh: Callable = partial(sampler.paths, max(size // 4, _DEFAULT_POINTS))
-                return per_draw(self.thinned, statistic, fresh, self.rng, to_share=shared), True
-        return per_draw(self.thinned, statistic, partial(sampler.paths, size), self.rng), False
+                return per_version(self.thinned, statistic, fresh, self.rng, to_share=shared), True
+        return per_version(self.thinned, statistic, partial(sampler.paths, size), self.rng), False
 
     def _sampler(self, days: int) -> TailSampler:
         """Return an importance sampler for the losses over this horizon."""

@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
-from bayesvine.arguments import Seed
+from bayesvine.arguments import Seed, count
+from bayesvine.correction import scope
+from bayesvine.correction.allowance import Allowance
 from bayesvine.messages import warn
 from bayesvine.numerics.sampling.importance import shifted
 from bayesvine.numerics.threads import in_parallel
@@ -20,6 +22,7 @@ from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.growth import growth_moments
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.moments import POINTS, Moments, predictive_moments
+from bayesvine.risk.scenarios import Outlook
 from bayesvine.risk.tails import Portfolio, TailSampler
 from bayesvine.risk.units import Units
 
@@ -151,23 +154,27 @@ def portfolio_weights(
         level = checked_levels(level).item()
         size = points or _CVAR_POINTS
         rng = simulation_rng(contents, seed)
+        allowance = scope.for_whole_rows(contents, count(horizon, "horizon"))
         result = _least_cvar(
-            thinned, limits, level, predictive, horizon, compound, whole, size, rng
+            thinned, allowance, limits, level, predictive, horizon, compound, whole, size, rng
         )
     else:
         moments = Moments(thinned, inputs, horizon, compound, points or POINTS, seed, whole)
+        allowance = moments.allowance
         solve = mean_variance_solver(objective, limits, target, risk_free)
-        result = (
-            solve(*predictive_moments(*moments.by_draw())) if predictive else moments.apply(solve)
-        )
+        if predictive:
+            result = solve(*predictive_moments(moments.by_draw().values))
+        else:
+            result = moments.apply(solve)
 
     if not isinstance(result, Simulated):
         index = pd.Index(names, name="variable")
         weights = pd.Series(required(result, objective), index, name="weight")
-        weights.attrs = dict(contents.attrs().items())
+        weights.attrs = dict(contents.attrs(*allowance.notes_on_rows).items())
         return weights
     failures = count_failures(result.values, _CAUSES_OF_FAILURE[objective])
     attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures}
+    attrs |= allowance.attrs(result.values, result.uncorrected, (len(names),))
     return thinned.labelled(result.values, "weight", {"variable": names}, **attrs)
 
 
@@ -205,6 +212,7 @@ def count_failures(values: np.ndarray, cause: str) -> int:
 
 def _least_cvar(
     thinned: Thinned,
+    allowance: Allowance,
     limits: Constraints,
     level: float,
     predictive: bool,
@@ -225,10 +233,10 @@ def _least_cvar(
         for j in np.flatnonzero(limits.low < 0).tolist():
             growth_moments(thinned[0].margins.columns[j], horizon, whole)
 
-    def outcomes(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
+    def outcomes(draw: ModelAtParameters, noise: np.ndarray, allowed: Allowance) -> np.ndarray:
         """Return the returns by asset and path, with the paths' masses as one more row."""
-        moved, masses = shifted(noise, shift)
-        totals = draw.totals(moved)
+        totals, scores, masses = Outlook().with_scores(draw, shifted(noise, shift))
+        masses = allowed.masses(draw, scores, masses)[0]
         return np.vstack([np.expm1(totals / whole) if compound else totals, masses])
 
     def solve(scenarios: np.ndarray, pooled_draws: int = 1) -> np.ndarray:
@@ -236,8 +244,17 @@ def _least_cvar(
 
     if not predictive:
         noise = partial(sobol_noise, d, horizon, points)
-        return per_draw(thinned, lambda *job: solve(outcomes(*job)), noise, rng, keep_offset=True)
+
+        def weights(draw: ModelAtParameters, points: np.ndarray) -> np.ndarray:
+            return solve(outcomes(draw, points, allowance))
+
+        found = per_draw(thinned, weights, noise, rng, keep_offset=True)
+        if not allowance.is_applied:
+            return found
+        shared = noise(rng)
+        plain = thinned.a_few.each(lambda draw: solve(outcomes(draw, shared, Allowance())))
+        return found._replace(uncorrected=plain)
     paths_per_draw = max(_POOLED_POINTS // len(thinned), 64)
     noises = [sobol_noise(d, horizon, paths_per_draw, stream) for stream in rng.spawn(len(thinned))]
-    by_draw = in_parallel(lambda k: outcomes(thinned[k], noises[k]), range(len(thinned)))
+    by_draw = in_parallel(lambda k: outcomes(thinned[k], noises[k], allowance), range(len(thinned)))
     return solve(np.hstack(by_draw), pooled_draws=len(thinned))

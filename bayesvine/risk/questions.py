@@ -57,7 +57,12 @@ class _Comparison:
     def __init__(self, post: Fitted, horizon: int, draws: int, seed: Seed) -> None:
         self.thinned = Thinned.of(checked_table_fit(post), draws)
         self.names = post.structure.names
-        self.means, self.covariances = Moments(self.thinned, horizon=horizon, seed=seed).by_draw()
+        self.moments = Moments(self.thinned, horizon=horizon, seed=seed)
+        found = self.moments.by_draw()
+        self.by_draw = found.values
+        # The uncorrected draws follow the others, so that every comparison is made of both.
+        both = np.concatenate([found.values, found.uncorrected])
+        self.means, self.covariances = both[:, 0], both[:, 1:]
 
     def mean_and_sd(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the standard deviation of a portfolio's return, by draw."""
@@ -69,7 +74,7 @@ class _Comparison:
         """Return the weights that are optimal under the posterior predictive distribution."""
         limits = Constraints.of(self.names, bounds, groups)
         solve = mean_variance_solver(objective, limits, risk_free=risk_free)
-        return required(solve(*predictive_moments(self.means, self.covariances)), objective)
+        return required(solve(*predictive_moments(self.by_draw)), objective)
 
     def answer(
         self,
@@ -79,10 +84,13 @@ class _Comparison:
         **portfolios: np.ndarray,
     ) -> Answer:
         """Return the `Answer` for a statement, given the draws in which it `holds`."""
-        values = np.transpose(list(differences.values()))
-        draws = self.thinned.labelled(values, "difference", {"quantity": list(differences)})
+        both = np.transpose(list(differences.values()))
+        values, uncorrected = np.split(both, [len(self.by_draw)])
+        attrs = self.moments.allowance.attrs(values, uncorrected, (len(differences),))
+        dims = {"quantity": list(differences)}
+        draws = self.thinned.labelled(values, "difference", dims, **attrs)
         table = pd.DataFrame(portfolios, pd.Index(self.names, name="variable"))
-        return Answer(float(holds.mean()), statement, draws, table)
+        return Answer(float(holds[: len(values)].mean()), statement, draws, table)
 
     def improvement(
         self,

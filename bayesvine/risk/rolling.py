@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesvine.analysis.thinning import Thinned
+from bayesvine.correction.allowance import Allowance
 from bayesvine.risk.tails import Portfolio, TailSampler
 
 # Sets of Sobol points over all draws. With a single set, every day would have the same error.
@@ -18,6 +19,7 @@ def rolling_losses(
     level: float,
     paths: int,
     rng: np.random.Generator,
+    allowance: Allowance,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield, for each posterior draw, the simulated losses and their masses by day and path.
 
@@ -37,5 +39,10 @@ def rolling_losses(
     for k in range(len(thinned)):
         noise, masses = zip(*(sampler.paths(size, rng) for _ in range(sets)), strict=True)
         set_of_day = np.arange(simulated_days) % sets
-        losses = -thinned[k].rolling(weights, np.concatenate(noise, axis=1)[:, set_of_day], rows)
-        yield losses, np.broadcast_to(np.array(masses)[set_of_day] / len(thinned), losses.shape)
+        draw = thinned[k]
+        noise_by_day = np.concatenate(noise, axis=1)[:, set_of_day]
+        totals, scores = draw.rolling_with_scores(weights, noise_by_day, rows)
+        of_model = np.array(masses)[set_of_day] / len(thinned)
+        # Each day is a path of its own, and not one step of a longer path.
+        corrected = allowance.masses(draw, scores.reshape(len(scores), 1, -1), of_model.ravel())[0]
+        yield -totals, np.broadcast_to(corrected.reshape(of_model.shape), totals.shape)

@@ -10,13 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
+from bayesvine.correction.allowance import Allowance
 from bayesvine.messages import listed, quoted, warn
 from bayesvine.numerics.sampling.importance import effective_size
 from bayesvine.results.fitted import Fitted
@@ -36,6 +37,14 @@ APPROXIMATION = (
 _PILOT_DRAWS = 4
 _TRIAL_POINTS = 2048
 _LEAST_EFFECTIVE_SHARE = 0.02  # of the paths; a smaller effective sample size gives a warning
+
+
+class Outcomes(NamedTuple):
+    """Each variable's sum over the days by path, the paths' normal scores, and their masses."""
+
+    totals: np.ndarray
+    scores: np.ndarray
+    masses: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +68,25 @@ class Outlook:
 
     def outcomes(self, draw: ModelAtParameters, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
         """Return each variable's sum over the days, by path, and each path's mass."""
+        totals, _, masses = self.with_scores(draw, paths)
+        return totals, masses
+
+    def with_scores(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
+        """Return the result of `outcomes`, with the paths' normal scores."""
         noise, masses = paths
-        return draw.totals(noise), masses
+        scores = draw.scores(noise)
+        return Outcomes(draw.margins.values(scores).sum(axis=1), scores, masses)
+
+    def versions(
+        self, draw: ModelAtParameters, outcomes: Outcomes, allowance: Allowance
+    ) -> np.ndarray:
+        """Return the paths' masses with any correction for model error, and then without."""
+        return allowance.masses(draw, outcomes.scores, outcomes.masses)
+
+    @property
+    def given(self) -> list[int]:
+        """The variables that are conditioned on."""
+        return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +132,27 @@ class ScenarioOutlook(Outlook):
     def notes(self) -> list[str]:
         return [] if self.centre is None else [APPROXIMATION]
 
-    def outcomes(self, draw: ModelAtParameters, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def given(self) -> list[int]:
+        return self.first
+
+    def versions(
+        self, draw: ModelAtParameters, outcomes: Outcomes, allowance: Allowance
+    ) -> np.ndarray:
+        """Return the masses with the same total in each version, as the scenario's own."""
+        masses = super().versions(draw, outcomes, allowance)
+        return masses * (outcomes.masses.sum() / masses.sum(axis=1, keepdims=True))
+
+    def with_scores(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
         noise, masses = paths
         first, log_weights = self.first_day(draw, noise[:, 0])
         if np.ptp(log_weights):
             masses = special.softmax(np.log(masses) + log_weights)
-        values = draw.margins.values(draw.scores_from(first, noise))
+        scores = draw.scores_from(first, noise)
+        values = draw.margins.values(scores)
         for j, ends in self.scenario.bounds.items():
             values[j, 0] = np.clip(values[j, 0], *ends)
-        return values.sum(axis=1), masses
+        return Outcomes(values.sum(axis=1), scores, masses)
 
     def first_day(
         self, draw: ModelAtParameters, noise: np.ndarray

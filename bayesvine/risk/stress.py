@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import combinations
 
 import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
+from bayesvine.analysis.monte_carlo import Simulated, per_version, sobol_noise
 from bayesvine.analysis.summaries import summary
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed
+from bayesvine.correction import scope
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.holdings import checked_levels
@@ -130,17 +132,31 @@ def stress(
     sign = -1 if tail == "lower" else 1
     score = sign * special.ndtri(level)  # the stressed variable's normal score
 
+    allowance = scope.for_each_set(post.contents)
+    pairs = combinations(range(d), 2) if allowance.is_applied else ()
+    corrections = {pair: scope.of_variables(post.contents, pair) for pair in pairs}
+
     def responses(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
-        """Return the impacts and the CoVaRs, each by stressed variable and responding variable."""
-        impact = np.empty((d, d))
-        extreme = np.empty((d, d))
-        weights = _quantile_weights(noise.shape[-1], level)
+        """Return the impacts and the CoVaRs by version, stressed variable and other variable."""
+        found = np.empty((1 + allowance.is_applied, 2, d, d))
+        quantile_weights = _quantile_weights(noise.shape[-1], level)
+        drawn = scope.reference_of(post.contents).under(draw) if corrections else None
+        weights = {pair: each.under(drawn) for pair, each in corrections.items() if drawn}
         for j in range(d):
-            scores = sign * draw.copula.given({j: (score, score)}).scores(noise[:, 0])
-            impact[j] = special.ndtr(scores).mean(axis=1)
-            extreme[j] = np.sort(scores) @ weights
-        values = draw.margins.values(sign * extreme.T[:, None])[:, 0]
-        return np.stack([impact, scale.of_loss(sign * values.T)])
+            scores = draw.copula.given({j: (score, score)}).scores(noise[:, 0])
+            in_distress = np.sort(sign * scores)
+            impacts = special.ndtr(in_distress)
+            found[:, :, j] = impacts.mean(axis=1), in_distress @ quantile_weights
+            for other in set(range(d)) - {j} if weights else ():
+                pair = {j: scores[j], other: sign * in_distress[other]}
+                masses = weights[min(pair), max(pair)](pair)
+                masses /= masses.sum()
+                extreme = in_distress[other] @ _regrouped(quantile_weights, masses)
+                found[0, :, j, other] = impacts[other] @ masses, extreme
+        for version in found:
+            values = draw.margins.values(sign * version[1].T[:, None])[:, 0]
+            version[1] = scale.of_loss(sign * values.T)
+        return found
 
     # Membership without the stressed variable itself, by stressed variable, variable and sector.
     others = members[None] & ~np.eye(d, dtype=bool)[..., None]
@@ -154,7 +170,7 @@ def stress(
         return np.r_[on_sector.ravel(), between.ravel(), covar.ravel()]
 
     noise = partial(sobol_noise, d, 1, points)
-    result = per_draw(thinned, responses, noise, simulation_rng(post.contents, seed), tables)
+    result = per_version(thinned, responses, noise, simulation_rng(post.contents, seed), tables)
     layouts = {
         "company_on_sector": {"stressed": names, "sector": labels},
         "sector_on_sector": {"stressed": labels, "sector": labels},
@@ -166,6 +182,7 @@ def stress(
         shape = tuple(map(len, dims.values()))
         part = Simulated(*(x[..., start : start + shape[0] * shape[1]] for x in result))
         attrs = part.attrs(shape) | (scale.attrs if name == "covar" else {})
+        attrs |= allowance.attrs(part.values, part.uncorrected, shape)
         arrays[name] = thinned.labelled(part.values, name, dims, **attrs)
         start += shape[0] * shape[1]
     return Stress(**arrays)
@@ -205,3 +222,9 @@ def _quantile_weights(paths: int, level: float) -> np.ndarray:
     offsets = typical - weights @ typical
     bias = weights @ typical - special.ndtri(level)
     return weights * (1 - offsets * bias / (weights @ offsets**2))
+
+
+def _regrouped(quantile_weights: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """Return `_quantile_weights` for sorted values that have these masses, and not equal ones."""
+    edges = np.linspace(0, 1, len(masses) + 1)
+    return np.diff(np.interp(np.r_[0, masses.cumsum()], edges, np.r_[0, quantile_weights.cumsum()]))

@@ -12,6 +12,7 @@ import numpy as np
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import Thinned
 from bayesvine.arguments import count
+from bayesvine.correction.allowance import Allowance
 from bayesvine.numerics.sampling.importance import Band, shifted
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.scenarios import Outlook, Paths
@@ -141,7 +142,12 @@ class TailSampler:
         d, days = self.shift.shape
         return shifted(sobol_noise(d, days, points, rng), self.shift, self.band)
 
-    def tail(self, draw: ModelAtParameters, paths: Paths) -> LossDistribution:
-        """Return the distribution of the loss under one draw, simulated on these paths."""
-        totals, masses = self.outlook.outcomes(draw, paths)
-        return LossDistribution.of(self.portfolio.losses(totals), masses)
+    def tails(
+        self, draw: ModelAtParameters, paths: Paths, allowance: Allowance
+    ) -> list[LossDistribution]:
+        """Return the distribution of the loss on these paths, for each version of their masses."""
+        outcomes = self.outlook.with_scores(draw, paths)
+        losses = self.portfolio.losses(outcomes.totals)
+        order = np.argsort(-losses)
+        versions = self.outlook.versions(draw, outcomes, allowance)
+        return [LossDistribution(losses[order], masses[order]) for masses in versions]

@@ -44,7 +44,8 @@ def fitted(estimator: Any, table: pd.DataFrame, seed: int, **model: Any) -> Post
     """Call `fit` with the estimator's `method`, `draws` and `n_jobs`, and the options in `model`.
 
     Warnings about the data are not shown, since they would describe the transformed table and not
-    the user's own. The posterior still lists them.
+    the user's own. The posterior still lists them. There is no correction for model error: an
+    estimator gives no credible intervals, and its samples must follow the density that it scores.
     """
     draws = count(estimator.draws, "draws")
     is_joint = estimator.method == "joint"
@@ -52,6 +53,7 @@ def fitted(estimator: Any, table: pd.DataFrame, seed: int, **model: Any) -> Post
         return fit(
             table,
             **model,
+            model_error=False,
             method=estimator.method,
             draws=None if is_joint else draws,
             chains=_CHAINS if is_joint else 1,

@@ -90,10 +90,15 @@ class Walk:
 
     def weighted(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the result of `scores`, and each path's log weight."""
-        rows = np.arange(noise.shape[1]) % self.row_count
-        paths, log_masses = self._walked(noise[self.order], rows)
-        log_weights = log_masses + self.steps.log_density(self.held, paths)
+        paths, log_weights = self.weighted_paths(noise, np.arange(noise.shape[1]) % self.row_count)
         return self.steps.completed(paths, noise), log_weights
+
+    def weighted_paths(
+        self, noise: np.ndarray, rows: np.ndarray
+    ) -> tuple[PartialPaths, np.ndarray]:
+        """Return the paths as far as the last variable in the box, and their log weights."""
+        paths, log_masses = self._walked(noise[self.order], rows)
+        return paths, log_masses + self.steps.log_density(self.held, paths)
 
     def _walked(
         self, step_noise: np.ndarray, rows: np.ndarray, draws_last: bool = True

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, special
 
+from bayesvine.analysis.events.corrected_row import CorrectedRow
 from bayesvine.analysis.events.next_row import NextRow, between
 from bayesvine.numerics.normal import MAX_SCORE
 
@@ -31,6 +32,7 @@ _DIAGONALS = np.arange(-_WIDEST, _WIDEST + 1)[:, None]  # the first index minus 
 _OFFSETS = np.maximum([_DIAGONALS, -_DIAGONALS], 0)
 _PLACES = np.clip(np.arange(-_WIDEST, len(_GRID)) + _OFFSETS, 0, len(_GRID) - 1)
 
+_SMOOTHED_CELLS = 13  # the width over which a correction is averaged, to give a density
 _TINY = 1e-300
 _MOST_STEPS = 30  # of the secant method
 _TOLERANCE = 1e-4  # the error in a log-probability at which that method stops
@@ -45,6 +47,13 @@ class PairContours:
 
     row: NextRow
     pair: tuple[int, int]
+
+    @staticmethod
+    def of(row: NextRow, pair: tuple[int, int]) -> PairContours:
+        """Return the contours under this row, with any correction that it has."""
+        if isinstance(row, CorrectedRow):
+            return _CorrectedContours(row, pair)
+        return PairContours(row, pair)
 
     def curve(self, kind: str, chance: float) -> np.ndarray:
         """Return the thresholds that are exceeded with this probability, in the sense of `kind`."""
@@ -67,9 +76,12 @@ class PairContours:
         reach = half_widths[:, None]
         spans = self.values(curve + reach) - self.values(curve - reach)
         log_spans = np.log(np.where(spans > 0, spans, np.inf))
-        log_copula = self._log_weights(between(curve[0], curve[0]), between(curve[1], curve[1]))
-        best = np.argmax(log_copula - (curve**2 / 2 + log_spans).sum(axis=0))
+        best = np.argmax(self._log_copula(curve) - (curve**2 / 2 + log_spans).sum(axis=0))
         return self.values(curve[:, [best]])[:, 0]
+
+    def _log_copula(self, curve: np.ndarray) -> np.ndarray:
+        """Return the log-density of the scores along a curve, over that of independent normals."""
+        return self._log_weights(between(curve[0], curve[0]), between(curve[1], curve[1]))
 
     def _log_weights(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the log-probability of each box, or its log-density in any score that is fixed."""
@@ -90,6 +102,9 @@ class PairContours:
 
         The rows are for the first score at `_MIDDLES`, and the columns for the thresholds.
         """
+        return self._log_conditional_of_model()
+
+    def _log_conditional_of_model(self) -> np.ndarray:
         first, second = (axis.ravel() for axis in np.meshgrid(_MIDDLES, _GRID, indexing="ij"))
         found = self._log_weights(between(first, first), between(second, MAX_SCORE))
         return found.reshape(len(_GRID), -1)
@@ -100,6 +115,11 @@ class PairContours:
         by_cell = _CELL_PROBABILITIES[:, None] * np.exp(self._log_conditional)
         return by_cell[::-1].cumsum(axis=0)[::-1]
 
+    @property
+    def _first_above(self) -> np.ndarray:
+        """The probability that the first score is above each threshold of the grid."""
+        return special.ndtr(-_GRID)
+
     @cached_property
     def _log_all(self) -> np.ndarray:
         """The log-probability that both scores exceed, by diagonal and by place along it."""
@@ -108,7 +128,7 @@ class PairContours:
     @cached_property
     def _log_any(self) -> np.ndarray:
         """The log-probability that either score exceeds, by diagonal and by place along it."""
-        first = special.ndtr(-_GRID)[:, None]
+        first = self._first_above[:, None]
         # The second variable's marginal probability comes from the table, so that errors cancel.
         second_alone = self._all_above[0] - self._all_above
         return np.log(first + second_alone)[_PLACES[0], _PLACES[1]]
@@ -140,6 +160,38 @@ class PairContours:
         above = ndimage.map_coordinates(self._log_conditional, places, order=1, mode="nearest")
         chance = np.exp(above) @ np.maximum(-np.diff(special.ndtr(-curve[0])), 0)
         return float(np.log(chance + _TINY))
+
+
+@dataclass(frozen=True, eq=False)
+class _CorrectedContours(PairContours):
+    """The contours under a correction for model error, whose weights apply cell by cell."""
+
+    row: CorrectedRow
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """The weight of each cell of the grid."""
+        axes = np.meshgrid(_MIDDLES, _MIDDLES, indexing="ij")
+        scores = {j: axis.ravel() for j, axis in zip(self.pair, axes, strict=True)}
+        return self.row.weights(scores).reshape(len(_GRID), -1)
+
+    @cached_property
+    def _log_conditional(self) -> np.ndarray:
+        """The model's table, with the weights. It includes their effect on the first score."""
+        of_model = np.exp(self._log_conditional_of_model())
+        by_cell = np.maximum(-np.diff(of_model, append=0), 0) * self._weights
+        above = by_cell[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return np.log(above / (_CELL_PROBABILITIES @ above[:, 0]) + _TINY)
+
+    @property
+    def _first_above(self) -> np.ndarray:
+        return self._all_above[:, 0]
+
+    def _log_copula(self, curve: np.ndarray) -> np.ndarray:
+        smoothed = ndimage.uniform_filter(self._weights, _SMOOTHED_CELLS, mode="nearest")
+        places = (curve - _MIDDLES[0]) / STEP
+        weights = ndimage.map_coordinates(smoothed, places, order=1, mode="nearest")
+        return super()._log_copula(curve) + np.log(np.maximum(weights, _TINY))
 
 
 def _crossings(falling: np.ndarray, level: float) -> np.ndarray:

@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesvine.data.columns import Columns
 from bayesvine.margins.at_parameters import MarginAtParameters
@@ -26,6 +27,17 @@ from bayesvine.walk.integration import Integral, WeightedScores, integrated, wei
 
 _SMALLEST_CAP = 1.0  # no margin caps its normal scores at less than this
 _SEARCH_POINTS = 2049
+
+
+class Chance(NamedTuple):
+    """The log of a probability, and whether it has Monte Carlo error.
+
+    `log_uncorrected` is its log without any correction for model error, or NaN if not known.
+    """
+
+    log_value: float
+    is_simulated: bool
+    log_uncorrected: float = np.nan
 
 
 def parse_event(event: Mapping[str, Any], columns: Columns, argument: str) -> Given:
@@ -107,12 +119,19 @@ class NextRow:
                 )
         return box
 
-    def log_probability(self, boxes: Sequence[Box], noise: np.ndarray) -> Integral:
+    def log_probability(self, boxes: Sequence[Box], noise: np.ndarray) -> Chance:
         """Return the log-probability of the union of disjoint boxes, given the scenario."""
-        parts = [self._integral(box, noise) for box in boxes]
-        whole = self._integral({}, noise)
-        log_ratio = log_sum(np.array([part.log_value for part in parts])) - whole.log_value
-        return Integral(log_ratio, any(part.is_simulated for part in (*parts, whole)))
+        log_parts, whole = self._integrals(boxes, noise)
+        log_ratio = log_sum(log_parts) - whole.log_value
+        return Chance(log_ratio, whole.is_simulated, log_ratio)
+
+    def score_below_tail(self, j: int, log_chance: float, noise: np.ndarray) -> float:
+        """Return a score that variable j exceeds with this log-probability, or a little more."""
+        return float(np.clip(-special.ndtri_exp(min(log_chance, 0)), -MAX_SCORE, MAX_SCORE))
+
+    def chances_above(self, j: int, scores: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Return the probability that variable j exceeds each of these scores."""
+        return special.ndtr(-scores)
 
     def sample(self, box: Box, noise: np.ndarray) -> WeightedScores:
         """Return an importance sample from a box. The scenario must concern only covariates."""
@@ -134,6 +153,14 @@ class NextRow:
         The weight is the margins' density of the given values, under that row's covariates.
         """
         return self.scenario.box(self.draw.margins)
+
+    def _integrals(self, boxes: Sequence[Box], noise: np.ndarray) -> tuple[np.ndarray, Integral]:
+        """Return each box's `_integral`, and the scenario's, which says if any was simulated."""
+        parts = [self._integral(box, noise) for box in boxes]
+        whole = self._integral({}, noise)
+        is_simulated = any(part.is_simulated for part in (*parts, whole))
+        log_parts = np.array([part.log_value for part in parts])
+        return log_parts, Integral(whole.log_value, is_simulated)
 
     def _integral(self, event: Box, noise: np.ndarray) -> Integral:
         """Return the log-probability of the event and the scenario together, up to a constant."""

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesvine.analysis.events.next_row import NextRow, parse_event
+from bayesvine.analysis.events.corrected_row import CorrectedRow
+from bayesvine.analysis.events.next_row import Chance, NextRow, parse_event
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed
+from bayesvine.correction import scope
+from bayesvine.correction.allowance import Allowance
 from bayesvine.messages import warn
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario
-from bayesvine.walk.integration import Integral
 
 POINTS = 1024
 _TOLERABLE_ERROR = 0.05  # a larger relative simulation error gives a warning
@@ -112,10 +114,10 @@ def probability(
                 "the event"
             )
 
-    def log_chance(row: NextRow, noise: np.ndarray) -> Integral:
+    def log_chance(row: NextRow, noise: np.ndarray) -> Chance:
         return row.log_probability([row.box(bounds)], noise[0])
 
-    return question.answered(log_chance, np.exp, "probability", points, seed)
+    return question.about(bounds).answered(log_chance, np.exp, "probability", points, seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,7 @@ class Question:
 
     thinned: Thinned
     scenario: Scenario
+    allowance: Allowance = field(default_factory=Allowance)
 
     @classmethod
     def of(cls, post: Fitted, given: Mapping[str, Any] | None, draws: int) -> Question:
@@ -135,6 +138,15 @@ class Question:
             scenario = replace(scenario, others=scenario.others[:, np.lexsort(scenario.others)])
         return cls(thinned, scenario)
 
+    def about(self, variables: Iterable[int]) -> Question:
+        """Return the question with the allowance for model error in these variables."""
+        involved = [*variables, *self.scenario.bounds]
+        return replace(self, allowance=scope.for_variables(self.thinned.contents, involved))
+
+    @property
+    def uncorrected(self) -> Question:
+        return replace(self, allowance=Allowance())
+
     def varying(self, names: Iterable[str]) -> list[str]:
         """Return those of the names that are covariates, and that the scenario does not fix."""
         each = zip(self.scenario.columns.others, self.scenario.others, strict=True)
@@ -142,6 +154,8 @@ class Question:
 
     def next_row(self, draw: ModelAtParameters) -> NextRow:
         copula_varies = bool(self.varying(self.thinned.contents.abilities.covariates))
+        if weights := self.allowance.under(draw):
+            return CorrectedRow(draw, self.scenario, copula_varies, weights)
         return NextRow(draw, self.scenario, copula_varies)
 
     @property
@@ -151,11 +165,12 @@ class Question:
 
     def answered(
         self,
-        log_chance: Callable[[NextRow, np.ndarray], Integral],
+        log_chance: Callable[[NextRow, np.ndarray], Chance],
         from_log: Callable[[np.ndarray], np.ndarray],
         name: str,
         points: int,
         seed: Seed,
+        centre: str = "mean",
         **attrs: Any,
     ) -> xr.DataArray:
         """Return labelled draws of a quantity that is computed from a probability.
@@ -174,9 +189,15 @@ class Question:
         def statistic(draw: ModelAtParameters, draw_noise: np.ndarray) -> np.ndarray:
             return np.array(log_chance(self.next_row(draw), draw_noise))
 
+        rng = simulation_rng(contents, seed)
         with np.errstate(invalid="ignore", over="ignore"):  # the probability may be 0
-            found = per_draw(self.thinned, statistic, noise, simulation_rng(contents, seed))
+            found = per_draw(self.thinned, statistic, noise, rng)
+            log_uncorrected = found.values[:, 2]
+            if self.allowance.is_applied and np.isnan(log_uncorrected).all():
+                plain, shared = self.uncorrected.next_row, noise(rng)
+                log_uncorrected = self.thinned.a_few.each(lambda d: log_chance(plain(d), shared)[0])
             values = from_log(np.minimum(found.values[:, 0], 0))
+            uncorrected = from_log(np.minimum(log_uncorrected, 0))
         is_simulated = bool(found.values[:, 1].any())
         between_draws, common = np.nan_to_num([found.between_draws[0], found.common[0]])
         relative = float(np.hypot(between_draws, common))
@@ -187,14 +208,17 @@ class Question:
             )
         usable = values[np.isfinite(values) & (values > 0)]
         typical = np.median(usable) if len(usable) else 0.0
-        errors = Simulated(values, np.array(typical * between_draws), np.array(typical * common))
+        errors = Simulated(
+            values, np.array(typical * between_draws), np.array(typical * common), uncorrected
+        )
+        notes = [_SIMULATED] * is_simulated + self.notes
         return self.thinned.labelled(
             values,
             name,
             {},
             exact=not is_simulated,
             relative_simulation_error=relative,
-            approximations=" ".join([_SIMULATED] * is_simulated + self.notes),
+            **self.allowance.attrs(values, uncorrected, (), *notes, centre=centre),
             **errors.attrs(()),
             **attrs,
         )

@@ -6,7 +6,8 @@ That event is the most-likely design realisation of Salvadori, De Michele and Du
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesvine.analysis.events.probability import Question
 from bayesvine.analysis.events.return_periods import check_fixed_margins, stationary_question
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted
+from bayesvine.results.model_at_parameters import ModelAtParameters
 
 CONTOUR_DRAWS = 200
 _FEWEST_LEVELS = 20  # for a discrete variable to be treated as if it had a density
@@ -93,9 +95,11 @@ def design_event(
     events = contours.found()[1]
     dims: dict[str, list] = {"period": contours.periods.tolist()} if np.ndim(period) else {}
     dims["variable"] = contours.names
-    notes = [_ON_GRID, *[_SMOOTHED] * any(contours.is_rough), *contours.question.notes]
-    thinned = contours.question.thinned
-    return thinned.labelled(events, "design_event", dims, kind=kind, approximations=" ".join(notes))
+    question = contours.question
+    notes = [_ON_GRID, *[_SMOOTHED] * any(contours.is_rough), *question.notes]
+    uncorrected = contours.uncorrected_events() if question.allowance.is_applied else events
+    attrs = question.allowance.attrs(events, uncorrected, tuple(map(len, dims.values())), *notes)
+    return question.thinned.labelled(events, "design_event", dims, kind=kind, **attrs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +141,7 @@ class Contours:
                 f"with {rows_per_year:g} rows a year, periods must be from {shortest:.3g} to "
                 f"{longest:.3g} years, not {periods!r}"
             )
-        contours = cls(question, pair, kind, years, 1 / (rows_per_year * years))
+        contours = cls(question.about(pair), pair, kind, years, 1 / (rows_per_year * years))
         if kind == "kendall":
             contours.check_densities("a Kendall contour")
         return contours
@@ -146,7 +150,7 @@ class Contours:
     def names(self) -> list[str]:
         return [self.question.thinned.contents.variables[j] for j in self.pair]
 
-    @property
+    @cached_property
     def is_rough(self) -> list[bool]:
         """For each variable, whether its quantiles are too uneven to be differentiated."""
         thinned = self.question.thinned
@@ -176,17 +180,23 @@ class Contours:
 
         The contours have shape (draws, periods, 2, points), and the events (draws, periods, 2).
         """
-        half_widths = np.where(self.is_rough, _ROUGH_REACH, _SMOOTH_REACH)
         thinned = self.question.thinned
-
-        def of_draw(k: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
-            contours = PairContours(self.question.next_row(thinned[k]), self.pair)
-            curves = [contours.curve(self.kind, chance) for chance in self.chances]
-            events = [contours.likeliest(curve, half_widths) for curve in curves]
-            return list(map(contours.values, curves)), events
-
-        curves, events = zip(*in_parallel(of_draw, range(len(thinned))), strict=True)
+        by_draw = in_parallel(lambda k: self.under(thinned[k]), range(len(thinned)))
+        curves, events = zip(*by_draw, strict=True)
         return np.array(curves), np.array(events)
+
+    def uncorrected_events(self) -> np.ndarray:
+        """Return a few draws of the design events, without the correction for model error."""
+        plain = replace(self, question=self.question.uncorrected)
+        return self.question.thinned.a_few.each(lambda draw: plain.under(draw)[1])
+
+    def under(self, draw: ModelAtParameters) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Return one draw's part of `found`."""
+        half_widths = np.where(self.is_rough, _ROUGH_REACH, _SMOOTH_REACH)
+        contours = PairContours.of(self.question.next_row(draw), self.pair)
+        curves = [contours.curve(self.kind, chance) for chance in self.chances]
+        events = [contours.likeliest(curve, half_widths) for curve in curves]
+        return list(map(contours.values, curves)), events
 
 
 def _pair(names: Sequence[str], variables: Sequence[str] | None) -> tuple[int, int]:

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
-from bayesvine.analysis.events.next_row import NextRow, between, parse_event
+from bayesvine.analysis.events.next_row import Chance, NextRow, between, parse_event
 from bayesvine.analysis.events.probability import POINTS, Question
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import DRAWS
@@ -21,7 +20,7 @@ from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.walk.boxes import Box
-from bayesvine.walk.integration import Integral, WeightedScores
+from bayesvine.walk.integration import WeightedScores
 
 KINDS = ("and", "or", "kendall")
 _TIE = 1e-9  # a relative difference between two probabilities that is only rounding
@@ -116,7 +115,7 @@ def return_period(
         check_fixed_margins(question, levels, "a Kendall return period")
         _warn_if_too_low(question, levels, points)
 
-    def log_chance(row: NextRow, noise: np.ndarray) -> Integral:
+    def log_chance(row: NextRow, noise: np.ndarray) -> Chance:
         scores = {j: row.cell(j, value)[1] for j, value in levels.items()}
         if is_kendall:
             return _kendall_exceedance(row, scores, noise)
@@ -127,7 +126,8 @@ def return_period(
         return np.exp(-log_chances) / rows_per_year
 
     labels = {"kind": kind, "units": "years"}
-    return question.answered(log_chance, years, "return_period", points, seed, **labels)
+    question = question.about(levels)
+    return question.answered(log_chance, years, "return_period", points, seed, "median", **labels)
 
 
 def stationary_question(
@@ -198,7 +198,7 @@ def _any_above(scores: Mapping[int, np.ndarray]) -> list[Box]:
 
 def _kendall_exceedance(
     row: NextRow, scores: Mapping[int, np.ndarray], noise: np.ndarray
-) -> Integral:
+) -> Chance:
     """Return the log of 1 - K(t): the probability that the joint cdf at a row is above t.
 
     The level t is the joint cdf at the thresholds. A joint cdf is never above any of its margins,
@@ -210,22 +210,22 @@ def _kendall_exceedance(
     """
     log_level = row.log_probability(_any_above(scores), noise[0]).log_value
     if log_level == -np.inf:
-        return Integral(-np.inf, False)
-    quantile = float(np.clip(-special.ndtri_exp(min(log_level, 0)), -MAX_SCORE, MAX_SCORE))
-    floors = {j: min(_cell_around(row, j, np.array([quantile]))[0, 0], quantile) for j in scores}
+        return Chance(-np.inf, False)
+    quantiles = {j: row.score_below_tail(j, log_level, noise[1]) for j in scores}
+    floors = {j: min(_cell_around(row, j, np.array([z]))[0, 0], z) for j, z in quantiles.items()}
     candidates = row.sample(_all_above(floors), noise[0])
 
     # The thresholds are appended to the candidates, so that all their cdfs have the same error.
     points = {j: np.r_[_cell_around(row, j, candidates.scores[j])[1], scores[j]] for j in scores}
     first, *later = scores
-    one_minus_cdf = special.ndtr(-points[first])
+    one_minus_cdf = row.chances_above(first, points[first], noise[1])
     earlier = {first: between(-MAX_SCORE, MAX_SCORE)}
     for j in later:
         tail = row.sample(earlier | _all_above({j: floors[j]}), noise[1])
         one_minus_cdf += _chance_of_being_first_above(j, tail, points)
         earlier[j] = between(-MAX_SCORE, MAX_SCORE)
     chance = candidates.weights @ (one_minus_cdf[:-1] < one_minus_cdf[-1] * (1 - _TIE))
-    return Integral(np.log(chance) if chance > 0 else -np.inf, True)
+    return Chance(np.log(chance) if chance > 0 else -np.inf, True)
 
 
 def _warn_if_too_low(question: Question, levels: Mapping[int, float], points: int) -> None:

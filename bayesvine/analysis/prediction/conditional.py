@@ -12,18 +12,22 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from bayesvine.correction.reweighting import Reweighting
 from bayesvine.margins.at_parameters import MarginAtParameters, MarginsAtParameters
 from bayesvine.numerics.interpolation import interpolate
+from bayesvine.numerics.normal import to_scores, to_uniforms
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.conditional_quantiles import conditional_quantiles, is_exact
+from bayesvine.walk.boxes import is_open
 
 REACH = 6.0
 LEVELS = np.linspace(-REACH, REACH, 41)
 """The normal scores of the probabilities at which a conditional distribution is tabulated."""
 
+_MASSES = np.diff(special.ndtr(LEVELS), prepend=0, append=1)  # below, between and above them
 _FINE = 161  # levels in the quadrature for a mean
 _KNOT_STEP = 2**-7  # the spacing of the scores at which that quadrature evaluates the margin
 _MOST_ATOMS = 256  # a discrete target with more values than this is averaged by that quadrature
@@ -117,18 +121,25 @@ class ConditionalLaw:
 
     @classmethod
     def of(
-        cls, draw: ModelAtParameters, table: np.ndarray, target: int, ignored: list[int]
+        cls,
+        draw: ModelAtParameters,
+        table: np.ndarray,
+        target: int,
+        ignored: list[int],
+        weights: Reweighting | None = None,
     ) -> ConditionalLaw:
         """Return the conditional distributions for the rows in `table`.
 
         `table` has shape (columns, rows), with NaN for the target and for any missing value. The
-        `ignored` variables are independent of the target and of its predictors.
+        `ignored` variables are independent of the target and of its predictors. `weights` are those
+        of any correction for model error.
         """
         laws = [law.on_next_day() for law in draw.margins.columns]
         cells = MarginsAtParameters(laws).given(table)
         cells[ignored] = 0  # any exact score will do, and needs no integration
         copula = draw.latest_state.with_observed_covariates(table).copula
-        return cls(copula, cells, target, TargetMargin(laws[target], table))
+        fields = copula, cells, target, TargetMargin(laws[target], table)
+        return cls(*fields) if weights is None else CorrectedLaw(*fields, weights)
 
     @property
     def is_exact(self) -> bool:
@@ -138,3 +149,36 @@ class ConditionalLaw:
     def scores(self, levels: np.ndarray, points: int, seed: int) -> np.ndarray:
         """Return the quantiles of the target's normal score, with shape (rows, levels)."""
         return conditional_quantiles(self.copula, self.cells, self.target, levels, points, seed)
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectedLaw(ConditionalLaw):
+    """The conditional distribution, with `weights` on its density that correct for model error.
+
+    A row that lacks a predictor on which the weights depend keeps the model's distribution.
+    """
+
+    weights: Reweighting
+
+    def scores(self, levels: np.ndarray, points: int, seed: int) -> np.ndarray:
+        tabulated = super().scores(LEVELS, points, seed)
+        masses = _MASSES * self._weights_between(tabulated)
+        masses /= masses.sum(axis=1, keepdims=True)
+        # The first and the last mass lie beyond the table. Each tail is summed from its own end.
+        below = masses.cumsum(axis=1)[:, :-1]
+        above = masses[:, ::-1].cumsum(axis=1)[:, -2::-1]
+        corrected = np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above))
+        return interpolate_rows(levels, corrected, tabulated)
+
+    def _weights_between(self, tabulated: np.ndarray) -> np.ndarray:
+        """Return the weight below, between and above the tabulated scores of each row."""
+        padded = np.pad(tabulated, [(0, 0), (1, 1)], mode="edge")
+        middles = (padded[:, 1:] + padded[:, :-1]) / 2
+        predictors = [j for j in self.weights.correction.variables if j != self.target]
+        ends = self.cells[predictors]
+        medians = to_scores(to_uniforms(ends).mean(axis=1))
+        typical = np.where(ends[:, 0] < ends[:, 1], medians, ends[:, 0])
+        scores = {j: z.repeat(middles.shape[1]) for j, z in zip(predictors, typical, strict=True)}
+        weights = self.weights(scores | {self.target: middles.ravel()}).reshape(middles.shape)
+        is_missing = is_open(ends).all(axis=1).any(axis=0)
+        return np.where(is_missing[:, None], 1.0, weights)

@@ -8,8 +8,10 @@ import pandas as pd
 from scipy import special
 
 from bayesvine.analysis.prediction.forecasting import check_scale, latest_of
+from bayesvine.analysis.prediction.resampled_rows import resampled_days
 from bayesvine.analysis.thinning import DRAWS, Thinned
-from bayesvine.arguments import Seed
+from bayesvine.arguments import Seed, count
+from bayesvine.correction import scope
 from bayesvine.data.columns import Columns
 from bayesvine.data.series import as_series, clock_times, in_time_order
 from bayesvine.messages import counted, row_at, warn
@@ -88,8 +90,17 @@ def simulate(
     shares = thinned.shares(n, rng)
     streams = rng.spawn(len(thinned))
 
+    scenario = thinned[0].scenario(given, scale)
+    days = count(horizon, "horizon")
+    allowance = scope.for_whole_rows(post.contents)
+
     def rows(k: int) -> pd.DataFrame:
-        return thinned[k].simulate(int(shares[k]), horizon, given, scale=scale, seed=streams[k])
+        draw, size = thinned[k], int(shares[k])
+        if weights := allowance.under(draw):
+            paths = resampled_days(draw, weights, scenario, size, days, streams[k])
+        else:
+            paths = draw.simulated(scenario, size, days, streams[k])
+        return draw.as_table(scenario, paths)
 
     parts = in_parallel(rows, np.flatnonzero(shares).tolist())
     effective_size = (
@@ -97,7 +108,8 @@ def simulate(
     )
     exact = all(part.attrs["exact"] for part in parts)
     table = pd.concat(parts).iloc[rng.permutation(n)].reset_index(drop=True)
-    table.attrs = post.contents.attrs() | {"exact": exact, "effective_sample_size": effective_size}
+    table.attrs = post.contents.attrs(*allowance.notes_on_rows)
+    table.attrs |= {"exact": exact, "effective_sample_size": effective_size}
     warn_of_low_ess(effective_size, n)
     return table
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,6 +17,8 @@ from bayesvine.analysis.prediction.mixtures import mixture_quantiles
 from bayesvine.analysis.prediction.new_rows import NewRows
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count
+from bayesvine.correction import scope
+from bayesvine.correction.allowance import Allowance
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
@@ -28,6 +30,7 @@ _INTEGRATED = (
     "leaf of a vine or some predictors are tied, discrete, censored or missing."
 )
 _NEXT_DAY = "Each new row is a separate scenario for the next day."
+_WITH_GAPS = "A row that lacks a predictor which other rows have is not corrected for model error."
 
 
 def predict(
@@ -110,20 +113,23 @@ def predict(
     thinned = Thinned.of(checked_table_fit(post), draws)
     rows = NewRows.of(post, new_data, target)
     chances = None if quantiles is None else checked_quantiles(quantiles)
-    question = _Question(
-        post, rows.table, rows.target, rows.ignored, chances, count(points, "points")
-    )
     contents = post.contents
+    plain = _Question(post, rows.table, rows.target, rows.ignored, chances, count(points, "points"))
+    is_known = ~np.isnan(rows.table[: len(contents.variables)])
+    predictors = np.flatnonzero(is_known.any(axis=1)).tolist()
+    allowance = scope.for_prediction(contents, rows.target, predictors)
+    question = replace(plain, allowance=allowance)
     rng = simulation_rng(contents, seed)
 
-    is_exact = all(question.law(thinned[k]).is_exact for k in thinned.spread(3))
+    is_exact = all(plain.law(thinned[k]).is_exact for k in thinned.spread(3))
     is_exact &= contents.abilities.has_fixed_structure
     is_time_series = contents.abilities.is_ordered or any(
         margin.traits.has_filter for margin in contents.margins
     )
-    notes = " ".join([_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * is_time_series)
+    notes = [_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * is_time_series
+    notes += [_WITH_GAPS] * (allowance.is_applied and not is_known[predictors].all())
     name = contents.variables[rows.target]
-    attrs: dict[str, Any] = {"target": name, "exact": is_exact}
+    attrs: dict[str, Any] = {"target": name, "exact": is_exact and not allowance.is_applied}
     if name in contents.columns.categories:
         attrs["levels"] = list(map(str, contents.columns.categories[name].levels))
     labels = rows.labels.map(str) if rows.labels.nlevels > 1 else rows.labels
@@ -133,10 +139,14 @@ def predict(
 
     if predictive:
         pooled = rows.spread(_pooled(question, thinned, rng), 0).reshape(shape)
-        return xr.DataArray(pooled, dims, list(dims), name, contents.attrs(notes) | attrs)
+        attrs |= contents.attrs(*notes, *allowance.notes_on_rows)
+        return xr.DataArray(pooled, dims, list(dims), name, attrs)
     found = _exactly(question, thinned) if is_exact else _integrated(question, thinned, rng)
+    if allowance.is_applied:
+        uncorrected = thinned.a_few.each(partial(plain.answer, seed=_seed(rng)))
+        found = found._replace(uncorrected=uncorrected)
     found = Simulated(*(rows.spread(part, -2) for part in found))
-    attrs |= found.attrs(shape) | {"approximations": notes}
+    attrs |= found.attrs(shape) | allowance.attrs(found.values, found.uncorrected, shape, *notes)
     return thinned.labelled(found.values, name, dims, **attrs)
 
 
@@ -166,9 +176,11 @@ class _Question:
     ignored: list[int]
     chances: np.ndarray | None
     points: int
+    allowance: Allowance = field(default_factory=Allowance)
 
     def law(self, draw: ModelAtParameters) -> ConditionalLaw:
-        return ConditionalLaw.of(draw, self.table, self.target, self.ignored)
+        weights = self.allowance.under(draw)
+        return ConditionalLaw.of(draw, self.table, self.target, self.ignored, weights)
 
     def answer(self, draw: ModelAtParameters, seed: int) -> np.ndarray:
         if self.chances is None:
@@ -200,12 +212,8 @@ def _seed(rng: np.random.Generator) -> int:
 
 def _exactly(question: _Question, thinned: Thinned) -> Simulated:
     """Return each draw's answer, where no numerical integration is needed."""
-
-    def answer(k: int) -> np.ndarray:
-        return question.in_order(question.answer(thinned[k], 0))
-
-    values = np.array(in_parallel(answer, range(len(thinned))))
-    return Simulated(values, np.zeros(values.shape[1:]), np.zeros(values.shape[1:]))
+    values = thinned.each(lambda draw: question.in_order(question.answer(draw, 0)))
+    return Simulated(values, np.zeros(values.shape[1:]), np.zeros(values.shape[1:]), values)
 
 
 def _integrated(question: _Question, thinned: Thinned, rng: np.random.Generator) -> Simulated:

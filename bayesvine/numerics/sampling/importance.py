@@ -84,6 +84,15 @@ class Reservoir:
         return 1 / (1 / self._size + 1 / self.effective_paths)
 
 
+def systematic_counts(weights: np.ndarray, size: int, offset: float) -> np.ndarray:
+    """Return how often systematic resampling picks each point, for `size` picks in all.
+
+    `offset` is a uniform number. A point is picked twice only if it is due more than one pick.
+    """
+    due = np.cumsum(weights)
+    return np.diff(np.floor(due * (size / due[-1]) + offset).clip(max=size), prepend=0).astype(int)
+
+
 def shares_of(weights: np.ndarray) -> np.ndarray:
     """Return the weights, with each row scaled to sum to 1."""
     return weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,176 @@
+"""What all the corrections of one fit share: the sample, and rows simulated from the model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesvine.correction.residuals import Residuals, drawn_places, vary_by_draw
+from bayesvine.numerics.sampling.sobol import sobol_scores
+from bayesvine.numerics.threads import in_parallel
+from bayesvine.results.contents import FitContents
+from bayesvine.results.model_at_parameters import ModelAtParameters
+
+_GUIDES = 32  # the posterior draws that stand for the average draw
+_IMPUTATIONS = 8
+# The pool has this many rows for each of the sample's, so that its own error is small.
+_POOL_PER_ROW = 16
+_LEAST_POOL = 2**15
+_MOST_POOL_VALUES = 2**22
+_LEAST_COMMON_POINTS = 1024
+# Common random numbers give similar rows only under the same structure.
+_COMMON_POINTS_PER_ROW = {True: 0.5, False: 4}
+_MOST_COMMON_POINTS = 2**14
+PRIOR_NOISE = 8192
+"""How many standard normal numbers each draw has for the priors of its corrections."""
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnModel:
+    """One posterior draw, with what any correction needs to know of it.
+
+    Attributes
+    ----------
+    residuals : Residuals
+        The map from normal scores to residuals.
+    common_scores : ndarray
+        Rows that are simulated from the same random numbers under every draw.
+    places : ndarray
+        An imputation of whatever the sample leaves unknown.
+    """
+
+    residuals: Residuals
+    common_scores: np.ndarray
+    places: np.ndarray
+
+    @property
+    def draw(self) -> ModelAtParameters:
+        return self.residuals.draw
+
+    def common(self, variables: Sequence[int]) -> np.ndarray:
+        """Return the residuals of the common rows."""
+        return self.residuals.of_scores(self.common_scores, variables)
+
+    def sample(self, variables: Sequence[int]) -> np.ndarray:
+        """Return the sample's residuals."""
+        return self.residuals.of_sample(self.places, variables)
+
+    @cached_property
+    def noise(self) -> tuple[np.ndarray, np.ndarray]:
+        """The result of `noise_of` for this draw."""
+        return noise_of(self.residuals.contents, self.draw.place)
+
+
+def noise_of(contents: FitContents, place: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return a draw's centred multiplier for each row of the sample, and its noise for priors."""
+    rng = contents.streams.branch(*place).generator("model error")
+    multipliers = rng.standard_normal(len(contents.data))
+    return multipliers - multipliers.mean(), rng.standard_normal(PRIOR_NOISE)
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The sample and the posterior predictive distribution, both as residuals.
+
+    Everything here depends only on the fit and its seed, so all questions see the same.
+    """
+
+    contents: FitContents
+
+    @property
+    def rows(self) -> int:
+        return len(self.contents.data)
+
+    def under(self, draw: ModelAtParameters) -> DrawnModel:
+        """Return what a correction needs to know of one draw."""
+        places = self._places[sum(draw.place) % len(self._places)]
+        scores = draw.like_the_sample(self._common_noise)
+        return DrawnModel(Residuals(self.contents, draw), scores, places)
+
+    @cached_property
+    def guides(self) -> list[DrawnModel]:
+        """A few evenly spaced draws. A fit that has fewer repeats them."""
+        return in_parallel(self.under, self._spread(_GUIDES))
+
+    @cached_property
+    def pool_scores(self) -> np.ndarray:
+        """Rows from the posterior predictive distribution, by variable, guide and row."""
+        d = len(self.contents.variables)
+        size = max(min(_POOL_PER_ROW * self.rows, _MOST_POOL_VALUES // d), _LEAST_POOL)
+        rng = self.contents.streams.branch(0).generator("model error")
+        # Each block of a Sobol sequence is as even as the whole.
+        blocks = np.split(sobol_scores(d, size, rng), _GUIDES, axis=1)
+        draws = [guide.draw for guide in self.guides]
+        jobs = zip(draws, map(np.ascontiguousarray, blocks), strict=True)
+        return np.stack(in_parallel(lambda job: job[0].like_the_sample(job[1]), jobs), axis=1)
+
+    def pool(self, variables: Sequence[int]) -> np.ndarray:
+        """Return the residuals of those rows, by variable and row."""
+        return self._all[0][list(variables)]
+
+    @cached_property
+    def pool_values(self) -> np.ndarray:
+        """The pool as values of the next row, in the data's units, by variable and row."""
+        each = zip(self.guides, self.pool_scores.swapaxes(0, 1), strict=True)
+        return np.hstack([guide.draw.margins.values(z[:, None])[:, 0] for guide, z in each])
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """How much each variable's next value changes with its residual, roughly."""
+        if not self.varies(every := range(len(self.contents.variables))):
+            return np.ones(len(every))
+        of_values, of_residuals = (
+            np.abs(x - np.median(x, axis=1, keepdims=True)).mean(axis=1)
+            for x in (self.pool_values, self.pool(every))
+        )
+        return of_values / of_residuals
+
+    def common(self, variables: Sequence[int]) -> np.ndarray:
+        """Return the residuals of the guides' common rows, one guide after another."""
+        return self._all[1][list(variables)]
+
+    def sample(self, variables: Sequence[int]) -> np.ndarray:
+        """Return the sample's residuals under the first guide."""
+        return self._all[2][list(variables), : self.rows]
+
+    def samples(self, variables: Sequence[int]) -> np.ndarray:
+        """Return the sample's residuals. If they vary, each guide's follow one another."""
+        return self._all[2][list(variables), : None if self.varies(variables) else self.rows]
+
+    def varies(self, variables: Sequence[int]) -> bool:
+        """Return whether the sample's residuals of these variables differ between draws."""
+        return any(vary_by_draw(self.contents.margins[j]) for j in variables)
+
+    @cached_property
+    def _all(self) -> list[np.ndarray]:
+        """The results of `pool`, `common` and `samples` for all the variables."""
+        every = range(len(self.contents.variables))
+        pool_scores = self.pool_scores
+
+        def of_guide(k: int) -> list[np.ndarray]:
+            guide = self.guides[k]
+            pool = guide.residuals.of_scores(pool_scores[:, k], every)
+            sample = guide.sample(every) if not k or self.varies(every) else pool[:, :0]
+            return [pool, guide.common(every), sample]
+
+        by_guide = in_parallel(of_guide, range(_GUIDES))
+        return [np.hstack(parts) for parts in zip(*by_guide, strict=True)]
+
+    @cached_property
+    def _common_noise(self) -> np.ndarray:
+        size = self.rows * _COMMON_POINTS_PER_ROW[self.contents.abilities.has_fixed_structure]
+        size = int(np.clip(size, _LEAST_COMMON_POINTS, _MOST_COMMON_POINTS))
+        rng = self.contents.streams.branch(1).generator("model error")
+        return sobol_scores(len(self.contents.variables), size, rng)
+
+    @cached_property
+    def _places(self) -> list[np.ndarray]:
+        return [drawn_places(self.contents, draw) for draw in self._spread(_IMPUTATIONS)]
+
+    def _spread(self, count: int) -> list[ModelAtParameters]:
+        chains, length = self.contents.shape
+        numbers = np.arange(count) * chains * length // count
+        return [self.contents.draw(*divmod(number, length)) for number in numbers.tolist()]

@@ -1,0 +1,146 @@
+"""Summaries: the few functions of a row on which a correction depends, and their levels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesvine.correction.basis import LEVELS
+from bayesvine.numerics.jit import jit
+
+_TAIL_DETAIL = 1.7  # levels are equally likely under a normal law that is this many times as wide
+# A draw's deviation is undone nowhere beyond the most extreme row, and in full from this rank in.
+_WELL_SEEN_RANK = 6
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """Which functions of a row are corrected. Equal summaries share one correction.
+
+    Attributes
+    ----------
+    variables : tuple of int
+        The variables that they depend on.
+    weights : tuple of tuple of float, optional
+        Each summary's weight on each of those variables. By default the summaries are the variables
+        themselves.
+    of_ranks : bool
+        Whether the weights apply to the normal scores of the residuals' ranks in the sample, and
+        not to the residuals.
+    """
+
+    variables: tuple[int, ...]
+    weights: tuple[tuple[float, ...], ...] | None = None
+    of_ranks: bool = False
+
+    @classmethod
+    def linear(cls, variables: tuple[int, ...], weights: np.ndarray, of_ranks: bool) -> Summaries:
+        """Return weighted sums, in a form that does not depend on the sign or the scale of each."""
+        largest = np.take_along_axis(weights, np.abs(weights).argmax(axis=1)[:, None], axis=1)
+        scaled = weights / np.where(largest == 0, 1, largest)
+        rounded = [[float(f"{weight:.6g}") + 0.0 for weight in row] for row in scaled]
+        return cls(variables, tuple(map(tuple, rounded)), of_ranks)
+
+    def label(self, subset: np.ndarray) -> str:
+        """Return a text that identifies some of the summaries, whichever others go with them."""
+        if self.weights is None:
+            return str([self.variables[k] for k in subset])
+        return str([self.variables, self.of_ranks, *(self.weights[k] for k in subset)])
+
+    def __len__(self) -> int:
+        return len(self.weights or self.variables)
+
+
+class Ranking(NamedTuple):
+    """The map from one quantity's values to levels, by their ranks in the sample.
+
+    Levels are narrower in the tails. Tied values share one, and a value beyond the sample's range
+    has that of the most extreme row. So a correction is constant beyond the sample.
+
+    Attributes
+    ----------
+    borders : ndarray
+        The values between neighbouring levels.
+    levels : ndarray
+        The level of the values below, between and above those borders.
+    visibility : ndarray
+        By level, how far the sample decides the probability there, from 0 to 1.
+    """
+
+    borders: np.ndarray
+    levels: np.ndarray
+    visibility: np.ndarray
+
+    @classmethod
+    def of(cls, sample: np.ndarray, rows: int) -> Ranking:
+        """Return the ranking by a sample, which may hold several versions of its `rows` rows."""
+        values, counts = np.unique(sample, return_counts=True)
+        ranks = 0.5 + (counts.cumsum() - counts / 2) * rows / len(sample)
+        scores = special.ndtri(ranks / (rows + 1))
+        levels = (LEVELS * special.ndtr(scores / _TAIL_DETAIL)).astype(np.uint8)
+        last = np.flatnonzero(np.diff(levels))
+        depths = np.minimum(ranks, rows + 1 - ranks)
+        mean_depths = np.bincount(levels, depths * counts, LEVELS) / np.maximum(
+            np.bincount(levels, counts, LEVELS), 1
+        )
+        visibility = np.clip((mean_depths - 1) / (_WELL_SEEN_RANK - 1), 0, 1)
+        return cls(values[last] / 2 + values[last + 1] / 2, levels[[*last, -1]], visibility)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return _levels_of(np.ascontiguousarray(values, float), self.borders, self.levels)
+
+
+_SCORES_OF_LEVELS = _TAIL_DETAIL * special.ndtri((np.arange(LEVELS) + 0.5) / LEVELS)
+
+
+def rank_scores(residuals: np.ndarray, rankings: list[Ranking]) -> np.ndarray:
+    """Return the normal scores of the residuals' ranks, to the nearest level."""
+    each = zip(rankings, residuals, strict=True)
+    return _SCORES_OF_LEVELS[np.array([ranking(values) for ranking, values in each])]
+
+
+@dataclass(frozen=True, eq=False)
+class SummaryLevels:
+    """The map from rows of residuals to the levels of their summaries."""
+
+    summaries: Summaries
+    of_variables: list[Ranking]
+    of_summaries: list[Ranking]
+
+    @classmethod
+    def of(cls, summaries: Summaries, sample: np.ndarray, rows: int) -> SummaryLevels:
+        """Return the map that ranks by this sample of the summaries' variables."""
+        of_variables = [Ranking.of(values, rows) for values in sample] if summaries.of_ranks else []
+        values = cls(summaries, of_variables, [])._values(sample)
+        return cls(summaries, of_variables, [Ranking.of(each, rows) for each in values])
+
+    def __call__(self, residuals: np.ndarray) -> np.ndarray:
+        each = zip(self.of_summaries, self._values(residuals), strict=True)
+        return np.array([ranking(values) for ranking, values in each])
+
+    def visibility(self, levels: np.ndarray) -> np.ndarray:
+        """Return, for each row, the least visibility of any of its summaries."""
+        each = zip(self.of_summaries, levels, strict=True)
+        return np.min([ranking.visibility[of_one] for ranking, of_one in each], axis=0)
+
+    def _values(self, residuals: np.ndarray) -> np.ndarray:
+        if self.summaries.weights is None:
+            return residuals
+        terms = rank_scores(residuals, self.of_variables) if self.summaries.of_ranks else residuals
+        return np.array(self.summaries.weights) @ terms
+
+
+@jit
+def _levels_of(values: np.ndarray, borders: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Count the borders below each value. With so few, that is quicker than a binary search."""
+    counts = np.zeros(len(values), np.int64)
+    for border in borders:
+        for i in range(len(values)):
+            counts[i] += values[i] > border
+    found = np.empty(len(values), np.uint8)
+    for i in range(len(values)):
+        found[i] = levels[counts[i]]
+    return found

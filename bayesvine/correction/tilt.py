@@ -1,0 +1,207 @@
+"""The posterior of the coefficients that tilt the model toward the sample.
+
+The model's simulated rows are the carrier of an exponential family, whose sufficient statistics are
+the functions of a `Basis` (Efron and Tibshirani, 1996). The coefficients have a standard normal
+prior, and their posterior is approximated by a normal distribution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayesvine.correction.basis import LEVELS, Basis
+from bayesvine.numerics.sampling.adaptive_importance import log_sum
+from bayesvine.numerics.sampling.importance import systematic_counts
+
+OWN_SHARE = 0.01
+"""The share of the carrier that goes to the sample's own rows.
+
+Rows in a corner that the model leaves empty would otherwise raise the tilt there without limit.
+"""
+_CURVATURE_POINTS = 6144  # the least number of points from which a covariance is estimated
+_CURVATURE_POINTS_PER_ROW = 4
+_MOST_CURVATURE_POINTS = 2**15
+_MOST_CURVATURES = 15
+_STEPS_PER_CURVATURE = 4
+_MOST_HALVINGS = 30
+_TOLERANCE = 0.03  # the squared Newton decrement, in posterior variances
+_PROBES = 24  # random tilts, from which the posterior variance at each point is estimated
+
+
+class _Points(NamedTuple):
+    """Points by their summaries' levels, with masses that sum to 1."""
+
+    levels: np.ndarray
+    masses: np.ndarray
+
+    @classmethod
+    def distinct(cls, levels: np.ndarray) -> _Points:
+        """Return equally likely points, of which any that coincide are merged if that pays."""
+        count = levels.shape[1]
+        if len(levels) > 2:
+            return cls(levels, np.full(count, 1 / count))
+        shape = (LEVELS,) * len(levels)
+        counts = np.bincount(np.ravel_multi_index(tuple(levels), shape))
+        cells = np.flatnonzero(counts)
+        return cls(np.array(np.unravel_index(cells, shape), levels.dtype), counts[cells] / count)
+
+
+class _Mode(NamedTuple):
+    """The likeliest coefficients, the carrier's masses under them, and the precision there."""
+
+    coefficients: np.ndarray
+    masses: np.ndarray
+    precision: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """A normal posterior of the coefficients.
+
+    Attributes
+    ----------
+    mean : ndarray
+        The posterior mean.
+    precision : ndarray
+        The inverse of the posterior covariance.
+    sample_precision : ndarray
+        The same, with the sample's covariance of the functions in place of the model's.
+    mode : ndarray
+        The likeliest coefficients. They give the average of the tilted distributions, whereas
+        `mean` gives their centre.
+    """
+
+    mean: np.ndarray
+    precision: np.ndarray
+    sample_precision: np.ndarray
+    mode: np.ndarray
+
+    @classmethod
+    def fitted(cls, basis: Basis, simulated: np.ndarray, sample: np.ndarray, rows: int) -> Tilt:
+        """Return the posterior, from the levels of simulated rows and of the sample.
+
+        `sample` may hold several versions of the sample's `rows`.
+        """
+        model, own = _Points.distinct(simulated), _Points.distinct(sample)
+        levels = np.hstack([model.levels, own.levels])
+        log_masses = np.log(np.r_[(1 - OWN_SHARE) * model.masses, OWN_SHARE * own.masses])
+        likelihood = _Likelihood(basis, levels, basis.totals(*own), rows)
+        mode = likelihood.mode(log_masses, np.zeros(basis.size))
+
+        # A random tilt raises a point's mean mass by exp(variance / 2), most of all in the tails.
+        # The variational approximation of Opper and Archambeau (2009) allows for that.
+        variances = likelihood.variances(mode)
+        centre = likelihood.mode(log_masses + variances / 2, mode.coefficients, mode.precision)
+        of_sample = _precision(basis, own, rows)
+        return cls(centre.coefficients, mode.precision, of_sample, mode.coefficients)
+
+    def error(self, disturbance: np.ndarray) -> np.ndarray:
+        """Return a draw of the coefficients' deviation from their mean.
+
+        `disturbance` is a random change in the log posterior's gradient: the sum of the rows'
+        centred functions with standard normal multipliers, plus a standard normal vector for the
+        prior. Tilts of different summaries that share those multipliers have errors that go
+        together as they should.
+        """
+        return self._error_map @ disturbance.astype(np.float32)
+
+    def sensitivity(self, slope: np.ndarray) -> np.ndarray:
+        """Return the effect of each disturbance on a quantity that has this slope in `error`."""
+        return slope.astype(np.float32) @ self._error_map
+
+    def undoing(self, excess: np.ndarray) -> np.ndarray:
+        """Return the change in the coefficients that undoes a posterior draw's deviation.
+
+        `excess` is how far the draw exceeds the average draw in the functions' expected totals.
+        In a direction in which the sample removes the share s of the prior variance, the share
+        1 - s of the draws' variance survives, and `error` supplies the rest. This is the update of
+        an ensemble square-root filter (Whitaker and Hamill, 2002).
+        """
+        return -self._undoing_map @ excess.astype(np.float32)
+
+    @cached_property
+    def _error_map(self) -> np.ndarray:
+        whitening = linalg.inv(linalg.cholesky(self.sample_precision, lower=True))
+        root = linalg.cholesky(self.precision)
+        return linalg.solve_triangular(root, whitening).astype(np.float32)
+
+    @cached_property
+    def _undoing_map(self) -> np.ndarray:
+        precisions, directions = np.linalg.eigh(self.precision)
+        return (directions / (precisions + np.sqrt(precisions)) @ directions.T).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class _Likelihood:
+    """The likelihood of `rows` rows, whose functions have the means `observed`.
+
+    `levels` are those of the carrier's points.
+    """
+
+    basis: Basis
+    levels: np.ndarray
+    observed: np.ndarray
+    rows: int
+
+    def mode(
+        self, log_masses: np.ndarray, start: np.ndarray, precision: np.ndarray | None = None
+    ) -> _Mode:
+        """Find the posterior mode under this carrier, by Newton's method with step halving.
+
+        The curvature costs far more than the gradient, so each serves for several steps.
+        `precision` is one to start with.
+        """
+        coefficients = start
+        height, masses = self._log_posterior(coefficients, log_masses)
+        for number in range(_MOST_CURVATURES):
+            if number or precision is None:
+                precision = _precision(self.basis, _Points(self.levels, masses), self.rows)
+            factor = linalg.cho_factor(precision)
+            for _ in range(_STEPS_PER_CURVATURE):
+                shortfall = self.observed - self.basis.totals(self.levels, masses)
+                gradient = self.rows * shortfall - coefficients
+                step = linalg.cho_solve(factor, gradient)
+                if gradient @ step < _TOLERANCE:
+                    return _Mode(coefficients, masses, precision)
+                earlier = height
+                for _ in range(_MOST_HALVINGS):
+                    height, masses = self._log_posterior(coefficients + step, log_masses)
+                    if height >= earlier:
+                        break
+                    step /= 2
+                coefficients = coefficients + step
+        assert precision is not None
+        return _Mode(coefficients, masses, precision)
+
+    def variances(self, mode: _Mode) -> np.ndarray:
+        """Return an estimate of the posterior variance of the log-density at each point."""
+        noise = np.random.default_rng(0).standard_normal((self.basis.size, _PROBES))
+        squares = np.zeros(len(mode.masses))
+        for error in linalg.solve_triangular(linalg.cholesky(mode.precision), noise).T:
+            change = self.basis.at(self.basis.tables(error), self.levels)
+            squares += (change - mode.masses @ change) ** 2
+        return squares / _PROBES
+
+    def _log_posterior(
+        self, coefficients: np.ndarray, log_masses: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """Return the log posterior, and the tilted carrier's masses."""
+        tilted = log_masses + self.basis.at(self.basis.tables(coefficients), self.levels)
+        log_total = log_sum(tilted)
+        log_likelihood = self.rows * (self.observed @ coefficients - log_total)
+        return log_likelihood - coefficients @ coefficients / 2, np.exp(tilted - log_total)
+
+
+def _precision(basis: Basis, points: _Points, rows: int) -> np.ndarray:
+    """Return the prior's precision plus the information in `rows` rows from these points."""
+    levels, masses = points
+    size = min(max(_CURVATURE_POINTS_PER_ROW * rows, _CURVATURE_POINTS), _MOST_CURVATURE_POINTS)
+    if len(masses) > size:
+        counts = systematic_counts(masses, size, 0.5)
+        levels, masses = levels[:, counts > 0], counts[counts > 0] / size
+    return np.eye(basis.size) + rows * basis.covariance(levels, masses)
