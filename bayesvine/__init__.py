@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bayesvine.analysis.checks.goodness import goodness_of_fit
     from bayesvine.analysis.checks.outliers import outlier_probabilities, robustness
     from bayesvine.analysis.checks.splines import spline_sensitivity
-    from bayesvine.analysis.dependence import rank_correlation, tail_concentration, tail_dependence
+    from bayesvine.analysis.dependence import rank_correlation, tail_concentration
     from bayesvine.analysis.dynamics.paths import dependence_path, regime_probabilities
     from bayesvine.analysis.dynamics.slopes import dependence_curve, dependence_slopes
     from bayesvine.analysis.events.probability import probability
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         margin_summary,
         summary,
     )
+    from bayesvine.analysis.tail_limits import tail_dependence
     from bayesvine.backend.distribution import VineCopula
     from bayesvine.copulas.dynamics.specification import Dynamics
     from bayesvine.copulas.rivals.archimedean import ArchimedeanCopula
@@ -205,7 +206,7 @@ _HOMES = {
     "stress": "risk.stress",
     "summary": "analysis.summaries",
     "tail_concentration": "analysis.dependence",
-    "tail_dependence": "analysis.dependence",
+    "tail_dependence": "analysis.tail_limits",
     "to_arviz": "analysis.checks.for_arviz",
     "update": "analysis.prediction.updating",
     "value_at_risk": "risk.measures",

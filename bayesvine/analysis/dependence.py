@@ -17,10 +17,9 @@ from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, tail_probabilities
 from bayesvine.correction import scope
 from bayesvine.families.rotation import CORNERS
-from bayesvine.model.recording import tails_by_corner
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents
-from bayesvine.results.fitted import Fitted, checked_fit
+from bayesvine.results.fitted import Fitted
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.at_parameters import implied_correlations
 from bayesvine.vines.edges import joined, pair_of
@@ -28,55 +27,6 @@ from bayesvine.vines.pair import spearman_rho
 
 _PARTNERS = 12  # paths that each path is compared with, for Kendall's tau
 _BY_PARTIALS = "Rank correlations past the first tree come from the partial-correlation recursion."
-
-
-def tail_dependence(post: Fitted) -> xr.DataArray:
-    """Return posterior draws of each edge's tail dependence coefficients.
-
-    The lower coefficient is the limit of `P(U <= q | V <= q)` as q goes to 0, and the other three
-    corners of the unit square are defined in the same way. In the first tree, the coefficients
-    describe the two variables themselves. In later trees, they are conditional on the variables
-    after the bar in the edge's label.
-
-    Parameters
-    ----------
-    post : Posterior or Estimate
-        The result of `fit` or `estimate`.
-
-    Returns
-    -------
-    DataArray
-        With dimensions `chain`, `draw`, `edge` and `corner`. The corners are "lower", "upper",
-        "lower_upper" (the edge's first variable low and its second high) and "upper_lower". A
-        family without a tail in a corner gives 0. The coordinate `conditional` is True for the
-        edges of later trees.
-
-    See Also
-    --------
-    tail_concentration : The same probability at a finite q, for any variables.
-
-    Examples
-    --------
-    >>> import bayesvine as bv
-    >>> u = bv.PairCopula("clayton", 2).sample(1000, seed=1)
-    >>> tails = bv.tail_dependence(bv.estimate(u, families="clayton"))
-    >>> tails.squeeze().to_series().round(1).to_dict()
-    {'lower': 0.7, 'upper': 0.0, 'lower_upper': 0.0, 'upper_lower': 0.0}
-
-    References
-    ----------
-    Joe, H. (2014). Dependence Modeling with Copulas. CRC Press.
-    """
-    contents = checked_fit(post).contents
-    family = contents.draws["family"]
-    tails = tails_by_corner(
-        contents.dependence.candidates.choices, family.values, contents.dependence.arrays["params"]
-    )
-    conditional = "edge", [edge.tree > 1 for edge in contents.dependence.edges]
-    coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
-    return xr.DataArray(
-        tails, coords, (*family.dims, "corner"), "tail_dependence", contents.attrs()
-    )
 
 
 def rank_correlation(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.analysis.intervals import quantiles_of_draws
+from bayesvine.analysis.tail_limits import tail_dependence
 from bayesvine.analysis.thinning import BY_QUANTITY
 from bayesvine.arguments import interval_ends
 from bayesvine.families.registry import is_registered

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.summaries import summary
+from bayesvine.analysis.tail_limits import tail_dependence
 from bayesvine.arguments import count
 from bayesvine.families.names import family_name
 from bayesvine.report.findings import CORNER_LABELS, hidden_tails_note, notable_corners

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayesvine.analysis.dependence import tail_dependence
 from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.analysis.summaries import family_probabilities
+from bayesvine.analysis.tail_limits import tail_dependence
 from bayesvine.arguments import interval_ends
 from bayesvine.families.rotation import CORNERS
 from bayesvine.report.findings import CORNER_LABELS, NOTABLE_TAIL
