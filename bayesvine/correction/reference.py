@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,9 @@ class DrawnModel:
     residuals: Residuals
     common_scores: np.ndarray
     places: np.ndarray
+    # Residuals are kept by variable, since the corrections of many pairs may ask for the same.
+    _common: dict[int, np.ndarray] = field(default_factory=dict)
+    _sample: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def draw(self) -> ModelAtParameters:
@@ -52,11 +55,15 @@ class DrawnModel:
 
     def common(self, variables: Sequence[int]) -> np.ndarray:
         """Return the residuals of the common rows."""
-        return self.residuals.of_scores(self.common_scores, variables)
+        for j in set(variables) - self._common.keys():
+            self._common[j] = self.residuals.of_scores(self.common_scores, [j])[0]
+        return np.array([self._common[j] for j in variables])
 
     def sample(self, variables: Sequence[int]) -> np.ndarray:
         """Return the sample's residuals."""
-        return self.residuals.of_sample(self.places, variables)
+        for j in set(variables) - self._sample.keys():
+            self._sample[j] = self.residuals.of_sample(self.places, [j])[0]
+        return np.array([self._sample[j] for j in variables])
 
     @cached_property
     def noise(self) -> tuple[np.ndarray, np.ndarray]:
@@ -153,8 +160,9 @@ class Reference:
         def of_guide(k: int) -> list[np.ndarray]:
             guide = self.guides[k]
             pool = guide.residuals.of_scores(pool_scores[:, k], every)
-            sample = guide.sample(every) if not k or self.varies(every) else pool[:, :0]
-            return [pool, guide.common(every), sample]
+            is_new = not k or self.varies(every)
+            sample = guide.residuals.of_sample(guide.places, every) if is_new else pool[:, :0]
+            return [pool, guide.residuals.of_scores(guide.common_scores, every), sample]
 
         by_guide = in_parallel(of_guide, range(_GUIDES))
         return [np.hstack(parts) for parts in zip(*by_guide, strict=True)]

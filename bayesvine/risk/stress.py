@@ -19,6 +19,8 @@ from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.units import Units
 
+_GRID = np.linspace(-5, 5, 201)  # the normal scores at which a correction is evaluated
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stress:
@@ -148,8 +150,9 @@ def stress(
             impacts = special.ndtr(in_distress)
             found[:, :, j] = impacts.mean(axis=1), in_distress @ quantile_weights
             for other in set(range(d)) - {j} if weights else ():
-                pair = {j: scores[j], other: sign * in_distress[other]}
-                masses = weights[min(pair), max(pair)](pair)
+                pair = {j: np.full(len(_GRID), score), other: sign * _GRID}
+                on_grid = weights[min(pair), max(pair)](pair)
+                masses = np.interp(in_distress[other], _GRID, on_grid)
                 masses /= masses.sum()
                 extreme = in_distress[other] @ _regrouped(quantile_weights, masses)
                 found[0, :, j, other] = impacts[other] @ masses, extreme
@@ -226,5 +229,6 @@ def _quantile_weights(paths: int, level: float) -> np.ndarray:
 
 def _regrouped(quantile_weights: np.ndarray, masses: np.ndarray) -> np.ndarray:
     """Return `_quantile_weights` for sorted values that have these masses, and not equal ones."""
-    edges = np.linspace(0, 1, len(masses) + 1)
-    return np.diff(np.interp(np.r_[0, masses.cumsum()], edges, np.r_[0, quantile_weights.cumsum()]))
+    borders = np.append(0, masses.cumsum()) * len(masses)
+    cumulative = np.append(0, quantile_weights.cumsum())
+    return np.diff(np.interp(borders, np.arange(len(cumulative)), cumulative))

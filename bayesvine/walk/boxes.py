@@ -25,6 +25,11 @@ def is_open(end: np.ndarray) -> np.ndarray:
     return np.abs(end) >= MAX_SCORE
 
 
+def is_unbounded(ends: np.ndarray) -> bool:
+    """Return whether these ends leave a variable free to take any value, in every row."""
+    return bool(ends[0].max() <= -MAX_SCORE and ends[1].min() >= MAX_SCORE)
+
+
 def log_mass(ends: np.ndarray) -> np.ndarray:
     """Return the log of a standard normal's probability between two ends."""
     return quantile_and_log_mass(*ends, 0.5)[1]

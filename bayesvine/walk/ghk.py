@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from bayesvine.numerics.truncated_normal import quantile_and_log_mass
-from bayesvine.walk.boxes import Box, is_open, is_value
+from bayesvine.walk.boxes import Box, is_open, is_unbounded, is_value
 from bayesvine.walk.steps import PartialPaths, Steps
 
 
@@ -111,7 +111,7 @@ class Walk:
         paths = PartialPaths(rows)
         log_masses = np.zeros(len(rows))
         for j, noise in zip(self.order, step_noise, strict=True):
-            if j not in self.box:
+            if j not in self.box or is_unbounded(self.box[j]):
                 paths.scores[j] = self.steps.inverse(j, noise, paths)
             elif j in self.held:
                 paths.scores[j] = paths.each(self.box[j][0])

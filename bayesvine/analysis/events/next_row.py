@@ -21,7 +21,7 @@ from bayesvine.numerics.sampling.adaptive_importance import log_sum
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario, coded
 from bayesvine.vines.conditioning import Given, parse_given
-from bayesvine.walk.boxes import Box, collapsed, is_value
+from bayesvine.walk.boxes import Box, collapsed, is_unbounded, is_value
 from bayesvine.walk.ghk import Walk
 from bayesvine.walk.integration import Integral, WeightedScores, integrated, weighted_scores
 
@@ -167,7 +167,7 @@ class NextRow:
         box, others, log_weights = self._by_row(event)
         if not len(log_weights):
             return Integral(-np.inf, False)
-        box = {j: ends for j, ends in box.items() if not _is_unbounded(ends)}
+        box = {j: ends for j, ends in box.items() if not is_unbounded(ends)}
         if not box:
             return Integral(log_sum(log_weights), False)
         return integrated(self.draw.copula_simulating(others).given(box), log_weights, noise)
@@ -190,14 +190,11 @@ class NextRow:
         kept = np.isfinite(log_weights)
         for j in event:
             kept = kept & (box[j][0] < box[j][1])
-        box = {j: np.broadcast_to(ends, (2, rows))[:, kept] for j, ends in box.items()}
+        if rows > 1 or not kept.all():
+            box = {j: np.broadcast_to(ends, (2, rows))[:, kept] for j, ends in box.items()}
         return box, others[:, kept], log_weights[kept]
 
 
 def between(low: Any, high: Any) -> np.ndarray:
     """Return intervals of normal scores as an array of shape (2, rows)."""
     return np.array(np.broadcast_arrays(low, high), float).reshape(2, -1)
-
-
-def _is_unbounded(ends: np.ndarray) -> bool:
-    return bool((ends[0] <= -MAX_SCORE).all() and (ends[1] >= MAX_SCORE).all())
