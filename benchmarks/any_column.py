@@ -110,11 +110,11 @@ def real() -> pd.DataFrame:
     table = survey[["visits", "hospital", "chronic"]].assign(insurance=survey["insurance"] == "yes")
     fitted, rest = table[::2].astype(float), table[1::2].astype(float)
     models = {
-        "ranks": quiet_fit(fitted, margins="ranks"),
+        "ranks": quiet_fit(fitted, margins="ranks", model_error=False),
         "ranks, Gaussian copula": quiet_fit(
             fitted, margins="ranks", structure=bv.Rival("gaussian")
         ),
-        "pseudo": quiet_fit(fitted),
+        "pseudo": quiet_fit(fitted, model_error=False),
     }
     samples = {name: bv.simulate(post, 50_000, seed=0) for name, post in models.items()}
     rows = {

@@ -7,7 +7,8 @@ The parts, which `--only` selects, are:
 - cut: the same with GARCH margins, which are fitted by the cut posterior.
 - cut_student: a Student pair with skew-t margins, under the cut posterior.
 
-Data and true values come from pyvinecopulib, arch and scipy.
+Data and true values come from pyvinecopulib, arch and scipy. The intervals are the model's own,
+without the correction for model error.
 """
 
 import importlib
@@ -131,6 +132,7 @@ def risk_estimates(cell: str, rng: np.random.Generator) -> Estimates:
         margins=margins,
         structure=ASSETS.structure,
         families=["gaussian", "student", "gumbel_180"],
+        model_error=False,
         method=method,
         draws=400,
         tune=50,

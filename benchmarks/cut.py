@@ -19,7 +19,7 @@ def main() -> None:
     rows = {}
     for sweeps in (CutModel.sweeps, 2 * CutModel.sweeps):
         with mock.patch.object(CutModel, "sweeps", sweeps):
-            post = quiet_fit(returns, margins="garch", draws=600)
+            post = quiet_fit(returns, margins="garch", model_error=False, draws=600)
         first = post.structure.edges[0]
         table = bv.summary(post).loc[first]
         var = bv.value_at_risk(post, [1 / 3] * 3, draws=2400, points=1024)

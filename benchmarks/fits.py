@@ -92,7 +92,9 @@ def risk_distance() -> str:
     for (name, table), margins in product(tables.items(), ("ranks", "garch")):
         weights = np.full(table.shape[1], 1 / table.shape[1])
         exact, rough = (
-            bv.value_at_risk(quiet_fit(table, margins=margins, method=method), weights)
+            bv.value_at_risk(
+                quiet_fit(table, margins=margins, method=method, model_error=False), weights
+            )
             for method in ("joint", "sequential")
         )
         rows[f"{name}, {margins}"] = {

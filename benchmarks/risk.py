@@ -15,7 +15,7 @@ STOCKS, WINDOW, LAST_DAY = 10, 900, "2009-12-31"
 
 def main() -> None:
     returns = 100 * bv.log_returns(load_sp500_dataset()).loc[:LAST_DAY].iloc[:, :STOCKS]
-    post = quiet_fit(returns[-WINDOW:], margins="garch", method="sequential")
+    post = quiet_fit(returns[-WINDOW:], margins="garch", method="sequential", model_error=False)
     for kind in ("spearman", "kendall"):
         slow, exact = timed(lambda kind=kind: bv.rank_correlation(post, kind, draws=100))
         fast, rough = timed(
