@@ -51,21 +51,34 @@ def with_covariates(table, copula):
 
 
 def check_fit(copula, margin, method):
-    """A fit simulates, gives a VaR and scores new rows, and does the same once it is saved."""
+    """A fit simulates, gives a VaR and scores new rows, and does the same once it is saved.
+
+    A posterior's answers are corrected for model error, unless its rows are ordered or it has
+    outliers.
+    """
     data, new = (with_covariates(table, copula) for table in positively_dependent(margin))
     options = {"margins": MARGINS[margin], **copula}
     options |= {"missing": "impute"} if margin == "gaps" else {}
     if method == "estimate":
         fitted = bv.estimate(data, **options)
     else:
-        fitted = quick_fit(data, draws=8, tune=15, chains=1, **POSTERIOR_METHODS[method], **options)
+        options |= {"model_error": True, **POSTERIOR_METHODS[method]}
+        fitted = quick_fit(data, draws=8, tune=15, chains=1, **options)
     loaded = saved_and_loaded(fitted)
 
     rows = bv.simulate(loaded, 4000, seed=0)
     assert rows.equals(bv.simulate(fitted, 4000, seed=0))
+    if method != "estimate":
+        is_exempt = "outliers" in options or loaded.contents.abilities.is_ordered
+        note = "Not corrected for model error" if is_exempt else "Corrected for model error"
+        assert note in rows.attrs["approximations"]
     assert rows.corr("spearman").loc["a", "b"] > 0.2
     var = bv.value_at_risk(loaded, WEIGHTS, 0.9, predictive=True, points=512)
     assert (rows @ WEIGHTS < -var).mean() == pytest.approx(0.1, abs=0.025)
+    corner = data[["a", "b"]].quantile(0.7)
+    chance = bv.probability(loaded, {name: (corner[name], None) for name in "ab"}, points=256)
+    share = (rows[["a", "b"]] >= corner).all(axis=1).mean()
+    assert share == pytest.approx(float(chance.mean()), abs=0.03)
     scores = bv.log_predictive(loaded, new)
     assert np.isfinite(scores).all()
     assert_allclose(scores, bv.log_predictive(fitted, new))

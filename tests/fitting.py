@@ -56,8 +56,8 @@ def returns(n=300, seed=0):
 
 
 @cache
-def ranks_fit():
-    return quick_fit(returns(), structure=STRUCTURE, families=FAMILIES, draws=200)
+def ranks_fit(**options):
+    return quick_fit(returns(), structure=STRUCTURE, families=FAMILIES, draws=200, **options)
 
 
 @cache

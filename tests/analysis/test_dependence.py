@@ -29,7 +29,7 @@ def test_rank_correlations_of_a_gaussian_vine():
 
 
 def test_tail_concentration_matches_the_cdf():
-    post = ranks_fit()
+    post = ranks_fit(model_error=False)
     pairs = bv.tail_concentration(post, [0.01, 0.1], draws=20)
     for draw in pairs["draw"].values[:3]:
         copula = post.vine(0, draw)["a,b"]

@@ -167,7 +167,7 @@ def test_later_days_drift_as_the_chain_of_regimes_says():
 def test_rank_correlations_as_inputs_drift_over_the_horizon_too():
     thinned = Thinned.of(fit_with_a_break("regimes"), 20)
     near, far, exact = (
-        Moments(thinned, inputs, days, points=256).by_draw()[1][:, 0, 1].mean() / days
+        Moments(thinned, inputs, days, points=256).by_draw().values[:, 1:][:, 0, 1].mean() / days
         for inputs, days in [
             ("rank_correlation", 1),
             ("rank_correlation", 100),

@@ -27,7 +27,7 @@ def uniforms(rows=500):
 
 @cache
 def fitted():
-    return quick_fit(uniforms(), structure=DAG, **OPTIONS)
+    return quick_fit(uniforms(), structure=DAG, model_error=False, **OPTIONS)
 
 
 def assert_recovers(result, tolerance=0.07):

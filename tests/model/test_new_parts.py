@@ -51,7 +51,7 @@ def parts():
 
 @pytest.fixture(scope="module")
 def post(parts):
-    return quick_fit(DATA, **parts, draws=20, tune=10)
+    return quick_fit(DATA, **parts, model_error=True, draws=20, tune=10)
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +113,7 @@ ANALYSES = {
     "tail_dependence": bv.tail_dependence,
     "rank_correlation": lambda post: bv.rank_correlation(post, **FEW),
     "tail_concentration": lambda post: bv.tail_concentration(post, 0.05, **FEW),
+    "probability": lambda post: bv.probability(post, {"a": (1, None), "b": (1, None)}, **FEW),
     "simulate": lambda post: bv.simulate(post, 50, {"a": (None, -1)}, horizon=2, **FEW),
     "log_predictive": lambda post: bv.log_predictive(post, NEW, **FEW),
     "with_log_likelihood": lambda post: bv.with_log_likelihood(post).idata["log_likelihood"][

@@ -1,5 +1,6 @@
 """Saving and loading fits, including files that earlier releases wrote."""
 
+import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -9,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from fitting import FAMILIES, quick_fit, ranks_fit, returns
+from fitting import FAMILIES, quick_fit, ranks_fit, returns, saved_and_loaded
+from reference import answers, format_3
 
 import bayesvine as bv
 from bayesvine.results import storage
@@ -156,6 +158,7 @@ def test_an_estimate_is_saved_whole_and_has_a_report(options, tmp_path):
         ("format_1_learnt", 1.91889, 2.21494),
         ("format_2", -6.52924, 1.37679),
         ("format_2_estimate", -6.3502, 1.59191),
+        ("format_3", 0.65091, 0.47257),
     ],
 )
 def test_a_file_gives_the_figures_of_the_release_that_wrote_it(name, log_score, taus):
@@ -182,3 +185,41 @@ def test_format_1_keeps_the_priors_that_were_its_defaults():
     assert priors == {"nu": "gamma(2, loc=2, scale=10)"}
     of_margins = bv.load(REFERENCE / "format_1.nc").settings["priors"]["margins"]
     assert of_margins == {"persistence": "uniform(0, 1)", "reaction": "beta(1, 3)"}
+
+
+@pytest.mark.parametrize("file", answers.FILES)
+def test_older_formats_keep_the_answers_of_the_last_release(file):
+    released = json.loads((REFERENCE / "answers_0.2.0.json").read_text("utf-8"))
+    for name, result in answers.answers(bv.load(REFERENCE / f"{file}.nc")).items():
+        expected = released[f"{file} {name}"]
+        np.testing.assert_allclose(np.ravel(result), expected, rtol=1e-5, atol=1e-7, err_msg=name)
+        assert "model error" not in result.attrs.get("approximations", "")
+
+
+@pytest.mark.parametrize("path", sorted(REFERENCE.glob("format_[12]*.nc")), ids=lambda p: p.stem)
+def test_older_formats_are_not_corrected_even_once_they_are_saved_again(path):
+    post = bv.load(path)
+    assert not post.contents.wants_correction
+    assert not saved_and_loaded(post).contents.wants_correction
+
+
+def test_format_3_opens_whole_and_stays_corrected():
+    post, data = bv.load(REFERENCE / "format_3.nc"), format_3.sample()
+    np.testing.assert_allclose(post.contents.data, data)
+    assert post.shape == (2, 20)
+    assert "are corrected for model error" in repr(post)
+
+    # The model all but misses this corner, so only a corrected interval holds the count.
+    share = ((data["a"] < -1) & (data["b"] > 1)).mean()
+    sd = np.sqrt(share * (1 - share) / len(data))
+    chance = bv.probability(post, {"a": (None, -1), "b": (1, None)})
+    low, high = np.quantile(chance, [0.025, 0.975])
+    assert low < share < high
+    assert float(chance.std()) == pytest.approx(sd, rel=0.3)
+    assert chance.attrs["uncorrected"] < share - 3 * sd
+
+
+def test_a_reader_of_format_2_refuses_format_3_and_does_not_drop_the_correction(monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 2)
+    with pytest.raises(ValueError, match="format version 3, and this release reads up to 2"):
+        bv.load(REFERENCE / "format_3.nc")

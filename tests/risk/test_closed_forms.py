@@ -132,7 +132,8 @@ def test_default_points_grow_until_simulation_does_not_widen_the_interval():
     """With ranks taken as known the posterior is narrow, and the first 4,096 points are too few."""
     noise = np.random.default_rng(0).standard_t(4, (3000, 6))
     data = noise + noise[:, :1]
-    post = quick_fit(data, margins="pseudo", families=["gaussian", "student"], method="sequential")
+    options = {"margins": "pseudo", "families": ["gaussian", "student"], "model_error": False}
+    post = quick_fit(data, method="sequential", **options)
 
     def share(**options):
         var = bv.value_at_risk(post, np.ones(6), draws=40, **options)

@@ -8,6 +8,7 @@ from scipy import special
 
 import bayesvine as bv
 from bayesvine.analysis.thinning import Thinned
+from bayesvine.correction.allowance import Allowance
 from bayesvine.risk.lines import Lines, suits_lines
 from bayesvine.risk.tails import Portfolio, TailSampler
 
@@ -32,11 +33,13 @@ def test_normal_draws_have_their_closed_form():
 
 def test_draws_of_other_families_and_ranks_are_told_apart_as_many_paths_do():
     data = returns() * [1, 1, -1]
-    thinned, sampler, rng = aimed(quick_fit(data, families=FAMILIES, method="sequential"))
+    post = quick_fit(data, families=FAMILIES, model_error=False, method="sequential")
+    thinned, sampler, rng = aimed(post)
     draws = [thinned[k] for k in range(len(thinned))]
     assert suits_lines(sampler, draws[:2], 0.99, rng)
     lines, paths = Lines.of(sampler, draws[0], 0.99, 1024, rng), sampler.paths(2**17, rng)
-    exact = np.ravel([sampler.tail(draw, paths).value_at_risk(np.array([0.99])) for draw in draws])
+    tails = [sampler.tails(draw, paths, Allowance())[0] for draw in draws]
+    exact = np.ravel([tail.value_at_risk(np.array([0.99])) for tail in tails])
     errors = np.ravel(list(map(lines.value_at_risk, draws))) - exact
     assert errors.std() < 0.05 * exact.std()
 
