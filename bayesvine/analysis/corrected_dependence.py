@@ -1,7 +1,7 @@
 """Rank correlations and tail concentrations, corrected for model error to first order.
 
-Both depend only on ranks, which the correction changes too. So each statistic here ranks the pool's
-rows anew under their weights, and its influence function allows for that.
+Both depend only on ranks, which the correction changes too. So each statistic here ranks the
+carrier's rows anew under their weights, and its influence function allows for that.
 """
 
 from collections.abc import Sequence
@@ -15,14 +15,14 @@ from bayesvine.correction.first_order import FirstOrder
 from bayesvine.numerics.threads import in_parallel
 
 _BINS = 96  # of each variable's uniform scale, for rank correlations
-_FEWEST_IN_CORNER = 48  # a rarer corner takes the correction of the one with this many pool rows
+_FEWEST_IN_CORNER = 48  # a rarer corner takes the correction of the one with this many rows
 _LEAST_SHARE = 1e-3  # of the mean; a smaller draw of a probability is only simulation error
 
 
 def corrected_rank_correlations(thinned: Thinned, matrices: np.ndarray, kind: str) -> np.ndarray:
     """Return each draw's matrix of rank correlations, corrected pair by pair."""
     first_order = FirstOrder(thinned.contents, thinned.places)
-    uniforms = special.ndtr(first_order.reference.pool_scores).reshape(matrices.shape[1], -1)
+    uniforms = special.ndtr(first_order.reference.carrier_scores)
     bins = np.minimum(uniforms * _BINS, _BINS - 1).astype(np.intp)
     return first_order.correlations(matrices, partial(_rank_correlation, kind, bins))
 
@@ -58,7 +58,7 @@ def corrected_concentrations(
     `signs` has a row for each corner, with -1 for a member's lower tail and 1 for its upper.
     """
     first_order = FirstOrder(thinned.contents, thinned.places)
-    scores = first_order.reference.pool_scores.reshape(len(thinned.contents.variables), -1)
+    scores = first_order.reference.carrier_scores
     orders = {j: np.argsort(scores[j]) for members in sets for j in members}
     corrected = chances.copy()
 
@@ -88,7 +88,7 @@ def _depths(orders: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
 
 
 def _reached(orders: Sequence[np.ndarray], level: float) -> float:
-    """Return the level, raised if need be until enough of the pool's rows are in the corner."""
+    """Return the level, raised if need be until enough of the carrier's rows are in the corner."""
     depths = _depths(orders, np.full(len(orders[0]), 1 / len(orders[0]))).max(axis=0)
     return max(level, np.partition(depths, _FEWEST_IN_CORNER)[_FEWEST_IN_CORNER])
 

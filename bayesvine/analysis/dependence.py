@@ -209,7 +209,7 @@ def tail_concentration(
     noise = partial(sobol_noise, len(names), 1, points)
     rng = simulation_rng(post.contents, seed)
     result = per_draw(thinned, probabilities, noise, rng, lambda chance: np.clip(chance, 0, 1))
-    allowance = scope.for_each_set(post.contents, "each set's distribution")
+    allowance = scope.for_each_set(post.contents, len(sets[0]))
     if allowance.is_applied:
         signs = [[side] * len(sets[0]) for side in (-1, 1)]
         corrected = corrected_concentrations(thinned, result.values, levels, sets, signs)

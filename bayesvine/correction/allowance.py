@@ -65,8 +65,8 @@ class Allowance:
         """The note for a result without draws, with the share of probability that is moved."""
         if self.correction is None:
             return [self.note]
-        weights = self.correction.average_weights(self.correction.pool)
-        moved = np.abs(weights - 1 / len(weights)).sum() / 2
+        before, after = self.correction.carrier_masses
+        moved = np.abs(after - before).sum() / 2
         return [self.note, f"That moved {moved:.0%} of the model's probability."]
 
     def attrs(

@@ -2,8 +2,8 @@
 
 An answer about every pair of variables would need each pair's weights under each draw, which costs
 far more than the answer itself. Here the draws are corrected after they have been computed. They
-are shifted by what the correction does to the statistic in the pool, and the tilt's error is added
-through the statistic's influence function.
+are shifted by what the correction does to the statistic on the carrier, which is the pool with the
+sample after it. The tilt's error is added through the statistic's influence function.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from bayesvine.results.contents import FitContents
 _NEARLY_ONE = 1 - 1e-9
 
 Statistic: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""Maps weights on the pool's rows to a statistic, and to its influence function at each row.
+"""Maps weights on the carrier's rows to a statistic, and to its influence function at each row.
 
 The statistic should be on a scale that has no bounds, and on which its posterior is near normal.
 """
@@ -46,9 +46,9 @@ class FirstOrder:
     ) -> np.ndarray:
         """Return the corrected draws of a statistic of these variables."""
         correction = of_variables(self.contents, variables)
-        weights = correction.average_weights(correction.pool)
+        of_model, weights = correction.carrier_masses
         after, influence = statistic(weights)
-        before, _ = statistic(np.full(len(weights), 1 / len(weights)))
+        before, _ = statistic(of_model)
         influence = influence - weights @ influence
         errors = correction.errors(weights * influence, self._noise)
 

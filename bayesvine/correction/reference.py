@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesvine.correction.residuals import Residuals, drawn_places, vary_by_draw
+from bayesvine.correction.residuals import Residuals, drawn_places, scores_at, vary_by_draw
 from bayesvine.numerics.sampling.sobol import sobol_scores
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents
@@ -103,8 +103,8 @@ class Reference:
         return in_parallel(self.under, self._spread(_GUIDES))
 
     @cached_property
-    def pool_scores(self) -> np.ndarray:
-        """Rows from the posterior predictive distribution, by variable, guide and row."""
+    def _pool_scores(self) -> np.ndarray:
+        """The pool: rows from the posterior predictive distribution, by variable, guide and row."""
         d = len(self.contents.variables)
         size = max(min(_POOL_PER_ROW * self.rows, _MOST_POOL_VALUES // d), _LEAST_POOL)
         rng = self.contents.streams.branch(0).generator("model error")
@@ -115,14 +115,34 @@ class Reference:
         return np.stack(in_parallel(lambda job: job[0].like_the_sample(job[1]), jobs), axis=1)
 
     def pool(self, variables: Sequence[int]) -> np.ndarray:
-        """Return the residuals of those rows, by variable and row."""
+        """Return the residuals of the pool, by variable and row."""
         return self._all[0][list(variables)]
 
     @cached_property
-    def pool_values(self) -> np.ndarray:
-        """The pool as values of the next row, in the data's units, by variable and row."""
-        each = zip(self.guides, self.pool_scores.swapaxes(0, 1), strict=True)
+    def sample_scores(self) -> np.ndarray:
+        """The sample's normal scores under the first guide, by variable and row."""
+        guide = self.guides[0]
+        return np.array(list(map(scores_at, guide.draw.cells, guide.places)))
+
+    @cached_property
+    def carrier_scores(self) -> np.ndarray:
+        """The normal scores of the pool and then of the sample, by variable and row."""
+        return np.hstack([*self._pool_scores.swapaxes(0, 1), self.sample_scores])
+
+    @cached_property
+    def carrier_values(self) -> np.ndarray:
+        """The same rows as values of the next row, in the data's units."""
+        blocks = [*self._pool_scores.swapaxes(0, 1), self.sample_scores]
+        each = zip([*self.guides, self.guides[0]], blocks, strict=True)
         return np.hstack([guide.draw.margins.values(z[:, None])[:, 0] for guide, z in each])
+
+    def as_residuals(self, j: int, ends: tuple[float, float]) -> tuple[float, float]:
+        """Return the residuals that have the ranks of these next values of variable j."""
+        if not self.varies([j]):
+            return ends
+        shares = (self.carrier_values[j] < np.array(ends)[:, None]).mean(axis=1)
+        low, high = np.where(np.isinf(ends), ends, np.quantile(self.pool([j]), shares)).tolist()
+        return low, high
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -131,7 +151,7 @@ class Reference:
             return np.ones(len(every))
         of_values, of_residuals = (
             np.abs(x - np.median(x, axis=1, keepdims=True)).mean(axis=1)
-            for x in (self.pool_values, self.pool(every))
+            for x in (self.carrier_values, self.pool(every))
         )
         return of_values / of_residuals
 
@@ -155,7 +175,7 @@ class Reference:
     def _all(self) -> list[np.ndarray]:
         """The results of `pool`, `common` and `samples` for all the variables."""
         every = range(len(self.contents.variables))
-        pool_scores = self.pool_scores
+        pool_scores = self._pool_scores
 
         def of_guide(k: int) -> list[np.ndarray]:
             guide = self.guides[k]

@@ -50,24 +50,33 @@ class Residuals:
         law, traits = self.draw.margins.columns[j], self.contents.margins[j].traits
         if law.predictors:
             return scores
+
+        def quantiles(z: np.ndarray) -> np.ndarray:
+            return law.innovations(z) if traits.has_filter else law.values(z[None])[0]
+
         if traits.is_ranked or traits.has_atoms:
-            return law.innovations(scores)
+            return quantiles(scores)
         if j not in self._tabulated:  # a parametric quantile function can be slow
-            self._tabulated[j] = law.innovations(_GRID)
+            self._tabulated[j] = quantiles(_GRID)
         return interpolate(scores, _GRID, self._tabulated[j])
 
     def _of_column(self, j: int, params: Mapping[str, float], places: np.ndarray) -> np.ndarray:
         margin = self.contents.margins[j]
-        location, scale = margin.rolling(params)
+        location, scale = margin.rolling(params) if margin.traits.has_filter else (0, 1)
         known = (margin.values - location) / scale
         if not _needs_scores(margin):
             return known
-        low, high = as_ends(margin.observed(params)[0])
-        with np.errstate(all="ignore"):  # an interval may have no width
-            scores = np.where(low < high, quantile_and_log_mass(low, high, places)[0], low)
+        scores = scores_at(margin.observed(params)[0], places)
         if margin.traits.has_covariates or margin.traits.is_censored:
             return self._of_variable(j, scores)
         return np.where(np.isnan(known), self._of_variable(j, scores), known)
+
+
+def scores_at(cells: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return a column's normal scores, each at its place in any interval that it has."""
+    low, high = as_ends(cells)
+    with np.errstate(all="ignore"):  # an interval may have no width
+        return np.where(low < high, quantile_and_log_mass(low, high, places)[0], low)
 
 
 def vary_by_draw(margin: MarginBlock) -> bool:
@@ -81,10 +90,11 @@ def drawn_places(contents: FitContents, draw: ModelAtParameters) -> np.ndarray:
     A place is a share of the interval's probability, so it stays valid under other draws of the
     margins. The result is by variable and row.
     """
+    rng = draw.streams.generator("imputation")
     if not any(_needs_scores(each) and each.traits.has_intervals for each in contents.margins):
-        return np.broadcast_to(0.5, contents.data.shape[::-1])
+        return rng.random(contents.data.shape[::-1])  # no residual depends on these
     low, high = special.ndtr(draw.cells).swapaxes(0, 1)
-    inside = special.ndtr(draw.completed(draw.streams.generator("model error")))
+    inside = special.ndtr(draw.completed(rng))
     places = np.divide(inside - low, high - low, out=np.full(low.shape, 0.5), where=low < high)
     return np.clip(places, 1e-9, 1 - 1e-9)
 

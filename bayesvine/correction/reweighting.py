@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayesvine.correction.basis import Basis
 from bayesvine.correction.reference import PRIOR_NOISE, DrawnModel, Reference
@@ -14,8 +15,9 @@ from bayesvine.correction.residuals import Scores
 from bayesvine.correction.summaries import Summaries, SummaryLevels
 from bayesvine.correction.tilt import OWN_SHARE, Tilt
 from bayesvine.numerics import threads
+from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.sampling.adaptive_importance import log_sum
-from bayesvine.walk.boxes import Box, is_open
+from bayesvine.walk.boxes import Box
 
 # Where no simulated row has been, nothing holds the tilt down. So the weights have a limit.
 _MOST_LOG_WEIGHT = np.log(50)
@@ -69,7 +71,7 @@ class Correction:
         coefficients = self.tilt.mean + self.tilt.error(disturbance)
 
         common = self.levels_of(drawn.common(self.variables))
-        expected = self.basis.totals(common, self.average_weights(common))
+        expected = self.basis.totals(common, self._average_weights(common))
         excess = expected - self._guides_expect
         if self.reference.varies(self.variables):
             excess -= self._means(self.levels_of(drawn.sample(self.variables))) - self._observed
@@ -85,15 +87,25 @@ class Correction:
     def errors(self, influence: np.ndarray, noise: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """Return the effect of the tilt's error on a statistic, to first order, in each draw.
 
-        `influence` is the statistic's centred influence function on the pool's rows, times their
-        weights. `noise` is as from `noise_of`, with a first axis for the draws.
+        `influence` is the statistic's centred influence function on the carrier's rows, times
+        their masses. `noise` is as from `noise_of`, with a first axis for the draws.
         """
-        sensitivity = self.tilt.sensitivity(self.basis.totals(self.pool, influence))
+        slope = self.basis.totals(np.hstack([self.pool, self.sample]), influence)
+        sensitivity = self.tilt.sensitivity(slope)
         by_row = self.basis.at(self.basis.tables(sensitivity), self.sample)
         multipliers, prior_noise = noise
         return multipliers @ by_row + prior_noise[:, self._numbers] @ sensitivity
 
-    def average_weights(self, levels: np.ndarray) -> np.ndarray:
+    @property
+    def carrier_masses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The masses of the pool's rows and then the sample's: the model's, and the corrected."""
+        sizes = [self.pool.shape[1], self.sample.shape[1]]
+        log_weights = self.basis.at(self._average_tables, np.hstack([self.pool, self.sample]))
+        carrier = np.repeat(np.divide([1 - OWN_SHARE, OWN_SHARE], sizes), sizes)
+        of_model = np.repeat([1 / sizes[0], 0], sizes)
+        return of_model, special.softmax(log_weights + np.log(carrier))
+
+    def _average_weights(self, levels: np.ndarray) -> np.ndarray:
         """Return the rows' weights on average over the draws, scaled to sum to 1."""
         weights = np.exp(self._average(levels))
         return weights / weights.sum()
@@ -136,7 +148,7 @@ class Correction:
 
     @cached_property
     def _guides_expect(self) -> np.ndarray:
-        return self.basis.totals(self._common, self.average_weights(self._common))
+        return self.basis.totals(self._common, self._average_weights(self._common))
 
     @cached_property
     def _observed(self) -> np.ndarray:
@@ -188,37 +200,30 @@ class Reweighting:
         log_weights = basis.at(self.tilt, levels) + undoing - self.offset
         return np.minimum(log_weights, _MOST_LOG_WEIGHT) - self.log_mean
 
-    @property
-    def follows_covariates(self) -> bool:
-        """Whether the copula follows covariates. The mean weight is then 1 only over them all."""
-        return bool(self.correction.reference.contents.abilities.covariates)
-
     def of_own_rows(self, *boxes: Box) -> float:
         """Return the mass of the sample's own rows that lie in all these boxes.
 
         It is slight beside the model's mass of 1, except where the sample has rows that the model
         all but rules out.
         """
-        residuals, masses = self._own_rows
-        inside = np.ones(len(masses), bool)
+        residuals = self.correction.reference.sample(self.correction.variables)
+        inside = np.ones(residuals.shape[1], bool)
         for j, ends in (side for box in boxes for side in box.items()):
             # The ends of a tied value's interval belong to its neighbours as much as to itself.
-            just_inside = ends[:, 0] + [_INSIDE, -_INSIDE]
-            low, high = self.drawn.residuals.of_scores({j: just_inside}, [j])[0]
+            start, end = ends[:, 0] + [_INSIDE, -_INSIDE]
+            low, high = self.drawn.residuals.of_scores({j: np.array([start, end])}, [j])[0]
             values = residuals[self.correction.variables.index(j)]
-            is_open_below, is_open_above = is_open(ends[:, 0])
-            inside &= (is_open_below | (values >= low)) & (is_open_above | (values <= high))
-        return float(masses @ inside)
+            inside &= (values >= low) | (ends[0, 0] <= -MAX_SCORE)
+            inside &= (values <= high) | (ends[1, 0] >= MAX_SCORE)
+            inside &= start < end
+        return float(self.own_masses @ inside)
 
     @cached_property
-    def _own_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sample's residuals, and each row's mass."""
-        correction = self.correction
-        residuals = correction.reference.sample(correction.variables)
-        log_weights = correction.basis.at(self.tilt, correction.sample) - self.offset
+    def own_masses(self) -> np.ndarray:
+        """The mass of each of the sample's own rows."""
+        log_weights = self.correction.basis.at(self.tilt, self.correction.sample) - self.offset
         # However much the tilt favours a row, it is only one of the sample's.
-        shares = np.minimum(OWN_SHARE * np.exp(log_weights), _MOST_OWN_ROWS)
-        return residuals, shares / len(shares)
+        return np.minimum(OWN_SHARE * np.exp(log_weights), _MOST_OWN_ROWS) / len(log_weights)
 
 
 def _log_mean(log_weights: np.ndarray) -> float:

@@ -16,12 +16,21 @@ import numpy as np
 from bayesvine.correction.allowance import Allowance
 from bayesvine.correction.reference import Reference
 from bayesvine.correction.reweighting import Correction
-from bayesvine.correction.summaries import Ranking, Summaries, rank_scores
+from bayesvine.correction.summaries import (
+    Depths,
+    Quadratics,
+    Ranking,
+    Summaries,
+    WeightedSums,
+)
 from bayesvine.messages import listed, quoted
 from bayesvine.results.contents import FitContents
+from bayesvine.vines.conditioning import Given
 
 MOST_JOINED = 12
 """The most variables whose joint distribution is corrected as a whole."""
+_MOST_IN_EVENT = 5  # with more variables, an event depends too much on their joint behaviour
+_MOST_IN_PREDICTION = 3
 _KEPT_CORRECTIONS = 256
 _MOST_VARIANCE = 2.0  # of a path's log weight, which adds up over its days
 _CORRECTED = "Corrected for model error in {}, by an approximate Gaussian process."
@@ -43,12 +52,8 @@ def correction_of(contents: FitContents, summaries: Summaries) -> Correction:
 
 
 def of_variables(contents: FitContents, variables: Iterable[int]) -> Correction:
-    """Return the correction of some variables, or of two principal components if they are many."""
-    chosen = tuple(sorted(set(variables)))
-    if len(chosen) <= MOST_JOINED:
-        return correction_of(contents, Summaries(chosen))
-    components = np.linalg.eigh(np.cov(_rank_scores(contents, chosen)))[1][:, [-1, -2]].T
-    return correction_of(contents, Summaries.linear(chosen, components, of_ranks=True))
+    """Return the correction of the joint distribution of some variables."""
+    return correction_of(contents, Summaries(tuple(sorted(set(variables)))))
 
 
 def _if_wanted(
@@ -71,31 +76,46 @@ def _if_wanted(
 
 @_if_wanted
 def for_variables(contents: FitContents, variables: Iterable[int]) -> Allowance:
-    """Return the allowance for an event of these variables, including any that are given."""
+    """Return the allowance for an answer about a few variables."""
     correction = of_variables(contents, variables)
-    if len(correction.variables) > MOST_JOINED:
-        count = len(correction.variables)
-        return _corrected(f"two principal components of the {count} variables", correction)
     names = listed([quoted(contents.variables[j]) for j in correction.variables])
     return _corrected(f"the distribution of {names}", correction)
+
+
+@_if_wanted
+def for_event(contents: FitContents, event: Given, given: Given) -> Allowance:
+    """Return the allowance for the probability of one box given another, in the data's units.
+
+    With many variables, its summaries are the depths of a row inside those boxes.
+    """
+    variables = tuple(sorted({*event, *given}))
+    if len(variables) <= _MOST_IN_EVENT:
+        return for_variables(contents, variables)
+    reference = reference_of(contents)
+    boxes = tuple(
+        tuple(reference.as_residuals(j, box.get(j, (-np.inf, np.inf))) for j in variables)
+        for box in (event, given)
+        if box
+    )
+    correction = correction_of(contents, Depths(variables, boxes))
+    return _corrected("how far a row is inside the event", correction)
 
 
 @_if_wanted
 def for_whole_rows(contents: FitContents, days: int = 1) -> Allowance:
     """Return the allowance for an answer that needs all the variables at once, over some days."""
     if len(contents.variables) > MOST_JOINED:
-        return _uncorrected(
-            f"it needs one correction of all {len(contents.variables)} variables, and the limit "
-            f"is {MOST_JOINED}"
-        )
+        return _too_many(len(contents.variables))
     correction = of_variables(contents, range(len(contents.variables)))
     return _over_days(_corrected("the distribution of all the variables", correction), days)
 
 
 @_if_wanted
-def for_each_set(contents: FitContents, what: str = "each pair's distribution") -> Allowance:
+def for_each_set(contents: FitContents, size: int = 2) -> Allowance:
     """Return the allowance for an answer whose entries each take their own `of_variables`."""
-    return _corrected(what, None)
+    if size > MOST_JOINED:
+        return _too_many(size)
+    return _corrected(f"the distribution of each {'pair' if size == 2 else 'set'}", None)
 
 
 @_if_wanted
@@ -114,7 +134,7 @@ def for_sum(
     if given:
         sample = reference_of(contents).samples(variables)
         rows.append(_regression(rows[0] @ sample, sample, np.isin(variables, given)))
-    summaries = Summaries.linear(variables, np.array(rows), of_ranks=False)
+    summaries = WeightedSums.of(variables, rows)
     what = "the distribution of the total" + " and of the condition" * bool(given)
     return _over_days(_corrected(what, correction_of(contents, summaries)), days)
 
@@ -123,25 +143,26 @@ def of_share_in_sum(contents: FitContents, weights: np.ndarray, j: int) -> Corre
     """Return the correction of a weighted sum together with one of its terms."""
     variables = tuple(np.flatnonzero(weights).tolist())
     rows = [_on_residuals(contents, weights)[list(variables)], np.equal(variables, j)]
-    return correction_of(contents, Summaries.linear(variables, np.array(rows), of_ranks=False))
+    return correction_of(contents, WeightedSums.of(variables, rows))
 
 
 @_if_wanted
 def for_prediction(contents: FitContents, target: int, predictors: Iterable[int]) -> Allowance:
     """Return the allowance for one variable given the values of others.
 
-    With several predictors, its summaries are a linear prediction of the target's normal score, and
-    the error of that prediction.
+    With many predictors, its summaries are a rough prediction of the target's normal score, and the
+    error of that prediction.
     """
     variables = tuple(sorted({target, *predictors}))
-    if len(variables) <= 2:
+    if len(variables) <= _MOST_IN_PREDICTION:
         return for_variables(contents, variables)
-    scores = _rank_scores(contents, variables)
-    is_target = np.equal(variables, target)
-    prediction = _regression(is_target @ scores, scores, ~is_target)
-    rows = np.array([prediction, is_target - prediction])
-    correction = correction_of(contents, Summaries.linear(variables, rows, of_ranks=True))
-    return _corrected("the distribution of a linear prediction and its error", correction)
+    reference = reference_of(contents)
+    sample = reference.sample(variables)
+    terms = Quadratics.terms(sample, [Ranking.of(values, reference.rows) for values in sample])
+    response = np.arange(len(terms)) == variables.index(target)
+    prediction = _regression(response @ terms, terms, np.tile(variables, 2) != target)
+    summaries = Quadratics.of(variables, [prediction, response - prediction])
+    return _corrected("a rough prediction and its error", correction_of(contents, summaries))
 
 
 def _corrected(what: str, correction: Correction | None) -> Allowance:
@@ -152,18 +173,18 @@ def _uncorrected(reason: str) -> Allowance:
     return Allowance(f"Not corrected for model error, since {reason}.")
 
 
+def _too_many(count: int) -> Allowance:
+    return _uncorrected(
+        f"it needs one correction of all {count} variables, and the limit is {MOST_JOINED}"
+    )
+
+
 def _over_days(allowance: Allowance, days: int) -> Allowance:
     """Return the allowance, unless the product of this many days' weights would be too uneven."""
     assert allowance.correction is not None
     if days == 1 or days <= (most := max(int(_MOST_VARIANCE / allowance.correction.variance), 1)):
         return allowance
     return _uncorrected(f"few simulated paths keep any weight over a horizon beyond {most}")
-
-
-def _rank_scores(contents: FitContents, variables: tuple[int, ...]) -> np.ndarray:
-    reference = reference_of(contents)
-    sample = reference.sample(variables)
-    return rank_scores(sample, [Ranking.of(values, reference.rows) for values in sample])
 
 
 def _on_residuals(contents: FitContents, weights: np.ndarray) -> np.ndarray:

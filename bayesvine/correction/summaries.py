@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesvine.correction.basis import LEVELS
@@ -20,38 +21,84 @@ _WELL_SEEN_RANK = 6
 class Summaries:
     """Which functions of a row are corrected. Equal summaries share one correction.
 
-    Attributes
-    ----------
-    variables : tuple of int
-        The variables that they depend on.
-    weights : tuple of tuple of float, optional
-        Each summary's weight on each of those variables. By default the summaries are the variables
-        themselves.
-    of_ranks : bool
-        Whether the weights apply to the normal scores of the residuals' ranks in the sample, and
-        not to the residuals.
+    In this class they are the `variables` themselves. A subclass has functions of those.
     """
 
     variables: tuple[int, ...]
-    weights: tuple[tuple[float, ...], ...] | None = None
-    of_ranks: bool = False
 
-    @classmethod
-    def linear(cls, variables: tuple[int, ...], weights: np.ndarray, of_ranks: bool) -> Summaries:
-        """Return weighted sums, in a form that does not depend on the sign or the scale of each."""
-        largest = np.take_along_axis(weights, np.abs(weights).argmax(axis=1)[:, None], axis=1)
-        scaled = weights / np.where(largest == 0, 1, largest)
-        rounded = [[float(f"{weight:.6g}") + 0.0 for weight in row] for row in scaled]
-        return cls(variables, tuple(map(tuple, rounded)), of_ranks)
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def values(self, residuals: np.ndarray, rankings: list[Ranking]) -> np.ndarray:
+        """Return the summaries of rows of residuals. `rankings` are those of the variables."""
+        return residuals
 
     def label(self, subset: np.ndarray) -> str:
         """Return a text that identifies some of the summaries, whichever others go with them."""
-        if self.weights is None:
-            return str([self.variables[k] for k in subset])
-        return str([self.variables, self.of_ranks, *(self.weights[k] for k in subset)])
+        return str([self.variables[k] for k in subset])
+
+
+@dataclass(frozen=True)
+class WeightedSums(Summaries):
+    """Weighted sums of the residuals."""
+
+    weights: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def of(cls, variables: tuple[int, ...], weights: ArrayLike) -> Self:
+        """Return a sum for each row of weights, in a form that ignores its sign and its scale."""
+        rows = np.array(weights, float)
+        largest = np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1)
+        scaled = rows / np.where(largest == 0, 1, largest)
+        rounded = [[float(f"{weight:.6g}") + 0.0 for weight in row] for row in scaled]
+        return cls(variables, tuple(map(tuple, rounded)))
 
     def __len__(self) -> int:
-        return len(self.weights or self.variables)
+        return len(self.weights)
+
+    def values(self, residuals: np.ndarray, rankings: list[Ranking]) -> np.ndarray:
+        return np.array(self.weights) @ residuals
+
+    def label(self, subset: np.ndarray) -> str:
+        return str([self.variables, *(self.weights[k] for k in subset)])
+
+
+@dataclass(frozen=True)
+class Quadratics(WeightedSums):
+    """Weighted sums of the normal scores of the residuals' ranks, and of those scores' squares."""
+
+    @staticmethod
+    def terms(residuals: np.ndarray, rankings: list[Ranking]) -> np.ndarray:
+        """Return what is weighted: each variable's score, and then each one's square."""
+        scores = rank_scores(residuals, rankings)
+        return np.vstack([scores, scores**2])
+
+    def values(self, residuals: np.ndarray, rankings: list[Ranking]) -> np.ndarray:
+        return np.array(self.weights) @ self.terms(residuals, rankings)
+
+
+@dataclass(frozen=True)
+class Depths(Summaries):
+    """How far a row is inside each of some boxes, in the normal scores of its ranks.
+
+    A box has a lower and an upper residual for each variable, which may be infinite.
+    """
+
+    boxes: tuple[tuple[tuple[float, float], ...], ...]
+
+    def __len__(self) -> int:
+        return len(self.boxes)
+
+    def values(self, residuals: np.ndarray, rankings: list[Ranking]) -> np.ndarray:
+        scores = rank_scores(residuals, rankings)
+        depths = []
+        for box in np.array(self.boxes):
+            low, high = np.where(np.isinf(box), box, rank_scores(box, rankings)).T[..., None]
+            depths.append(np.minimum(scores - low, high - scores).min(axis=0))
+        return np.array(depths)
+
+    def label(self, subset: np.ndarray) -> str:
+        return str([self.variables, *(self.boxes[k] for k in subset)])
 
 
 class Ranking(NamedTuple):
@@ -113,24 +160,21 @@ class SummaryLevels:
     @classmethod
     def of(cls, summaries: Summaries, sample: np.ndarray, rows: int) -> SummaryLevels:
         """Return the map that ranks by this sample of the summaries' variables."""
-        of_variables = [Ranking.of(values, rows) for values in sample] if summaries.of_ranks else []
-        values = cls(summaries, of_variables, [])._values(sample)
+        of_variables = [Ranking.of(values, rows) for values in sample]
+        values = summaries.values(sample, of_variables)
+        if values is sample:
+            return cls(summaries, of_variables, of_variables)
         return cls(summaries, of_variables, [Ranking.of(each, rows) for each in values])
 
     def __call__(self, residuals: np.ndarray) -> np.ndarray:
-        each = zip(self.of_summaries, self._values(residuals), strict=True)
-        return np.array([ranking(values) for ranking, values in each])
+        values = self.summaries.values(residuals, self.of_variables)
+        each = zip(self.of_summaries, values, strict=True)
+        return np.array([ranking(of_one) for ranking, of_one in each])
 
     def visibility(self, levels: np.ndarray) -> np.ndarray:
         """Return, for each row, the least visibility of any of its summaries."""
         each = zip(self.of_summaries, levels, strict=True)
         return np.min([ranking.visibility[of_one] for ranking, of_one in each], axis=0)
-
-    def _values(self, residuals: np.ndarray) -> np.ndarray:
-        if self.summaries.weights is None:
-            return residuals
-        terms = rank_scores(residuals, self.of_variables) if self.summaries.of_ranks else residuals
-        return np.array(self.summaries.weights) @ terms
 
 
 @jit

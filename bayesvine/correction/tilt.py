@@ -51,14 +51,6 @@ class _Points(NamedTuple):
         return cls(np.array(np.unravel_index(cells, shape), levels.dtype), counts[cells] / count)
 
 
-class _Mode(NamedTuple):
-    """The likeliest coefficients, the carrier's masses under them, and the precision there."""
-
-    coefficients: np.ndarray
-    masses: np.ndarray
-    precision: np.ndarray
-
-
 @dataclass(frozen=True, eq=False)
 class Tilt:
     """A normal posterior of the coefficients.
@@ -91,14 +83,14 @@ class Tilt:
         levels = np.hstack([model.levels, own.levels])
         log_masses = np.log(np.r_[(1 - OWN_SHARE) * model.masses, OWN_SHARE * own.masses])
         likelihood = _Likelihood(basis, levels, basis.totals(*own), rows)
-        mode = likelihood.mode(log_masses, np.zeros(basis.size))
+        mode, masses = likelihood.mode(log_masses, np.zeros(basis.size))
+        precision = _precision(basis, _Points(levels, masses), rows)
 
         # A random tilt raises a point's mean mass by exp(variance / 2), most of all in the tails.
         # The variational approximation of Opper and Archambeau (2009) allows for that.
-        variances = likelihood.variances(mode)
-        centre = likelihood.mode(log_masses + variances / 2, mode.coefficients, mode.precision)
-        of_sample = _precision(basis, own, rows)
-        return cls(centre.coefficients, mode.precision, of_sample, mode.coefficients)
+        variances = likelihood.variances(precision, masses)
+        mean, _ = likelihood.mode(log_masses + variances / 2, mode, precision)
+        return cls(mean, precision, _precision(basis, own, rows), mode)
 
     def error(self, disturbance: np.ndarray) -> np.ndarray:
         """Return a draw of the coefficients' deviation from their mean.
@@ -150,11 +142,11 @@ class _Likelihood:
 
     def mode(
         self, log_masses: np.ndarray, start: np.ndarray, precision: np.ndarray | None = None
-    ) -> _Mode:
-        """Find the posterior mode under this carrier, by Newton's method with step halving.
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the posterior mode under this carrier, and the carrier's masses there.
 
-        The curvature costs far more than the gradient, so each serves for several steps.
-        `precision` is one to start with.
+        This is Newton's method with step halving. The curvature costs far more than the gradient,
+        so each serves for several steps. `precision` is one to start with.
         """
         coefficients = start
         height, masses = self._log_posterior(coefficients, log_masses)
@@ -167,7 +159,7 @@ class _Likelihood:
                 gradient = self.rows * shortfall - coefficients
                 step = linalg.cho_solve(factor, gradient)
                 if gradient @ step < _TOLERANCE:
-                    return _Mode(coefficients, masses, precision)
+                    return coefficients, masses
                 earlier = height
                 for _ in range(_MOST_HALVINGS):
                     height, masses = self._log_posterior(coefficients + step, log_masses)
@@ -175,16 +167,15 @@ class _Likelihood:
                         break
                     step /= 2
                 coefficients = coefficients + step
-        assert precision is not None
-        return _Mode(coefficients, masses, precision)
+        return coefficients, masses
 
-    def variances(self, mode: _Mode) -> np.ndarray:
+    def variances(self, precision: np.ndarray, masses: np.ndarray) -> np.ndarray:
         """Return an estimate of the posterior variance of the log-density at each point."""
         noise = np.random.default_rng(0).standard_normal((self.basis.size, _PROBES))
-        squares = np.zeros(len(mode.masses))
-        for error in linalg.solve_triangular(linalg.cholesky(mode.precision), noise).T:
+        squares = np.zeros(len(masses))
+        for error in linalg.solve_triangular(linalg.cholesky(precision), noise).T:
             change = self.basis.at(self.basis.tables(error), self.levels)
-            squares += (change - mode.masses @ change) ** 2
+            squares += (change - masses @ change) ** 2
         return squares / _PROBES
 
     def _log_posterior(

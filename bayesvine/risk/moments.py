@@ -88,7 +88,7 @@ class Moments:
     def _corrected(self, stacked: np.ndarray) -> np.ndarray:
         """Return each draw's `_stacked_moments`, corrected for model error by one day's returns."""
         first_order = FirstOrder(self.thinned.contents, self.thinned.places)
-        daily = first_order.reference.pool_values
+        daily = first_order.reference.carrier_values
         daily = np.expm1(daily / self.whole) if self.compound else daily
         corrected = stacked.copy()
         for j, returns in enumerate(daily):

@@ -1,5 +1,6 @@
 """Boxes: a value or an interval for some of a copula's variables, on the normal scale."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -28,6 +29,16 @@ def is_open(end: np.ndarray) -> np.ndarray:
 def is_unbounded(ends: np.ndarray) -> bool:
     """Return whether these ends leave a variable free to take any value, in every row."""
     return bool(ends[0].max() <= -MAX_SCORE and ends[1].min() >= MAX_SCORE)
+
+
+def is_one_region(box: Box) -> bool:
+    """Return whether a box holds no variable at a value, and is the same for all covariates."""
+    return all(ends.shape[1] == 1 and not is_value(ends) for ends in box.values())
+
+
+def lie_in(box: Box, scores: np.ndarray | Mapping[int, np.ndarray]) -> np.ndarray:
+    """Return which points lie in the box. An empty box gives one True, which stands for all."""
+    return np.all([(low <= scores[j]) & (scores[j] <= high) for j, (low, high) in box.items()], 0)
 
 
 def log_mass(ends: np.ndarray) -> np.ndarray:

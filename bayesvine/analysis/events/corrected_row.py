@@ -15,7 +15,7 @@ from bayesvine.analysis.events.next_row import Chance, NextRow, between
 from bayesvine.correction.reweighting import Reweighting
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.sampling.adaptive_importance import log_sum
-from bayesvine.walk.boxes import Box, is_value
+from bayesvine.walk.boxes import Box, is_one_region, lie_in
 from bayesvine.walk.integration import WeightedScores
 
 _ANYWHERE = between(-MAX_SCORE, MAX_SCORE)
@@ -36,13 +36,8 @@ class CorrectedRow(NextRow):
         each = zip(log_parts, boxes, strict=True)
         log_inside = log_sum(np.array([self._log_weighted(*part, noise) for part in each]))
 
-        # The weights average 1 over all rows. That serves as the total, unless the rows are only
-        # those of a scenario, or the event is so likely that its error would swamp its complement.
-        chance = min(np.exp(log_uncorrected), 1.0)
-        if self.scenario.bounds or self.weights.follows_covariates or chance > 0.5:
-            total = np.exp(log_inside) + (1 - chance) * self._mean_weight_outside(boxes, noise)
-        else:
-            total = 1.0
+        chance_outside = max(1 - np.exp(log_uncorrected), 0.0)
+        total = np.exp(log_inside) + chance_outside * self._mean_weight_outside(boxes, noise)
 
         own_inside, own_total = self._of_own_rows(boxes, whole.log_value)
         log_inside = np.logaddexp(log_inside, np.log(own_inside)) if own_inside else log_inside
@@ -79,7 +74,11 @@ class CorrectedRow(NextRow):
     def _mean_weight_outside(self, boxes: Sequence[Box], noise: np.ndarray) -> float:
         """Return the mean weight of the rows that meet the scenario, and lie in no box."""
         scores, log_masses = self._paths({}, noise)
-        is_outside = ~np.any([_lie_in(box, scores, len(log_masses)) for box in boxes], axis=0)
+        count = len(log_masses)
+        by_path = [
+            {j: ends[:, _evenly(ends.shape[1], count)] for j, ends in box.items()} for box in boxes
+        ]
+        is_outside = ~np.any([lie_in(box, scores) for box in by_path], axis=0)
         if is_outside.any():
             log_masses = np.where(is_outside, log_masses, -np.inf)
         return _weighted_mean(self.weights(scores), log_masses)
@@ -103,26 +102,17 @@ class CorrectedRow(NextRow):
         holds a variable at a value, or if covariates move the boxes.
         """
         given = self._given[0]
-        all_ends = [ends for box in (given, *boxes) for ends in box.values()]
-        if any(map(is_value, given.values())) or any(ends.shape[1] > 1 for ends in all_ends):
+        if not all(map(is_one_region, (given, *boxes))):
             return 0.0, 0.0
-        whole = self.weights.of_own_rows(given)
-        inside = sum(self.weights.of_own_rows(given, box) for box in boxes) if whole else 0.0
-        return (inside / np.exp(log_whole), whole / np.exp(log_whole)) if whole else (0.0, 0.0)
+        if not (whole := self.weights.of_own_rows(given)):
+            return 0.0, 0.0
+        inside = sum(self.weights.of_own_rows(given, box) for box in boxes)
+        return inside / np.exp(log_whole), whole / np.exp(log_whole)
 
 
 def _evenly(rows: int, paths: int) -> np.ndarray:
     """Return a row of covariates for each path, evenly spaced among all the rows."""
     return np.arange(paths) * rows // paths
-
-
-def _lie_in(box: Box, scores: dict[int, np.ndarray], paths: int) -> np.ndarray:
-    """Return which paths lie in the box. Their rows of covariates are evenly spaced."""
-    inside = np.ones(paths, bool)
-    for j, ends in box.items():
-        low, high = ends[:, _evenly(ends.shape[1], paths)]
-        inside &= (low <= scores[j]) & (scores[j] <= high)
-    return inside
 
 
 def _weighted_mean(values: np.ndarray, log_masses: np.ndarray) -> float:

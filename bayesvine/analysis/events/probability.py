@@ -20,6 +20,7 @@ from bayesvine.messages import warn
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.results.scenarios import Scenario
+from bayesvine.vines.conditioning import Given
 
 POINTS = 1024
 _TOLERABLE_ERROR = 0.05  # a larger relative simulation error gives a warning
@@ -138,10 +139,10 @@ class Question:
             scenario = replace(scenario, others=scenario.others[:, np.lexsort(scenario.others)])
         return cls(thinned, scenario)
 
-    def about(self, variables: Iterable[int]) -> Question:
-        """Return the question with the allowance for model error in these variables."""
-        involved = [*variables, *self.scenario.bounds]
-        return replace(self, allowance=scope.for_variables(self.thinned.contents, involved))
+    def about(self, event: Given) -> Question:
+        """Return the question with the allowance for model error that suits this event."""
+        allowance = scope.for_event(self.thinned.contents, event, self.scenario.bounds)
+        return replace(self, allowance=allowance)
 
     @property
     def uncorrected(self) -> Question:

@@ -141,7 +141,13 @@ class Contours:
                 f"with {rows_per_year:g} rows a year, periods must be from {shortest:.3g} to "
                 f"{longest:.3g} years, not {periods!r}"
             )
-        contours = cls(question.about(pair), pair, kind, years, 1 / (rows_per_year * years))
+        contours = cls(
+            question.about(dict.fromkeys(pair, (-np.inf, np.inf))),
+            pair,
+            kind,
+            years,
+            1 / (rows_per_year * years),
+        )
         if kind == "kendall":
             contours.check_densities("a Kendall contour")
         return contours

@@ -126,7 +126,9 @@ def return_period(
         return np.exp(-log_chances) / rows_per_year
 
     labels = {"kind": kind, "units": "years"}
-    question = question.about(levels)
+    # The other kinds concern the rows that are not below all the thresholds.
+    box = {j: (value, np.inf) if kind == "and" else (-np.inf, value) for j, value in levels.items()}
+    question = question.about(box)
     return question.answered(log_chance, years, "return_period", points, seed, "median", **labels)
 
 

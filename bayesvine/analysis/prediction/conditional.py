@@ -27,7 +27,7 @@ REACH = 6.0
 LEVELS = np.linspace(-REACH, REACH, 41)
 """The normal scores of the probabilities at which a conditional distribution is tabulated."""
 
-_MASSES = np.diff(special.ndtr(LEVELS), prepend=0, append=1)  # below, between and above them
+_FINER_IF_DISCRETE = 6  # how many times as many levels a correction weighs, for such a target
 _FINE = 161  # levels in the quadrature for a mean
 _KNOT_STEP = 2**-7  # the spacing of the scores at which that quadrature evaluates the margin
 _MOST_ATOMS = 256  # a discrete target with more values than this is averaged by that quadrature
@@ -162,7 +162,11 @@ class CorrectedLaw(ConditionalLaw):
 
     def scores(self, levels: np.ndarray, points: int, seed: int) -> np.ndarray:
         tabulated = super().scores(LEVELS, points, seed)
-        masses = _MASSES * self._weights_between(tabulated)
+        grid = LEVELS
+        if self.margin.law.is_discrete:  # the weight jumps between two of its values
+            grid = np.linspace(-REACH, REACH, _FINER_IF_DISCRETE * (len(LEVELS) - 1) + 1)
+            tabulated = interpolate_rows(grid, LEVELS, tabulated)
+        masses = np.diff(special.ndtr(grid), prepend=0, append=1) * self._weights_between(tabulated)
         masses /= masses.sum(axis=1, keepdims=True)
         # The first and the last mass lie beyond the table. Each tail is summed from its own end.
         below = masses.cumsum(axis=1)[:, :-1]

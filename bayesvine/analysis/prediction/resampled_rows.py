@@ -5,14 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from bayesvine.correction.reweighting import Reweighting
+from bayesvine.correction.tilt import OWN_SHARE
 from bayesvine.numerics.sampling.importance import systematic_counts
 from bayesvine.results.model_at_parameters import ModelAtParameters, SimulatedDays
 from bayesvine.results.scenarios import Scenario
+from bayesvine.walk.boxes import Box, is_one_region, lie_in
 
 # A candidate is repeated only if its weight is more than this many times the mean.
 _CANDIDATES_PER_ROW = 8
 _CANDIDATES_PER_RESAMPLED_ROW = 2  # if the scenario itself needs resampling, which costs more
 _FEWEST_CANDIDATES = 256
+_TOO_RARE = 3  # the weight above which the model makes one of the sample's rows far too rare
+_BLUR = 0.1  # the sd, in normal scores, by which a candidate differs from such a row
+_FEWEST_IN_BOX = 10  # simulated rows, from which a scenario's probability is estimated
 _MOST_AT_ONCE = 2**15  # rows, which bounds the memory
 
 
@@ -42,13 +47,39 @@ def _resampled(
     rng: np.random.Generator,
 ) -> SimulatedDays:
     """Simulate n rows of one day, by systematic resampling."""
-    is_direct = not scenario.bounds or not draw.copula.given(scenario.box(draw.margins)[0]).free
+    box = scenario.box(draw.margins)[0]
+    is_direct = not box or not draw.copula.given(box).free
     per_row = _CANDIDATES_PER_ROW if is_direct else _CANDIDATES_PER_RESAMPLED_ROW
     size = max(per_row * n, _FEWEST_CANDIDATES)
     scores, others, attrs = draw.simulated(scenario, size, 1, rng)
-    counts = systematic_counts(weights(scores[:, 0]), n, rng.random())
-    chosen = rng.permutation(np.repeat(np.arange(size), counts))
+    masses = weights(scores[:, 0])
+    own_scores, own_masses = _near_own_rows(weights, box, n, rng)
+    counts = systematic_counts(np.append(masses / masses.sum(), own_masses), n, rng.random())
+    chosen = rng.permutation(np.repeat(np.arange(len(counts)), counts))
     # Repeats lower the effective size, whether they arise here or among the candidates.
     worth = 1 / (counts @ counts / n**2 + 1 / attrs["effective_sample_size"] - 1 / size)
+    candidates = np.hstack([scores[:, 0], own_scores])
     attrs = attrs | {"effective_sample_size": worth}
-    return SimulatedDays(scores[..., chosen], others[:, chosen], attrs)
+    return SimulatedDays(candidates[:, None, chosen], others[:, chosen % size], attrs)
+
+
+def _near_own_rows(
+    weights: Reweighting, box: Box, n: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return candidates near those of the sample's rows that the model makes far too rare.
+
+    The model's own candidates seldom come there, so no weights could make up for them. The masses
+    are relative to that of the model's candidates, in the box.
+    """
+    sample, common = weights.correction.reference.sample_scores, weights.drawn.common_scores
+    masses = weights.own_masses * (weights.own_masses > _TOO_RARE * OWN_SHARE / sample.shape[1])
+    in_box = np.mean(weights(common) * lie_in(box, common)) if box and is_one_region(box) else 0.0
+    if not masses.any() or (box and in_box * common.shape[1] < _FEWEST_IN_BOX):
+        return sample[:, :0], masses[:0]
+    of_model = in_box if box else 1.0
+    count = int(np.ceil(n * min(masses.sum() / of_model, _CANDIDATES_PER_ROW)))
+    rows = np.repeat(np.arange(len(masses)), systematic_counts(masses, count, rng.random()))
+    near = np.sqrt(1 - _BLUR**2) * sample[:, rows] + _BLUR * rng.standard_normal(
+        (len(sample), count)
+    )
+    return near, lie_in(box, near) * np.full(count, masses.sum() / count / of_model)
