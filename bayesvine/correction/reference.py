@@ -36,14 +36,14 @@ class DrawnModel:
     ----------
     residuals : Residuals
         The map from normal scores to residuals.
-    common_scores : ndarray
-        Rows that are simulated from the same random numbers under every draw.
+    common_noise : ndarray
+        The random numbers from which every draw simulates its common rows.
     places : ndarray
         An imputation of whatever the sample leaves unknown.
     """
 
     residuals: Residuals
-    common_scores: np.ndarray
+    common_noise: np.ndarray
     places: np.ndarray
     # Residuals are kept by variable, since the corrections of many pairs may ask for the same.
     _common: dict[int, np.ndarray] = field(default_factory=dict)
@@ -52,6 +52,10 @@ class DrawnModel:
     @property
     def draw(self) -> ModelAtParameters:
         return self.residuals.draw
+
+    @cached_property
+    def common_scores(self) -> np.ndarray:
+        return self.draw.like_the_sample(self.common_noise)
 
     def common(self, variables: Sequence[int]) -> np.ndarray:
         """Return the residuals of the common rows."""
@@ -94,13 +98,12 @@ class Reference:
     def under(self, draw: ModelAtParameters) -> DrawnModel:
         """Return what a correction needs to know of one draw."""
         places = self._places[sum(draw.place) % len(self._places)]
-        scores = draw.like_the_sample(self._common_noise)
-        return DrawnModel(Residuals(self.contents, draw), scores, places)
+        return DrawnModel(Residuals(self.contents, draw), self._common_noise, places)
 
     @cached_property
     def guides(self) -> list[DrawnModel]:
         """A few evenly spaced draws. A fit that has fewer repeats them."""
-        return in_parallel(self.under, self._spread(_GUIDES))
+        return list(map(self.under, self._spread(_GUIDES)))
 
     @cached_property
     def _pool_scores(self) -> np.ndarray:

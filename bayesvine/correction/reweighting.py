@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -25,6 +26,27 @@ _MOST_OWN_ROWS = 4  # the most rows that one of the sample can count for, in any
 _INSIDE = 1e-6
 
 
+class _DrawnTilt(NamedTuple):
+    """The numbers that define one draw's weights.
+
+    Attributes
+    ----------
+    coefficients : ndarray
+        Those of the tilt, and those that undo the draw's deviation.
+    centre : float
+        The mean of the function that undoes it.
+    offset : float
+        What is subtracted from a log weight before it is limited, so that the mean is about 1.
+    log_mean : float
+        What is subtracted after that, so that the mean is 1.
+    """
+
+    coefficients: np.ndarray
+    centre: float
+    offset: float
+    log_mean: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
     """The correction of the joint distribution of some summaries.
@@ -43,6 +65,7 @@ class Correction:
     tilt: Tilt
     pool: np.ndarray
     sample: np.ndarray
+    _by_draw: dict[tuple[int, int], _DrawnTilt] = field(default_factory=dict)
 
     @classmethod
     @threads.using()
@@ -59,9 +82,15 @@ class Correction:
         return self.levels_of.summaries.variables
 
     def under(self, drawn: DrawnModel) -> Reweighting:
-        """Return the weights under one posterior draw.
+        """Return the weights under one posterior draw."""
+        if (place := drawn.draw.place) not in self._by_draw:
+            self._by_draw[place] = self._drawn_tilt(drawn)
+        return Reweighting(self, drawn, self._by_draw[place])
 
-        Their log has three parts. The first is the posterior mean of the tilt. The second is a
+    def _drawn_tilt(self, drawn: DrawnModel) -> _DrawnTilt:
+        """Return the numbers that define a draw's weights.
+
+        A log weight has three parts. The first is the posterior mean of the tilt. The second is a
         draw of its error, which stands for the sample's own randomness. The draw's parameters stand
         for some of the same randomness, so the third part undoes their deviation from the average
         draw. It does so only where the sample has rows, and the deviation survives beyond them.
@@ -78,11 +107,12 @@ class Correction:
         undoing = self.tilt.undoing(self.reference.rows * excess)
 
         offset = self._log_mean_in_pool + (coefficients - self.tilt.mode) @ expected
-        tilt, undone = self.basis.tables(coefficients), self.basis.tables(undoing)
-        rough = Reweighting(self, drawn, tilt, undone, undoing @ expected, offset)
+        rough = _DrawnTilt(
+            np.array([coefficients, undoing], np.float32), undoing @ expected, offset
+        )
         # The common rows' own error is nearly the same under every draw, so it can be removed.
-        log_mean = _log_mean(rough.at_levels(common)) - self._error_of_common_rows
-        return replace(rough, log_mean=log_mean)
+        log_mean = _log_mean(Reweighting(self, drawn, rough).at_levels(common))
+        return rough._replace(log_mean=log_mean - self._error_of_common_rows)
 
     def errors(self, influence: np.ndarray, noise: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """Return the effect of the tilt's error on a statistic, to first order, in each draw.
@@ -165,27 +195,11 @@ class Correction:
 
 @dataclass(frozen=True, eq=False)
 class Reweighting:
-    """The corrected density over the model's, under one posterior draw. Its mean is 1.
-
-    Attributes
-    ----------
-    tilt, undoing : ndarray
-        The tables of the two functions that make up its log, as in `Correction.under`.
-    centre : float
-        The mean of the second function.
-    offset : float
-        What is subtracted from the log before it is limited, so that the weights average about 1.
-    log_mean : float
-        What is subtracted after that, so that they average 1.
-    """
+    """The corrected density over the model's, under one posterior draw. Its mean is 1."""
 
     correction: Correction
     drawn: DrawnModel
-    tilt: np.ndarray
-    undoing: np.ndarray
-    centre: float
-    offset: float
-    log_mean: float = 0.0
+    _tilt: _DrawnTilt
 
     def __call__(self, scores: Scores) -> np.ndarray:
         """Return the weight of each row that has these normal scores."""
@@ -194,11 +208,14 @@ class Reweighting:
 
     def at_levels(self, levels: np.ndarray) -> np.ndarray:
         """Return the log weight of each row whose summaries have these levels."""
-        basis = self.correction.basis
-        visibility = self.correction.levels_of.visibility(levels)
-        undoing = visibility * (basis.at(self.undoing, levels) - self.centre)
-        log_weights = basis.at(self.tilt, levels) + undoing - self.offset
-        return np.minimum(log_weights, _MOST_LOG_WEIGHT) - self.log_mean
+        tilt, undoing = (self.correction.basis.at(tables, levels) for tables in self._tables)
+        undoing = self.correction.levels_of.visibility(levels) * (undoing - self._tilt.centre)
+        log_weights = np.minimum(tilt + undoing - self._tilt.offset, _MOST_LOG_WEIGHT)
+        return log_weights - self._tilt.log_mean
+
+    @cached_property
+    def _tables(self) -> list[np.ndarray]:
+        return list(map(self.correction.basis.tables, self._tilt.coefficients))
 
     def of_own_rows(self, *boxes: Box) -> float:
         """Return the mass of the sample's own rows that lie in all these boxes.
@@ -221,7 +238,8 @@ class Reweighting:
     @cached_property
     def own_masses(self) -> np.ndarray:
         """The mass of each of the sample's own rows."""
-        log_weights = self.correction.basis.at(self.tilt, self.correction.sample) - self.offset
+        tilt = self.correction.basis.at(self._tables[0], self.correction.sample)
+        log_weights = tilt - self._tilt.offset
         # However much the tilt favours a row, it is only one of the sample's.
         return np.minimum(OWN_SHARE * np.exp(log_weights), _MOST_OWN_ROWS) / len(log_weights)
 

@@ -197,7 +197,7 @@ def test_rank_correlations_hold_the_truth_with_the_spread_of_the_bootstrap(kind)
         pair = population()[[a, b]].to_numpy()
         draws = found.sel(variable=a, other=b)
         assert distance(draws, measure(*pair[:100_000].T).statistic) < 3
-        resampled = [measure(*rng.choice(pair[:ROWS], ROWS).T).statistic for _ in range(100)]
+        resampled = [measure(*rng.choice(pair[:ROWS], ROWS).T).statistic for _ in range(400)]
         assert 0.75 < draws.std() / np.std(resampled) < 1.3
         assert abs(draws.mean() - np.mean(resampled)) < 0.6 * draws.std()
 
@@ -236,18 +236,6 @@ def test_predictions_from_several_predictors_lose_less_than_the_models():
     assert loss(None) < 0.98 * loss(False)
 
 
-def test_portfolio_weights_hold_the_truth():
-    truth = np.linalg.solve(population().cov(), np.ones(3))
-    # One tree leaves out the dependence of one pair.
-    fits = [fitted(population()[:ROWS], truncation=1, model_error=on) for on in (True, False)]
-    corrected, plain = (bv.portfolio_weights(f, bounds=(None, None), points=2048) for f in fits)
-    distances = [
-        max(distance(draws[..., j], truth[j] / truth.sum()) for j in range(3))
-        for draws in (corrected, plain)
-    ]
-    assert distances[0] < 3 < distances[1]
-
-
 def test_the_least_cvar_is_nearer_the_populations_own():
     def cvar(choice):
         weights = bv.portfolio_weights(post(choice), "min_cvar", predictive=True, draws=20)
@@ -263,10 +251,12 @@ def test_an_answer_far_beyond_the_sample_keeps_the_uncertainty_of_the_parameters
     fits = [
         fitted(peaks, margins="gev", families="gumbel_0", model_error=on) for on in (True, False)
     ]
-    corrected, plain = (np.log(bv.return_period(f, {"east": 300, "west": 300})) for f in fits)
-    assert plain.median() > np.log(2000)
-    assert np.corrcoef(corrected.values.ravel(), plain.values.ravel())[0, 1] > 0.6
-    assert 1 <= corrected.std() / plain.std() < 1.7
+    corrected, plain = (
+        np.log(bv.return_period(fit, {"east": 210, "west": 210})).values.ravel() for fit in fits
+    )
+    assert np.median(plain) > np.log(500)
+    assert stats.spearmanr(corrected, plain).statistic > 0.8
+    assert 0.9 < stats.iqr(corrected) / stats.iqr(plain) < 1.5
 
 
 def test_rows_in_a_corner_that_the_model_leaves_empty_are_counted():

@@ -105,6 +105,13 @@ def test_many_variables_are_corrected_through_their_summaries():
     assert rho.attrs["uncorrected"].min() < 0.2
 
 
+def test_the_weights_of_many_assets_hold_the_truth():
+    found = bv.portfolio_weights(wide(), bounds=(None, None), points=1024)
+    errors = found.mean(["chain", "draw"]) - 1 / 14
+    assert 0.5 < np.sqrt(np.mean((errors / found.std(["chain", "draw"])) ** 2)) < 1.6
+    assert np.abs(errors).max() < np.abs(found.attrs["uncorrected"] - 1 / 14).max() / 2
+
+
 def test_whole_rows_of_many_variables_say_that_they_are_not_corrected():
     note = bv.simulate(wide(), 10).attrs["approximations"]
     assert "Not corrected for model error, since it needs one correction of all 14" in note
@@ -141,7 +148,7 @@ def test_an_impossible_event_stays_impossible(margins):
     with warnings.catch_warnings(action="ignore", category=bv.DataWarning):  # ties, under "pseudo"
         post = bv.fit(data, margins=margins, families=TWO, **QUICK)
     assert bv.probability(post, {"b": (60, None)}).max() < 1e-6
-    assert bv.probability(post, {"b": (None, -60), "c": (0, None)}).max() < 1e-6
+    assert bv.probability(post, {"b": (None, -60), "c": (0, None)}, points=4096).max() < 1e-6
     assert margins == "pseudo" or bv.probability(post, {"a": (1.5, None)}).max() == 0
 
 
@@ -149,8 +156,8 @@ def test_an_impossible_event_stays_impossible(margins):
 def test_a_wrong_margin_is_corrected_in_any_units(margins):
     skewed = np.exp(table(rows=600) / 2)
     scales = np.array([0.01, 1, 100])
-    with warnings.catch_warnings(action="ignore", category=bv.DataWarning):  # of the misfit
-        post = bv.fit(skewed * scales, margins=margins, families=TWO, **QUICK | {"draws": 100})
+    options = QUICK | {"draws": 100, "feedback": False}
+    post = bv.fit(skewed * scales, margins=margins, families=TWO, **options)
     var = bv.value_at_risk(post, 1 / scales, 0.9, points=1024)
     counted = np.quantile(-skewed.sum(axis=1), 0.9)
     assert abs(var.mean() - counted) < 2 * var.std()

@@ -69,7 +69,7 @@ def test_tied_values_share_a_level_and_values_beyond_the_sample_take_the_last():
 
 def test_a_weighted_sum_is_one_summary_whatever_its_sign_and_scale():
     weights = np.array([[0.3, -0.7, 0.0]])
-    assert WeightedSums.of((0, 1, 2), weights) == WeightedSums.of((0, 1, 2), -17 * weights, False)
+    assert WeightedSums.of((0, 1, 2), weights) == WeightedSums.of((0, 1, 2), -17 * weights)
 
 
 @pytest.fixture(scope="module")
@@ -99,10 +99,10 @@ def test_the_mode_and_the_precision_are_those_of_the_exponential_family(fitted):
     assert_allclose(np.linalg.eigvalsh(tilt.precision), np.linalg.eigvalsh(precision), rtol=0.1)
 
 
-def test_the_random_tilts_average_to_the_mode_even_in_the_tails(fitted):
+def test_the_random_tilts_average_to_the_mode_even_where_the_sample_is_sparse(fitted):
     tilt, pool, _ = fitted
     functions = dense(Basis.of(2), pool)
-    in_corner = (pool >= 41).all(axis=0)
+    in_corner = (pool[0] >= 34) & (pool[1] < 14)  # the sample's correlation makes this one rare
     covariance = np.linalg.inv(tilt.precision)
     errors = np.random.default_rng(2).multivariate_normal(0 * tilt.mean, covariance, 600)
 

@@ -27,7 +27,7 @@ REACH = 6.0
 LEVELS = np.linspace(-REACH, REACH, 41)
 """The normal scores of the probabilities at which a conditional distribution is tabulated."""
 
-_FINER_IF_DISCRETE = 6  # how many times as many levels a correction weighs, for such a target
+_FINER_LEVELS = np.linspace(-REACH, REACH, 321)
 _FINE = 161  # levels in the quadrature for a mean
 _KNOT_STEP = 2**-7  # the spacing of the scores at which that quadrature evaluates the margin
 _MOST_ATOMS = 256  # a discrete target with more values than this is averaged by that quadrature
@@ -65,9 +65,9 @@ class TargetMargin:
     def cdf(self, tabulated: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return the conditional cdf at these values.
 
-        `tabulated` has the conditional quantiles of the target's normal score, at `LEVELS`.
+        `tabulated` has the conditional quantiles of the target's normal score, at its `levels_of`.
         """
-        return special.ndtr(interpolate_rows(self.scores(values), tabulated, LEVELS))
+        return special.ndtr(interpolate_rows(self.scores(values), tabulated, levels_of(tabulated)))
 
     def mean(self, tabulated: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Return each row's conditional mean.
@@ -78,7 +78,7 @@ class TargetMargin:
             rows = len(tabulated) if self.law.predictors else 1
             below = self.cdf(tabulated, np.tile(atoms, (rows, 1)))
             return atoms[0] + (1 - below[:, :-1]) @ np.diff(atoms)
-        scores = tabulated @ _refinement()
+        scores = tabulated @ _refinement(tabulated.shape[1])
         if self.law.predictors:
             values = self.values(scores)
         else:  # the margin's quantile function can be slow, so interpolate it
@@ -97,9 +97,15 @@ class TargetMargin:
 
 
 @cache
-def _refinement() -> np.ndarray:
-    """Return the matrix that interpolates from `LEVELS` to a finer grid, by a cubic spline."""
-    return CubicSpline(LEVELS, np.eye(len(LEVELS)))(normal_grid(_FINE, REACH)[0]).T
+def _refinement(count: int) -> np.ndarray:
+    """Return the matrix that interpolates from this many levels to the quadrature's, by a spline."""
+    identity = np.eye(count)
+    return CubicSpline(levels_of(identity), identity)(normal_grid(_FINE, REACH)[0]).T
+
+
+def levels_of(tabulated: np.ndarray) -> np.ndarray:
+    """Return the normal scores of the probabilities at which a distribution has been tabulated."""
+    return np.linspace(-REACH, REACH, tabulated.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +152,11 @@ class ConditionalLaw:
         """Whether the quantiles need no numerical integration."""
         return is_exact(self.copula, self.cells, self.target)
 
+    @property
+    def grid(self) -> np.ndarray:
+        """The levels at which this distribution should be tabulated."""
+        return LEVELS
+
     def scores(self, levels: np.ndarray, points: int, seed: int) -> np.ndarray:
         """Return the quantiles of the target's normal score, with shape (rows, levels)."""
         return conditional_quantiles(self.copula, self.cells, self.target, levels, points, seed)
@@ -160,13 +171,15 @@ class CorrectedLaw(ConditionalLaw):
 
     weights: Reweighting
 
+    @property
+    def grid(self) -> np.ndarray:
+        # The weight jumps between two values of a discrete target, which needs a finer grid.
+        return _FINER_LEVELS if self.margin.law.is_discrete else LEVELS
+
     def scores(self, levels: np.ndarray, points: int, seed: int) -> np.ndarray:
-        tabulated = super().scores(LEVELS, points, seed)
-        grid = LEVELS
-        if self.margin.law.is_discrete:  # the weight jumps between two of its values
-            grid = np.linspace(-REACH, REACH, _FINER_IF_DISCRETE * (len(LEVELS) - 1) + 1)
-            tabulated = interpolate_rows(grid, LEVELS, tabulated)
-        masses = np.diff(special.ndtr(grid), prepend=0, append=1) * self._weights_between(tabulated)
+        tabulated = interpolate_rows(self.grid, LEVELS, super().scores(LEVELS, points, seed))
+        of_model = np.diff(special.ndtr(self.grid), prepend=0, append=1)
+        masses = of_model * self._weights_between(tabulated)
         masses /= masses.sum(axis=1, keepdims=True)
         # The first and the last mass lie beyond the table. Each tail is summed from its own end.
         below = masses.cumsum(axis=1)[:, :-1]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bayesvine.analysis.prediction.conditional import LEVELS, TargetMargin
+from bayesvine.analysis.prediction.conditional import TargetMargin, levels_of
 from bayesvine.numerics.mixtures import bracket_quantiles
 from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.numerics.threads import in_parallel
@@ -19,10 +19,11 @@ def mixture_quantiles(
 ) -> np.ndarray:
     """Return the mixture's quantiles, with shape (rows, probabilities).
 
-    `laws` has each draw's margin, and its conditional quantiles of the normal score at `LEVELS`.
+    `laws` has each draw's margin, and its conditional quantiles of the normal score.
     """
     levels = special.ndtri(chances)
-    by_draw = [margin.values(interpolate_rows(levels, LEVELS, scores)) for margin, scores in laws]
+    grid = levels_of(laws[0][1])
+    by_draw = [margin.values(interpolate_rows(levels, grid, scores)) for margin, scores in laws]
 
     def cdf(values: np.ndarray) -> np.ndarray:
         return np.mean(in_parallel(lambda law: law[0].cdf(law[1], values), laws), axis=0)

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import special
 
 from bayesvine.analysis.monte_carlo import Simulated, per_draw
-from bayesvine.analysis.prediction.conditional import LEVELS, ConditionalLaw, TargetMargin
+from bayesvine.analysis.prediction.conditional import ConditionalLaw, TargetMargin
 from bayesvine.analysis.prediction.mixtures import mixture_quantiles
 from bayesvine.analysis.prediction.new_rows import NewRows
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
@@ -24,7 +24,7 @@ from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 
 _RAREST = 1e-6  # the least probability below or above a quantile
-_MOST_LAWS = 2**19  # the most conditional distributions, rows times draws, in memory at once
+_MOST_QUANTILES = 41 * 2**19  # rows times draws times levels, in memory at once
 _INTEGRATED = (
     "The target's conditional distribution is integrated numerically, since the target is not a "
     "leaf of a vine or some predictors are tied, discrete, censored or missing."
@@ -190,9 +190,9 @@ class _Question:
         return law.margin.values(law.scores(special.ndtri(self.chances), self.points, seed))
 
     def tabulated(self, draw: ModelAtParameters, seed: int) -> tuple[TargetMargin, np.ndarray]:
-        """Return the target's margin, and the quantiles of its normal score at `LEVELS`."""
+        """Return the target's margin, and the quantiles of its normal score on a grid."""
         law = self.law(draw)
-        return law.margin, law.scores(LEVELS, self.points, seed)
+        return law.margin, law.scores(law.grid, self.points, seed)
 
     def in_order(self, answer: np.ndarray) -> np.ndarray:
         """Return the answer with any quantiles that cross, through numerical error, sorted."""
@@ -248,7 +248,7 @@ def _pooled(question: _Question, thinned: Thinned, rng: np.random.Generator) -> 
     if question.chances is None:
         return np.mean(in_parallel(partial(of_draw, question.answer), every), axis=0)
     parts = []
-    step = max(_MOST_LAWS // len(thinned), 1)
+    step = max(_MOST_QUANTILES // (len(thinned) * len(question.law(thinned[0]).grid)), 1)
     for start in range(0, question.table.shape[1], step):
         part = replace(question, table=question.table[:, start : start + step])
         laws = in_parallel(partial(of_draw, part.tabulated), every)
