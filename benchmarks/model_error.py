@@ -36,7 +36,7 @@ _LARGEST_SHARE = 1 / 20
 _PAIRS = 3  # of each sample's variables, chosen at random
 _RESAMPLES = 400
 _MOST_TIES = 0.01  # the chance that two rows tie, above which a rank correlation is not scored
-# For each kind of event, the share that it takes of each variable, and the least probability scored.
+# For each kind of event: its share of each variable, and the least probability that is scored.
 _KINDS = {"quartiles": (0.25, 0.003), "tails": (0.05, 0.001), "three variables": (0.25, 0.003)}
 
 Event = dict[str, tuple[float | None, float | None]]

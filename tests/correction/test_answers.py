@@ -1,6 +1,6 @@
 """Corrected answers on a population that no vine fits, against that population and each other."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -78,13 +78,13 @@ def test_a_value_can_be_given():
     assert distance(corrected, truth) < 3 < distance(plain, truth)
 
 
-def test_disjoint_events_add_up_in_every_draw():
+def test_disjoint_events_add_up_in_every_draw_as_the_simulation_error_vanishes():
     halves = [(None, 0.3), (0.3, None)]
-    parts = [bv.probability(post(), {"a": a, "b": b}, **FEW) for a in halves for b in halves]
-    assert_allclose(sum(parts), 1, atol=0.01)
-    assert float(sum(parts).mean()) == pytest.approx(1, abs=0.002)
-    whole = bv.probability(post(), {"a": halves[1], "b": (None, None)}, **FEW)
-    assert_allclose(parts[2] + parts[3], whole, atol=0.006)
+    chance = partial(bv.probability, post(), draws=40, points=16_384)
+    parts = [chance({"a": a, "b": b}) for a in halves for b in halves]
+    assert_allclose(sum(parts), 1, atol=0.004)
+    assert float(sum(parts).mean()) == pytest.approx(1, abs=0.001)
+    assert_allclose(parts[2] + parts[3], chance({"a": halves[1], "b": (None, None)}), atol=0.002)
 
 
 def test_a_result_says_how_far_it_was_moved():

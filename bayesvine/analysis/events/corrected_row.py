@@ -86,7 +86,6 @@ class CorrectedRow(NextRow):
     def _paths(self, event: Box, noise: np.ndarray) -> tuple[dict[int, np.ndarray], np.ndarray]:
         """Return paths through the event and the scenario, and their relative log masses."""
         box, others, log_row_weights = self._by_row(event)
-        noise = np.hstack([noise, -noise])  # antithetic paths cost little more
         rows = _evenly(len(log_row_weights), noise.shape[1])
         walk = self.draw.copula_simulating(others).given(self._with_all_summaries(box))
         paths, log_masses = walk.weighted_paths(noise, rows)

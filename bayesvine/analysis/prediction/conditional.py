@@ -98,7 +98,7 @@ class TargetMargin:
 
 @cache
 def _refinement(count: int) -> np.ndarray:
-    """Return the matrix that interpolates from this many levels to the quadrature's, by a spline."""
+    """Return the matrix that interpolates from this many levels to the quadrature's."""
     identity = np.eye(count)
     return CubicSpline(levels_of(identity), identity)(normal_grid(_FINE, REACH)[0]).T
 
