@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesvine.analysis.events.probability import probability
     from bayesvine.analysis.events.return_contours import design_event
     from bayesvine.analysis.events.return_periods import return_period
+    from bayesvine.analysis.joint_extremes import joint_extremes
     from bayesvine.analysis.prediction.forecasting import forecast
     from bayesvine.analysis.prediction.imputation import imputed
     from bayesvine.analysis.prediction.predictive import log_predictive, simulate
@@ -154,6 +155,7 @@ _HOMES = {
     "goodness_of_fit": "analysis.checks.goodness",
     "imputed": "analysis.prediction.imputation",
     "interval_table": "report.paper.intervals",
+    "joint_extremes": "analysis.joint_extremes",
     "kupiec_test": "risk.violations",
     "load": "results.loading",
     "log_predictive": "analysis.prediction.predictive",

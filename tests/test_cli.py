@@ -57,7 +57,9 @@ def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):
     )
     assert methods == bv.methods_text(saved) + "\n"
     assert methods.splitlines()[0] in html.unescape(first) and latex.strip() in html.unescape(first)
-    assert bv.interval_table(saved).to_latex() in latex and r"99\% value at risk" in latex
+    edges = bv.interval_table(saved).loc[:, :"Both low"].iloc[:, :-1]
+    assert edges.to_latex() in latex and r"99\% value at risk" in latex
+    assert bv.interval_table(saved).iloc[0]["Both low"].replace(";", " &") in latex
     assert bv.interval_table(saved).to_markdown() in markdown
     assert main(again) == 2
     page.write_text("stale")

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.analysis.intervals import quantiles_of_draws
-from bayesvine.analysis.tail_limits import tail_dependence
+from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence
 from bayesvine.analysis.thinning import BY_QUANTITY
 from bayesvine.arguments import interval_ends
 from bayesvine.families.registry import is_registered
@@ -19,12 +19,15 @@ from bayesvine.margins.empirical.ranks import MODE_NAMES
 from bayesvine.results.convergence import Diagnosis, diagnosed, mixing
 from bayesvine.results.fitted import Fitted, checked_fit
 
+_OF_THE_SAMPLE = ("rows_in_both", "rows_in_tail", "if_independent")  # of `joint_extremes`
+
 
 def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame:
     """Summarise a fit's edges, or any draws, by means and equal-tailed credible intervals.
 
     For a fit, the figures are averaged over the families. Past the first tree, they are conditional
-    on the variables after the bar in the edge's label.
+    on the variables after the bar in the edge's label. They describe the model, and are never
+    corrected for model error.
 
     Parameters
     ----------
@@ -43,7 +46,9 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
         - `tree`: the number of the edge's tree.
         - `family` and `family_prob`: the most probable family, and its probability.
         - `tau_mean`, `tau_sd` and the interval: Kendall's tau.
-        - `lambda_lower_mean`, `lambda_upper_mean` and their intervals: tail dependence.
+        - `lambda_lower_mean`, `lambda_upper_mean` and their intervals: tail dependence. These are
+          limits that hold under the model, as `attrs["tail_limits"]` says: 0 means that the family
+          has no such tail. `joint_extremes` gives what the data can tell.
         - `r_hat` and `ess_bulk`: tau's R-hat and bulk effective sample size. They are NaN unless
           the draws come from MCMC.
         - `edge_prob`, for a learnt structure: the probability that the vine has the edge. The other
@@ -59,6 +64,7 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
         `moved_in_sds` says how far that moved them, in posterior sds. If any draws are NaN or
         infinite, the columns `failed` and `infinite` count them. Infinite draws make the mean and
         the sd infinite, but an end of the interval only if enough draws are infinite to reach it.
+        The draws of `joint_extremes` add the sample's counts.
 
     Examples
     --------
@@ -74,14 +80,15 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
     ['mean', 'sd', 'eti90_lb', 'eti90_ub', 'r_hat', 'ess_bulk']
     """
     if isinstance(draws, Fitted):
-        return _noted(_edge_table(draws, prob), draws.contents.attrs())
+        attrs = draws.contents.attrs() | {"tail_limits": UNDER_THE_MODEL}
+        return _noted(_edge_table(draws, prob), attrs)
     if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
         raise TypeError(
             "summary takes a Posterior, or a DataArray with the dimensions chain and draw, "
             f"not {type(draws).__name__}"
         )
     table = _moments(draws, prob).join(_mixing(draws))
-    for name in (name for name in BY_QUANTITY if name in draws.coords):
+    for name in (name for name in (*BY_QUANTITY, *_OF_THE_SAMPLE) if name in draws.coords):
         entries = draws.coords[name].broadcast_like(draws).transpose(*draws.dims)
         table[name] = entries.isel(chain=0, draw=0).values.ravel()
     for name, is_counted in (("failed", np.isnan), ("infinite", np.isinf)):
@@ -95,7 +102,7 @@ def _noted(table: pd.DataFrame, attrs: Mapping[str, Any]) -> pd.DataFrame:
     """Return the table with those of the `attrs` that describe where it came from."""
     table.attrs = {
         key: attrs[key]
-        for key in ("method", "approximations", "as_of", "warnings", "units")
+        for key in ("method", "approximations", "as_of", "warnings", "units", "tail_limits", "q")
         if key in attrs
     }
     return table

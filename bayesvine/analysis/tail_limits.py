@@ -6,14 +6,23 @@ from bayesvine.families.rotation import CORNERS
 from bayesvine.model.recording import tails_by_corner
 from bayesvine.results.fitted import Fitted, checked_fit
 
+UNDER_THE_MODEL = (
+    "Tail dependence coefficients are limits that hold under the model: they follow from each "
+    "edge's family, and no sample measures them."
+)
+
 
 def tail_dependence(post: Fitted) -> xr.DataArray:
-    """Return posterior draws of each edge's tail dependence coefficients.
+    """Return posterior draws of each edge's tail dependence coefficients, under the model.
 
     The lower coefficient is the limit of `P(U <= q | V <= q)` as q goes to 0, and the other three
     corners of the unit square are defined in the same way. In the first tree, the coefficients
     describe the two variables themselves. In later trees, they are conditional on the variables
     after the bar in the edge's label.
+
+    No sample shows a limit. It follows from the family, which is chosen mostly by the body of the
+    data, and it is never corrected for model error. So a coefficient of 0 means that the model has
+    no such tail, and not that the data have none. `joint_extremes` gives what the data can tell.
 
     Parameters
     ----------
@@ -26,10 +35,11 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
         With dimensions `chain`, `draw`, `edge` and `corner`. The corners are "lower", "upper",
         "lower_upper" (the edge's first variable low and its second high) and "upper_lower". A
         family without a tail in a corner gives 0. The coordinate `conditional` is True for the
-        edges of later trees.
+        edges of later trees. `attrs["tail_limits"]` says that the figures hold under the model.
 
     See Also
     --------
+    joint_extremes : The same probability at a level that the data reach, with their own count.
     tail_concentration : The same probability at a finite q, for any variables.
 
     Examples
@@ -51,6 +61,5 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     )
     conditional = "edge", [edge.tree > 1 for edge in contents.dependence.edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
-    return xr.DataArray(
-        tails, coords, (*family.dims, "corner"), "tail_dependence", contents.attrs()
-    )
+    attrs = contents.attrs() | {"tail_limits": UNDER_THE_MODEL}
+    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", attrs)

@@ -18,6 +18,7 @@ from bayesvine.cli.arguments import (
     Json,
     Margins,
     Method,
+    ModelError,
     Portfolio,
     SavedFit,
     Seed,
@@ -69,6 +70,7 @@ def fit(
     dynamics: Dynamics = None,
     covariates: Covariates = None,
     feedback: Feedback = None,
+    model_error: ModelError = None,
     law: Annotated[
         list[str] | None,
         typer.Option(help="One column's Law, as loss=lomax,right_censored=flag,covariate=age."),
@@ -92,7 +94,7 @@ def fit(
     """Fit a table, and print the results."""
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
     options |= {"dynamics": _dynamics(dynamics, covariates), "feedback": feedback}
-    options |= {"missing": missing}
+    options |= {"missing": missing, "model_error": model_error}
     variables = _variables(table, covariates)
     options |= {"margins": _with_laws(variables, margins, law)} if law else {}
     options |= {"draws": draws, "tune": tune, "target_accept": target_accept}
@@ -165,6 +167,7 @@ def backtest(
     dynamics: Dynamics = None,
     covariates: Covariates = None,
     feedback: Feedback = None,
+    model_error: ModelError = None,
     method: Method = "sequential",
     cores: Cores = None,
     seed: Annotated[int, typer.Option(help="A stopped run resumes if given the same seed.")] = 0,
@@ -191,6 +194,7 @@ def backtest(
         structure=structure,
         dynamics=_dynamics(dynamics, covariates),
         feedback=feedback,
+        model_error=model_error,
         method=method,
         cores=cores,
         seed=seed,

@@ -29,6 +29,12 @@ Feedback = Annotated[
         help="Whether the copula informs the margins; by default, unless they have GARCH."
     ),
 ]
+ModelError = Annotated[
+    bool | None,
+    typer.Option(
+        help="Whether answers allow for model error; by default, unless one family is named."
+    ),
+]
 Structure = Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")]
 Families = Annotated[str | None, typer.Option(help="Candidates, separated by commas.")]
 Truncation = Annotated[str | None, typer.Option(help="A number of trees, or auto.")]

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.summaries import summary
-from bayesvine.report import terminal
+from bayesvine.report import model_error, terminal
 from bayesvine.report.layout import amount_style
 
 _MOST_ROWS = 20  # only so many are printed when the whole table goes to a file
-_FIGURES = ["mean", "sd", "eti95_lb", "eti95_ub", "simulation_error"]
+_FIGURES = ["mean", "sd", "eti95_lb", "eti95_ub", "simulation_error", "moved_in_sds"]
 
 
 class CaptionedTable(NamedTuple):
@@ -79,5 +79,7 @@ def _figures(draws: xr.DataArray) -> pd.DataFrame:
 
 
 def _as_text(figures: pd.Series) -> pd.Series:
+    if figures.name == "moved_in_sds":
+        return figures.map(model_error.moved)
     digits = 2 if figures.name in ("sd", "simulation_error") else 6
     return figures.map(f"{{:{amount_style(figures, digits)}}}".format)

@@ -15,6 +15,8 @@ _TABLES = (
     "edges",
     "family_probabilities",
     "edge_probabilities",
+    "joint_extremes",
+    "regions",
     "margins",
     "risk",
     "weights",

@@ -23,7 +23,7 @@ from bayesvine.analysis.summaries import (
 from bayesvine.data.likeness import looks_like_returns
 from bayesvine.families.rotation import CORNERS
 from bayesvine.messages import kept_warnings, listed
-from bayesvine.report import fit_checks
+from bayesvine.report import fit_checks, model_error, tails
 from bayesvine.results.contents import FitContents
 from bayesvine.results.convergence import Diagnosis
 from bayesvine.results.estimate import Estimate
@@ -128,12 +128,25 @@ class Findings:
     @property
     def misfit(self) -> str:
         """A warning if those checks clearly fail, and otherwise an empty string."""
-        return fit_checks.misfit(self.checks, len(self.contents.data)) if self.checks else ""
+        if self.checks is None:
+            return ""
+        is_corrected = not model_error.why_not(self.contents)
+        return fit_checks.misfit(self.checks, len(self.contents.data), is_corrected)
+
+    @property
+    def extremes(self) -> xr.DataArray:
+        """The draws of the pairs' joint extremes."""
+        extremes = tails.extremes_of(self.post)
+        assert extremes is not None  # the fit is of a table
+        return extremes
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"edges": self.edges, "family_probabilities": self.families}
         tables["margins"] = margin_summary(self.post)
+        tables["joint_extremes"] = summary(self.extremes)
+        if self.checks:
+            tables["regions"] = self.checks.regions
         if isinstance(self.post, Estimate):
             tables["parameters"] = _parameters(self.post)
         if "edge_prob" in self.edges:

@@ -2,6 +2,7 @@
 
 from math import comb
 
+from bayesvine.analysis.checks import regions
 from bayesvine.analysis.checks.goodness import goodness_of_fit
 from bayesvine.analysis.checks.predictive_checks import PredictiveChecks
 from bayesvine.messages import listed
@@ -27,7 +28,7 @@ def quick_checks(post: Fitted) -> PredictiveChecks | None:
     return checks
 
 
-def misfit(checks: PredictiveChecks, rows: int) -> str:
+def misfit(checks: PredictiveChecks, rows: int, is_corrected: bool = False) -> str:
     """Return a warning if the checks show a clear misfit, and otherwise an empty string.
 
     Among many pairs some small p-values arise by chance. So a pair counts only if its statistic is
@@ -44,10 +45,21 @@ def misfit(checks: PredictiveChecks, rows: int) -> str:
     ]
     if checks.table.xs("all", level="variables")["p_value"].min() < _OVERALL_LEVEL:
         failed.append("the copula as a whole")
-    if not failed:
+    misses = regions.missed(checks.regions)
+    if not failed and misses.empty:
         return ""
-    return (
-        f"Samples simulated from the fit do not look like the data, in {listed(failed, 4)}. "
-        "Results that depend on that may be wrong, whatever their intervals say. Try more "
-        "families, such as the nonparametric 'spline'."
+    failed = failed or [f"the regions of {listed(parse_label(misses.index[0][0])[0])}"]
+    consequence = (
+        "The correction for model error allows for that where the sample has rows, but the edges' "
+        "figures and answers beyond the sample may be wrong."
+        if is_corrected
+        else "Results that depend on that may be wrong, whatever their intervals say."
+    )
+    return " ".join(
+        [
+            f"Samples simulated from the fit do not look like the data, in {listed(failed, 4)}.",
+            *regions.sentences(misses[:1]),
+            consequence,
+            "Try more families, such as the nonparametric 'spline'.",
+        ]
     )

@@ -1,10 +1,17 @@
 """Findings as captioned tables of text, for the terminal and the page alike."""
 
+from collections.abc import Callable, Mapping
+from math import comb
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from bayesvine.analysis.checks import regions
+from bayesvine.report import model_error, tails
 from bayesvine.report.findings import CORNER_LABELS, LEVEL, Findings
 
+_MOST_MISSES = 10
 _CHECKS = {
     "p_ljung_box": "autocorrelation",
     "p_ljung_box_squares": "volatility clustering",
@@ -30,22 +37,25 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
     else:
         families = f"Selected families{scope}", edges[["family"]]
         what = "point estimates"
-    measures = {"tau": "tau_"}
-    measures |= {
-        f"{CORNER_LABELS[corner]} tail": f"lambda_{corner}_" for corner in findings.corners
-    }
+    measures = {"tau": figures(edges, "tau_")}
+    for corner in findings.corners:
+        measures[f"{CORNER_LABELS[corner]} tail"] = _limits(edges, f"lambda_{corner}_", figures)
     laid_out = {
         "families": families,
         "dependence": (
-            f"Dependence{day}{scope}: {what}",
-            pd.DataFrame({name: figures(edges, prefix) for name, prefix in measures.items()}),
+            f"Dependence{day}{scope}: {what}. The tails are limits under the model, which no "
+            "sample measures",
+            pd.DataFrame(measures),
         ),
+        "extremes": _extremes(findings, figures, most_edges),
         "margins": (
             "Margins, with p-values of their checks (a small one shows a misfit; the first two "
             "apply only to rows in time order)",
             numbers["margins"][["margin", "treatment"]].join(checks),
         ),
     }
+    if "regions" in numbers and len(misses := regions.missed(numbers["regions"])):
+        laid_out["misses"] = _misses(misses)
     if len(numbers.get("parameters", ())):
         parameters = numbers["parameters"].map(lambda x: "-" if pd.isna(x) else f"{x:#.4g}")
         names = pd.Index([f"{name} of {edge}" for edge, name in parameters.index], name="parameter")
@@ -79,15 +89,17 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             numbers["quantiles"].index.unique("variable"),
             [f"{level:.0%}" for level in numbers["quantiles"].index.unique("probability")],
         )
-        laid_out["quantiles"] = f"Quantiles of each variable: {what}", quantiles
+        caveat = ". They are the margins' own, and not corrected for model error"
+        caveat *= findings.contents.wants_correction
+        laid_out["quantiles"] = f"Quantiles of each variable: {what}{caveat}", quantiles
     if "risk" in numbers:
         risk = numbers["risk"].set_axis(
             pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")
         )
         laid_out["risk"] = (
             f"Loss of the equally weighted portfolio in {findings.next_period}, "
-            f"{findings.risk_units}",
-            figures(risk, style=amount_style(risk["mean"], 4)).to_frame("loss"),
+            f"{findings.risk_units}{_correction(risk, findings.risk['value_at_risk'].attrs)}",
+            _with_moves(figures(risk, style=amount_style(risk["mean"], 4)).to_frame("loss"), risk),
         )
         counts = numbers["calibration"].rename(index="{:.0%}".format)
         laid_out["calibration"] = (
@@ -101,11 +113,66 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
                 }
             ),
         )
+        weights = numbers["weights"]
         laid_out["weights"] = (
-            "Minimum-variance weights, long only",
-            figures(numbers["weights"]).to_frame("weight"),
+            f"Minimum-variance weights, long only{_correction(weights, weights.attrs)}",
+            _with_moves(figures(weights).to_frame("weight"), weights),
         )
     return laid_out
+
+
+def _limits(edges: pd.DataFrame, prefix: str, figures: Callable[..., pd.Series]) -> pd.Series:
+    each = zip(
+        figures(edges, prefix), edges[f"{prefix}mean"], edges[f"{prefix}eti95_ub"], strict=True
+    )
+    return pd.Series([tails.limit_text(*cell, digits=2) for cell in each], edges.index)
+
+
+def _extremes(
+    findings: Findings, figures: Callable[..., pd.Series], most_pairs: int
+) -> tuple[str, pd.DataFrame]:
+    """Return the table of joint extremes. Past `most_pairs`, it lists the first of them."""
+    shown = tails.telling(findings.extremes)[:most_pairs]
+    rows = findings.tables["joint_extremes"].loc[[key for key, on in shown.stack().items() if on]]
+    chances = zip(figures(rows, style="z.2f"), rows["eti95_ub"], strict=True)
+    columns = {
+        "corner": [tails.EXTREME_LABELS[corner] for _, corner in rows.index],
+        "chance": [tails.chance_text(*chance, digits=2) for chance in chances],
+        "sample": tails.count_text(rows),
+        "if independent": rows["if_independent"].map("{:.2f}".format),
+    }
+    table = _with_moves(pd.DataFrame(columns, rows.index), rows).droplevel("corner")
+    pairs = comb(len(findings.contents.variables), 2)
+    scope = "every pair" if len(shown) == pairs else f"{len(shown)} of the {pairs:,} pairs"
+    caption = f"Joint extremes of {scope}. {tails.meaning(findings.contents, findings.extremes)}"
+    return caption.removesuffix(".") + _correction(rows, {}), table.rename_axis("pair")
+
+
+def _misses(misses: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    worst = misses[:_MOST_MISSES]
+    counts = {
+        "rows in the data": worst["observed"],
+        "rows in the model": _intervals(worst.rename(columns={"expected": "mean"}), style=",.1f"),
+    }
+    scope = f" (the worst {len(worst)} of {len(misses)} regions)" * (len(worst) < len(misses))
+    return (
+        f"Where the model misses the data{scope}, before any correction",
+        pd.DataFrame(counts).set_axis(pd.Index(regions.places(worst), name="region")),
+    )
+
+
+def _with_moves(table: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with a column for the effect of the correction, if there was any."""
+    if "moved_in_sds" not in figures:
+        return table
+    return table.assign(moved=figures["moved_in_sds"].map(model_error.moved))
+
+
+def _correction(figures: pd.DataFrame, attrs: Mapping[Any, Any]) -> str:
+    """Return the end of a caption, which explains the column "moved" or why there is none."""
+    if "moved_in_sds" in figures:
+        return f". Moved is {model_error.MOVED}"
+    return f". {model_error.refusal(attrs)}".rstrip(". ")
 
 
 def amount_style(amounts: pd.Series, digits: int) -> str:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.families.names import family_name
+from bayesvine.families.rotation import CORNERS
 from bayesvine.margins.checks import FAILED_CHECK
 from bayesvine.messages import counted, listed
+from bayesvine.report import model_error, tails
 from bayesvine.report.findings import (
     LEVEL,
     Findings,
@@ -31,10 +33,12 @@ def sentences(findings: Findings) -> list[str]:
     return [
         *findings.contents.description.remarks,
         *_dependence(findings),
+        *_joint_extremes(findings),
         *_slopes(findings),
         *_risk(findings),
         *_doubts(findings),
         *_checks(findings),
+        model_error.of_fit(findings.contents),
     ]
 
 
@@ -90,8 +94,8 @@ def _opposite_tail(findings: Findings, corner: str) -> Iterator[str]:
     low, high = parse_label(top)[0][:: 1 if corner == "lower_upper" else -1]
     given = f", given {listed(parse_label(top)[1])}" * bool(parse_label(top)[1])
     yield (
-        f"Extreme low values of {low} come with extreme high values of {high}{given}: that "
-        f"tail dependence is {_range(findings, edges.loc[top], f'lambda_{corner}_')}."
+        f"Extreme low values of {low} come with extreme high values of {high}{given}, under the "
+        f"model: that tail dependence is {_range(findings, edges.loc[top], f'lambda_{corner}_')}."
     )
 
 
@@ -107,15 +111,42 @@ def _tail(findings: Findings, corner: str, surely: str) -> Iterator[str]:
     draws = np.concatenate(findings.contents.draws[tail].sel(edge=first.index).values)
     chance = (draws > 0).sum(axis=0) / np.isfinite(draws).sum(axis=0).clip(1)
     if (sure := first[chance > _SURE]).empty:
-        yield f"Extreme {words} values do not clearly come together in any first-tree pair{scope}."
+        yield (
+            f"Under the model, no first-tree pair{scope} clearly has {corner} tail dependence. "
+            "That limit follows from the families, and is not a measurement."
+        )
         return
     top = sure[f"{tail}_mean"].idxmax()
     yield (
         f"Extreme {words} values come together in {len(sure)} of the first tree's "
-        f"{counted(len(first), 'pair')}{scope}: their {corner} tail dependence is above 0 "
-        f"{surely}. It is greatest for {listed(parse_label(top)[0])}, at "
+        f"{counted(len(first), 'pair')}{scope}, under the model: their {corner} tail dependence "
+        f"is above 0 {surely}. It is greatest for {listed(parse_label(top)[0])}, at "
         f"{_range(findings, sure.loc[top], f'{tail}_')}."
     )
+
+
+def _joint_extremes(findings: Findings) -> Iterator[str]:
+    """Yield the pair that is most often in each tail together, beside independent variables."""
+    table = findings.tables["joint_extremes"]
+    is_telling = tails.telling(findings.extremes).any()
+    level = f"{100 * findings.extremes.attrs['q']:g}%"
+    for corners in (CORNERS[:1], CORNERS[1:2], CORNERS[2:]):
+        rows = table[table.index.isin(corners, level="corner")]
+        row = rows.iloc[[(rows["eti95_lb"] - rows["if_independent"]).argmax()]]
+        pair, corner = row.index[0]
+        stands_out = (row["eti95_lb"] > row["if_independent"]).item()
+        if not is_telling[corner] or (corner in CORNERS[2:] and not stands_out):
+            continue
+        first, second = parse_label(pair)[0]
+        yield (
+            f"In the {level} tails, '{tails.EXTREME_LABELS[corner]}' stands out most for {first} "
+            f"and {second}. When one is in its tail, the other is with a chance of "
+            f"{_range(findings, row.iloc[0])}, against {row['if_independent'].item():.2f} if they "
+            f"were independent. The sample has {tails.count_text(row).item()} such rows."
+            if stands_out
+            else f"In the {level} tails, no pair is clearly {tails.EXTREME_LABELS[corner]} more "
+            "often than independent variables would be."
+        )
 
 
 def _checks(findings: Findings) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.messages import counted
-from bayesvine.report import layout
+from bayesvine.report import layout, model_error
 from bayesvine.report.findings import Findings
 
 _MOST_EDGES = 30
@@ -18,6 +18,7 @@ _PREVIEW_COLUMNS = 8
 
 def paragraphs(findings: Findings) -> Iterator[str]:
     heading = [*findings.contents.facts[:2], *findings.contents.description.remarks]
+    heading.append(model_error.of_fit(findings.contents))
     yield "\n".join(map(printable, heading))
     yield repr(findings.diagnosis)
     if findings.misfit:
@@ -25,7 +26,7 @@ def paragraphs(findings: Findings) -> Iterator[str]:
     if findings.warnings:
         yield "\n".join(f"Warning: {printable(warning)}" for warning in findings.warnings)
     for caption, table in layout.tables(findings, _MOST_EDGES).values():
-        yield f"{caption}\n{aligned(table)}"
+        yield "\n".join([caption.replace(". ", ".\n"), aligned(table)])
 
 
 def described(table: pd.DataFrame) -> pd.DataFrame:

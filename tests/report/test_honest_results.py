@@ -40,7 +40,7 @@ def test_a_tail_in_an_opposite_corner_is_shown():
     assert row["lambda_lower_upper_mean"] == row["lambda_lower_mean"] == 0
     assert (u["b"][u["a"] > 0.95] < 0.05).mean() > 0.4  # that is the corner which the label names
     legend = [text.get_text() for text in bv.plot_tail_dependence(post).get_legend().get_texts()]
-    assert legend == ["lower", "upper", "high with low"]
+    assert legend == ["lower", "upper", "low with high", "high with low", "sample"]
     findings = Findings.of(post)
     assert f"{row['lambda_upper_lower_mean']:.3f}" in "".join(terminal.paragraphs(findings))
     assert "low values of b come with extreme high values of a" in "".join(
@@ -152,7 +152,9 @@ def test_a_rare_corner_needs_more_than_a_stray_row_to_fail_the_checks(in_corner,
         ("empirical copula", "all"): [1, 1, 0, 2, 0.5],
     }
     table = pd.DataFrame(figures, columns).T.rename_axis(["check", "variables"])
-    assert bool(fit_checks.misfit(PredictiveChecks(table, None), rows=400)) == is_misfit
+    regions = pd.DataFrame({"missed": [False], "distance": [0.0]})
+    regions = regions.assign(first_share=0.05, second_share=0.05)
+    assert bool(fit_checks.misfit(PredictiveChecks(table, None, regions), rows=400)) == is_misfit
 
 
 def test_no_claim_is_made_about_a_tail_that_zeros_hide():

@@ -51,7 +51,9 @@ def test_a_fit_has_the_quantiles_of_its_draws(point):
         for edge in post.structure.edges:
             draws = post.idata["posterior"][name].sel(edge=edge).values
             expected = [getattr(np, point)(draws), *np.quantile(draws, [0.1, 0.9])]
-            assert numbers_in(table.loc[edge, heading]) == pytest.approx(expected, abs=5.1e-5)
+            cell = table.loc[edge, heading]
+            found = [0, 0, 0] if "none in the model" in cell else numbers_in(cell)
+            assert found == pytest.approx(expected, abs=5.1e-5)
     assert table.loc["a,b", "Family"] == "Clayton"
     assert table.loc["b,c", "Family"] == "Gumbel (90°)"
     assert numbers_in(table.loc["b,c", "Low with high tail"])[0] > 0.3

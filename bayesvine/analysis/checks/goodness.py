@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import special, stats
 
 from bayesvine.analysis.checks.predictive_checks import PredictiveChecks, predictive_checks
-from bayesvine.arguments import Seed, count, recordable
+from bayesvine.analysis.checks.regions import region_counts, verdict
+from bayesvine.analysis.in_sample import observed_scores, replicated_scores
+from bayesvine.arguments import Seed, count, recordable, tail_probabilities
 from bayesvine.classical.solutions import Solution
 from bayesvine.execution.jobs import replicated
 from bayesvine.numerics.dominance import counts_below, unit_ranks
@@ -36,14 +38,18 @@ class BootstrapTests:
     replications : DataFrame
         The statistics of the bootstrap samples, with a column for each test. Each sample was
         simulated from the estimate, and then estimated again.
+    regions : DataFrame
+        Where the model misses: one row for each pair of `variables` and `region`, with the
+        `observed` and the `expected` number of rows. See `goodness_of_fit`.
     """
 
     table: pd.DataFrame
     replications: pd.DataFrame
+    regions: pd.DataFrame
 
     def __repr__(self) -> str:
         heading = f"Goodness of fit, by {len(self.replications):,} bootstrap replications"
-        return f"{heading}\n{self.table.round(4)}"
+        return f"{heading}\n{self.table.round(4)}\n{verdict(self.regions)}"
 
 
 def goodness_of_fit(
@@ -67,6 +73,12 @@ def goodness_of_fit(
     distance between their Kendall distribution functions. "rosenblatt_ad" and "rosenblatt_ks" are
     Anderson-Darling and Kolmogorov-Smirnov tests of the Rosenblatt transform.
 
+    For both, it also says where the model misses. It counts each pair's rows in 13 regions: the
+    four corners in which both variables are "very low" or "very high" (in their tails of
+    probability q), and the nine in which each is "low", "middle" or "high" (cut at its quartiles).
+    Printing the result lists the regions that are clearly missed. The checks describe the model
+    itself, and are never corrected for model error.
+
     Parameters
     ----------
     post : Posterior or Estimate
@@ -74,8 +86,8 @@ def goodness_of_fit(
     replications : int, default 200
         The number of samples to simulate, at least 9.
     q : float, default 0.05
-        For a posterior, the tail probability at which tail concentration is checked. A tail is
-        widened where it would otherwise end within a group of heavily tied values.
+        The probability of the tails that are checked. A tail is widened where it would otherwise
+        end within a group of tied values.
     cores : int, optional
         For an estimate, the number of processor cores to use. By default all are used, unless the
         work is too short to gain from that.
@@ -91,7 +103,11 @@ def goodness_of_fit(
     -------
     PredictiveChecks or BootstrapTests
         The first for a posterior, and the second for an estimate. Both have a `table` with the
-        column `p_value`, in which a small value is evidence against the model.
+        column `p_value`, in which a small value is evidence against the model. Both have a table
+        `regions`, with a row for each pair and region. It has the `observed` number of rows, the
+        `expected` number with its 95% interval, their `distance` in standard deviations, and the
+        shares of the rows in the two variables' parts. `missed` is True if the distance is too
+        great to be chance, at the 5% level over all the regions together.
 
     See Also
     --------
@@ -134,6 +150,7 @@ def goodness_of_fit(
     if isinstance(post, Posterior):
         return predictive_checks(post, replications, q, seed, progressbar)
     contents.check("tests of fit")
+    q = tail_probabilities(q).item()
     entropy = recordable(seed)
     observed = _statistics(post.contents.solution, np.random.default_rng(entropy))
     simulated = pd.DataFrame(
@@ -142,7 +159,10 @@ def goodness_of_fit(
     )
     table = pd.DataFrame({"statistic": observed}, pd.Index(_TESTS, name="test"))
     table["p_value"] = ((simulated >= observed).sum() + 1) / (replications + 1)
-    return BootstrapTests(table, simulated)
+    columns = list(range(len(contents.variables)))
+    samples = replicated_scores(post, replications, rows, columns, np.random.default_rng(entropy))
+    regions = region_counts(contents, observed_scores(contents), list(samples), q)
+    return BootstrapTests(table, simulated, regions)
 
 
 def _replicate(estimate: Estimate, rng: np.random.Generator) -> list[float]:

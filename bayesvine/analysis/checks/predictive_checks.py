@@ -12,7 +12,9 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from bayesvine.analysis.in_sample import observed_cells, observed_scores, replicated_scores
+from bayesvine.analysis.checks.regions import region_counts, verdict
+from bayesvine.analysis.checks.sample_tails import rows_in_tails
+from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import Seed, tail_probabilities
 from bayesvine.execution.progress import progress
@@ -30,7 +32,6 @@ _GRID = np.linspace(0, 1, 101)[1:-1]  # where Kendall's distribution function is
 _PROBES = 1000  # the most points at which the empirical copulas are compared
 _BATCH = 20  # samples between two updates of the progress bar
 _ENDS = [0.025, 0.975]
-_ROUNDING = 1e-9  # intervals of scores that overlap by less than this only touch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,15 +51,20 @@ class PredictiveChecks:
     kendall : Dataset
         Kendall's distribution function on a grid `t`. `observed` is the data's, and `replicated`
         has one for each `replication`.
+    regions : DataFrame
+        Where the model misses: one row for each pair of `variables` and `region`, with the
+        `observed` and the `expected` number of rows. See `goodness_of_fit`.
     """
 
     table: pd.DataFrame
     kendall: xr.Dataset
+    regions: pd.DataFrame
 
     def __repr__(self) -> str:
         missed = self.table[self.table["p_value"] < 0.05].sort_values("p_value")
         heading = f"Of {counted(len(self.table), 'predictive check')}, {len(missed)} had p < 0.05"
-        return heading + f"\n{missed.round(3).to_string(max_rows=60)}" * (len(missed) > 0)
+        failed = f"\n{missed.round(3).to_string(max_rows=60)}" * (len(missed) > 0)
+        return f"{heading}{failed}\n{verdict(self.regions)}"
 
 
 def predictive_checks(
@@ -75,9 +81,8 @@ def predictive_checks(
     probes = unit_ranks(extra)[:, :_PROBES].copy()
 
     # Tail j is the lower tail of variable j, and tail d + j is its upper tail.
-    cells = observed_cells(post.contents)
-    mirrored = [-ends[::-1] if ends.ndim == 2 else -ends for ends in cells]
-    tail_sizes = np.array([[_tail_size(ends, q)] for ends in cells + mirrored])
+    in_tails = rows_in_tails(post.contents, observed, q)
+    tail_sizes = (in_tails.sum(axis=1, keepdims=True) + 0.5) / (n + 1)
     negative = [(i, j) for i, j in pairs if stats.kendalltau(observed[i], observed[j])[0] < 0]
     corners = {
         "lower tail": pairs,
@@ -122,19 +127,5 @@ def predictive_checks(
         np.transpose(columns), index, ["observed", "mean", "eti95_lb", "eti95_ub", "p_value"]
     )
     curves = {"observed": ("t", kendall[0]), "replicated": (("replication", "t"), kendall[1:])}
-    return PredictiveChecks(table, xr.Dataset(curves, {"t": _GRID}))
-
-
-def _tail_size(cells: np.ndarray, q: float) -> float:
-    """Return the probability of a column's lower tail: q, or more if q would split a tie.
-
-    Tied values get random scores under the fitted copula. A tail that ended within a tie would
-    depend on those, and so would agree with the model whatever the data were.
-    """
-    if cells.ndim == 1:
-        return q
-    low, high = cells[:, np.lexsort(cells[::-1])]
-    n = len(low)
-    can_end_after = 1 + np.flatnonzero(np.maximum.accumulate(high)[:-1] <= low[1:] + _ROUNDING)
-    sizes = can_end_after[can_end_after >= int(q * (n + 1))]
-    return (sizes[0] + 0.5) / (n + 1) if len(sizes) else q
+    regions = region_counts(post.contents, observed, samples, q)
+    return PredictiveChecks(table, xr.Dataset(curves, {"t": _GRID}), regions)

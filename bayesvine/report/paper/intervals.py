@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import html
 import math
 import re
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,9 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.summaries import summary
-from bayesvine.analysis.tail_limits import tail_dependence
+from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence
 from bayesvine.arguments import count
 from bayesvine.families.names import family_name
+from bayesvine.report import model_error, tails
 from bayesvine.report.findings import CORNER_LABELS, hidden_tails_note, notable_corners
 from bayesvine.report.paper import markup
 from bayesvine.results.fitted import Fitted
@@ -25,26 +28,42 @@ _DECIMALS_OF_A_COEFFICIENT = 2
 _MOST_DECIMALS = 6  # smaller figures are written with an exponent
 _NUMBER = r"-?(?:inf|nan|[\d,]+(?:\.\d+)?(?:e[-+]\d+)?)"
 _FIGURES = re.compile(rf"{_NUMBER}(?: \[{_NUMBER}, {_NUMBER}\])?")
+_LIMIT_HEADINGS = {corner: f"{label.capitalize()} tail" for corner, label in CORNER_LABELS.items()}
+_NOTE_WIDTH = 100
+_MOVED = "Moved (sds)"
 
 
 class IntervalTable(pd.DataFrame):
     """A DataFrame of formatted intervals, as `interval_table` returns it.
 
-    It differs from any other DataFrame in two methods only, which escape every name.
+    It differs from any other DataFrame in two methods, which escape every name, and in that it
+    prints any notes on its tails or on model error below it.
 
     Attributes
     ----------
     attrs : dict
         "caption" says in a sentence what the figures are. As in `summary`, "approximations" and
-        "warnings" hold those of the fit, if it has any.
+        "warnings" hold those of the fit, if it has any. "notes" has the part of the caption that
+        is printed.
     """
 
     @property
     def _constructor(self) -> type[IntervalTable]:
         return IntervalTable
 
+    def __repr__(self) -> str:
+        notes = textwrap.wrap(self.attrs.get("notes", ""), _NOTE_WIDTH)
+        with pd.option_context("display.max_columns", None):  # wrap, and hide no column
+            return "\n".join([repr(pd.DataFrame(self)), *notes])
+
+    def _repr_html_(self) -> str | None:
+        table, notes = pd.DataFrame(self)._repr_html_(), self.attrs.get("notes")  # type: ignore[operator]
+        return f"{table}<p>{html.escape(notes)}</p>" if table and notes else table
+
     def to_latex(self, buf: Any = None, **options: Any) -> str | None:
         """Write the table as a LaTeX `tabular`, which needs the package booktabs.
+
+        The heading of a tail coefficient says that it holds under the model.
 
         Parameters
         ----------
@@ -62,6 +81,7 @@ class IntervalTable(pd.DataFrame):
         table = pd.DataFrame(self)
         if (columns := options.pop("columns", None)) is not None:
             table = table[list(columns)]
+        table = _with_limits_marked(table)
         if options.pop("escape", True):
             table = _escaped(table, markup.latex_text, markup.latex_figures)
         if options.get("caption") is True:
@@ -84,7 +104,7 @@ class IntervalTable(pd.DataFrame):
         str or None
             The text, unless `buf` is given.
         """
-        table = _escaped(pd.DataFrame(self), markup.markdown_text, str)
+        table = _escaped(_with_limits_marked(pd.DataFrame(self)), markup.markdown_text, str)
         table = _with_plain_header(table, options.pop("index", True))
         return table.to_markdown(buf, index=False, **{"disable_numparse": True} | options)
 
@@ -101,6 +121,11 @@ def interval_table(
 
     Write the result with its `to_latex` or `to_markdown`. Both escape the variables' names, so
     that characters such as `%`, `_` and `|` print as they are.
+
+    A tail dependence coefficient is a limit that holds under the model, so one that is 0 reads
+    "none in the model". Beside the coefficients stands what the data can tell of the edge's two
+    variables: the chance of a joint extreme, and the sample's own count. A full vine has an edge
+    for every pair. For the pairs that another has none for, pass `joint_extremes(post)`.
 
     Parameters
     ----------
@@ -119,9 +144,11 @@ def interval_table(
     -------
     DataFrame
         An `IntervalTable` of strings. For a fit, each edge has a row with its likeliest family,
-        that family's probability, Kendall's tau and the tail dependence coefficients. If the
-        structure was learnt, the edges are those of the likeliest one. For other draws, each
-        quantity has a row. `attrs["caption"]` says what the figures are.
+        that family's probability, Kendall's tau, the tail dependence coefficients, and the joint
+        extremes, as in "0.42 [0.30, 0.55]; 11 of 25". Past 16 variables, only the first tree has
+        those. If the structure was learnt, the edges are those of the likeliest one. For other
+        draws, each quantity has a row, and the column "Moved (sds)" says how far any correction for
+        model error moved it. `attrs["caption"]` says what the figures are.
 
     See Also
     --------
@@ -177,12 +204,28 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
 
     measures = {"Kendall's tau": contents.draws["tau"]}
     for corner in notable_corners(edges):
-        measures[f"{CORNER_LABELS[corner].capitalize()} tail"] = _tail(post, corner)
+        measures[_LIMIT_HEADINGS[corner]] = _tail(post, corner)
     is_present = contents.draws["family"].sel(edge=list(edges.index)) >= 0
     for heading, measure in measures.items():
         shown = measure.sel(edge=list(edges.index))
         is_unknown = (shown.isnull() & is_present).any(("chain", "draw")).values
         table[heading] = _formatted(shown, prob, digits, point).mask(is_unknown, _UNKNOWN)
+
+    notes = [UNDER_THE_MODEL]
+    if (extremes := tails.extremes_of(post)) is not None:
+        pairs = tails.pairs_of(edges.index)
+        is_telling = tails.telling(extremes).reindex(pairs, fill_value=False).any()
+        for corner, label in tails.EXTREME_LABELS.items():
+            if is_telling[corner] or _LIMIT_HEADINGS[corner] in table:
+                draws = extremes.sel(corner=corner)
+                cells = _formatted(draws, prob, digits, point)
+                cells += "; " + tails.count_text(summary(draws))
+                table[label.capitalize()] = cells.reindex(pairs, fill_value="").to_numpy()
+        notes.append(tails.meaning(contents, extremes))
+        if (edges["tree"] > 1).any():
+            notes.append("Unlike an edge's own figures, they are never given other variables.")
+        if math.comb(len(contents.variables), 2) > len({*pairs} & {*extremes["variables"].values}):
+            notes.append("Not every pair is shown.")
 
     caption = [f"The dependence of each pair: {_what(contents.origin, prob, point)}."]
     if (edges["tree"] > 1).any():
@@ -199,7 +242,7 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
         caption.append(f"A coefficient is {_UNKNOWN} if one of the families does not define it.")
     if contents.description.occasion:
         caption.append(f"The figures are those {contents.description.occasion}.")
-    return _finished(table.rename(index=str).rename_axis("Edge"), caption, contents.attrs())
+    return _finished(table.rename(index=str).rename_axis("Edge"), caption, notes, contents.attrs())
 
 
 def _tail(post: Fitted, corner: str) -> xr.DataArray:
@@ -227,11 +270,33 @@ def _of_results(
     caption = [f"The figures are {', or '.join(kinds)}."]
     if any(draws.isnull().any() for draws in results.values()):
         caption.append("Draws in which a quantity is undefined are left out.")
-    notes = {}
+    attrs = {}
     for name in ("approximations", "warnings"):
         texts = dict.fromkeys(draws.attrs.get(name) for draws in results.values())
-        notes[name] = "\n".join(filter(None, texts))
-    return _finished(table, caption, notes)
+        attrs[name] = "\n".join(filter(None, texts))
+
+    figures = pd.concat([summary(draws).reset_index(drop=True) for draws in results.values()])
+    notes = [UNDER_THE_MODEL] * any(map(_is_limit, results.values()))
+    if "rows_in_both" in figures:
+        counts = figures.filter(like="rows_in")
+        texts = tails.count_text(counts.fillna(0).astype(int))
+        table["Sample"] = np.where(counts["rows_in_both"].isna(), "", texts)
+        levels = dict.fromkeys(
+            f"{100 * d.attrs['q']:g}%" for d in results.values() if "q" in d.attrs
+        )
+        notes.append(
+            f"A joint extreme's chance is that of one variable being in its {' or '.join(levels)} "
+            "tail, widened for ties, given that the other is in its own."
+        )
+    refusals = dict.fromkeys(model_error.refusal(draws.attrs) for draws in results.values())
+    if "moved_in_sds" in figures:
+        table[_MOVED] = figures["moved_in_sds"].map(model_error.moved).to_numpy()
+        notes.append(f"Moved is {model_error.MOVED}.")
+    return _finished(table, caption, [*notes, *filter(None, refusals)], attrs)
+
+
+def _is_limit(draws: xr.DataArray) -> bool:
+    return draws.name in ("tail_dependence", *(f"lambda_{corner}" for corner in CORNER_LABELS))
 
 
 def _under(key: str, draws: xr.DataArray, rows: pd.Series) -> pd.Series:
@@ -267,10 +332,17 @@ def _formatted(draws: xr.DataArray, prob: float, digits: int | None, point: str)
     lows, highs = figures.filter(regex="_[lu]b$").to_numpy().T
 
     texts = []
-    for centre, low, high in zip(centres, lows, highs, strict=True):
+    for centre, low, high, mean in zip(centres, lows, highs, figures["mean"], strict=True):
         style = _style(centre, low, high) if digits is None else f"z,.{digits}f"
         interval = "" if _origin(draws) == "estimate" else f" [{low:{style}}, {high:{style}}]"
-        texts.append(f"{centre:{style}}{interval}")
+        text = f"{centre:{style}}{interval}"
+        if _is_limit(draws):
+            text = tails.limit_text(text, mean, high, _MOST_DECIMALS if digits is None else digits)
+        elif draws.name == "joint_extremes":
+            text = tails.chance_text(
+                text, high, _DECIMALS_OF_A_COEFFICIENT if digits is None else digits
+            )
+        texts.append(text)
     return pd.Series(texts, figures.index)
 
 
@@ -286,11 +358,19 @@ def _style(centre: float, low: float, high: float) -> str:
     return "z.1e" if is_tiny else f"z,.{decimals}f"
 
 
-def _finished(table: pd.DataFrame, caption: list[str], attrs: Mapping[str, Any]) -> IntervalTable:
+def _finished(
+    table: pd.DataFrame, caption: list[str], notes: list[str], attrs: Mapping[str, Any]
+) -> IntervalTable:
     finished = IntervalTable(table)
-    notes = {name: attrs[name] for name in ("approximations", "warnings") if attrs.get(name)}
-    finished.attrs = {"caption": " ".join(caption)} | notes
+    texts = {"caption": " ".join(caption + notes), "notes": " ".join(notes)}
+    texts |= {name: attrs.get(name, "") for name in ("approximations", "warnings")}
+    finished.attrs = {name: text for name, text in texts.items() if text}
     return finished
+
+
+def _with_limits_marked(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table whose headings mark the model's limits, since it may go without a caption."""
+    return table.rename(columns={name: f"{name} (model)" for name in _LIMIT_HEADINGS.values()})
 
 
 def _escaped(

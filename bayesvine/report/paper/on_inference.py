@@ -7,6 +7,7 @@ import numpy as np
 from bayesvine.classical.edge_rules import EdgeRule
 from bayesvine.messages import counted
 from bayesvine.model.priors import ESTIMATION_RANGES
+from bayesvine.report import model_error
 from bayesvine.report.paper.citations import Citations
 from bayesvine.results.contents import FitContents
 from bayesvine.results.convergence import diagnosed
@@ -42,7 +43,27 @@ def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
         yield from contents.approximations
     else:
         yield "The chains target the exact posterior of this model, with no approximation."
+    yield from _model_error(contents, cite)
     yield f"We used bayesvine {contents.settings['versions']['bayesvine']}."
+
+
+def _model_error(contents: FitContents, cite: Citations) -> Iterator[str]:
+    if reason := model_error.why_not(contents):
+        yield f"Results were not corrected for model error, since {reason}."
+        yield "They hold under the model, as do tail dependence coefficients, which are limits."
+        return
+    yield (
+        "Probabilities, predictions and other results about the observations were corrected for "
+        "model error. Each posterior draw's distribution was multiplied by exp(g), where g is a "
+        "smooth function of the ranks of the few quantities that a result depends on. This is a "
+        f"logistic Gaussian process centred on the model {cite('logistic gaussian process')}. It "
+        f"was fitted to the sample as an exponential family {cite('exponential tilt')}, with a "
+        "normal approximation to the posterior of g."
+    )
+    yield (
+        "The copula's parameters, its tail dependence coefficients, which are limits, and the "
+        "checks of fit describe the model itself, and were not corrected."
+    )
 
 
 def _estimate(estimate: FitContents, rule: EdgeRule, cite: Citations) -> Iterator[str]:

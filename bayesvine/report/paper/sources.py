@@ -134,6 +134,15 @@ SOURCES = {
         "Tierney, L. and Kadane, J. B. (1986). Accurate approximations for posterior moments and "
         "marginal densities. Journal of the American Statistical Association 81, 82-86.",
     ],
+    "logistic gaussian process": [
+        "Lenk, P. J. (2003). Bayesian semiparametric density estimation and model verification "
+        "using a logistic-Gaussian process. Journal of Computational and Graphical Statistics 12, "
+        "548-565.",
+    ],
+    "exponential tilt": [
+        "Efron, B. and Tibshirani, R. (1996). Using specially designed exponential families for "
+        "density estimation. Annals of Statistics 24, 2431-2461.",
+    ],
     "r-hat": [
         "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). "
         "Rank-normalization, folding, and localization: an improved R-hat for assessing "

@@ -1,15 +1,20 @@
 """Plots with one row for each edge: family probabilities, Kendall's tau and tail dependence."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bayesvine.analysis.intervals import quantiles_of_draws
-from bayesvine.analysis.summaries import family_probabilities
+from bayesvine.analysis.summaries import family_probabilities, summary
 from bayesvine.analysis.tail_limits import tail_dependence
 from bayesvine.arguments import interval_ends
 from bayesvine.families.rotation import CORNERS
+from bayesvine.report import model_error, tails
 from bayesvine.report.findings import CORNER_LABELS, NOTABLE_TAIL
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
@@ -18,6 +23,10 @@ from bayesvine.vines.structure import checked_truncation
 
 _MOST_ROWS = 40
 _ROW_INCHES = 0.22
+_MARKERS = "os^v"
+_SAMPLE_MARK: dict[str, Any] = {"marker": "x", "color": "black", "ms": 4, "ls": ""}
+_SMALL_TEXT: dict[str, Any] = {"va": "center", "fontsize": style.SMALL - 1.5}
+_COUNTS_AT = 1.03  # the sample's counts are written to the right of every probability
 
 
 def plot_family_probabilities(
@@ -94,9 +103,16 @@ def plot_tau(
     ['DAX,CAC', 'CAC,FTSE', 'DAX,FTSE | CAC']
     >>> plt.close(ax.figure)
     """
-    ax = _forest_plot(
-        post, trees, prob, ax, "Kendall's tau", {"": checked_fit(post).contents.draws["tau"]}
-    )
+    edges, subset = _edges_to_show(post, trees)
+    ends = interval_ends(prob)
+    rows = list(map(style.labels_of(post.contents).edge, edges))
+    ax = style.panel(ax, 5 + style.text_width(rows), 1.2 + _ROW_INCHES * max(len(rows), 4))
+    _draw_intervals(ax, np.arange(len(rows)), post.contents.draws["tau"].sel(edge=edges), ends, 0)
+    for last_row_of_tree in np.flatnonzero(np.diff([edge.tree for edge in edges])):
+        ax.axhline(last_row_of_tree + 0.5, color=style.PALE, linewidth=0.8)
+    style.label_rows(ax, rows)
+    ax.set_xlabel(f"mean, with 50% and {style.percent(prob)} intervals")
+    style.dependence_title(ax, f"Kendall's tau{subset}", post)
     ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=0)
     return ax
 
@@ -104,11 +120,17 @@ def plot_tau(
 def plot_tail_dependence(
     post: Fitted, trees: int | None = None, *, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """Plot each edge's lower and upper tail dependence coefficients, as a forest plot.
+    """Plot each edge's tail dependence under the model, above each pair's joint extremes.
+
+    The upper block has the coefficients. They are limits, which follow from the families, so one
+    that is 0 reads "none in the model". The lower block has what the data can tell: the same chance
+    at a level that they reach, as in `joint_extremes`. A cross is the sample's share, and its count
+    is at the right. Every pair is there, unless there are over 40 or `trees` is given; then the
+    pairs are those of the edges shown.
 
     The marks are those of `plot_tau`. Negative dependence can put a tail in the corners where one
     variable is low and the other high. Such a corner is added if its coefficient has a posterior
-    mean of 0.02 or more on one of the edges shown.
+    mean of 0.02 or more on one of the edges shown, or if a pair is more often in those corners.
 
     Parameters
     ----------
@@ -128,7 +150,8 @@ def plot_tail_dependence(
 
     See Also
     --------
-    tail_dependence : The draws that are plotted.
+    tail_dependence : The draws of the upper block.
+    joint_extremes : Those of the lower block.
 
     Examples
     --------
@@ -137,18 +160,66 @@ def plot_tail_dependence(
     >>> returns = bv.log_returns(bv.datasets.eu_stocks())[["DAX", "CAC"]].iloc[-300:]
     >>> ax = bv.plot_tail_dependence(bv.estimate(returns, margins="pseudo", families="gumbel"))
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
-    ['lower', 'upper']
+    ['lower', 'upper', 'sample']
     >>> plt.close(ax.figure)
     """
-    draws = tail_dependence(post)
-    edges, _ = _edges_to_show(post, trees)
-    largest_means = draws.sel(edge=edges).mean(("chain", "draw")).max("edge")
-    tails = {
-        label: draws.sel(corner=corner)
-        for corner, label in CORNER_LABELS.items()
-        if corner in CORNERS[:2] or largest_means.sel(corner=corner) >= NOTABLE_TAIL
-    }
-    return _forest_plot(post, trees, prob, ax, "Tail dependence", tails)
+    edges, subset = _edges_to_show(post, trees)
+    limits = tail_dependence(post).sel(edge=edges)
+    ends = interval_ends(prob)
+    is_notable = limits.mean(("chain", "draw")).max("edge") >= NOTABLE_TAIL
+    corners = [c for c in CORNERS if c in CORNERS[:2] or is_notable.sel(corner=c)]
+    extremes = tails.extremes_of(post)
+    shown = pd.DataFrame(columns=list(CORNERS), dtype=bool)
+    if extremes is not None:
+        shown = tails.telling(extremes)
+        if trees is not None or len(shown) > _MOST_ROWS:
+            shown = shown[shown.index.isin(tails.pairs_of(edges))]
+    every_corner = [c for c in CORNERS if c in corners or shown[c].any()]
+
+    # A block's first row is its heading. Each mark gets a line's height, for the text beside it.
+    label = style.labels_of(post.contents).edge
+    marks = [len(corners)] * len(edges) + shown.sum(axis=1).tolist()
+    rows = list(map(label, [*edges, *shown.index]))
+    tops = np.cumsum([0, *np.add(marks, 0.6)])[:-1] + 1.6 * (
+        1 + (np.arange(len(rows)) >= len(edges))
+    )
+    bottom = tops[-1] + marks[-1]
+    ax = style.panel(ax, 6 + style.text_width(rows), 1.4 + 0.125 * max(bottom, 12))
+
+    entries = []
+    for k, corner in enumerate(CORNERS):
+        if corner in corners:
+            y = tops[: len(edges)] + corners.index(corner)
+            _draw_limits(ax, y, limits.sel(corner=corner), ends, k)
+        if extremes is not None and shown[corner].any():
+            y = (tops[len(edges) :] + k)[shown[corner].to_numpy()]
+            draws = extremes.sel(corner=corner, variables=shown.index[shown[corner]].tolist())
+            _draw_extremes(ax, y, draws, ends, k)
+        if corner in every_corner:
+            entries.append((Line2D([], [], **_mean_mark(k)), CORNER_LABELS[corner]))
+    for top, edge, before in zip(tops[1:], edges[1:], edges, strict=False):
+        if edge.tree != before.tree:
+            ax.axhline(top - 0.8, color=style.PALE, linewidth=0.8)
+    for top, count in zip(tops[::2], marks[::2], strict=True):
+        ax.axhspan(top - 0.8, top + count - 0.2, color=style.PALE, alpha=0.3, lw=0, zorder=0)
+    occasion = post.contents.description.occasion
+    _head_block(ax, tops[0], "Limits, under the model" + f", {occasion}" * bool(occasion))
+    if extremes is not None and len(shown):
+        correction = model_error.of_answers_in_brief(post.contents)
+        heading = f"In the {style.percent(extremes.attrs['q'])} tails, "
+        _head_block(ax, tops[len(edges)], heading + (correction or "not corrected for model error"))
+        ax.axhline(tops[len(edges)] - 2.4, color=style.GREY, linewidth=0.8)
+        entries.append((Line2D([], [], **_SAMPLE_MARK), "sample"))
+
+    ax.set_yticks(tops + (np.array(marks) - 1) / 2, rows, fontsize=style.SMALL)
+    ax.set(xlim=(-0.03, 1.2), ylim=(bottom, -0.6), xticks=np.linspace(0, 1, 6))
+    ax.set_xlabel(
+        f"P(one in its tail | the other is): mean, 50% and {style.percent(prob)} intervals",
+        fontsize=style.SMALL,
+    )
+    style.legend(ax, entries)
+    style.title(ax, f"Tail dependence{subset}", post)
+    return ax
 
 
 def _edges_to_show(post: Fitted, trees: int | None) -> tuple[list[Edge], str]:
@@ -161,37 +232,43 @@ def _edges_to_show(post: Fitted, trees: int | None) -> tuple[list[Edge], str]:
     return [edge for edge in edges if edge.tree <= kept], subset
 
 
-def _forest_plot(
-    post: Fitted,
-    trees: int | None,
-    prob: float,
-    ax: Axes | None,
-    heading: str,
-    measures: dict[str, xr.DataArray],
-) -> Axes:
-    """Draw a mean and two intervals for each edge and measure. The keys label the legend."""
-    edges, subset = _edges_to_show(post, trees)
-    ends = interval_ends(prob)
-    rows = list(map(style.labels_of(post.contents).edge, edges))
-    height = 1.2 + (0.14 + 0.08 * len(measures)) * max(len(rows), 4)
-    ax = style.panel(ax, 5 + style.text_width(rows), height)
+def _mean_mark(k: int) -> dict[str, Any]:
+    return {"marker": _MARKERS[k], "color": style.PALETTE[k], "mfc": "white", "ms": 4, "ls": ""}
 
-    entries = []
-    for k, (label, values) in enumerate(measures.items()):
-        draws = pd.DataFrame(np.concatenate(values.sel(edge=edges).values))
-        offset = 0.72 / len(measures) * (k - (len(measures) - 1) / 2)
-        y = np.arange(len(rows)) + offset
-        colour = style.PALETTE[k]
-        for quantiles, width in [(ends, 1), (style.QUARTILES, 3)]:
-            ax.hlines(y, *quantiles_of_draws(draws, quantiles), color=colour, linewidth=width)
-        (means,) = ax.plot(draws.mean(), y, "os^v"[k], color=colour, mfc="white", ms=4)
-        entries.append((means, label))
-    for last_row_of_tree in np.flatnonzero(np.diff([edge.tree for edge in edges])):
-        ax.axhline(last_row_of_tree + 0.5, color=style.PALE, linewidth=0.8)
 
-    style.label_rows(ax, rows)
-    ax.set_xlabel(f"mean, with 50% and {style.percent(prob)} intervals")
-    if len(entries) > 1:
-        style.legend(ax, entries)
-    style.dependence_title(ax, heading + subset, post)
-    return ax
+def _draw_intervals(
+    ax: Axes, y: np.ndarray, draws: xr.DataArray, ends: Sequence[float], k: int
+) -> None:
+    """Draw a mean and two intervals at each height, in the k-th colour."""
+    pooled = pd.DataFrame(np.concatenate(draws.values))
+    for quantiles, width in [(ends, 1), (style.QUARTILES, 3)]:
+        ax.hlines(y, *quantiles_of_draws(pooled, quantiles), color=style.PALETTE[k], lw=width)
+    ax.plot(pooled.mean(), y, **_mean_mark(k))
+
+
+def _draw_limits(
+    ax: Axes, y: np.ndarray, draws: xr.DataArray, ends: Sequence[float], k: int
+) -> None:
+    """Draw tail coefficients, with words in place of any that would look like a measured 0."""
+    highs = quantiles_of_draws(np.concatenate(draws.values), ends)[1]
+    means = draws.mean(("chain", "draw")).values
+    words = [tails.limit_text("", mean, high, 2) for mean, high in zip(means, highs, strict=True)]
+    has_figures = np.array([not text for text in words])
+    if has_figures.any():
+        _draw_intervals(ax, y[has_figures], draws.isel(edge=has_figures), ends, k)
+    for height, text in zip(y[~has_figures], filter(None, words), strict=True):
+        ax.text(0, height, text, color=style.PALETTE[k], **_SMALL_TEXT)
+
+
+def _draw_extremes(
+    ax: Axes, y: np.ndarray, draws: xr.DataArray, ends: Sequence[float], k: int
+) -> None:
+    _draw_intervals(ax, y, draws, ends, k)
+    both, given = draws["rows_in_both"], draws["rows_in_tail"]
+    ax.plot(both / given, y, **_SAMPLE_MARK)
+    for height, text in zip(y, tails.count_text(summary(draws)), strict=True):
+        ax.text(_COUNTS_AT, height, text, color=style.PALETTE[k], **_SMALL_TEXT)
+
+
+def _head_block(ax: Axes, first_row: float, text: str) -> None:
+    ax.text(0, first_row - 1.4, text, va="center", fontsize=style.SMALL, fontweight="bold")

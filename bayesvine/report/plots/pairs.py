@@ -168,7 +168,7 @@ def plot_tail_concentration(
     # Under a regression these probabilities average over the covariates, so the title must not say
     # that the covariates are at their means.
     set_title = style.title if contents.abilities.covariates else style.dependence_title
-    set_title(ax, f"Tail concentration of {first} and {second}", post)
+    set_title(ax, f"Tail concentration of {first} and {second}{style.correction_note(post)}", post)
     return ax
 
 

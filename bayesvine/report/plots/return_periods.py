@@ -114,7 +114,7 @@ def plot_return_periods(
         if categories := post.contents.columns.categories.get(name):
             axis.set_ticks(range(len(categories.levels)), style.Labels(categories.levels).all)
     bands = f": medians and {style.percent(prob)} bands" if has_band else ""
-    style.title(ax, f"Return periods ({_MEANINGS[kind]}){bands}", post)
+    style.title(ax, f"Return periods ({_MEANINGS[kind]}){bands}{style.correction_note(post)}", post)
     return ax
 
 

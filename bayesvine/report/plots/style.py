@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib import dates
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
 from bayesvine.analysis.intervals import quantiles_of_draws
+from bayesvine.report import model_error
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import joined, parse_label
@@ -75,7 +77,8 @@ def panel_grid(count: int, extra_width: float, column_width: float) -> tuple[np.
 def title(ax: Axes, text: str, source: Any = None) -> None:
     """Set a panel's title, with a caveat if `source` does not come from the exact posterior.
 
-    `source` is a fit, or the labelled draws that an analysis of a fit has returned.
+    `source` is a fit, or the labelled draws that an analysis of a fit has returned. For draws,
+    the title also says whether they are corrected for model error.
     """
     ax.set_title(text + _caveat(source), fontsize=10)
 
@@ -94,7 +97,17 @@ def dependence_title(ax: Axes, text: str, source: Any) -> None:
 def _caveat(source: Any) -> str:
     if isinstance(source, Fitted):
         return _CAVEATS.get(source.contents.origin, "")
-    return _CAVEATS.get(str(getattr(source, "attrs", {}).get("method")), "")
+    method = _CAVEATS.get(str(getattr(source, "attrs", {}).get("method")), "")
+    return (correction_note(source) if isinstance(source, xr.DataArray) else "") + method
+
+
+def correction_note(source: Fitted | xr.DataArray) -> str:
+    """Return a line for a title, on whether these draws, or this fit's answers, are corrected."""
+    if isinstance(source, Fitted):
+        words = model_error.of_answers_in_brief(source.contents)
+    else:
+        words = model_error.in_brief(source)
+    return f"\n({words})" if words else ""
 
 
 def subset_note(shown: int, total: int, things: str) -> str:
