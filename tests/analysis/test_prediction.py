@@ -131,7 +131,8 @@ def agrees_with_simulation(post, row, target):
 )
 def test_every_kind_of_fit_agrees_with_its_simulation(options):
     families = {} if "Rival" in repr(options) else {"families": ["gaussian", "clayton"]}
-    post = quick_fit(100 * returns(), method="sequential", draws=2, chains=1, **options, **families)
+    options = options | families | {"model_error": False}  # a `Draw` simulates the model itself
+    post = quick_fit(100 * returns(), method="sequential", draws=2, chains=1, **options)
     agrees_with_simulation(post, {"a": -1.0, "c": 0.5}, "b")
     agrees_with_simulation(post, {"b": -2.0}, "a")
 
