@@ -42,6 +42,9 @@ def rank_correlation(
 
     These correlations are unconditional, unlike the taus of a vine's later trees.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate
@@ -148,6 +151,9 @@ def tail_concentration(
     It is the probability that all the variables of a set are in their lower (or upper) tails of
     probability q, given that one of them is. It is not conditional on any other variables. For a
     pair, it tends to the tail dependence coefficient as q goes to 0.
+
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
 
     Parameters
     ----------

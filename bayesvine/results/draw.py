@@ -21,7 +21,8 @@ class Draw:
 
     A draw is a fully specified distribution of the rows that come after the sample. It has the same
     methods for every kind of model, so you can use it to compute the posterior of a quantity of
-    your own. Get one from `Posterior.draw` or `Estimate.draw`.
+    your own. Get one from `Posterior.draw` or `Estimate.draw`. It is the model itself, without any
+    correction for model error.
 
     Attributes
     ----------

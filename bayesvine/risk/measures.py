@@ -61,6 +61,9 @@ def value_at_risk(
     model has its own VaR, which is found by simulation. The spread of these values shows how well
     the data determine the VaR, and `summary` turns them into a credible interval.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate
@@ -174,6 +177,9 @@ def expected_shortfall(
     It is also called the conditional value at risk (CVaR). It is in the data's units, and a loss is
     positive. The arguments are those of `value_at_risk`, which describes them in more detail.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate
@@ -267,6 +273,9 @@ def risk_contributions(
     A holding's contribution is its mean loss in the outcomes in which the whole portfolio loses
     more than its value at risk. The contributions add up to the portfolio's ES. A holding that
     gains in those outcomes, such as a hedge, has a negative contribution.
+
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
 
     Parameters
     ----------
@@ -366,9 +375,10 @@ def _risk_measure(
     simulation = _Simulation(measure, portfolio, levels, thinned, outlook, allowance, points, rng)
 
     if predictive:
-        values = np.reshape([simulation.predictive(days) for days in horizons], shape)
-        attrs = post.contents.attrs(*outlook.notes, *allowance.notes_on_rows)
-        attrs |= portfolio.units.attrs
+        versions = np.stack([simulation.predictive(days) for days in horizons], axis=1)
+        values = versions[0].reshape(shape)
+        attrs = post.contents.attrs(*outlook.notes, allowance.note) | portfolio.units.attrs
+        attrs |= {"uncorrected": versions[-1].reshape(shape)} if allowance.is_applied else {}
         figures = xr.DataArray(values, dims, list(dims), measure.__name__, attrs)
         return figures if dims else float(figures)
 
@@ -403,7 +413,7 @@ class _Simulation:
         return 1 - np.exp(np.log1p(-self.levels).mean())
 
     def predictive(self, days: int) -> np.ndarray:
-        """Return the measure of the posterior predictive distribution, by level.
+        """Return the measure of the posterior predictive distribution, by version and level.
 
         The paths of all draws are pooled. Each draw has its own noise, so that the simulation
         errors average out.
@@ -411,13 +421,16 @@ class _Simulation:
         sampler = self._sampler(days)
         streams = self.rng.spawn(len(self.thinned))
 
-        def tail_of(k: int) -> LossDistribution:
+        def tails_of(k: int) -> list[LossDistribution]:
             paths = sampler.paths(self._size, streams[k])
-            return sampler.tails(self.thinned[k], paths, self.allowance)[0]
+            return sampler.tails(self.thinned[k], paths, self.allowance)
 
-        tails = in_parallel(tail_of, range(len(self.thinned)))
-        losses, masses = np.concatenate([(tail.losses, tail.masses) for tail in tails], axis=1)
-        return self.measure(LossDistribution.of(losses, masses / len(tails)), self.levels)
+        by_draw = in_parallel(tails_of, range(len(self.thinned)))
+        losses = np.concatenate([tails[0].losses for tails in by_draw])
+        order = np.argsort(-losses)
+        versions = np.hstack([[tail.masses for tail in tails] for tails in by_draw]) / len(by_draw)
+        pooled = (LossDistribution(losses[order], masses[order]) for masses in versions)
+        return np.array([self.measure(tail, self.levels) for tail in pooled])
 
     def by_draw(self, days: int) -> tuple[Simulated, bool]:
         """Return the measure by draw and level, and whether line sampling was used."""

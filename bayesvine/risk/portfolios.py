@@ -61,6 +61,9 @@ def portfolio_weights(
     choose a portfolio to hold, pass `predictive=True`, which optimises once, under the posterior
     predictive distribution.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate
@@ -150,6 +153,7 @@ def portfolio_weights(
     limits = Constraints.of(names, bounds, groups)
     contents = post.contents
     whole = Units.of(contents.data, units, None, compound).whole
+    further = {}
     if objective == "min_cvar":
         level = checked_levels(level).item()
         size = points or _CVAR_POINTS
@@ -163,14 +167,17 @@ def portfolio_weights(
         allowance = moments.allowance
         solve = mean_variance_solver(objective, limits, target, risk_free)
         if predictive:
-            result = solve(*predictive_moments(moments.by_draw().values))
+            found = moments.by_draw()
+            result = solve(*predictive_moments(found.values))
+            if allowance.is_applied:
+                further["uncorrected"] = solve(*predictive_moments(found.uncorrected)).tolist()
         else:
             result = moments.apply(solve)
 
     if not isinstance(result, Simulated):
         index = pd.Index(names, name="variable")
         weights = pd.Series(required(result, objective), index, name="weight")
-        weights.attrs = dict(contents.attrs(*allowance.notes_on_rows).items())
+        weights.attrs = dict(contents.attrs(*allowance.notes_on_rows).items()) | further
         return weights
     failures = count_failures(result.values, _CAUSES_OF_FAILURE[objective])
     attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures}

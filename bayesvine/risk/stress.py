@@ -72,6 +72,8 @@ def stress(
     from their conditional distribution on the day after the sample. The impacts are averaged within
     sectors, which shows through which groups distress spreads.
 
+    By default the results are corrected for model error, pair by pair. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate

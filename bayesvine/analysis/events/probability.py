@@ -42,9 +42,13 @@ def probability(
     The probability is for the next row. If the fit has volatility filters or changing dependence,
     that is the day after the sample.
 
-    It is computed exactly for one variable, for two that the first tree joins, and for most events
-    under an Archimedean copula. Otherwise it is estimated by adaptive importance sampling, based on
-    the GHK simulator, whose relative error stays small for rare events.
+    The model's own probability is computed exactly for one variable, for two that the first tree
+    joins, and for most events under an Archimedean copula. Otherwise it is estimated by adaptive
+    importance sampling, based on the GHK simulator, whose relative error stays small for rare
+    events.
+
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
 
     Parameters
     ----------
@@ -69,8 +73,8 @@ def probability(
     -------
     DataArray
         With dimensions `chain` and `draw`. Its mean is the posterior predictive probability.
-        `attrs["exact"]` is True if no simulation was needed. `attrs["simulation_error"]` is the
-        Monte Carlo standard error of a draw of median size, and
+        `attrs["exact"]` is True if no simulation was needed, which a correction always needs.
+        `attrs["simulation_error"]` is the Monte Carlo standard error of a draw of median size, and
         `attrs["relative_simulation_error"]` is that error as a share of the draw.
 
     Warns

@@ -45,6 +45,9 @@ def design_event(
     design event is the point of that contour at which the joint density of the data is highest. It
     is found on a grid, without simulation.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate

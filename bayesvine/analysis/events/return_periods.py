@@ -47,6 +47,9 @@ def return_period(
     All rows must have the same distribution. So a fit with ARMA or GARCH filters, or with dynamics
     that have a state, is refused.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the median
+    that the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate

@@ -39,6 +39,9 @@ def simulate(
     uncertainty of the families and the parameters. If the fit has volatility filters or changing
     dependence, each row is a separate simulation of the day after the sample.
 
+    By default the rows are corrected for model error, if there are at most 12 variables. They are
+    then resampled from more rows of the model, so a few may be repeats. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate

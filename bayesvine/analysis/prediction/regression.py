@@ -51,6 +51,9 @@ def predict(
     the vine: no edge is conditional on it. `structure=Regression(target)` selects such a vine.
     Otherwise the target's conditional distribution is integrated numerically.
 
+    By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
+    the model alone gives. See `model_error` in `fit`.
+
     Parameters
     ----------
     post : Posterior or Estimate
@@ -139,7 +142,9 @@ def predict(
 
     if predictive:
         pooled = rows.spread(_pooled(question, thinned, rng), 0).reshape(shape)
-        attrs |= contents.attrs(*notes, *allowance.notes_on_rows)
+        attrs |= contents.attrs(*notes, allowance.note)
+        if allowance.is_applied:
+            attrs["uncorrected"] = rows.spread(_pooled(plain, thinned.a_few, rng), 0).reshape(shape)
         return xr.DataArray(pooled, dims, list(dims), name, attrs)
     found = _exactly(question, thinned) if is_exact else _integrated(question, thinned, rng)
     if allowance.is_applied:
