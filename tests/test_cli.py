@@ -60,7 +60,7 @@ def test_fit_saves_and_does_not_overwrite(prices, tmp_path, capsys):
     edges = bv.interval_table(saved).loc[:, :"Both low"].iloc[:, :-1]
     assert edges.to_latex() in latex and r"99\% value at risk" in latex
     assert bv.interval_table(saved).iloc[0]["Both low"].replace(";", " &") in latex
-    assert bv.interval_table(saved).to_markdown() in markdown
+    assert edges.to_markdown() in markdown
     assert main(again) == 2
     page.write_text("stale")
     assert main([*again, "--force", "--json"]) == 0

@@ -91,6 +91,4 @@ def meaning(contents: FitContents, extremes: xr.DataArray) -> str:
         words.append("The chances average over the sample's rows.")
     if reason := model_error.why_not(contents):
         return " ".join([*words, f"The chances are not corrected for model error, since {reason}."])
-    most = float(abs(extremes["moved_in_sds"]).max())
-    effect = f"which moved them by up to {most:.1f} posterior standard deviations"
-    return " ".join([*words, f"The chances are corrected for model error, {effect}."])
+    return " ".join([*words, "The chances are corrected for model error."])

@@ -152,9 +152,7 @@ def test_a_rare_corner_needs_more_than_a_stray_row_to_fail_the_checks(in_corner,
         ("empirical copula", "all"): [1, 1, 0, 2, 0.5],
     }
     table = pd.DataFrame(figures, columns).T.rename_axis(["check", "variables"])
-    regions = pd.DataFrame({"missed": [False], "distance": [0.0]})
-    regions = regions.assign(first_share=0.05, second_share=0.05)
-    assert bool(fit_checks.misfit(PredictiveChecks(table, None, regions), rows=400)) == is_misfit
+    assert bool(fit_checks.misfit(PredictiveChecks(table, None), rows=400)) == is_misfit
 
 
 def test_no_claim_is_made_about_a_tail_that_zeros_hide():

@@ -52,8 +52,10 @@ def test_a_fit_has_the_quantiles_of_its_draws(point):
             draws = post.idata["posterior"][name].sel(edge=edge).values
             expected = [getattr(np, point)(draws), *np.quantile(draws, [0.1, 0.9])]
             cell = table.loc[edge, heading]
-            found = [0, 0, 0] if "none in the model" in cell else numbers_in(cell)
-            assert found == pytest.approx(expected, abs=5.1e-5)
+            if name != "tau" and expected[2] < 5e-5:
+                assert cell == "almost " * bool(draws.any()) + "none in the model"
+            else:
+                assert numbers_in(cell) == pytest.approx(expected, abs=5.1e-5)
     assert table.loc["a,b", "Family"] == "Clayton"
     assert table.loc["b,c", "Family"] == "Gumbel (90°)"
     assert numbers_in(table.loc["b,c", "Low with high tail"])[0] > 0.3

@@ -1,6 +1,6 @@
 """`goodness_of_fit`, and the parametric bootstrap tests of a point estimate's copula."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayesvine.analysis.checks.predictive_checks import PredictiveChecks, predictive_checks
-from bayesvine.analysis.checks.regions import region_counts, verdict
+from bayesvine.analysis.checks.regions import no_regions, region_counts, verdict
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.arguments import Seed, count, recordable, tail_probabilities
 from bayesvine.classical.solutions import Solution
@@ -45,7 +45,7 @@ class BootstrapTests:
 
     table: pd.DataFrame
     replications: pd.DataFrame
-    regions: pd.DataFrame
+    regions: pd.DataFrame = field(default_factory=no_regions)
 
     def __repr__(self) -> str:
         heading = f"Goodness of fit, by {len(self.replications):,} bootstrap replications"

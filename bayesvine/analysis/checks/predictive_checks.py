@@ -4,7 +4,7 @@ The data's dependence is compared with that of samples from the posterior predic
 Every statistic depends only on ranks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from bayesvine.analysis.checks.regions import region_counts, verdict
+from bayesvine.analysis.checks.regions import no_regions, region_counts, verdict
 from bayesvine.analysis.checks.sample_tails import rows_in_tails
 from bayesvine.analysis.in_sample import observed_scores, replicated_scores
 from bayesvine.analysis.intervals import quantiles_of_draws
@@ -58,7 +58,7 @@ class PredictiveChecks:
 
     table: pd.DataFrame
     kendall: xr.Dataset
-    regions: pd.DataFrame
+    regions: pd.DataFrame = field(default_factory=no_regions)
 
     def __repr__(self) -> str:
         missed = self.table[self.table["p_value"] < 0.05].sort_values("p_value")

@@ -72,6 +72,12 @@ def region_counts(
     return table.assign(missed=table["distance"].abs() > bound)
 
 
+def no_regions() -> pd.DataFrame:
+    """Return the table of a result that is made without counting any regions."""
+    columns = {"distance": float, "first_share": float, "second_share": float, "missed": bool}
+    return pd.DataFrame(columns=list(columns)).astype(columns)
+
+
 def missed(regions: pd.DataFrame) -> pd.DataFrame:
     """Return the regions that the model clearly misses, with the worst first."""
     return regions[regions["missed"]].sort_values("distance", key=abs, ascending=False)

@@ -222,6 +222,9 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
                 cells += "; " + tails.count_text(summary(draws))
                 table[label.capitalize()] = cells.reindex(pairs, fill_value="").to_numpy()
         notes.append(tails.meaning(contents, extremes))
+        if "moved_in_sds" in extremes.coords:
+            most = float(abs(extremes["moved_in_sds"]).max())
+            notes.append(f"That moved them by up to {most:.1f} posterior standard deviations.")
         if (edges["tree"] > 1).any():
             notes.append("Unlike an edge's own figures, they are never given other variables.")
         if math.comb(len(contents.variables), 2) > len({*pairs} & {*extremes["variables"].values}):

@@ -85,7 +85,11 @@ def plot_dependence_curves(
         ax.set_title(labels.edge(edge), loc="left", fontsize=9)
         style.horizontal_grid(ax)
 
-    title = measure_in_words(measure) + style.subset_note(len(shown), len(available), "panels")
+    title = (
+        measure_in_words(measure)
+        + style.limit_note(measure)
+        + style.subset_note(len(shown), len(available), "panels")
+    )
     title += f": mean, 50% and {style.percent(prob)} bands"
     if len(contents.abilities.covariates) > 1:
         title += "\nwith any other covariates at their means"

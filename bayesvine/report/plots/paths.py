@@ -61,7 +61,11 @@ def plot_dependence_path(
         style.mean_with_bands(ax, days, draws, ends, linewidth=1)
         ax.set_title(style.labels_of(post.contents).edge(edge), loc="left", fontsize=9)
         style.horizontal_grid(ax)
-    heading = measure_in_words(measure) + style.subset_note(len(shown), len(moving), "edges")
+    heading = (
+        measure_in_words(measure)
+        + style.limit_note(measure)
+        + style.subset_note(len(shown), len(moving), "edges")
+    )
     style.figure_title(axes[0], f"{heading}: mean, 50% and {style.percent(prob)} bands")
     return axes
 

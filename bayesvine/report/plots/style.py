@@ -110,6 +110,11 @@ def correction_note(source: Fitted | xr.DataArray) -> str:
     return f"\n({words})" if words else ""
 
 
+def limit_note(measure: str) -> str:
+    """Return words for a title that mark a tail coefficient as the model's, or "" for tau."""
+    return "" if measure == "tau" else " under the model"
+
+
 def subset_note(shown: int, total: int, things: str) -> str:
     """Return words for a title, such as ", for 6 of 20 variables", or "" if all are shown."""
     return f", for {shown} of {total} {things}" if shown < total else ""
