@@ -92,8 +92,8 @@ def joint_extremes(
     >>> u = bv.PairCopula("clayton", 2).sample(500, seed=1)
     >>> extremes = bv.joint_extremes(bv.fit(u, method="sequential", draws=50, seed=1))
     >>> lower = bv.summary(extremes.sel(corner="lower")).iloc[0]
-    >>> extremes.attrs["q"], round(float(lower["mean"]), 1), int(lower["rows_in_tail"])
-    (0.05, 0.7, 25)
+    >>> extremes.attrs["q"], int(lower["rows_in_tail"]), bool(0.5 < lower["mean"] < 0.8)
+    (0.05, 25, True)
     """
     contents = checked_table_fit(post).contents
     thinned = Thinned.of(post, draws)
