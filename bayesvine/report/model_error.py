@@ -21,7 +21,7 @@ def why_not(contents: FitContents) -> str:
         return "they come from a point estimate"
     if "model_error" not in contents.settings.get("options", {}):
         return "the fit was made without that correction"
-    return "the copula was taken as known"
+    return "the fit did not ask for that correction"
 
 
 def of_fit(contents: FitContents) -> str:
