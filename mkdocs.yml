@@ -52,6 +52,7 @@ nav:
       - moving.md
   - Explanations:
       - model.md
+      - model-error.md
       - margins.md
       - structures.md
       - dynamics.md

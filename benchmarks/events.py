@@ -23,7 +23,14 @@ from benchmarks import known_probabilities as known
 from benchmarks.replications import markdown
 from benchmarks.timing import quiet_fit
 
-SHORT = {"chains": 2, "draws": 200, "tune": 200, "cores": 1, "margins": "ranks"}
+SHORT = {
+    "chains": 2,
+    "draws": 200,
+    "tune": 200,
+    "cores": 1,
+    "margins": "ranks",
+    "model_error": False,
+}
 SEEDS = range(3)
 
 

@@ -185,10 +185,10 @@ def values_at_risk(
         yield Case("VaR of a sum", truth, (high - low) / 2, intervals)
 
 
-def without_correction(post: bv.Posterior) -> bv.Posterior:
-    """Return the same draws, as `model_error=False` would have given them."""
+def with_option(post: bv.Posterior, model_error: bool) -> bv.Posterior:
+    """Return the same draws, as a new fit with this `model_error` would have them."""
     settings = post.contents.settings
-    options = settings["options"] | {"model_error": False}
+    options = settings["options"] | {"model_error": model_error}
     return bv.Posterior(post.structure, post.contents.groups, {**settings, "options": options})
 
 
@@ -208,7 +208,7 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     name, rows = cell.split()
     sample = population(name).sample(int(rows), random_state=rng).reset_index(drop=True)
     post = one_chain(sample, rng, draws=2 * DRAWS)
-    fits = {"corrected": post, "uncorrected": without_correction(post)}
+    fits = {"corrected": post, "uncorrected": with_option(post, False)}
     with warnings.catch_warnings(action="ignore", category=UserWarning), threads.using(1):
         cases = [*probabilities(name, post, rng), *rank_correlations(name, fits, rng)]
         cases += values_at_risk(name, fits, rng)

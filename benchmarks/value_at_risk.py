@@ -31,7 +31,11 @@ from benchmarks.timing import timed
 LEVELS = np.array([0.95, 0.99])
 HORIZON = 10  # days of the longer forecasts, whose periods do not overlap
 RECOMMENDED = {"margins": "market_garch", "dynamics": "score"}
-SET_UPS: dict[str, dict[str, Any]] = {"defaults": {"margins": "garch"}, "recommended": RECOMMENDED}
+SET_UPS: dict[str, dict[str, Any]] = {
+    "defaults": {"margins": "garch"},
+    "uncorrected": {"margins": "garch", "model_error": False},
+    "recommended": RECOMMENDED,
+}
 IDEAS: dict[str, dict[str, Any]] = SET_UPS | {
     "flat persistence": RECOMMENDED
     | {"priors": bv.Priors(margins={"persistence": stats.uniform()})},

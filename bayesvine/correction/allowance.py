@@ -88,12 +88,9 @@ class Allowance:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # a quantity may be NaN in all draws
             after, before = (centre_of(x, axis=0).reshape(shape) for x in (values, uncorrected))
-            # Unlike the sd itself, this is finite if only a few draws are infinite.
-            sd = np.ptp(np.nanquantile(values, _ONE_SD, axis=0), axis=0).reshape(shape) / 2
-            # A quantity that sits on a bound has no spread, except perhaps before the correction.
-            others = [np.nanstd(x, axis=0).reshape(shape) for x in (values, uncorrected)]
+            # The larger of the two spreads is the unit, since either may be nearly 0.
+            sd = np.fmax(_spread(values), _spread(uncorrected)).reshape(shape)
             least = _ROUNDING * np.abs(after[np.isfinite(after)]).max(initial=0)
-            sd = np.where(sd > least, sd, np.fmax(*others))
             moved = np.where(sd > least, (after - before) / sd, 0.0)
         if after.size == 1:
             effect = f"That moved the {centre} from {before.item():.3g} to {after.item():.3g}."
@@ -105,3 +102,10 @@ class Allowance:
             "uncorrected": before[()],
             "moved_in_sds": moved[()],
         }
+
+
+def _spread(draws: np.ndarray) -> np.ndarray:
+    """Return the sd of the draws or, if some are infinite, half of their central 68% interval."""
+    sd = np.nanstd(np.where(np.isinf(draws), np.nan, draws), axis=0)
+    half_interval = np.ptp(np.nanquantile(draws, _ONE_SD, axis=0), axis=0) / 2
+    return np.where(np.isinf(draws).any(axis=0), half_interval, sd)

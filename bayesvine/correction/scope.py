@@ -8,6 +8,7 @@ share a correction, which is computed once for a fit.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import lru_cache, partial, wraps
 from typing import Concatenate, ParamSpec
 
@@ -34,6 +35,8 @@ _MOST_IN_PREDICTION = 3
 _KEPT_CORRECTIONS = 256
 _MOST_VARIANCE = 2.0  # of a path's log weight, which adds up over its days
 _CORRECTED = "Corrected for model error in {}, by an approximate Gaussian process."
+_SAME_FOR_COVARIATES = "The correction is the same for all values of the covariates."
+_IMPUTED = "Censored and missing values are imputed from the model, which weakens the correction."
 
 Arguments = ParamSpec("Arguments")
 
@@ -69,13 +72,14 @@ def _if_wanted(
             return Allowance()
         if contents.why_uncorrected:
             return _uncorrected(contents.why_uncorrected)
-        return choose(contents, *arguments, **keywords)
+        chosen = choose(contents, *arguments, **keywords)
+        caveats = _caveats(contents) if chosen.is_applied else []
+        return replace(chosen, note=" ".join([chosen.note, *caveats]))
 
     return allowance
 
 
-@_if_wanted
-def for_variables(contents: FitContents, variables: Iterable[int]) -> Allowance:
+def _for_variables(contents: FitContents, variables: Iterable[int]) -> Allowance:
     """Return the allowance for an answer about a few variables."""
     correction = of_variables(contents, variables)
     names = listed([quoted(contents.variables[j]) for j in correction.variables])
@@ -90,7 +94,7 @@ def for_event(contents: FitContents, event: Given, given: Given) -> Allowance:
     """
     variables = tuple(sorted({*event, *given}))
     if len(variables) <= _MOST_IN_EVENT:
-        return for_variables(contents, variables)
+        return _for_variables(contents, variables)
     reference = reference_of(contents)
     boxes = tuple(
         tuple(reference.as_residuals(j, box.get(j, (-np.inf, np.inf))) for j in variables)
@@ -129,7 +133,7 @@ def for_sum(
     given = sorted(given)
     variables = tuple(sorted({*np.flatnonzero(weights).tolist(), *given}))
     if len(variables) <= 1 + bool(given):
-        return _over_days(for_variables(contents, variables or [0]), days)
+        return _over_days(_for_variables(contents, variables or [0]), days)
     rows = [_on_residuals(contents, weights)[list(variables)]]
     if given:
         sample = reference_of(contents).samples(variables)
@@ -155,7 +159,7 @@ def for_prediction(contents: FitContents, target: int, predictors: Iterable[int]
     """
     variables = tuple(sorted({target, *predictors}))
     if len(variables) <= _MOST_IN_PREDICTION:
-        return for_variables(contents, variables)
+        return _for_variables(contents, variables)
     reference = reference_of(contents)
     sample = reference.sample(variables)
     terms = Quadratics.terms(sample, [Ranking.of(values, reference.rows) for values in sample])
@@ -163,6 +167,14 @@ def for_prediction(contents: FitContents, target: int, predictors: Iterable[int]
     prediction = _regression(response @ terms, terms, np.tile(variables, 2) != target)
     summaries = Quadratics.of(variables, [prediction, response - prediction])
     return _corrected("a rough prediction and its error", correction_of(contents, summaries))
+
+
+def _caveats(contents: FitContents) -> list[str]:
+    """Return a sentence for each way in which this fit's corrections fall short."""
+    traits = [margin.traits for margin in contents.margins]
+    has_covariates = contents.abilities.covariates or any(each.has_covariates for each in traits)
+    has_unknowns = any(each.is_censored or each.has_gaps for each in traits)
+    return [_SAME_FOR_COVARIATES] * bool(has_covariates) + [_IMPUTED] * has_unknowns
 
 
 def _corrected(what: str, correction: Correction | None) -> Allowance:

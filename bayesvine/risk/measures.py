@@ -1,42 +1,25 @@
-"""Value at risk (VaR), expected shortfall (ES), and each holding's contribution to the ES.
+"""Value at risk (VaR), expected shortfall (ES), and each holding's contribution to the ES."""
 
-Each posterior draw's figure comes from a simulation of the coming days, with importance sampling
-of the large losses (`tails.py`). The draws share their random numbers, so that simulation error
-does not widen a credible interval (`analysis/monte_carlo.py`).
-"""
-
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesvine.analysis.monte_carlo import Simulated, enough_points, per_version
-from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
+from bayesvine.analysis.monte_carlo import Simulated, per_version
+from bayesvine.analysis.thinning import DRAWS, simulation_rng
 from bayesvine.arguments import Seed, count
 from bayesvine.correction import scope
-from bayesvine.correction.allowance import Allowance
-from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk import lines
 from bayesvine.risk.contributions import Split
 from bayesvine.risk.holdings import checked_levels, checked_weights
-from bayesvine.risk.lines import Lines, suits_lines
-from bayesvine.risk.scenarios import Outlook, Paths, ScenarioOutlook, under_scenario
+from bayesvine.risk.loss_simulation import DEFAULT_POINTS, LossSimulation, Measure
+from bayesvine.risk.scenarios import Paths, under_scenario
 from bayesvine.risk.tails import LossDistribution, Portfolio, TailSampler
 from bayesvine.risk.units import Units
-
-_DEFAULT_POINTS = 4096
-_PATHS_PER_LINE = 32  # one line reduces the error between draws about as much as this many paths
-_PATHS_FOR_THE_COST_OF_LINES = 8  # lines cost about this many times less than the paths
-_FEWEST_LINES = 1024
-_PILOT_DRAWS = 3  # the posterior draws on which line sampling is tried before it is used
-
-_Measure = Callable[[LossDistribution, np.ndarray], np.ndarray]
-"""A method of `LossDistribution` that returns the VaR or the ES at each of some levels."""
 
 
 def value_at_risk(
@@ -335,7 +318,7 @@ def risk_contributions(
     def contributions(draw: ModelAtParameters, paths: Paths) -> np.ndarray:
         return split.contributions(draw, paths, levels)
 
-    size = _DEFAULT_POINTS if points is None else points
+    size = DEFAULT_POINTS if points is None else points
     result = per_version(thinned, contributions, partial(sampler.paths, size), rng)
     shape = (len(names),)
     attrs = result.attrs(shape) | portfolio.units.attrs
@@ -352,7 +335,7 @@ def _portfolio(post: Fitted, weights: Any, compound: bool, units: Any, value: An
 
 
 def _risk_measure(
-    measure: _Measure,
+    measure: Measure,
     post: Fitted,
     portfolio: Portfolio,
     level: Any,
@@ -371,106 +354,27 @@ def _risk_measure(
     dims = {"horizon": horizons} if np.ndim(horizon) else {}
     dims |= {"level": levels.tolist()} if np.ndim(level) else {}
     shape = tuple(map(len, dims.values()))
-    allowance = scope.for_sum(post.contents, portfolio.weights, outlook.given, max(horizons))
-    simulation = _Simulation(measure, portfolio, levels, thinned, outlook, allowance, points, rng)
+    allowances = {
+        days: scope.for_sum(post.contents, portfolio.weights, outlook.given, days)
+        for days in sorted(horizons)
+    }
+    simulation = partial(LossSimulation, measure, portfolio, levels, thinned, outlook, points, rng)
+    simulations = [simulation(days, allowances[days]) for days in horizons]
+    # The shortest horizon speaks for all, except for any that are too long to be corrected.
+    allowance, *longer = allowances.values()
+    notes = outlook.notes + list({each.note for each in longer} - {allowance.note})
 
     if predictive:
-        versions = np.stack([simulation.predictive(days) for days in horizons], axis=1)
+        versions = np.stack([each.predictive()[[0, -1]] for each in simulations], axis=1)
         values = versions[0].reshape(shape)
-        attrs = post.contents.attrs(*outlook.notes, allowance.note) | portfolio.units.attrs
+        attrs = post.contents.attrs(*notes, allowance.note) | portfolio.units.attrs
         attrs |= {"uncorrected": versions[-1].reshape(shape)} if allowance.is_applied else {}
         figures = xr.DataArray(values, dims, list(dims), measure.__name__, attrs)
         return figures if dims else float(figures)
 
-    results, used_lines = zip(*map(simulation.by_draw, horizons), strict=True)
+    results, used_lines = zip(*(each.by_draw() for each in simulations), strict=True)
     joined = Simulated(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
-    notes = outlook.notes + ([lines.APPROXIMATION] if any(used_lines) else [])
+    notes += [lines.APPROXIMATION] * any(used_lines)
     attrs = joined.attrs(shape) | portfolio.units.attrs
     attrs |= allowance.attrs(joined.values, joined.uncorrected, shape, *notes)
     return thinned.labelled(joined.values, measure.__name__, dims, **attrs)
-
-
-@dataclass(frozen=True, eq=False)
-class _Simulation:
-    """The simulation of a portfolio's VaR or ES at some levels, over any horizon."""
-
-    measure: _Measure
-    portfolio: Portfolio
-    levels: np.ndarray
-    thinned: Thinned
-    outlook: Outlook
-    allowance: Allowance
-    points: int | None
-    rng: np.random.Generator
-
-    @property
-    def _size(self) -> int:
-        return _DEFAULT_POINTS if self.points is None else self.points
-
-    @property
-    def _central_level(self) -> float:
-        """The level whose tail probability is the geometric mean of those of `levels`."""
-        return 1 - np.exp(np.log1p(-self.levels).mean())
-
-    def predictive(self, days: int) -> np.ndarray:
-        """Return the measure of the posterior predictive distribution, by version and level.
-
-        The paths of all draws are pooled. Each draw has its own noise, so that the simulation
-        errors average out.
-        """
-        sampler = self._sampler(days)
-        streams = self.rng.spawn(len(self.thinned))
-
-        def tails_of(k: int) -> list[LossDistribution]:
-            paths = sampler.paths(self._size, streams[k])
-            return sampler.tails(self.thinned[k], paths, self.allowance)
-
-        by_draw = in_parallel(tails_of, range(len(self.thinned)))
-        losses = np.concatenate([tails[0].losses for tails in by_draw])
-        order = np.argsort(-losses)
-        versions = np.hstack([[tail.masses for tail in tails] for tails in by_draw]) / len(by_draw)
-        pooled = (LossDistribution(losses[order], masses[order]) for masses in versions)
-        return np.array([self.measure(tail, self.levels) for tail in pooled])
-
-    def by_draw(self, days: int) -> tuple[Simulated, bool]:
-        """Return the measure by draw and level, and whether line sampling was used."""
-        sampler = self._sampler(days)
-
-        def statistic(draw: ModelAtParameters, paths: Paths | Lines) -> np.ndarray:
-            if isinstance(paths, Lines):
-                return paths.value_at_risk(draw)[None]
-            tails = sampler.tails(draw, paths, self.allowance)
-            return np.array([self.measure(tail, self.levels) for tail in tails])
-
-        def answer(draw: ModelAtParameters, paths: Paths) -> np.ndarray:
-            return statistic(draw, paths)[0]
-
-        size = self._size
-        if self.points is None and days == 1 and self.thinned[0].copula.simulates_quickly:
-            size = enough_points(self.thinned, answer, sampler.paths, size, self.rng)
-
-        # If a single VaR needs more paths than the default, line sampling is cheaper. It knows
-        # nothing of weights, so a corrected VaR gets about as many paths as the lines would cost.
-        if size > self._size and sampler.band is not None:
-            level = self._central_level
-            guides = [self.thinned[k] for k in self.thinned.spread(_PILOT_DRAWS)]
-            if self.allowance.is_applied:
-                size = max(size // _PATHS_FOR_THE_COST_OF_LINES, 2 * self._size)
-            elif suits_lines(sampler, guides, level, self.rng):
-                line_count = max(size // _PATHS_PER_LINE, _FEWEST_LINES)
-                shared = partial(Lines.of, sampler, guides[0], level, line_count)
-                fresh: Callable = partial(sampler.paths, max(size // 4, _DEFAULT_POINTS))
-                return per_version(self.thinned, statistic, fresh, self.rng, to_share=shared), True
-        return per_version(self.thinned, statistic, partial(sampler.paths, size), self.rng), False
-
-    def _sampler(self, days: int) -> TailSampler:
-        """Return an importance sampler for the losses over this horizon."""
-        level = self._central_level
-        sampler = TailSampler.aimed(
-            self.portfolio, self.thinned, days, level, self.rng, self.outlook
-        )
-        is_one_quantile = self.measure is LossDistribution.value_at_risk and len(self.levels) == 1
-        # A scenario's weights are normalised over all paths, so those must not crowd at the VaR.
-        if is_one_quantile and not isinstance(self.outlook, ScenarioOutlook):
-            return sampler.focused(self.thinned, level, self.rng)
-        return sampler

@@ -9,7 +9,7 @@ noise, so posterior draws that share the noise also share most of their simulati
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +59,12 @@ class AtCovariates(Thinned):
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Turns noise into the outcomes of the coming days, with no condition on the variables."""
+    """Turns noise into the outcomes of the coming days, with no condition on the variables.
+
+    `is_conditional` says whether the outcomes are only those of a scenario, or of some covariates.
+    """
+
+    is_conditional: bool = field(default=False, kw_only=True)
 
     @property
     def notes(self) -> list[str]:
@@ -81,7 +86,10 @@ class Outlook:
         self, draw: ModelAtParameters, outcomes: Outcomes, allowance: Allowance
     ) -> np.ndarray:
         """Return the paths' masses with any correction for model error, and then without."""
-        return allowance.masses(draw, outcomes.scores, outcomes.masses)
+        masses = allowance.masses(draw, outcomes.scores, outcomes.masses)
+        if not self.is_conditional:  # a correction's weights average 1 only over all outcomes
+            return masses
+        return masses * (outcomes.masses.sum() / masses.sum(axis=1, keepdims=True))
 
     @property
     def given(self) -> list[int]:
@@ -112,7 +120,7 @@ class ScenarioOutlook(Outlook):
     def of(cls, scenario: Scenario, thinned: Thinned, rng: np.random.Generator) -> ScenarioOutlook:
         """Return a scenario's outlook. If its paths need weights, pilot runs find `centre`."""
         guides = [thinned[k] for k in thinned.spread(_PILOT_DRAWS)]
-        outlook = cls(scenario, narrowest_first(_box(scenario, guides[0])))
+        outlook = cls(scenario, narrowest_first(_box(scenario, guides[0])), is_conditional=True)
         walks = [outlook.walk(draw) for draw in guides]
         if all(walk.exact for walk in walks):
             return outlook
@@ -135,13 +143,6 @@ class ScenarioOutlook(Outlook):
     @property
     def given(self) -> list[int]:
         return self.first
-
-    def versions(
-        self, draw: ModelAtParameters, outcomes: Outcomes, allowance: Allowance
-    ) -> np.ndarray:
-        """Return the masses with the same total in each version, as the scenario's own."""
-        masses = super().versions(draw, outcomes, allowance)
-        return masses * (outcomes.masses.sum() / masses.sum(axis=1, keepdims=True))
 
     def with_scores(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
         noise, masses = paths
@@ -194,4 +195,6 @@ def under_scenario(
     )
     covariates = {name: value for name, value in given.items() if str(name) in others}
     thinned = AtCovariates(post.contents, thinned.kept, covariates)
-    return thinned, ScenarioOutlook.of(scenario, thinned, rng) if scenario.bounds else Outlook()
+    if scenario.bounds:
+        return thinned, ScenarioOutlook.of(scenario, thinned, rng)
+    return thinned, Outlook(is_conditional=bool(post.contents.abilities.covariates))

@@ -122,6 +122,9 @@ def test_a_long_horizon_says_that_it_is_not_corrected():
     short, long = (bv.value_at_risk(post, [1, 1, 1], horizon=h, points=64) for h in (3, 200))
     assert is_corrected(short)
     assert "few simulated paths keep any weight" in long.attrs["approximations"]
+    both = bv.value_at_risk(post, [1, 1, 1], horizon=[3, 200], points=64)
+    assert (both.sel(horizon=3, drop=True) == short).all()
+    assert both.attrs["moved_in_sds"][1] == 0 and "Not corrected" in both.attrs["approximations"]
 
 
 def test_a_prediction_says_that_rows_with_gaps_are_not_corrected():
