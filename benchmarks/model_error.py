@@ -166,6 +166,25 @@ def rank_correlations(
         yield Case("rank correlations", truths[a, b], unit, intervals)
 
 
+def joint_extremes(name: str, fits: dict[str, bv.Posterior]) -> Iterator[Case]:
+    """Yield the cases of the chance of a joint extreme, for the pairs that have few ties."""
+    if not (pairs := list(true_rank_correlations(name))[: 2 * _PAIRS]):
+        return
+    drawn = {m: bv.joint_extremes(post, pairs=pairs, draws=DRAWS) for m, post in fits.items()}
+    found = drawn["corrected"]
+    q = found.attrs["q"]
+    ranks = population(name).rank(pct=True)
+    in_tail = {"lower": ranks <= q, "upper": ranks > 1 - q}
+    for (k, pair), corner in product(enumerate(pairs), in_tail):
+        place = {"variables": found["variables"].values[k], "corner": corner}
+        truth = in_tail[corner][list(pair)].all(axis=1).mean() / q
+        hits, rows = (found[count].sel(place).item() for count in ("rows_in_both", "rows_in_tail"))
+        intervals = {method: interval(draws.sel(place)) for method, draws in drawn.items()}
+        intervals["rival"] = stats.beta.ppf(ENDS, hits + 0.5, rows - hits + 0.5)
+        if truth * q >= _KINDS["tails"][1]:
+            yield Case("joint extremes", truth, np.sqrt(truth * (1 - truth) / rows), intervals)
+
+
 def values_at_risk(
     name: str, fits: dict[str, bv.Posterior], rng: np.random.Generator
 ) -> Iterator[Case]:
@@ -211,7 +230,7 @@ def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     fits = {"corrected": post, "uncorrected": with_option(post, False)}
     with warnings.catch_warnings(action="ignore", category=UserWarning), threads.using(1):
         cases = [*probabilities(name, post, rng), *rank_correlations(name, fits, rng)]
-        cases += values_at_risk(name, fits, rng)
+        cases += [*values_at_risk(name, fits, rng), *joint_extremes(name, fits)]
     return {"lines": [line for case in cases for line in scored(case)]}
 
 

@@ -113,7 +113,7 @@ def joint_extremes(
 
     points = _enough_points(contents, level) if points is None else points
     result = _of_model(thinned, shares, given, other, points, simulation_rng(contents, seed))
-    allowance = scope.for_each_set(contents)
+    allowance = scope.for_pairs_in_sample(contents)
     values = result.values
     if allowance.is_applied:
         values = _corrected(thinned, values, members, level, shares[tails])

@@ -111,13 +111,17 @@ class Basis:
             masses = masses[count:]
         return np.concatenate(totals, dtype=float)
 
-    def covariance(self, levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the functions' covariance matrix, under weights that sum to 1."""
+    def design(self, levels: np.ndarray) -> np.ndarray:
+        """Return every function at every point, with shape (points, functions)."""
         blocks = []
         for subsets, values in self.products:
             by_cell = np.ascontiguousarray(values.T)
             blocks += [by_cell[_strides(len(s)) @ (levels[s] // _merged(s))] for s in subsets]
-        design = np.hstack(blocks)
+        return np.hstack(blocks)
+
+    def covariance(self, levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the functions' covariance matrix, under weights that sum to 1."""
+        design = self.design(levels)
         design -= weights.astype(np.float32) @ design
         design *= np.sqrt(weights, dtype=np.float32)[:, None]
         return (design.T @ design).astype(float)

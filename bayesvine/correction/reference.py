@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from bayesvine.results.contents import FitContents
 from bayesvine.results.model_at_parameters import ModelAtParameters
 
 _GUIDES = 32  # the posterior draws that stand for the average draw
-_IMPUTATIONS = 8
+_IMPUTATIONS = 16
 # The pool has this many rows for each of the sample's, so that its own error is small.
 _POOL_PER_ROW = 16
 _LEAST_POOL = 2**15
@@ -97,13 +98,16 @@ class Reference:
 
     def under(self, draw: ModelAtParameters) -> DrawnModel:
         """Return what a correction needs to know of one draw."""
-        places = self._places[sum(draw.place) % len(self._places)]
+        return self._with_imputation(zlib.crc32(bytes(str(draw.place), "ascii")), draw)
+
+    def _with_imputation(self, number: int, draw: ModelAtParameters) -> DrawnModel:
+        places = self._places[number % _IMPUTATIONS]
         return DrawnModel(Residuals(self.contents, draw), self._common_noise, places)
 
     @cached_property
     def guides(self) -> list[DrawnModel]:
         """A few evenly spaced draws. A fit that has fewer repeats them."""
-        return list(map(self.under, self._spread(_GUIDES)))
+        return list(map(self._with_imputation, range(_GUIDES), self._spread(_GUIDES)))
 
     @cached_property
     def _pool_scores(self) -> np.ndarray:
@@ -111,10 +115,11 @@ class Reference:
         d = len(self.contents.variables)
         size = max(min(_POOL_PER_ROW * self.rows, _MOST_POOL_VALUES // d), _LEAST_POOL)
         rng = self.contents.streams.branch(0).generator("model error")
-        # Each block of a Sobol sequence is as even as the whole.
+        # Each block of a Sobol sequence is as even as the whole. Rows may depend on those before
+        # them, and neighbouring points are not independent, so each block is shuffled.
         blocks = np.split(sobol_scores(d, size, rng), _GUIDES, axis=1)
-        draws = [guide.draw for guide in self.guides]
-        jobs = zip(draws, map(np.ascontiguousarray, blocks), strict=True)
+        shuffled = [np.ascontiguousarray(rng.permutation(block, axis=1)) for block in blocks]
+        jobs = zip([guide.draw for guide in self.guides], shuffled, strict=True)
         return np.stack(in_parallel(lambda job: job[0].like_the_sample(job[1]), jobs), axis=1)
 
     def pool(self, variables: Sequence[int]) -> np.ndarray:

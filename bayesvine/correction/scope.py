@@ -25,6 +25,7 @@ from bayesvine.correction.summaries import (
     WeightedSums,
 )
 from bayesvine.messages import listed, quoted
+from bayesvine.model.combinations import UNCORRECTED
 from bayesvine.results.contents import FitContents
 from bayesvine.vines.conditioning import Given
 
@@ -36,7 +37,7 @@ _KEPT_CORRECTIONS = 256
 _MOST_VARIANCE = 2.0  # of a path's log weight, which adds up over its days
 _CORRECTED = "Corrected for model error in {}, by an approximate Gaussian process."
 _SAME_FOR_COVARIATES = "The correction is the same for all values of the covariates."
-_IMPUTED = "Censored and missing values are imputed from the model, which weakens the correction."
+_IMPUTED = "The correction reweights the model's own imputations of censored and missing values."
 
 Arguments = ParamSpec("Arguments")
 
@@ -120,6 +121,16 @@ def for_each_set(contents: FitContents, size: int = 2) -> Allowance:
     if size > MOST_JOINED:
         return _too_many(size)
     return _corrected(f"the distribution of each {'pair' if size == 2 else 'set'}", None)
+
+
+def for_pairs_in_sample(contents: FitContents) -> Allowance:
+    """Return `for_each_set` for an answer about a row of the sample, and not about the next row.
+
+    The sample shows the distribution of such a row even if dependence moves.
+    """
+    if contents.wants_correction and contents.features & UNCORRECTED.keys() == {"ordered rows"}:
+        return _corrected("the distribution of each pair", None)
+    return for_each_set(contents)
 
 
 @_if_wanted

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesvine.correction.basis import LEVELS, Basis
+from bayesvine.numerics.curvature import made_positive
 from bayesvine.numerics.sampling.adaptive_importance import log_sum
 from bayesvine.numerics.sampling.importance import systematic_counts
 
@@ -61,6 +62,8 @@ class Tilt:
         The posterior mean.
     precision : ndarray
         The inverse of the posterior covariance.
+    complete_precision : ndarray
+        What that would be if no value were imputed.
     sample_precision : ndarray
         The same, with the sample's covariance of the functions in place of the model's.
     mode : ndarray
@@ -70,6 +73,7 @@ class Tilt:
 
     mean: np.ndarray
     precision: np.ndarray
+    complete_precision: np.ndarray
     sample_precision: np.ndarray
     mode: np.ndarray
 
@@ -77,20 +81,22 @@ class Tilt:
     def fitted(cls, basis: Basis, simulated: np.ndarray, sample: np.ndarray, rows: int) -> Tilt:
         """Return the posterior, from the levels of simulated rows and of the sample.
 
-        `sample` may hold several versions of the sample's `rows`.
+        `sample` may hold several imputations of the sample's `rows`, one after another.
         """
         model, own = _Points.distinct(simulated), _Points.distinct(sample)
         levels = np.hstack([model.levels, own.levels])
         log_masses = np.log(np.r_[(1 - OWN_SHARE) * model.masses, OWN_SHARE * own.masses])
-        likelihood = _Likelihood(basis, levels, basis.totals(*own), rows)
+        likelihood = _Likelihood(basis, levels, sample, rows)
         mode, masses = likelihood.mode(log_masses, np.zeros(basis.size))
-        precision = _precision(basis, _Points(levels, masses), rows)
+        if_complete = _precision(basis, _Points(levels, masses), rows)
+        precision = likelihood.less_what_is_missing(if_complete, mode)
 
         # A random tilt raises a point's mean mass by exp(variance / 2), most of all in the tails.
         # The variational approximation of Opper and Archambeau (2009) allows for that.
         variances = likelihood.variances(precision, masses)
-        mean, _ = likelihood.mode(log_masses + variances / 2, mode, precision)
-        return cls(mean, precision, _precision(basis, own, rows), mode)
+        mean, _ = likelihood.mode(log_masses + variances / 2, mode, if_complete)
+        of_sample = _precision(basis, _Points.distinct(sample[:, :rows]), rows)
+        return cls(mean, precision, if_complete, of_sample, mode)
 
     def error(self, disturbance: np.ndarray) -> np.ndarray:
         """Return a draw of the coefficients' deviation from their mean.
@@ -124,20 +130,20 @@ class Tilt:
 
     @cached_property
     def _undoing_map(self) -> np.ndarray:
-        precisions, directions = np.linalg.eigh(self.precision)
+        precisions, directions = np.linalg.eigh(self.complete_precision)
         return (directions / (precisions + np.sqrt(precisions)) @ directions.T).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class _Likelihood:
-    """The likelihood of `rows` rows, whose functions have the means `observed`.
+    """The likelihood of the sample, in which each row's is the mean over its imputations.
 
-    `levels` are those of the carrier's points.
+    `levels` are those of the carrier's points, and `sample` is as in `Tilt.fitted`.
     """
 
     basis: Basis
     levels: np.ndarray
-    observed: np.ndarray
+    sample: np.ndarray
     rows: int
 
     def mode(
@@ -149,20 +155,20 @@ class _Likelihood:
         so each serves for several steps. `precision` is one to start with.
         """
         coefficients = start
-        height, masses = self._log_posterior(coefficients, log_masses)
+        height, masses, shares = self._log_posterior(coefficients, log_masses)
         for number in range(_MOST_CURVATURES):
             if number or precision is None:
                 precision = _precision(self.basis, _Points(self.levels, masses), self.rows)
             factor = linalg.cho_factor(precision)
             for _ in range(_STEPS_PER_CURVATURE):
-                shortfall = self.observed - self.basis.totals(self.levels, masses)
-                gradient = self.rows * shortfall - coefficients
+                expected = self.rows * self.basis.totals(self.levels, masses)
+                gradient = self.basis.totals(self.sample, shares.ravel()) - expected - coefficients
                 step = linalg.cho_solve(factor, gradient)
                 if gradient @ step < _TOLERANCE:
                     return coefficients, masses
                 earlier = height
                 for _ in range(_MOST_HALVINGS):
-                    height, masses = self._log_posterior(coefficients + step, log_masses)
+                    height, masses, shares = self._log_posterior(coefficients + step, log_masses)
                     if height >= earlier:
                         break
                     step /= 2
@@ -178,14 +184,39 @@ class _Likelihood:
             squares += (change - masses @ change) ** 2
         return squares / _PROBES
 
+    def less_what_is_missing(self, if_complete: np.ndarray, mode: np.ndarray) -> np.ndarray:
+        """Return the precision less the functions' variance between imputations (Louis, 1982)."""
+        versions = self.sample.reshape(len(self.sample), -1, self.rows)
+        unsure = np.flatnonzero((versions != versions[:, :1]).any(axis=(0, 1)))
+        if not len(unsure):
+            return if_complete
+        chosen = unsure[:: -(-len(unsure) * versions.shape[1] // _MOST_CURVATURE_POINTS)]
+        shares = self._of_sample(self.basis.tables(mode))[1][:, chosen, None].astype(np.float32)
+        design = self.basis.design(versions[..., chosen].reshape(len(versions), -1))
+        design = design.reshape(*shares.shape[:2], -1)
+        design = (np.sqrt(shares) * (design - (shares * design).sum(axis=0))).reshape(-1, len(mode))
+        missing = design.T @ design * (len(unsure) / len(chosen))
+        precisions, directions = np.linalg.eigh(if_complete - missing)
+        return directions * made_positive(precisions, 1.0, reflect=False) @ directions.T
+
+    def _of_sample(self, tables: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the sample's term of the log-likelihood, and each imputation's share."""
+        tilts = self.basis.at(tables, self.sample).reshape(-1, self.rows)
+        top = tilts.max(axis=0)
+        weights = np.exp(tilts - top)
+        totals = weights.sum(axis=0)
+        return (top + np.log(totals)).sum(), weights / totals
+
     def _log_posterior(
         self, coefficients: np.ndarray, log_masses: np.ndarray
-    ) -> tuple[float, np.ndarray]:
-        """Return the log posterior, and the tilted carrier's masses."""
-        tilted = log_masses + self.basis.at(self.basis.tables(coefficients), self.levels)
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the log posterior, the tilted carrier's masses, and the imputations' shares."""
+        tables = self.basis.tables(coefficients)
+        tilted = log_masses + self.basis.at(tables, self.levels)
         log_total = log_sum(tilted)
-        log_likelihood = self.rows * (self.observed @ coefficients - log_total)
-        return log_likelihood - coefficients @ coefficients / 2, np.exp(tilted - log_total)
+        of_sample, shares = self._of_sample(tables)
+        height = of_sample - self.rows * log_total - coefficients @ coefficients / 2
+        return height, np.exp(tilted - log_total), shares
 
 
 def _precision(basis: Basis, points: _Points, rows: int) -> np.ndarray:

@@ -89,6 +89,7 @@ def meaning(contents: FitContents, extremes: xr.DataArray) -> str:
         words.append("The tails are those of the margins' residuals.")
     if contents.abilities.is_ordered or contents.abilities.covariates:
         words.append("The chances average over the sample's rows.")
-    if reason := model_error.why_not(contents):
+    if "moved_in_sds" not in extremes.coords:
+        reason = model_error.why_not(contents)
         return " ".join([*words, f"The chances are not corrected for model error, since {reason}."])
     return " ".join([*words, "The chances are corrected for model error."])

@@ -145,9 +145,10 @@ def test_old_files_are_not_corrected(path):
 def test_other_copulas_give_every_pair(options):
     post = quick_fit(returns(), margins="pseudo", draws=10, tune=20, **options)
     table = bv.summary(bv.joint_extremes(post))
-    assert len(table) == 12 and "moved_in_sds" not in table
+    is_corrected = "dynamics" in options  # the other two name their copula
+    assert len(table) == 12 and ("moved_in_sds" in table) == is_corrected
     assert table.loc[("a,b", "lower"), "mean"] > 2 * table.loc[("a,b", "lower_upper"), "mean"]
-    assert "not corrected" in bv.interval_table(post).attrs["caption"]
+    assert ("chances are corrected" in bv.interval_table(post).attrs["caption"]) == is_corrected
 
 
 @pytest.mark.parametrize(

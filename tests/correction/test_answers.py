@@ -287,3 +287,14 @@ def test_a_prediction_from_many_predictors_follows_a_curve():
         abs(each - truth).mean() for each in (found.values[0].mean(0), found.attrs["uncorrected"])
     ]
     assert errors[0] < errors[1] / 2
+
+
+def test_missing_values_weaken_the_evidence_and_not_the_correction():
+    table = population()[["a", "b"]][:ROWS].copy()
+    table.loc[np.random.default_rng(0).random(ROWS) < 0.6, "b"] = np.nan
+    event = {"a": (None, -0.7), "b": (0.1, None)}
+    found = bv.probability(fitted(table, missing="impute"), event, **FEW)
+    assert distance(found, share(population(), event)) < 3
+    assert found.std() > 1.2 * bv.probability(post(), event, **FEW).std()
+    truth = share(population(), event)
+    assert found.std() < 1.3 * np.sqrt(truth * (1 - truth) / table["b"].count())

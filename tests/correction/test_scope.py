@@ -82,6 +82,7 @@ def test_under_moving_dependence_every_answer_says_that_it_is_not_corrected():
     ]:
         assert "Not corrected for model error, since dependence" in result.attrs["approximations"]
     assert "not corrected for model error" in repr(post)
+    assert is_corrected(bv.joint_extremes(post))  # which is about the sample's own rows
 
 
 @cache

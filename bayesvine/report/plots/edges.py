@@ -14,7 +14,7 @@ from bayesvine.analysis.summaries import family_probabilities, summary
 from bayesvine.analysis.tail_limits import tail_dependence
 from bayesvine.arguments import interval_ends
 from bayesvine.families.rotation import CORNERS
-from bayesvine.report import model_error, tails
+from bayesvine.report import tails
 from bayesvine.report.findings import CORNER_LABELS, NOTABLE_TAIL
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
@@ -205,9 +205,9 @@ def plot_tail_dependence(
     occasion = post.contents.description.occasion
     _head_block(ax, tops[0], "Limits, under the model" + f", {occasion}" * bool(occasion))
     if extremes is not None and len(shown):
-        correction = model_error.of_answers_in_brief(post.contents)
+        correction = "not " * ("moved_in_sds" not in extremes.coords) + "corrected for model error"
         heading = f"In the {style.percent(extremes.attrs['q'])} tails, "
-        _head_block(ax, tops[len(edges)], heading + (correction or "not corrected for model error"))
+        _head_block(ax, tops[len(edges)], heading + correction)
         ax.axhline(tops[len(edges)] - 2.4, color=style.GREY, linewidth=0.8)
         entries.append((Line2D([], [], **_SAMPLE_MARK), "sample"))
 
