@@ -92,6 +92,7 @@ def test_regression_margins_agree_with_the_packages_own_and_every_analysis_works
     post = bv.load(tmp_path / "fit.nc")
     law = bv.Law("normal", covariates=["x"])
     options = {"margins": {"a": law, "b": law, "c": "normal"}, "draws": 400}
+    options["model_error"] = False  # as for a model of the user's own
     ours = quick_fit(data.assign(x=x), structure=STRUCTURE, families=FAMILIES, **options)
     table, expected = bv.summary(post), bv.summary(ours)
     assert table["family"].tolist() == expected["family"].tolist()
