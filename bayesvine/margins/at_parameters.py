@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesvine.margins.grid import Grid
 from bayesvine.numerics.quadrature import normal_grid
 from bayesvine.vines.cells.intervals import among_gaps, as_ends, stacked
 
@@ -51,6 +52,11 @@ class MarginAtParameters(ABC):
     @property
     def is_discrete(self) -> bool:
         return False
+
+    @property
+    def grid(self) -> Grid | None:
+        """The grid to which events and simulated rows are rounded, if `values` interpolates."""
+        return None
 
     @property
     def predictors(self) -> tuple[str, ...]:

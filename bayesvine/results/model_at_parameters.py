@@ -102,7 +102,11 @@ class ModelAtParameters(ModelOfSample):
     def as_table(self, scenario: Scenario, paths: SimulatedDays) -> pd.DataFrame:
         """Return each path's sums over its days, in the data's units."""
         is_one_day = paths.scores.shape[1] == 1
-        totals = self._values(paths.scores, paths.others).sum(axis=1)
+        values = self._values(paths.scores, paths.others)
+        for of_variable, law in zip(values, self.margins.columns, strict=True):
+            if law.grid is not None:
+                of_variable[:] = np.clip(law.grid.nearest(of_variable), *law.support)
+        totals = values.sum(axis=1)
         if is_one_day and not scenario.is_in_quantiles:
             for j, ends in scenario.bounds.items():  # rounding can leave a value just outside them
                 totals[j] = np.clip(totals[j], *ends)

@@ -134,7 +134,7 @@ class Scenario:
         size = table.shape[1] if law.predictors else 1
         ends = np.repeat(UNKNOWN, size, axis=1)
         log_density = np.zeros(size)
-        for side, value in enumerate((low, high)):
+        for side, value in enumerate(_before_rounding(law, low, high)):
             if np.isfinite(value):
                 both, log_density = law.uncensored(np.full(size, value))
                 ends[side] = np.clip(both[side], -MAX_SCORE, MAX_SCORE)
@@ -150,6 +150,17 @@ class Scenario:
                 f"{name!r} is discrete, and cannot {place}; give a value that it takes"
             )
         return ends, log_density if low == high and is_value(ends) else 0.0
+
+
+def _before_rounding(law: MarginAtParameters, low: float, high: float) -> tuple[float, float]:
+    """Return the values that round to those of a given interval, on any grid that the margin has.
+
+    A single value stays one, since conditioning on it is then exact and barely differs.
+    """
+    if law.grid is None or low == high:
+        return low, high
+    start, end = law.grid.borders(low, high)
+    return (start, end) if start < end else (low, high)
 
 
 def coded(name: str, value: Any, columns: Columns) -> Any:

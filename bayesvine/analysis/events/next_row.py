@@ -60,6 +60,12 @@ def parse_event(event: Mapping[str, Any], columns: Columns, argument: str) -> Gi
 
 def cell(law: MarginAtParameters, value: float, rows: int = 1) -> np.ndarray:
     """Return the normal scores of P(X < value) and of P(X <= value), with shape (2, rows)."""
+    if law.grid is None:
+        return _unrounded_cell(law, value, rows)
+    return np.array([_unrounded_cell(law, end, rows)[0] for end in law.grid.borders(value, value)])
+
+
+def _unrounded_cell(law: MarginAtParameters, value: float, rows: int) -> np.ndarray:
     if not (np.isfinite(value) and law.support[0] <= value <= law.support[1]):
         return np.full((2, rows), -MAX_SCORE if value <= law.support[0] else MAX_SCORE)
     ends = np.clip(law.ends(np.full(rows, value)), -MAX_SCORE, MAX_SCORE)
@@ -112,7 +118,8 @@ class NextRow:
         box = {}
         for j, (low, high) in bounds.items():
             box[j] = between(self.cell(j, low)[0], self.cell(j, high)[1])
-            if low == high and not self.law(j).is_discrete and is_value(box[j]):
+            law = self.law(j)
+            if low == high and not (law.is_discrete or law.grid) and is_value(box[j]):
                 raise ValueError(
                     f"{self.draw.variables[j]!r} is continuous at {low:g}, so that single value "
                     "has probability 0; give a (low, high) interval"

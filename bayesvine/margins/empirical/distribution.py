@@ -11,6 +11,7 @@ from scipy import special
 from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.margins.empirical.pareto_tails import ParetoTail
 from bayesvine.margins.empirical.ties import Ties
+from bayesvine.margins.grid import Grid
 from bayesvine.numerics.interpolation import interpolate
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.vines.cells.intervals import as_ends
@@ -38,6 +39,8 @@ class Empirical(MarginAtParameters):
         all levels are whole numbers, simulated values are rounded.
     has_mid_ranks : bool
         Whether tied values get the score of their mean rank, and not the mean of their scores.
+    recorded_on : Grid, optional
+        The grid that holds all of the sample's values.
     """
 
     sorted_values: np.ndarray
@@ -46,6 +49,13 @@ class Empirical(MarginAtParameters):
     bounds: tuple[float, float] = (-np.inf, np.inf)
     ties: Ties | None = None
     has_mid_ranks: bool = False
+    recorded_on: Grid | None = None
+
+    @property
+    def grid(self) -> Grid | None:
+        ties = self.ties
+        takes_only_levels = ties is not None and all(ties.is_wide) and all(ties.closed_sides)
+        return None if takes_only_levels else self.recorded_on
 
     @property
     def support(self) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from scipy import special
 
 from bayesvine.margins.block import LinearMargin
 from bayesvine.margins.empirical.distribution import Empirical
+from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
 from bayesvine.numerics.dominance import unit_ranks
 from bayesvine.numerics.normal import to_scores
@@ -36,7 +37,8 @@ class Pseudo(LinearMargin):
     def _law(self) -> Empirical:
         n = len(self.values)
         scores = special.ndtri(np.arange(1, n + 1) / (n + 1))
-        return Empirical(np.sort(self.values), scores, has_mid_ranks=True)
+        grid = Grid.of(self.values)
+        return Empirical(np.sort(self.values), scores, has_mid_ranks=True, recorded_on=grid)
 
     def at_parameters(
         self, params: Mapping[str, float], replicate: np.ndarray | None = None

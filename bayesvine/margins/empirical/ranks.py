@@ -21,6 +21,7 @@ from bayesvine.margins.empirical.order_statistics import MODES, sorted_normal_mo
 from bayesvine.margins.empirical.pareto_tails import Exceedances, ParetoTail
 from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ties import Ties
+from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
 from bayesvine.messages import quoted
 from bayesvine.numerics.normal import to_scores
@@ -132,6 +133,10 @@ class RankMargin(LinearMargin):
         return np.sort(self.values)
 
     @cached_property
+    def _grid(self) -> Grid | None:
+        return Grid.of(self.values)
+
+    @cached_property
     def _range(self) -> tuple[float, float]:
         """The bounds, narrowed to the sample's extreme on any side where the ties show a limit."""
         is_closed = [False, False] if self.ties is None else self.ties.closed_sides
@@ -201,7 +206,13 @@ class RankMargin(LinearMargin):
         else:
             scores = latent_scores(params, replicate)
         tails = self._tail(params, "lower"), self._tail(params, "upper")
-        return Empirical(self._sorted, scores, tails, self._range, self.ties)
+        return self._through(scores, tails)
+
+    def _through(self, scores: np.ndarray, tails: tuple = (None, None)) -> Empirical:
+        """Return the distribution that has the sorted values at these scores."""
+        return Empirical(
+            self._sorted, scores, tails, self._range, self.ties, recorded_on=self._grid
+        )
 
     def _tail(self, params: Mapping[str, float], side: str) -> ParetoTail | None:
         """Return one side's generalised Pareto tail under a draw, or None for an exponential one.
@@ -262,7 +273,7 @@ class FixedRankMargin(RankMargin):
     ) -> Empirical:
         n = len(self.values)
         places = np.arange(1, n + 1) / (n + 1) if self.ties is None else (np.arange(n) + 0.5) / n
-        return Empirical(self._sorted, special.ndtri(places), bounds=self._range, ties=self.ties)
+        return self._through(special.ndtri(places))
 
 
 def latent_scores(params: Mapping[str, float], replicate: np.ndarray) -> np.ndarray:
