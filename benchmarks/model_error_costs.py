@@ -100,6 +100,9 @@ def questions(sample: pd.DataFrame) -> dict[str, Callable[[bv.Posterior], Any]]:
         "`rank_correlation`": bv.rank_correlation,
         "`tail_concentration`": bv.tail_concentration,
         "`predict`, 20 rows": partial(bv.predict, new_data=sample[:20], target=sample.columns[0]),
+        "`predict`, 3 quantiles of 500 rows": partial(
+            bv.predict, new_data=sample[:500], target=sample.columns[0], quantiles=[0.1, 0.5, 0.9]
+        ),
         "`value_at_risk`": partial(bv.value_at_risk, weights=weights),
         "`expected_shortfall`": partial(bv.expected_shortfall, weights=weights),
         "`risk_contributions`": partial(bv.risk_contributions, weights=weights),

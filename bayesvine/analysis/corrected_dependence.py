@@ -4,8 +4,10 @@ Both depend only on ranks, which the correction changes too. So each statistic h
 carrier's rows anew under their weights, and its influence function allows for that.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -45,38 +47,53 @@ def _rank_correlation(
     return value, influence.ravel()[cells]
 
 
-def corrected_concentrations(
-    thinned: Thinned,
-    chances: np.ndarray,
-    levels: np.ndarray,
-    sets: Sequence[tuple[int, ...]],
-    signs: Sequence[Sequence[int]],
-) -> np.ndarray:
-    """Return corrected draws of the chance that a set's variables are all in their tails.
+class JointTail(NamedTuple):
+    """The event that each of some variables is in one of its tails.
 
-    `chances` are conditional on one of them being there, and go by draw, level, set and corner.
-    `signs` has a row for each corner, with -1 for a member's lower tail and 1 for its upper.
+    Attributes
+    ----------
+    signs : sequence of int
+        -1 for a variable's lower tail, and 1 for its upper.
+    shares : ndarray
+        Each tail's probability.
+    ends_at_ties : bool
+        Whether the tails end at fixed values, as they do if a tie has widened one. Otherwise they
+        end at quantiles, which the correction moves.
+    """
+
+    variables: tuple[int, ...]
+    signs: Sequence[int]
+    shares: np.ndarray
+    ends_at_ties: bool = False
+
+
+def corrected_concentrations(
+    thinned: Thinned, chances: np.ndarray, events: Sequence[JointTail]
+) -> np.ndarray:
+    """Return corrected draws of each event's chance, given the narrowest of its tails.
+
+    `chances` are the model's. After their axis of draws, they are in the order of the `events`.
     """
     first_order = FirstOrder(thinned.contents, thinned.places)
     scores = first_order.reference.carrier_scores
-    orders = {j: np.argsort(scores[j]) for members in sets for j in members}
-    corrected = chances.copy()
+    orders = {j: np.argsort(scores[j]) for j in {j for event in events for j in event.variables}}
+    by_event = chances.reshape(len(chances), -1).T.copy()
+    on_variables = defaultdict(list)  # so that one thread computes each correction
+    for event, draws in zip(events, by_event, strict=True):
+        if 0 < draws.mean() < 1:
+            on_variables[event.variables].append((event, draws))
 
-    def correct(s: int) -> None:
-        for k, corner in np.ndindex(len(levels), len(signs)):
-            draws = chances[:, k, s, corner]
-            if not 0 < draws.mean() < 1:
-                continue
-            sides = zip(sets[s], signs[corner], strict=True)
-            from_the_end = [orders[j][::-side] for j, side in sides]
-            statistic = partial(_concentration, from_the_end, _reached(from_the_end, levels[k]))
+    def correct(variables: tuple[int, ...]) -> None:
+        for event, draws in on_variables[variables]:
+            from_the_end = [orders[j][::-s] for j, s in zip(variables, event.signs, strict=True)]
+            shares = _reached(from_the_end, event.shares)
+            statistic = partial(_concentration, from_the_end, shares, event.ends_at_ties)
             least = _LEAST_SHARE * min(draws.mean(), 1 - draws.mean())
             log_odds = special.logit(np.clip(draws, least, 1 - least))
-            found = first_order.corrected(log_odds, sets[s], statistic)
-            corrected[:, k, s, corner] = special.expit(found)
+            draws[:] = special.expit(first_order.corrected(log_odds, variables, statistic))
 
-    in_parallel(correct, range(len(sets)))
-    return corrected
+    in_parallel(correct, list(on_variables))
+    return by_event.T.reshape(chances.shape)
 
 
 def _depths(orders: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
@@ -87,25 +104,30 @@ def _depths(orders: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
     return depths
 
 
-def _reached(orders: Sequence[np.ndarray], level: float) -> float:
-    """Return the level, raised if need be until enough of the carrier's rows are in the corner."""
-    depths = _depths(orders, np.full(len(orders[0]), 1 / len(orders[0]))).max(axis=0)
-    return max(level, np.partition(depths, _FEWEST_IN_CORNER)[_FEWEST_IN_CORNER])
+def _reached(orders: Sequence[np.ndarray], shares: np.ndarray) -> np.ndarray:
+    """Return the shares, raised if need be until enough of the carrier's rows are in the corner."""
+    depths = _depths(orders, np.full(len(orders[0]), 1 / len(orders[0])))
+    relative = (depths / shares[:, None]).max(axis=0)
+    factor = max(np.partition(relative, _FEWEST_IN_CORNER)[_FEWEST_IN_CORNER], 1)
+    return np.minimum(factor * shares, 1)
 
 
 def _concentration(
-    orders: Sequence[np.ndarray], level: float, weights: np.ndarray
+    orders: Sequence[np.ndarray], shares: np.ndarray, ends_at_ties: bool, weights: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """Return the log odds that all variables are in their tails, given that one of them is."""
+    """Return the log odds that all variables are in their tails, given the narrowest tail."""
     depths = _depths(orders, weights)
-    in_tail = depths <= level
+    in_tail = depths <= shares[:, None]
     in_all = in_tail.all(axis=0)
-    influence = in_all.astype(float)
-    for depth, inside in zip(depths, in_tail, strict=True):
-        # More mass in one tail moves its threshold out, past rows that were in the corner.
-        near = weights * (np.abs(depth - level) < level / 2)
-        others_inside = in_tail.sum(axis=0) - inside == len(depths) - 1
-        influence -= inside * (near @ others_inside) / max(near.sum(), 1e-300)
     half_row = 0.5 / len(weights)
-    chance = (weights @ in_all + half_row) / (level + 2 * half_row)
-    return special.logit(chance), influence / (level * chance * (1 - chance))
+    chance = (weights @ in_all + half_row) / (shares.min() + 2 * half_row)
+    influence = in_all.astype(float)
+    if ends_at_ties:
+        influence -= chance * in_tail[shares.argmin()]
+    else:
+        for depth, inside, share in zip(depths, in_tail, shares, strict=True):
+            # More mass in one tail moves its threshold out, past rows that were in the corner.
+            near = weights * (np.abs(depth - share) < share / 2)
+            others_inside = in_tail.sum(axis=0) - inside == len(depths) - 1
+            influence -= inside * (near @ others_inside) / max(near.sum(), 1e-300)
+    return special.logit(chance), influence / (shares.min() * chance * (1 - chance))

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from bayesvine.analysis.corrected_dependence import (
+    JointTail,
     corrected_concentrations,
     corrected_rank_correlations,
 )
@@ -217,9 +218,12 @@ def tail_concentration(
     result = per_draw(thinned, probabilities, noise, rng, lambda chance: np.clip(chance, 0, 1))
     allowance = scope.for_each_set(post.contents, len(sets[0]))
     if allowance.is_applied:
-        signs = [[side] * len(sets[0]) for side in (-1, 1)]
-        corrected = corrected_concentrations(thinned, result.values, levels, sets, signs)
-        result = result._replace(values=corrected)
+        size = len(sets[0])
+        events = [
+            JointTail(members, [side] * size, np.full(size, level))
+            for level, members, side in product(levels, sets, (-1, 1))
+        ]
+        result = result._replace(values=corrected_concentrations(thinned, result.values, events))
     result = Simulated(*(part * (levels[:, None, None] if joint else 1) for part in result))
     dims: dict[str, list] = {"q": levels.tolist()} if np.ndim(q) else {}
     dims |= {"variables": [joined(names[j] for j in s) for s in sets], "corner": list(CORNERS[:2])}

@@ -9,15 +9,14 @@ import xarray as xr
 from scipy import special
 
 from bayesvine.analysis.checks.sample_tails import has_overlaps, nominal_size, rows_in_tails
-from bayesvine.analysis.corrected_dependence import corrected_concentrations
+from bayesvine.analysis.corrected_dependence import JointTail, corrected_concentrations
 from bayesvine.analysis.in_sample import observed_scores
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed, tail_probabilities
 from bayesvine.correction import scope
-from bayesvine.correction.first_order import FirstOrder
 from bayesvine.families.rotation import CORNERS
-from bayesvine.numerics.threads import in_parallel
+from bayesvine.numerics.sampling.sobol import in_random_order
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
@@ -116,7 +115,12 @@ def joint_extremes(
     allowance = scope.for_pairs_in_sample(contents)
     values = result.values
     if allowance.is_applied:
-        values = _corrected(thinned, values, members, level, shares[tails])
+        events = [
+            JointTail(tuple(pair), signs, of_corner, bool((of_corner != level).any()))
+            for pair, of_pair in zip(members.tolist(), shares[tails], strict=True)
+            for signs, of_corner in zip(_SIGNS, of_pair, strict=True)
+        ]
+        values = corrected_concentrations(thinned, values, events)
 
     shape = given.shape
     notes = [_OVERLAPS] * any(has_overlaps(contents.margins[j]) for j in np.unique(members))
@@ -169,9 +173,7 @@ def _of_model(
     thresholds = special.ndtri(shares)[:, None]
 
     def noise(rng: np.random.Generator) -> np.ndarray:
-        # Rows may depend on those before them, and neighbouring Sobol points are not independent.
-        in_order = sobol_noise(len(shares) // 2, 1, points, rng)[:, 0]
-        return np.ascontiguousarray(rng.permutation(in_order, axis=1))
+        return in_random_order(sobol_noise(len(shares) // 2, 1, points, rng)[:, 0], rng)
 
     def chances(draw: ModelAtParameters, noise: np.ndarray) -> np.ndarray:
         scores = draw.like_the_sample(noise)
@@ -181,44 +183,3 @@ def _of_model(
 
     bounded = partial(np.clip, a_min=_LEAST_CHANCE, a_max=1 - _LEAST_CHANCE)
     return per_draw(thinned, chances, noise, rng, bounded)
-
-
-def _corrected(
-    thinned: Thinned, chances: np.ndarray, members: np.ndarray, q: float, shares: np.ndarray
-) -> np.ndarray:
-    """Return the chances corrected for model error. `shares` are by pair, corner and member."""
-    corrected = np.empty_like(chances)
-    is_untied = (shares == q).all(axis=(1, 2))
-    if sets := [tuple(pair) for pair in members[is_untied].tolist()]:
-        plain = chances[:, None, is_untied]
-        found = corrected_concentrations(thinned, plain, np.array([q]), sets, _SIGNS.tolist())
-        corrected[:, is_untied] = found[:, 0]
-
-    first_order = FirstOrder(thinned.contents, thinned.places)
-    scores = first_order.reference.carrier_scores
-
-    def correct_tied(s: int) -> None:
-        orders = np.argsort(scores[members[s]], axis=1)
-        for corner, signs in enumerate(_SIGNS):
-            from_the_end = [order[::-sign] for order, sign in zip(orders, signs, strict=True)]
-            statistic = partial(_in_unequal_tails, from_the_end, shares[s, corner])
-            log_odds = special.logit(chances[:, s, corner])
-            found = first_order.corrected(log_odds, members[s].tolist(), statistic)
-            corrected[:, s, corner] = special.expit(found)
-
-    in_parallel(correct_tied, np.flatnonzero(~is_untied).tolist())
-    return corrected
-
-
-def _in_unequal_tails(
-    orders: Sequence[np.ndarray], shares: np.ndarray, weights: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Return the log odds of the wider tail given the narrower, and its influence function."""
-    inside = np.empty((2, len(weights)), bool)
-    for tail, order, share in zip(inside, orders, shares, strict=True):
-        tail[order] = weights[order].cumsum() <= share
-    given, both = inside[shares.argmin()], inside.all(axis=0)
-    half_row = 0.5 / len(weights)
-    mass = weights @ given + 2 * half_row
-    chance = (weights @ both + half_row) / mass
-    return special.logit(chance), (both - chance * given) / (mass * chance * (1 - chance))

@@ -144,7 +144,7 @@ def per_version(
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray,
     to_share: Callable[[np.random.Generator], Noise] | None = None,
 ) -> Simulated:
-    """Return `per_draw` of a statistic whose first axis has the versions of `Allowance.masses`."""
+    """Return `per_draw` of a statistic that has a row for each of `Allowance.masses`."""
 
     def finish_each(versions: np.ndarray) -> np.ndarray:
         return np.array([finish(version) for version in versions])

@@ -4,6 +4,10 @@ No family fits real data exactly, and the bias stays while a credible interval s
 posterior draw's distribution of a row is multiplied by exp(g), where g is a smooth random function
 that the sample informs. This is a logistic Gaussian process centred on the model (Lenk, 2003).
 
+The sample is compared with rows that are simulated from the posterior predictive distribution.
+Those rows, followed by the sample's, are the *carrier* of an exponential family (Efron and
+Tibshirani, 1996). exp(g) is the *tilt*, and it gives each row its weight.
+
 | Module | Job |
 |---|---|
 | `residuals` | the scale on which the sample and simulated rows are compared |

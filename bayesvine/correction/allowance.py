@@ -51,14 +51,20 @@ class Allowance:
         return weights
 
     def masses(self, draw: ModelAtParameters, scores: np.ndarray, masses: np.ndarray) -> np.ndarray:
-        """Return the masses of simulated paths by version: corrected first, and uncorrected last.
+        """Return a row of the paths' corrected masses, and then a row of the `masses` themselves.
 
-        Without a correction there is one version. `scores` are by variable, day and path.
+        Without a correction there is only the second. `scores` are by variable, day and path.
         """
         if (weights := self.under(draw)) is None:
             return masses[None]
-        by_day = weights(scores.reshape(len(scores), -1)).reshape(scores.shape[1:])
-        return np.array([masses * by_day.prod(axis=0), masses])
+        residuals = weights.residuals(scores.reshape(len(scores), -1))
+        return np.array([masses * weights.of_paths(residuals, scores.shape[1]), masses])
+
+    def on_average(self, draw: ModelAtParameters) -> Reweighting | None:
+        """Return the weights of the posterior predictive distribution, for this draw's rows."""
+        if self.correction is None:
+            return None
+        return self.correction.on_average(self.correction.reference.under(draw))
 
     @property
     def notes_on_rows(self) -> list[str]:

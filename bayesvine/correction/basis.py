@@ -27,7 +27,7 @@ _MOST_FUNCTIONS = 900
 # These have an entry for the products of one, two and three cosines.
 _PRIOR_SDS = (0.5, 0.6, 0.4)  # at the lowest frequencies
 _HIGHEST_FREQUENCIES = (14, 14, 5)
-_MERGED_LEVELS = (1, 1, 4)  # a table of three summaries is coarser
+_MERGED_LEVELS = (1, 1, 4)  # powers of two; a table of three summaries is coarser
 
 _MOST_DETAIL = 28  # the largest product of two frequencies
 
@@ -86,14 +86,17 @@ class Basis:
         return sum(len(subsets) * len(values) for subsets, values in self.products)
 
     def tables(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the sum of the functions with these coefficients, in the form that `at` reads."""
-        coefficients = coefficients.astype(np.float32)
+        """Return the sum of the functions with these coefficients, in the form that `at` reads.
+
+        Several rows of coefficients give as many rows of the result.
+        """
+        rest, shape = coefficients.astype(np.float32), coefficients.shape[:-1]
         tables = []
         for subsets, values in self.products:
             count = len(subsets) * len(values)
-            tables.append((coefficients[:count].reshape(len(subsets), -1) @ values).ravel())
-            coefficients = coefficients[count:]
-        return np.concatenate(tables)
+            tables.append((rest[..., :count].reshape(-1, len(values)) @ values).reshape(*shape, -1))
+            rest = rest[..., count:]
+        return np.concatenate(tables, axis=-1)
 
     def at(self, tables: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """Return a sum of the functions at each point."""
@@ -128,23 +131,19 @@ class Basis:
 
     @cached_property
     def _layout(self) -> np.ndarray:
-        """Each table's three summaries, and what each of their levels adds to a cell's number.
+        """Where each table starts and how its cells are numbered, with shape (tables, 8).
 
-        The shape is (tables, 3, 1 + LEVELS), with the summary first. A table of fewer summaries has
-        rows that add nothing.
+        A row holds the start, the number of bits that are dropped from a level, three summaries,
+        and their strides. A table of fewer summaries has strides of 0.
         """
-        layouts = []
+        layout = np.zeros((len(self.subsets), 8), np.uint32)
         start = 0
-        for subsets, values in self.products:
-            for subset in subsets:
-                layout = np.zeros((3, 1 + LEVELS), np.int64)
-                layout[: len(subset), 0] = subset
-                steps = np.arange(LEVELS) // _merged(subset)
-                layout[: len(subset), 1:] = np.outer(_strides(len(subset)), steps)
-                layout[0, 1:] += start
-                layouts.append(layout)
-                start += values.shape[1]
-        return np.array(layouts)
+        for row, (subset, _) in zip(layout, self.subsets, strict=True):
+            size, strides = len(subset), _strides(len(subset))
+            row[:2] = start, np.log2(_merged(subset))
+            row[2 : 2 + size], row[5 : 5 + size] = subset, strides
+            start += strides[0] * LEVELS // _merged(subset)
+        return layout
 
 
 def _merged(subset: np.ndarray) -> int:
@@ -176,19 +175,25 @@ def _values(size: int, most: int) -> np.ndarray:
 
 
 @jit
-def _cell(layout: np.ndarray, table: int, levels: np.ndarray, point: int) -> int:
-    cell = 0
-    for axis in range(3):
-        cell += layout[table, axis, 1 + levels[layout[table, axis, 0], point]]
-    return cell
+def _find_cells(cells: np.ndarray, layout: np.ndarray, levels: np.ndarray) -> None:
+    """Fill in each point's cell of one table. `layout` is that table's row of `Basis._layout`."""
+    start, shift = layout[0], layout[1]
+    first, second, third = levels[layout[2]], levels[layout[3]], levels[layout[4]]
+    a, b, c = layout[5], layout[6], layout[7]
+    for i in range(len(cells)):
+        cells[i] = (
+            start + a * (first[i] >> shift) + b * (second[i] >> shift) + c * (third[i] >> shift)
+        )
 
 
 @jit
 def _looked_up(tables: np.ndarray, layout: np.ndarray, levels: np.ndarray) -> np.ndarray:
     sums = np.zeros(levels.shape[1])
+    cells = np.empty(len(sums), np.uint32)
     for table in range(len(layout)):
-        for point in range(len(sums)):
-            sums[point] += tables[_cell(layout, table, levels, point)]
+        _find_cells(cells, layout[table], levels)
+        for i in range(len(sums)):
+            sums[i] += tables[cells[i]]
     return sums
 
 
@@ -196,6 +201,8 @@ def _looked_up(tables: np.ndarray, layout: np.ndarray, levels: np.ndarray) -> np
 def _add_up(
     masses: np.ndarray, layout: np.ndarray, levels: np.ndarray, weights: np.ndarray
 ) -> None:
+    cells = np.empty(len(weights), np.uint32)
     for table in range(len(layout)):
-        for point in range(len(weights)):
-            masses[_cell(layout, table, levels, point)] += weights[point]
+        _find_cells(cells, layout[table], levels)
+        for i in range(len(weights)):
+            masses[cells[i]] += weights[i]

@@ -2,8 +2,8 @@
 
 An answer about every pair of variables would need each pair's weights under each draw, which costs
 far more than the answer itself. Here the draws are corrected after they have been computed. They
-are shifted by what the correction does to the statistic on the carrier, which is the pool with the
-sample after it. The tilt's error is added through the statistic's influence function.
+are shifted by what the correction does to the statistic on the carrier's rows.
+The tilt's error is added through the statistic's influence function.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayesvine.correction.reference import Reference, noise_of
+from bayesvine.correction.reference import Reference, randomness_of
 from bayesvine.correction.scope import of_variables, reference_of
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents
@@ -32,7 +32,7 @@ The statistic should be on a scale that has no bounds, and on which its posterio
 
 @dataclass(frozen=True, eq=False)
 class FirstOrder:
-    """Corrects draws of statistics, for the posterior draws at these `places`."""
+    """Corrects draws of statistics, for the draws whose chains and numbers are `places`."""
 
     contents: FitContents
     places: Sequence[tuple[int, int]]
@@ -50,7 +50,7 @@ class FirstOrder:
         after, influence = statistic(weights)
         before, _ = statistic(of_model)
         influence = influence - weights @ influence
-        errors = correction.errors(weights * influence, self._noise)
+        errors = correction.errors(weights * influence, *self._randomness)
 
         # The draws' own spread survives in so far as the sample cannot see the statistic. The
         # result is never narrower than the model's own, which knows less than the model assumes.
@@ -87,7 +87,7 @@ class FirstOrder:
         return corrected
 
     @cached_property
-    def _noise(self) -> tuple[np.ndarray, np.ndarray]:
-        by_draw = [noise_of(self.contents, place) for place in self.places]
-        multipliers, for_priors = zip(*by_draw, strict=True)
-        return np.array(multipliers), np.array(for_priors)
+    def _randomness(self) -> tuple[np.ndarray, np.ndarray]:
+        by_draw = [randomness_of(self.contents, place) for place in self.places]
+        multipliers, starts = zip(*by_draw, strict=True)
+        return np.array(multipliers), np.array(starts)

@@ -38,13 +38,13 @@ class Residuals:
         """Return the residuals of these variables, from their normal scores."""
         return np.array([self._of_variable(j, scores[j]) for j in variables])
 
-    def of_sample(self, places: np.ndarray, variables: Sequence[int]) -> np.ndarray:
+    def of_sample(self, imputation: np.ndarray, variables: Sequence[int]) -> np.ndarray:
         """Return the sample's residuals of these variables, by variable and row.
 
-        `places` says where in its interval each unknown score lies, as `drawn_places` does.
+        `imputation` says where in its interval each unknown score lies, as `imputation_under` does.
         """
         params = self.contents.margin_params(*self.draw.place)
-        return np.array([self._of_column(j, params[j], places[j]) for j in variables])
+        return np.array([self._of_column(j, params[j], imputation[j]) for j in variables])
 
     def _of_variable(self, j: int, scores: np.ndarray) -> np.ndarray:
         law, traits = self.draw.margins.columns[j], self.contents.margins[j].traits
@@ -60,23 +60,23 @@ class Residuals:
             self._tabulated[j] = quantiles(_GRID)
         return interpolate(scores, _GRID, self._tabulated[j])
 
-    def _of_column(self, j: int, params: Mapping[str, float], places: np.ndarray) -> np.ndarray:
+    def _of_column(self, j: int, params: Mapping[str, float], imputation: np.ndarray) -> np.ndarray:
         margin = self.contents.margins[j]
         location, scale = margin.rolling(params) if margin.traits.has_filter else (0, 1)
         known = (margin.values - location) / scale
         if not _needs_scores(margin):
             return known
-        scores = scores_at(margin.observed(params)[0], places)
+        scores = scores_at(margin.observed(params)[0], imputation)
         if margin.traits.has_covariates or margin.traits.is_censored:
             return self._of_variable(j, scores)
         return np.where(np.isnan(known), self._of_variable(j, scores), known)
 
 
-def scores_at(cells: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Return a column's normal scores, each at its place in any interval that it has."""
+def scores_at(cells: np.ndarray, imputation: np.ndarray) -> np.ndarray:
+    """Return a column's normal scores, with imputed ones for its intervals."""
     low, high = as_ends(cells)
     with np.errstate(all="ignore"):  # an interval may have no width
-        return np.where(low < high, quantile_and_log_mass(low, high, places)[0], low)
+        return np.where(low < high, quantile_and_log_mass(low, high, imputation)[0], low)
 
 
 def vary_by_draw(margin: MarginBlock) -> bool:
@@ -84,19 +84,19 @@ def vary_by_draw(margin: MarginBlock) -> bool:
     return margin.traits.has_filter or _needs_scores(margin)
 
 
-def drawn_places(contents: FitContents, draw: ModelAtParameters) -> np.ndarray:
+def imputation_under(contents: FitContents, draw: ModelAtParameters) -> np.ndarray:
     """Return where each of the sample's scores lies in its interval, given the rest of its row.
 
-    A place is a share of the interval's probability, so it stays valid under other draws of the
-    margins. The result is by variable and row.
+    Each is given as the share of its interval's probability that lies below it, so it stays valid
+    under other draws of the margins. The result is by variable and row.
     """
     rng = draw.streams.generator("imputation")
     if not any(_needs_scores(each) and each.traits.has_intervals for each in contents.margins):
         return rng.random(contents.data.shape[::-1])  # no residual depends on these
     low, high = special.ndtr(draw.cells).swapaxes(0, 1)
     inside = special.ndtr(draw.completed(rng))
-    places = np.divide(inside - low, high - low, out=np.full(low.shape, 0.5), where=low < high)
-    return np.clip(places, 1e-9, 1 - 1e-9)
+    shares = np.divide(inside - low, high - low, out=np.full(low.shape, 0.5), where=low < high)
+    return np.clip(shares, 1e-9, 1 - 1e-9)
 
 
 def _needs_scores(margin: MarginBlock) -> bool:

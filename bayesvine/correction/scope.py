@@ -29,10 +29,8 @@ from bayesvine.model.combinations import UNCORRECTED
 from bayesvine.results.contents import FitContents
 from bayesvine.vines.conditioning import Given
 
-MOST_JOINED = 12
-"""The most variables whose joint distribution is corrected as a whole."""
+_MOST_JOINED = 12  # variables whose joint distribution can be corrected as a whole
 _MOST_IN_EVENT = 5  # with more variables, an event depends too much on their joint behaviour
-_MOST_IN_PREDICTION = 3
 _KEPT_CORRECTIONS = 256
 _MOST_VARIANCE = 2.0  # of a path's log weight, which adds up over its days
 _CORRECTED = "Corrected for model error in {}, by an approximate Gaussian process."
@@ -74,8 +72,7 @@ def _if_wanted(
         if contents.why_uncorrected:
             return _uncorrected(contents.why_uncorrected)
         chosen = choose(contents, *arguments, **keywords)
-        caveats = _caveats(contents) if chosen.is_applied else []
-        return replace(chosen, note=" ".join([chosen.note, *caveats]))
+        return _with_caveats(contents, chosen) if chosen.is_applied else chosen
 
     return allowance
 
@@ -109,7 +106,7 @@ def for_event(contents: FitContents, event: Given, given: Given) -> Allowance:
 @_if_wanted
 def for_whole_rows(contents: FitContents, days: int = 1) -> Allowance:
     """Return the allowance for an answer that needs all the variables at once, over some days."""
-    if len(contents.variables) > MOST_JOINED:
+    if len(contents.variables) > _MOST_JOINED:
         return _too_many(len(contents.variables))
     correction = of_variables(contents, range(len(contents.variables)))
     return _over_days(_corrected("the distribution of all the variables", correction), days)
@@ -118,7 +115,7 @@ def for_whole_rows(contents: FitContents, days: int = 1) -> Allowance:
 @_if_wanted
 def for_each_set(contents: FitContents, size: int = 2) -> Allowance:
     """Return the allowance for an answer whose entries each take their own `of_variables`."""
-    if size > MOST_JOINED:
+    if size > _MOST_JOINED:
         return _too_many(size)
     return _corrected(f"the distribution of each {'pair' if size == 2 else 'set'}", None)
 
@@ -129,7 +126,7 @@ def for_pairs_in_sample(contents: FitContents) -> Allowance:
     The sample shows the distribution of such a row even if dependence moves.
     """
     if contents.wants_correction and contents.features & UNCORRECTED.keys() == {"ordered rows"}:
-        return _corrected("the distribution of each pair", None)
+        return _with_caveats(contents, _corrected("the distribution of each pair", None))
     return for_each_set(contents)
 
 
@@ -142,23 +139,35 @@ def for_sum(
     Its summaries are the sum, and the part of the sum that the given variables explain.
     """
     given = sorted(given)
-    variables = tuple(sorted({*np.flatnonzero(weights).tolist(), *given}))
-    if len(variables) <= 1 + bool(given):
+    variables, rows = _sum_and_condition(contents, weights, given)
+    if len(variables) <= len(rows):
         return _over_days(_for_variables(contents, variables or [0]), days)
-    rows = [_on_residuals(contents, weights)[list(variables)]]
-    if given:
-        sample = reference_of(contents).samples(variables)
-        rows.append(_regression(rows[0] @ sample, sample, np.isin(variables, given)))
-    summaries = WeightedSums.of(variables, rows)
     what = "the distribution of the total" + " and of the condition" * bool(given)
-    return _over_days(_corrected(what, correction_of(contents, summaries)), days)
+    correction = correction_of(contents, WeightedSums.of(variables, rows))
+    return _over_days(_corrected(what, correction), days)
 
 
-def of_share_in_sum(contents: FitContents, weights: np.ndarray, j: int) -> Correction:
-    """Return the correction of a weighted sum together with one of its terms."""
-    variables = tuple(np.flatnonzero(weights).tolist())
-    rows = [_on_residuals(contents, weights)[list(variables)], np.equal(variables, j)]
-    return correction_of(contents, WeightedSums.of(variables, rows))
+def of_share_in_sum(
+    contents: FitContents, weights: np.ndarray, given: Iterable[int], j: int
+) -> Correction:
+    """Return the correction of the summaries in `for_sum`, together with one term of the sum."""
+    variables, rows = _sum_and_condition(contents, weights, sorted(given))
+    if len(variables) <= len(rows) + 1:
+        return of_variables(contents, variables)
+    return correction_of(contents, WeightedSums.of(variables, [*rows, np.equal(variables, j)]))
+
+
+def _sum_and_condition(
+    contents: FitContents, weights: np.ndarray, given: list[int]
+) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """Return the variables involved, and each summary of `for_sum` as weights on residuals."""
+    reference = reference_of(contents)
+    variables = tuple(sorted({*np.flatnonzero(weights).tolist(), *given}))
+    rows = [(weights * reference.scales)[list(variables)]]
+    if given:
+        sample = reference.samples(variables)
+        rows.append(_regression(rows[0] @ sample, sample, np.isin(variables, given)))
+    return variables, rows
 
 
 @_if_wanted
@@ -169,7 +178,7 @@ def for_prediction(contents: FitContents, target: int, predictors: Iterable[int]
     error of that prediction.
     """
     variables = tuple(sorted({target, *predictors}))
-    if len(variables) <= _MOST_IN_PREDICTION:
+    if len(variables) <= _MOST_JOINED:
         return _for_variables(contents, variables)
     reference = reference_of(contents)
     sample = reference.sample(variables)
@@ -180,12 +189,13 @@ def for_prediction(contents: FitContents, target: int, predictors: Iterable[int]
     return _corrected("a rough prediction and its error", correction_of(contents, summaries))
 
 
-def _caveats(contents: FitContents) -> list[str]:
-    """Return a sentence for each way in which this fit's corrections fall short."""
+def _with_caveats(contents: FitContents, allowance: Allowance) -> Allowance:
+    """Add a sentence to the note for each way in which this fit's corrections fall short."""
     traits = [margin.traits for margin in contents.margins]
     has_covariates = contents.abilities.covariates or any(each.has_covariates for each in traits)
     has_unknowns = any(each.is_censored or each.has_gaps for each in traits)
-    return [_SAME_FOR_COVARIATES] * bool(has_covariates) + [_IMPUTED] * has_unknowns
+    caveats = [_SAME_FOR_COVARIATES] * bool(has_covariates) + [_IMPUTED] * has_unknowns
+    return replace(allowance, note=" ".join([allowance.note, *caveats]))
 
 
 def _corrected(what: str, correction: Correction | None) -> Allowance:
@@ -198,7 +208,7 @@ def _uncorrected(reason: str) -> Allowance:
 
 def _too_many(count: int) -> Allowance:
     return _uncorrected(
-        f"it needs one correction of all {count} variables, and the limit is {MOST_JOINED}"
+        f"it needs one correction of all {count} variables, and the limit is {_MOST_JOINED}"
     )
 
 
@@ -208,11 +218,6 @@ def _over_days(allowance: Allowance, days: int) -> Allowance:
     if days == 1 or days <= (most := max(int(_MOST_VARIANCE / allowance.correction.variance), 1)):
         return allowance
     return _uncorrected(f"few simulated paths keep any weight over a horizon beyond {most}")
-
-
-def _on_residuals(contents: FitContents, weights: np.ndarray) -> np.ndarray:
-    """Return the weights on the residuals that stand for these weights on the next row's values."""
-    return weights * reference_of(contents).scales
 
 
 def _regression(response: np.ndarray, rows: np.ndarray, is_used: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -123,7 +124,7 @@ class Ranking(NamedTuple):
 
     @classmethod
     def of(cls, sample: np.ndarray, rows: int) -> Ranking:
-        """Return the ranking by a sample, which may hold several versions of its `rows` rows."""
+        """Return the ranking by a sample, which may hold several imputations of its `rows` rows."""
         values, counts = np.unique(sample, return_counts=True)
         ranks = 0.5 + (counts.cumsum() - counts / 2) * rows / len(sample)
         scores = special.ndtri(ranks / (rows + 1))
@@ -174,7 +175,7 @@ class SummaryLevels:
     def visibility(self, levels: np.ndarray) -> np.ndarray:
         """Return, for each row, the least visibility of any of its summaries."""
         each = zip(self.of_summaries, levels, strict=True)
-        return np.min([ranking.visibility[of_one] for ranking, of_one in each], axis=0)
+        return reduce(np.minimum, [ranking.visibility.take(of_one) for ranking, of_one in each])
 
 
 @jit

@@ -19,7 +19,7 @@ from bayesvine.numerics.curvature import made_positive
 from bayesvine.numerics.sampling.adaptive_importance import log_sum
 from bayesvine.numerics.sampling.importance import systematic_counts
 
-OWN_SHARE = 0.01
+SAMPLE_SHARE = 0.01
 """The share of the carrier that goes to the sample's own rows.
 
 Rows in a corner that the model leaves empty would otherwise raise the tilt there without limit.
@@ -83,9 +83,11 @@ class Tilt:
 
         `sample` may hold several imputations of the sample's `rows`, one after another.
         """
-        model, own = _Points.distinct(simulated), _Points.distinct(sample)
-        levels = np.hstack([model.levels, own.levels])
-        log_masses = np.log(np.r_[(1 - OWN_SHARE) * model.masses, OWN_SHARE * own.masses])
+        model, observed = _Points.distinct(simulated), _Points.distinct(sample)
+        levels = np.hstack([model.levels, observed.levels])
+        log_masses = np.log(
+            np.r_[(1 - SAMPLE_SHARE) * model.masses, SAMPLE_SHARE * observed.masses]
+        )
         likelihood = _Likelihood(basis, levels, sample, rows)
         mode, masses = likelihood.mode(log_masses, np.zeros(basis.size))
         if_complete = _precision(basis, _Points(levels, masses), rows)
@@ -186,13 +188,13 @@ class _Likelihood:
 
     def less_what_is_missing(self, if_complete: np.ndarray, mode: np.ndarray) -> np.ndarray:
         """Return the precision less the functions' variance between imputations (Louis, 1982)."""
-        versions = self.sample.reshape(len(self.sample), -1, self.rows)
-        unsure = np.flatnonzero((versions != versions[:, :1]).any(axis=(0, 1)))
+        imputed = self.sample.reshape(len(self.sample), -1, self.rows)
+        unsure = np.flatnonzero((imputed != imputed[:, :1]).any(axis=(0, 1)))
         if not len(unsure):
             return if_complete
-        chosen = unsure[:: -(-len(unsure) * versions.shape[1] // _MOST_CURVATURE_POINTS)]
+        chosen = unsure[:: -(-len(unsure) * imputed.shape[1] // _MOST_CURVATURE_POINTS)]
         shares = self._of_sample(self.basis.tables(mode))[1][:, chosen, None].astype(np.float32)
-        design = self.basis.design(versions[..., chosen].reshape(len(versions), -1))
+        design = self.basis.design(imputed[..., chosen].reshape(len(imputed), -1))
         design = design.reshape(*shares.shape[:2], -1)
         design = (np.sqrt(shares) * (design - (shares * design).sum(axis=0))).reshape(-1, len(mode))
         missing = design.T @ design * (len(unsure) / len(chosen))

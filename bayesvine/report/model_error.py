@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.results.contents import FitContents
+from bayesvine.results.contents import NOT_CORRECTED, FitContents
 
 MOVED = "how far the correction for model error moved the result, in posterior standard deviations"
 _NOT_CORRECTED = re.compile(r"Not corrected for model error, since .*?\.(?=\s|$)")
@@ -27,10 +27,7 @@ def why_not(contents: FitContents) -> str:
 def of_fit(contents: FitContents) -> str:
     """Return a sentence or two on whether a fit's answers are corrected."""
     if reason := why_not(contents):
-        return (
-            f"Answers are not corrected for model error, since {reason}. They hold only if the "
-            "model is right."
-        )
+        return f"{NOT_CORRECTED.format(reason)} They hold only if the model is right."
     return (
         "Answers about the rows, such as the chances of joint extremes, are corrected for model "
         "error. The edges' figures and the checks describe the model itself."

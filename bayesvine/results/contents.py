@@ -33,6 +33,9 @@ class Pointwise(NamedTuple):
     outlier_chance: np.ndarray
 
 
+NOT_CORRECTED = "Answers are not corrected for model error, since {}."
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FitContents:
     """What a fit's file holds, and everything that is read from it.
@@ -294,5 +297,5 @@ class FitContents:
     @property
     def _on_model_error(self) -> str:
         if self.why_uncorrected:
-            return f"Answers are not corrected for model error, since {self.why_uncorrected}."
+            return NOT_CORRECTED.format(self.why_uncorrected)
         return "Answers about the rows are corrected for model error; the edges describe the model."

@@ -154,11 +154,7 @@ class ModelAtParameters(ModelOfSample):
         """Return each variable's sum over the coming days, with shape (variables, paths)."""
         return self.margins.values(self.scores(noise)).sum(axis=1)
 
-    def rolling(self, weights: np.ndarray, noise: np.ndarray, rows: Any = None) -> np.ndarray:
-        """Return the sums of `rolling_with_scores` alone."""
-        return self.rolling_with_scores(weights, noise, rows)[0]
-
-    def rolling_with_scores(
+    def rolling(
         self, weights: np.ndarray, noise: np.ndarray, rows: Any = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Simulate a weighted sum of the variables on each row, given the rows before it.

@@ -38,17 +38,19 @@ class Split:
     ) -> Split:
         held = np.flatnonzero(portfolio.weights).tolist()
         held = held if allowance.is_applied and len(held) > 1 else []
-        by_holding = {j: scope.of_share_in_sum(contents, portfolio.weights, j) for j in held}
+        by_holding = {
+            j: scope.of_share_in_sum(contents, portfolio.weights, outlook.given, j) for j in held
+        }
         return cls(portfolio, outlook, allowance, by_holding)
 
     def contributions(
         self, draw: ModelAtParameters, paths: Paths, levels: np.ndarray
     ) -> np.ndarray:
-        """Return each holding's contribution to the ES, by version of the masses and by holding."""
-        outcomes = self.outlook.with_scores(draw, paths)
+        """Return each holding's contribution to the ES, with any correction and then without."""
+        outcomes = self.outlook.outcomes(draw, paths)
         losses = self.portfolio.units.of_loss(-self.portfolio.weights[:, None] * outcomes.totals)
         order = np.argsort(-losses.sum(axis=0))
-        versions = self.outlook.versions(draw, outcomes, self.allowance)
+        versions = self.outlook.corrected_and_not(draw, outcomes, self.allowance)
         shares = np.array([shortfall_shares(masses[order], levels)[0] for masses in versions])
         parts = shares @ losses[:, order].T
         if self.by_holding:
@@ -71,11 +73,11 @@ class Split:
         """Return the parts of the `shortfall`, from the model's paths beyond the VaR."""
         of_total = self.allowance.under(draw)
         assert of_total is not None
-        by_day = scores.reshape(len(scores), -1)
+        residuals = of_total.residuals(scores.reshape(len(scores), -1))
         parts = np.zeros(len(losses))
         for j, correction in self.by_holding.items():
-            weights = correction.under(of_total.drawn)(by_day).reshape(scores.shape[1:])
-            parts[j] = np.average(losses[j], weights=masses * weights.prod(axis=0))
+            weights = masses * correction.under(of_total.drawn).of_paths(residuals, scores.shape[1])
+            parts[j] = losses[j] @ weights / weights.sum()
         # The holdings' corrections differ, so their parts miss the total by a little.
         sizes = np.abs(losses) @ masses
         return parts + (shortfall - parts.sum()) * sizes / max(sizes.sum(), 1e-300)

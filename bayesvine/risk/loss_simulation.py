@@ -17,7 +17,7 @@ from bayesvine.correction.allowance import Allowance
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.lines import Lines, suits_lines
-from bayesvine.risk.scenarios import Outlook, Paths, ScenarioOutlook
+from bayesvine.risk.scenarios import Outlook, Paths
 from bayesvine.risk.tails import LossDistribution, Portfolio, TailSampler
 
 DEFAULT_POINTS = 4096
@@ -54,7 +54,9 @@ class LossSimulation:
         return 1 - np.exp(np.log1p(-self.levels).mean())
 
     def predictive(self) -> np.ndarray:
-        """Return the measure of the posterior predictive distribution, by version and level.
+        """Return the measure of the posterior predictive distribution, by level.
+
+        The rows are as in `Allowance.masses`.
 
         The paths of all draws are pooled. Each draw has its own noise, so that the simulation
         errors average out.
@@ -111,7 +113,10 @@ class LossSimulation:
             self.portfolio, self.thinned, self.days, level, self.rng, self.outlook
         )
         is_one_quantile = self.measure is LossDistribution.value_at_risk and len(self.levels) == 1
-        # A scenario's weights are normalised over all paths, so those must not crowd at the VaR.
-        if is_one_quantile and not isinstance(self.outlook, ScenarioOutlook):
+        # Masses that are normalised over all the paths need paths that do not crowd at the VaR.
+        is_normalised = self.outlook.given or (
+            self.outlook.is_conditional and self.allowance.is_applied
+        )
+        if is_one_quantile and not is_normalised:
             return sampler.focused(self.thinned, level, self.rng)
         return sampler

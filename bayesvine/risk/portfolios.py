@@ -242,7 +242,7 @@ def _least_cvar(
 
     def outcomes(draw: ModelAtParameters, noise: np.ndarray, allowed: Allowance) -> np.ndarray:
         """Return the returns by asset and path, with the paths' masses as one more row."""
-        totals, scores, masses = Outlook().with_scores(draw, shifted(noise, shift))
+        totals, scores, masses = Outlook().outcomes(draw, shifted(noise, shift))
         masses = allowed.masses(draw, scores, masses)[0]
         return np.vstack([np.expm1(totals / whole) if compound else totals, masses])
 

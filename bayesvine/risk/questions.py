@@ -60,8 +60,9 @@ class _Comparison:
         self.moments = Moments(self.thinned, horizon=horizon, seed=seed)
         found = self.moments.by_draw()
         self.by_draw = found.values
-        # The uncorrected draws follow the others, so that every comparison is made of both.
-        both = np.concatenate([found.values, found.uncorrected])
+        both = found.values
+        if self.moments.allowance.is_applied:  # every comparison is then made without it too
+            both = np.concatenate([found.values, found.uncorrected])
         self.means, self.covariances = both[:, 0], both[:, 1:]
 
     def mean_and_sd(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -41,7 +41,7 @@ def rolling_losses(
         set_of_day = np.arange(simulated_days) % sets
         draw = thinned[k]
         noise_by_day = np.concatenate(noise, axis=1)[:, set_of_day]
-        totals, scores = draw.rolling_with_scores(weights, noise_by_day, rows)
+        totals, scores = draw.rolling(weights, noise_by_day, rows)
         of_model = np.array(masses)[set_of_day] / len(thinned)
         # Each day is a path of its own, and not one step of a longer path.
         corrected = allowance.masses(draw, scores.reshape(len(scores), 1, -1), of_model.ravel())[0]

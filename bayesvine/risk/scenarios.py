@@ -71,18 +71,13 @@ class Outlook:
         """Descriptions of any approximations that the outcomes rest on."""
         return []
 
-    def outcomes(self, draw: ModelAtParameters, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
-        """Return each variable's sum over the days, by path, and each path's mass."""
-        totals, _, masses = self.with_scores(draw, paths)
-        return totals, masses
-
-    def with_scores(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
-        """Return the result of `outcomes`, with the paths' normal scores."""
+    def outcomes(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
+        """Return the outcomes that this noise leads to."""
         noise, masses = paths
         scores = draw.scores(noise)
         return Outcomes(draw.margins.values(scores).sum(axis=1), scores, masses)
 
-    def versions(
+    def corrected_and_not(
         self, draw: ModelAtParameters, outcomes: Outcomes, allowance: Allowance
     ) -> np.ndarray:
         """Return the paths' masses with any correction for model error, and then without."""
@@ -144,7 +139,7 @@ class ScenarioOutlook(Outlook):
     def given(self) -> list[int]:
         return self.first
 
-    def with_scores(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
+    def outcomes(self, draw: ModelAtParameters, paths: Paths) -> Outcomes:
         noise, masses = paths
         first, log_weights = self.first_day(draw, noise[:, 0])
         if np.ptp(log_weights):

@@ -112,7 +112,7 @@ class TailSampler:
             means = []
             for k in thinned.spread(_PILOT_DRAWS):
                 noise, masses = sampler.paths(_PILOT_POINTS, rng)
-                totals, masses = sampler.outlook.outcomes(thinned[k], (noise, masses))
+                totals, _, masses = sampler.outlook.outcomes(thinned[k], (noise, masses))
                 order = np.argsort(-portfolio.losses(totals))
                 means.append(
                     noise[..., order] @ shortfall_shares(masses[order], np.array([aim]))[0]
@@ -145,9 +145,9 @@ class TailSampler:
     def tails(
         self, draw: ModelAtParameters, paths: Paths, allowance: Allowance
     ) -> list[LossDistribution]:
-        """Return the distribution of the loss on these paths, for each version of their masses."""
-        outcomes = self.outlook.with_scores(draw, paths)
+        """Return the distribution of the loss on these paths, with any correction and without."""
+        outcomes = self.outlook.outcomes(draw, paths)
         losses = self.portfolio.losses(outcomes.totals)
         order = np.argsort(-losses)
-        versions = self.outlook.versions(draw, outcomes, allowance)
+        versions = self.outlook.corrected_and_not(draw, outcomes, allowance)
         return [LossDistribution(losses[order], masses[order]) for masses in versions]

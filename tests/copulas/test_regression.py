@@ -303,7 +303,7 @@ def test_under_a_filter_each_day_of_a_path_follows_its_own_simulated_value():
     for day in range(6):
         one_day = draw.update(days[:day]).scores(noise[:, [day]])
         assert_allclose(one_day[:, 0], scores[:, day], atol=1e-6)
-    rolling = draw.rolling(np.ones(3), noise, days)
+    rolling = draw.rolling(np.ones(3), noise, days)[0]
     assert_allclose(rolling[:, 0], days.sum(axis=1), atol=1e-6)
 
 

@@ -136,10 +136,13 @@ def test_return_periods_are_those_of_the_probabilities_and_are_in_order():
 @pytest.mark.parametrize("kind", ["and", "or", "kendall"])
 def test_a_design_event_has_its_return_period_in_the_same_draw(kind):
     pair = fitted(population()[["a", "b"]][:ROWS])
-    event = bv.design_event(pair, 12, kind, draws=1).squeeze().to_series().to_dict()
-    years = bv.return_period(pair, event, kind, draws=1, points=8192)
-    assert years.item() == pytest.approx(12, rel=0.06)
-    assert abs(years.attrs["uncorrected"] / 12 - 1) > 0.1
+    events = bv.design_event(pair, 12, kind, draws=4).squeeze().to_pandas()
+    moves = []
+    for draw, event in events.iterrows():
+        years = bv.return_period(pair, event.to_dict(), kind, draws=4, points=8192)
+        assert years.sel(draw=draw).item() == pytest.approx(12, rel=0.06)
+        moves.append(abs(years.attrs["uncorrected"] / 12 - 1))
+    assert np.mean(moves) > 0.1  # so the model alone would not pass
 
 
 def test_var_and_es_hold_the_truth_and_agree_with_each_other():
@@ -277,12 +280,14 @@ def test_the_prediction_of_a_binary_target_is_its_probability():
         assert_allclose(predicted[..., row], chance, atol=0.02)
 
 
-def test_a_prediction_from_many_predictors_follows_a_curve():
-    table = population()[:ROWS].copy()
-    table[["d", "e"]] = np.random.default_rng(1).normal(size=(ROWS, 2))
-    new = pd.DataFrame({"a": [-1.5, 0.0, 1.5], "c": np.nan, "d": 0.0, "e": 0.0})
+@pytest.mark.parametrize("useless", [2, 11])  # too many, in the second case, for a joint correction
+def test_a_prediction_from_many_predictors_follows_a_curve(useless):
+    table = population()[["a", "b"]][:ROWS].copy()
+    names = [f"noise {k}" for k in range(useless)]
+    table[names] = np.random.default_rng(1).normal(size=(ROWS, useless))
+    new = pd.DataFrame({"a": [-1.5, 0.0, 1.5]} | dict.fromkeys(names, 0.0))
     truth = (0.5 * new["a"] + 0.6 * (new["a"] ** 2 - 1)) / 1.2
-    found = bv.predict(fitted(table), new, "b", draws=40)
+    found = bv.predict(fitted(table, truncation=1), new, "b", draws=40)
     errors = [
         abs(each - truth).mean() for each in (found.values[0].mean(0), found.attrs["uncorrected"])
     ]

@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -128,13 +129,24 @@ def test_a_long_horizon_says_that_it_is_not_corrected():
     assert both.attrs["moved_in_sds"][1] == 0 and "Not corrected" in both.attrs["approximations"]
 
 
-def test_a_prediction_says_that_rows_with_gaps_are_not_corrected():
-    one, other = (bv.fit(table(), families=TWO, model_error=on, **QUICK) for on in (True, False))
-    new = pd.DataFrame({"b": [0.5, np.nan], "c": [0.5, 0.5]})
-    corrected, plain = (bv.predict(post, new, "a") for post in (one, other))
-    assert "A row that lacks a predictor" in corrected.attrs["approximations"]
-    assert_allclose(corrected[..., 1], plain[..., 1], atol=0.01)
-    assert np.abs(corrected[..., 0] - plain[..., 0]).max() > 0.05
+def test_a_row_with_gaps_is_predicted_as_it_would_be_alone():
+    post = bv.fit(table(), families=TWO, **QUICK)
+    new = pd.DataFrame({"b": [0.5, np.nan, np.nan], "c": [0.5, 0.5, np.nan]})
+    together = bv.predict(post, new, "a", points=1024)
+    assert "different corrections" in together.attrs["approximations"]
+    for row in range(3):
+        alone = bv.predict(post, new[row : row + 1], "a", points=1024)
+        assert_allclose(together[..., row], alone[..., 0], atol=0.01)
+
+
+def test_a_prediction_says_that_rare_patterns_of_gaps_are_not_corrected():
+    one, other = (bv.fit(table(5), families=TWO, model_error=on, **QUICK) for on in (True, False))
+    patterns = list(product([0.5, np.nan], repeat=4))[:9]
+    new = pd.DataFrame(patterns + patterns[:8], columns=list("bcde"))
+    corrected, plain = (bv.predict(post, new, "a", draws=4, seed=1) for post in (one, other))
+    assert "Only the 8 commonest" in corrected.attrs["approximations"]
+    moved = np.abs(corrected - plain).max(["chain", "draw"])
+    assert moved[8] < 0.02 < moved[:8].min()
 
 
 def test_answers_depend_on_neither_the_order_of_the_questions_nor_saving(tmp_path):

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from bayesvine.correction.basis import LEVELS, Basis
 from bayesvine.correction.summaries import Ranking, WeightedSums
-from bayesvine.correction.tilt import OWN_SHARE, Tilt
+from bayesvine.correction.tilt import SAMPLE_SHARE, Tilt
 from bayesvine.numerics.sampling.importance import systematic_counts
 
 RNG = np.random.default_rng(0)
@@ -84,7 +84,7 @@ def fitted():
 def test_the_mode_and_the_precision_are_those_of_the_exponential_family(fitted):
     tilt, pool, sample = fitted
     functions = dense(Basis.of(2), np.hstack([pool, sample]))
-    carrier = np.r_[np.full(20_000, (1 - OWN_SHARE) / 20_000), np.full(300, OWN_SHARE / 300)]
+    carrier = np.r_[np.full(20_000, (1 - SAMPLE_SHARE) / 20_000), np.full(300, SAMPLE_SHARE / 300)]
     observed = functions[:, -300:].sum(axis=1)
 
     def loss(beta):

@@ -176,6 +176,10 @@ class _CorrectedContours(PairContours):
         return self.row.weights(scores).reshape(len(_GRID), -1)
 
     @cached_property
+    def _smoothed(self) -> np.ndarray:
+        return ndimage.uniform_filter(self._weights, _SMOOTHED_CELLS, mode="nearest")
+
+    @cached_property
     def _log_conditional(self) -> np.ndarray:
         """The model's table, with the weights. It includes their effect on the first score."""
         of_model = np.exp(self._log_conditional_of_model())
@@ -188,9 +192,8 @@ class _CorrectedContours(PairContours):
         return self._all_above[:, 0]
 
     def _log_copula(self, curve: np.ndarray) -> np.ndarray:
-        smoothed = ndimage.uniform_filter(self._weights, _SMOOTHED_CELLS, mode="nearest")
         places = (curve - _MIDDLES[0]) / STEP
-        weights = ndimage.map_coordinates(smoothed, places, order=1, mode="nearest")
+        weights = ndimage.map_coordinates(self._smoothed, places, order=1, mode="nearest")
         return super()._log_copula(curve) + np.log(np.maximum(weights, _TINY))
 
 

@@ -39,9 +39,11 @@ class CorrectedRow(NextRow):
         chance_outside = max(1 - np.exp(log_uncorrected), 0.0)
         total = np.exp(log_inside) + chance_outside * self._mean_weight_outside(boxes, noise)
 
-        own_inside, own_total = self._of_own_rows(boxes, whole.log_value)
-        log_inside = np.logaddexp(log_inside, np.log(own_inside)) if own_inside else log_inside
-        return Chance(log_inside - np.log(total + own_total), True, log_uncorrected)
+        sample_inside, sample_total = self._of_sample(boxes, whole.log_value)
+        log_inside = (
+            np.logaddexp(log_inside, np.log(sample_inside)) if sample_inside else log_inside
+        )
+        return Chance(log_inside - np.log(total + sample_total), True, log_uncorrected)
 
     def score_below_tail(self, j: int, log_chance: float, noise: np.ndarray) -> float:
         lowest = super().score_below_tail(j, log_chance + np.log(_WIDER_TAIL), noise)
@@ -95,7 +97,7 @@ class CorrectedRow(NextRow):
         """Return the same box, such that a walk through it draws all that the weights need."""
         return dict.fromkeys(self.weights.correction.variables, _ANYWHERE) | box
 
-    def _of_own_rows(self, boxes: Sequence[Box], log_whole: float) -> tuple[float, float]:
+    def _of_sample(self, boxes: Sequence[Box], log_whole: float) -> tuple[float, float]:
         """Return the mass of the sample's own rows in the boxes, and in the whole scenario.
 
         Both are relative to the model's probability of the scenario. They are 0 if the scenario
@@ -104,9 +106,9 @@ class CorrectedRow(NextRow):
         given = self._given[0]
         if not all(map(is_one_region, (given, *boxes))):
             return 0.0, 0.0
-        if not (whole := self.weights.of_own_rows(given)):
+        if not (whole := self.weights.mass_of_sample(given)):
             return 0.0, 0.0
-        inside = sum(self.weights.of_own_rows(given, box) for box in boxes)
+        inside = sum(self.weights.mass_of_sample(given, box) for box in boxes)
         return inside / np.exp(log_whole), whole / np.exp(log_whole)
 
 

@@ -5,6 +5,7 @@ All of it is under one draw of the parameters. `predict` is built on it.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -21,7 +22,6 @@ from bayesvine.numerics.tabulated import interpolate_rows
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.vines.at_parameters import CopulaAtParameters
 from bayesvine.vines.conditional_quantiles import conditional_quantiles, is_exact
-from bayesvine.walk.boxes import is_open
 
 REACH = 6.0
 LEVELS = np.linspace(-REACH, REACH, 41)
@@ -132,20 +132,20 @@ class ConditionalLaw:
         table: np.ndarray,
         target: int,
         ignored: list[int],
-        weights: Reweighting | None = None,
+        weights: Sequence[Reweighting] = (),
     ) -> ConditionalLaw:
         """Return the conditional distributions for the rows in `table`.
 
         `table` has shape (columns, rows), with NaN for the target and for any missing value. The
-        `ignored` variables are independent of the target and of its predictors. `weights` are those
-        of any correction for model error.
+        `ignored` variables are independent of the target and of its predictors. `weights` are as in
+        `CorrectedLaw`.
         """
         laws = [law.on_next_day() for law in draw.margins.columns]
         cells = MarginsAtParameters(laws).given(table)
         cells[ignored] = 0  # any exact score will do, and needs no integration
         copula = draw.latest_state.with_observed_covariates(table).copula
         fields = copula, cells, target, TargetMargin(laws[target], table)
-        return cls(*fields) if weights is None else CorrectedLaw(*fields, weights)
+        return CorrectedLaw(*fields, weights) if weights else cls(*fields)
 
     @property
     def is_exact(self) -> bool:
@@ -166,10 +166,11 @@ class ConditionalLaw:
 class CorrectedLaw(ConditionalLaw):
     """The conditional distribution, with `weights` on its density that correct for model error.
 
-    A row that lacks a predictor on which the weights depend keeps the model's distribution.
+    A row takes the weights whose variables are the target and the predictors that the row has. If
+    there are none such, it keeps the model's distribution.
     """
 
-    weights: Reweighting
+    weights: Sequence[Reweighting]
 
     @property
     def grid(self) -> np.ndarray:
@@ -191,11 +192,13 @@ class CorrectedLaw(ConditionalLaw):
         """Return the weight below, between and above the tabulated scores of each row."""
         padded = np.pad(tabulated, [(0, 0), (1, 1)], mode="edge")
         middles = (padded[:, 1:] + padded[:, :-1]) / 2
-        predictors = [j for j in self.weights.correction.variables if j != self.target]
-        ends = self.cells[predictors]
-        medians = to_scores(to_uniforms(ends).mean(axis=1))
-        typical = np.where(ends[:, 0] < ends[:, 1], medians, ends[:, 0])
-        scores = {j: z.repeat(middles.shape[1]) for j, z in zip(predictors, typical, strict=True)}
-        weights = self.weights(scores | {self.target: middles.ravel()}).reshape(middles.shape)
-        is_missing = is_open(ends).all(axis=1).any(axis=0)
-        return np.where(is_missing[:, None], 1.0, weights)
+        low, high = self.cells.swapaxes(0, 1)
+        typical = np.where(low < high, to_scores(to_uniforms(self.cells).mean(axis=1)), low)
+        is_known = ~np.isnan(self.margin.table[: len(self.cells)])
+        is_known[self.target] = True
+        found = np.ones(middles.shape)
+        for weights in self.weights:
+            is_used = np.isin(range(len(is_known)), weights.correction.variables)
+            rows = (is_known == is_used[:, None]).all(axis=0)
+            found[rows] = weights.along(self.target, middles[rows], typical[:, rows])
+        return found

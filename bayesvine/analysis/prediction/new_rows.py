@@ -68,6 +68,11 @@ class NewRows(NamedTuple):
         target_position, *ignored_positions = map(columns.variables.index, ignored)
         return cls(target_position, ignored_positions, rows, table.index, is_usable)
 
+    def predictor_sets(self, variables: int) -> list[list[int]]:
+        """Return each set of variables that some row has values of, with the commonest first."""
+        patterns, counts = np.unique(~np.isnan(self.table[:variables]), axis=1, return_counts=True)
+        return [np.flatnonzero(patterns[:, k]).tolist() for k in np.argsort(-counts, kind="stable")]
+
     def spread(self, values: np.ndarray, axis: int) -> np.ndarray:
         """Return results for all the rows, with NaN for those that are not usable."""
         values = np.moveaxis(values, axis, 0)

@@ -99,7 +99,7 @@ def simulate(
 
     def rows(k: int) -> pd.DataFrame:
         draw, size = thinned[k], int(shares[k])
-        if weights := allowance.under(draw):
+        if weights := allowance.on_average(draw):
             paths = resampled_days(draw, weights, scenario, size, days, streams[k])
         else:
             paths = draw.simulated(scenario, size, days, streams[k])

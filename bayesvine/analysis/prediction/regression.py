@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -30,7 +30,9 @@ _INTEGRATED = (
     "leaf of a vine or some predictors are tied, discrete, censored or missing."
 )
 _NEXT_DAY = "Each new row is a separate scenario for the next day."
-_WITH_GAPS = "A row that lacks a predictor which other rows have is not corrected for model error."
+_MOST_PREDICTOR_SETS = 8  # each needs a correction for model error of its own
+_WITH_GAPS = "Rows that have different predictors have different corrections for model error."
+_WITH_RARE_GAPS = f"Only the {_MOST_PREDICTOR_SETS} commonest patterns of gaps are corrected."
 
 
 def predict(
@@ -118,10 +120,13 @@ def predict(
     chances = None if quantiles is None else checked_quantiles(quantiles)
     contents = post.contents
     plain = _Question(post, rows.table, rows.target, rows.ignored, chances, count(points, "points"))
-    is_known = ~np.isnan(rows.table[: len(contents.variables)])
-    predictors = np.flatnonzero(is_known.any(axis=1)).tolist()
-    allowance = scope.for_prediction(contents, rows.target, predictors)
-    question = replace(plain, allowance=allowance)
+    predictor_sets = rows.predictor_sets(len(contents.variables))
+    allowances = [
+        scope.for_prediction(contents, rows.target, predictors)
+        for predictors in predictor_sets[:_MOST_PREDICTOR_SETS]
+    ]
+    allowance = allowances[0]
+    question = replace(plain, allowances=allowances)
     rng = simulation_rng(contents, seed)
 
     is_exact = all(plain.law(thinned[k]).is_exact for k in thinned.spread(3))
@@ -130,7 +135,9 @@ def predict(
         margin.traits.has_filter for margin in contents.margins
     )
     notes = [_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * is_time_series
-    notes += [_WITH_GAPS] * (allowance.is_applied and not is_known[predictors].all())
+    if allowance.is_applied:
+        notes += [_WITH_GAPS] * (len(predictor_sets) > 1)
+        notes += [_WITH_RARE_GAPS] * (len(predictor_sets) > _MOST_PREDICTOR_SETS)
     name = contents.variables[rows.target]
     attrs: dict[str, Any] = {"target": name, "exact": is_exact and not allowance.is_applied}
     if name in contents.columns.categories:
@@ -181,10 +188,10 @@ class _Question:
     ignored: list[int]
     chances: np.ndarray | None
     points: int
-    allowance: Allowance = field(default_factory=Allowance)
+    allowances: Sequence[Allowance] = ()
 
     def law(self, draw: ModelAtParameters) -> ConditionalLaw:
-        weights = self.allowance.under(draw)
+        weights = [found for each in self.allowances if (found := each.under(draw))]
         return ConditionalLaw.of(draw, self.table, self.target, self.ignored, weights)
 
     def answer(self, draw: ModelAtParameters, seed: int) -> np.ndarray:

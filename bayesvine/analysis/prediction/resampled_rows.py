@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesvine.correction.reweighting import Reweighting
-from bayesvine.correction.tilt import OWN_SHARE
+from bayesvine.correction.tilt import SAMPLE_SHARE
 from bayesvine.numerics.sampling.importance import systematic_counts
 from bayesvine.results.model_at_parameters import ModelAtParameters, SimulatedDays
 from bayesvine.results.scenarios import Scenario
@@ -53,17 +53,17 @@ def _resampled(
     size = max(per_row * n, _FEWEST_CANDIDATES)
     scores, others, attrs = draw.simulated(scenario, size, 1, rng)
     masses = weights(scores[:, 0])
-    own_scores, own_masses = _near_own_rows(weights, box, n, rng)
-    counts = systematic_counts(np.append(masses / masses.sum(), own_masses), n, rng.random())
+    near, near_masses = _near_the_sample(weights, box, n, rng)
+    counts = systematic_counts(np.append(masses / masses.sum(), near_masses), n, rng.random())
     chosen = rng.permutation(np.repeat(np.arange(len(counts)), counts))
     # Repeats lower the effective size, whether they arise here or among the candidates.
     worth = 1 / (counts @ counts / n**2 + 1 / attrs["effective_sample_size"] - 1 / size)
-    candidates = np.hstack([scores[:, 0], own_scores])
+    candidates = np.hstack([scores[:, 0], near])
     attrs = attrs | {"effective_sample_size": worth}
     return SimulatedDays(candidates[:, None, chosen], others[:, chosen % size], attrs)
 
 
-def _near_own_rows(
+def _near_the_sample(
     weights: Reweighting, box: Box, n: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return candidates near those of the sample's rows that the model makes far too rare.
@@ -71,15 +71,25 @@ def _near_own_rows(
     The model's own candidates seldom come there, so no weights could make up for them. The masses
     are relative to that of the model's candidates, in the box.
     """
-    sample, common = weights.correction.reference.sample_scores, weights.drawn.common_scores
-    masses = weights.own_masses * (weights.own_masses > _TOO_RARE * OWN_SHARE / sample.shape[1])
-    in_box = np.mean(weights(common) * lie_in(box, common)) if box and is_one_region(box) else 0.0
-    if not masses.any() or (box and in_box * common.shape[1] < _FEWEST_IN_BOX):
-        return sample[:, :0], masses[:0]
-    of_model = in_box if box else 1.0
+    sample = weights.correction.reference.sample_scores
+    is_too_rare = weights.sample_masses > _TOO_RARE * SAMPLE_SHARE / sample.shape[1]
+    if not is_too_rare.any() or not (of_model := _mass_in(box, weights)):
+        return sample[:, :0], np.empty(0)
+    masses = weights.sample_masses * is_too_rare
     count = int(np.ceil(n * min(masses.sum() / of_model, _CANDIDATES_PER_ROW)))
     rows = np.repeat(np.arange(len(masses)), systematic_counts(masses, count, rng.random()))
     near = np.sqrt(1 - _BLUR**2) * sample[:, rows] + _BLUR * rng.standard_normal(
         (len(sample), count)
     )
     return near, lie_in(box, near) * np.full(count, masses.sum() / count / of_model)
+
+
+def _mass_in(box: Box, weights: Reweighting) -> float:
+    """Return the corrected probability of a box, or 0 if a small simulation cannot measure it."""
+    if not box:
+        return 1.0
+    if not is_one_region(box):
+        return 0.0
+    common = weights.drawn.common_scores
+    mass = float(np.mean(weights(common) * lie_in(box, common)))
+    return mass if mass * common.shape[1] >= _FEWEST_IN_BOX else 0.0
