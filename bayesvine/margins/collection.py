@@ -49,8 +49,10 @@ class Margins:
         self._linear_columns = np.repeat(columns, [block.size for block in blocks])
         rows = [int(np.isfinite(block.values).sum()) for block in blocks]
         by_column = [
-            stretches(n) if block.traits.has_latent_ranks else np.empty((0, block.size))
-            for block, n in zip(blocks, rows, strict=True)
+            stretches(n)
+            if block.traits.has_latent_ranks and j not in self._nonlinear
+            else np.empty((0, block.size))
+            for j, (block, n) in enumerate(zip(blocks, rows, strict=True))
         ]
         self._stretches = np.ascontiguousarray(linalg.block_diag(*by_column))
         pairs = zip(rows, by_column, strict=True)
@@ -62,6 +64,12 @@ class Margins:
         if slopes is None:
             return np.zeros((block.size, self.cells[0].size))
         return np.tile(slopes.reshape(block.size, cells.size), self.cells[0].size // cells.size)
+
+    @property
+    def has_no_mode(self) -> np.ndarray:
+        """For each coordinate, whether its margin has the trait of that name."""
+        by_column = [block.traits.has_no_mode for block in self.blocks]
+        return np.repeat(by_column, [block.size for block in self.blocks])
 
     def with_rule(self, points: int, seed: int = 0) -> Margins:
         """Return the same margins, with another rule for integrating over their intervals."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.empirical.few_rows import ExactRankMargin
 from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ranks import FixedRankMargin, RankMargin
 from bayesvine.margins.empirical.specification import Ranks
@@ -26,7 +27,7 @@ SHORTHANDS = {
     "market_garch": Margin("ar1", "gjr", "skewt", spillover=True),
 }
 
-_OF_RANKS = {kind.treatment: kind for kind in (RankMargin, FixedRankMargin)}
+_OF_RANKS = {kind.treatment: kind for kind in (RankMargin, ExactRankMargin, FixedRankMargin)}
 
 
 def restore_margin(spec: Any, values: np.ndarray) -> MarginBlock:

@@ -22,8 +22,11 @@ class MarginTraits:
     is_ranked : bool
         Whether the copula sees ranks, of the values or of a filter's residuals.
     has_latent_ranks : bool
-        Whether the scores of those ranks are uncertain. The coordinates are then the weights of the
+        Whether the scores of those ranks are uncertain. A fit then records the weights of the
         modes in `empirical.order_statistics`, and `at_parameters` uses its `replicate`.
+    has_no_mode : bool
+        Whether the coordinates can raise the joint density without limit, in a region that has
+        almost no probability. A search for the posterior mode then leaves them at 0.
     has_filter : bool
         Whether a value's distribution depends on the values before it.
     has_volatility_filter : bool
@@ -46,6 +49,7 @@ class MarginTraits:
     stands_alone: bool = False
     is_ranked: bool = False
     has_latent_ranks: bool = False
+    has_no_mode: bool = False
     has_filter: bool = False
     has_volatility_filter: bool = False
     has_covariates: bool = False

@@ -59,7 +59,7 @@ class Sampler:
     def __init__(self, model: JointModel, target_accept: float) -> None:
         self.model = model
         self.target_accept = target_accept
-        self.metric = Metric.of(*model.precision)
+        self.metric = Metric.of(*model.mass_matrix)
         self.moves = model.moves()
 
     def start(self, rng: np.random.Generator) -> Point:
@@ -175,5 +175,5 @@ class _Nuts(Move):
         if places is not self._places and not np.array_equal(places, self._places):
             kept = places >= 0
             self._places = places
-            self._metric = Metric.of(places[kept], self._model.precision[1][np.ix_(kept, kept)])
+            self._metric = Metric.of(places[kept], self._model.mass_matrix[1][np.ix_(kept, kept)])
         return self._metric

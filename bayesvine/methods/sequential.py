@@ -13,6 +13,10 @@ from bayesvine.model.blocks import Groups, as_trace
 from bayesvine.model.joint import JointModel
 
 _DRAWS = 1000  # over all chains, by default
+_FEW_RANKS = (
+    "With the ranks of so few rows, this approximation understates a tau above about 0.8; "
+    "method='joint' does not."
+)
 
 
 class Approximation(NamedTuple):
@@ -33,7 +37,9 @@ APPROXIMATIONS = {
 def sample(target: Target, run: Run) -> Sampled:
     """Draw from the approximation that the copula names."""
     run = run._replace(draws=run.draws or -(-_DRAWS // len(run.seeds)))
-    return APPROXIMATIONS[target.first_guess.copula.tags.approximation].sample(target, run)
+    found = APPROXIMATIONS[target.first_guess.copula.tags.approximation].sample(target, run)
+    has_few_ranks = bool(target.first_guess.margins.has_no_mode.any())
+    return found._replace(notes=[*found.notes, *[_FEW_RANKS] * has_few_ranks])
 
 
 def at_first_guess(model: JointModel) -> Groups:

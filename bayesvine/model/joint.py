@@ -33,6 +33,7 @@ from bayesvine.vines.wiring import floats
 _MOST_DENSE = 1200  # the most whitened coordinates in the dense part of the precision matrix
 # The least eigenvalue of the precision if the copula is not whitened; the prior alone gives 1.
 _LEAST_CURVATURE = 0.1
+_WIDER = 6  # about how much the latent ranks of few rows multiply the variance of a strong tau
 _TO_CONVERGENCE = {"maxiter": 500}
 _RULES = 4  # random shifts of the integration rule that are compared, to measure its error
 PROBES = 12  # the number of points at which the error of integration is measured
@@ -92,8 +93,9 @@ class JointModel:
 
     @cached_property
     def geometry(self) -> Geometry:
-        """What the copula knows of its posterior's shape."""
-        return self.copula.geometry
+        """What the copula knows of its posterior's shape, and whether the margins add walls."""
+        geometry = self.copula.geometry
+        return geometry._replace(has_walls=geometry.has_walls or self.margins.has_no_mode.any())
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -216,9 +218,14 @@ class JointModel:
     def at_local_mode(self, options: Mapping[str, Any] = _TO_CONVERGENCE) -> JointModel:
         """Return the model at the nearest local mode, found by L-BFGS with the indicators fixed."""
         start = self.position(self.mode)
+
+        def loss(position: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slopes = self.loss(position)
+            return value, slopes * ~self._has_no_mode
+
         with np.errstate(all="ignore"):  # the search steps back from what overflows
             found = optimize.minimize(
-                self.loss, start, jac=True, method="L-BFGS-B", options={"maxcor": 40, **options}
+                loss, start, jac=True, method="L-BFGS-B", options={"maxcor": 40, **options}
             )
         return self.at(**self.continuous(found.x))
 
@@ -246,6 +253,26 @@ class JointModel:
     def precision(self) -> tuple[np.ndarray, np.ndarray]:
         """The precision of the normal approximation at the mode, as `curvature` returns it."""
         return self.curvature(_MOST_DENSE)
+
+    @cached_property
+    def mass_matrix(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `precision`, as it suits NUTS.
+
+        Where margins' coordinates have no mode, the curvature says little. They get their prior's
+        precision. The others vary more than they do while those are fixed, so they get less.
+        """
+        dense, precision = self.precision
+        if not self._has_no_mode.any():
+            return dense, precision
+        has_mode = ~self._has_no_mode[dense]
+        return dense, np.diag(1.0 - has_mode) + precision * np.outer(has_mode, has_mode) / _WIDER
+
+    @cached_property
+    def _has_no_mode(self) -> np.ndarray:
+        """For each coordinate of a position, whether it belongs to a margin with that trait."""
+        found = np.zeros(len(self.position(self.mode)), bool)
+        found[self.slices["eta"]] = self.margins.has_no_mode
+        return found
 
     @cached_property
     def trust(self) -> np.ndarray:

@@ -41,6 +41,12 @@ def sorted_normal_modes(n: int) -> tuple[np.ndarray, np.ndarray]:
     return mean, (vectors * np.sign(vectors[0]) / np.sqrt(precisions)).T.copy()
 
 
+def weights_of_modes(scores: np.ndarray) -> np.ndarray:
+    """Return the eta that comes nearest to sorted scores, which lie along the last axis."""
+    mean, basis = sorted_normal_modes(scores.shape[-1])
+    return (scores - mean) @ basis.T / (basis * basis).sum(axis=1)
+
+
 def stretches(n: int) -> np.ndarray:
     """Return the share by which each mode widens each of several equal blocks of sorted scores.
 

@@ -17,7 +17,11 @@ from scipy import special
 
 from bayesvine.margins.block import Circumstance, LinearMargin
 from bayesvine.margins.empirical.distribution import Empirical
-from bayesvine.margins.empirical.order_statistics import MODES, sorted_normal_modes
+from bayesvine.margins.empirical.order_statistics import (
+    MODES,
+    sorted_normal_modes,
+    weights_of_modes,
+)
 from bayesvine.margins.empirical.pareto_tails import Exceedances, ParetoTail
 from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ties import Ties
@@ -112,8 +116,18 @@ class RankMargin(LinearMargin):
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._in_modes
+
+    @cached_property
+    def _in_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cells at the expected scores, and their slopes in the weights of the modes."""
+        return self._cells_and_slopes(*sorted_normal_modes(len(self.values)))
+
+    def _cells_and_slopes(
+        self, mean: np.ndarray, basis: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells at the sorted scores `mean`, and their slopes along rows of `basis`."""
         _, level, counts = np.unique(self.values, return_inverse=True, return_counts=True)
-        mean, basis = sorted_normal_modes(len(self.values))
         starts = np.cumsum(counts) - counts
         # The mean score of each level in the first row, and its slope in each mode in the others.
         shared = np.add.reduceat(np.vstack([mean, basis]), starts, axis=1) / counts
@@ -187,7 +201,8 @@ class RankMargin(LinearMargin):
         return named
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
-        return self.evaluate(self._modes(params))[0], None
+        cells, slopes = self._in_modes
+        return cells + np.tensordot(self._modes(params), slopes, 1), None
 
     def _modes(self, params: Mapping[str, float]) -> np.ndarray:
         """Return the draw's weights on the modes if the values are selected, and else zeros."""
@@ -283,9 +298,6 @@ def latent_scores(params: Mapping[str, float], replicate: np.ndarray) -> np.ndar
     remaining variation comes from `replicate`, a sample that was simulated from the draw's vine. It
     is therefore dependent across variables, as the true errors are.
     """
-    mean, basis = sorted_normal_modes(len(replicate))
     scores = np.sort(replicate)
-    replicate_modes = basis @ (scores - mean) / (basis * basis).sum(axis=1)
-    return np.sort(
-        scores + (np.array([params[name] for name in MODE_NAMES]) - replicate_modes) @ basis
-    )
+    change = np.array([params[name] for name in MODE_NAMES]) - weights_of_modes(scores)
+    return np.sort(scores + change @ sorted_normal_modes(len(scores))[1])

@@ -6,6 +6,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from bayesvine.margins.empirical import few_rows
+from bayesvine.margins.empirical.few_rows import ExactRankMargin
 from bayesvine.margins.empirical.ranks import MAX_SHAPE, RankMargin, numeric_bounds
 from bayesvine.messages import DataError, quoted, row_at
 
@@ -88,4 +90,5 @@ class Ranks:
                 f"{row_at(column.index, row)}, outside its bounds {self.bounds}; correct the value "
                 "or widen the bounds"
             )
-        return RankMargin(values, (low, high), float(self.max_shape), has_latent_ties=True)
+        kind = ExactRankMargin if len(values) <= few_rows.MOST_ROWS else RankMargin
+        return kind(values, (low, high), float(self.max_shape), has_latent_ties=True)
