@@ -1,8 +1,9 @@
-"""How often 90% credible intervals cover the truth, in samples of 500 rows from fixed models.
+"""How often 90% credible intervals cover the truth, in samples from fixed models.
 
 The parts, which `--only` selects, are:
 
 - pairs and student: tau and the tail coefficients of one pair copula, with margins from ranks.
+- small: tau from 10 to 60 rows, with the default families. The other parts have 500 rows.
 - risk: the taus, the 99% VaR and the minimum-variance weights of three assets.
 - cut: the same with GARCH margins, which are fitted by the cut posterior.
 - cut_student: a Student pair with skew-t margins, under the cut posterior.
@@ -30,6 +31,7 @@ PAIR_CELLS = [
     for parts in product(("ranks", "pseudo"), ("gaussian", "clayton_0", "gumbel_0"), ("0.3", "0.6"))
 ]
 STUDENT_CELLS = [f"ranks student {tau} {nu}" for nu in (3, 5, 15) for tau in (0.3, 0.6)]
+SMALL_CELLS = [f"{rows} {tau}" for rows in (10, 20, 31, 60) for tau in (0.3, 0.71)]
 RISK_CELLS = ["ranks", "skewt"]
 CUT_STUDENT_CELLS = ["3", "5", "15"]
 CUT_CELLS = ["garch joint", "garch sequential"]
@@ -84,6 +86,18 @@ def pair_estimates(cell: str, rng: np.random.Generator) -> Estimates:
 
 def pair_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     return covered_by_name(pair_estimates(cell, rng))
+
+
+def small_replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    """Return whether the interval for tau covers it, and whether it lies wholly above it."""
+    rows, tau = int(cell.split()[0]), float(cell.split()[1])
+    copula = bv.PairCopula.from_tau(str(rng.choice(["gaussian", "clayton_0", "gumbel_0"])), tau)
+    u = np.zeros((2, 2))
+    while (u[:, 0].argsort() == u[:, 1].argsort()).all():  # `fit` refuses two identical rankings
+        u = simulated(bv.Vine(bv.Structure.dvine(["a", "b"]), [copula]), rows, rng)
+    draws = one_chain(u, rng, draws=600).draws["tau"]
+    low, high = np.quantile(draws, [0.05, 0.95])
+    return {"covered": covered(draws, tau), "too high": bool(low > tau), "width": high - low}
 
 
 def cut_student_replication(nu: str, rng: np.random.Generator) -> dict[str, Any]:
@@ -171,6 +185,7 @@ def main() -> None:
     parts = {
         "pairs": (pair_replication, PAIR_CELLS),
         "student": (pair_replication, STUDENT_CELLS),
+        "small": (small_replication, SMALL_CELLS),
         "risk": (risk_replication, RISK_CELLS),
         "cut": (risk_replication, CUT_CELLS),
         "cut_student": (cut_student_replication, CUT_STUDENT_CELLS),

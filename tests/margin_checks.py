@@ -107,9 +107,9 @@ def check_cells_follow_the_parameters(case):
     assert_allclose(block.evaluate(np.zeros(block.size))[0], cells, atol=1e-9)
     moved, _, gradient = block.evaluate(case.eta)
     assert_allclose(Margins([block]).forward(case.eta)[0][0], moved, atol=1e-12)
-    if slopes is None:
+    if slopes is None and not block.traits.is_ranked:  # ranks are observed at expected scores
         assert_allclose(block.observed(case.params)[0], moved, atol=1e-9)
-    else:
+    if slopes is not None:
         expected = [np.vdot(slope, cells) for slope in slopes] - case.eta
         assert_allclose(gradient(cells), expected, atol=1e-9)
 

@@ -1,6 +1,6 @@
 """The one step that reads the user's table. All that follows works with the `PreparedTable`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvine.data import doubts, requirements
 from bayesvine.data.categories import categories_in, coded_table
+from bayesvine.data.censoring import censoring_in
 from bayesvine.data.columns import Columns
 from bayesvine.data.incomplete import MIN_ROWS, usable_positions
 from bayesvine.data.roles import Request, Role
@@ -34,12 +35,15 @@ class PreparedTable:
         How the table was encoded. A result keeps it, to encode new rows in the same way.
     weights : ndarray
         The weight of each row. The positive ones average 1.
+    censoring : dict
+        The columns that were taken as flags because of their names, by variable and by argument.
     """
 
     rows: pd.DataFrame
     roles: dict[str, Role]
     columns: Columns
     weights: np.ndarray
+    censoring: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def variables(self) -> pd.DataFrame:
@@ -84,11 +88,12 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
     categories = request.to_be_coded(categories_in(frame))
     table = coded_table(frame, categories)
     warn_of_numbered_columns(data)
+    censoring, request = censoring_in(table, categories, request)
     roles = request.roles_of(list(table.columns))
     columns = request.columns(roles, categories)
     expected = {name: request.expected_of(name) for name in columns.variables}
     uniform = [name for name in expected if expected[name].is_uniform]
-    tied = [name for name in expected if expected[name].has_ties]
+    tied = [name for name in expected if expected[name].has_ties or name in censoring]
 
     request.check_size(len(table), len(columns.variables))
     requirements.require_size(len(table), len(columns.variables))
@@ -100,7 +105,7 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
         kept = kept[time_order(table.index[kept])]
     _check_values(table.iloc[kept], columns, uniform, tied)
     rows = requirements.with_uniforms_inside(table.iloc[kept], uniform)
-    return PreparedTable(rows, roles, columns, row_weights(weights, table.index, kept))
+    return PreparedTable(rows, roles, columns, row_weights(weights, table.index, kept), censoring)
 
 
 def _check_values(

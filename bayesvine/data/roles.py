@@ -38,11 +38,14 @@ class Expected(NamedTuple):
         Whether many tied values are no cause for a warning.
     is_in_time_order : bool
         Whether the rows must be oldest first.
+    takes_censoring : bool
+        Whether it can take the flags that a table holds in columns such as `X_below`.
     """
 
     is_uniform: bool = False
     has_ties: bool = False
     is_in_time_order: bool = False
+    takes_censoring: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Turn the `margins` argument into a margin block for each column."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -26,6 +27,7 @@ _AUTOMATIC = [
         ("constant", "ar1"), ("constant", "garch", "gjr", "egarch"), ("normal", "student", "skewt")
     )
 ]
+_AS_LAWS = [Margin(), Margin(innovations="student")]  # the same distributions as those Laws
 _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
 _PERSISTENT = 0.3  # a lag-1 autocorrelation that about halves the effective number of rows
 
@@ -52,6 +54,18 @@ def allows_ties(spec: Any) -> bool:
     return isinstance(spec, Ranks)
 
 
+def takes_censoring(spec: Any) -> bool:
+    """Return whether `censored` can give this margin the flags that a table holds."""
+    if isinstance(spec, Law | Ranks):
+        return not spec._flags and getattr(spec, "name", "") != "bernoulli"
+    return spec in _AS_LAWS
+
+
+def censored(spec: Any, flags: Mapping[str, str]) -> Any:
+    """Return the margin with these columns as its `left_censored` and `right_censored`."""
+    return replace(spec if isinstance(spec, Law | Ranks) else Law(spec.innovations), **flags)
+
+
 def may_filter(spec: Any) -> bool:
     """Return whether a margin may depend on the order of the rows."""
     return spec == "auto" or (isinstance(spec, Margin) and spec._process.dynamic)
@@ -75,7 +89,7 @@ def _block(
 ) -> MarginBlock:
     column = rows[name]
     if isinstance(spec, Ranks):
-        return spec._block(column)
+        return spec._block(name, rows, columns)
     if spec in BLOCKS:
         return BLOCKS[spec](column.to_numpy(copy=True))
     # Priors for this column override those for all columns.

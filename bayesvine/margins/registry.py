@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.empirical.censored import CensoredRankMargin
 from bayesvine.margins.empirical.few_rows import ExactRankMargin
 from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ranks import FixedRankMargin, RankMargin
@@ -27,7 +28,10 @@ SHORTHANDS = {
     "market_garch": Margin("ar1", "gjr", "skewt", spillover=True),
 }
 
-_OF_RANKS = {kind.treatment: kind for kind in (RankMargin, ExactRankMargin, FixedRankMargin)}
+_OF_RANKS = {
+    kind.treatment: kind
+    for kind in (RankMargin, ExactRankMargin, FixedRankMargin, CensoredRankMargin)
+}
 
 
 def restore_margin(spec: Any, values: np.ndarray) -> MarginBlock:

@@ -10,6 +10,7 @@ from bayesvine.data.preparation import PreparedTable
 from bayesvine.data.roles import Expected, Request, Role, Use
 from bayesvine.margins import binding
 from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.empirical.specification import Ranks
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
 from bayesvine.model.combinations import NEED_EXACT_CELLS
@@ -40,7 +41,7 @@ class AskedMargins:
             "filter": any(map(binding.may_filter, margins)),
             "spillover": any(getattr(margin, "spillover", False) for margin in margins),
             "covariates": any(law._predictors for law in self._laws),
-            "other columns": any(law._columns for law in self._laws),
+            "other columns": any(self._uses),
         }
         return {feature for feature, is_on in asked_for.items() if is_on}
 
@@ -48,15 +49,24 @@ class AskedMargins:
     def _laws(self) -> list[Law]:
         return [law for law in (self.default, *self.named.values()) if isinstance(law, Law)]
 
+    @property
+    def _uses(self) -> list[Use]:
+        return [use for margin in (self.default, *self.named.values()) for use in _uses_of(margin)]
+
     def request(self, features: Collection[str]) -> Request:
         """Return what these margins ask of a table, in a model that has these features."""
 
         def expected(margin: Any) -> Expected:
-            has_ties = binding.allows_ties(margin) and NEED_EXACT_CELLS.isdisjoint(features)
-            return Expected(margin == "uniform", has_ties, binding.may_filter(margin))
+            takes_intervals = NEED_EXACT_CELLS.isdisjoint(features)
+            return Expected(
+                is_uniform=margin == "uniform",
+                has_ties=takes_intervals and binding.allows_ties(margin),
+                is_in_time_order=binding.may_filter(margin),
+                takes_censoring=takes_intervals and binding.takes_censoring(margin),
+            )
 
         return Request(
-            uses=[use for law in self._laws for use in _uses_of(law)],
+            uses=self._uses,
             expected={name: expected(margin) for name, margin in self.named.items()},
             default=expected(self.default),
         )
@@ -87,6 +97,8 @@ class AskedMargins:
     ) -> list[MarginBlock]:
         """Fit each variable's margin, and adapt it to the features and to its column's gaps."""
         margins = self.by_variable(table.columns.variables)
+        for name, flags in table.censoring.items():
+            margins[name] = binding.censored(margins[name], flags)
         observed = binding.bind(table.rows, table.columns, margins, priors)
         if "series" not in features:  # whose dependence on its past is what the copula models
             binding.warn_of_serial_dependence(observed, table.is_dated)
@@ -100,9 +112,12 @@ class AskedMargins:
         return blocks
 
 
-def _uses_of(law: Law) -> Iterator[Use]:
-    """Yield the other columns that a law reads."""
-    yield from (Use(name, Role.COVARIATE, "Law") for name in law.covariates)
-    if law.exposure is not None:
-        yield Use(law.exposure, Role.EXPOSURE, "Law")
-    yield from (Use(name, Role.CENSORING, "Law") for name in law._flags)
+def _uses_of(margin: Any) -> Iterator[Use]:
+    """Yield the other columns that a margin reads."""
+    if isinstance(margin, Ranks):
+        yield from (Use(name, Role.CENSORING, "Ranks") for name in margin._flags)
+    if isinstance(margin, Law):
+        yield from (Use(name, Role.COVARIATE, "Law") for name in margin.covariates)
+        if margin.exposure is not None:
+            yield Use(margin.exposure, Role.EXPOSURE, "Law")
+        yield from (Use(name, Role.CENSORING, "Law") for name in margin._flags)

@@ -76,7 +76,7 @@ _FOR_A_SERIES = {
         "or 'ranks', under which ties share a score"
     ),
     ("series", "other columns"): (
-        "the Law of a stationary series can have no covariates, exposure or censoring"
+        "the margin of a stationary series can have no covariates, exposure or censoring"
     ),
     ("series", "filter"): (
         "a serial vine models the dependence in time itself, so its margin has no filter; use "

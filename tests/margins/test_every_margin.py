@@ -10,6 +10,7 @@ from margin_checks import CHECKS, MarginCase
 from scipy import special
 
 import bayesvine as bv
+from bayesvine.data.columns import Columns
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.external import External
@@ -24,7 +25,17 @@ DAX = RETURNS[0]
 
 
 def ranks(values):
-    return MarginCase(bv.Ranks()._block(pd.Series(values)))
+    return MarginCase(bv.Ranks()._block("y", pd.DataFrame({"y": values}), Columns(("y",))))
+
+
+def censored_ranks(values):
+    below, above = np.random.default_rng(2).uniform([-2, 0.5], [-0.5, 3], (N, 2)).round(1).T
+    rows = pd.DataFrame({"y": values.clip(below, above), "b": values < below, "a": values > above})
+    rows = rows.sort_values(["b", "a"], kind="stable").astype(float)
+    margin = bv.Ranks(left_censored="b", right_censored="a")
+    table = rows.to_numpy().T
+    block = margin._block("y", rows, Columns(("y",), ("b", "a")))
+    return MarginCase(block.with_table(table, 1), table)
 
 
 def series(kind, *parts, **options):
@@ -69,6 +80,10 @@ CASES = {
     "ranks": partial(ranks, DAX + np.arange(N) * 1e-6),
     "ranks of levels": partial(ranks, DAX.round().clip(-2, 2)),
     "ranks with zeros": partial(ranks, np.maximum(DAX, 0)),
+    "ranks of few rows": partial(ranks, DAX[:25] + np.arange(25) * 1e-6),
+    "levels in few rows": partial(ranks, DAX[:25].round().clip(-1, 1)),
+    "censored ranks": partial(censored_ranks, DAX + np.arange(N) * 1e-6),
+    "censored levels": partial(censored_ranks, DAX.round()),
     "no filter": partial(series, Joint, "zero"),
     "gjr": partial(series, Joint, "ar1", "gjr", "skewt"),
     "garch in mean": partial(series, Joint, "arma(2,2)", "garch", "student", in_mean=True),
@@ -82,7 +97,7 @@ CASES = {
     "external": partial(external, False),
     "external by row": partial(external, True),
 }
-FIXED = ["ranks", "ranks of levels", "gjr", "filtered ranks", "poisson"]
+FIXED = ["ranks", "censored ranks", "ranks of levels", "gjr", "filtered ranks", "poisson"]
 CASES |= {f"{name}, in two stages": partial(in_two_stages, name) for name in FIXED}
 
 

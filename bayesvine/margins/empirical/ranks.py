@@ -41,7 +41,7 @@ _HELD = (
     "shares of its levels, so they are held at those shares. Intervals may be a little narrow; see "
     "goodness_of_fit."
 )
-_SIDES = {"lower": -1, "upper": 1}
+SIDES = {"lower": -1, "upper": 1}
 
 
 def numeric_bounds(bounds: Any) -> tuple[float, float]:
@@ -160,10 +160,13 @@ class RankMargin(LinearMargin):
     @cached_property
     def _exceedances(self) -> dict[str, Exceedances]:
         """The exceedances on each side that has a tail, by "lower" and "upper"."""
+        return self._find_exceedances()
+
+    def _find_exceedances(self) -> dict[str, Exceedances]:
         has_room = self._sorted[[0, -1]] != self._range
         found = {
             side: Exceedances.of(sign * self.values, self.max_shape)
-            for (side, sign), is_open in zip(_SIDES.items(), has_room, strict=True)
+            for (side, sign), is_open in zip(SIDES.items(), has_room, strict=True)
             if is_open
         }
         return {side: exceedances for side, exceedances in found.items() if exceedances is not None}
@@ -175,7 +178,7 @@ class RankMargin(LinearMargin):
 
     def tail_warnings(self, name: str, advice: str) -> list[str]:
         """Return a warning for each unbounded tail that seems heavier than `max_shape` allows."""
-        is_unbounded = dict(zip(_SIDES, np.isinf(self._range), strict=True))
+        is_unbounded = dict(zip(SIDES, np.isinf(self._range), strict=True))
         return [
             f"The {side} tail of {quoted(name)} seems heavier than max_shape={self.max_shape:g} "
             f"allows, so values beyond the sample are understated; {advice}."
@@ -211,17 +214,21 @@ class RankMargin(LinearMargin):
     def at_parameters(
         self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> Empirical:
+        tails = self._tail(params, "lower"), self._tail(params, "upper")
+        return self._through(self._sorted_scores(params, replicate), tails)
+
+    def _sorted_scores(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> np.ndarray:
+        """Return the scores of the sorted values, under the arguments of `at_parameters`."""
         if replicate is None:
             mean, basis = sorted_normal_modes(len(self.values))
-            scores = np.sort(mean + self._modes(params) @ basis)
-        elif self.ties is not None and not self.is_selected:
+            return np.sort(mean + self._modes(params) @ basis)
+        if self.traits.has_atoms and not self.is_selected:
             # Ignore the draw's modes: a badly fitting copula can move them, and simulated rows
             # should have each level's observed share.
-            scores = np.sort(replicate)
-        else:
-            scores = latent_scores(params, replicate)
-        tails = self._tail(params, "lower"), self._tail(params, "upper")
-        return self._through(scores, tails)
+            return np.sort(replicate)
+        return latent_scores(params, replicate)
 
     def _through(self, scores: np.ndarray, tails: tuple = (None, None)) -> Empirical:
         """Return the distribution that has the sorted values at these scores."""
@@ -229,7 +236,9 @@ class RankMargin(LinearMargin):
             self._sorted, scores, tails, self._range, self.ties, recorded_on=self._grid
         )
 
-    def _tail(self, params: Mapping[str, float], side: str) -> ParetoTail | None:
+    def _tail(
+        self, params: Mapping[str, float], side: str, may_replace: bool = True
+    ) -> ParetoTail | None:
         """Return one side's generalised Pareto tail under a draw, or None for an exponential one.
 
         The tail usually replaces the values beyond its threshold. It starts at the most extreme
@@ -245,7 +254,9 @@ class RankMargin(LinearMargin):
         is_doubtful = (
             is_bounded or self.ties is not None or self.is_selected or exceedances.exceeds_limit
         )
-        return exceedances.tail(shape, params[f"{side}_tail_scale"], replaces=not is_doubtful)
+        return exceedances.tail(
+            shape, params[f"{side}_tail_scale"], may_replace and not is_doubtful
+        )
 
 
 class FixedRankMargin(RankMargin):

@@ -1,15 +1,19 @@
 """`Ranks`, the public margin that assumes no distribution."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from bayesvine.margins.empirical import few_rows
-from bayesvine.margins.empirical.few_rows import ExactRankMargin
+from bayesvine.data.columns import Columns
+from bayesvine.margins.empirical.censored import CensoredRankMargin, Flag
+from bayesvine.margins.empirical.few_rows import MOST_ROWS, ExactRankMargin
 from bayesvine.margins.empirical.ranks import MAX_SHAPE, RankMargin, numeric_bounds
-from bayesvine.messages import DataError, quoted, row_at
+from bayesvine.margins.other_columns import check_flags, checked_column, refuse_any
+from bayesvine.messages import DataError, quoted
+
+_FEWEST_MEASURED = 3
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Ranks:
     ordinal, count and zero-inflated columns need no option.
 
     Simulated values come from the sample's interpolated quantiles. Beyond a high threshold, each
-    tail is generalised Pareto, with an uncertain shape and scale. The two parameters below affect
+    tail is generalised Pareto, with an uncertain shape and scale. `bounds` and `max_shape` affect
     only these simulated values, and what is computed from them, such as the value at risk.
 
     Parameters
@@ -36,6 +40,11 @@ class Ranks:
         The upper limit of each tail's shape, from 0 to 3. The variance is finite for a shape below
         0.5, and the mean for a shape below 1. A fit warns if the data call for a shape above the
         limit.
+    left_censored, right_censored : str, optional
+        A column that is 1 where the true value is below, or above, the recorded one, and 0 where it
+        was measured. The limits may differ from row to row. The margin is then that of Kaplan and
+        Meier, which assumes that a row's limit is independent of its true values. Columns named
+        `X_below` and `X_above` are taken as the flags of `X` without being named here.
 
     See Also
     --------
@@ -66,8 +75,13 @@ class Ranks:
 
     bounds: tuple[float | None, float | None] | None = None
     max_shape: float = MAX_SHAPE
+    _: KW_ONLY
+    left_censored: str | None = None
+    right_censored: str | None = None
 
     def __post_init__(self) -> None:
+        for argument in ("left_censored", "right_censored"):
+            object.__setattr__(self, argument, checked_column(getattr(self, argument), argument))
         if not (isinstance(self.max_shape, Real) and 0 <= self.max_shape <= 3):
             raise ValueError(f"max_shape must be from 0 to 3, not {self.max_shape!r}")
         if self.bounds is None:
@@ -79,16 +93,27 @@ class Ranks:
             raise ValueError(f"bounds must be (low, high) with low < high, not {self.bounds!r}")
         object.__setattr__(self, "bounds", tuple(self.bounds))
 
-    def _block(self, column: pd.Series) -> RankMargin:
-        """Return the margin of this column, after checking its values against the bounds."""
+    @property
+    def _flags(self) -> tuple[str, ...]:
+        """The columns that flag censored values."""
+        return tuple(name for name in (self.left_censored, self.right_censored) if name is not None)
+
+    def _block(self, name: str, rows: pd.DataFrame, columns: Columns) -> RankMargin:
+        """Return the margin of one of a table's columns, after checking its values."""
+        column = rows[name]
         values = column.to_numpy(copy=True)
         low, high = numeric_bounds(self.bounds or (0 if values.min() >= 0 else None, None))
-        if (outside := (values < low) | (values > high)).any():
-            row = int(outside.argmax())
+        why = f"outside its bounds {self.bounds}; correct the value or widen the bounds"
+        refuse_any((values < low) | (values > high), name, values, rows.index, why)
+        fields = values, (low, high), float(self.max_shape), True
+        if not self._flags:
+            return (ExactRankMargin if len(values) <= MOST_ROWS else RankMargin)(*fields)
+        check_flags(name, self._flags, rows, columns)
+        if column[~rows[list(self._flags)].any(axis=1)].nunique() < _FEWEST_MEASURED:
             raise DataError(
-                f"column {quoted(column.name)} holds {values[row]:g} in "
-                f"{row_at(column.index, row)}, outside its bounds {self.bounds}; correct the value "
-                "or widen the bounds"
+                f"column {quoted(name)} has fewer than {_FEWEST_MEASURED} distinct values that are "
+                "not censored, which is too few to rank; fit the flag in its place, or use a Law"
             )
-        kind = ExactRankMargin if len(values) <= few_rows.MOST_ROWS else RankMargin
-        return kind(values, (low, high), float(self.max_shape), has_latent_ties=True)
+        sides = {self.left_censored: -1, self.right_censored: 1}
+        flags = [Flag(flag, list(rows).index(flag), sides[flag]) for flag in self._flags]
+        return CensoredRankMargin(*fields, flags=tuple(flags))

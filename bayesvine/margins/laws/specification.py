@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayesvine.margins.laws.registry import LAWS, law_name
+from bayesvine.margins.other_columns import checked_column
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,7 @@ class Law:
         vars(self).update(name=name, covariates=tuple(dict.fromkeys(map(str, covariates))))
         vars(self)["zero_inflated"] = bool(self.zero_inflated)
         for role in ("exposure", "right_censored", "left_censored"):
-            if (column := getattr(self, role)) is not None:
-                if isinstance(column, bool) or not isinstance(column, str | int):
-                    raise TypeError(f"{role} is the name of a column, not {type(column).__name__}")
-                vars(self)[role] = str(column)
+            vars(self)[role] = checked_column(getattr(self, role), role)
 
         law = LAWS[name]
         if self.exposure is not None and law.link != "log":
