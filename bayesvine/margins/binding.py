@@ -61,9 +61,9 @@ def takes_censoring(spec: Any) -> bool:
     return spec in _AS_LAWS
 
 
-def censored(spec: Any, flags: Mapping[str, str]) -> Any:
+def censored(spec: Any, flags: Mapping[str, Any]) -> Any:
     """Return the margin with these columns as its `left_censored` and `right_censored`."""
-    return replace(spec if isinstance(spec, Law | Ranks) else Law(spec.innovations), **flags)
+    return replace(Law(spec.innovations) if spec in _AS_LAWS else spec, **flags)
 
 
 def may_filter(spec: Any) -> bool:

@@ -95,7 +95,7 @@ class JointModel:
     def geometry(self) -> Geometry:
         """What the copula knows of its posterior's shape, and whether the margins add walls."""
         geometry = self.copula.geometry
-        return geometry._replace(has_walls=geometry.has_walls or self.margins.has_no_mode.any())
+        return geometry._replace(has_walls=True) if self.margins.has_no_mode.any() else geometry
 
     @cached_property
     def slices(self) -> dict[str, slice]:

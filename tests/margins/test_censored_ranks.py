@@ -78,6 +78,7 @@ def test_named_flags_give_the_same_fit_without_a_note_and_it_survives_saving(tmp
     assert rows["x"].median() == pytest.approx(true_values()["x"].median(), rel=0.08)
     assert rows["x"].min() > 0 and (rows["x"] < 0.4).mean() > 0.1
     assert "extrapolated" in rows.attrs["approximations"]
+    assert "Kaplan and Meier, 1958" in bv.methods_text(named)
 
 
 def test_a_new_row_below_the_limit_is_predicted_and_scored_as_an_interval():

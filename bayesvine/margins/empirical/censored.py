@@ -99,7 +99,7 @@ class CensoredRankMargin(RankMargin):
 
     @cached_property
     def traits(self) -> MarginTraits:
-        of_ranks = (super().held_fixed() if self.is_fixed else super()).traits
+        of_ranks = super().held_fixed().traits if self.is_fixed else super().traits
         return replace(
             of_ranks,
             description="ranks, censored",

@@ -87,7 +87,7 @@ def _tails(contents: FitContents, cite: Citations) -> Iterator[str]:
     limits = {
         margin.spec["max_shape"]
         for margin in contents.margins
-        if margin.traits.description == "ranks" and isinstance(margin.spec, Mapping)
+        if margin.traits.description.startswith("ranks") and isinstance(margin.spec, Mapping)
     }
     if limits and any(str(name).endswith("_tail_shape") for name in contents.draws):
         yield (
@@ -124,11 +124,14 @@ def _margin(margin: MarginBlock, cite: Citations) -> str:
         return "was taken as given on the uniform scale"
     if margin.traits.description == "pseudo":
         return f"was replaced by its scaled ranks, which were taken as known {cite('pseudo')}"
-    if margin.traits.description == "ranks":
-        return (
+    if margin.traits.description.startswith("ranks"):
+        ranks = (
             "had a nonparametric margin, which entered through the rank likelihood "
             f"{cite('rank likelihood')}"
         )
+        if margin.traits.is_censored:
+            ranks += f" and allowed for censoring by the product limit {cite('product limit')}"
+        return ranks
     if not isinstance(spec, Mapping):
         return f"had the margin {margin.traits.description}"
     if "scipy" in spec:

@@ -69,6 +69,10 @@ SOURCES = {
         "Hoff, P. D. (2007). Extending the rank likelihood for semiparametric copula estimation. "
         "Annals of Applied Statistics 1, 265-283.",
     ],
+    "product limit": [
+        "Kaplan, E. L. and Meier, P. (1958). Nonparametric estimation from incomplete "
+        "observations. Journal of the American Statistical Association 53, 457-481.",
+    ],
     "pseudo": [
         "Genest, C., Ghoudi, K. and Rivest, L.-P. (1995). A semiparametric estimation procedure "
         "of dependence parameters in multivariate families of distributions. Biometrika 82, "
