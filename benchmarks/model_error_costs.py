@@ -4,6 +4,7 @@ The parts, which `--only` selects, are:
 
 - tails: joint upper tails of 500 rows from a default family, with the default margins.
 - floods: the 100- and 1,000-year levels of 60 yearly peaks, with GEV margins.
+- backtests: the quantile loss of one-day VaRs of real returns, over that without the correction.
 - time: each kind of answer on real samples, as a ratio to the same answer without the correction.
 
 Data and true values come from pyvinecopulib and scipy.
@@ -12,7 +13,8 @@ Data and true values come from pyvinecopulib and scipy.
 import importlib
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,10 @@ from scipy import optimize, stats
 
 import bayesvine as bv
 from bayesvine.numerics import threads
+from bayesvine.risk import forecasters
+from bayesvine.risk.backtests import fitted_vine
+from bayesvine.risk.scoring import quantile_losses
+from benchmarks import panels
 from benchmarks.model_error import (
     DRAWS,
     ENDS,
@@ -31,9 +37,11 @@ from benchmarks.model_error import (
     summarised,
     with_option,
 )
+from benchmarks.panels import WINDOW
 from benchmarks.populations import population
 from benchmarks.replications import arguments, markdown, one_chain, run
 from benchmarks.timing import quiet_fit, timed
+from benchmarks.value_at_risk import LEVELS, portfolios
 
 COPULAS = {
     "gaussian": bv.PairCopula.from_tau("gaussian", 0.4),
@@ -42,6 +50,8 @@ COPULAS = {
     "clayton_180": bv.PairCopula.from_tau("clayton_180", 0.3),
 }
 PEAKS = stats.genextreme(-0.1, 100, 20)
+REPORTED = cache(panels.reported)
+REFIT_EVERY = 100
 TIMED = {"survival/nafld1": 500, "wooldridge/countymurders": 500, "nycflights13/flights": 2000}
 
 
@@ -86,6 +96,48 @@ def floods(cell: str, rng: np.random.Generator) -> dict[str, Any]:
 
     levels = {f"{years:,}-year level": level(years) for years in (100, 1000)}
     return lines_of(cell, PEAKS, levels, rng, margins="gev")
+
+
+def backtest_window(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    """Return the losses of the same fit's VaRs, corrected and not, until the next fit."""
+    panel, first = cell.rsplit(" ", 1)
+    rows = REPORTED()[panel].iloc[int(first) - WINDOW : int(first) + REFIT_EVERY]
+    future = rows.to_numpy()[WINDOW:]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        post = fitted_vine("bayesian_vine", rows[:WINDOW], {"margins": "garch"}, "sequential", rng)
+    lines = []
+    for (portfolio, weights), is_corrected in product(portfolios(rows.shape[1]).items(), (1, 0)):
+        fit, losses = with_option(post, bool(is_corrected)), -future @ weights
+        var = forecasters.vine(fit, future, weights, LEVELS, np.random.default_rng(0))[:, 0]
+        for level, by_day in zip(LEVELS.tolist(), var.T, strict=True):
+            keys = {"panel": panel, "portfolio": portfolio, "level": level}
+            loss, violations = quantile_losses(losses, by_day, level).sum(), (losses > by_day).sum()
+            figures = {"loss": loss, "violations": int(violations), "days": len(losses)}
+            lines.append(keys | figures | {"is_corrected": is_corrected})
+    return {"lines": lines}
+
+
+def backtests() -> pd.DataFrame:
+    cells = [
+        f"{panel} {first}"
+        for panel, table in REPORTED().items()
+        for first in range(WINDOW, len(table), REFIT_EVERY)
+    ]
+    lines = pd.DataFrame(run("model_error_backtests", backtest_window, cells, 1)["lines"].sum())
+    sums = lines.groupby(["portfolio", "level", "panel", "is_corrected"]).sum().unstack()
+    ratios = (sums["loss", 1] / sums["loss", 0]).unstack()
+    totals = sums.groupby(["portfolio", "level"]).sum()
+    table = {
+        "loss": ratios.mean(axis=1).round(3),
+        "best panel": ratios.min(axis=1).round(3),
+        "worst panel": ratios.max(axis=1).round(3),
+        "violations": totals["violations", 1],
+        "uncorrected": totals["violations", 0],
+        "expected": (totals["days", 1] * (1 - totals.index.get_level_values(1)))
+        .round()
+        .astype(int),
+    }
+    return pd.DataFrame(table)
 
 
 def questions(sample: pd.DataFrame) -> dict[str, Callable[[bv.Posterior], Any]]:
@@ -134,11 +186,13 @@ def main() -> None:
         "tails": (tails, [f"{family} 500" for family in COPULAS]),
         "floods": (floods, ["gumbel 60", "student 60"]),
     }
-    given = arguments(__doc__, 100, [*studies, "time"])
+    given = arguments(__doc__, 60, [*studies, "backtests", "time"])
     warnings.simplefilter("ignore", UserWarning)
     for part in given.only:
         if part == "time":
             print(markdown(times()))
+        elif part == "backtests":
+            print(markdown(backtests()))
         else:
             print(
                 markdown(summarised(run(f"model_error_{part}", *studies[part], given.replications)))

@@ -32,7 +32,6 @@ LEVELS = np.array([0.95, 0.99])
 HORIZON = 10  # days of the longer forecasts, whose periods do not overlap
 RECOMMENDED = {"margins": "market_garch", "dynamics": "score"}
 SET_UPS: dict[str, dict[str, Any]] = {
-    "defaults": {"margins": "garch"},
     "uncorrected": {"margins": "garch", "model_error": False},
     "recommended": RECOMMENDED,
 }
