@@ -9,7 +9,7 @@ from information import assert_as_wide_as_theory, row_scores, sd_of_parameters, 
 from scipy import stats
 
 import bayesvine as bv
-from benchmarks import calibration, coverage, dynamics, series
+from benchmarks import calibration, coverage, dynamics, model_error, series
 from benchmarks.replications import replicate
 
 pytestmark = pytest.mark.slow
@@ -142,3 +142,13 @@ def test_intervals_cover_and_are_as_wide_as_theory_says(estimates, cell, count, 
 def test_a_fit_to_regimes_does_not_diverge_where_its_posterior_is_steep():
     """On this sample, seven draws diverge unless NUTS can split a step."""
     assert replicate(dynamics.replication, "regimes regimes", 6)["converged"]
+
+
+def test_corrected_intervals_cover_a_real_population_that_the_model_misses():
+    found = replications(model_error.replication, "AER/CPS1988 500", 4)
+    lines = pd.DataFrame(found["lines"].sum()).query("kind in ('quartiles', 'tails')")
+    means = lines.groupby("method")[["covered", "width", "score"]].mean()
+    corrected, plain, rival = (means.loc[name] for name in ("corrected", "uncorrected", "rival"))
+    assert plain["covered"] < 0.75 < 0.8 < corrected["covered"]
+    assert 0.7 < corrected["width"] / rival["width"] < 1.05
+    assert corrected["score"] < 0.7 * plain["score"]
