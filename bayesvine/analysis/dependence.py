@@ -41,7 +41,8 @@ def rank_correlation(
 ) -> xr.DataArray:
     """Return posterior draws of the rank correlation between every two variables.
 
-    These correlations are unconditional, unlike the taus of a vine's later trees.
+    These correlations are unconditional, unlike the taus of a vine's later trees. If dependence
+    moves, they are those of the day after the sample, as `attrs["forecast"]` says.
 
     By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
     the model alone gives. See `model_error` in `fit`.
@@ -105,6 +106,7 @@ def rank_correlation(
         plain, attrs = result.values, result.attrs((d, d))
     values = corrected_rank_correlations(thinned, plain, kind) if allowance.is_applied else plain
     attrs |= allowance.attrs(values, plain, (d, d), *notes)
+    attrs |= post.contents.forecast_attrs(of_copula=True)
     return thinned.labelled(values, kind, dims, **attrs)
 
 
@@ -152,6 +154,9 @@ def tail_concentration(
     It is the probability that all the variables of a set are in their lower (or upper) tails of
     probability q, given that one of them is. It is not conditional on any other variables. For a
     pair, it tends to the tail dependence coefficient as q goes to 0.
+
+    If dependence moves, the result is for the day after the sample, as `attrs["forecast"]` says.
+    `joint_extremes` averages over the sample's days instead.
 
     By default the result is corrected for model error, and `attrs["uncorrected"]` has the mean that
     the model alone gives. See `model_error` in `fit`.
@@ -229,6 +234,7 @@ def tail_concentration(
     dims |= {"variables": [joined(names[j] for j in s) for s in sets], "corner": list(CORNERS[:2])}
     shape = tuple(map(len, dims.values()))
     attrs = result.attrs(shape) | allowance.attrs(result.values, result.uncorrected, shape)
+    attrs |= post.contents.forecast_attrs(of_copula=True)
     return thinned.labelled(result.values, "tail_concentration", dims, **attrs)
 
 

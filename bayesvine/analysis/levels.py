@@ -35,5 +35,8 @@ def marginal_quantiles(post: Fitted, probabilities: list[float]) -> xr.DataArray
 
     values = np.array(in_parallel(quantiles, range(len(thinned))))
     return thinned.labelled(
-        values, "quantile", {"variable": positions, "probability": probabilities}
+        values,
+        "quantile",
+        {"variable": positions, "probability": probabilities},
+        **contents.forecast_attrs(),
     )

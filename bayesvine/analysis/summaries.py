@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.analysis.intervals import quantiles_of_draws
+from bayesvine.analysis.noted_table import NotedTable
 from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence
 from bayesvine.analysis.thinning import BY_QUANTITY
 from bayesvine.arguments import interval_ends
@@ -19,6 +20,16 @@ from bayesvine.margins.empirical.ranks import MODE_NAMES
 from bayesvine.results.convergence import Diagnosis, diagnosed, mixing
 from bayesvine.results.fitted import Fitted, checked_fit
 
+_KEPT_ATTRS = (
+    "method",
+    "approximations",
+    "as_of",
+    "forecast",
+    "warnings",
+    "units",
+    "tail_limits",
+    "q",
+)
 _OF_THE_SAMPLE = ("rows_in_both", "rows_in_tail", "if_independent")  # of `joint_extremes`
 
 
@@ -66,6 +77,8 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
         the sd infinite, but an end of the interval only if enough draws are infinite to reach it.
         The draws of `joint_extremes` add the sample's counts.
 
+        If the figures are a forecast, the printed table ends by saying which day they are for.
+
     Examples
     --------
     >>> import bayesvine as bv
@@ -81,6 +94,7 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
     """
     if isinstance(draws, Fitted):
         attrs = draws.contents.attrs() | {"tail_limits": UNDER_THE_MODEL}
+        attrs |= draws.contents.forecast_attrs(of_copula=True)
         return _noted(_edge_table(draws, prob), attrs)
     if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} <= set(draws.dims):
         raise TypeError(
@@ -100,11 +114,8 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
 
 def _noted(table: pd.DataFrame, attrs: Mapping[str, Any]) -> pd.DataFrame:
     """Return the table with those of the `attrs` that describe where it came from."""
-    table.attrs = {
-        key: attrs[key]
-        for key in ("method", "approximations", "as_of", "warnings", "units", "tail_limits", "q")
-        if key in attrs
-    }
+    table = NotedTable(table) if "forecast" in attrs else table
+    table.attrs = {key: attrs[key] for key in _KEPT_ATTRS if key in attrs}
     return table
 
 

@@ -62,4 +62,5 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     conditional = "edge", [edge.tree > 1 for edge in contents.dependence.edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
     attrs = contents.attrs() | {"tail_limits": UNDER_THE_MODEL}
+    attrs |= contents.forecast_attrs(of_copula=True)
     return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", attrs)

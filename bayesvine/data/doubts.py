@@ -9,11 +9,18 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.likeness import columns_like_returns, likely_units, typical_move
+from bayesvine.data.likeness import (
+    columns_like_returns,
+    likely_units,
+    may_be_financial,
+    seems_financial,
+    typical_move,
+    words_of,
+)
 from bayesvine.data.markets.price_jumps import price_jumps
 from bayesvine.data.markets.stale_prices import stale_prices
 from bayesvine.data.reading.fields import fields_of_one_asset
-from bayesvine.data.reading.missing_codes import suspected_code
+from bayesvine.data.stray_values import codes_for_missing, wild_values
 from bayesvine.data.table import dates_of
 from bayesvine.messages import counted, listed, quoted, row_at
 
@@ -26,7 +33,16 @@ _NEAR_COPY_TAU = 0.95
 _LEAST_UNEXPLAINED_SHARE = 0.005
 _MIXED_UNITS_RATIO = 15
 _FEW_LEVELS = 12
-_IDENTIFIER = re.compile(r"(?i)(.*[ _.])?id|row[ _.]?(names?|number)|unnamed: 0|index")
+_ROW_NUMBER = re.compile(r"(?i)row[ _.]?(names?|number)|unnamed: 0|index|(sub|subj|pat|p|u)id")
+_IDENTIFIER = re.compile("id|identifier|code|zip|zipcode|postcode|fips")
+_GROUP = re.compile(
+    "subject|patient|participant|respondent|person|household|school|classroom|teacher|site|"
+    "station|hospital|clinic|cent(er|re)|cluster|group|region|district|county|state|country|city|"
+    "village|firm|company|batch|plot|block|litter|occupation|race|ethnicity|religion"
+)
+_NUMBER = ("no", "nr", "num", "number")
+_SHORTEST_STUCK_RUN = 10
+_LARGEST_JUMP = 1e6  # in typical moves; no error in a price gives a larger return
 
 
 def few_rows(table: pd.DataFrame) -> Iterator[str]:
@@ -35,18 +51,36 @@ def few_rows(table: pd.DataFrame) -> Iterator[str]:
     if n < _AMPLE_ROWS_PER_COLUMN * d:
         yield (
             f"{n} rows are few for {d} columns, so the results will lean on the prior; use more "
-            "rows, fewer columns or a truncated vine"
+            "rows, fewer columns, or fewer trees with `truncation`"
         )
 
 
+def looks_like_labels(name: object, column: pd.Series) -> bool:
+    """Return whether a column holds whole numbers, and is named like an id or a kind of group."""
+    *before, last = words_of(name) or [""]
+    noun = before if last in _NUMBER else [*before, last]
+    is_named = _ROW_NUMBER.fullmatch(str(name)) or _IDENTIFIER.fullmatch(last)
+    is_named = is_named or _GROUP.fullmatch(" ".join(noun).removesuffix("id"))
+    values = column.dropna()
+    return bool(is_named) and values.nunique() > 2 and not (values % 1).any()
+
+
 def identifiers(table: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning for each column of distinct whole numbers that is named like an id."""
+    """Yield a warning for each variable whose numbers seem to be labels of rows or of groups."""
     for name, column in table.items():
-        values = column.dropna()
-        if _IDENTIFIER.fullmatch(str(name)) and values.is_unique and not (values % 1).any():
+        if not looks_like_labels(name, column):
+            continue
+        if column.dropna().is_unique:
             yield (
                 f"{quoted(name)} looks like an identifier of the rows, and not a variable; if it "
                 "is one, leave it out"
+            )
+        else:
+            yield (
+                f"{quoted(name)} looks like an identifier of {column.nunique():,} subjects or "
+                "groups, but is fitted as a variable whose order matters. If it is one, leave it "
+                "out, or make it categorical and a covariate of each Law. Rows of one subject are "
+                "often alike, which makes intervals too narrow; one row for each avoids that"
             )
 
 
@@ -86,12 +120,24 @@ def columns_like_prices(table: pd.DataFrame) -> pd.Series:
 
 
 def prices(table: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning if some columns look like prices rather than returns."""
-    if len(wandering := columns_like_prices(table)):
+    """Yield a warning if some columns wander, as prices and the levels of lakes do."""
+    if not len(wandering := columns_like_prices(table)):
+        return
+    names = listed(map(quoted, wandering.index))
+    evidence = f"autocorrelation {wandering.min():.3f} or more"
+    for_prices = "fit their returns, with log_returns(prices) or --prices"
+    if seems_financial(table):
         yield (
-            f"the values of {listed(map(quoted, wandering.index))} look like prices (all positive, "
-            f"autocorrelation {wandering.min():.3f} or more), which makes dependence spurious; "
-            "fit their returns, with log_returns(prices) or --prices"
+            f"the values of {names} look like prices (all positive, {evidence}), which makes "
+            f"dependence spurious; {for_prices}"
+        )
+    else:
+        yield (
+            f"the values of {names} drift slowly from row to row ({evidence}), so they can seem "
+            "dependent by chance, and intervals will be far too narrow. If the rows are in time "
+            "order, fit their changes, with table.diff().dropna()"
+            + f"; or if they are prices, {for_prices}"
+            * may_be_financial(table)
         )
 
 
@@ -106,11 +152,36 @@ def one_asset(names: Collection[str]) -> Iterator[str]:
 
 
 def missing_codes(table: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning for each column with a value, such as -999, that may mean "missing"."""
-    suspicions = (
-        suspected_code(f"column {quoted(name)}", column.values) for name, column in table.items()
-    )
-    return filter(None, suspicions)
+    """Yield a warning for each column with values, such as -999, that may mean "missing"."""
+    for name, column in table.items():
+        if codes := codes_for_missing(column.to_numpy()):
+            is_code = column.isin(codes)
+            yield (
+                f"column {quoted(name)} holds {listed(f'{code:.10g}' for code in codes)} in "
+                f"{counted(is_code.sum(), 'row')}, {_beside(column[~is_code])}. Such a number is "
+                "often a code for a missing value, but was kept as a number; if it is a code, "
+                "make those cells NaN, or give it to read_table in missing_values"
+            )
+
+
+def gross_errors(column: pd.Series, is_wild: np.ndarray, since: int = 0) -> Iterator[str]:
+    """Yield a warning that names a column's wild cells, from the position `since` on."""
+    positions = since + np.flatnonzero(is_wild[since:])
+    if cells := [f"{column.iloc[t]:.10g} in {row_at(column.index, t)}" for t in positions]:
+        yield (
+            f"column {quoted(column.name)} holds {listed(cells, 4)}, {_beside(column[~is_wild])}. "
+            "That may be a slip of typing or of units, or a code for a missing value. It was kept, "
+            "and can distort means and tails; unless it is real, correct it or make it NaN"
+        )
+
+
+def _beside(others: pd.Series) -> str:
+    return f"while its other values run from {others.min():.4g} to {others.max():.4g}"
+
+
+def without_codes(column: pd.Series) -> pd.Series:
+    """Return the column with NaN for the values that `missing_codes` names."""
+    return column.mask(column.isin(codes_for_missing(column.to_numpy())))
 
 
 def repeated_rows(table: pd.DataFrame) -> Iterator[str]:
@@ -125,25 +196,57 @@ def repeated_rows(table: pd.DataFrame) -> Iterator[str]:
     if is_repeat.sum() > 0.02 * len(table):
         yield (
             f"{counted(is_repeat.sum(), 'row')} repeat an earlier row with its date, first "
-            f"{row_at(dates, is_repeat.argmax())}, as when overlapping downloads are joined. They "
+            f"{row_at(dates, is_repeat.argmax())}, as when overlapping files are joined. They "
             "count twice, which makes intervals too narrow; drop the repeats"
         )
 
 
 def market_faults(table: pd.DataFrame, since: int = 0) -> Iterator[str]:
-    """Yield warnings of stale prices, jumps and mixed units in columns that look like returns.
+    """Yield warnings of faults in the recording of values, in words that suit the table.
 
-    The rows before position `since` have been checked already, and are not reported again.
+    Any column can have gross errors. Financial returns can also show stale prices, jumps and mixed
+    units. The rows before position `since` have been checked already, and are not reported again.
     """
+    if table.empty:
+        return
     dates = dates_of(table.index)
     table = table if dates is None else table.set_axis(dates).sort_index(kind="stable")
-    returns = table[columns_like_returns(table)]
-    if returns.empty:
-        return
-    yield from stale_prices(returns, since)
-    yield from price_jumps(returns, since)
-    if dates is not None and not since:
-        yield from mixed_units(returns)
+    is_financial = seems_financial(table)
+    changes = columns_like_returns(table)
+    table = table.copy()
+    for name in table.columns:
+        # Codes in the fitted rows have a warning of their own, but those in new rows do not.
+        column = table[name] if since else without_codes(table[name])
+        is_wild = wild_values(column.to_numpy())
+        if is_financial and name in changes:  # smaller jumps have causes of their own
+            is_wild &= column.abs().to_numpy() > _LARGEST_JUMP * typical_move(column.to_numpy())
+        yield from gross_errors(column, is_wild, since)
+        table[name] = column.mask(is_wild)
+    if not is_financial:
+        yield from stuck_values(table[changes], since)
+    elif changes:
+        yield from stale_prices(table[changes], since)
+        yield from price_jumps(table[changes], since)
+        if dates is not None and not since:
+            yield from mixed_units(table[changes])
+
+
+def stuck_values(table: pd.DataFrame, since: int = 0) -> Iterator[str]:
+    """Yield a warning for each column that stays for long at a value which is otherwise rare."""
+    for name, column in table.items():
+        values = column.to_numpy()
+        borders = np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
+        longest = np.diff(borders).argmax()
+        start, stop = borders[longest : longest + 2]
+        is_rare = (values == values[start]).sum() < 2 * (stop - start)
+        is_sorted = column.is_monotonic_increasing or column.is_monotonic_decreasing
+        is_varied = len(borders) > len(values) / 2 and not is_sorted
+        if stop - start >= _SHORTEST_STUCK_RUN and stop > since and is_rare and is_varied:
+            yield (
+                f"{quoted(name)} stays at {values[start]:zg} from {row_at(table.index, start)} to "
+                f"{row_at(table.index, stop - 1)}, as when an instrument sticks or a gap is filled "
+                "in. That hides variation and dependence; unless the values are real, make them NaN"
+            )
 
 
 def mixed_units(returns: pd.DataFrame) -> Iterator[str]:
@@ -176,10 +279,14 @@ def near_copies(table: pd.DataFrame, limit: float) -> Iterator[str]:
         if abs(tau) > _NEAR_COPY_TAU:
             pairs.append(f"{listed(map(quoted, returns.columns[pair]))} ({tau:.3f})")
     if pairs:
+        cause = (
+            "two funds on one index. The risk of holding one against the other"
+            if seems_financial(table)
+            else "two measurements of one thing. The spread of their difference"
+        )
         yield (
             f"Kendall's tau is near or past the limit of {limit} for {listed(pairs, 4)}, as for "
-            "two funds on one index. The risk of holding one against the other will be far off; "
-            "fit one of them and their difference instead"
+            f"{cause} will be far off; fit one of them and their difference instead"
         )
     elif 2 < returns.shape[1] < len(returns) / _AMPLE_ROWS_PER_COLUMN:
         yield from _linear_combinations(returns)
@@ -192,12 +299,16 @@ def _linear_combinations(returns: pd.DataFrame) -> Iterator[str]:
     ordinary = returns[(returns.abs() <= 10 * moves).all(axis=1)]
     if len(ordinary) < len(returns) / 2 or (ordinary.nunique() < 2).any():
         return
-    correlation = np.corrcoef(ordinary.to_numpy().T)
+    correlation = np.corrcoef((ordinary / moves).to_numpy().T)
     unexplained = 1 / np.diag(np.linalg.inv(correlation + 1e-9 * np.eye(len(correlation))))
     if unexplained.min() < _LEAST_UNEXPLAINED_SHARE:
+        cause = (
+            "an index is of its members. The risk of hedging it with them"
+            if seems_financial(returns)
+            else "a total is of its parts. Its spread given them"
+        )
         yield (
             f"{quoted(returns.columns[unexplained.argmin()])} is almost a weighted sum of the "
-            f"other columns ({1 - unexplained.min():.2%} of its variance), as an index is of its "
-            "members. The risk of hedging it with them will be far off; drop it, or fit the "
-            "residuals of its regression on them instead"
+            f"other columns ({1 - unexplained.min():.2%} of its variance), as {cause} will be "
+            "far off; drop it, or fit the residuals of its regression on them instead"
         )

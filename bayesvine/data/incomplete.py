@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.columns import Columns
-from bayesvine.data.likeness import columns_like_returns
+from bayesvine.data.likeness import columns_like_returns, seems_financial
 from bayesvine.data.table import dates_of
 from bayesvine.messages import (
     DataError,
@@ -49,7 +49,7 @@ def _report_dropped(table: pd.DataFrame, kept: int, keeps_gaps: bool) -> None:
     """Warn that rows were dropped, or raise a `DataError` if too few are left."""
     gaps = missing_counts(table)
     advice = f"use {option('missing', 'impute')}, or " * (not keeps_gaps)
-    if _has_holiday_gaps(table):
+    if _has_holiday_gaps(table) and seems_financial(table):
         advice = f"take the returns with log_returns(prices, gaps='span'), or {advice}"
     if kept < max(MIN_ROWS, _MIN_COMPLETE_SHARE * len(table)):
         raise DataError(
@@ -105,8 +105,9 @@ def early_ends(table: pd.DataFrame, is_usable: np.ndarray) -> Iterator[str]:
         if is_stale
         else "Forecasts treat it as still observed, with the last distribution that it had"
     )
+    cause = ", as for an asset that was delisted or has not closed yet" * seems_financial(table)
     yield (
-        f"there is no value of {stopped}, as for an asset that was delisted or has not closed yet. "
+        f"there is no value of {stopped}{cause}. "
         f"{consequence}; for results as of {row_at(labels, last_rows.max())}, leave it out"
     )
 

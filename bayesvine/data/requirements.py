@@ -8,6 +8,8 @@ from bayesvine.messages import DataError, counted, listed, quoted, row_at, warn
 
 # This is just below 1, because rounding can tie or swap close values in a transformed copy.
 PERFECT_RANK_CORRELATION = 1 - 1e-5
+# A filter's gradient has the cube of the scale, which overflows or underflows outside this range.
+_ORDINARY_SIZES = 1e-101, 1e102
 
 
 def require_size(rows: int, variables: int) -> None:
@@ -51,6 +53,31 @@ def require_variation(table: pd.DataFrame) -> None:
             f"column {quoted(table.columns[j])} is constant ({least[j]} in all "
             f"{table.count().iloc[j]:,} rows); drop it or check the file"
         )
+
+
+def extreme_size(column: pd.Series) -> str | None:
+    """Return a message if the column's moments are beyond the range of floating point."""
+    smallest, largest = _ORDINARY_SIZES
+    sizes = column.abs().fillna(0).to_numpy()
+    t = int(sizes.argmax())
+    if sizes[t] > largest:
+        return (
+            f"column {quoted(column.name)} holds {column.iloc[t]:.3g} in "
+            f"{row_at(column.index, t)}, which is too large to compute with safely; correct "
+            f"it if it is an error, or else divide the column by 1e{np.log10(sizes[t]):.0f}"
+        )
+    if 0 < (span := column.max() - column.min()) < smallest:
+        return (
+            f"the values of column {quoted(column.name)} differ by at most {span:.3g}, which is "
+            f"too small to compute with safely; divide the column by 1e{np.log10(span):.0f}"
+        )
+    return None
+
+
+def require_ordinary_size(column: pd.Series) -> None:
+    """Refuse a column of an extreme size, for a margin that works in the column's units."""
+    if message := extreme_size(column):
+        raise DataError(message)
 
 
 def require_distinct_ranks(table: pd.DataFrame) -> None:

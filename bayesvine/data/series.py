@@ -10,7 +10,7 @@ from bayesvine.data.table import as_table, dates_of
 from bayesvine.messages import DataError, counted, quoted, row_at, warn
 
 Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
-_MANY_REPEATED_DAYS = 5  # This many suggest that several assets are stacked in one column.
+_MANY_REPEATED_DAYS = 5  # This many suggest that several series are stacked in one column.
 
 
 def as_series(data: Any, gaps: bool = False) -> pd.Series:
@@ -55,7 +55,7 @@ def time_order(labels: pd.Index) -> np.ndarray | slice:
     if days.duplicated().sum() >= _MANY_REPEATED_DAYS and (days == days.normalize()).all():
         warn(
             f"{row_at(days, days.duplicated().argmax())} comes more than once, although the rows "
-            "are taken as one series; drop the repeats, or if several assets are stacked, give "
+            "are taken as one series; drop the repeats, or if several series are stacked, give "
             "each a column with unstack or pivot"
         )
     if dates.is_monotonic_increasing:

@@ -9,7 +9,14 @@ import pandas as pd
 from bayesvine.data.columns import Columns
 from bayesvine.data.likeness import looks_like_returns
 from bayesvine.margins.block import MarginBlock
-from bayesvine.margins.checks import FAILED_CHECK, autocorrelations, clustering, ljung_box
+from bayesvine.margins.checks import (
+    FAILED_CHECK,
+    FAULTS,
+    autocorrelations,
+    clustering,
+    ljung_box,
+    median_scores,
+)
 from bayesvine.margins.empirical.specification import Ranks
 from bayesvine.margins.filters.block import FilteredRanks, FirstStage, Joint, Parametric
 from bayesvine.margins.filters.specification import Margin, checked_values
@@ -18,7 +25,6 @@ from bayesvine.margins.laws.registry import LAWS, law_name
 from bayesvine.margins.laws.specification import Law
 from bayesvine.margins.registry import BLOCKS, SHORTHANDS
 from bayesvine.messages import listed, quoted, warn
-from bayesvine.numerics.normal import to_scores, to_uniforms
 
 _AUTOMATIC = [
     Margin(*parts)
@@ -28,6 +34,7 @@ _AUTOMATIC = [
 ]
 _CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
 _PERSISTENT = 0.3  # a lag-1 autocorrelation that about halves the effective number of rows
+_THEN_A_FORECAST = "but makes each answer a forecast for the next row, and not a long-run figure"
 
 
 def resolved(spec: Any) -> Any:
@@ -100,10 +107,11 @@ def _best_by_bic(column: pd.Series) -> Margin:
     affordable = [m for m in _AUTOMATIC if 3 * len(m._process.coordinates) <= len(column)]
     best = min((margin.fit(column) for margin in affordable), key=lambda fit: fit.bic)
     if (failed := best.checks[best.checks < FAILED_CHECK]).size:
+        faults = listed(f"{FAULTS[str(name)]} ({name} = {p:.1g})" for name, p in failed.items())
         warn(
             f"the best automatic margin of {quoted(column.name)} ({best.margin}) still fails the "
-            f"residual checks, with {listed(f'{name} = {p:.1g}' for name, p in failed.items())}; "
-            "try a Margin with more lags, long memory or innovations='ranks'"
+            f"residual checks, which find {faults}; take out any trend or season first, or try a "
+            "Margin with more lags, long memory or innovations='ranks'"
         )
     return best.margin
 
@@ -133,7 +141,9 @@ def _check_prior_names(priors: Mapping[str, Any], blocks: Mapping[str, MarginBlo
         check(column_priors, [blocks[name]], f"the margin of {name!r} has")
 
 
-def warn_of_serial_dependence(models: Mapping[str, MarginBlock], is_dated: bool) -> None:
+def warn_of_serial_dependence(
+    models: Mapping[str, MarginBlock], is_dated: bool, is_financial: bool
+) -> None:
     """Warn of columns that depend on their own past in a way that their margins ignore.
 
     Returns are tested for volatility clustering, unless they have so many ties that no volatility
@@ -145,9 +155,7 @@ def warn_of_serial_dependence(models: Mapping[str, MarginBlock], is_dated: bool)
     for name, model in models.items():
         if model.traits.has_volatility_filter:
             continue
-        scores = model.linearisation[0]  # after any covariates, or any filter of the mean
-        if model.traits.has_intervals:
-            scores = to_scores(to_uniforms(scores).mean(axis=0))  # each interval's median
+        scores = median_scores(model.linearisation[0])  # after any covariates or filter
         if model.traits.has_filter or (
             looks_like_returns(model.values) and not model.traits.has_intervals
         ):
@@ -159,15 +167,22 @@ def warn_of_serial_dependence(models: Mapping[str, MarginBlock], is_dated: bool)
             p_autocorrelation[name] = ljung_box(scores)
     level = _CLUSTERING_LEVEL / len(models)
     if found := {name: p for name, p in p_clustering.items() if p < level}:
+        names = listed(map(quoted, found))
+        evidence = f"Ljung-Box p = {max(*found.values(), 1e-99):.0e} or less"
         warn(
-            f"the margins ignore volatility clustering in {listed(map(quoted, found))} (Ljung-Box "
-            f"p = {max(*found.values(), 1e-99):.0e} or less), so intervals will be too narrow and "
-            "risk measures will not reflect current volatility; use margins='garch' or 'auto' on "
-            "the returns"
+            f"the margins ignore volatility clustering in {names} ({evidence}), so intervals will "
+            "be too narrow and risk measures will not reflect current volatility; use "
+            "margins='garch' or 'auto' on the returns"
+            if is_financial
+            else f"the margins ignore the clustering of large deviations in {names} ({evidence}), "
+            "as when the spread changes with the season or the rows are grouped, so intervals may "
+            "be too narrow. If the rows are in time order, margins='auto' on the original values "
+            f"lets the spread change, {_THEN_A_FORECAST}"
         )
     if correlated := [name for name, p in p_autocorrelation.items() if p < level]:
         warn(
             f"the values of {listed(map(quoted, correlated))} are autocorrelated, but the margins "
             "take the rows as independent, so intervals will be too narrow; use rows further "
-            "apart, a Law with covariates for any trend or season, or Margin(mean='ar1')"
+            "apart, or a Law with covariates for any trend or season. Margin(mean='ar1') also "
+            f"allows for it, {_THEN_A_FORECAST}"
         )

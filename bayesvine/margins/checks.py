@@ -4,8 +4,21 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from bayesvine.numerics.normal import to_scores, to_uniforms
+
 FAILED_CHECK = 1e-3  # a p-value below this is worth a warning
+FAULTS = {
+    "p_ljung_box": "autocorrelation",
+    "p_ljung_box_squares": "changing spread",
+    "p_uniform": "a misfit of the distribution",
+}
+"""What a small p-value of each of the `residual_checks` shows."""
 _LAGS = 10
+
+
+def median_scores(cells: np.ndarray) -> np.ndarray:
+    """Return one column's normal scores, with the median of any that is an interval."""
+    return cells if cells.ndim == 1 else to_scores(to_uniforms(cells).mean(axis=0))
 
 
 def autocorrelations(series: np.ndarray, most: int) -> np.ndarray:

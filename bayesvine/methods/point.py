@@ -12,6 +12,7 @@ from bayesvine.classical.solutions import EstimationProblem, Solution
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
 from bayesvine.messages import DataWarning, warn_of
+from bayesvine.methods.truncation_check import check_truncation
 from bayesvine.model.blocks import Rows
 from bayesvine.model.candidates import Families
 from bayesvine.model.combinations import check_combination
@@ -170,7 +171,9 @@ def estimate(
         warn_of(edges_at_limit(groups["posterior"]["tau"]))
     notes = [_POINT] if problem.intervals is None else [_POINT, _INTEGRATED]
     settings = spec.settings(notes, copula=saved_as, priors={}, method="estimate", seed=0, tune=0)
-    return Estimate._of(solution, groups, spec.table, settings)
+    estimated = Estimate._of(solution, groups, spec.table, settings)
+    check_truncation(estimated.contents)
+    return estimated
 
 
 def _solution(problem: EstimationProblem, spec: Specification) -> tuple[Solution, dict[str, Any]]:

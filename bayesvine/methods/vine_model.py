@@ -17,6 +17,7 @@ from bayesvine.messages import kept_warnings, listed, quoted, warn, warn_of
 from bayesvine.methods import integration, joint, sequential
 from bayesvine.methods.method import Method, Run, Target
 from bayesvine.methods.prior_predictive import prior_groups
+from bayesvine.methods.truncation_check import check_truncation
 from bayesvine.model.blocks import Groups
 from bayesvine.model.candidates import Families
 from bayesvine.model.cut import CutModel
@@ -308,6 +309,7 @@ class VineModel:
         post = self._posterior(
             groups, notes, options, method=method, seed=entropy, tune=tune, warnings=warnings
         )
+        check_truncation(post.contents)
         if not (diagnosis := diagnosed(post.contents.groups, of_chains=converged)).ok:
             warn(" ".join(diagnosis.findings), ConvergenceWarning)
         try:

@@ -6,12 +6,16 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from bayesvine.data.likeness import seems_financial
 from bayesvine.data.preparation import PreparedTable
+from bayesvine.data.requirements import extreme_size
 from bayesvine.data.roles import Expected, Request, Role, Use
 from bayesvine.margins import binding
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
+from bayesvine.messages import warn_of
+from bayesvine.model import design_doubts
 from bayesvine.model.combinations import NEED_EXACT_CELLS
 
 
@@ -83,13 +87,27 @@ class AskedMargins:
                 )
 
     def blocks(
-        self, table: PreparedTable, priors: Mapping[str, Any], features: Collection[str]
+        self,
+        table: PreparedTable,
+        priors: Mapping[str, Any],
+        features: Collection[str],
+        of_dependence: Collection[str] = (),
     ) -> list[MarginBlock]:
-        """Fit each variable's margin, and adapt it to the features and to its column's gaps."""
+        """Fit each variable's margin, and adapt it to the features and to its column's gaps.
+
+        `of_dependence` names the covariates that the copula follows.
+        """
         margins = self.by_variable(table.columns.variables)
         observed = binding.bind(table.rows, table.columns, margins, priors)
         if "series" not in features:  # whose dependence on its past is what the copula models
-            binding.warn_of_serial_dependence(observed, table.is_dated)
+            binding.warn_of_serial_dependence(
+                observed, table.is_dated, seems_financial(table.variables)
+            )
+        warn_of(
+            filter(None, (extreme_size(table.rows[name]) for name in margins)),
+            design_doubts.reversed_flags(table.rows, margins),
+            self._doubts_about_covariates(table, observed, of_dependence),
+        )
         blocks = []
         for name, block in observed.items():
             block = (
@@ -98,6 +116,30 @@ class AskedMargins:
             block = block.held_fixed() if "two_stage" in features else block
             blocks.append(with_gaps(block, table.rows[name].notna().to_numpy()))
         return blocks
+
+    def _doubts_about_covariates(
+        self,
+        table: PreparedTable,
+        blocks: Mapping[str, MarginBlock],
+        of_dependence: Collection[str],
+    ) -> Iterator[str]:
+        """Yield warnings of covariates that are coded wrongly, or that a margin lacks."""
+        followers: dict[str, list[str]] = {name: [] for name in of_dependence}
+        for name, margin in self.by_variable(blocks).items():
+            for covariate in getattr(margin, "covariates", ()):
+                followers.setdefault(covariate, []).append(name)
+        if not followers:
+            return
+        scores = design_doubts.scores_of(blocks, table)
+        by_covariate = {name: scores[names] for name, names in followers.items()}
+        yield from design_doubts.numeric_covariates(table, by_covariate)
+        # A covariate that is also a variable shifts the others through the vine itself.
+        for name in (name for name in of_dependence if name not in blocks):
+            # The middle of an interval follows a margin's covariates even if the margin is right.
+            untestable = [j for j in followers[name] if blocks[j].traits.has_intervals]
+            yield from design_doubts.shifted_margins(
+                table, name, scores.drop(columns=untestable), followers[name]
+            )
 
 
 def _uses_of(law: Law) -> Iterator[Use]:

@@ -59,6 +59,8 @@ class Description:
         Whether intervals are integrated by the GHK simulator.
     selects_families : bool
         Whether any edge has more than one candidate family or rotation.
+    is_truncated : bool
+        Whether it is a vine that takes its later trees as independent.
     extent : sequence of str
         Phrases that say how large the copula is.
     remarks : sequence of str
@@ -80,6 +82,7 @@ class Description:
     prior: Sequence[str] = ()
     uses_ghk: bool = True
     selects_families: bool = False
+    is_truncated: bool = False
     extent: Sequence[str] = ()
     remarks: Sequence[str] = ()
     occasion: str = ""

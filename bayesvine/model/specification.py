@@ -17,6 +17,7 @@ from bayesvine.data.columns import Columns
 from bayesvine.data.doubts import near_copies
 from bayesvine.data.preparation import PreparedTable, prepare_series, prepare_table
 from bayesvine.data.roles import Role, Use
+from bayesvine.data.table import as_frame
 from bayesvine.edge_fits.links import Linker
 from bayesvine.families.base import MAX_TAU
 from bayesvine.families.registry import DEFAULT_FAMILIES
@@ -27,6 +28,7 @@ from bayesvine.model.blocks import Rows
 from bayesvine.model.candidates import Candidates, Families
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.copula_options import DynamicsOption
+from bayesvine.model.design_doubts import unordered_numbers
 from bayesvine.model.priors import Priors, checked_priors, describe_priors
 from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.structure_rules import (
@@ -178,8 +180,10 @@ class Specification:
             keeps_gaps=missing == "impute",
             is_in_time_order=not self.features.isdisjoint({"hidden states", "driven state"}),
         )
-        table = prepare_table(data, request, weights)
+        frame = as_frame(data)
+        table = prepare_table(frame, request, weights)
         margins.check_covariates(table.columns.variables, covariates)
+        warn_of(unordered_numbers(frame, table.columns.variables))
         warn_of(near_copies(table.variables, MAX_TAU))
         return table
 
@@ -205,7 +209,8 @@ class Specification:
 
     def _fit_margins(self, margins: AskedMargins, feedback: bool | None) -> None:
         """Fit each margin to its own column, and decide whether the copula informs them."""
-        blocks = margins.blocks(self.data, self.priors.margins, self.features)
+        covariates = () if self.dynamics is None else self.dynamics.covariates
+        blocks = margins.blocks(self.data, self.priors.margins, self.features, covariates)
         if any(block.traits.has_intervals for block in blocks):
             self._add("intervals")
         for name, block in zip(self.columns.variables, blocks, strict=True):

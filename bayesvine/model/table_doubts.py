@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesvine.data.doubts import columns_like_prices, market_faults, near_copies, one_asset
 from bayesvine.data.incomplete import MIN_ROWS
+from bayesvine.data.likeness import may_be_financial
 from bayesvine.data.markets.returns import log_returns
 from bayesvine.data.preparation import prepare_table
 from bayesvine.data.roles import Expected, Request
@@ -29,7 +30,11 @@ def doubts_about(data: pd.DataFrame) -> list[str]:
         except DataError as error:
             warn_of(one_asset(table.columns), [f"a fit would be refused: {error}"])
         positive = table.where(table > 0).loc[:, (table <= 0).mean() < 0.05]
-        if len(table) >= MIN_ROWS and len(columns_like_prices(positive)):
+        if (
+            len(table) >= MIN_ROWS
+            and len(columns_like_prices(positive))
+            and may_be_financial(table)
+        ):
             warn_of(_faults_of_prices(table[positive.columns]))
     return kept[known:]
 

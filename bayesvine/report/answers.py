@@ -39,7 +39,8 @@ class CaptionedTable(NamedTuple):
 
     @property
     def _notes(self) -> list[str]:
-        return self.attrs.get("approximations", "").splitlines()
+        notes = (self.attrs.get(name, "") for name in ("forecast", "approximations"))
+        return [line for note in notes for line in note.splitlines()]
 
     @property
     def _warnings(self) -> list[str]:

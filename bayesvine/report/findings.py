@@ -20,8 +20,9 @@ from bayesvine.analysis.summaries import (
     margin_summary,
     summary,
 )
-from bayesvine.data.likeness import looks_like_returns
+from bayesvine.data.likeness import looks_like_returns, may_be_financial, seems_financial
 from bayesvine.families.rotation import CORNERS
+from bayesvine.margins.checks import FAULTS
 from bayesvine.messages import kept_warnings, listed
 from bayesvine.report import fit_checks, model_error, tails
 from bayesvine.results.contents import FitContents
@@ -99,6 +100,12 @@ class Findings:
     @property
     def next_period(self) -> str:
         return f"the period after {self.post.as_of}" if self.post.as_of else "the next period"
+
+    @property
+    def clustering(self) -> str:
+        """The name for autocorrelation in the squared residuals that suits this table."""
+        is_financial = self.weights is not None or seems_financial(self.contents.data)
+        return "volatility clustering" if is_financial else FAULTS["p_ljung_box_squares"]
 
     @property
     def risk_units(self) -> str:
@@ -215,11 +222,13 @@ def _is_portfolio(contents: FitContents, asked: bool | None, has_risk_options: b
         raise ValueError("a portfolio needs returns, and not uniforms, categories or covariates")
     if asked is not None or has_risk_options:
         return asked is not False
+    is_financial = seems_financial(contents.data)  # temperatures can have a volatility filter too
     each = (
-        margin.traits.has_volatility_filter or looks_like_returns(margin.values)
+        (is_financial and margin.traits.has_volatility_filter) or looks_like_returns(margin.values)
         for margin in contents.margins
     )
-    return are_amounts and sum(each) > _MOSTLY * len(contents.margins)
+    are_like_returns = sum(each) > _MOSTLY * len(contents.margins)
+    return are_amounts and are_like_returns and may_be_financial(contents.data)
 
 
 def _parameters(estimate: Estimate) -> pd.DataFrame:

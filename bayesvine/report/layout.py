@@ -12,11 +12,6 @@ from bayesvine.report import model_error, tails
 from bayesvine.report.findings import CORNER_LABELS, LEVEL, Findings
 
 _MOST_MISSES = 10
-_CHECKS = {
-    "p_ljung_box": "autocorrelation",
-    "p_ljung_box_squares": "volatility clustering",
-    "p_uniform": "distribution",
-}
 
 
 def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataFrame]]:
@@ -28,7 +23,12 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
         edges = edges[edges["tree"] == 1]
         scope = " (first tree)"
     day = f" {findings.contents.description.occasion}".rstrip()
-    checks = numbers["margins"][list(_CHECKS)].map(_p_value).rename(columns=_CHECKS)
+    headings = {
+        "p_ljung_box": "autocorrelation",
+        "p_ljung_box_squares": findings.clustering,
+        "p_uniform": "distribution",
+    }
+    checks = numbers["margins"][list(headings)].map(_p_value).rename(columns=headings)
     figures = _intervals if findings.has_intervals else _estimates
     if findings.has_intervals:
         likeliest = findings.families.loc[edges.index].apply(_likeliest, axis=1)
@@ -91,7 +91,9 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
         )
         caveat = ". They are the margins' own, and not corrected for model error"
         caveat *= findings.contents.wants_correction
-        laid_out["quantiles"] = f"Quantiles of each variable: {what}{caveat}", quantiles
+        contents = findings.contents
+        when = f" for {contents.coming_rows()}" * contents.depends_on_past
+        laid_out["quantiles"] = f"Quantiles of each variable{when}: {what}{caveat}", quantiles
     if "risk" in numbers:
         risk = numbers["risk"].set_axis(
             pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")

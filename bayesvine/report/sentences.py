@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesvine.families.names import family_name
 from bayesvine.families.rotation import CORNERS
-from bayesvine.margins.checks import FAILED_CHECK
+from bayesvine.margins.checks import FAILED_CHECK, FAULTS
 from bayesvine.messages import counted, listed
 from bayesvine.report import model_error, tails
 from bayesvine.report.findings import (
@@ -22,11 +22,6 @@ from bayesvine.vines.edges import parse_label
 
 _SURE = 0.95
 _MISCALIBRATED = 0.005  # low, because it is compared with the least of four p-values
-_CHECKS = {
-    "p_ljung_box": "autocorrelation",
-    "p_ljung_box_squares": "volatility clustering",
-    "p_uniform": "a misfit of the distribution",
-}
 
 
 def sentences(findings: Findings) -> list[str]:
@@ -224,7 +219,8 @@ def _calibration(table: pd.DataFrame) -> Iterator[str]:
 def _doubts(findings: Findings) -> Iterator[str]:
     margins = findings.tables["margins"]
     is_dated = isinstance(findings.contents.data.index, pd.DatetimeIndex)
-    for column, fault in _CHECKS.items():
+    faults = FAULTS | {"p_ljung_box_squares": findings.clustering}
+    for column, fault in faults.items():
         if len(failed := margins.index[margins[column] < FAILED_CHECK]):
             needs_order = column != "p_uniform" and not is_dated
             proviso = " This matters only if the rows are in time order." if needs_order else ""

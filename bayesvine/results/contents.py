@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
+from bayesvine.data.spacing import Spacing
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
@@ -83,6 +84,29 @@ class FitContents:
         """
         rows = self.rows_seen
         return label_at(rows, int(rows.argmax())) if rows.dtype.kind == "M" else None
+
+    @cached_property
+    def depends_on_past(self) -> bool:
+        """Whether a row's distribution depends on the rows before it, through margins or copula."""
+        return self.abilities.is_ordered or any(each.traits.has_filter for each in self.margins)
+
+    def coming_rows(self, horizon: Any = 1) -> str:
+        """Return a phrase such as "the day after 2020-03-13", for one horizon or several."""
+        spacing = Spacing.of(self.data.index) if self.as_of else None
+        step = spacing.step if spacing and spacing.step else "row"
+        steps = f"{step}s" if np.size(horizon) > 1 else counted(int(np.ravel(horizon)[0]), step)
+        last = counted(len(self.new_rows), "new row") if self.new_rows.size else "the sample"
+        return f"the {steps.removeprefix('1 ')} after {self.as_of or last}"
+
+    def forecast_attrs(self, horizon: Any = 1, *, of_copula: bool = False) -> dict[Any, str]:
+        """Return the entry of `attrs` that says which day a result is for, if that matters.
+
+        A result that is `of_copula` alone does not depend on the margins' past.
+        """
+        is_forecast = self.abilities.is_ordered if of_copula else self.depends_on_past
+        if not (is_forecast and self.abilities.joins_columns):
+            return {}
+        return {"forecast": f"A forecast for {self.coming_rows(horizon)}, not a long-run figure."}
 
     @property
     def draws(self) -> xr.Dataset:
@@ -288,11 +312,19 @@ class FitContents:
             f"{what} of {self.description.subject}",
             "; ".join([*self.description.extent, counted(self.shape[0] * self.shape[1], "draw")]),
             *self.description.remarks,
+            *([self._on_forecasts] if self.forecast_attrs() else []),
             *([f"With what was added in PyMC: {listed(added)}"] if added else []),
             *([self._on_model_error] if self.wants_correction else []),
             *(f"Approximate: {note}" for note in self.approximations),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
+
+    @property
+    def _on_forecasts(self) -> str:
+        return (
+            f"Probabilities, simulations and predictions are forecasts for {self.coming_rows()}, "
+            "not long-run figures."
+        )
 
     @property
     def _on_model_error(self) -> str:

@@ -17,6 +17,12 @@ from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.messages import DataError, counted
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.states import CopulaState, CovariateSource
+from bayesvine.results.extrapolation import (
+    reach_of_covariate,
+    reach_of_ranks,
+    warn_if_far,
+    warn_if_far_quantile,
+)
 from bayesvine.results.model_of_sample import ModelOfSample
 from bayesvine.results.scenarios import Scenario
 from bayesvine.vines.at_parameters import CopulaAtParameters
@@ -82,8 +88,40 @@ class ModelAtParameters(ModelOfSample):
         return self.as_table(scenario, self.simulated(scenario, count(n, "n"), days, rng))
 
     def scenario(self, given: Mapping[str, Any] | None, scale: str) -> Scenario:
-        """Return the user's `given`, checked against this model's columns."""
-        return Scenario.of(given, scale, self._columns, self._others)
+        """Return the user's `given`, checked against this model's columns and its sample."""
+        scenario = Scenario.of(given, scale, self._columns, self._others)
+        bounds = {j: np.reshape(ends, (2, 1)) for j, ends in scenario.bounds.items()}
+        for j in bounds if scenario.is_in_quantiles else ():
+            if self._blocks[j].traits.is_ranked:
+                rows = len(self._blocks[j].values)
+                warn_if_far_quantile(self.variables[j], scenario.bounds[j], rows)
+        bounds = {} if scenario.is_in_quantiles else bounds
+        for j, values in enumerate(scenario.others, len(self.variables)):
+            bounds[j] = np.array([[values.min()], [values.max()]])
+        self.warn_of_far_conditions(bounds)
+        return scenario
+
+    def warn_of_far_conditions(self, bounds: Mapping[int, np.ndarray]) -> None:
+        """Warn of rank margins and covariates that are conditioned on far beyond their sample.
+
+        `bounds` has the lower and upper ends, of shape (2, rows), by the number of their column.
+        """
+        for j, ends in bounds.items():
+            name = self._columns.names[j]
+            if j >= len(self.variables):
+                sample = self._others[j - len(self.variables)]
+                if name not in self._exposures_and_flags:
+                    warn_if_far(name, ends, reach_of_covariate(sample), sample, is_ranked=False)
+            elif (block := self._blocks[j]).traits.is_ranked:
+                reach = reach_of_ranks(block, self._params[j], self.margins.columns[j])
+                warn_if_far(name, ends, reach, block.values, is_ranked=True)
+
+    @property
+    def _exposures_and_flags(self) -> set[str]:
+        """The columns whose effect is known, so that any value of theirs is safe."""
+        laws = [block.spec.get("law", {}) for block in self._blocks if isinstance(block.spec, dict)]
+        flags = {name for law in self.margins.columns for name in law.flags}
+        return flags | {law["exposure"] for law in laws if law.get("exposure")}
 
     def simulated(
         self, scenario: Scenario, n: int, days: int, rng: np.random.Generator

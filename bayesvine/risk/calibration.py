@@ -9,9 +9,11 @@ import pandas as pd
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed
 from bayesvine.correction.allowance import Allowance
+from bayesvine.messages import warn_of
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.rolling import rolling_losses
+from bayesvine.risk.signs import doubts_about_sign
 from bayesvine.risk.violations import violation_tests
 
 _DRAWS = 16
@@ -62,6 +64,7 @@ def value_at_risk_calibration(
     """
     contents = checked_table_fit(post).contents
     held = checked_weights(weights, contents.variables)
+    warn_of(doubts_about_sign(contents.data, held))
     tested = np.unique(checked_levels(levels))
     losses = -contents.data.to_numpy() @ held
     paths = _PATHS

@@ -9,12 +9,14 @@ from scipy import optimize, spatial
 
 from bayesvine.analysis.thinning import BY_QUANTITY, DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count, interval_ends
+from bayesvine.messages import warn_of
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk import optimisers
 from bayesvine.risk.constraints import LONG_ONLY, Constraints
 from bayesvine.risk.moments import Moments
 from bayesvine.risk.portfolios import count_failures
+from bayesvine.risk.signs import doubts_about_gains
 
 _PLANE = ("risk", "expected_return")
 _PATHS = 4096
@@ -106,6 +108,7 @@ def efficient_frontier(
     names = post.structure.names
     limits = Constraints.of(names, bounds, groups)
     points = count(points, "points", 2)
+    warn_of(doubts_about_gains(post.contents.data))
 
     def frontier_of(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Return a row for each portfolio, with its risk, its mean and then its weights."""
@@ -136,6 +139,7 @@ def efficient_frontier(
         errors = {key: np.asarray(e)[:, columns] for key, e in result.attrs((points, -1)).items()}
         values, uncorrected = result.values[..., columns], result.uncorrected[..., columns]
         errors |= moments.allowance.attrs(values, uncorrected, values.shape[1:])
+        errors |= post.contents.forecast_attrs(horizon)
         drawn = thinned.labelled(values, name, point_dim | more_dims, **errors)
         # A Dataset shares its coordinates, but each quantity has its own entries in these.
         variables[name] = drawn.drop_vars(BY_QUANTITY, errors="ignore")

@@ -11,6 +11,7 @@ from bayesvine.analysis.monte_carlo import Simulated, per_version
 from bayesvine.analysis.thinning import DRAWS, simulation_rng
 from bayesvine.arguments import Seed, count
 from bayesvine.correction import scope
+from bayesvine.messages import warn_of
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk import lines
@@ -18,6 +19,7 @@ from bayesvine.risk.contributions import Split
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.loss_simulation import DEFAULT_POINTS, LossSimulation, Measure
 from bayesvine.risk.scenarios import Paths, under_scenario
+from bayesvine.risk.signs import doubts_about_sign
 from bayesvine.risk.tails import LossDistribution, Portfolio, TailSampler
 from bayesvine.risk.units import Units
 
@@ -53,7 +55,8 @@ def value_at_risk(
         A fit to a table of returns, from `fit` or `estimate`.
     weights : mapping or sequence of float
         The holdings, by column name or in column order. The portfolio's return is the weighted sum
-        of the columns. Names that a mapping leaves out have weight 0.
+        of the columns, and its loss is minus that sum. So columns that are losses already, such as
+        claims, need negative weights. Names that a mapping leaves out have weight 0.
     level : float or sequence of float, default 0.99
         The confidence level, which is at least 0.5 and below 1.
     horizon : int or sequence of int, default 1
@@ -97,7 +100,8 @@ def value_at_risk(
     Warns
     -----
     DataWarning
-        If the returns or the weights seem to be in other units than `units` and `value` imply.
+        If the returns or the weights seem to be in other units than `units` and `value` imply,
+        or if the weighted sum is hardly ever negative, as a sum of claims is.
 
     See Also
     --------
@@ -321,7 +325,7 @@ def risk_contributions(
     size = DEFAULT_POINTS if points is None else points
     result = per_version(thinned, contributions, partial(sampler.paths, size), rng)
     shape = (len(names),)
-    attrs = result.attrs(shape) | portfolio.units.attrs
+    attrs = result.attrs(shape) | portfolio.units.attrs | post.contents.forecast_attrs(horizon)
     attrs |= allowance.attrs(result.values, result.uncorrected, shape, *outlook.notes)
     return thinned.labelled(result.values, "contribution", {"variable": names}, **attrs)
 
@@ -331,6 +335,7 @@ def _portfolio(post: Fitted, weights: Any, compound: bool, units: Any, value: An
     held = checked_weights(weights, checked_table_fit(post).structure.names)
     scale = Units.of(post.contents.data.loc[:, held != 0], units, value, compound)
     scale.check_weights(held)
+    warn_of(doubts_about_sign(post.contents.data, held))
     return Portfolio(held, compound, scale)
 
 
@@ -363,11 +368,12 @@ def _risk_measure(
     # The shortest horizon speaks for all, except for any that are too long to be corrected.
     allowance, *longer = allowances.values()
     notes = outlook.notes + list({each.note for each in longer} - {allowance.note})
+    labels = portfolio.units.attrs | post.contents.forecast_attrs(horizons)
 
     if predictive:
         versions = np.stack([each.predictive()[[0, -1]] for each in simulations], axis=1)
         values = versions[0].reshape(shape)
-        attrs = post.contents.attrs(*notes, allowance.note) | portfolio.units.attrs
+        attrs = post.contents.attrs(*notes, allowance.note) | labels
         attrs |= {"uncorrected": versions[-1].reshape(shape)} if allowance.is_applied else {}
         figures = xr.DataArray(values, dims, list(dims), measure.__name__, attrs)
         return figures if dims else float(figures)
@@ -375,6 +381,6 @@ def _risk_measure(
     results, used_lines = zip(*(each.by_draw() for each in simulations), strict=True)
     joined = Simulated(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
     notes += [lines.APPROXIMATION] * any(used_lines)
-    attrs = joined.attrs(shape) | portfolio.units.attrs
+    attrs = joined.attrs(shape) | labels
     attrs |= allowance.attrs(joined.values, joined.uncorrected, shape, *notes)
     return thinned.labelled(joined.values, measure.__name__, dims, **attrs)

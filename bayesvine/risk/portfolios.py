@@ -12,7 +12,7 @@ from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed, count
 from bayesvine.correction import scope
 from bayesvine.correction.allowance import Allowance
-from bayesvine.messages import warn
+from bayesvine.messages import warn, warn_of
 from bayesvine.numerics.sampling.importance import shifted
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -23,6 +23,7 @@ from bayesvine.risk.growth import growth_moments
 from bayesvine.risk.holdings import checked_levels
 from bayesvine.risk.moments import POINTS, Moments, predictive_moments
 from bayesvine.risk.scenarios import Outlook
+from bayesvine.risk.signs import doubts_about_gains
 from bayesvine.risk.tails import Portfolio, TailSampler
 from bayesvine.risk.units import Units
 
@@ -153,7 +154,9 @@ def portfolio_weights(
     limits = Constraints.of(names, bounds, groups)
     contents = post.contents
     whole = Units.of(contents.data, units, None, compound).whole
-    further = {}
+    if objective != "min_variance":
+        warn_of(doubts_about_gains(contents.data))
+    further: dict[Any, Any] = contents.forecast_attrs(count(horizon, "horizon"))
     if objective == "min_cvar":
         level = checked_levels(level).item()
         size = points or _CVAR_POINTS
@@ -180,7 +183,7 @@ def portfolio_weights(
         weights.attrs = dict(contents.attrs(*allowance.notes_on_rows).items()) | further
         return weights
     failures = count_failures(result.values, _CAUSES_OF_FAILURE[objective])
-    attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures}
+    attrs: dict[str, Any] = result.attrs((len(names),)) | {"failures": failures} | further
     attrs |= allowance.attrs(result.values, result.uncorrected, (len(names),))
     return thinned.labelled(result.values, "weight", {"variable": names}, **attrs)
 

@@ -14,11 +14,13 @@ import xarray as xr
 
 from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.arguments import Seed
+from bayesvine.messages import warn_of
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.constraints import LONG_ONLY, Constraints, bounds_by_name
 from bayesvine.risk.holdings import checked_weights
 from bayesvine.risk.moments import Moments, predictive_moments
 from bayesvine.risk.portfolios import mean_variance_solver, required
+from bayesvine.risk.signs import doubts_about_gains
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +50,8 @@ class Answer:
 
     def __repr__(self) -> str:
         sentence = f"With probability {self.probability:.2f}, {self.statement}."
-        return f"{sentence}\n{self.portfolios.round(3)}"
+        lines = [sentence, str(self.portfolios.round(3)), self.draws.attrs.get("forecast")]
+        return "\n".join(filter(None, lines))
 
 
 class _Comparison:
@@ -57,6 +60,7 @@ class _Comparison:
     def __init__(self, post: Fitted, horizon: int, draws: int, seed: Seed) -> None:
         self.thinned = Thinned.of(checked_table_fit(post), draws)
         self.names = post.structure.names
+        self.horizon = horizon
         self.moments = Moments(self.thinned, horizon=horizon, seed=seed)
         found = self.moments.by_draw()
         self.by_draw = found.values
@@ -73,6 +77,8 @@ class _Comparison:
         self, objective: str, bounds: Any, groups: Mapping | None, risk_free: float
     ) -> np.ndarray:
         """Return the weights that are optimal under the posterior predictive distribution."""
+        if objective != "min_variance":
+            warn_of(doubts_about_gains(self.thinned.contents.data))
         limits = Constraints.of(self.names, bounds, groups)
         solve = mean_variance_solver(objective, limits, risk_free=risk_free)
         return required(solve(*predictive_moments(self.by_draw)), objective)
@@ -88,6 +94,7 @@ class _Comparison:
         both = np.transpose(list(differences.values()))
         values, uncorrected = np.split(both, [len(self.by_draw)])
         attrs = self.moments.allowance.attrs(values, uncorrected, (len(differences),))
+        attrs |= self.thinned.contents.forecast_attrs(self.horizon)
         dims = {"quantity": list(differences)}
         draws = self.thinned.labelled(values, "difference", dims, **attrs)
         table = pd.DataFrame(portfolios, pd.Index(self.names, name="variable"))

@@ -185,9 +185,7 @@ def under_scenario(
     if given is None:
         return thinned, Outlook()
     others = post.contents.columns.others
-    scenario = Scenario.of(
-        given, "data", post.contents.columns, post.contents.table[list(others)].to_numpy().T
-    )
+    scenario = thinned[0].scenario(given, "data")
     covariates = {name: value for name, value in given.items() if str(name) in others}
     thinned = AtCovariates(post.contents, thinned.kept, covariates)
     if scenario.bounds:

@@ -14,9 +14,11 @@ from bayesvine.analysis.summaries import summary
 from bayesvine.analysis.thinning import DRAWS, Thinned, simulation_rng
 from bayesvine.arguments import Seed
 from bayesvine.correction import scope
+from bayesvine.messages import warn_of
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.results.model_at_parameters import ModelAtParameters
 from bayesvine.risk.holdings import checked_levels
+from bayesvine.risk.signs import doubts_about_gains
 from bayesvine.risk.units import Units
 
 _GRID = np.linspace(-5, 5, 201)  # the normal scores at which a correction is evaluated
@@ -131,6 +133,8 @@ def stress(
     scale = Units.of(post.contents.data, units, value)
     if tail not in ("lower", "upper"):
         raise ValueError(f"tail must be 'lower' or 'upper', not {tail!r}")
+    if tail == "lower":
+        warn_of(doubts_about_gains(post.contents.data, "pass tail='upper'"))
     labels, members = _membership(sectors or {}, names)
     d = len(names)
     sign = -1 if tail == "lower" else 1
@@ -188,6 +192,7 @@ def stress(
         part = Simulated(*(x[..., start : start + shape[0] * shape[1]] for x in result))
         attrs = part.attrs(shape) | (scale.attrs if name == "covar" else {})
         attrs |= allowance.attrs(part.values, part.uncorrected, shape)
+        attrs |= post.contents.forecast_attrs(of_copula=name != "covar")
         arrays[name] = thinned.labelled(part.values, name, dims, **attrs)
         start += shape[0] * shape[1]
     return Stress(**arrays)

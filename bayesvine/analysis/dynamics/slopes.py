@@ -145,6 +145,8 @@ def dependence_curve(
         table[contents.columns.names.index(name)] = _codes(contents, name, [value])
 
     thinned = Thinned.of(post, draws)
+    covariates = enumerate(table[len(contents.variables) :], len(contents.variables))
+    thinned[0].warn_of_far_conditions({j: np.array([x, x]) for j, x in covariates})
     curves = in_parallel(
         lambda k: slopes.on_rows(*thinned.place(k), number, table), range(len(thinned))
     )

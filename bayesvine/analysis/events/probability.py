@@ -39,8 +39,8 @@ def probability(
 ) -> xr.DataArray:
     """Return posterior draws of the probability that every named variable is in its interval.
 
-    The probability is for the next row. If the fit has volatility filters or changing dependence,
-    that is the day after the sample.
+    The probability is for the next row. If the fit has ARMA or GARCH filters or changing
+    dependence, it is a forecast for the day after the sample, and `attrs["forecast"]` says so.
 
     The model's own probability is computed exactly for one variable, for two that the first tree
     joins, and for most events under an Archimedean copula. Otherwise it is estimated by adaptive
@@ -136,10 +136,8 @@ class Question:
     @classmethod
     def of(cls, post: Fitted, given: Mapping[str, Any] | None, draws: int) -> Question:
         thinned = Thinned.of(checked_table_fit(post), draws)
-        contents = post.contents
-        others = contents.table[list(contents.columns.others)].to_numpy(float).T
-        scenario = Scenario.of(given, "data", contents.columns, others)
-        if len(others):  # sort the covariates, so that a quasi-random choice of rows is stratified
+        scenario = thinned[0].scenario(given, "data")
+        if len(scenario.others):  # sorted covariates make a quasi-random choice of rows stratified
             scenario = replace(scenario, others=scenario.others[:, np.lexsort(scenario.others)])
         return cls(thinned, scenario)
 
@@ -225,5 +223,6 @@ class Question:
             relative_simulation_error=relative,
             **self.allowance.attrs(values, uncorrected, (), *notes, centre=centre),
             **errors.attrs(()),
+            **contents.forecast_attrs(),
             **attrs,
         )

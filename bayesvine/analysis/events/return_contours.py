@@ -73,6 +73,11 @@ def design_event(
         In the data's units, with dimensions `chain`, `draw`, `period` (if a sequence was given) and
         `variable`.
 
+    Warns
+    -----
+    DataWarning
+        If the rows have dates that imply another `rows_per_year`.
+
     See Also
     --------
     plot_return_periods : Plot the contours, with their design events.

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesvine.analysis.events.next_row import Chance, NextRow, between, parse_event
@@ -14,6 +15,7 @@ from bayesvine.analysis.events.probability import POINTS, Question
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import DRAWS
 from bayesvine.arguments import Seed
+from bayesvine.data.spacing import Spacing
 from bayesvine.messages import warn
 from bayesvine.model.combinations import refusal
 from bayesvine.numerics.normal import MAX_SCORE
@@ -23,6 +25,7 @@ from bayesvine.walk.boxes import Box
 from bayesvine.walk.integration import WeightedScores
 
 KINDS = ("and", "or", "kendall")
+_SAME_RATE = 1.25  # numbers of rows in a year agree if their ratio is below this
 _TIE = 1e-9  # a relative difference between two probabilities that is only rounding
 _FEWEST_BELOW = 4  # expected points below a pair's thresholds, for an accurate Kendall period
 _BLOCK = 256  # points that are compared with a whole sample at once
@@ -83,6 +86,8 @@ def return_period(
 
     Warns
     -----
+    DataWarning
+        If the rows have dates that imply another `rows_per_year`.
     UserWarning
         If the simulation error is more than 5% of the result, or if the thresholds are too low for
         an accurate Kendall period.
@@ -148,6 +153,7 @@ def stationary_question(
         raise ValueError(f"kind must be one of {KINDS}, not {kind!r}")
     if not (isinstance(rows_per_year, Real) and 0 < float(rows_per_year) < np.inf):
         raise ValueError(f"rows_per_year must be a positive number, not {rows_per_year!r}")
+    _warn_if_at_odds_with_dates(float(rows_per_year), contents.data.index)
     question = Question.of(post, given, draws)
     if question.scenario.bounds:
         name = contents.variables[min(question.scenario.bounds)]
@@ -156,6 +162,30 @@ def stationary_question(
             "on that, use `probability`"
         )
     return question
+
+
+def _warn_if_at_odds_with_dates(rows_per_year: float, rows: pd.Index) -> None:
+    """Warn if the rows' dates imply another number of rows in a year.
+
+    Where the dates have gaps, any number from the sample's average to that without gaps can be
+    right, since the gaps may be missing values or the seasons in which nothing happens.
+    """
+    if (spacing := Spacing.of(rows)) is None:
+        return
+    least, most = sorted([spacing.on_average, spacing.without_gaps])
+    if least / _SAME_RATE <= rows_per_year <= most * _SAME_RATE:
+        return
+    seen = spacing.adjective or f"dated, with about {spacing.without_gaps:,.4g} in a year"
+    advice = f"pass rows_per_year={spacing.without_gaps:.{5 if spacing.step else 4}g}"
+    if most > _SAME_RATE * least:
+        advice += (
+            f" if the gaps between the dates are missing values, or {spacing.on_average:.3g} if "
+            "nothing of interest happens in them"
+        )
+    warn(
+        f"the rows are {seen}, but rows_per_year is {rows_per_year:g}, so the periods are not in "
+        f"years; {advice}"
+    )
 
 
 def check_fixed_margins(question: Question, variables: Iterable[int], purpose: str) -> None:

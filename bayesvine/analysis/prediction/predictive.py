@@ -111,7 +111,7 @@ def simulate(
     )
     exact = all(part.attrs["exact"] for part in parts)
     table = pd.concat(parts).iloc[rng.permutation(n)].reset_index(drop=True)
-    table.attrs = post.contents.attrs(*allowance.notes_on_rows)
+    table.attrs = post.contents.attrs(*allowance.notes_on_rows) | post.contents.forecast_attrs(days)
     table.attrs |= {"exact": exact, "effective_sample_size": effective_size}
     warn_of_low_ess(effective_size, n)
     return table
@@ -166,9 +166,7 @@ def log_predictive(
     table = contents.columns.matched(new_data)
     if history is not None:
         contents.check("history")
-    if contents.abilities.is_ordered or any(
-        margin.traits.has_filter for margin in contents.margins
-    ):
+    if contents.depends_on_past:
         table = _in_order(table, contents.columns)
         check_start(table.index, contents, history, "new_data")
     complete = contents.columns.usable(table.to_numpy())

@@ -119,6 +119,7 @@ def predict(
     rows = NewRows.of(post, new_data, target)
     chances = None if quantiles is None else checked_quantiles(quantiles)
     contents = post.contents
+    thinned[0].warn_of_far_conditions({j: np.array([x, x]) for j, x in enumerate(rows.table)})
     plain = _Question(post, rows.table, rows.target, rows.ignored, chances, count(points, "points"))
     predictor_sets = rows.predictor_sets(len(contents.variables))
     allowances = [
@@ -131,15 +132,13 @@ def predict(
 
     is_exact = all(plain.law(thinned[k]).is_exact for k in thinned.spread(3))
     is_exact &= contents.abilities.has_fixed_structure
-    is_time_series = contents.abilities.is_ordered or any(
-        margin.traits.has_filter for margin in contents.margins
-    )
-    notes = [_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * is_time_series
+    notes = [_INTEGRATED] * (not is_exact) + [_NEXT_DAY] * contents.depends_on_past
     if allowance.is_applied:
         notes += [_WITH_GAPS] * (len(predictor_sets) > 1)
         notes += [_WITH_RARE_GAPS] * (len(predictor_sets) > _MOST_PREDICTOR_SETS)
     name = contents.variables[rows.target]
     attrs: dict[str, Any] = {"target": name, "exact": is_exact and not allowance.is_applied}
+    attrs |= contents.forecast_attrs()
     if name in contents.columns.categories:
         attrs["levels"] = list(map(str, contents.columns.categories[name].levels))
     labels = rows.labels.map(str) if rows.labels.nlevels > 1 else rows.labels

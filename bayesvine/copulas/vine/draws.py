@@ -123,8 +123,17 @@ class VineDraws(CopulaDraws):
             selects_families=wording.selects_families(self.candidates, settings.get("options", {})),
             extent=[self.structure._size_in_words, f"{candidates} for each edge"],
             remarks=list(self.structure._remarks),
-            approximations=self._spline_notes(),
+            is_truncated=self._is_truncated,
+            approximations=[wording.of_truncation(self.structure)] * self._is_truncated
+            + self._spline_notes(),
         )
+
+    @property
+    def _is_truncated(self) -> bool:
+        """Whether later trees are left out. The arcs that a graph lacks are part of its model."""
+        if isinstance(self.structure, Dag) or not self.abilities.joins_columns:
+            return False
+        return self.structure.truncation < len(self.structure.names) - 1
 
     def _spline_notes(self) -> list[str]:
         """Return a caution about tail dependence, if the spline matters on any edge."""

@@ -68,6 +68,14 @@ def of_trees(
         yield f"The selection was constrained to allow conditioning on {listed(conditioning)}."
 
 
+def of_truncation(structure: Structure) -> str:
+    """Return the approximation that a truncated vine makes."""
+    return (
+        f"The vine is truncated after {structure.truncation} of its {len(structure.names) - 1} "
+        "trees, so any dependence that those do not carry is taken as absent."
+    )
+
+
 def of_selection(rule: StructureRule, candidates: RecordedFamilies, cite: Cite) -> str:
     """Return how a fixed structure was found."""
     if not rule.name:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesvine.data.likeness import typical_move
+from bayesvine.data.likeness import looks_like_returns, typical_move
 from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.margins.block import Gradient, LinearMargin, MarginBlock
 from bayesvine.margins.empirical.pseudo import Pseudo
@@ -72,15 +72,18 @@ class Parametric(MarginBlock):
     def cautions(self, name: str) -> list[str]:
         if not self.traits.has_volatility_filter:
             return []
-        is_low = self.likelihood.at(self._centre)[1].sd < _COLLAPSED * typical_move(self.values)
+        filtered = self.likelihood.at(self._centre)[1]
+        # Deviations from the mean, since a temperature's level says nothing of its moves.
+        moves = self.values if looks_like_returns(self.values) else filtered.z * filtered.sd
+        is_low = filtered.sd < _COLLAPSED * typical_move(moves)
         if not is_low[-1]:
             return []
         rows = len(is_low) - len(np.trim_zeros(~is_low, "b"))
         return [
             f"the volatility of {quoted(name)} has collapsed to under {_COLLAPSED:.0%} of its "
-            f"usual move in its last {counted(rows, 'row')}, as when a price is halted, pegged or "
-            "held by a takeover bid. It will seem riskless, and optimal portfolios will put all "
-            "their weight on it; drop it, or give it the margin 'ranks'"
+            f"usual move in its last {counted(rows, 'row')}, as when a value is held fixed or "
+            "carried forward. Its next values will seem almost certain, and so free of risk; drop "
+            "it, or give it the margin 'ranks'"
         ]
 
     def held_fixed(self) -> MarginBlock:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.requirements import require_ordinary_size
 from bayesvine.data.series import as_series, in_time_order
 from bayesvine.margins.checks import residual_checks
 from bayesvine.margins.filters.innovations import INNOVATIONS
@@ -226,4 +227,5 @@ def checked_values(margin: Margin, column: pd.Series) -> np.ndarray:
         )
     if column.nunique() == 1:
         raise DataError(f"column {column.name!r} is constant; a margin cannot be fitted to it")
+    require_ordinary_size(column)
     return column.to_numpy(dtype=float, copy=True)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import html
 import math
 import re
-import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesvine.analysis.noted_table import NotedTable
 from bayesvine.analysis.summaries import summary
 from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence
 from bayesvine.arguments import count
@@ -29,11 +28,10 @@ _MOST_DECIMALS = 6  # smaller figures are written with an exponent
 _NUMBER = r"-?(?:inf|nan|[\d,]+(?:\.\d+)?(?:e[-+]\d+)?)"
 _FIGURES = re.compile(rf"{_NUMBER}(?: \[{_NUMBER}, {_NUMBER}\])?")
 _LIMIT_HEADINGS = {corner: f"{label.capitalize()} tail" for corner, label in CORNER_LABELS.items()}
-_NOTE_WIDTH = 100
 _MOVED = "Moved (sds)"
 
 
-class IntervalTable(pd.DataFrame):
+class IntervalTable(NotedTable):
     """A DataFrame of formatted intervals, as `interval_table` returns it.
 
     It differs from any other DataFrame in two methods, which escape every name, and in that it
@@ -47,18 +45,11 @@ class IntervalTable(pd.DataFrame):
         is printed.
     """
 
-    @property
-    def _constructor(self) -> type[IntervalTable]:
-        return IntervalTable
+    _printed_attr = "notes"
 
     def __repr__(self) -> str:
-        notes = textwrap.wrap(self.attrs.get("notes", ""), _NOTE_WIDTH)
         with pd.option_context("display.max_columns", None):  # wrap, and hide no column
-            return "\n".join([repr(pd.DataFrame(self)), *notes])
-
-    def _repr_html_(self) -> str | None:
-        table, notes = pd.DataFrame(self)._repr_html_(), self.attrs.get("notes")  # type: ignore[operator]
-        return f"{table}<p>{html.escape(notes)}</p>" if table and notes else table
+            return super().__repr__()
 
     def to_latex(self, buf: Any = None, **options: Any) -> str | None:
         """Write the table as a LaTeX `tabular`, which needs the package booktabs.
@@ -244,7 +235,7 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
     if (table == _UNKNOWN).any(axis=None):
         caption.append(f"A coefficient is {_UNKNOWN} if one of the families does not define it.")
     if contents.description.occasion:
-        caption.append(f"The figures are those {contents.description.occasion}.")
+        notes.insert(0, f"The figures are those {contents.description.occasion}.")
     return _finished(table.rename(index=str).rename_axis("Edge"), caption, notes, contents.attrs())
 
 
@@ -280,6 +271,7 @@ def _of_results(
 
     figures = pd.concat([summary(draws).reset_index(drop=True) for draws in results.values()])
     notes = [UNDER_THE_MODEL] * any(map(_is_limit, results.values()))
+    notes += _forecast_notes(results)
     if "rows_in_both" in figures:
         counts = figures.filter(like="rows_in")
         texts = tails.count_text(counts.fillna(0).astype(int))
@@ -296,6 +288,14 @@ def _of_results(
         table[_MOVED] = figures["moved_in_sds"].map(model_error.moved).to_numpy()
         notes.append(f"Moved is {model_error.MOVED}.")
     return _finished(table, caption, [*notes, *filter(None, refusals)], attrs)
+
+
+def _forecast_notes(results: Mapping[Any, xr.DataArray]) -> list[str]:
+    """Return which day the results are for, and name each unless all are for the same one."""
+    notes = {key: draws.attrs.get("forecast", "") for key, draws in results.items()}
+    if len(distinct := set(notes.values())) == 1:
+        return list(filter(None, distinct))
+    return [f"{key}: {note}" for key, note in notes.items() if note]
 
 
 def _is_limit(draws: xr.DataArray) -> bool:

@@ -106,7 +106,11 @@ def plot_effects(
     if len(available) > 1:
         treatment = "at their medians" if others == "median" else "unknown"
         title += f"\nwith the other predictors {treatment}"
-    style.figure_title(axes[0], title + style.correction_note(post), post)
+    style.figure_title(
+        axes[0],
+        title + style.forecast_note(post.contents.forecast_attrs()) + style.correction_note(post),
+        post,
+    )
     return axes
 
 

@@ -1,6 +1,6 @@
 """What the plots share: colours, panels, titles, labels for users' names, bands and tables."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -98,7 +98,15 @@ def _caveat(source: Any) -> str:
     if isinstance(source, Fitted):
         return _CAVEATS.get(source.contents.origin, "")
     method = _CAVEATS.get(str(getattr(source, "attrs", {}).get("method")), "")
-    return (correction_note(source) if isinstance(source, xr.DataArray) else "") + method
+    if not isinstance(source, xr.DataArray):
+        return method
+    return forecast_note(source.attrs) + correction_note(source) + method
+
+
+def forecast_note(attrs: Mapping[Any, Any]) -> str:
+    """Return a line for a title that says which day a result is for, if it is a forecast."""
+    words = attrs.get("forecast", "").removeprefix("A ").partition(", not")[0]
+    return f"\n({words})" if words else ""
 
 
 def correction_note(source: Fitted | xr.DataArray) -> str:

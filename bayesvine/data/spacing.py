@@ -1,0 +1,66 @@
+"""How far apart in time the rows of a table are."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.series import clock_times
+
+DAYS_IN_A_YEAR = 365.25
+# Each usual step, with its adjective and the number of such steps in a year.
+_STEPS = {
+    "hour": ("hourly", 24 * DAYS_IN_A_YEAR),
+    "day": ("daily", DAYS_IN_A_YEAR),
+    "week": ("weekly", 52.18),
+    "month": ("monthly", 12),
+    "quarter": ("quarterly", 4),
+    "year": ("yearly", 1),
+}
+_SAME_STEP = 0.1  # the relative difference within which two steps are the same, as months are
+_ABOUT_A_YEAR = 0.25
+
+
+class Spacing(NamedTuple):
+    """The number of distinct dates in a year.
+
+    Attributes
+    ----------
+    without_gaps : float
+        The number that the usual step between two dates implies.
+    on_average : float
+        The number that the table has, from its first date to its last.
+    step : str
+        The usual step, such as "day", or "" if it has no name or the dates are irregular.
+    """
+
+    without_gaps: float
+    on_average: float
+    step: str
+
+    @classmethod
+    def of(cls, index: pd.Index) -> Spacing | None:
+        """Return the spacing of these rows, or None unless they have at least three dates."""
+        times = clock_times(index)
+        if times.dtype.kind != "M" or times.nunique() < 3:
+            return None
+        # In nanoseconds, a span of three centuries would overflow.
+        instants = np.unique(times.dropna().to_numpy().astype("datetime64[us]"))
+        years = np.diff(instants) / np.timedelta64(1, "D") / DAYS_IN_A_YEAR
+        if not len(years):
+            return None
+        usual, on_average = np.quantile(years, 0.5, method="lower"), float(1 / years.mean())
+        if (np.abs(years / usual - 1) < _SAME_STEP).mean() < 0.5:
+            are_annual_peaks = abs(usual - 1) < _ABOUT_A_YEAR  # each falls on a day of its own
+            return cls(1 if are_annual_peaks else on_average, on_average, "")
+        for step, (_, in_a_year) in _STEPS.items():
+            if abs(usual * in_a_year - 1) < _SAME_STEP:
+                return cls(in_a_year, on_average, step)
+        return cls(float(1 / usual), on_average, "")
+
+    @property
+    def adjective(self) -> str:
+        """A word such as "daily", or "" if the step has no name."""
+        return _STEPS[self.step][0] if self.step else ""

@@ -1,0 +1,71 @@
+"""A check of whether a truncated vine leaves out dependence that the sample clearly has."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvine.margins.checks import median_scores
+from bayesvine.messages import counted, kept_warnings, quoted, warn_of
+from bayesvine.results.contents import FitContents
+
+_DRAWS = 8
+_ROWS_PER_DRAW = 1024
+_FALSE_ALARM = 0.01  # its chance for a whole table is below this
+_LEAST_DIFFERENCE = 0.1  # between two rank correlations, for it to matter
+_FISHER_VARIANCE = 1.06  # n - 3 times the variance of arctanh of Spearman's rho, roughly
+
+
+def check_truncation(contents: FitContents) -> None:
+    """Warn if the fit's truncation drops clear dependence, and add that to the fit's warnings."""
+    if contents.description.is_truncated and "unequal weights" not in contents.features:
+        with kept_warnings(contents.warnings) as warnings:
+            warn_of(_dropped_dependence(contents))
+        contents.settings["warnings"][:] = warnings
+
+
+def _dropped_dependence(contents: FitContents) -> Iterator[str]:
+    """Yield a warning if pairs without an edge have other rank correlations than the fit's."""
+    margins = zip(contents.margins, contents.margin_params(0, 0), strict=True)
+    scores = np.transpose([median_scores(margin.observed(params)[0]) for margin, params in margins])
+    ranks = pd.DataFrame(scores).where(contents.data.notna().to_numpy()).rank(pct=True)
+    observed = ranks.corr().to_numpy()
+    implied = _implied_correlations(contents, ranks)
+
+    lacks_edge = np.triu(np.ones(observed.shape, bool), k=1)
+    for edge in contents.structure.edges:
+        first, second = sorted(map(contents.variables.index, edge.conditioned))
+        lacks_edge[first, second] = False
+    is_known = ranks.notna().to_numpy(float)
+    rows = np.maximum(is_known.T @ is_known - 3, 1)
+    errors = np.sqrt(_FISHER_VARIANCE * (1 / rows + 1 / (_DRAWS * _ROWS_PER_DRAW)))
+    in_sample, in_fit = np.arctanh(np.clip([observed, implied], -0.999, 0.999))
+    limit = -special.ndtri(_FALSE_ALARM / 2 / lacks_edge.sum())
+    differences = np.abs(observed - implied)
+    is_missed = lacks_edge & (np.abs(in_sample - in_fit) > limit * errors)
+    is_missed &= differences > _LEAST_DIFFERENCE
+    if not is_missed.any():
+        return
+    i, j = np.unravel_index(np.where(is_missed, differences, 0).argmax(), is_missed.shape)
+    yield (
+        f"the vine is truncated after {counted(contents.structure.truncation, 'tree')}, and misses "
+        f"clear dependence in {is_missed.sum():,} of the {counted(lacks_edge.sum(), 'pair')} that "
+        f"no edge joins. The rank correlation of {quoted(contents.variables[i])} and "
+        f"{quoted(contents.variables[j])} is {observed[i, j]:z.2f} in the sample, but "
+        f"{implied[i, j]:z.2f} in the fit, and the intervals do not allow for that; fit more "
+        "trees, with a larger `truncation` or with none"
+    )
+
+
+def _implied_correlations(contents: FitContents, ranks: pd.DataFrame) -> np.ndarray:
+    """Return the rank correlations of simulated rows, which are given the sample's ties."""
+    rng = np.random.default_rng(0)
+    chains, length = contents.shape
+    draws = [contents.draw(k % chains, k * length // _DRAWS) for k in range(_DRAWS)]
+    simulated = np.hstack([draw.replicate(_ROWS_PER_DRAW, rng) for draw in draws])
+    tied = [
+        np.quantile(ranks[j].dropna(), special.ndtr(scores), method="inverted_cdf")
+        for j, scores in enumerate(simulated)
+    ]
+    return pd.DataFrame(np.transpose(tied)).corr().to_numpy()
