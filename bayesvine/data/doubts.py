@@ -166,7 +166,7 @@ def missing_codes(table: pd.DataFrame) -> Iterator[str]:
 
 def gross_errors(column: pd.Series, is_wild: np.ndarray, since: int = 0) -> Iterator[str]:
     """Yield a warning that names a column's wild cells, from the position `since` on."""
-    positions = since + np.flatnonzero(is_wild[since:])
+    positions = (since + np.flatnonzero(is_wild[since:])).tolist()
     if cells := [f"{column.iloc[t]:.10g} in {row_at(column.index, t)}" for t in positions]:
         yield (
             f"column {quoted(column.name)} holds {listed(cells, 4)}, {_beside(column[~is_wild])}. "

@@ -66,6 +66,11 @@ def columns_like_returns(table: pd.DataFrame) -> list[str]:
     return [str(name) for name, column in table.items() if looks_like_returns(column.to_numpy())]
 
 
+def are_near_one(values: np.ndarray) -> bool:
+    """Return whether the values look like gross returns, which are ratios of prices."""
+    return bool(np.nanmin(values) > 0 and abs(np.nanmedian(values) - 1) < 0.06)
+
+
 def likely_units(values: np.ndarray) -> str | None:
     """Return "percent" or "fraction" for these returns, or None if they could be in either."""
     move = typical_move(values)
@@ -106,7 +111,10 @@ def _is_financial(table: pd.DataFrame) -> bool | None:
     low, high = _FRACTIONAL_MOVES
     moves = [typical_move(table[name].to_numpy()) for name in columns_like_returns(table)]
     are_fractions = _are_most([move for move in moves if low < move < high], names)
-    are_tickers = _are_most(list(filter(_TICKER.fullmatch, names)), names)
+    # Stations and instruments have names in capitals too, so those count only for returns.
+    are_tickers = _are_most(list(filter(_TICKER.fullmatch, names)), names) and _are_most(
+        moves, names
+    )
     if has_weekends_off is False:  # only cryptocurrencies trade on every day
         return are_fractions and are_tickers
     return (are_fractions or are_tickers) or None

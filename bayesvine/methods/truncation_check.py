@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvine.margins.checks import median_scores
+from bayesvine.margins.checks import FAILED_CHECK, median_scores
 from bayesvine.messages import counted, kept_warnings, quoted, warn_of
 from bayesvine.results.contents import FitContents
 
 _DRAWS = 8
 _ROWS_PER_DRAW = 1024
-_FALSE_ALARM = 0.01  # its chance for a whole table is below this
 _LEAST_DIFFERENCE = 0.1  # between two rank correlations, for it to matter
 _FISHER_VARIANCE = 1.06  # n - 3 times the variance of arctanh of Spearman's rho, roughly
 
@@ -41,7 +40,7 @@ def _dropped_dependence(contents: FitContents) -> Iterator[str]:
     rows = np.maximum(is_known.T @ is_known - 3, 1)
     errors = np.sqrt(_FISHER_VARIANCE * (1 / rows + 1 / (_DRAWS * _ROWS_PER_DRAW)))
     in_sample, in_fit = np.arctanh(np.clip([observed, implied], -0.999, 0.999))
-    limit = -special.ndtri(_FALSE_ALARM / 2 / lacks_edge.sum())
+    limit = -special.ndtri(FAILED_CHECK / 2 / lacks_edge.sum())
     differences = np.abs(observed - implied)
     is_missed = lacks_edge & (np.abs(in_sample - in_fit) > limit * errors)
     is_missed &= differences > _LEAST_DIFFERENCE
@@ -50,7 +49,7 @@ def _dropped_dependence(contents: FitContents) -> Iterator[str]:
     i, j = np.unravel_index(np.where(is_missed, differences, 0).argmax(), is_missed.shape)
     yield (
         f"the vine is truncated after {counted(contents.structure.truncation, 'tree')}, and misses "
-        f"clear dependence in {is_missed.sum():,} of the {counted(lacks_edge.sum(), 'pair')} that "
+        f"clear dependence in {is_missed.sum():,} of {counted(lacks_edge.sum(), 'pair')} that "
         f"no edge joins. The rank correlation of {quoted(contents.variables[i])} and "
         f"{quoted(contents.variables[j])} is {observed[i, j]:z.2f} in the sample, but "
         f"{implied[i, j]:z.2f} in the fit, and the intervals do not allow for that; fit more "

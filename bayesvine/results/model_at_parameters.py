@@ -17,12 +17,7 @@ from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.messages import DataError, counted
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.states import CopulaState, CovariateSource
-from bayesvine.results.extrapolation import (
-    reach_of_covariate,
-    reach_of_ranks,
-    warn_if_far,
-    warn_if_far_quantile,
-)
+from bayesvine.results.extrapolation import Reach, warn_if_far_quantile
 from bayesvine.results.model_of_sample import ModelOfSample
 from bayesvine.results.scenarios import Scenario
 from bayesvine.vines.at_parameters import CopulaAtParameters
@@ -109,12 +104,10 @@ class ModelAtParameters(ModelOfSample):
         for j, ends in bounds.items():
             name = self._columns.names[j]
             if j >= len(self.variables):
-                sample = self._others[j - len(self.variables)]
                 if name not in self._exposures_and_flags:
-                    warn_if_far(name, ends, reach_of_covariate(sample), sample, is_ranked=False)
+                    Reach.of_covariate(self._others[j - len(self.variables)]).check(name, ends)
             elif (block := self._blocks[j]).traits.is_ranked:
-                reach = reach_of_ranks(block, self._params[j], self.margins.columns[j])
-                warn_if_far(name, ends, reach, block.values, is_ranked=True)
+                Reach.of_ranks(block, self._params[j], self.margins.columns[j]).check(name, ends)
 
     @property
     def _exposures_and_flags(self) -> set[str]:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.likeness import looks_like_returns
+from bayesvine.data.likeness import are_near_one, looks_like_returns, typical_move
 from bayesvine.messages import listed, quoted
 
 _CHANGE_SIGN = "fit them with the opposite sign, as -table"
+_GROSS_MOVE = 0.1
 _SELDOM = 0.05  # claims net of recoveries can be negative in a few rows
 
 
@@ -40,4 +41,7 @@ def doubts_about_gains(data: pd.DataFrame, advice: str = _CHANGE_SIGN) -> Iterat
 
 
 def _are_amounts(data: pd.DataFrame) -> bool:
+    values = data.to_numpy()
+    if are_near_one(values) and typical_move(values - 1) < _GROSS_MOVE:  # a matter of units
+        return False
     return not any(looks_like_returns(column.to_numpy()) for _, column in data.items())

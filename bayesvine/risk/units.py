@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.doubts import mixed_units
-from bayesvine.data.likeness import columns_like_returns, likely_units, typical_move
+from bayesvine.data.likeness import are_near_one, columns_like_returns, likely_units, typical_move
 from bayesvine.data.series import clock_times
 from bayesvine.data.table import dates_of
 from bayesvine.messages import warn, warn_of
@@ -79,8 +79,7 @@ def _doubts_about_units(returns: Any, units: str | None) -> Iterator[str]:
     dates = dates_of(returns.index) if isinstance(returns, pd.DataFrame) else None
     is_daily = dates is not None and len(dates) > 1 and _median_step(dates) <= pd.Timedelta(days=1)
     evidence = f"a typical move is {move:.2g}"
-    are_near_one = np.nanmin(values) > 0 and abs(np.nanmedian(values) - 1) < 0.06
-    if isinstance(returns, pd.DataFrame) and are_near_one:
+    if isinstance(returns, pd.DataFrame) and are_near_one(values):
         yield "the values are all near 1, like gross returns; subtract 1 from them, and fit again"
     elif move > _MOST_PERCENT:
         yield f"the values are too large for returns, even in percent ({evidence}); check the units"

@@ -233,6 +233,7 @@ def test_a_copula_that_fits_badly_neither_collapses_the_ranks_nor_gains_by_bendi
     assert bv.log_predictive(post, data).sum() < best.loglik + 20
 
 
+@pytest.mark.filterwarnings("ignore:a loss is taken as")
 def test_mistakes_with_estimates_are_caught():
     u = uniforms().set_axis(pd.date_range("2020", periods=300))
     weights = pd.Series(np.arange(300.0), u.index)

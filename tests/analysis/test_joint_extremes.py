@@ -142,6 +142,7 @@ def test_old_files_are_not_corrected(path):
     ],
     ids=lambda options: next(iter(options)),
 )
+@pytest.mark.filterwarnings("ignore:the vine is truncated")
 def test_other_copulas_give_every_pair(options):
     post = quick_fit(returns(), margins="pseudo", draws=10, tune=20, **options)
     table = bv.summary(bv.joint_extremes(post))

@@ -114,6 +114,7 @@ def test_financial_tables_are_told_by_their_names_their_calendar_or_their_moves(
     assert seems_financial(percent / 100)
     assert seems_financial(percent.add_suffix("_return"))
     assert seems_financial(percent.rename(columns=str.upper))
+    assert not seems_financial(percent.abs().rename(columns=str.upper))
 
 
 def test_a_stuck_gauge_and_one_that_stops_are_described_as_such(rng):

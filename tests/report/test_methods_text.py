@@ -175,6 +175,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:the vine is truncated")
 def test_each_option_is_described_and_no_other(case):
     options, says, omits = CASES[case]
     check(quick_fit(returns(120), **QUICK | options), says, omits)

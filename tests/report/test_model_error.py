@@ -54,6 +54,7 @@ def test_a_limit_of_zero_never_looks_measured(tmp_path):
     assert BOTH_LOW in " ".join(sentences.sentences(findings))
 
 
+@pytest.mark.filterwarnings("ignore:the vine is truncated")
 def test_pairs_without_an_edge_are_in_the_report_and_the_plot():
     table = U.assign(c=U["b"] + np.random.default_rng(0).normal(0, 0.3, len(U)))
     options = {"structure": bv.Structure.dvine(list("abc")), "truncation": 1}
@@ -63,6 +64,7 @@ def test_pairs_without_an_edge_are_in_the_report_and_the_plot():
     assert "a,c   both low" in "".join(terminal.paragraphs(Findings.of(post)))
 
 
+@pytest.mark.filterwarnings("ignore:a loss is taken as")
 def test_a_table_and_a_plot_show_how_far_each_result_moved():
     corrected, plain = (bv.value_at_risk(frank(on), [1, 1], 0.9) for on in (True, False))
     moved = f"{corrected['moved_in_sds'].item():+z.1f}"
@@ -72,6 +74,7 @@ def test_a_table_and_a_plot_show_how_far_each_result_moved():
     assert "Moved (sds)" not in bv.interval_table(plain)
 
 
+@pytest.mark.filterwarnings("ignore:a loss is taken as")
 def test_an_answer_that_cannot_be_corrected_says_why():
     post = frank(outliers=0.05, method="joint")
     risk = bv.value_at_risk(post, [1, 1], 0.9)
