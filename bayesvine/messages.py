@@ -86,6 +86,11 @@ def kept_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
         _kept.reset(token)
 
 
+def was_said(beginning: str) -> bool:
+    """Return whether a warning that is being kept, such as a file's note, starts in this way."""
+    return any(message.startswith(beginning) for message in _kept.get() or ())
+
+
 def notes_of(table: Any) -> list[str]:
     """Return what `read_table` and `log_returns` have noted on a table."""
     notes = table.attrs.get("notes") if isinstance(table, pd.DataFrame | pd.Series) else None

@@ -22,7 +22,7 @@ from bayesvine.data.markets.stale_prices import stale_prices
 from bayesvine.data.reading.fields import fields_of_one_asset
 from bayesvine.data.stray_values import codes_for_missing, wild_values
 from bayesvine.data.table import dates_of
-from bayesvine.messages import counted, listed, quoted, row_at
+from bayesvine.messages import counted, listed, quoted, row_at, was_said
 
 # Ties are heavy if two random rows are equal with more than this probability. That happens with a
 # sixth of the rows on one value, or with about 30 equally likely values.
@@ -60,8 +60,9 @@ def looks_like_labels(name: object, column: pd.Series) -> bool:
     *before, last = words_of(name) or [""]
     noun = before if last in _NUMBER else [*before, last]
     is_named = _ROW_NUMBER.fullmatch(str(name)) or _IDENTIFIER.fullmatch(last)
-    is_named = is_named or _GROUP.fullmatch(" ".join(noun).removesuffix("id"))
     values = column.dropna()
+    if (values == 0).mean() < 0.5:  # or else "hospital" is more likely a count of stays
+        is_named = is_named or _GROUP.fullmatch(" ".join(noun).removesuffix("id"))
     return bool(is_named) and values.nunique() > 2 and not (values % 1).any()
 
 
@@ -154,13 +155,14 @@ def one_asset(names: Collection[str]) -> Iterator[str]:
 def missing_codes(table: pd.DataFrame) -> Iterator[str]:
     """Yield a warning for each column with values, such as -999, that may mean "missing"."""
     for name, column in table.items():
-        if codes := codes_for_missing(column.to_numpy()):
+        codes = codes_for_missing(column.to_numpy())
+        seen = f"column {quoted(name)} holds {listed(f'{code:.10g}' for code in codes)} in "
+        if codes and not was_said(seen):
             is_code = column.isin(codes)
             yield (
-                f"column {quoted(name)} holds {listed(f'{code:.10g}' for code in codes)} in "
-                f"{counted(is_code.sum(), 'row')}, {_beside(column[~is_code])}. Such a number is "
-                "often a code for a missing value, but was kept as a number; if it is a code, "
-                "make those cells NaN, or give it to read_table in missing_values"
+                f"{seen}{counted(is_code.sum(), 'row')}, {_beside(column[~is_code])}. Such a "
+                "number is often a code for a missing value, but was kept as a number; if it is a "
+                "code, make those cells NaN, or give it to read_table in missing_values"
             )
 
 

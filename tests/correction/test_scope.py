@@ -89,7 +89,8 @@ def test_under_moving_dependence_every_answer_says_that_it_is_not_corrected():
 @cache
 def wide():
     """A vine of one tree, which leaves out most of what its 14 variables have in common."""
-    return bv.fit(table(14, 600), families=TWO, truncation=1, **QUICK)
+    with pytest.warns(bv.DataWarning, match="the vine is truncated"):
+        return bv.fit(table(14, 600), families=TWO, truncation=1, **QUICK)
 
 
 def test_many_variables_are_corrected_through_their_summaries():
@@ -169,6 +170,7 @@ def test_an_impossible_event_stays_impossible(margins):
 
 
 @pytest.mark.parametrize("margins", ["normal", "student", "garch"])
+@pytest.mark.filterwarnings("ignore:a loss is taken as")
 def test_a_wrong_margin_is_corrected_in_any_units(margins):
     skewed = np.exp(table(rows=600) / 2)
     scales = np.array([0.01, 1, 100])

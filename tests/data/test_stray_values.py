@@ -67,6 +67,8 @@ def test_a_fit_names_each_code_once_and_blames_nothing_else(rng):
     assert "'hs' holds 9.96921e+36 in 14 rows" in message
     assert "missing value" in message
     assert not FINANCE.search(message)
+    table.attrs["notes"] = ["column 'hs' holds 9.96921e+36 in 14 rows, as its file was read"]
+    assert doubts_about(table) == []
 
 
 @pytest.mark.parametrize("names", [["a", "b"], ["AAPL", "MSFT"]])
