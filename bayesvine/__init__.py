@@ -223,11 +223,17 @@ _MODULES = ("datasets", "ops")
 __all__ = [*_HOMES, *_MODULES]
 
 
+def _imported(module: str) -> Any:
+    if module.startswith(("backend", "methods.embedded", "ops")):  # these load PyTensor
+        return _imported("execution.home").imported(f"bayesvine.{module}")
+    return importlib.import_module(f"bayesvine.{module}")
+
+
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(importlib.import_module(f"bayesvine.{_HOMES[name]}"), name)
+        return getattr(_imported(_HOMES[name]), name)
     if name in _MODULES or name == "sklearn":  # that needs an extra, so it is not in __all__
-        return importlib.import_module(f"bayesvine.{name}")
+        return _imported(name)
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("bayesvine")
     raise AttributeError(f"module 'bayesvine' has no attribute {name!r}")

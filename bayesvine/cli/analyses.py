@@ -283,12 +283,14 @@ def _report(post: Any, out: Path | None, json: bool, risk: dict[str, Any]) -> No
         post.save(out / files.FIT)
     findings = Findings.of(post, **risk)
     path = out and out / files.PAGE
-    if not json:
-        print("\n\n".join(terminal.paragraphs(findings)), flush=True)
-    if path:
-        files.write_tables(findings, path.parent)
-        files.write_excerpts(Excerpts.of(findings), path.parent)
-        files.write_page(page.render(findings), path)
+    try:
+        if not json:
+            print("\n\n".join(terminal.paragraphs(findings)), flush=True)
+    finally:  # the files are wanted even if the output fails, as it does in a pipe to `head`
+        if path:
+            files.write_tables(findings, path.parent)
+            files.write_excerpts(Excerpts.of(findings), path.parent)
+            files.write_page(page.render(findings), path)
     if json:
         print(_findings_json(findings, path))
     elif path:

@@ -11,8 +11,10 @@ from typing import Any
 import joblib
 import numpy as np
 
+from bayesvine.execution import interrupts
 from bayesvine.execution.progress import Report, progress
 from bayesvine.execution.shipping import pack, unpack
+from bayesvine.messages import warn
 from bayesvine.numerics import cache as disk
 from bayesvine.numerics import threads
 
@@ -50,17 +52,21 @@ def run_jobs(
         )
         parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
         for key, text in parallel(shipped):
-            if folder:
-                disk.write(files[key], text.encode(), folder)
+            if folder and (error := disk.write(files[key], text.encode(), folder)):
+                folder = None
+                warn(f"The run goes on without checkpoints: {error.strerror or error}", UserWarning)
             results[key] = json.loads(text)
             report("Fitting", len(results), len(jobs))
     return [results[key] for key in jobs]
 
 
 def _run_job(key: str, job: tuple | bytes) -> tuple[str, str]:
-    """Run one job on one core, and return its key and its result as JSON."""
+    """Run one job on one core, and return its key and its result as JSON.
+
+    A fit that Ctrl-C has cut short must not pass for a whole one, nor be kept as a checkpoint.
+    """
     function, arguments = unpack(job) if isinstance(job, bytes) else job
-    with threads.using(1):
+    with threads.using(1), interrupts.all_or_nothing():
         return key, json.dumps(function(*arguments))
 
 

@@ -5,25 +5,21 @@ Ctrl-C. For given seeds, the draws do not depend on the batches, or on where the
 """
 
 import multiprocessing
-import os
-import signal
 import sys
-import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from bayesvine.execution import interrupts
 from bayesvine.execution.shipping import pack, unpack
 from bayesvine.mcmc.sampler import Chain, Sampler
+from bayesvine.mcmc.workers import Worker, WorkerDied
 from bayesvine.model.blocks import Point
 from bayesvine.numerics import threads
 
@@ -66,7 +62,10 @@ class Chains:
                 if warm_up:
                     others = [batch for other, batch in warm_up.items() if other != number]
                     chain.learn_from([point for batch in others for point in _points(batch)])
-                records = [next(chain) for _ in range(iterations)]
+                records = []
+                for _ in range(iterations):
+                    interrupts.check()
+                    records.append(next(chain))
                 results[number] = {
                     name: np.array([record[name] for record in records]) for name in records[0]
                 }
@@ -86,26 +85,8 @@ def joined(parts: Sequence[Batches]) -> Batches:
     }
 
 
-_in_this_worker: list[Chains] = []
-
-
-def _start_worker(sampler: Any, seeds: Seeds, tune: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    threadpool_limits(1)
-    sampler = unpack(sampler) if isinstance(sampler, bytes) else sampler
-    _in_this_worker[:] = [Chains(sampler, seeds, tune)]
-
-
-def _exit_with_parent() -> None:
-    """End this worker when its parent ends, so that a killed notebook leaves none running."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _advance_in_worker(*arguments: Any) -> Batches:
-    return _in_this_worker[0].advance(*arguments)
+def _advancer(sampler: Sampler, seeds: Seeds, tune: int) -> Callable[..., Batches]:
+    return Chains(sampler, seeds, tune).advance
 
 
 def _start_method() -> str:
@@ -131,13 +112,13 @@ def running(
 
     The chains run on the Dask cluster `client` if there is one, and otherwise in `cores` processes.
     """
-    if client is None and (cores == 1 or multiprocessing.current_process().daemon):
-        chains = Chains(sampler, seeds, tune)
-        yield lambda *arguments: partial(chains.advance, *arguments)
-        return
-    # Two throwaway iterations load the kernels here, so that workers do not each compile them.
-    Chains(sampler, {0: np.random.SeedSequence(0)}, tune).advance(2)
-    with ExitStack() as stack:
+    with interrupts.undisguised(), ExitStack() as stack:
+        if client is None and (cores == 1 or multiprocessing.current_process().daemon):
+            chains = Chains(sampler, seeds, tune)
+            yield lambda *arguments: partial(chains.advance, *arguments)
+            return
+        # Two throwaway iterations load the kernels here, so that workers do not each compile them.
+        Chains(sampler, {0: np.random.SeedSequence(0)}, tune).advance(2)
         if client is None:
             workers = _processes(sampler, seeds, tune, cores, stack)
         else:
@@ -145,8 +126,8 @@ def running(
         yield partial(_started, workers)
 
 
-_Workers: TypeAlias = list[Callable[..., Any]]
-"""For each worker, a function that starts its chains and returns a future of their batches."""
+_Workers: TypeAlias = list[Start]
+"""For each worker, the function that starts its own chains. Collecting may raise `WorkerDied`."""
 
 
 def _shares(chains: int, workers: int) -> list[tuple[int, ...]]:
@@ -156,13 +137,12 @@ def _shares(chains: int, workers: int) -> list[tuple[int, ...]]:
 
 def _processes(sampler: Sampler, seeds: Seeds, tune: int, cores: int, stack: ExitStack) -> _Workers:
     """Give each local process a share of the chains. `stack` shuts the processes down."""
-    context = multiprocessing.get_context(_start_method())
-    shipped = sampler if _start_method() == "fork" else pack(sampler)
     workers: _Workers = []
     for share in _shares(len(seeds), cores):
-        arguments = shipped, {k: seeds[k] for k in share}, tune
-        pool = stack.enter_context(ProcessPoolExecutor(1, context, _start_worker, arguments))
-        workers.append(partial(pool.submit, _advance_in_worker))
+        build = partial(_advancer, sampler, {k: seeds[k] for k in share}, tune)
+        worker = Worker(build, _start_method())
+        stack.callback(worker.stop)
+        workers.append(worker.submit)
     return workers
 
 
@@ -184,38 +164,34 @@ def _actors(sampler: Sampler, seeds: Seeds, tune: int, client: Any, stack: ExitS
         stack.callback(futures[share].release)
     # Dask may run an actor's calls out of order, so a local thread sends them one at a time.
     return [
-        partial(
-            stack.enter_context(ThreadPoolExecutor(1)).submit, _advance_on_actor, future.result()
-        )
+        partial(_submitted, stack.enter_context(ThreadPoolExecutor(1)), future.result())
         for future in futures.values()
     ]
 
 
+def _submitted(sender: ThreadPoolExecutor, actor: Any, *arguments: Any) -> Collect:
+    return sender.submit(_advance_on_actor, actor, *arguments).result
+
+
 def _advance_on_actor(actor: Any, *arguments: Any) -> Batches:
-    """Advance an actor's chains, and report a dead worker as a local process pool would."""
+    """Advance an actor's chains, and report a dead worker as a local one is reported."""
     try:
         return actor.advance(*arguments).result()
     except (OSError, RuntimeError, ValueError) as error:
         if isinstance(error, OSError) or "lost" in str(error):  # as Dask reports a dead worker
-            raise BrokenProcessPool from error
+            raise WorkerDied from error
         raise
 
 
 def _started(workers: _Workers, *arguments: Any) -> Collect:
-    """Start every worker that is still alive, and return the function that collects results."""
-    pending = []
-    # Python warns of forking while threads exist. Ours are idle here, and the child needs none.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
-        for start in workers:
-            with suppress(BrokenProcessPool):
-                pending.append(start(*arguments))
+    """Start every worker, and return the function that collects the survivors' results."""
+    pending = [start(*arguments) for start in workers]
 
     def collect() -> Batches:
         results: Batches = {}
-        for future in pending:
-            with suppress(BrokenProcessPool):
-                results |= future.result()
+        for answer in pending:
+            with suppress(WorkerDied):
+                results |= answer()
         if not results:
             raise WorkersLost(
                 "every worker process died. If memory ran out, use fewer `cores`; in a script on "
@@ -247,4 +223,5 @@ def batches(
         results = collect()
         seconds_each = (time.perf_counter() - began) / size
         yield size, results
+        interrupts.check()
         length = int(np.clip(_BATCH_SECONDS / seconds_each, 2, 3 * size + 1))

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayesvine.execution import interrupts
 from bayesvine.mcmc.chains import Batch, Batches, WorkersLost, batches, joined, running
 from bayesvine.mcmc.sampler import STATISTICS, Sampler
 from bayesvine.messages import warn
@@ -57,6 +58,7 @@ def sample(target: Target, run: Run) -> Sampled:
             while done < goal:
                 warm_up = joined(warm_up_batches) if warm_up_batches and not kept else None
                 for length, by_chain in batches(start, goal - done, warm_up):
+                    interrupts.defer()
                     kept.append(by_chain)
                     done += length
                     report("Sampling", done, goal)

@@ -17,6 +17,7 @@ from scipy import linalg
 
 from bayesvine.copulas.vine.block import VineBlock
 from bayesvine.edge_fits.links import Linker
+from bayesvine.execution import interrupts
 from bayesvine.execution.progress import Report
 from bayesvine.messages import warn
 from bayesvine.methods import laplace
@@ -149,10 +150,14 @@ def drawn_trace(
     made: list[Point] = []  # interleaved: the first draw of every chain, then the second, ...
     try:
         for done in range(0, draws, _ROUND):
+            interrupts.check()
             report("Drawing", done, draws)
             streams = zip(*(seed.spawn(min(_ROUND, draws - done)) for seed in seeds), strict=True)
             jobs = [job for row in streams for job in zip(row, map(next, given), strict=True)]
-            made += in_parallel(lambda job: draw(np.random.default_rng(job[0]), job[1]), jobs)
+            with interrupts.undisguised():
+                made += in_parallel(lambda job: draw(np.random.default_rng(job[0]), job[1]), jobs)
+            if keep_if_interrupted:
+                interrupts.defer()
     except KeyboardInterrupt:
         if not (made and keep_if_interrupted):
             raise

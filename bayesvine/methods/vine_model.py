@@ -10,6 +10,8 @@ from bayesvine import limits
 from bayesvine.arguments import Seed, count, recordable
 from bayesvine.copulas.dynamics.specification import Dynamics, checked_dynamics
 from bayesvine.copulas.registry import copula_block
+from bayesvine.execution import interrupts
+from bayesvine.execution.home import imported
 from bayesvine.execution.progress import progress
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.collection import Margins
@@ -94,6 +96,7 @@ class VineModel:
     'sequential'
     """
 
+    @interrupts.undisguised()
     @threads.using()
     def __init__(
         self,
@@ -161,8 +164,7 @@ class VineModel:
         A cut posterior has no single log-density. For a cut model, this attribute is therefore the
         model with `feedback=True`.
         """
-        from bayesvine.backend.graph import pymc_model  # PyMC takes seconds to import
-
+        pymc_model = imported("bayesvine.backend.graph").pymc_model  # PyMC takes seconds to import
         model = self._uncut.at_posterior_mode() if self._spec.is_cut else self._at_posterior_mode
         graph = pymc_model(model, self._spec.columns.variables)
         self._built_in_names = set(graph.named_vars)
@@ -233,6 +235,7 @@ class VineModel:
         groups = prior_groups(self._uncut, self._posterior, count(draws, "draws"), rng)
         return to_idata(groups)
 
+    @interrupts.watched()
     def fit(
         self,
         *,
@@ -296,6 +299,7 @@ class VineModel:
         with threads.using(cores), progress(progressbar) as report:
             run = Run(seeds, draws, tune, target_accept, report, client)
             groups, of_method, tune, converged = _METHODS[method](target, run)
+            interrupts.defer()
         notes = [*of_method, *self._first_guess.approximations]
         notes += [note for block in self._spec.margins.blocks for note in block.traits.notes]
         notes += integration.notes(self._spec, groups)
@@ -310,11 +314,7 @@ class VineModel:
         )
         if not (diagnosis := diagnosed(post.contents.groups, of_chains=converged)).ok:
             warn(" ".join(diagnosis.findings), ConvergenceWarning)
-        try:
-            return with_log_likelihood(post) if log_likelihood else post
-        except ValueError as error:  # too many draws for the log-likelihood; keep the draws anyway
-            warn(f"the log-likelihood is left out: {error}", UserWarning)
-            return post
+        return _with_log_likelihood_if_possible(post) if log_likelihood else post
 
     def _posterior(
         self, groups: Groups, notes: Sequence[str] = (), options: dict | None = None, **run: Any
@@ -341,6 +341,19 @@ class VineModel:
     def __repr__(self) -> str:
         rows, columns = self._spec.table.shape
         return f"VineModel on {rows:,} rows and {columns} columns\n{self.structure}"
+
+
+def _with_log_likelihood_if_possible(post: Posterior) -> Posterior:
+    """Add the pointwise log-likelihood, but keep the draws if it is too large or is interrupted."""
+    try:
+        with interrupts.watched():
+            return with_log_likelihood(post)
+    except (ValueError, MemoryError) as error:
+        reason = str(error) or "memory ran out"
+    except KeyboardInterrupt:
+        reason = "it was interrupted; `with_log_likelihood` adds it"
+    warn(f"the log-likelihood is left out: {reason}", UserWarning)
+    return post
 
 
 def plug_in(model: VineModel) -> Posterior:

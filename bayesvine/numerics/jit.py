@@ -8,17 +8,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import config, event, types
-from numba.core.ccallback import CFunc
+from numba import types
+from numba.core import event
 
 from bayesvine.numerics import cache as disk
-from bayesvine.numerics.jit_cache import ChecksummedCache
+from bayesvine.numerics.jit_cache import cached_c_function, cached_function
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _dispatchers: set[Any] = set()
-_IMPORT = re.compile(r"^from (bayesvine[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) (bayesvine[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 def jit(function: Function) -> Function:
@@ -27,16 +26,14 @@ def jit(function: Function) -> Function:
     Numba's own cache would miss a change in a called function's file, or in an imported constant.
     There is no `fastmath`, under which results would depend on what had been compiled before.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    if not config.DISABLE_JIT:
-        compiled._cache = _cache_of(function)
+    compiled = cached_function(function, _key_of(function))
     _dispatchers.add(compiled)
     return cast(Function, compiled)
 
 
-def _cache_of(function: Callable[..., Any]) -> ChecksummedCache:
+def _key_of(function: Callable[..., Any]) -> str:
     name = f"{function.__module__}.{function.__qualname__}"
-    return ChecksummedCache(f"{name} {source_digest(function.__module__)}")
+    return f"{name} {source_digest(function.__module__)}"
 
 
 def address_of(function: Callable[..., None]) -> int:
@@ -50,18 +47,16 @@ def address_of(function: Callable[..., None]) -> int:
 
 @cache  # This also keeps the machine code alive.
 def _as_c_function(function: Callable[..., None]) -> Any:
-    pointers = [numba.types.CPointer(types.float64)] * function.__code__.co_argcount
-    compiled: Any = CFunc(function, (tuple(pointers), types.void), {}, {"error_model": "numpy"})
-    compiled._cache = _cache_of(function)
-    compiled.compile()
-    return compiled
+    pointers = [types.CPointer(types.float64)] * function.__code__.co_argcount
+    return cached_c_function(function, types.void(*pointers), _key_of(function))
 
 
 @cache
 def source_digest(module_name: str) -> str:
     """Return a hash of a module's source and, recursively, of its imports from this package."""
-    source = Path(inspect.getfile(sys.modules[module_name])).read_text(encoding="utf-8")
-    imported = [name for name in _modules_imported_by(source) if name != module_name]
+    source = disk.source_of(Path(inspect.getfile(sys.modules[module_name])))
+    skipped = module_name, disk.__name__  # where files are kept has no bearing on their code
+    imported = [name for name in _modules_imported_by(source) if name not in skipped]
     return disk.digest(source, *map(source_digest, imported))
 
 

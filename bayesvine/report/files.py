@@ -1,14 +1,16 @@
 """The folder of results that the command line writes."""
 
-import tempfile
+import io
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bayesvine.report.findings import Findings
 from bayesvine.report.paper.excerpts import Excerpts
 from bayesvine.risk.backtests import Backtest
+from bayesvine.writing import check_folder, write_file, write_text
 
 FIT, PAGE = "posterior.nc", "report.html"
 _TABLES = (
@@ -27,6 +29,7 @@ _TABLES = (
     "tau_by_regime",
     "regime_probabilities",
 )
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip", ".zst": "zstd"}
 _FOR_A_PAPER = ("methods.txt", "intervals.tex", "intervals.md")
 FINDINGS = (FIT, PAGE, *_FOR_A_PAPER, *(f"{table}.csv" for table in _TABLES))
 BACKTEST = ("backtest.csv", "backtest_days.csv")
@@ -43,9 +46,11 @@ def claim(folder: Path, force: bool, outputs: Sequence[str]) -> None:
         )
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        check_folder(nearest)
     except OSError as error:
-        raise PermissionError(f"cannot write in {nearest}; choose another --out") from error
+        raise PermissionError(
+            f"cannot write in {nearest} ({error.strerror}); choose another --out"
+        ) from error
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:
@@ -70,17 +75,22 @@ def write_excerpts(excerpts: Excerpts, folder: Path) -> None:
     """Write the methods paragraph, and the tables of intervals in LaTeX and in Markdown."""
     texts = (str(excerpts.methods), excerpts.latex, excerpts.markdown)
     for name, text in zip(_FOR_A_PAPER, texts, strict=True):
-        (folder / name).write_text(text.rstrip() + "\n", encoding="utf-8")
+        write_text(folder / name, text.rstrip() + "\n")
 
 
 def write_page(html: str, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(html, encoding="utf-8")
+    write_text(path, html)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table with a byte-order mark for Excel, and with no label that reads as a formula."""
-    table.rename(index=_as_text, columns=_as_text).to_csv(path, encoding="utf-8-sig")
+    content = io.BytesIO()
+    method = _COMPRESSIONS.get(path.suffix.lower())
+    compression: Any = {"method": "zip", "archive_name": path.stem} if method == "zip" else method
+    table = table.rename(index=_as_text, columns=_as_text)
+    table.to_csv(content, encoding="utf-8-sig", compression=compression)
+    write_file(path, content.getvalue())
 
 
 def _as_text(label: object) -> object:

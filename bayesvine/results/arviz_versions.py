@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from bayesvine.execution.home import imported
+
 _OLD_ARVIZ = version("arviz").startswith("0.")
 
 
@@ -33,7 +35,7 @@ def with_margin_dimension(draws: xr.Dataset) -> xr.Dataset:
 def _quietly_import(name: str) -> Any:
     with warnings.catch_warnings():  # ArviZ 0 announces its successor on import
         warnings.simplefilter("ignore", FutureWarning)
-        return __import__(name, fromlist=["_"])
+        return imported(name)
 
 
 def array_stats() -> Any:

@@ -89,7 +89,13 @@ class Fitted(PickledWithoutCaches):
         ----------
         path : str or path-like
             The file to write, such as "fit.nc". An existing file is replaced only once the new one
-            is complete, so a failure does not damage it.
+            is complete, so a failure does not damage it. It keeps its permissions, and a link to
+            it stays a link.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written, as on a full disk. You can then save it elsewhere.
         """
         storage.write(path, self.structure, self._groups, self._settings)
 

@@ -3,20 +3,23 @@
 import json
 import os
 import re
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayesvine.model.recording import labels
+from bayesvine.results import checksums
 from bayesvine.results.arviz_versions import with_margin_dimension
 from bayesvine.vines.saved_structures import structure_as_json, structure_from_json
 from bayesvine.vines.structure import Structure
+from bayesvine.writing import write_file
 
 FORMAT_VERSION = 3
 _FORMAT_1_GARCH = {"persistence": "uniform(0, 1)", "reaction": "beta(1, 3)"}
+_TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _VERSION_KEY = "bayesvine_format"
 _HEADER_KEY = "bayesvine_header"
 
@@ -27,7 +30,7 @@ def write(
     groups: Mapping[str, xr.Dataset],
     settings: Mapping[str, Any],
 ) -> None:
-    """Write a fit to a temporary file beside `path`, and then rename that file to `path`."""
+    """Write a fit and its checksum. A failure leaves any earlier file as it was."""
     path = Path(path).expanduser()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot save to {path}: the folder {path.parent} does not exist")
@@ -38,7 +41,7 @@ def write(
         **groups,
         "posterior": with_margin_dimension(groups["posterior"]).drop_vars("variable"),
     }
-    tree = xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict({name: _dates_counted(group) for name, group in groups.items()})
     tree.attrs = {_VERSION_KEY: FORMAT_VERSION, _HEADER_KEY: json.dumps(header)}
     encoding = {
         f"/{name}": {
@@ -48,14 +51,20 @@ def write(
         }
         for name, group in groups.items()
     }
-    unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        tree.to_netcdf(unfinished, engine="h5netcdf", encoding=encoding)
-        with unfinished.open("rb+") as file:
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    # The file is made in memory, since HDF5 crashes the whole process when a write fails.
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    write_file(path, content, checksums.ending(content), even_if_read_only=True)
+
+
+def _dates_counted(group: xr.Dataset) -> xr.Dataset:
+    """Count any dates from 1970, as NumPy does. xarray's own encoding fails for some centuries."""
+    counted = {}
+    for name, dates in group.variables.items():
+        if dates.dtype.kind == "M":
+            unit = _TIME_UNITS[np.datetime_data(dates.dtype)[0]]
+            attrs = {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
+            counted[name] = dates.dims, dates.values.astype("int64"), dates.attrs | attrs
+    return group.assign(counted)
 
 
 def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dict[str, Any]]:
@@ -63,17 +72,21 @@ def read(path: str | os.PathLike) -> tuple[Structure, dict[str, xr.Dataset], dic
     path = Path(path).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
+    damaged = f"{path} is damaged or was cut short; copy or save it again"
     with path.open("rb") as file:
+        if checksums.is_damaged(file):
+            raise ValueError(damaged)
+        file.seek(0)
         if file.read(4) != b"\x89HDF":
             raise ValueError(f"{path} is not a saved fit; `load` reads what `save` writes")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False) as tree:
             attrs = dict(tree.attrs)
             is_readable = attrs.get(_VERSION_KEY, 0) in range(1, FORMAT_VERSION + 1)
             children = tree.children if is_readable else {}
             groups = {name: _in_memory(node.to_dataset()) for name, node in children.items()}
     except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged or was cut short; copy or save it again") from error
+        raise ValueError(damaged) from error
     if _VERSION_KEY not in attrs:
         raise ValueError(f"{path} is a netCDF file, but not a fit saved by bayesvine")
     if not is_readable:
@@ -137,8 +150,21 @@ def _from_format_1(settings: dict[str, Any], families: list[str]) -> dict[str, A
 
 def _in_memory(dataset: xr.Dataset) -> xr.Dataset:
     """Return a dataset that no longer needs its file, with text labels as a fresh fit has them."""
-    dataset = dataset.load().drop_encoding()
+    dataset = _with_dates(dataset.load().drop_encoding()).drop_encoding()
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "U":
             dataset[name] = (variable.dims, labels(variable.values))
     return dataset
+
+
+def _with_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """Decode any dates. Nanoseconds reach only from 1677 to 2262, so others get microseconds."""
+
+    def decoded(unit: Any) -> xr.Dataset:
+        coder = xr.coders.CFDatetimeCoder(use_cftime=False, time_unit=unit)
+        return xr.decode_cf(dataset, decode_times=coder).load()
+
+    try:
+        return decoded("ns")
+    except (ValueError, OverflowError):
+        return decoded("us")

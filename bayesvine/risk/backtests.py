@@ -426,8 +426,10 @@ def _checkpoint_folder(checkpoints: str | os.PathLike | bool) -> Path | None:
         return None
     if checkpoints is True:
         with suppress(OSError):  # a full disk only means that a stopped run cannot resume
-            (disk.directory() / "backtests").mkdir(exist_ok=True)
-        return disk.directory() / "backtests"
+            if cache := disk.directory():
+                (cache / "backtests").mkdir(exist_ok=True)
+                return cache / "backtests"
+        return None
     folder = Path(checkpoints).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     return folder

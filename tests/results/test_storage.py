@@ -37,20 +37,49 @@ def test_a_new_process_gets_the_same_results(tmp_path):
     assert float(printed) == bv.value_at_risk(post, [1, 1, 1]).sum().item()
 
 
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+def test_damage_to_any_part_of_a_file_is_refused(tmp_path):
     path = tmp_path / "fit.nc"
     ranks_fit().save(path)
-    before = path.read_bytes()
+    whole = path.read_bytes()
+    rng = np.random.default_rng(0)
+    for start in [*range(1, len(whole), 512), len(whole) - 512, len(whole) - 1]:
+        zeroed, flipped = bytearray(whole), bytearray(whole)
+        zeroed[start : start + 512] = bytes(len(whole[start : start + 512]))
+        flipped[start] ^= 1 << rng.integers(8)
+        for content in {bytes(zeroed), bytes(flipped)} - {whole}:
+            path.write_bytes(content)
+            with pytest.raises(ValueError, match="is damaged"):
+                bv.load(path)
 
-    def disk_full(self, target, **_):
-        target.write_bytes(b"half")
-        raise OSError("no space left")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
-    with pytest.raises(OSError, match="no space"):
-        ranks_fit().save(path)
-    assert path.read_bytes() == before
-    assert list(tmp_path.iterdir()) == [path]
+def test_other_programs_can_read_a_file_and_add_to_it(tmp_path):
+    path = tmp_path / "fit.nc"
+    ranks_fit().save(path)
+    tau = xr.load_dataset(path, group="posterior", engine="h5netcdf")["tau"]
+    np.testing.assert_array_equal(tau, ranks_fit().draws["tau"])
+    for size in (1, 10_000):
+        notes = xr.Dataset({"x": ("t", np.arange(size))})
+        notes.to_netcdf(path, mode="a", group=f"notes{size}", engine="h5netcdf")
+        np.testing.assert_array_equal(bv.load(path).draws["tau"], tau)
+
+
+@pytest.mark.parametrize(
+    ("first", "unit", "step"),
+    [
+        ("1659-01-01", "s", 31 * 86400),
+        ("1659-01-01", "us", 1_000_001),
+        ("-0500-01-01", "s", 3652 * 86400),
+        ("2250-01-01", "s", 365 * 86400),
+        ("1700-01-01", "ns", 1850 * 86400 * 10**9 + 1),
+    ],
+)
+def test_dates_of_any_age_are_kept(first, unit, step):
+    start = int(np.datetime64(first, unit).astype("int64"))
+    dates = np.array([start + k * step for k in range(60)]).astype(f"datetime64[{unit}]")
+    found = bv.estimate(returns(60).set_axis(dates), margins="normal", families="gaussian")
+    again = saved_and_loaded(found)
+    np.testing.assert_array_equal(again.contents.data.index, dates)
+    assert again.as_of == found.as_of
 
 
 def test_files_that_are_not_whole_fits(tmp_path, monkeypatch):

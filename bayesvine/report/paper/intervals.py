@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import html
 import math
+import os
 import re
 import textwrap
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from bayesvine.report import model_error, tails
 from bayesvine.report.findings import CORNER_LABELS, hidden_tails_note, notable_corners
 from bayesvine.report.paper import markup
 from bayesvine.results.fitted import Fitted
+from bayesvine.writing import write_text
 
 _UNKNOWN = "n/a"
 _POINTS = ("mean", "median")
@@ -87,7 +90,7 @@ class IntervalTable(pd.DataFrame):
         if options.get("caption") is True:
             options["caption"] = markup.latex_text(self.attrs["caption"])
         table = _with_plain_header(table, options.pop("index", True))
-        return table.to_latex(buf, index=False, escape=False, **options)
+        return _written(partial(table.to_latex, index=False, escape=False), buf, options)
 
     def to_markdown(self, buf: Any = None, **options: Any) -> str | None:
         """Write the table in Markdown, with pipes between its columns.
@@ -106,7 +109,18 @@ class IntervalTable(pd.DataFrame):
         """
         table = _escaped(_with_limits_marked(pd.DataFrame(self)), markup.markdown_text, str)
         table = _with_plain_header(table, options.pop("index", True))
-        return table.to_markdown(buf, index=False, **{"disable_numparse": True} | options)
+        options = {"disable_numparse": True} | options
+        return _written(partial(table.to_markdown, index=False), buf, options)
+
+
+def _written(write: Callable[..., str | None], buf: Any, options: dict[str, Any]) -> str | None:
+    """Call one of pandas' writers, but replace a local file only once the new one is whole."""
+    is_local = isinstance(buf, str | os.PathLike) and "://" not in str(buf)
+    if not (is_local and options.get("mode", "w").startswith("w")):
+        return write(buf, **options)
+    encoding = options.pop("encoding", None) or "utf-8"
+    write_text(buf, write(None, **options) or "", encoding)
+    return None
 
 
 def interval_table(
