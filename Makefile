@@ -64,7 +64,7 @@ $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: $(VENV)/.package
 	$(INSTALL) -e ".[$*]"
 	touch $@
 
-# The environment of `make test`, with the oldest release series of each dependency that is allowed.
+# The environment of `make test`, with the oldest release of each dependency that is allowed.
 setup-oldest:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python tests/oldest.py > $(VENV)/oldest.txt

@@ -10,6 +10,9 @@ MOST_ROW_EDGES = 100_000_000  # rows times edges; a process holds 32 bytes for e
 MOST_DRAW_EDGES = 100_000_000  # draws times edges; a result holds about 50 bytes for each
 MOST_POINTWISE = 2**28  # draws times rows, in the log-likelihood
 MOST_STATES = 100_000  # rows times moving edges; each is kept for every draw
+MOST_SIMULATED = 500_000_000  # values held at once; a simulation needs about 40 bytes for each
+MOST_SLOPES = 10_000  # in one regression, whose curvature is a dense matrix
+MOST_ROW_SLOPES = 200_000_000  # rows times terms, in a dense design matrix
 
 
 def check_model(rows: int, variables: int, trees: int, edges: int | None = None) -> None:
@@ -51,7 +54,8 @@ def check_dynamics(rows: int, moving: int) -> None:
     if rows * moving > MOST_STATES:
         raise ValueError(
             f"{rows:,} rows times {moving} moving edges is over the limit of {MOST_STATES:,}; name "
-            "fewer edges in a Dynamics, or use fewer rows"
+            "fewer edges in a Dynamics, use dynamics='score', whose edges share one state, or use "
+            "fewer rows"
         )
 
 
@@ -71,3 +75,26 @@ def check_pointwise(draws: int, rows: int, what: str = "the pointwise log-likeli
             f"{what} would hold {draws * rows:,} values, over the limit "
             f"of {MOST_POINTWISE:,}; fit with fewer draws"
         )
+
+
+def check_simulation(rows: int, width: int, arguments: str = "`n`") -> None:
+    """Refuse to simulate more than fits in memory. `arguments` names those that set the size."""
+    if rows * width > MOST_SIMULATED:
+        raise ValueError(
+            f"the simulation would hold {rows * width:,} values at once, over the limit of "
+            f"{MOST_SIMULATED:,}; lower {arguments}, or simulate in parts with different seeds"
+        )
+
+
+def check_regression(rows: int, terms: int, responses: int, cause: str) -> None:
+    """Refuse a regression with too many slopes. `cause` says where they come from.
+
+    Each of the `responses`, such as the edges whose tau follows covariates, has its own slopes.
+    """
+    if terms * responses > MOST_SLOPES:
+        excess = f"{terms * responses:,} slopes, over the limit of {MOST_SLOPES:,}"
+    elif rows * terms > MOST_ROW_SLOPES:
+        excess = f"{rows:,} rows times {terms:,} slopes, over the limit of {MOST_ROW_SLOPES:,}"
+    else:
+        return
+    raise ValueError(f"{cause}, which makes {excess}; merge levels, or use fewer covariates")

@@ -1,4 +1,4 @@
-"""Print pip constraints that hold each dependency to the release series of its lower bound."""
+"""Print pip constraints that hold each dependency to exactly its lower bound."""
 
 import re
 import tomllib
@@ -7,4 +7,4 @@ from pathlib import Path
 if __name__ == "__main__":
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
     for requirement in project["project"]["dependencies"]:
-        print("{}=={}.*".format(*re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()))
+        print("{}=={}".format(*re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()))

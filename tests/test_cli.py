@@ -1,4 +1,5 @@
 import html
+import io
 import json
 import tempfile
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 from fitting import ranks_fit, returns
 
 import bayesvine as bv
-from bayesvine.cli import main
+from bayesvine.cli import analyses, main
 
 pytestmark = pytest.mark.filterwarnings("always::UserWarning")
 QUICK = ["--families", "gaussian,clayton", "--draws", "30", "--cores", "1", "--seed", "1"]
@@ -214,3 +215,30 @@ def test_probability_takes_intervals_values_and_levels(survey, tmp_path, capsys)
     ]:
         assert main([*command, "--event", entry]) == 2
         assert reason in capsys.readouterr().err
+
+
+def test_output_in_a_narrow_encoding_escapes_what_it_lacks(tmp_path, monkeypatch):
+    returns(50).rename(columns={"a": "Łódź"}).to_csv(tmp_path / "towns.csv", index=False)
+    monkeypatch.setattr("sys.stdout", output := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["inspect", str(tmp_path / "towns.csv")]) == 0
+    output.seek(0)
+    assert r"\u0141ód\u017a" in output.read()
+
+
+def test_the_files_are_written_even_if_the_output_fails(tmp_path, monkeypatch):
+    def closed_pipe(*_, **__):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("bayesvine.report.page.render", lambda _: "the page")
+    monkeypatch.setattr(analyses, "print", closed_pipe, raising=False)
+    found = bv.estimate(returns(50), margins="normal", families="gaussian")
+    with pytest.raises(BrokenPipeError):
+        analyses._report(found, tmp_path, False, {"portfolio": False})
+    assert (tmp_path / "report.html").read_text() == "the page"
+
+
+def test_typer_reads_the_arguments_itself_so_that_it_expands_wildcards_on_windows(monkeypatch):
+    given = []
+    monkeypatch.setattr("bayesvine.cli.app", lambda arguments, **_: given.append(arguments))
+    monkeypatch.setattr("sys.argv", ["bayesvine", "inspect", "*.csv"])
+    assert main() == 0 and given == [None]

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import textwrap
 import warnings
+from functools import cache
+from inspect import ismodule
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +15,10 @@ import pytest
 from fitting import FAMILIES, quick_fit, returns
 
 import bayesvine as bv
+from bayesvine.execution import home
 from bayesvine.families import registry
 from bayesvine.mcmc import chains
+from bayesvine.numerics import cache as disk
 from bayesvine.numerics import jit
 
 
@@ -52,10 +56,126 @@ def test_a_damaged_cache_is_compiled_again_and_a_warm_one_is_silent(tmp_path):
     assert run() and not run()
 
 
-def test_the_key_of_compiled_code_covers_a_module_that_is_imported_from_its_package():
-    source = "from bayesvine.numerics import jit, threads\n"
-    imported = set(jit._modules_imported_by(source))
-    assert {"bayesvine.numerics.jit", "bayesvine.numerics.threads"} <= imported
+def modules_in_key(name):
+    source = Path(sys.modules[name].__file__).read_text("utf-8")
+    return set(jit._modules_imported_by(source))
+
+
+def test_the_key_of_compiled_code_covers_every_module_that_it_reads():
+    for public in set(bv.__all__) - {"VineCopula", "add_vine", "from_pymc", "ops"}:
+        getattr(bv, public)
+    direct = cache(modules_in_key)
+    read_in_all = set()
+    for function in (dispatcher.py_func for dispatcher in jit._dispatchers):
+        if not function.__module__.startswith("bayesvine"):
+            continue
+        covered = {function.__module__}
+        while more := set().union(*map(direct, covered)) - covered:
+            covered |= more
+        for name in function.__code__.co_names:
+            value = function.__globals__.get(name)
+            home = value.__name__ if ismodule(value) else getattr(value, "__module__", "")
+            if home.startswith("bayesvine"):
+                read_in_all.add(home)
+                assert home in covered, (function, name)
+    assert "bayesvine.numerics.sinkhorn" in read_in_all
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "statement", ["from bayesvine import trial_base as base", "import bayesvine.trial_base as base"]
+)
+def test_a_changed_module_never_runs_old_machine_code(statement, tmp_path):
+    base = tmp_path / "trial_base.py"
+    base.write_text("VALUE = 1")
+    top = f"{statement}\nfrom bayesvine.numerics.jit import jit\n@jit\ndef f(): return base.VALUE"
+    (tmp_path / "trial_top.py").write_text(top)
+
+    def run(meanwhile=""):
+        script = f"""
+            import pathlib, time, bayesvine, bayesvine.numerics.jit
+            bayesvine.__path__.append({str(tmp_path)!r})
+            import bayesvine.trial_base
+            time.sleep(0.05); {meanwhile}
+            from bayesvine.trial_top import f
+            print(f())
+        """
+        options = {"BAYESVINE_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        return int(python(script, **options).stdout)
+
+    # This session is upgraded while it runs, so it still has the old value and must not cache it.
+    assert run() == 1
+    assert run(f"pathlib.Path({str(base)!r}).write_text('VALUE = 2')") == 1
+    assert run() == 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        pytest.param("del compiler.CompileResult._rebuild", marks=pytest.mark.slow),
+        "del compiler.CompileResult._reduce",
+        pytest.param("del ccallback.CFunc; numba.cfunc = plain", marks=pytest.mark.slow),
+    ],
+)
+def test_a_change_in_numbas_private_names_only_stops_the_caching(change, tmp_path):
+    script = f"""
+        import numba, numba.experimental.function_type, numpy as np
+        from numba.core import ccallback, compiler
+        from bayesvine.numerics import jit
+        def twice(x): x[0] *= 2
+        twice.__module__ = "bayesvine.numerics.jit"
+        kind = ccallback.CFunc
+        def plain(signature, **options):
+            def compiled(f):
+                c_function = kind(f, (signature.args, signature.return_type), {{}}, options)
+                c_function.compile()
+                return c_function
+            return compiled
+        if "_rebuild" in {change!r}:
+            jit._as_c_function.__wrapped__(twice)  # so that there is something to rebuild
+        {change}
+        jit.fill(block := np.ones(2), np.array([3.0]))
+        double = jit._as_c_function(twice).ctypes
+        double(block.ctypes.data_as(double.argtypes[0]))
+        print(block)
+    """
+    run = python(script, BAYESVINE_CACHE=str(tmp_path))
+    assert run.stdout.strip() == "[6. 0.]"
+    assert run.stderr.count("cannot be cached") == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets permissions")
+def test_the_spare_cache_is_one_folder_that_nobody_else_can_write_to(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("BAYESVINE_CACHE", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    spare = disk.directory.__wrapped__()
+    assert disk.directory.__wrapped__() == spare and spare.parent == tmp_path
+    assert spare.stat().st_mode & 0o777 == 0o700
+    spare.chmod(0o777)
+    assert disk.directory.__wrapped__() is None
+    monkeypatch.setattr(disk, "directory", lambda: None)
+    assert disk.write("name", b"code") is None and disk.read("name") is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets HOME")
+def test_arviz_and_pytensor_load_without_a_home(tmp_path):
+    (tmp_path / "file").touch()
+    environment = {"HOME": str(tmp_path / "file"), "TMPDIR": str(tmp_path)}
+    script = """
+        import os, bayesvine as bv
+        print(bv.load("reference/format_3.nc").idata["posterior"]["tau"].shape)
+        bv.add_vine
+        print(os.path.basename(os.environ["HOME"]))
+    """
+    assert python(script, **environment).stdout.splitlines() == ["(2, 20, 3)", "file"]
+
+
+def test_a_library_that_cannot_write_as_it_loads_gets_advice(tmp_path, monkeypatch):
+    (tmp_path / "homebound.py").write_text("import os; os.mkdir(__file__ + '/cache')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(OSError, match=r"homebound\.py.*Set the environment variable HOME"):
+        home.imported("homebound")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets limits on a process")

@@ -52,10 +52,14 @@ class Simulated(NamedTuple):
 
 def sobol_noise(d: int, days: int, points: int, rng: np.random.Generator) -> np.ndarray:
     """Return quasi-random standard normal noise, with shape (variables, days, paths)."""
-    if d * count(days, "horizon") * count(points, "points", 64) > _MOST_NUMBERS:
+    numbers = d * count(days, "horizon") * count(points, "points", 64)
+    if numbers > _MOST_NUMBERS:
+        advice = f"lower `points` to {2 ** (_MOST_NUMBERS // d).bit_length() // 2:,} or less"
+        if days > 1:
+            advice = f"shorten the `horizon` of {days:,} rows, or lower `points`"
         raise ValueError(
-            f"{points:,} points of {d} variables over {days} days pass the limit of "
-            f"{_MOST_NUMBERS:,} numbers a draw; lower `points` or `horizon`"
+            f"{points:,} points need {numbers:,} random numbers for each draw, over the limit of "
+            f"{_MOST_NUMBERS:,}; {advice}"
         )
     return sobol_scores(d * days, points, rng).reshape(d, days, -1)
 

@@ -7,6 +7,7 @@ from bayesvine.execution import interrupts
 from bayesvine.mcmc.chains import Batch, Batches, WorkersLost, batches, joined, running
 from bayesvine.mcmc.sampler import STATISTICS, Sampler
 from bayesvine.messages import warn
+from bayesvine.methods.costs import announce_if_long
 from bayesvine.methods.method import Run, Sampled, Target
 from bayesvine.model.blocks import Groups
 from bayesvine.model.joint import JointModel
@@ -29,6 +30,9 @@ def sample(target: Target, run: Run) -> Sampled:
     Ctrl-C, or the loss of the workers, keeps the draws made so far.
     """
     seeds, draws, tune, target_accept, report, client = run
+    cores = min(len(seeds), threads.cores())
+    iterations = (tune or 0) * len(seeds) + (draws * len(seeds) if draws else _FIRST_DRAWS)
+    announce_if_long(target, iterations / (cores if client is None else len(seeds)))
     model = target.at_mode()
     tune = model.copula.tags.warm_up if tune is None else int(tune)
     sampler = Sampler(model, target_accept)
@@ -46,7 +50,6 @@ def sample(target: Target, run: Run) -> Sampled:
     done = 0
     converged = None
     try:
-        cores = min(len(seeds), threads.cores())
         with running(sampler, dict(enumerate(seeds)), tune, cores, client) as start:
             warm_up_batches = []
             for length, by_chain in batches(start, tune):

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from bayesvine.methods.costs import announce_if_long
 from bayesvine.methods.method import Run, Sampled, Target
 from bayesvine.model.blocks import Point, as_trace
 from bayesvine.model.joint import JointModel
@@ -32,6 +33,7 @@ def points(model: JointModel, rng: np.random.Generator, count: int) -> list[Poin
 def sample(target: Target, run: Run) -> Sampled:
     """Return one chain of draws for each seed."""
     assert run.draws is not None
+    announce_if_long(target)
     model = target.at_mode()
     drawn = model.copula.drawn_indicators(np.random.default_rng(0), overdispersed=False)
     if undrawn := set(model.indicators) - set(drawn):

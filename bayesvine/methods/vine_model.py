@@ -231,6 +231,7 @@ class VineModel:
         (1, 10, 300, 3)
         """
         self._check_with("prior predictive")
+        limits.check_simulation(count(draws, "draws"), self._spec.table.size, "`draws`")
         rng = np.random.default_rng(seed)
         groups = prior_groups(self._uncut, self._posterior, count(draws, "draws"), rng)
         return to_idata(groups)

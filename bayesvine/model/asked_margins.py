@@ -12,7 +12,9 @@ from bayesvine.margins import binding
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
+from bayesvine.messages import quoted
 from bayesvine.model.combinations import NEED_EXACT_CELLS
+from bayesvine.model.regression_size import check_covariates
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,9 @@ class AskedMargins:
     ) -> list[MarginBlock]:
         """Fit each variable's margin, and adapt it to the features and to its column's gaps."""
         margins = self.by_variable(table.columns.variables)
+        for name, law in margins.items():
+            if isinstance(law, Law):
+                check_covariates(table, law.covariates, quoted(name))
         observed = binding.bind(table.rows, table.columns, margins, priors)
         if "series" not in features:  # whose dependence on its past is what the copula models
             binding.warn_of_serial_dependence(observed, table.is_dated)

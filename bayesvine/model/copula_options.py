@@ -76,5 +76,9 @@ class DynamicsOption(ABC):
         """What it asks of the model, under the names that `check_combination` uses."""
 
     @abstractmethod
+    def _check_size(self, spec: Any) -> None:
+        """Refuse a model that is sure to be too large, before any part of it is fitted."""
+
+    @abstractmethod
     def _block(self, vine: CopulaBlock, spec: Any, rows: Rows) -> CopulaBlock:
         """Return the block that has this vine's structure, and edges that move."""

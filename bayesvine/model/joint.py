@@ -224,23 +224,25 @@ class JointModel:
 
     def hessian(self, point: Point, among: np.ndarray) -> np.ndarray:
         """Return the Hessian of `loss` at a point, in the position's coordinates `among`."""
-        pattern = self.interactions[np.ix_(among, among)]
+        pattern = self.interactions(among, among)
         return hessian_of(
             lambda at: self.loss(at, **point)[1], self.position(point), among, pattern
         )
 
-    @cached_property
-    def interactions(self) -> np.ndarray:
-        """The Hessian's sparsity pattern: whether two coordinates may share a term."""
-        size = len(self.position(self.mode))
+    def interactions(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return a block of the Hessian's sparsity pattern: which coordinates may share a term.
+
+        The whole pattern of a large vine of splines would take gigabytes.
+        """
         of_copula = self.geometry.coordinate_variables
         # A row's intervals are integrated together, and a user's terms may involve any coordinates.
         if of_copula is None or self.has_intervals or self.added_reads:
-            return np.broadcast_to(True, (size, size))
+            return np.broadcast_to(True, (len(first), len(second)))
         sizes = [block.size for block in self.margins.blocks]
         of_margins = np.repeat(np.eye(len(sizes), dtype=bool), sizes, axis=0)
-        is_within = are_subsets(np.vstack([of_copula, of_margins]), np.unique(of_copula, axis=0))
-        return is_within.astype(np.float32) @ is_within.T > 0
+        variables, terms = np.vstack([of_copula, of_margins]), np.unique(of_copula, axis=0)
+        in_first, in_second = (are_subsets(variables[each], terms) for each in (first, second))
+        return in_first.astype(np.float32) @ in_second.T > 0
 
     @cached_property
     def precision(self) -> tuple[np.ndarray, np.ndarray]:

@@ -126,6 +126,8 @@ class Specification:
             self.names = lag_names(self.lags) if self.lags else self.columns.variables
             self.structure = Structure.dvine(self.names) if self.lags else structure
             self._read_vine_options(families, truncation, conditioning)
+            if dynamics is not None:
+                dynamics._check_size(self)
             self._fit_margins(asked_margins, feedback)
         by_variable = asked_margins.by_variable(self.columns.variables)
         automatic = [name for name, margin in by_variable.items() if margin == "auto"]

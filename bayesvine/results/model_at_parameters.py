@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvine import limits
 from bayesvine.arguments import Seed, count
 from bayesvine.data.categories import with_labels
 from bayesvine.data.columns import Columns
@@ -79,7 +80,8 @@ class ModelAtParameters(ModelOfSample):
         """Simulate the row that comes next, or sums over several coming rows."""
         scenario = self.scenario(given, scale)
         days, rng = count(horizon, "horizon"), np.random.default_rng(seed)
-        return self.as_table(scenario, self.simulated(scenario, count(n, "n"), days, rng))
+        limits.check_simulation(count(n, "n"), days * len(self.variables), "`n` or `horizon`")
+        return self.as_table(scenario, self.simulated(scenario, int(n), days, rng))
 
     def scenario(self, given: Mapping[str, Any] | None, scale: str) -> Scenario:
         """Return the user's `given`, checked against this model's columns."""

@@ -99,8 +99,10 @@ class Backtest:
         - `p_diebold_mariano`: the two-sided p-value for the hypothesis that the model's expected
           quantile loss equals the Bayesian vine's. It is NaN for that vine itself, and if that vine
           was not among the models.
-        - `p_es`: the p-value of McNeil and Frey's test, which is small if `loss_over_es` is too
-          far above 1. It is NaN with fewer than four violations.
+        - `p_es`: the p-value of a variant of McNeil and Frey's test, which is small if
+          `loss_over_es` is too far above 1. They divide the loss's excess over the ES by the
+          forecast volatility, and this divides it by the ES. It is NaN with fewer than four
+          violations.
         """
         losses = self.losses.to_numpy()
         scores = {

@@ -1,7 +1,7 @@
 """Scores and tests for forecasts of the VaR and the ES, which go beyond counting violations.
 
 The test of equal accuracy is that of Diebold and Mariano (1995), with the variance of Newey and
-West (1987). The test of the ES follows McNeil and Frey (2000).
+West (1987). The test of the ES is a variant of that of McNeil and Frey (2000).
 """
 
 import numpy as np
@@ -34,10 +34,11 @@ def diebold_mariano_test(differences: np.ndarray) -> float:
 
 
 def shortfall_test(residuals: np.ndarray) -> float:
-    """Return McNeil and Frey's one-sided p-value, which is small if the ES is too low.
+    """Return a one-sided p-value, which is small if the ES is too low.
 
-    `residuals` are the relative excesses of the loss over the ES, on the days when the loss
-    exceeded the VaR. Their mean is 0 if the ES is right. They are few and skewed, so the null
+    `residuals` are the excesses of the loss over the ES, on the days when the loss exceeded the
+    VaR. Each is divided by the ES, where McNeil and Frey divide by the volatility, which not every
+    model forecasts. Their mean is 0 if the ES is right. They are few and skewed, so the null
     distribution of their t statistic comes from the bootstrap.
     """
     if len(residuals) < _LEAST_VIOLATIONS:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine import limits
 from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.families.inversion import parameters_for_tau
 from bayesvine.families.registry import resolve
@@ -282,7 +283,8 @@ class PairCopula:
         ndarray of shape (n, 2)
             Independent rows on the uniform scale.
         """
-        scores = np.random.default_rng(seed).standard_normal((2, count(n, "n", 0)))
+        limits.check_simulation(count(n, "n", 0), 2)
+        scores = np.random.default_rng(seed).standard_normal((2, int(n)))
         scores[1] = self._conditional(0, invert=True)(scores)
         return to_uniforms(scores.T)
 

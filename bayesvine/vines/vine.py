@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine import limits
 from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.numerics.dominance import counts_below
 from bayesvine.numerics.normal import to_scores, to_uniforms
@@ -332,6 +333,7 @@ class Vine(PickledWithoutCaches):
         """
         rng = np.random.default_rng(seed)
         n = count(n, "n", 0)
+        limits.check_simulation(n, len(self.names))
         bounds = {} if given is None else parse_given(given, self.names, unit=True)
         if bounds and n:
             return conditional_sample(self._at_parameters, bounds, n, rng)

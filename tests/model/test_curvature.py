@@ -24,7 +24,7 @@ def test_the_sparse_curvature_is_the_full_one(model):
     dense = np.ones((len(every), len(every)), bool)
     full = hessian_of(lambda at: model.loss(at)[1], position, every, dense)
     assert_allclose(model.hessian(model.mode, every), full, atol=1e-8)
-    assert len(separable_groups(model.interactions)) < 0.8 * len(every)
+    assert len(separable_groups(model.interactions(every, every))) < 0.8 * len(every)
 
 
 def test_families_changed_together_change_the_gradient_as_each_does_alone(model):

@@ -189,7 +189,7 @@ class Question:
         dimensions = len(contents.variables) + 1
 
         def noise(rng: np.random.Generator) -> np.ndarray:
-            return sobol_noise(dimensions, 2, points, rng).reshape(2, dimensions, -1)
+            return sobol_noise(2 * dimensions, 1, points, rng).reshape(2, dimensions, -1)
 
         def statistic(draw: ModelAtParameters, draw_noise: np.ndarray) -> np.ndarray:
             return np.array(log_chance(self.next_row(draw), draw_noise))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine import limits
 from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.arguments import Seed, count
 from bayesvine.data.series import as_series, in_time_order
@@ -65,6 +66,7 @@ def forecast(
     latest = latest_of(fit.contents, history)
     rng = np.random.default_rng(seed)
     days = 1 if horizon is None else count(horizon, "horizon")
+    limits.check_simulation(count(n, "n"), days, "`n` or `horizon`")
     parts = [
         values_ahead(thinned[k].update(latest), rng.standard_normal((days, size)))
         for k, size in enumerate(thinned.shares(n, rng))

@@ -1,12 +1,13 @@
 """The posterior predictive distribution: simulating new rows, and their log-density."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvine import limits
 from bayesvine.analysis.prediction.forecasting import check_scale, latest_of
 from bayesvine.analysis.prediction.resampled_rows import resampled_days
 from bayesvine.analysis.thinning import DRAWS, Thinned
@@ -14,12 +15,15 @@ from bayesvine.arguments import Seed, count
 from bayesvine.correction import scope
 from bayesvine.data.columns import Columns
 from bayesvine.data.series import as_series, clock_times, in_time_order
+from bayesvine.execution import durations
 from bayesvine.messages import counted, row_at, warn
-from bayesvine.numerics.threads import in_parallel
+from bayesvine.numerics.threads import cores, in_parallel
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.vines.conditioning import warn_of_low_ess
 
+_LARGE_SIMULATION = 2_000_000  # rows, from which the time is estimated
+_TRIAL_ROWS = 20_000
 _LONGEST_WAIT = 2  # new rows must start within this multiple of the sample's longest gap in time
 
 
@@ -90,6 +94,8 @@ def simulate(
     """
     thinned = Thinned.of(checked_table_fit(post), draws)
     rng = np.random.default_rng(seed)
+    d = len(post.contents.variables)
+    limits.check_simulation(count(n, "n"), d)
     shares = thinned.shares(n, rng)
     streams = rng.spawn(len(thinned))
 
@@ -97,15 +103,19 @@ def simulate(
     days = count(horizon, "horizon")
     allowance = scope.for_whole_rows(post.contents)
 
-    def rows(k: int) -> pd.DataFrame:
-        draw, size = thinned[k], int(shares[k])
+    def rows(k: int, size: int, stream: np.random.Generator) -> pd.DataFrame:
+        draw = thinned[k]
         if weights := allowance.on_average(draw):
-            paths = resampled_days(draw, weights, scenario, size, days, streams[k])
+            paths = resampled_days(draw, weights, scenario, size, days, stream)
         else:
-            paths = draw.simulated(scenario, size, days, streams[k])
+            paths = draw.simulated(scenario, size, days, stream)
         return draw.as_table(scenario, paths)
 
-    parts = in_parallel(rows, np.flatnonzero(shares).tolist())
+    limits.check_simulation(int(shares.max()), days * d, "`n` or `horizon`")
+    _announce_if_long(lambda size: rows(0, size, np.random.default_rng(0)), n, days)
+    parts = in_parallel(
+        lambda k: rows(k, int(shares[k]), streams[k]), np.flatnonzero(shares).tolist()
+    )
     effective_size = (
         n * n / sum(len(part) ** 2 / part.attrs["effective_sample_size"] for part in parts)
     )
@@ -115,6 +125,15 @@ def simulate(
     table.attrs |= {"exact": exact, "effective_sample_size": effective_size}
     warn_of_low_ess(effective_size, n)
     return table
+
+
+def _announce_if_long(simulated: Callable[[int], object], n: int, days: int) -> None:
+    """Time a small trial of a large simulation, and tell the user if the whole will take long."""
+    if n * days >= _LARGE_SIMULATION:
+        size = max(_TRIAL_ROWS // days, 1)
+        seconds = durations.extrapolated(lambda: simulated(size), n / size / cores())
+        advice = "Lower `n`; for the chance of a rare event, `probability` needs far fewer rows."
+        durations.announce(f"Simulating {n:,} rows", seconds, advice)
 
 
 def log_predictive(

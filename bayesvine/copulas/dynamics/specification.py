@@ -1,5 +1,6 @@
 """`Dynamics`, with which users ask for changing dependence, and the block that it leads to."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,9 @@ from bayesvine.copulas.dynamics.score import ScoreDrivenVine
 from bayesvine.data.table import column_name
 from bayesvine.model.blocks import CopulaBlock, Rows
 from bayesvine.model.copula_options import DynamicsOption
+from bayesvine.model.regression_size import check_covariates
 from bayesvine.model.specification import Specification
+from bayesvine.vines.structure import Structure
 
 _WITH_A_STATE: dict[str, type[StateVine]] = {
     "ar1": AutoregressiveVine,
@@ -128,6 +131,22 @@ class Dynamics(DynamicsOption):
     @property
     def _features(self) -> set[str]:
         return {"dynamics", *_FEATURES[self.kind]}
+
+    def _check_size(self, spec: Specification) -> None:
+        moving = self._fewest_moving_edges(spec)
+        if self.kind not in _WITH_A_STATE:
+            of_every_edge = [name for name in self.covariates if name not in spec.names]
+            check_covariates(spec.data, of_every_edge, "the dependence", moving)
+        elif self != Dynamics("score"):
+            limits.check_dynamics(len(spec.table), moving)
+
+    def _fewest_moving_edges(self, spec: Specification) -> int:
+        """Return how many edges are sure to move, whichever structure is selected."""
+        if self.edges is not None:
+            return len({frozenset(re.split("[,|]", label)) for label in self.edges})
+        if isinstance(spec.rule, Structure):
+            return sum(edge.tree == 1 for edge in spec.rule.edges)
+        return 1 if "regression" in spec.features else len(spec.names) - 1
 
     def _block(self, vine: CopulaBlock, spec: Specification, rows: Rows) -> DynamicVine:
         if self.kind not in _WITH_A_STATE:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesvine import limits
 from bayesvine.arguments import Seed, count, on_scores, uniforms
 from bayesvine.copulas.rivals.frailties import frailty_sample, is_tractable
 from bayesvine.copulas.rivals.generators import FAMILIES, Tree
@@ -257,6 +258,7 @@ class ArchimedeanCopula:
         nested = self._nested
         rng = np.random.default_rng(seed)
         n = count(n, "n", 0)
+        limits.check_simulation(n, len(self.names))
         bounds = {} if given is None else parse_given(given, self.names, unit=True)
         if bounds and n:
             return conditional_sample(nested, bounds, n, rng)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesvine import limits
 from bayesvine.arguments import Seed, count, uniforms
 from bayesvine.vines.structure import checked_names
 
@@ -88,5 +89,6 @@ class FrechetBound:
         ndarray of shape (n, d)
             Rows on the uniform scale, with columns in the order of `names`.
         """
-        u = np.random.default_rng(seed).random((count(n, "n", 0), 1))
+        limits.check_simulation(count(n, "n", 0), len(self.names))
+        u = np.random.default_rng(seed).random((int(n), 1))
         return np.tile(u, len(self.names)) if self.kind == "comonotonic" else np.c_[u, 1 - u]

@@ -116,7 +116,7 @@ def _gradient_changes(
     """
     dense = model.precision[0]
     firsts = model.slices["xi"].start + vine.wiring.width * np.arange(len(candidates))
-    reach = model.interactions[np.ix_(firsts, dense)]
+    reach = model.interactions(firsts, dense)
     changes = [np.zeros((len(examined), len(dense))) for examined in candidates]
     others = [
         np.flatnonzero(examined != model.mode["family"][e]) for e, examined in enumerate(candidates)

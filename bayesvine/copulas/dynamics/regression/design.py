@@ -5,6 +5,7 @@ A numeric covariate gives one term. A categorical one gives a term for each leve
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -64,12 +65,16 @@ class Design:
         terms = (term for name in covariates for term in _terms(table, name, categories.get(name)))
         design = cls(tuple(terms))
         scaled = design.matrix(table.to_numpy().T) / design.units[:, None]
-        for k, term in enumerate(design.terms):
-            if np.linalg.matrix_rank(scaled[: k + 1], tol=1e-8 * len(table) ** 0.5) <= k:
-                raise DataError(
-                    f"the covariate {quoted(term.label)} is a linear function of those before it, "
-                    "so their slopes cannot be told apart; drop one of them"
-                )
+
+        def is_collinear(k: int) -> bool:
+            return bool(np.linalg.matrix_rank(scaled[: k + 1], tol=1e-8 * len(table) ** 0.5) <= k)
+
+        if is_collinear(len(scaled) - 1):
+            term = design.terms[bisect_left(range(len(scaled)), True, key=is_collinear)]
+            raise DataError(
+                f"the covariate {quoted(term.label)} is a linear function of those before it, "
+                "so their slopes cannot be told apart; drop one of them"
+            )
         return design
 
     @classmethod
