@@ -52,10 +52,10 @@ def check_learning(variables: int, trees: int) -> None:
 def check_dynamics(rows: int, moving: int) -> None:
     """Refuse a dynamic vine with too many states to keep. `moving` counts the edges' paths."""
     if rows * moving > MOST_STATES:
+        fewer = "name fewer edges in a Dynamics, let them share one state by dynamics='score', or "
         raise ValueError(
-            f"{rows:,} rows times {moving} moving edges is over the limit of {MOST_STATES:,}; name "
-            "fewer edges in a Dynamics, use dynamics='score', whose edges share one state, or use "
-            "fewer rows"
+            f"{rows:,} rows times {moving} moving edges is over the limit of {MOST_STATES:,}; "
+            f"{fewer * (rows <= MOST_STATES)}use fewer rows"
         )
 
 

@@ -56,7 +56,9 @@ def test_every_writer_survives_a_real_limit_on_file_size(tmp_path):
                 except OSError as error:
                     print(error.errno)
     """
-    assert python(script).stdout.split() == [str(errno.EFBIG)] * 3 * len(WRITERS)
+    # Under the limit, Python would leave truncated bytecode for any module that it imported.
+    run = python(script, PYTHONDONTWRITEBYTECODE="1")
+    assert run.stdout.split() == [str(errno.EFBIG)] * 3 * len(WRITERS)
     left = {path.name: path.read_text() for path in tmp_path.iterdir()}
     assert left == {"plain": "good", "two names": "good" * 100, "other name": "good" * 100}
 
