@@ -15,9 +15,10 @@ from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.empirical.specification import Ranks
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
-from bayesvine.messages import warn_of
+from bayesvine.messages import quoted, warn_of
 from bayesvine.model import design_doubts
 from bayesvine.model.combinations import NEED_EXACT_CELLS
+from bayesvine.model.regression_size import check_covariates
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,9 @@ class AskedMargins:
         margins = self.by_variable(table.columns.variables)
         for name, flags in table.censoring.items():
             margins[name] = binding.censored(margins[name], flags)
+        for name, law in margins.items():
+            if isinstance(law, Law):
+                check_covariates(table, law.covariates, quoted(name))
         observed = binding.bind(table.rows, table.columns, margins, priors)
         if "series" not in features:  # whose dependence on its past is what the copula models
             binding.warn_of_serial_dependence(
