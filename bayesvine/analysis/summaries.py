@@ -233,11 +233,10 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
     contents = checked_fit(post).contents
     names = contents.variables
     shown = contents.draws.keys() - MODE_NAMES
-    has_feedback = contents.settings.get("options", {}).get("feedback", True)
     for name, margin, params, remainders in zip(
         names, contents.margins, typical_margins(contents), residuals(post), strict=True
     ):
-        is_cut = margin.traits.stands_alone and not has_feedback
+        is_cut = margin.traits.stands_alone and not contents.has_feedback
         approximated = contents.origin == "sequential" and margin.traits.treatment == "joint"
         treatment = margin.traits.treatment + " (normal approximation)" * approximated
         rows[name] = {

@@ -6,10 +6,12 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 _OLD_ARVIZ = version("arviz").startswith("0.")
+_TIE_BREAKER = 1e-9
 
 
 def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -49,7 +51,6 @@ class LeaveOneOut(NamedTuple):
 
     elpd: pd.DataFrame
     pareto_k: pd.DataFrame
-    p_loo: pd.Series
     weights: pd.Series
 
 
@@ -57,16 +58,18 @@ def leave_one_out(log_likelihoods: Mapping[str, xr.Dataset]) -> LeaveOneOut:
     """Return PSIS-LOO and the stacking weights, from each model's `log_likelihood` group."""
     az = _quietly_import("arviz")
     results = {}
+    rng = np.random.default_rng(0)
     with warnings.catch_warnings():  # the caller gives its own warning about large Pareto k
         warnings.filterwarnings("ignore", ".*Pareto")
         for name, group in log_likelihoods.items():
-            idata = to_idata({"posterior": group.sum("row"), "log_likelihood": group})
+            # ArviZ 1 refuses a row whose largest weights are tied, as under independence.
+            ties_broken = group + _TIE_BREAKER * rng.random((*group["data"].shape[:2], 1))
+            idata = to_idata({"posterior": group.sum("row"), "log_likelihood": ties_broken})
             results[name] = az.loo(idata, pointwise=True)
         weights = az.compare(results, **{} if _OLD_ARVIZ else {"round_to": "none"})["weight"]
-    elpd, p_loo = ("loo_i", "p_loo") if _OLD_ARVIZ else ("elpd_i", "p")
+    elpd = "loo_i" if _OLD_ARVIZ else "elpd_i"
     return LeaveOneOut(
         pd.DataFrame({name: getattr(loo, elpd).values for name, loo in results.items()}),
         pd.DataFrame({name: loo.pareto_k.values for name, loo in results.items()}),
-        pd.Series({name: getattr(loo, p_loo) for name, loo in results.items()}),
         weights,
     )

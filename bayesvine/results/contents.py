@@ -172,6 +172,11 @@ class FitContents:
         return {feature for feature, is_on in holds.items() if is_on}
 
     @property
+    def has_feedback(self) -> bool:
+        """Whether the posterior is not cut, so that the copula may inform the margins."""
+        return self.settings.get("options", {}).get("feedback", True)
+
+    @property
     def wants_correction(self) -> bool:
         """Whether the answers about the rows are meant to allow for model error."""
         return self.settings.get("options", {}).get("model_error", False)
@@ -233,13 +238,18 @@ class FitContents:
         rows = {name: draws[chain, draw].tolist() for name, draws in self.margin_draws.items()}
         return [{name: row[j] for name, row in rows.items()} for j in range(len(self.variables))]
 
-    def pointwise(self, chain: int, draw: int) -> Pointwise:
+    def pointwise(
+        self, chain: int, draw: int, given_cells: Mapping[int, np.ndarray] | None = None
+    ) -> Pointwise:
         """Return each fitted row's log-density and outlier probability, under one draw.
 
-        The log-density is the copula's, plus that of each margin that has one.
+        The log-density is the copula's, plus that of each margin that has one. A column in
+        `given_cells` takes those cells in place of its margin's, and adds no density.
         """
-        each = zip(self.margins, self.margin_params(chain, draw), strict=True)
-        scores, densities = zip(*(margin.observed(params) for margin, params in each), strict=True)
+        given = given_cells or {}
+        each = enumerate(zip(self.margins, self.margin_params(chain, draw), strict=True))
+        terms = [(given[j], None) if j in given else m.observed(at) for j, (m, at) in each]
+        scores, densities = zip(*terms, strict=True)
         margins_term = sum(density for density in densities if density is not None)
         state = self.dependence.state(chain, draw, self.streams)
         cells = stacked(scores)

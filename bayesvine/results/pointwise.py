@@ -15,6 +15,9 @@ def with_log_likelihood(post: Posterior) -> Posterior:
     A row's log-likelihood is the copula's log-density, plus the log-density of each margin that has
     one. Rank margins have none.
 
+    ArviZ takes the draws for those of a joint posterior. So rank a cut or a two-stage fit with
+    `compare`, which also leaves each row out of the margins' own stage.
+
     Parameters
     ----------
     post : Posterior

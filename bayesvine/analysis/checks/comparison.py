@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvine.analysis.checks.stages import first_stage, staged_rows
 from bayesvine.classical.likelihood_ratios import clarke, vuong
 from bayesvine.messages import warn
 from bayesvine.results.arviz_versions import leave_one_out
@@ -19,6 +20,10 @@ _FILTERS = (
     "Under filters, a row that is left out still affects the next days' volatility. So LOO scores "
     "one-day forecasts with parameters from the whole sample, and is not a test on future days."
 )
+_STAGES = (
+    "This is a {} fit, whose margins are learnt first. Each row is left out of both the margins' "
+    "stage and the copula's, to first order."
+)
 _RANKS = (
     "Under ranks, LOO scores the copula alone, at the ranks' expected normal scores. It is "
     "approximate, since a row that is left out still affects the other rows' ranks."
@@ -29,7 +34,8 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
     """Rank several fits to the same data, best first.
 
     Posteriors are ranked by their expected log predictive density (elpd), which ArviZ estimates by
-    leave-one-out cross-validation with Pareto-smoothed importance sampling (PSIS-LOO). Point
+    leave-one-out cross-validation with Pareto-smoothed importance sampling (PSIS-LOO). In a cut or
+    a two-stage fit, each row is left out of the margins' stage as well as the copula's. Point
     estimates are ranked by BIC, and each is tested against the best.
 
     Parameters
@@ -49,8 +55,8 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
         - `elpd_diff` and `dse`: the difference from the best model, and its standard error.
         - `weight`: the model's stacking weight.
         - `unreliable`: the number of rows whose Pareto k is above ArviZ's limit, which is `min(1 -
-          1 / log10(draws), 0.7)`.
-        - `note`: what LOO means, if a model has filters, lags, dynamics or rank margins.
+          1 / log10(draws), 0.7)`, or that sway a first-stage margin too much.
+        - `note`: what LOO means, if a model has filters, lags, dynamics, rank margins or stages.
 
         For estimates, the columns are:
 
@@ -143,9 +149,16 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
         name: (post if "log_likelihood" in post.contents.groups else with_log_likelihood(post))
         for name, post in models.items()
     }
-    elpd, pareto_k, p_loo, weights = leave_one_out(
-        {name: post.contents.groups["log_likelihood"] for name, post in scored.items()}
-    )
+    groups = {}
+    in_sample = {}
+    sways_margin = {}
+    for name, post in scored.items():
+        group = post.contents.groups["log_likelihood"]
+        values = group["data"].values
+        in_sample[name] = special.logsumexp(values, (0, 1), 1 / np.prod(values.shape[:2])).sum()
+        staged, sways_margin[name] = staged_rows(post, values)
+        groups[name] = group.copy(data={"data": staged})
+    elpd, pareto_k, weights = leave_one_out(groups)
     draws = pd.Series({name: np.prod(post.contents.shape) for name, post in models.items()})
     k_limit = np.minimum(1 - 1 / np.log10(draws), 0.7)
     differences = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)
@@ -154,11 +167,11 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
         {
             "elpd_loo": elpd.sum(),
             "se": elpd.std(ddof=0) * root_n,
-            "p_loo": p_loo,
+            "p_loo": pd.Series(in_sample) - elpd.sum(),
             "elpd_diff": differences.sum(),
             "dse": differences.std(ddof=0) * root_n,
             "weight": weights,
-            "unreliable": (pareto_k > k_limit).sum(),
+            "unreliable": ((pareto_k > k_limit) | pd.DataFrame(sways_margin)).sum(),
         }
     ).sort_values("elpd_loo", ascending=False)
     if table["unreliable"].any():
@@ -176,6 +189,7 @@ def _loo_caveats(contents: FitContents) -> str:
     notes = [
         _FILTERS * any(margin.traits.has_filter for margin in contents.margins),
         contents.description.leave_one_out_note,
+        *map(_STAGES.format, set(first_stage(contents).values())),
         _RANKS * any(margin.traits.is_ranked for margin in contents.margins),
     ]
     return " ".join(filter(None, notes))
