@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesvine.backend.tau_potentials import check_potentials
 from bayesvine.backend.terms import Evaluator, LogDensitySum
 from bayesvine.model.blocks import Point, Trace, Variable
 from bayesvine.model.extended import Additions
@@ -41,6 +42,8 @@ class GraphAdditions(Additions):
                 "nothing can be added that depends on `clean`: the outliers' indicators are drawn "
                 "all at once, and are not kept"
             )
+        if "tau" in built_in and getattr(graph["tau"].tag, "may_be_zero", False):
+            check_potentials(graph, {"tau": "family"})
         initial = graph.initial_point(random_seed=0) if free else {}
         value_names = [graph.rvs_to_values[variable].name for variable in free]
         self._starts = {name: initial[name] for name in value_names}

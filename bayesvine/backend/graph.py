@@ -148,3 +148,4 @@ def _add_edge_quantities(model: JointModel, tensors: dict[str, Any]) -> None:
     for name, quantity in edge_quantities(pairs, choices, inputs, params.shape).items():
         dims = _with_dimensions(("edge", "param")[: quantity.ndim], quantity.type.shape)
         pm.Deterministic(name, quantity, dims=dims)
+    pm.modelcontext(None)["tau"].tag.may_be_zero = any(choice.size == 0 for choice in choices)

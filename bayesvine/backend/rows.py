@@ -15,6 +15,7 @@ from pytensor.tensor.variable import TensorVariable
 
 from bayesvine.backend.calls import Call
 from bayesvine.backend.kernel_ops import VineLogDensity
+from bayesvine.backend.margin_cdfs import bisected, log_cdf
 from bayesvine.backend.ops import scores_of, uniforms_from_noise
 from bayesvine.backend.terms import Evaluator
 from bayesvine.backend.versions import import_pymc
@@ -22,9 +23,6 @@ from bayesvine.model.recording import row_labels
 from bayesvine.vines.wiring import NO_SHIFTS, VineWiring
 
 pm = import_pymc()
-
-_BISECTIONS = 60
-_BRACKET = 100.0  # bisection works on arcsinh of the quantile, between minus and plus this
 
 
 def checked_margin(column: str, law: Any, rows: int | None) -> Any:
@@ -50,7 +48,7 @@ def checked_margin(column: str, law: Any, rows: int | None) -> Any:
             "value, or one for every row"
         )
     try:
-        pm.logcdf(law, pt.vector(dtype="float64"))
+        log_cdf(law, pt.vector(dtype="float64"))
     except NotImplementedError as error:
         raise ValueError(f"PyMC has no logcdf for the margin of {column!r}") from error
     return law
@@ -140,7 +138,7 @@ def _log_density(
             uniforms.append(column)
         else:
             of_margins += pm.logp(law, column)
-            uniforms.append(pt.exp(pm.logcdf(law, column)))
+            uniforms.append(pt.exp(log_cdf(law, column)))
     scores = scores_of(pt.stack(uniforms))
     inputs = wiring.connections, family_indices, params, scores, NO_SHIFTS, pt.ones(rows.shape[0])
     of_copula = VineLogDensity(wiring.choices)(*inputs)
@@ -155,14 +153,10 @@ def _quantiles(margin_on: Callable[[Sequence[Any]], Any], parents: Sequence[Any]
         return pm.icdf(law, u)
     trial = pt.vector("trial", dtype="float64")
     inputs = [variable.type(name=f"parent{k}") for k, variable in enumerate(parents)]
-    log_cdf = Evaluator([pm.logcdf(margin_on(inputs), pt.sinh(trial))], [trial, *inputs])
+    of_cdf = Evaluator([log_cdf(margin_on(inputs), trial)], [trial, *inputs])
 
-    def bisected(levels: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
+    def quantiles(levels: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
         given = {variable.name: value for variable, value in zip(inputs, values, strict=True)}
-        middle = np.zeros(len(levels))
-        for width in _BRACKET * 0.5 ** np.arange(1, _BISECTIONS + 1):
-            is_below = log_cdf(given | {"trial": middle})[0] < np.log(levels)
-            middle += np.where(is_below, width, -width)
-        return [np.sinh(middle)]
+        return [bisected(lambda x: of_cdf(given | {"trial": x})[0], levels)]
 
-    return Call(bisected, u.type.shape)(u, *parents)
+    return Call(quantiles, u.type.shape)(u, *parents)

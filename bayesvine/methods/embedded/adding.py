@@ -11,8 +11,10 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
 from bayesvine.backend.calls import Smooth
+from bayesvine.backend.margin_cdfs import check_cdf
 from bayesvine.backend.quantities import edge_dependence
 from bayesvine.backend.rows import add_rows, checked_margin
+from bayesvine.backend.trial_points import trial_points
 from bayesvine.backend.versions import import_pymc
 from bayesvine.data.table import as_table
 from bayesvine.edge_fits.links import Linker
@@ -50,6 +52,9 @@ def add_vine(
     method, which jumps between families. If every edge has only one candidate family, NUTS alone
     can sample the model. Afterwards, `from_pymc` turns the trace into a `Posterior`.
 
+    With PyMC 5 on Apple silicon, give `pymc.sample` the argument `mp_ctx="spawn"`. It would
+    otherwise fork its workers, in which Apple's linear algebra library can crash.
+
     Besides the observed variable, the model gains these variables, all with the dimension
     `<name>_edge`:
 
@@ -74,7 +79,8 @@ def add_vine(
         The candidate families, as in `fit` and with the same default.
     priors : Priors, optional
         The priors of the edges, as in `fit`. It cannot set `margins`, `structure` or `dynamics`.
-        For a hierarchical prior, add a potential on `<name>_tau`.
+        For a hierarchical prior, leave "independence" out of `families`, and add a potential on
+        `<name>_tau`. The manual's page on PyMC has the recipe.
     margins : mapping, optional
         Maps a column to a continuous, unnamed PyMC distribution that has a `logcdf`, such as
         `pm.Normal.dist(mu, sigma)`. Its parameters may be any tensors of the model, each with one
@@ -89,6 +95,8 @@ def add_vine(
     ------
     DataError
         If the data have missing values, or if a column without a margin lies outside [0, 1].
+    ValueError
+        If a margin's `logcdf` does not agree with its `logp`.
 
     See Also
     --------
@@ -225,7 +233,13 @@ def _checked_margins(margins: Any, data: Any, names: tuple[str, ...]) -> list[An
                 f"{data[column].min():g} to {data[column].max():g}; give it one in `margins`"
             )
     rows = len(data) if is_table else None
-    return [checked_margin(name, given[name], rows) if name in given else None for name in names]
+    laws = [checked_margin(name, given[name], rows) if name in given else None for name in names]
+    points = trial_points(pm.modelcontext(None)) if given else []
+    values = pt.as_tensor(data.to_numpy()) if is_table else data
+    for j, law in enumerate(laws):
+        if law is not None:
+            check_cdf(names[j], law, values[:, j], points)
+    return laws
 
 
 def _selected(rule: Structure | Selection, data: Any, candidates: Candidates) -> Structure:

@@ -78,6 +78,12 @@ class EmbeddedVine:
         """Whether any edge has more than one possible family."""
         return bool((np.isfinite(self.prior.log_weights).sum(axis=1) > 1).any())
 
+    @property
+    def may_be_independent(self) -> bool:
+        """Whether the independence copula is one of the candidates on every edge."""
+        is_independence = [choice.size == 0 for choice in self.wiring.choices]
+        return bool(np.isfinite(self.prior.log_weights[:, is_independence]).any(axis=1).all())
+
     def pairs(self, families: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return `families` unchanged, and each edge's parameters at the coordinates x."""
         return families, self.prior.decode(families, x, np.arange(len(families))).params

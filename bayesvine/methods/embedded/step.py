@@ -7,6 +7,8 @@ a few times during tuning, as the margins settle, and is fixed afterwards.
 
 from __future__ import annotations
 
+import multiprocessing
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -15,6 +17,7 @@ import numpy as np
 from pytensor.graph.traversal import ancestors
 
 from bayesvine.backend.rows import copula_scores
+from bayesvine.backend.tau_potentials import check_potentials
 from bayesvine.backend.terms import Evaluator, LogDensitySum
 from bayesvine.backend.versions import import_pymc
 from bayesvine.copulas.vine.block import VineBlock
@@ -23,6 +26,7 @@ from bayesvine.edge_fits.links import Linker
 from bayesvine.margins.collection import Margins
 from bayesvine.margins.uniform import Uniform
 from bayesvine.mcmc.sampler import Chain, Sampler
+from bayesvine.messages import warn
 from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
 from bayesvine.model.blocks import Point
 from bayesvine.model.extended import Additions, ExtendedModel
@@ -57,6 +61,9 @@ class VineStep(_steps.compound.BlockedStep):  # type: ignore[name-defined]
         self.tune = True
         vines = dict.fromkeys(vine_of(graph.values_to_rvs[value]) for value in self.vars)
         self._updates = [_Update(vine, graph, self.var_names) for vine in vines if vine]
+        with_zeros = [vine for vine in vines if vine and vine.may_be_independent]
+        check_potentials(graph, {f"{vine.name}_tau": vine.family_name for vine in with_zeros})
+        self._has_stepped = False
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Any:
@@ -71,10 +78,23 @@ class VineStep(_steps.compound.BlockedStep):  # type: ignore[name-defined]
             update.reset()
 
     def step(self, point: dict) -> tuple[dict, list[dict]]:
+        if not self._has_stepped and _is_forked_on_macos():
+            warn(
+                "PyMC has forked this worker, and Apple's linear algebra library can crash or hang "
+                "in a forked process. If that happens, call pymc.sample with mp_ctx='spawn'",
+                UserWarning,
+            )
+        self._has_stepped = True
         with threads.using(1), np.errstate(all="ignore"):
             for update in self._updates:
                 point = point | update.step(point, self.rng, self.tune)
         return point, [{"vine_diverging": any(update.has_diverged for update in self._updates)}]
+
+
+def _is_forked_on_macos() -> bool:
+    """Return whether this is a worker as PyMC 5 starts them by default on Apple silicon."""
+    process = type(multiprocessing.current_process())
+    return sys.platform == "darwin" and process.__name__ == "ForkProcess"
 
 
 def register_step() -> None:

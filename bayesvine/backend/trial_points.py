@@ -1,0 +1,31 @@
+"""Values of a PyMC model's variables, at which its parts can be checked before it is sampled."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesvine.backend.terms import Evaluator
+from bayesvine.backend.versions import import_pymc
+
+pm = import_pymc()
+
+_POINTS = 3
+
+
+def trial_points(graph: Any) -> list[dict[str, np.ndarray]]:
+    """Return a few points like those from which PyMC starts its chains, by the variables' names.
+
+    They are jittered, because a wrong formula is often right where a parameter is 0 or 1.
+    """
+    continuous = {variable for variable in graph.free_RVs if variable.dtype.startswith("float")}
+    jittered = pm.initial_point.make_initial_point_fn(
+        model=graph, jitter_rvs=continuous, return_transformed=False
+    )
+    observed = observed_values(graph, graph.observed_RVs)
+    with np.errstate(all="ignore"):
+        return [jittered(seed) | observed for seed in range(_POINTS)]
+
+
+def observed_values(graph: Any, variables: Any) -> dict[str, np.ndarray]:
+    """Return the data of these observed variables, by name."""
+    return {each.name: Evaluator([graph.rvs_to_values[each] + 0], ())({})[0] for each in variables}
