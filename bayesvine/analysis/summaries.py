@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.analysis.intervals import quantiles_of_draws
-from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence
+from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence, where_known
 from bayesvine.analysis.thinning import BY_QUANTITY
 from bayesvine.arguments import interval_ends
 from bayesvine.families.registry import is_registered
@@ -48,7 +48,8 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
         - `tau_mean`, `tau_sd` and the interval: Kendall's tau.
         - `lambda_lower_mean`, `lambda_upper_mean` and their intervals: tail dependence. These are
           limits that hold under the model, as `attrs["tail_limits"]` says: 0 means that the family
-          has no such tail. `joint_extremes` gives what the data can tell.
+          has no such tail. `joint_extremes` gives what the data can tell. They are NaN if any of
+          the edge's draws has a family of your own without `tails`.
         - `r_hat` and `ess_bulk`: tau's R-hat and bulk effective sample size. They are NaN unless
           the draws come from MCMC.
         - `edge_prob`, for a learnt structure: the probability that the vine has the edge. The other
@@ -254,12 +255,13 @@ def diagnose(post: Fitted) -> Diagnosis:
     The check passes if all of these hold:
 
     - Rank-normalised R-hat is at most 1.02, and the bulk effective sample size is at least 400, for
-      every tau that varies and every parameter of the margins and the dynamics.
+      every tau that varies and every parameter of the margins and the dynamics. After `from_pymc`,
+      that includes the tail dependence coefficients and all the variables of your model.
     - Fewer than 0.1% of the draws diverged.
     - The chains agree on each edge's family.
     - Any integration over discrete, censored or missing values is accurate enough.
     - In a fit with feedback, the copula has not pulled any margin far from the fit to that column
-      alone.
+      alone, unless the column's gaps explain that.
 
     A fit without MCMC chains, such as one by the sequential method, has only the last two checks.
 
@@ -305,7 +307,7 @@ def _edge_table(post: Fitted, prob: float) -> pd.DataFrame:
     for name, column in contents.description.edge_facts.items():
         table.insert(1, name, column)
     for name in ("tau", "lambda_lower", "lambda_upper"):
-        moments = _moments(contents.draws[name], prob)
+        moments = _moments(where_known(contents.draws[name], contents.draws["family"]), prob)
         kept = moments if name == "tau" else moments.drop(columns="sd")
         table = table.join(kept.add_prefix(f"{name}_"))
     table = table.join(_mixing(contents.draws["tau"].assign_attrs(method=contents.origin)))

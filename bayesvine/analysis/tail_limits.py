@@ -34,7 +34,8 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     DataArray
         With dimensions `chain`, `draw`, `edge` and `corner`. The corners are "lower", "upper",
         "lower_upper" (the edge's first variable low and its second high) and "upper_lower". A
-        family without a tail in a corner gives 0. The coordinate `conditional` is True for the
+        family without a tail in a corner gives 0. An edge is NaN in all its draws if any of them
+        has a family of your own without `tails`. The coordinate `conditional` is True for the
         edges of later trees. `attrs["tail_limits"]` says that the figures hold under the model.
 
     See Also
@@ -62,4 +63,14 @@ def tail_dependence(post: Fitted) -> xr.DataArray:
     conditional = "edge", [edge.tree > 1 for edge in contents.dependence.edges]
     coords = {**family.coords, "corner": list(CORNERS), "conditional": conditional}
     attrs = contents.attrs() | {"tail_limits": UNDER_THE_MODEL}
-    return xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", attrs)
+    draws = xr.DataArray(tails, coords, (*family.dims, "corner"), "tail_dependence", attrs)
+    return where_known(draws, family)
+
+
+def where_known(tails: xr.DataArray, family: xr.DataArray) -> xr.DataArray:
+    """Return the coefficients, with NaN in all an edge's draws if one family leaves them unknown.
+
+    A summary of the other draws would describe only the other families. An edge that a draw lacks
+    has the family -1, and is NaN in that draw alone.
+    """
+    return tails.where(~(tails.isnull() & (family >= 0)).any(("chain", "draw")))

@@ -1,5 +1,6 @@
 """Values of a PyMC model's variables, at which its parts can be checked before it is sampled."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,12 @@ def trial_points(graph: Any) -> list[dict[str, np.ndarray]]:
     jittered = pm.initial_point.make_initial_point_fn(
         model=graph, jitter_rvs=continuous, return_transformed=False
     )
-    observed = observed_values(graph, graph.observed_RVs)
+    observed = observed_values(graph, graph.named_vars)
     with np.errstate(all="ignore"):
         return [jittered(seed) | observed for seed in range(_POINTS)]
 
 
-def observed_values(graph: Any, variables: Any) -> dict[str, np.ndarray]:
-    """Return the data of these observed variables, by name."""
+def observed_values(graph: Any, names: Collection[str]) -> dict[str, np.ndarray]:
+    """Return the data of each observed variable that has one of these names."""
+    variables = [each for each in graph.observed_RVs if each.name in names]
     return {each.name: Evaluator([graph.rvs_to_values[each] + 0], ())({})[0] for each in variables}

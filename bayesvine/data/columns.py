@@ -44,6 +44,16 @@ class Columns:
     def names(self) -> tuple[str, ...]:
         return self.variables + self.others
 
+    @property
+    def in_arrays(self) -> tuple[str, ...]:
+        """The columns of new rows that come as an array, in order."""
+        return self.names
+
+    @property
+    def row_pickers(self) -> tuple[str, ...]:
+        """The `others` whose given value picks the sample's rows that have it."""
+        return ()
+
     def matched(self, data: Any, optional: Collection[str] = ()) -> pd.DataFrame:
         """Return new data as a table of the model's columns, with labels replaced by codes.
 

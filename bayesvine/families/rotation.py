@@ -88,6 +88,12 @@ class Rotated:
         joint = joint if sign_y > 0 else first - joint
         return np.clip(joint, np.maximum(first + second - 1, 0), np.minimum(first, second))
 
+    def is_undefined_at(self, params: np.ndarray) -> bool:
+        """Return whether the formula gives NaN all over the square, as it does where it is 0/0."""
+        scores = np.array([-0.7, 0.1, 0.9])
+        log_density = vectorize(lambda *arguments: self.family._terms(*arguments).log_density)
+        return bool(np.isnan(log_density(scores[:, None], scores, *self._split(params))).all())
+
     def tau(self, params: np.ndarray) -> np.ndarray:
         tau = self.family.tau(*self._split(params))
         if tau is None:

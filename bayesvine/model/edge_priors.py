@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayesvine.edge_fits.laplace import EdgePrior
-from bayesvine.families.coordinates import tabulate_prior
+from bayesvine.families.coordinates import tabulate_prior, takes_prior_on_tau
 from bayesvine.families.rotation import Rotated
+from bayesvine.messages import warn
 from bayesvine.model.priors import Priors
 from bayesvine.vines.edges import Pair, edge_key, ordered, pair_of
 
@@ -25,6 +26,7 @@ def edge_priors(priors: Priors, groups: list[list[Rotated]]) -> Callable[[str, i
     variants = {None: priors} | {
         edge_key(k): of_edge._under(priors) for k, of_edge in priors.edges.items()
     }
+    _warn_of_unused_tau(list(variants.values()), choices)
 
     @cache
     def tabulated(key: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -93,6 +95,20 @@ def structure_prior(priors: Priors, names: Sequence[str]) -> Callable[[Pair], fl
 def _weight(priors: Priors, choice: Rotated) -> float:
     """Return a family's relative prior weight. A rotation's own weight overrides its family's."""
     return float(priors.families.get(choice.label, priors.families.get(choice.family.name, 1.0)))
+
+
+def _warn_of_unused_tau(variants: Sequence[Priors], choices: Sequence[Rotated]) -> None:
+    """Warn of each family that the prior on tau cannot reach, unless it has a prior of its own."""
+    unreached = {c.family.name: c.family for c in choices if c.size and not takes_prior_on_tau(c)}
+    for name, family in unreached.items():
+        keys = [f"{name}.{coordinate}" for coordinate in family._coordinates()]
+        if any("tau" in each._laws and not each._laws.keys() & keys for each in variants):
+            warn(
+                f"the prior on tau does not apply to the family {name!r}, whose prior is on its "
+                "own parameters. To say what you expect of that family, add "
+                f"Priors(parameters={{{keys[0]!r}: ...}})",
+                UserWarning,
+            )
 
 
 def _check_keys(priors: Priors, choices: Sequence[Rotated]) -> None:

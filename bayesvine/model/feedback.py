@@ -1,12 +1,13 @@
 """A diagnostic of how far the copula has pulled each margin away from its own column's fit."""
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from bayesvine.margins.alone import log_posterior_alone
 from bayesvine.margins.collection import Margins, consecutive_slices
 
 _DRAWS = 32  # the most draws over which the deviance is averaged
+_GAPS_LEVEL = 0.05  # the chance that gaps which are completely at random seem not to be
 
 
 def agreement_with_columns(margins: Margins, eta: np.ndarray) -> np.ndarray:
@@ -28,3 +29,30 @@ def agreement_with_columns(margins: Margins, eta: np.ndarray) -> np.ndarray:
             )
             p_values[j] = special.chdtrc(block.size, max(deviance, 0))
     return p_values
+
+
+def has_selective_gaps(table: np.ndarray) -> np.ndarray:
+    """Return whether each column's gaps depend on the other columns, of a table by row and column.
+
+    Such a column's observed values are not a fair sample of it. Its fit alone is then biased, and
+    the copula is right to pull it away. The other columns' normal scores, and their squares, are
+    tested for a correlation with the gaps.
+    """
+    is_gap = np.isnan(table)
+    found = np.zeros(table.shape[1], bool)
+    if not is_gap.any():
+        return found
+    ranks = stats.rankdata(table, axis=0, nan_policy="omit")
+    scores = special.ndtri(ranks / (np.sum(~is_gap, axis=0) + 1))
+    terms = np.ma.masked_invalid(np.hstack([scores, scores**2]))
+    terms = (terms - terms.mean(axis=0)) / terms.std(axis=0)
+    bound = stats.norm.isf(_GAPS_LEVEL / (4 * max(table.shape[1] - 1, 1)))
+    for j in np.flatnonzero(is_gap.any(axis=0)):
+        in_gaps = terms[is_gap[:, j]]
+        count = in_gaps.count(axis=0)
+        # This is the variance of a sum of standardised terms that are drawn without replacement.
+        variance = count * (1 - count / np.maximum(terms.count(axis=0), 1))
+        found[j] = np.ma.filled(
+            abs(in_gaps.sum(axis=0)) / np.ma.sqrt(variance) > bound, False
+        ).any()
+    return found

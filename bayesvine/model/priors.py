@@ -28,7 +28,7 @@ class Priors:
     tau : distribution, optional
         The prior of each edge's Kendall's tau, with its sign. The default is uniform on (-0.99,
         0.99). If the prior has no mass on one side of 0, the rotations that have only that sign are
-        left out.
+        left out. It does not apply to a family of your own, which takes `parameters`.
     nu : distribution, optional
         The prior of the Student copula's degrees of freedom. By default, 2 / nu is Beta(1, 2).
     dependent : float or sequence of float, optional

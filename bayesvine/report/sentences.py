@@ -104,7 +104,7 @@ def _tail(findings: Findings, corner: str, surely: str) -> Iterator[str]:
     tail = f"lambda_{corner}"
     words = "low" if corner == "lower" else "high"
     first = _showing(findings, corner, corner).query("tree == 1")
-    if first.empty:
+    if first.empty or first[f"{tail}_mean"].isna().any():
         return
     are_all_shown = len(first) == (findings.shown["tree"] == 1).sum()
     scope = "" if are_all_shown else " whose data can show it"

@@ -14,6 +14,7 @@ import xarray as xr
 
 from bayesvine.families.base import MAX_TAU
 from bayesvine.messages import counted, listed, quoted
+from bayesvine.model.feedback import has_selective_gaps
 from bayesvine.results.arviz_versions import array_stats
 from bayesvine.vines.edges import parse_label
 
@@ -53,14 +54,15 @@ class Diagnosis:
     max_rhat : float
         The largest rank-normalised R-hat. It is taken over every tau that varies, and over the
         parameters of the margins and the dynamics. For a learnt structure, it also covers the
-        log-likelihood and the presence of the first tree's edges. It is NaN if no chains were run.
+        log-likelihood and the presence of the first tree's edges. After `from_pymc`, it covers the
+        tail dependence coefficients and all the model's variables. It is NaN if no chains were run.
     min_ess : float
         The smallest bulk effective sample size, over the same quantities.
     divergences : int or None
         The number of draws whose NUTS trajectory diverged, or None if no chains were run.
     distorted : tuple of str
         The columns whose margins the copula has pulled far from the fit to that column alone. Only
-        a fit with feedback can have any.
+        a fit with feedback can have any. A column is left out if its gaps explain the difference.
     """
 
     findings: tuple[str, ...]
@@ -140,11 +142,33 @@ def diagnosed(
     p_values = groups["constant_data"].get("p_feedback")
     if p_values is None or not (p_values < _DISTORTED_P_VALUE).any():
         return diagnosis
-    distorted = tuple(groups["posterior"]["variable"].values[p_values.values < _DISTORTED_P_VALUE])
+    return _with_pulled_margins(diagnosis, groups, p_values.values < _DISTORTED_P_VALUE)
+
+
+def _with_pulled_margins(
+    diagnosis: Diagnosis, groups: Mapping[str, xr.Dataset], is_pulled: np.ndarray
+) -> Diagnosis:
+    """Add a note on the pulled margins whose gaps explain it, and a finding on any others."""
+    names = groups["posterior"]["variable"].values
+    is_selective = has_selective_gaps(groups["observed_data"]["data"].values)
+    if (is_explained := is_pulled & is_selective).any():
+        note = (
+            f"The margins of {listed(map(quoted, names[is_explained]), 5)} differ from what their "
+            "observed values alone say. That is expected, since their gaps depend on other columns."
+        )
+        diagnosis = replace(diagnosis, notes=(*diagnosis.notes, note))
+    if not (distorted := tuple(names[is_pulled & ~is_selective])):
+        return diagnosis
+    advice = "Fit with feedback=False."
+    if is_selective.any():
+        advice = (
+            "Try other margins or more `families`. Keep the feedback, without which the gaps in "
+            f"{listed(map(quoted, names[is_selective]), 5)} would bias the fit."
+        )
     finding = (
         f"The copula has pulled the margins of {listed(map(quoted, distorted), 5)} far from what "
-        "their own columns say, which is a sign that the model is wrong. Risk figures may be far "
-        "off. Fit with feedback=False."
+        "their own columns say, which is a sign that the model is wrong. Probabilities and "
+        f"predictions may be far off. {advice}"
     )
     return replace(diagnosis, findings=(*diagnosis.findings, finding), distorted=distorted)
 
@@ -166,7 +190,9 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
         return Diagnosis((), tuple(notes), np.nan, np.nan, None)
     posterior = groups["posterior"]
     diverging = groups["sample_stats"]["diverging"].values
-    judged = _judged(posterior)
+    judged = parameters_by_name(posterior)
+    if groups["sample_stats"].attrs.get("sampler") == "pymc":
+        judged |= _notable_tails(posterior)
     if "total_log_likelihood" in groups["sample_stats"]:
         log_likelihood = groups["sample_stats"]["total_log_likelihood"]
         judged |= _shared_by_structures(posterior["family"], log_likelihood)
@@ -202,8 +228,8 @@ def assess(groups: Mapping[str, xr.Dataset], notes: Sequence[str] = ()) -> Diagn
     return Diagnosis(tuple(findings), tuple(notes), *worst, int(diverging.sum()))
 
 
-def _judged(posterior: xr.Dataset) -> dict[str, np.ndarray]:
-    """Return the draws of each quantity whose mixing is judged, by its name in messages.
+def parameters_by_name(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Return the draws of each quantity that every family shares, by its name in messages.
 
     These are each edge's tau, and every parameter that does not belong to an edge. The parameters
     of the ranks' Pareto tails are left out, since they are drawn independently.
@@ -218,6 +244,21 @@ def _judged(posterior: xr.Dataset) -> dict[str, np.ndarray]:
                 place = " in ".join(repr(str(label)) for label in key)
                 judged[f"{name} of {place}" if place else str(name)] = column
     return judged
+
+
+def _notable_tails(posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Return the tail dependence coefficients that are above 0 in a notable share of the draws.
+
+    A sampler of the user's choice may mix well in tau, and badly in a family's other parameters.
+    """
+    return {
+        f"{name} of {quoted(edge)}": draws
+        for name in ("lambda_lower", "lambda_upper")
+        for edge, draws in zip(
+            posterior["edge"].values, np.moveaxis(posterior[name].values, 2, 0), strict=True
+        )
+        if (draws > 0).mean() > _NOTABLE_FAMILY
+    }
 
 
 def _shared_by_structures(family: xr.DataArray, loglik: xr.DataArray) -> dict[str, np.ndarray]:

@@ -58,12 +58,13 @@ class Scenario:
             (given_others if is_other else given_variables)[name] = in_codes
         others = others.copy() if len(others) else np.empty((0, 1))
         for k, (low, high) in parse_given(given_others, columns.others, False).items():
-            others[k] = low if low == high else others[k]
+            picks_rows = columns.others[k] in columns.row_pickers
+            others[k] = low if low == high and not picks_rows else others[k]
             others = others[:, (others[k] >= low) & (others[k] <= high)]
             if not others.size:
                 raise ValueError(
                     f"no row of the sample has {columns.others[k]!r} from {low:g} to {high:g}; "
-                    "give a value instead"
+                    + ("give a value that it has" if picks_rows else "give a value instead")
                 )
         names = columns.variables if scale == "quantile" else columns.names
         bounds = parse_given(given_variables, names, scale == "quantile")

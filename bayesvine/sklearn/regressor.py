@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -42,7 +43,7 @@ class VineRegressor(RegressorMixin, BaseEstimator):
 
     Features may have missing values. In a pandas DataFrame they may also be booleans, text or
     categories. Categories with no order enter only through the regression index. A level that the
-    training rows do not have is treated as missing.
+    training rows do not have is treated as missing. New rows may be an array of the same labels.
 
     Parameters
     ----------
@@ -257,14 +258,36 @@ class VineRegressor(RegressorMixin, BaseEstimator):
 
     def _coded(self, X: Any) -> Any:
         """Return `X` with numeric codes in place of any categorical labels."""
-        if not (self._categories and isinstance(X, pd.DataFrame)):
+        if not self._categories or sparse.issparse(X):
             return X
+        if not isinstance(X, pd.DataFrame):
+            rows = np.asarray(X, dtype=object)
+            return self._coded_array(rows) if rows.ndim == 2 else X
         X = X.copy()
         for j, categories in self._categories.items():
             if j < X.shape[1]:  # `validate_data` will refuse a table with too few columns
-                labels = X.iloc[:, j].astype(object)
-                X.isetitem(j, categories.codes(labels.where(labels.isin(categories.levels))))
+                X.isetitem(j, _codes(X.iloc[:, j], categories))
         return X
+
+    def _coded_array(self, rows: np.ndarray) -> np.ndarray:
+        """Return an array with its labels coded as a table's are.
+
+        If the levels are not numbers, a column of numbers is taken to hold their codes already.
+        """
+        rows = rows.copy()
+        for j, categories in self._categories.items():
+            if j < rows.shape[1]:
+                column = pd.Series(rows[:, j]).infer_objects()
+                if categories.are_numbers or column.dtype.kind not in "fiu":
+                    rows[:, j] = _codes(column, categories)
+        return np.where(pd.isna(rows), np.nan, rows)
+
+
+def _codes(column: pd.Series, categories: Categories) -> np.ndarray:
+    """Return the code of each label, with NaN for a level that the training rows do not have."""
+    labels = column.astype(object)
+    is_known = labels.isin(categories.levels) | labels.isin(list(map(str, categories.levels)))
+    return categories.codes(labels.where(is_known))
 
 
 def _categories_of(X: Any) -> dict[int, Categories]:

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import bayesvine as bv
 from bayesvine.numerics.dominance import counts_below
+from bayesvine.report import fit_checks
 
 QUIET = {"seed": 0, "progressbar": False}
 NESTED = bv.ArchimedeanCopula("gumbel", 1.4, [bv.ArchimedeanCopula("gumbel", 2.5, ["a", "c"]), "b"])
@@ -245,3 +246,29 @@ def test_mistakes_with_estimates_are_caught():
         bv.plot_value_at_risk(bv.value_at_risk(one, [1, 1, 1], points=64))
     with pytest.warns(bv.DataWarning, match="negatively dependent"):
         bv.estimate(u, structure=bv.Rival("frank"))
+
+
+def test_a_small_asymmetry_that_every_pair_shares_is_found_by_pooling():
+    u = bv.ArchimedeanCopula("gumbel", 1.5, list("abcde")).sample(500, seed=0)
+    table = pd.DataFrame(1 - u, columns=list("abcde"))
+    right, wrong = (
+        bv.goodness_of_fit(
+            quick_fit(table, margins="pseudo", structure=bv.Rival(name), method="sequential"),
+            **QUIET,
+        )
+        for name in ("gumbel_180", "student")
+    )
+    pooled = wrong.table.xs("all pairs", level="variables")
+    low, high = table.rank() <= 25, table.rank() > 475
+    shares = [
+        (rows.T.astype(int) @ rows).values[np.triu_indices(5, 1)] / 25 for rows in (low, high)
+    ]
+    lower, upper = np.mean(shares, axis=1)
+    assert pooled["observed"].tolist() == pytest.approx([lower, upper, lower - upper])
+    assert pooled.loc["tail asymmetry", "p_value"] < 0.05
+    assert "a joint low less that of a joint high" in repr(wrong)
+    assert "all pairs together" in fit_checks.misfit(wrong, 500)
+    assert right.table.xs("all pairs", level="variables")["p_value"].min() > 0.05
+    assert not fit_checks.misfit(right, 500)
+    assert len(bv.plot_goodness_of_fit(wrong)[0].get_yticklabels()) == 10
+    plt.close("all")

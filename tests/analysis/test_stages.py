@@ -84,4 +84,6 @@ def test_a_fit_whose_draws_are_mostly_independent_is_compared():
     priors = bv.Priors(dependent=1e-4)
     sparse = quick_fit(u, families=["independence", "frank"], priors=priors, **options)
     found = bv.compare({"sparse": sparse, "frank": quick_fit(u, families="frank", **options)})
-    assert found.loc["sparse", ["elpd_loo", "unreliable"]].tolist() == pytest.approx([0, 0], abs=0.01)
+    assert found.loc["sparse", ["elpd_loo", "unreliable"]].tolist() == pytest.approx(
+        [0, 0], abs=0.01
+    )

@@ -115,3 +115,27 @@ def test_density_is_near_the_truth_and_samples_follow_it():
     sample = model.sample(4000)
     assert stats.kendalltau(*sample.T[:2])[0] == pytest.approx(2 / np.pi * np.arcsin(0.6), abs=0.05)
     assert stats.kstest(sample[:, 0], stats.lognorm(1).cdf).statistic < 0.06
+
+
+@pytest.mark.parametrize(
+    "levels", [[10, 20, 30], [2, 0, 1], [0.5, 1.5, 2.5], ["low", "mid", "high"], [False, True]]
+)
+@pytest.mark.parametrize("ordered", [True, False])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_an_array_of_labels_is_predicted_as_the_table_is(levels, ordered):
+    rng = np.random.default_rng(0)
+    codes = rng.integers(len(levels), size=90)
+    dose = pd.Categorical.from_codes(codes, levels, ordered)
+    X = pd.DataFrame({"x": rng.normal(size=90), "dose": dose})
+    y = 3 * codes + X["x"] + rng.normal(size=90) / 3
+    model = VineRegressor(families=["gaussian"], draws=2, random_state=0).fit(X, y)
+    new = X[:12].copy()
+    new.loc[0, "dose"] = np.nan
+    expected = model.predict(new)
+    assert np.corrcoef(expected[1:], y[1:12])[0, 1] > 0.9
+    forms = [new.to_numpy(), new.to_numpy().tolist()]
+    forms.append(new.assign(dose=new["dose"].cat.codes.replace(-1, np.nan)).to_numpy())
+    if type(levels[0]) in (int, float):  # other levels may be given by their codes
+        forms[-1] = new.to_numpy(float)
+    for rows in forms:
+        np.testing.assert_allclose(model.predict(rows), expected)

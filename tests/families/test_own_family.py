@@ -2,9 +2,12 @@
 
 import doctest
 import pickle
+import warnings
 
 import numpy as np
 import pytest
+from fitting import quick_fit
+from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 from random_vines import central_differences
 from scipy import stats
@@ -146,3 +149,72 @@ def test_entries_expand_to_rotations():
 def test_bad_entries_are_refused(entries, message):
     with pytest.raises(ValueError, match=message):
         registry.expand(entries)
+
+
+class Plackett(bv.Family):
+    """The textbook's formula, which is 0/0 at theta = 1."""
+
+    name = "plackett"
+    parameters = {"theta": (0, np.inf)}
+
+    def cdf(self, u, v, theta):
+        s = 1 + (theta - 1) * (u + v)
+        return (s - np.sqrt(s**2 - 4 * u * v * theta * (theta - 1))) / (2 * (theta - 1))
+
+
+class RearrangedPlackett(Plackett):
+    def cdf(self, u, v, theta):
+        s = 1 + (theta - 1) * (u + v)
+        return 2 * theta * u * v / (s + np.sqrt(s**2 - 4 * u * v * theta * (theta - 1)))
+
+
+def fit_plackett(law):
+    u = bv.PairCopula.from_tau("frank", 0.4).sample(200, seed=1)
+    priors = bv.Priors(parameters={"plackett.theta": law})
+    post = quick_fit(u, margins="uniform", families="plackett", priors=priors, draws=150)
+    return post, stats.kendalltau(*u.T)[0]
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(2), stats.loguniform(0.01, 100)])
+def test_a_formula_that_is_nan_at_the_priors_median_is_refused(law):
+    bv.register_family(Plackett)
+    with pytest.raises(ValueError, match="'plackett' is NaN at theta = 1, which is the median"):
+        fit_plackett(law)
+
+
+@pytest.mark.parametrize(("family", "median"), [(RearrangedPlackett, 1), (Plackett, 1.5)])
+def test_both_remedies_for_such_a_formula_work(family, median):
+    bv.register_family(family)
+    post, tau = fit_plackett(stats.lognorm(2, scale=median))
+    assert float(post.draws["tau"].mean()) == pytest.approx(tau, abs=0.03)
+    assert bv.diagnose(post).divergences == 0
+
+
+def test_a_prior_on_tau_that_cannot_reach_a_family_draws_a_warning():
+    u = bv.PairCopula("amh", 0.5).sample(30, seed=1)
+    options = {"margins": "uniform", "families": ["amh", "frank"]}
+    on_tau = stats.norm(0.2, 0.05)
+    for priors in (bv.Priors(tau=on_tau), bv.Priors(edges={"x0,x1": bv.Priors(tau=on_tau)})):
+        with pytest.warns(UserWarning, match="not apply to the family 'amh'.*'amh.theta'"):
+            bv.VineModel(u, priors=priors, **options)
+    with warnings.catch_warnings(action="error"):
+        bv.VineModel(u, **options)
+        priors = bv.Priors(tau=on_tau, parameters={"amh.theta": stats.norm(0.7, 0.01)})
+        prior = bv.VineModel(u, priors=priors, **options).prior_predictive(50, seed=0)["prior"]
+    assert float(prior["tau"].mean()) == pytest.approx(0.2, abs=0.03)
+
+
+def test_unknown_tails_are_not_summarised_by_the_other_families_draws(tmp_path):
+    u = bv.PairCopula("amh", 0.4).sample(100, seed=1)
+    post = quick_fit(u, margins="uniform", families=["amh", "frank"], method="sequential")
+    assert (bv.family_probabilities(post) > 0.1).all(axis=None)
+    table = bv.summary(post)
+    assert table.filter(like="lambda").isna().all(axis=None)
+    assert table.filter(like="tau").notna().all(axis=None)
+    assert bv.summary(bv.tail_dependence(post))["eti95_ub"].isna().all()
+    assert "n/a" in str(bv.interval_table(post))
+    assert "n/a" in [text.get_text() for text in bv.plot_tail_dependence(post).texts]
+    page = bv.write_report(post, tmp_path / "report.html").read_text("utf-8")
+    assert ">n/a<" in page
+    assert "clearly has lower tail" not in page
+    plt.close("all")

@@ -11,6 +11,8 @@ from skfolio.datasets import load_factors_dataset
 import bayesvine as bv
 from bayesvine.margins.alone import MarginChain, Noise, log_posterior_alone
 from bayesvine.margins.filters.block import Joint
+from bayesvine.model.feedback import has_selective_gaps
+from bayesvine.results.convergence import diagnosed
 
 N = 500
 RHO = 0.9
@@ -106,3 +108,41 @@ def test_a_right_copula_distorts_nothing():
 def test_the_defaults_converge_on_250_rows(margins):
     table = 100 * bv.log_returns(bv.datasets.eu_stocks())[["DAX", "FTSE"]][500:750]
     assert bv.diagnose(bv.fit(table, margins=margins, seed=1, progressbar=False)).ok
+
+
+def with_gaps_given_a(n=600, seed=0):
+    """Return normal rows in which b is mostly missing where a is high."""
+    rng = np.random.default_rng(seed)
+    values = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], n)
+    table = pd.DataFrame(values, columns=["a", "b"])
+    return table.assign(b=table["b"].mask((table["a"] > 0) & (rng.random(n) < 0.8)))
+
+
+@pytest.mark.filterwarnings("ignore::bayesvine.DataWarning")
+def test_gaps_that_depend_on_another_column_are_no_reason_to_cut():
+    options = {"margins": "normal", "families": "gaussian", "missing": "impute"}
+    post = bv.fit(with_gaps_given_a(), method="sequential", seed=0, progressbar=False, **options)
+    assert float(post.draws["mu"].sel(variable="b").mean()) == pytest.approx(0, abs=0.1)
+    diagnosis = bv.diagnose(post)
+    assert diagnosis.ok
+    assert "their gaps depend on other columns" in diagnosis.notes[-1]
+
+    # Were the complete column pulled too, a cut would still be the wrong remedy.
+    groups = dict(post.groups)
+    groups["constant_data"] = groups["constant_data"].assign(p_feedback=("column", [0.0, 0.0]))
+    diagnosis = diagnosed(groups)
+    assert diagnosis.distorted == ("a",)
+    assert "feedback=False" not in diagnosis.findings[0]
+
+
+def test_selective_gaps_are_told_from_gaps_that_are_completely_at_random():
+    rng = np.random.default_rng(0)
+    assert has_selective_gaps(with_gaps_given_a().to_numpy()).tolist() == [False, True]
+    table = rng.normal(size=(300, 3))
+    table[abs(table[:, 0]) > 1.2, 2] = np.nan
+    assert has_selective_gaps(table).tolist() == [False, False, True]
+
+    def at_random():
+        return np.where(rng.random((200, 3)) < 0.2, np.nan, rng.normal(size=(200, 3)))
+
+    assert 0.02 < np.mean([has_selective_gaps(at_random()) for _ in range(300)]) < 0.08

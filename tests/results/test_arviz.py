@@ -105,6 +105,19 @@ def test_predictive_checks(idata):
         assert len(np.ravel(az.plot_ppc(idata, num_pp_samples=7))[0].lines) >= 8
 
 
+def test_loo_pit_works_on_one_column_at_a_time():
+    """As the manual says. Under a right model, the result is near the margin's own cdf."""
+    post = bv.with_predictive(bv.with_log_likelihood(normal_fit()))
+    one = post.idata.sel(variable="b")
+    options = {} if IS_NEW else {"y": "data"}
+    pit = az.loo_pit(one, **options)
+    expected = stats.norm.cdf(stats.zscore(returns()["b"].to_numpy()))
+    assert np.abs(np.asarray(pit["data"] if IS_NEW else pit) - expected).mean() < 0.05
+    az.plot_loo_pit(one, **options)
+    assert plt.gcf().axes[0].lines
+    plt.close("all")
+
+
 def drawn_lines(collection):
     return sum(len(axes.lines) for axes in collection.viz["figure"].item().axes)
 

@@ -66,7 +66,8 @@ def goodness_of_fit(
 
     For a posterior, this runs posterior predictive checks. It simulates samples of the data's size,
     and compares them with the data in each pair's Kendall's tau and tail concentration, in the
-    empirical copula, and in Kendall's distribution function.
+    empirical copula, and in Kendall's distribution function. The two tails and their asymmetry are
+    also pooled over the pairs, which finds a small miss that all the pairs share.
 
     For a point estimate, it runs four tests, with p-values from a parametric bootstrap. "S_n" is
     the Cramér-von Mises distance between the empirical copula and the model's. "T_n" is that

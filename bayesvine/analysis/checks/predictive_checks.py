@@ -27,6 +27,9 @@ from bayesvine.vines.edges import joined
 BY_PAIR = ("tau", "lower tail", "upper tail")
 OPPOSITE = {"lower tail": "low-with-high tail", "upper tail": "high-with-low tail"}
 """For each tail, the check of the corner in which a pair's second variable is in the other tail."""
+ALL_PAIRS = "all pairs"
+"""The `variables` of a check that is pooled over the pairs."""
+_POOLED = ("lower tail", "upper tail", "tail asymmetry")
 _OVERALL = ("empirical copula", "Kendall's process")
 _GRID = np.linspace(0, 1, 101)[1:-1]  # where Kendall's distribution function is evaluated
 _PROBES = 1000  # the most points at which the empirical copulas are compared
@@ -47,7 +50,9 @@ class PredictiveChecks:
         `eti95_lb` and `eti95_ub` are the mean and the 95% interval of the simulated samples'
         statistics. `p_value` is the probability of a statistic as extreme as the data's. The same
         data were used in the fit, so the p-values are conservative: a small one is clear evidence
-        of misfit. A pair with a negative tau also has checks of its two opposite corners.
+        of misfit. A pair with a negative tau also has checks of its two opposite corners. With
+        three or more variables, the two tails and their difference, "tail asymmetry", are also
+        averaged over "all pairs". With two, the asymmetry is that of their pair.
     kendall : Dataset
         Kendall's distribution function on a grid `t`. `observed` is the data's, and `replicated`
         has one for each `replication`.
@@ -64,7 +69,23 @@ class PredictiveChecks:
         missed = self.table[self.table["p_value"] < 0.05].sort_values("p_value")
         heading = f"Of {counted(len(self.table), 'predictive check')}, {len(missed)} had p < 0.05"
         failed = f"\n{missed.round(3).to_string(max_rows=60)}" * (len(missed) > 0)
-        return f"{heading}{failed}\n{verdict(self.regions)}"
+        return "\n".join([heading + failed, *pooled_misses(self.table), verdict(self.regions)])
+
+
+def pooled_misses(table: pd.DataFrame, level: float = 0.05) -> list[str]:
+    """Return a sentence for each check over all pairs whose p-value is below the level."""
+    subjects = {
+        "lower tail": "the chance that both variables are very low, given that one is,",
+        "upper tail": "the chance that both variables are very high, given that one is,",
+        "tail asymmetry": "the chance of a joint low less that of a joint high",
+    }
+    is_pooled = table.index.get_level_values("variables") == ALL_PAIRS
+    rows = table[is_pooled & (table["p_value"] < level)].droplevel("variables")
+    return [
+        f"On average over the pairs, {subjects[check]} is {row['observed']:.2f} in the data and "
+        f"{row['mean']:.2f} under the model."
+        for check, row in rows.iterrows()
+    ]
 
 
 def predictive_checks(
@@ -90,12 +111,17 @@ def predictive_checks(
         OPPOSITE["lower tail"]: [(i, d + j) for i, j in negative],
         OPPOSITE["upper tail"]: [(d + i, j) for i, j in negative],
     }
+    pooled = [(check, ALL_PAIRS) for check in _POOLED] if d > 2 else [(_POOLED[2], joined(names))]
 
     def measured(scores: np.ndarray) -> tuple[np.ndarray, ...]:
         u = unit_ranks(scores)
         concentration = sample_concentration(np.vstack([u, 1 - u]), tail_sizes)
         tails = [concentration[pair] for corner in corners.values() for pair in corner]
-        by_pair = np.array([*(stats.kendalltau(u[i], u[j])[0] for i, j in pairs), *tails])
+        taus = [stats.kendalltau(u[i], u[j])[0] for i, j in pairs]
+        lower, upper = np.reshape(tails[: 2 * len(pairs)], (2, -1)).mean(axis=1)
+        # Rounding keeps equal counts equal, in whatever order they were added up.
+        of_all = dict(zip(_POOLED, np.round([lower, upper, lower - upper], 12), strict=True))
+        by_pair = np.array([*taus, *tails, *(of_all[check] for check, _ in pooled)])
         kendall = np.searchsorted(np.sort(counts_below(u, u)) / (n + 1), _GRID, "right") / n
         return by_pair, counts_below(u, probes) / n, kendall
 
@@ -120,7 +146,7 @@ def predictive_checks(
         for i, j in checked
     ]
     index = pd.MultiIndex.from_tuples(
-        keys + [(check, "all") for check in _OVERALL], names=["check", "variables"]
+        keys + pooled + [(check, "all") for check in _OVERALL], names=["check", "variables"]
     )
     columns = of_data[0], of_samples.mean(axis=0), *quantiles_of_draws(of_samples, _ENDS), p
     table = pd.DataFrame(

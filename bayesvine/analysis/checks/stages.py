@@ -10,7 +10,7 @@ ignores how the margins' change moves the copula's parameters. That effect avera
 model is right, because the two stages' score functions are then uncorrelated.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -68,8 +68,8 @@ def staged_rows(post: Posterior, log_likelihood: np.ndarray) -> StagedRows:
     if not margins:
         return StagedRows(log_likelihood, np.zeros(log_likelihood.shape[2], bool))
 
-    def copula_terms(places: list, cells: dict[int, np.ndarray]) -> np.ndarray:
-        return np.array([contents.pointwise(*place, cells).log_density for place in places])
+    def copula_terms(places: list[Any], cells: dict[int, np.ndarray]) -> np.ndarray:
+        return np.array([contents.pointwise(c, k, cells).log_density for c, k in places])
 
     cells = {j: margin.cells for j, margin in margins.items()}
     of_copula = copula_terms(list(np.ndindex(contents.shape)), cells)

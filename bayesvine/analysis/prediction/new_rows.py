@@ -48,7 +48,7 @@ class NewRows(NamedTuple):
         flags = [name for law in laws for name in law.flags if name not in covariates]
         ignored = [target, *unconnected(contents, target)]
 
-        frame = _without_target(new_data, columns.names, target)
+        frame = _without_target(new_data, columns.in_arrays, target)
         table = columns.matched(frame, optional=ignored + flags)
         table[ignored] = np.nan
         table[flags] = table[flags].fillna(0.0)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.analysis.prediction.predictive import check_start
+from bayesvine.analysis.thinning import DRAWS, Thinned
 from bayesvine.data.doubts import market_faults
 from bayesvine.data.incomplete import early_ends
 from bayesvine.data.likeness import columns_like_returns, typical_move
@@ -25,10 +26,15 @@ from bayesvine.messages import (
 from bayesvine.model.recording import table_group
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.contents import FitContents
+from bayesvine.results.convergence import parameters_by_name
 from bayesvine.results.fitted import Fitted, checked_fit
 
 # With a tenth more rows, a new fit would move each estimate by about 0.3 of its posterior sd.
 _MOST_NEW = 0.1
+# The variance of the log importance weights at which they leave about a tenth of the draws' worth.
+_MOST_WEIGHT_VARIANCE = 2.3
+_TIMES_EXPECTED = 6  # it must also be this many times what ordinary new rows would give
+_LEAST_DRAWS = 30  # that are needed to judge the weights
 _ENOUGH_TO_JUDGE = 3  # new rows that are needed to check their units
 _OTHER_UNITS = 25  # moves that are larger or smaller by this factor suggest other units
 
@@ -64,8 +70,10 @@ def update(post: Fit, new_rows: Any) -> Fit:
     Warns
     -----
     DataWarning
-        Once the new rows number more than a tenth of those fitted, which calls for a new fit. Also
-        if they leave a gap in time, or look as if they were in other units.
+        If a new fit is called for: once the new rows number more than a tenth of those fitted, or
+        if they would move the parameters far. The second check weights each draw by the new rows'
+        likelihood, so it needs 30 draws or more. Also if the rows leave a gap in time, or look as
+        if they were in other units.
 
     Examples
     --------
@@ -92,6 +100,7 @@ def update(post: Fit, new_rows: Any) -> Fit:
             f"{counted(len(table), 'new row')} have come since the fit to "
             f"{len(contents.data):,}, and its parameters have not learnt from them; fit again"
         )
+    warn_of(_moved_parameters(post, table))
     paths = contents.dependence.paths
     if not (paths and paths.moved_on):
         return moved
@@ -101,6 +110,39 @@ def update(post: Fit, new_rows: Any) -> Fit:
     )
     draws = paths.moved_on(copulas)
     return replace(moved, _groups={**moved.contents.groups, "posterior": draws})
+
+
+def _moved_parameters(post: Fitted, new_rows: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning if a fit that had learnt from all the new rows would be far from this one.
+
+    That fit's draws are these, weighted by the new rows' likelihood. To first order, a parameter
+    moves by its covariance with the log weights, whose variance is the squared length of the whole
+    move in posterior sds. For ordinary rows, that is about parameters * new rows / fitted rows.
+    """
+    groups = {name: group for name, group in post.contents.groups.items() if name != "new_data"}
+    contents = replace(post.contents, groups=groups)
+    thinned = replace(Thinned.of(post, DRAWS), contents=contents)
+    if len(thinned) < _LEAST_DRAWS:
+        return
+    log_weights = thinned.each(lambda draw: draw.logpdf(new_rows.to_numpy()).sum())
+    named = parameters_by_name(contents.draws.isel(draw=thinned.kept))
+    draws = pd.DataFrame({name: values.ravel() for name, values in named.items()}, dtype=float)
+    draws = draws.loc[:, draws.nunique() > 1]
+    is_finite = np.isfinite(log_weights)
+    if draws.empty or is_finite.sum() < _LEAST_DRAWS:
+        return
+    draws, log_weights = draws[is_finite], log_weights[is_finite]
+    expected = draws.shape[1] * len(new_rows) / len(contents.data)
+    if log_weights.var() < max(_MOST_WEIGHT_VARIANCE, _TIMES_EXPECTED * expected):
+        return
+    moves = ((draws - draws.mean()) / draws.std()).mul(log_weights - log_weights.mean(), axis=0)
+    moves = moves.mean().abs()
+    yield (
+        f"the {counted(len(new_rows), 'new row')} would change the fit, whose parameters have not "
+        f"learnt from them: {moves.idxmax()} would move most, by about {moves.max():.1f} posterior "
+        "standard deviations. Conditions may have changed, or a value may be wrong; check the "
+        "rows, and fit again with them"
+    )
 
 
 def _faults(contents: FitContents, new_rows: pd.DataFrame) -> Iterator[str]:

@@ -1,27 +1,25 @@
 """`from_pymc`: the trace of a vine in a user's own model, as a `Posterior`."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors
 
 from bayesvine import limits
 from bayesvine.backend.scipy_laws import as_scipy
-from bayesvine.backend.terms import Evaluator
 from bayesvine.data.columns import Columns
 from bayesvine.margins.external import ROW_NUMBER
 from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
+from bayesvine.methods.embedded.regressors import Regressors, regressors_of
+from bayesvine.methods.embedded.trace import PymcTrace
 from bayesvine.model.blocks import Groups
 from bayesvine.model.priors import describe_priors
-from bayesvine.model.recording import edge_draws, numbered, with_data, with_log_prior_terms
+from bayesvine.model.recording import edge_draws, labels, with_data, with_log_prior_terms
 from bayesvine.model.specification import installed_versions
 from bayesvine.results.posterior import Posterior
+from bayesvine.results.pymc_regressors import slopes_name
 
 _MEAN_DATA = (
     "The PyMC model computes the data. Their posterior mean stands for them in plots, checks and "
@@ -36,9 +34,14 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
     result of `fit`, and the result can be saved. Each margin is stored as the equivalent
     distribution of SciPy, with SciPy's names for its parameters.
 
-    A margin's parameters may differ by row, as in a regression. The result then has the covariate
-    "row_number". Each simulated row takes the parameters of a random row of the sample, unless
-    `given={"row_number": k}` picks one.
+    The result keeps the model's other variables in `idata["posterior"]`, and `diagnose` judges them
+    too. A name that the result already uses, such as "scale", gets the prefix "pymc_".
+
+    A margin's parameters may differ by row, as in a regression. Each simulated row then takes the
+    parameters of a random row of the sample, unless `given={"row_number": k}` picks one. A
+    regressor that is a `pymc.Data` can be given by its name, as in `given={"age": 50}`. It may take
+    any value if each parameter, or its logarithm, is linear in it. Otherwise, as with a group's
+    number, it picks the sample's rows that have that value.
 
     Parameters
     ----------
@@ -52,7 +55,7 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
     Returns
     -------
     Posterior
-        The draws of the vine's edges and of its margins' parameters.
+        The draws of the vine's edges, of its margins' parameters, and of your own variables.
 
     Raises
     ------
@@ -85,7 +88,7 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
     'gumbel_0'
     """
     vine = _vine_named(model, name)
-    trace = _Trace(idata, model)
+    trace = PymcTrace(idata, model)
     x = trace.values(vine.coordinates_name)
     if vine.has_indicators:
         families = trace.values(vine.family_name).astype(np.int64)
@@ -99,8 +102,15 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
 
     table, notes = _table(vine, trace)
     groups, specs = _with_margins(groups, vine, trace)
-    covariates = (ROW_NUMBER,) if "margins_by_row" in groups else ()
-    table = table.assign(**{column: np.arange(len(table), dtype=float) for column in covariates})
+    groups, specs, regressors = _with_regressors(groups, specs, vine, trace, len(table))
+    others = {} if regressors is None else regressors.table.to_dict("list")
+    if "margins_by_row" in groups:
+        others[ROW_NUMBER] = np.arange(len(table), dtype=float)
+    covariates = tuple(others)
+    table = table.assign(**others)
+    taken = {*groups["posterior"].variables, *groups.get("margins_by_row", ())}
+    of_user = trace.variables(_internal_names(vine, model), taken)
+    groups["posterior"] = groups["posterior"].merge(of_user)
     settings = {
         "options": vine.options | {"truncation": vine.structure.truncation},
         "structure_rule": asdict(vine.rule),
@@ -115,6 +125,11 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
         "seed": 0,
         "tune": int(idata["posterior"].attrs.get("tuning_steps", 0)),
     }
+    if regressors is not None:
+        settings["regressors"] = {
+            "linear": regressors.linear,
+            "are_complete": regressors.are_complete,
+        }
     return Posterior(vine.structure, with_data(groups, table, covariates), settings)
 
 
@@ -127,74 +142,7 @@ def _vine_named(model: Any, name: str) -> EmbeddedVine:
     return vines[name]
 
 
-class _Trace:
-    """The draws of a PyMC model's free variables, and of any function of them."""
-
-    def __init__(self, idata: Any, model: Any) -> None:
-        if "posterior" not in idata:
-            raise ValueError("idata has no group 'posterior'; give the result of pymc.sample")
-        self._idata = idata
-        self._model = model
-        self.shape = idata["posterior"].sizes["chain"], idata["posterior"].sizes["draw"]
-
-    def values(self, name: str) -> np.ndarray:
-        if name not in self._idata["posterior"]:
-            raise ValueError(f"the trace has no {name!r}; sample this model, without `var_names`")
-        return self._idata["posterior"][name].transpose("chain", "draw", ...).values
-
-    def each(self, tensors: Sequence[Any]) -> Iterator[list[np.ndarray]]:
-        """Yield the values of these tensors under each draw."""
-        model = self._model
-        tensors = self._in_this_model(tensors)
-        self._check_data(tensors)
-        evaluator = Evaluator(tensors, model.basic_RVs)
-        observed = {
-            variable.name: Evaluator([model.rvs_to_values[variable] + 0], ())({})[0]
-            for variable in model.observed_RVs
-            if variable.name in evaluator.reads
-        }
-        draws = {name: self.values(name) for name in evaluator.reads if name not in observed}
-        for place in np.ndindex(self.shape):
-            yield evaluator(observed | {name: values[place] for name, values in draws.items()})
-
-    def _in_this_model(self, tensors: Sequence[Any]) -> list[Any]:
-        """Return the tensors rebuilt on this model's variables, which are matched by name.
-
-        That is needed if the model is a copy of the one to which the vine was added.
-        """
-        named = {node for node in ancestors(tensors) if node.name in self._model.named_vars}
-        nearest = named.intersection(ancestors(tensors, blockers=named))
-        copies = {
-            node: self._model[node.name] for node in nearest if node is not self._model[node.name]
-        }
-        return graph_replace(list(tensors), copies, strict=False) if copies else list(tensors)
-
-    def _check_data(self, tensors: Sequence[Any]) -> None:
-        """Raise an error if any data that the tensors depend on have changed since sampling."""
-        sampled_with = self._idata["constant_data"] if "constant_data" in self._idata else {}  # noqa: SIM401
-        for node in ancestors(tensors):
-            was_recorded = (
-                isinstance(node, SharedVariable) and node.name and node.name in sampled_with
-            )
-            if was_recorded and not np.array_equal(
-                node.get_value().ravel(), sampled_with[node.name].values.ravel()
-            ):
-                raise ValueError(
-                    f"the model's data {node.name!r} have changed since it was sampled; set them "
-                    "back with pymc.set_data first"
-                )
-
-    def statistics(self) -> xr.Dataset:
-        """Return, for each draw, whether any step method diverged."""
-        diverging = np.zeros(self.shape, bool)
-        recorded = self._idata["sample_stats"] if "sample_stats" in self._idata else {}  # noqa: SIM401
-        for name in ("diverging", "vine_diverging"):
-            if name in recorded:
-                diverging |= recorded[name].values.reshape(*self.shape, -1).any(axis=2)
-        return numbered(xr.Dataset({"diverging": (("chain", "draw"), diverging)}))
-
-
-def _table(vine: EmbeddedVine, trace: _Trace) -> tuple[pd.DataFrame, list[str]]:
+def _table(vine: EmbeddedVine, trace: PymcTrace) -> tuple[pd.DataFrame, list[str]]:
     """Return the data, and any notes. Data that the model computes are averaged over the draws."""
     if isinstance(vine.data, pd.DataFrame):
         return vine.data, []
@@ -203,7 +151,7 @@ def _table(vine: EmbeddedVine, trace: _Trace) -> tuple[pd.DataFrame, list[str]]:
     return pd.DataFrame(mean, columns=list(vine.structure.names)), notes
 
 
-def _with_margins(groups: Groups, vine: EmbeddedVine, trace: _Trace) -> tuple[Groups, list]:
+def _with_margins(groups: Groups, vine: EmbeddedVine, trace: PymcTrace) -> tuple[Groups, list]:
     """Return the groups with the margins' parameters added, and each margin's saved description."""
     names = vine.structure.names
     specs: list[Any] = ["uniform"] * len(names)
@@ -236,3 +184,40 @@ def _with_margins(groups: Groups, vine: EmbeddedVine, trace: _Trace) -> tuple[Gr
         else:
             by_row[name] = ("chain", "draw", "column", "row"), whole
     return groups | {"posterior": constant} | ({"margins_by_row": by_row} if by_row else {}), specs
+
+
+def _with_regressors(
+    groups: Groups, specs: list, vine: EmbeddedVine, trace: PymcTrace, rows: int
+) -> tuple[Groups, list, Regressors | None]:
+    """Return the groups and the margins' descriptions with any slopes added, and the regressors."""
+    names = vine.structure.names
+    tensors = {
+        (j, name): tensor
+        for j, spec in enumerate(specs)
+        if spec != "uniform" and spec["by_row"]
+        for name, tensor in as_scipy(names[j], vine.margins[j])[1].items()
+    }
+    found = regressors_of(list(tensors.values()), trace, rows, [*names, ROW_NUMBER])
+    if found is None or not found.linear:
+        return groups, specs, found
+    specs = list(specs)
+    slopes: dict[str, np.ndarray] = {}
+    for k, (j, name) in enumerate(tensors):
+        blank = np.zeros((*trace.shape, len(names), found.table.shape[1]))
+        slopes.setdefault(slopes_name(name), blank)[:, :, j] = found.slopes[:, :, k]
+        earlier = specs[j].get("log_linear", [])
+        specs[j] = specs[j] | {"log_linear": earlier + [name] * bool(found.is_log_linear[k])}
+    dims = "chain", "draw", "column", "regressor"
+    by_row = groups["margins_by_row"].assign({name: (dims, each) for name, each in slopes.items()})
+    by_row = by_row.assign_coords(regressor=labels(found.table.columns))
+    return groups | {"margins_by_row": by_row}, specs, found
+
+
+def _internal_names(vine: EmbeddedVine, model: Any) -> set[str]:
+    """Return the model's variables that a result has already, or that change with the family."""
+    of_every_vine = (
+        f"{each.name}_{quantity}"
+        for each in filter(None, map(vine_of, model.free_RVs))
+        for quantity in ("family", "x", "params")
+    )
+    return {*of_every_vine, *(f"{vine.name}_{q}" for q in ("tau", "lambda_lower", "lambda_upper"))}

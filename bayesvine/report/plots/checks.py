@@ -5,7 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesvine.analysis.checks.goodness import BootstrapTests, goodness_of_fit
-from bayesvine.analysis.checks.predictive_checks import BY_PAIR, OPPOSITE, PredictiveChecks
+from bayesvine.analysis.checks.predictive_checks import (
+    ALL_PAIRS,
+    BY_PAIR,
+    OPPOSITE,
+    PredictiveChecks,
+)
 from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
@@ -52,7 +57,7 @@ def plot_goodness_of_fit(result: Fitted | PredictiveChecks | BootstrapTests, /) 
 
 
 def _plot_predictive_checks(checks: PredictiveChecks) -> np.ndarray:
-    by_pair = checks.table.drop("all", level="variables")
+    by_pair = checks.table.drop(["all", ALL_PAIRS], level="variables", errors="ignore")
     names = dict.fromkeys(n for pair in by_pair.index.unique(1) for n in parse_label(pair)[0])
     least_p = by_pair["p_value"].groupby("variables", sort=False).min()
     is_complete = len(least_p) <= _MOST_PAIRS
