@@ -4,6 +4,7 @@ The parts, which `--only` selects, are:
 
 - contamination: the error of plain, robust and Bayesian estimates of tau, under outliers.
 - tests: the size and the power of the bootstrap tests of goodness of fit.
+- pooled: the false alarms and the power of the predictive checks that are pooled over pairs.
 - nested: nested Archimedean copulas against vines, on four stocks.
 """
 
@@ -34,6 +35,8 @@ CONTAMINATION_CELLS = [
 TEST_ROWS, BOOTSTRAPS = 150, 39
 SIZE_CELLS = ["clayton_0 clayton_0 2", "gumbel_0 gumbel_0 3"]
 POWER_CELLS = ["clayton_0 gaussian 2", "gumbel_0 frank 3", "student gaussian 3"]
+POOLED_ROWS, POOLED_COLUMNS = 400, 5
+POOLED_CELLS = ["student student", "gumbel_180 gumbel_180", "gumbel_180 student"]
 
 
 def sample_of(family: str, d: int, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -83,6 +86,16 @@ def rejection(cell: str, rng: np.random.Generator) -> dict[str, Any]:
     return (tests.table["p_value"] <= 0.05).to_dict()
 
 
+def pooled_rejection(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+    """Return whether each pooled check has p < 0.05. A cell is the true family and the fitted."""
+    truth, fitted = cell.split()
+    u = sample_of(truth, POOLED_COLUMNS, POOLED_ROWS, rng)
+    structure = bv.Structure.dvine([f"x{j}" for j in range(POOLED_COLUMNS)])
+    post = one_chain(u, rng, structure=structure, families=fitted, method="sequential", draws=100)
+    table = bv.goodness_of_fit(post, replications=100, seed=rng, progressbar=False).table
+    return (table.xs("all pairs", level="variables")["p_value"] < 0.05).to_dict()
+
+
 def nested_against_vines() -> pd.DataFrame:
     """Compare copulas of two oil companies and two banks, over the 852 days to the end of 2006."""
     u = residual_uniforms(load_sp500_dataset().loc[:"2006", ["CVX", "XOM", "BAC", "JPM"]][-853:])
@@ -111,7 +124,7 @@ def nested_against_vines() -> pd.DataFrame:
 
 
 def main() -> None:
-    given = arguments(__doc__, 100, ["contamination", "tests", "nested"])
+    given = arguments(__doc__, 100, ["contamination", "tests", "pooled", "nested"])
     if "tests" in given.only:
         for name, cells, count in [
             ("size", SIZE_CELLS, 6 * given.replications),
@@ -119,6 +132,9 @@ def main() -> None:
         ]:
             rates = run(name, rejection, cells, count).drop(columns="number").groupby("cell").mean()
             print(markdown((100 * rates).round(1)), flush=True)
+    if "pooled" in given.only:
+        found = run("pooled", pooled_rejection, POOLED_CELLS, given.replications)
+        print(markdown(found.drop(columns="number").groupby("cell").sum()), flush=True)
     if "contamination" in given.only:
         errors = run("contamination", contamination, CONTAMINATION_CELLS, given.replications)
         squares = errors.drop(columns="number").set_index("cell").pow(2).groupby("cell").mean()

@@ -124,7 +124,8 @@ def _moved_parameters(post: Fitted, new_rows: pd.DataFrame) -> Iterator[str]:
     thinned = replace(Thinned.of(post, DRAWS), contents=contents)
     if len(thinned) < _LEAST_DRAWS:
         return
-    log_weights = thinned.each(lambda draw: draw.logpdf(new_rows.to_numpy()).sum())
+    rows = new_rows.to_numpy()
+    log_weights = np.array([thinned[k].logpdf(rows).sum() for k in range(len(thinned))])
     named = parameters_by_name(contents.draws.isel(draw=thinned.kept))
     draws = pd.DataFrame({name: values.ravel() for name, values in named.items()}, dtype=float)
     draws = draws.loc[:, draws.nunique() > 1]
