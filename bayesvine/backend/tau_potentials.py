@@ -32,7 +32,7 @@ def check_potentials(graph: Any, family_of_tau: Mapping[str, str]) -> None:
     names = [name for name, at in suspects.items() if len({float(at(p)[0]) for p in points}) > 1]
     if names:
         warn(
-            f"the potential {listed(map(quoted, names), 3)} gives a density with unknown "
+            f"in {listed(map(quoted, names), 3)}, a potential gives a density with unknown "
             "parameters to a tau of exactly 0, which every independent edge has. As that density "
             "narrows it grows without bound, so the posterior may be improper, with every tau at "
             "0. Leave 'independence' out of `families`, or apply the potential only where tau is "

@@ -136,7 +136,7 @@ def vine_step(model):
 
 
 def test_a_shared_density_on_independent_edges_draws_a_warning_and_the_remedies_do_not():
-    with pytest.warns(UserWarning, match="'pooling0' and 'pooling1' .* improper"):
+    with pytest.warns(UserWarning, match="'pooling0' and 'pooling1', .* improper"):
         vine_step(groups_model(["independence", "gaussian"], pm.logp))
     with warnings.catch_warnings(action="error", category=UserWarning):
         vine_step(groups_model(["frank", "gaussian"], pm.logp))
@@ -149,7 +149,7 @@ def test_the_same_potential_on_the_model_behind_fit_draws_the_warning():
     with model.pymc_model as graph:
         shared = pm.Normal.dist(0, pm.LogNormal("spread", -1, 0.1))
         pm.Potential("pooling", pm.logp(shared, graph["tau"]))
-    with short_chains(), pytest.warns(UserWarning, match="'pooling' .* improper"):
+    with short_chains(), pytest.warns(UserWarning, match="'pooling', .* improper"):
         model.fit(draws=2, tune=2, chains=1, seed=0, progressbar=False)
 
 
