@@ -13,7 +13,6 @@ from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
 from bayesvine.data.spacing import Spacing
 from bayesvine.margins.block import MarginBlock
-from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
 from bayesvine.model.combinations import UNCORRECTED, check_combination
 from bayesvine.model.copula_draws import CopulaDraws
@@ -21,6 +20,7 @@ from bayesvine.model.copula_parts import Abilities, Description
 from bayesvine.model.recording import PRIOR_TERMS, table_of
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results.model_at_parameters import ModelAtParameters
+from bayesvine.results.pymc_regressors import RegressorColumns, restore_any_margin
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
 from bayesvine.vines.cells.plans import CellLayout
 from bayesvine.vines.mixture import chance_of_outlier, mixed_with_independence
@@ -131,7 +131,11 @@ class FitContents:
     @cached_property
     def columns(self) -> Columns:
         """The columns that new rows must have."""
-        return Columns.from_json(self._forecast_variables, self.settings.get("columns"))
+        columns = Columns.from_json(self._forecast_variables, self.settings.get("columns"))
+        if regressors := self.settings.get("regressors"):
+            sample = self.table[list(columns.others)]
+            return RegressorColumns(**vars(columns), **regressors, sample=sample)
+        return columns
 
     @cached_property
     def _others(self) -> np.ndarray:
@@ -159,7 +163,7 @@ class FitContents:
     def margins(self) -> list[MarginBlock]:
         """Each variable's margin, with its column of the data."""
         columns = self.table.to_numpy().T.copy()
-        blocks = map(restore_margin, self.settings["margins"], columns)
+        blocks = map(restore_any_margin, self.settings["margins"], columns)
         return [block.with_table(columns, len(self.variables)) for block in blocks]
 
     @cached_property
@@ -194,6 +198,11 @@ class FitContents:
             "dropped gaps": not self.columns.keeps_gaps,
         }
         return {feature for feature, is_on in holds.items() if is_on}
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether the posterior is not cut, so that the copula may inform the margins."""
+        return self.settings.get("options", {}).get("feedback", True)
 
     @property
     def wants_correction(self) -> bool:
@@ -257,13 +266,18 @@ class FitContents:
         rows = {name: draws[chain, draw].tolist() for name, draws in self.margin_draws.items()}
         return [{name: row[j] for name, row in rows.items()} for j in range(len(self.variables))]
 
-    def pointwise(self, chain: int, draw: int) -> Pointwise:
+    def pointwise(
+        self, chain: int, draw: int, given_cells: Mapping[int, np.ndarray] | None = None
+    ) -> Pointwise:
         """Return each fitted row's log-density and outlier probability, under one draw.
 
-        The log-density is the copula's, plus that of each margin that has one.
+        The log-density is the copula's, plus that of each margin that has one. A column in
+        `given_cells` takes those cells in place of its margin's, and adds no density.
         """
-        each = zip(self.margins, self.margin_params(chain, draw), strict=True)
-        scores, densities = zip(*(margin.observed(params) for margin, params in each), strict=True)
+        given = given_cells or {}
+        each = enumerate(zip(self.margins, self.margin_params(chain, draw), strict=True))
+        terms = [(given[j], None) if j in given else m.observed(at) for j, (m, at) in each]
+        scores, densities = zip(*terms, strict=True)
         margins_term = sum(density for density in densities if density is not None)
         state = self.dependence.state(chain, draw, self.streams)
         cells = stacked(scores)
