@@ -52,14 +52,18 @@ def _read(
     known_levels: Mapping[str, Any],
     file: Annotated[
         list[Path],
-        typer.Argument(help="A CSV, TSV, Excel or Parquet table; or several, to join by date."),
+        typer.Argument(
+            help="A table in CSV, Excel or another format; or several, to join by date."
+        ),
     ],
     prices: Annotated[bool, typer.Option("--prices", help="Take log returns.")] = False,
     gaps: Annotated[
         str | None,
         typer.Option(help="For missing prices: span; or skip, as under --missing impute."),
     ] = None,
-    field: Annotated[str | None, typer.Option(help="Each asset's figure, such as Close.")] = None,
+    field: Annotated[
+        str | None, typer.Option(help="Each series' quantity, such as PRCP or Close.")
+    ] = None,
     table: Annotated[int | None, typer.Option(help="Which of a file's tables, from 1.")] = None,
     columns: Annotated[str | None, typer.Option(help="Only these, separated by commas.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name.")] = None,
@@ -72,6 +76,14 @@ def _read(
         list[str] | None,
         typer.Option(help="Keep a column of text: health=poor,fair,good; or region, in no order."),
     ] = None,
+    missing_values: Annotated[
+        list[str] | None,
+        typer.Option(help="Further codes for a missing value: 77,88; or trust=77,88, by column."),
+    ] = None,
+    detection_limit: Annotated[
+        list[str] | None,
+        typer.Option(help="The limit that ND stands for: 0.12; or benzene=0.12, by column."),
+    ] = None,
 ) -> Any:
     layout: dict[str, Any] = {"sheet": sheet, "header_row": header_row, "separator": separator}
     layout |= {"decimal": decimal, "date_order": date_order, "encoding": encoding}
@@ -79,6 +91,10 @@ def _read(
     named = {name: entries_of(levels or None) for name, _, levels in entries}
     layout["categories"] = {**known_levels, **named} or None
     layout |= {"field": field, "table": table}
+    layout["missing_values"] = _by_column(missing_values, "--missing-values", entries_of)
+    layout["detection_limit"] = _by_column(
+        detection_limit, "--detection-limit", lambda text: number_in(text, "--detection-limit")
+    )
     layout = {name: value for name, value in layout.items() if value is not None}
     read = bv.read_table(file[0] if len(file) == 1 else file, columns=entries_of(columns), **layout)
     found = bv.log_returns(read, gaps or "span") if prices else read
@@ -86,6 +102,17 @@ def _read(
     source = [", ".join(path.name for path in file), *given, *["took log returns"] * prices]
     found.attrs = {"notes": found.attrs.get("notes", []), "source": "; ".join(source)}
     return found
+
+
+def _by_column(entries: list[str] | None, option: str, parse: Callable[[str], Any]) -> Any:
+    """Return the value of an option that is given once for all columns, or as COLUMN=VALUE."""
+    if not entries:
+        return None
+    if not any("=" in entry for entry in entries):
+        return parse(",".join(entries))
+    if not all("=" in entry for entry in entries):
+        raise ValueError(f"give {option} either once for all columns, or always as COLUMN=VALUE")
+    return {name: parse(value) for name, _, value in (entry.rpartition("=") for entry in entries)}
 
 
 def with_a_reader(command: Callable[..., None]) -> Callable[..., None]:

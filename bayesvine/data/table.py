@@ -1,4 +1,4 @@
-"""Conversion of pandas, NumPy and Polars tables, and lists, to a DataFrame of floats."""
+"""Conversion of pandas, NumPy, Polars and xarray tables, and lists, to a DataFrame of floats."""
 
 import os
 from collections import Counter
@@ -20,7 +20,7 @@ def as_table(data: Any) -> pd.DataFrame:
 
     Parameters
     ----------
-    data : pandas or Polars table, mapping of columns, array or nested lists
+    data : pandas or Polars table, xarray Dataset, mapping of columns, array or nested lists
         Shape (rows, columns), or (rows,) for one column. Unnamed columns are called
         ``x0``, ``x1``, and so on. A single column of dates or times becomes the index.
         Dates in ISO form are read as dates, in the index too.
@@ -79,6 +79,8 @@ def as_frame(data: Any) -> pd.DataFrame:
         return data.to_frame("x0" if data.name is None else data.name)
     if type(data).__module__.partition(".")[0] == "polars":
         return _from_polars(data)
+    if type(data).__module__.partition(".")[0] == "xarray" and hasattr(data, "data_vars"):
+        return _from_dataset(data)
     if isinstance(data, str | os.PathLike):
         raise DataError(f"{quoted(data)} is not a table; to read a file, use read_table(path)")
 
@@ -118,6 +120,51 @@ def _from_polars(data: Any) -> pd.DataFrame:
             column = column.astype(pd.CategoricalDtype(list(series.dtype.categories), ordered=True))
         columns[series.name or "x0"] = column
     return pd.DataFrame(columns)
+
+
+def variables_along_rows(dataset: Any) -> list[Any]:
+    """Return the names of an xarray Dataset's variables that have a value for each row.
+
+    That leaves out constants, facts about each station, and the bounds of each time step.
+    """
+    rows = _row_dimension(dataset)
+    bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
+    return [name for name in dataset.data_vars if rows in dataset[name].dims and name not in bounds]
+
+
+def _row_dimension(dataset: Any) -> Any:
+    """Return the dimension of time, or else the longest one."""
+
+    def preference(dimension: Any) -> tuple[bool, int]:
+        is_time = dataset[dimension].dtype.kind == "M" or str(dimension).lower() == "time"
+        return is_time and dataset.sizes[dimension] > 1, dataset.sizes[dimension]
+
+    return max(dataset.sizes, key=preference, default=None)
+
+
+def _from_dataset(dataset: Any) -> pd.DataFrame:
+    """Return a column for each variable, or for each station of a Dataset's only variable."""
+    rows, names = _row_dimension(dataset), variables_along_rows(dataset)
+    if not names:
+        raise DataError("the dataset has no variable with a value for each time or row")
+    dataset = dataset[names]
+    dataset = dataset.squeeze([d for d, size in dataset.sizes.items() if size == 1 and d != rows])
+    across = [dimension for dimension in dataset.sizes if dimension != rows]
+    if len(across) > 1 or (across and len(names) > 1):
+        raise DataError(
+            f"the dataset holds {listed(map(quoted, names))} along "
+            f"{listed(map(quoted, [rows, *across]))}, which is more than a table's rows and "
+            f"columns; select one place in xarray, as with dataset.isel({across[0]}=0)"
+            + f", or one variable, as with dataset[[{names[0]!r}]]"
+            * (len(across) == 1)
+        )
+    if across:
+        frame = dataset[names[0]].transpose(rows, *across).to_pandas()
+        frame.columns = [x.decode() if isinstance(x, bytes) else str(x) for x in frame.columns]
+    else:
+        frame = dataset.to_dataframe()[names]
+    times = [c for c in dataset.coords.values() if c.dims == (rows,) and c.dtype.kind == "M"]
+    return frame.set_axis(pd.Index(times[0].values, name=times[0].name)) if times else frame
 
 
 def column_name(label: object) -> str:

@@ -1,4 +1,4 @@
-"""Workbooks and Parquet. The files are all named .csv, since content decides the format."""
+"""Binary formats. The files are all named .csv, since content decides the format."""
 
 import datetime as dt
 import io
@@ -8,8 +8,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
+import bayesvine as bv
 from bayesvine.data import datasets
+from bayesvine.data.table import as_table
 from bayesvine.messages import DataError
 
 PRICES = [
@@ -76,3 +79,83 @@ def test_truncated_files_are_refused(read):
         read(workbook(prices=PRICES)[:500])
     with pytest.raises(DataError, match="starts like a Parquet file"):
         read(pd.DataFrame({"a": [1.0]}).to_parquet()[:100])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("1990", periods=3, freq="Y"),
+        pd.RangeIndex(1990, 1993, name="year"),
+        pd.RangeIndex(1990, 1993, name="season"),
+        pd.Index([1990, 1991, 1992], name="Jahr"),
+    ],
+)
+def test_years_stay_the_index_of_a_parquet_file(read, index):
+    table = read(pd.DataFrame({"a": [1.0, 2, 3]}, index).to_parquet())
+    assert list(table) == ["a"]
+    assert list(table.index.year) == [1990, 1991, 1992]
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata_gives_dates_and_the_codes_of_labels(read, version):
+    health = pd.Categorical(["good", "poor"], ["poor", "good"], ordered=True)
+    days = pd.to_datetime(["2020-01-01", "2020-01-02"])
+    frame = pd.DataFrame({"day": days, "pay": [1.5, np.nan], "health": health})
+    frame.to_stata(file := io.BytesIO(), write_index=False, version=version)
+    table = read(file.getvalue())
+    np.testing.assert_array_equal(table, [[1.5, 1], [np.nan, 0]])
+    assert list(table.index) == list(days)
+    assert "value labels" in table.attrs["notes"][0]
+
+
+def gauges():
+    values = np.arange(24.0).reshape(2, 12)
+    coords = {"time": pd.date_range("2020-01-01", periods=12), "gauge": ["up", "down"]}
+    variables = {"flow": (("gauge", "time"), values), "rain": (("time", "gauge"), -values.T)}
+    return xr.Dataset(variables | {"crs": 0, "height": ("gauge", [5, 6])}, coords)
+
+
+@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+def test_netcdf_gives_a_column_for_each_variable_or_each_gauge(read, engine):
+    dataset = gauges()
+    one_place = read(bytes(dataset.isel(gauge=[1]).to_netcdf(engine=engine)))
+    assert one_place.iloc[0].to_dict() == {"flow": 12, "rain": -12}
+    assert list(one_place.index) == list(dataset.indexes["time"])
+    content = bytes(dataset.to_netcdf(engine=engine))
+    assert read(content, field="rain").iloc[1].to_dict() == {"up": -1, "down": -13}
+    with pytest.raises(DataError, match=r"several quantities.*'flow'.*option field"):
+        read(content)
+
+
+def test_a_dataset_is_a_table_if_it_has_rows_and_columns():
+    dataset = gauges()
+    assert list(as_table(dataset[["flow"]])) == ["up", "down"]
+    table = as_table(dataset.isel(gauge=0))
+    assert list(table) == ["flow", "rain"]
+    assert list(table.index) == list(dataset.indexes["time"])
+    with pytest.raises(DataError, match=r"dataset.isel\(gauge=0\).*dataset\[\['flow'\]\]"):
+        as_table(dataset)
+
+
+def test_a_dataset_is_fitted_like_its_frame():
+    frame = bv.log_returns(datasets.fx_rates()[["DEM", "GBP"]]).head(60)
+    options = {"method": "sequential", "families": "gaussian", "draws": 20, "chains": 1, "seed": 0}
+    fits = [bv.fit(data, **options) for data in (frame, frame.to_xarray())]
+    xr.testing.assert_equal(*(fit.idata["posterior"]["tau"] for fit in fits))
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"$FL2@(#) SPSS DATA FILE" + bytes(200), "SPSS"),
+        (bytes(12) + b"\xc2\xea\x81\x60" + bytes(300), "SAS"),
+        (b"HEADER RECORD*******LIBRARY HEADER RECORD", "SAS"),
+        (b"<stata_dta><header>", "Stata"),
+        (b"CDF\x01\x00\x00", "netCDF"),
+        (b"RDX3\nX\n", "R's own format"),
+        (b"MATLAB 5.0 MAT-file", "MATLAB"),
+    ],
+)
+def test_a_format_that_cannot_be_read_is_named(read, content, name):
+    with pytest.raises(DataError, match=name):
+        read(content)

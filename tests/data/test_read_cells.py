@@ -140,10 +140,10 @@ def test_a_column_of_times_joins_the_dates_and_may_repeat(read):
     assert "kept 1 row whose time is repeated" in table.attrs["notes"][-1]
 
 
-def test_two_columns_of_dates_need_a_choice(read):
+def test_the_first_column_of_dates_is_used_unless_another_is_named(read):
     content = "from,to,a\n2020-01-01,2020-01-02,1\n"
-    with pytest.raises(DataError, match="'from' and column 'to' hold different dates"):
-        read(content)
+    assert read(content).index[0].day == 1
+    assert "'to' has other dates than column 'from'" in read(content).attrs["notes"][0]
     assert read(content, columns=["to", "a"]).index[0].day == 2
 
 

@@ -80,12 +80,21 @@ def test_notes_are_also_warnings_at_the_callers_line(tmp_path):
     ("encoding", "names"),
     [
         ("cp1252", ["Größe", "Preis €"]),
+        ("cp1252", ["Débit m³/s", "Crème", "cœur", "£m", "¿Año?"]),
+        ("cp1252", ["Þórshöfn", "Veðurstöð"]),
+        ("cp1252", ["Tromsø", "Genève"]),
+        ("cp1254", ["Şişecam", "Koç"]),
+        ("cp1254", ["Yağış", "Sıcaklık °C"]),
+        ("cp1250", ["Łódź", "Kraków"]),
+        ("cp1250", ["Gdańsk", "Śląsk"]),
+        ("cp1250", ["Przepływ", "Stężenie"]),
+        ("cp1250", ["Průtok", "Srážky", "Třebíč"]),
         ("cp1251", ["Газпром", "Сбербанк"]),
         ("cp932", ["日経平均株価", "トヨタ自動車"]),
     ],
 )
 def test_code_pages_are_recognised(read, encoding, names):
-    assert list(read(f"{','.join(names)}\n1,2\n".encode(encoding))) == names
+    assert list(read(f"{','.join(names)}\n{'2,' * (len(names) - 1)}1\n".encode(encoding))) == names
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,9 @@ class Column:
     cells: Sequence[str]
     rows: Sequence[int]
     field: str = ""
-    """If `name` is an asset, the quantity that the column holds, such as "Close"."""
+    """If `name` is a series, such as a gauge or a stock, the quantity that the column holds."""
+    is_variable: bool = False
+    """Whether the column is a variable even if it looks like dates, as a year may be."""
 
     def __str__(self) -> str:
         return f"column {quoted(self.name) if self.name else self.position + 1}"

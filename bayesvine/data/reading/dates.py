@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.reading.cells import Column
+from bayesvine.data.reading.numbers import is_number
 from bayesvine.messages import DataError, option
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -18,6 +19,7 @@ _MONTHS = (
     *("jan|ene|gen", "fe[bv]", "ma[ea]?r|mrz|mrt", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cktu]t", "nov", "d[ei][cz]"),
 )
+_SHORT_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _MONTH = re.compile("|".join(f"({start})[a-z]{{0,7}}" for start in _MONTHS))
 _CLOCK = (
     r"(?P<hour>\d\d?):(?P<rest>\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?P<half>[ap]m)?"
@@ -25,6 +27,13 @@ _CLOCK = (
 )
 _TIME = re.compile(_CLOCK, re.IGNORECASE)
 _TIME_AT_END = re.compile(rf"(?:t|,?\s+){_CLOCK}$", re.IGNORECASE)
+# A time without a colon, after a date in digits: 2001-06-01-00, 01.06.2001 13h or 20010601T0030.
+_BARE_TIME = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|(?:1[89]|20)\d\d[01]\d[0-3]\d)"
+    r"[-_ t:/.]([01]\d|2[0-4]|\d(?=h?$))[-_.:h]?([0-5]\d)?[-_.:]?([0-5]\d)?(z)?",
+    re.IGNORECASE,
+)
+_DAY_ALONE = re.compile(rf"\d[- ]{_SHORT_MONTH}|{_SHORT_MONTH}[- ]\d")
 _WEEKDAY_OR_ORDINAL = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(?:st|nd|rd|th)\b"
 )
@@ -44,7 +53,31 @@ def is_time(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     """Return whether the cell has the form of a date. Digits alone count as a number."""
-    return not cell.isdigit() and bool(_readings(_TIME_AT_END.sub("", cell)))
+    if cell.isdigit():
+        return False
+    day = _TIME_AT_END.sub("", _with_colons(cell))
+    return bool(_readings(day) or _DAY_ALONE.fullmatch(day.lower()))
+
+
+def month_number(word: str) -> int | None:
+    """Return the number of the month that a word names, from 1, or None."""
+    plain = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
+    match = _MONTH.fullmatch(plain.removesuffix("."))
+    return match.lastindex if match else None
+
+
+def full_year(year: int) -> int:
+    """Return the latest year up to next year with these last two digits, as data are past."""
+    latest = dt.date.today().year + 1
+    return latest - (latest - year) % 100
+
+
+def _with_colons(cell: str) -> str:
+    """Return the cell with any time at its end in the usual form, as in "2001-06-01 13:00"."""
+    if not (match := _BARE_TIME.fullmatch(cell)) or is_number(cell):
+        return cell
+    day, hour, minute, second, zone = match.groups("")
+    return f"{day} {hour}:{minute or '00'}:{second or '00'}{zone}"
 
 
 def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.DatetimeIndex:
@@ -52,7 +85,8 @@ def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.Dateti
 
     If `order` is None, it is inferred from the cells.
     """
-    days = [_TIME_AT_END.sub("", cell) for cell in column.cells]
+    cells = list(map(_with_colons, column.cells))
+    days = [_TIME_AT_END.sub("", cell) for cell in cells]
     readings = {day: _readings(day) for day in set(days)}
     dates_by_order = {
         candidate: [_to_date(readings[day].get(candidate)) for day in days]
@@ -64,9 +98,12 @@ def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.Dateti
         if len(readings[day][order][0]) <= 2:
             notes.append(f"{column.cite(i)}, whose two-digit year was read as in {dates[i]}")
             break
-    if days == list(column.cells):
+    if days == cells:
         return _as_index(dates)
-    return _with_times(column, dates, notes)
+    index = _with_times(column, dates, notes)
+    if cells[0] != column.cells[0] and not _TIME_AT_END.search(column.cells[0]):
+        notes.append(f"{column.cite(0)}, which was read as the date and time {index[0]}")
+    return index
 
 
 def _as_index(dates: Sequence[dt.date | None]) -> pd.DatetimeIndex:
@@ -100,10 +137,9 @@ def _readings(day: str) -> dict[str, YearMonthDay]:
 def _readings_with_month_name(text: str) -> dict[str, YearMonthDay]:
     """Return `_readings` of a text such as "13 mar 2020", which has only one interpretation."""
     words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
-    match = _MONTH.fullmatch(words[0]) if len(words) == 1 else None
-    if match is None:
+    if len(words) != 1 or month_number(words[0]) is None:
         return {}
-    month = str(match.lastindex)
+    month = str(month_number(words[0]))
     match [len(number) for number in numbers]:
         case [4] | [2]:
             return dict.fromkeys(DATE_ORDERS, (numbers[0], month, "1"))
@@ -119,10 +155,8 @@ def _to_date(fields: YearMonthDay | None) -> dt.date | None:
     if fields is None:
         return None
     year, month, day = map(int, fields)
-    # Data lie in the past, so a two-digit year is the latest match up to next year.
     if len(fields[0]) <= 2:
-        latest = dt.date.today().year + 1
-        year = latest - (latest - year) % 100
+        year = full_year(year)
     try:
         return dt.date(year, month, day)
     except ValueError:
@@ -178,18 +212,21 @@ def _with_times(
     if mixed := len(set(zones)) > 1:
         notes.append(f"converted the times in {column} to UTC, since their offsets differ")
     texts = [f"{d}T{clock}{zone}" for d, clock, zone in zip(dates, clocks, zones, strict=True)]
+    # 24:00 is the midnight at the end of a day.
+    ends_day = np.array([clock in ("24:00", "24:00:00") for clock in clocks])
+    texts = [text.replace("T24", "T00") if ends_day[i] else text for i, text in enumerate(texts)]
     times = pd.to_datetime(texts, format="ISO8601", utc=mixed, errors="coerce")
     if times.hasnans:
         raise DataError(
             f"{column.cite(times.isna().argmax())}, which is not a time of day; "
             "correct the cell or delete the row"
         )
-    return times
+    return times + ends_day.astype("timedelta64[D]") if ends_day.any() else times
 
 
 def _clock_and_zone(cell: str) -> tuple[str, str]:
     """Return the time at the end of a cell and its offset from UTC, both in ISO 8601 form."""
-    match = _TIME_AT_END.search(cell)
+    match = _TIME_AT_END.search(_with_colons(cell))
     if match is None:
         return "00:00", ""
     hour, zone = int(match["hour"]), match["zone"] or ""

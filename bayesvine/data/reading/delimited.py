@@ -1,26 +1,17 @@
-"""Splitting a CSV or TSV file into rows, with detection of its encoding and separator."""
+"""Splitting a CSV or TSV file into rows, with detection of its separator."""
 
-import codecs
 import csv
 import re
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 
 from bayesvine.data.reading.cells import Row, require_cells_within_limit
+from bayesvine.data.reading.encodings import as_text
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.profile import Kind, kind_of
-from bayesvine.messages import DataError, option, quoted
+from bayesvine.data.reading.units import split_unit
+from bayesvine.messages import DataError
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 # In order of preference. Commas and spaces come last, because they also occur inside numbers.
 _SEPARATORS = "\t;|, "
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -33,7 +24,7 @@ def read_delimited(
     content: bytes, encoding: str | None, separator: str | None, notes: list[str]
 ) -> tuple[list[Row], str]:
     """Return the file's rows, and the separator that was used to split them."""
-    text = _decode(content, encoding or _choose_encoding(content, notes))
+    text = as_text(content, encoding, notes)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     require_cells_within_limit(max(map(text.count, "\n\t;,|")))
     lines = [line + "\n" for line in text.split("\n")]
@@ -51,73 +42,6 @@ def read_delimited(
     return rows, separator
 
 
-def _decode(content: bytes, encoding: str) -> str:
-    try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise DataError(
-            f"there is no encoding {quoted(encoding)}; try one such as "
-            f"{option('encoding', 'cp1252')}"
-        ) from None
-    except UnicodeError as error:
-        raise DataError(
-            f"the file is not {encoding} text ({error}); name its encoding with "
-            f"{option('encoding')}, or save it as UTF-8"
-        ) from None
-    if "\0" in text:
-        raise _not_text()
-    # Remove any byte-order mark, and the end-of-file character that DOS programs write.
-    return text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\x1a")
-
-
-def _not_text() -> DataError:
-    return DataError(
-        "the file is not CSV, TSV, Excel or Parquet; unpack it or save it as one of those, "
-        f"or if it is text, name its encoding with {option('encoding')}"
-    )
-
-
-def _choose_encoding(content: bytes, notes: list[str]) -> str:
-    """Return the encoding, from a byte-order mark if there is one, or else from the content."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if b"\0" in content:
-        # A table is mostly ASCII, so in UTF-16 every other byte is zero.
-        for encoding, high_bytes in (("utf-16-le", content[1::2]), ("utf-16-be", content[::2])):
-            if 2 * high_bytes.count(0) > len(high_bytes):
-                return encoding
-        raise _not_text()
-    with suppress(UnicodeDecodeError):
-        content.decode("utf-8")
-        return "utf-8"
-    return _guess_code_page(content, notes)
-
-
-def _guess_code_page(content: bytes, notes: list[str]) -> str:
-    """Return the likeliest Windows code page of a file that is not Unicode.
-
-    Files do not declare their code page. The note therefore quotes a decoded word, from which the
-    user can tell whether the guess is right.
-    """
-    from charset_normalizer import from_bytes
-
-    words = [word for word in re.split(rb"[\r\n\t;,]", content[:200_000]) if not word.isascii()]
-    sample = b" ".join(words[:100])
-    encoding = "cp1252"
-    # Western European text has too few accented letters for the detector to be reliable. So it is
-    # consulted only if some bytes are impossible or unlikely in cp1252.
-    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9]", sample):
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else encoding
-    example = f", which gives {quoted(words[0].decode(encoding, 'replace'))}" if words else ""
-    notes.append(
-        f"the file is not UTF-8 and was read as {encoding}{example}; "
-        f"if that is wrong, name its encoding with {option('encoding')}"
-    )
-    return encoding
-
-
 def _choose_separator(lines: Sequence[str]) -> str:
     """Return the separator that gives the largest share of cells that are not text.
 
@@ -130,7 +54,7 @@ def _choose_separator(lines: Sequence[str]) -> str:
     def score(separator: str) -> float:
         rows = [row.cells for line in sample for row in _split([line], separator)]
         return sum(
-            sum(kind_of(cell) is not Kind.TEXT for cell in cells) / len(cells)
+            sum(not _is_text(cell) for cell in cells) / len(cells)
             for cells in rows
             if len(cells) > 1
         )
@@ -148,10 +72,14 @@ def _choose_separator(lines: Sequence[str]) -> str:
     best = next(filter(splits_a_header, close), ranked[0]) if len(close) > 1 else ranked[0]
     # If the header lacks the separator, the file is a single column of numbers such as 1,5.
     # Splitting at semicolons leaves those whole.
-    names = [line for line in filled[:_LINES_SAMPLED] if kind_of(line) is Kind.TEXT]
-    if names and best not in "".join(names) and is_number(filled[-1]):
+    names = [line for line in filled[:_LINES_SAMPLED] if _is_text(line)]
+    if names and best not in "".join(names) and (is_number(filled[-1]) or split_unit(filled[-1])):
         return ";"
     return best if scores[best] else ","
+
+
+def _is_text(cell: str) -> bool:
+    return kind_of(cell) is Kind.TEXT and not split_unit(cell)
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:

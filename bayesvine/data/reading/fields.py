@@ -1,7 +1,7 @@
-"""Recognising and choosing the fields of an asset.
+"""Recognising and choosing the fields of a series.
 
-A field is one of the quantities that a data vendor reports for each asset and date, such as the
-open, the close or the volume.
+A field is one of the quantities that a file has for each series and date, such as a station's rain
+and temperature, or an asset's open and close.
 """
 
 import re
@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from bayesvine.data.reading.cells import Column
+from bayesvine.data.reading.names import means
 from bayesvine.messages import DataError, listed, option, quoted
 
 _SPELLINGS = {
@@ -54,10 +55,18 @@ def usual_field(labels: Iterable[str]) -> str | None:
     return by_meaning.get("adjusted close") or by_meaning.get("close") or last
 
 
-def choose_field(labels: Iterable[str], field: str | None, notes: list[str]) -> str:
+def default_field(labels: Sequence[str]) -> str | None:
+    """Return the `usual_field` of prices, or else a label such as "Result", or else None."""
+    return usual_field(labels) or next((label for label in labels if means(label, "result")), None)
+
+
+def choose_field(
+    labels: Iterable[str], field: str | None, notes: list[str], otherwise: str = ""
+) -> str:
     """Return the label that matches `field`.
 
-    If `field` is None, return the only label, or else the adjusted close, or else the close.
+    If `field` is None, return the only label, or else the `default_field`. If there is none,
+    the error ends with `otherwise`.
     """
     labels = list(dict.fromkeys(labels))
     choices = listed(map(quoted, labels), most=20)
@@ -71,10 +80,10 @@ def choose_field(labels: Iterable[str], field: str | None, notes: list[str]) -> 
         return field if field in labels else matches[0]
     if len(labels) == 1:
         return labels[0]
-    if (usual := usual_field(labels)) is None:
+    if (usual := default_field(labels)) is None:
         raise DataError(
-            f"each asset has several figures ({choices}), and none is a close; "
-            f"pick one with {option('field')}"
+            f"the file has several series, each with several quantities ({choices}); to get a "
+            f"column for each series, pick one quantity with {option('field')}{otherwise}"
         )
     others = listed(quoted(label) for label in labels if label != usual)
     notes.append(f"read {quoted(usual)}, and not {others}; pick another with {option('field')}")

@@ -1,21 +1,24 @@
 """Finding the header, which names the columns, among the rows above a table's data."""
 
 import re
+import statistics
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from bayesvine.data.reading.cells import Row, tidy_name
+from bayesvine.data.reading.date_codes import is_date_name
 from bayesvine.data.reading.fields import is_price_field, same_field
-from bayesvine.data.reading.index import is_date_name
-from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile, kind_of
+from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile
+from bayesvine.data.reading.units import are_units
 from bayesvine.messages import DataError, listed, option, quoted
 
 _UNIT = re.compile(r"\(.*\)|\[.*\]|%")
+_WORDS_OF_A_QUESTION = 3
 
 
 class Header(NamedTuple):
-    """The row of column names and, if each asset has several columns, the row of their fields."""
+    """The row of column names and, if each series has several columns, the row of their fields."""
 
     names: Row
     fields: Row | None = None
@@ -28,9 +31,10 @@ def find_header(
 ) -> Header | None:
     """Return the header among a table's non-empty rows, or None if it has no column names.
 
-    The candidates are the rows above the data that span the table. The first choice is the one with
-    the most distinct names, provided that it repeats none. The second is the first row that gives
-    every series its own name. The third is a pair of rows, one of assets and one of fields.
+    The candidates are the rows above the data that span the table. The first choice is one with
+    units or questions below it. The second is the one with the most distinct names, provided that
+    it repeats none. The third is the first row that gives every series its own name. The last is a
+    pair of rows, one of series and one of fields.
     """
     wide = [i for i, row in enumerate(rows[: 10 * ROWS_POLLED]) if profile.is_wide(row)]
     starts = (i for i, row in enumerate(rows) if profile.is_wide(row) and profile.starts_data(row))
@@ -38,6 +42,8 @@ def find_header(
     candidates = [rows[i] for i in wide if i < start and not _is_units(rows[i])]
     if start < len(rows):
         candidates = _without_sentences(candidates, rows[start])
+    if not profile.is_dated and (described := _described(rows[:start], candidates, profile)):
+        return Header(described)
     most = max((len(profile.words(row)) for row in candidates), default=0)
     best = [row for row in candidates if len(profile.words(row)) == most]
     is_tied = len(best) > 1 and best[-1].number == best[-2].number + 1
@@ -64,6 +70,21 @@ def find_header(
         # This row has too few names, so the data rows will later be refused as too long.
         return Header(rows[start - 1])
     return _numbered_or_none(next(filter(profile.value_count, rows), rows[0]), notes)
+
+
+def _described(heading: Sequence[Row], candidates: Sequence[Row], profile: Profile) -> Row | None:
+    """Return the candidate that is followed by its units, or by the wording of its questions."""
+
+    def words_in_a_cell(row: Row) -> float:
+        return statistics.mean(len(row[j].split()) for j in profile.values)
+
+    for row, below in pairwise(heading):
+        if row not in candidates or not _names_every_series(row, profile) or are_units(row.cells):
+            continue
+        are_questions = words_in_a_cell(row) == 1 and words_in_a_cell(below) >= _WORDS_OF_A_QUESTION
+        if below.number == row.number + 1 and (are_questions or are_units(below.cells)):
+            return row
+    return None
 
 
 def _without_sentences(candidates: list[Row], first_data: Row) -> list[Row]:
@@ -101,7 +122,7 @@ def _has_repeats(row: Row, profile: Profile) -> bool:
 
 
 def _names_every_series(row: Row, profile: Profile) -> bool:
-    are_words = all(kind_of(row[j]) is Kind.TEXT for j in profile.series)
+    are_words = all(profile.kind(row, j) is Kind.TEXT for j in profile.series)
     return are_words and not _has_repeats(row, profile)
 
 
@@ -165,6 +186,6 @@ def _assets_and_fields(
         return (lower, upper) if score(upper) > score(lower) else (upper, lower)
     choices = (dict.fromkeys(quoted(tidy_name(row[j])) for j in series) for row in (upper, lower))
     raise DataError(
-        f"rows {upper.number} and {lower.number} name the columns together; pick one figure with "
+        f"rows {upper.number} and {lower.number} name the columns together; pick one quantity with "
         f"{option('field')}, from {' or from '.join(map(listed, choices))}"
     )

@@ -1,77 +1,149 @@
 """Building a table's index from the columns of dates and times in a file."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.reading.cells import Column
-from bayesvine.data.reading.dates import is_date, is_time, read_dates
+from bayesvine.data.reading.cells import Column, is_missing
+from bayesvine.data.reading.date_codes import decoded
+from bayesvine.data.reading.dates import read_dates
+from bayesvine.data.reading.fields import usual_field
+from bayesvine.data.reading.names import means
 from bayesvine.messages import DataError, counted, listed, option, quoted
 
-_DATE_NAME = re.compile(
-    r"(?:.*[ _])?(?:dates?|datum|fecha)|day|month|time|timestamp|datetime|caldt",
-    re.IGNORECASE,
-)
-_HINT_OF_DATE = re.compile(r"date|dt$", re.IGNORECASE)  # as in datadate, <DATE> and DlyCalDt
-_CELLS_SAMPLED = 50
+# Rows are events, such as claims, if more than this share of them repeat a day.
+_REPEATS_OF_EVENTS = 0.05
+# The pattern of the dates says what the rows are only if there are this many.
+_ENOUGH_ROWS = 10
+# Dates are in no order if at least this share of the steps go each way.
+_STEPS_EACH_WAY = 0.2
+# With a larger share of gaps, a date is a fact about some rows, as a date of death is.
+_GAPS_OF_CASES = 0.2
 
 
-def is_date_name(name: str) -> bool:
-    return _DATE_NAME.fullmatch(name) is not None
+@dataclass(frozen=True)
+class Dating:
+    """A table's columns of dates and of times, and what else tells how they date its rows."""
 
+    dates: Sequence[Column]
+    times: Column | None
+    others: Sequence[Column]
+    order: str | None
+    wanted: Sequence[str] | None
 
-def holds_dates(column: Column) -> bool:
-    """Return whether the column holds dates, either written out or coded as numbers."""
-    return _mostly(is_date, column) or _date_code(column) is not None
+    def index(self, notes: list[str]) -> pd.DatetimeIndex | None:
+        """Return a timestamp for each row, or None if the rows are not a series in time.
 
+        The rows of patients or respondents need no dates. So their dates are left out, with a
+        note, where those of a series would be refused. Rows after the last date get no timestamp.
+        """
+        if not self.dates:
+            return None
+        named = [column for column in self.dates if column.name in (self.wanted or ())]
+        first = (named or self.dates)[0]
+        rest = [column for column in self.dates if column is not first]
+        differing = [column for column in rest if not self._are_same(first, column)]
+        is_chosen = bool(named) or not differing
+        has_identifier = any(map(_identifies_rows, self.others))
 
-def holds_times(column: Column) -> bool:
-    return _mostly(is_time, column)
-
-
-def read_index(
-    dates: Sequence[Column],
-    times: Column | None,
-    order: str | None,
-    notes: list[str],
-    days_may_repeat: bool = False,
-) -> pd.DatetimeIndex:
-    """Return a timestamp for each row, from the dates and any separate column of times of day.
-
-    If there are several columns of dates, they must agree.
-    """
-    column, *others = dates
-    for other in others:
-        if not are_same_dates(column, other, order):
-            raise DataError(
-                f"{column} and {other} hold different dates; give the table one column of dates, "
-                f"or name it and the variables with {option('columns')}"
+        index_notes: list[str] = []
+        try:
+            index, column = self._read(first, index_notes)
+        except DataError as error:
+            gaps = np.mean(list(map(is_missing, first.cells)))
+            has_gaps = (
+                gaps > 0
+                if self.wanted
+                else gaps > _GAPS_OF_CASES and len(first.cells) >= _ENOUGH_ROWS
             )
-        notes.append(f"left out {other}, which repeats the dates")
+            if named or not (differing or has_identifier or has_gaps):
+                raise
+            return self._undated(str(error).partition(";")[0], notes)
+        if not is_chosen:
+            if has_identifier or not (index.is_unique and _is_in_order(index)):
+                return self._undated("each row has several", notes)
+            _refuse_calendars(first, differing)
+        if not index.is_unique:
+            are_events = bool(self.wanted) and index.duplicated().mean() > _REPEATS_OF_EVENTS
+            if _are_days(index) and not (are_events or named):
+                if has_identifier or _is_shuffled(index):
+                    return self._undated(f"{column} repeats {_first_repeat(index, column)}", notes)
+                self._refuse_mistaken_repeats(index, column)
+            index_notes.append(
+                f"kept {counted(index.duplicated().sum(), 'row')} whose time is repeated, "
+                f"first {_first_repeat(index, column)}"
+            )
+        notes += [
+            f"{other} has other dates than {first}, which were used for every variable; to use "
+            f"its dates, name it with the variables in {option('columns')}"
+            if other in differing
+            else f"left out {other}, which repeats the dates"
+            for other in rest
+        ]
+        notes += index_notes
+        return index
 
-    column = _decoded(column, notes)
-    if times is not None:
-        pairs = zip(column.cells, times.cells, strict=True)
-        column = replace(column, cells=[f"{day} {time}".strip() for day, time in pairs])
-        notes.append(f"joined the times in {times} to the dates")
-    index = read_dates(column, order, notes).rename(column.name or None)
-    _check_repeats(index, column, notes, days_may_repeat)
-    return index
+    def _read(self, dates: Column, notes: list[str]) -> tuple[pd.DatetimeIndex, Column]:
+        """Return the timestamps, and the column of text that they were read from."""
+        count = max(i for i, cell in enumerate(dates.cells, 1) if not is_missing(cell))
+        if undated := dates.rows[count:]:
+            notes.append(
+                f"skipped row {listed(undated, 3)} below the data, with no date in {dates}"
+            )
+        column = decoded(replace(dates, cells=dates.cells[:count]), self.order, notes)
+        if (times := self.times) is not None:
+            if any(map(is_missing, times.cells[:count])) and len(set(column.cells)) == len(
+                column.cells
+            ):
+                notes.append(f"left out the times in {times}, which some rows lack")
+            else:
+                pairs = zip(column.cells, times.cells[:count], strict=True)
+                column = replace(column, cells=[f"{day} {time}".strip() for day, time in pairs])
+                notes.append(f"joined the times in {times} to the dates")
+        return read_dates(column, self.order, notes).rename(column.name or None), column
 
+    def _are_same(self, one: Column, other: Column) -> bool:
+        """Return whether two columns hold the same dates, even if they are written differently."""
+        if one.cells == other.cells:
+            return True
+        with suppress(DataError):
+            first, second = (
+                read_dates(decoded(column, self.order, []), self.order, [])
+                for column in (one, other)
+            )
+            return first.equals(second)
+        return False
 
-def are_same_dates(one: Column, other: Column, order: str | None = None) -> bool:
-    """Return whether two columns hold the same dates, even if they are written differently."""
-    if one.cells == other.cells:
-        return True
-    with suppress(DataError):
-        first, second = (read_dates(_decoded(column, []), order, []) for column in (one, other))
-        return first.equals(second)
-    return False
+    def _undated(self, cause: str, notes: list[str]) -> pd.DatetimeIndex | None:
+        names = listed(quoted(column.name or column.position + 1) for column in self.dates)
+        notes.append(
+            f"left out the dates in {names}, since {cause}, and read the rows as separate cases "
+            f"in the file's order; to date them, name one column of dates with the variables in "
+            f"{option('columns')}"
+        )
+        return None
+
+    def _refuse_mistaken_repeats(self, index: pd.DatetimeIndex, column: Column) -> None:
+        """Refuse repeated days, unless the variables were named or the rows are events or sites."""
+        repeats = index.duplicated()
+        rows = zip(column.cells, *(other.cells for other in self.others), strict=False)
+        are_copies = len(set(rows)) == len(index) - repeats.sum()
+        are_prices = usual_field(other.field or other.name for other in self.others) is not None
+        are_many = len(index) >= _ENOUGH_ROWS and repeats.mean() > _REPEATS_OF_EVENTS
+        are_samples = not are_prices and any(
+            len(set(zip(column.cells, other.cells, strict=False))) == len(index)
+            for other in self.others
+            if means(other.name, "place") and not other.field
+        )
+        if not (self.wanted or are_samples or (are_many and not are_copies and not are_prices)):
+            raise DataError(
+                f"{column} repeats {_first_repeat(index, column)}; keep one row for each date, "
+                "with a column for each variable, or if the rows are separate events or people, "
+                f"name the variables with {option('columns')}"
+            )
 
 
 def oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -87,81 +159,42 @@ def oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return table.sort_index(kind="stable")
 
 
-def _mostly(test: Callable[[str], bool], column: Column) -> bool:
-    """Return whether more than half of the column's first few values pass the test."""
-    results = [test(cell) for cell in islice(column.present(), _CELLS_SAMPLED)]
-    return 2 * sum(results) > len(results)
+def _identifies_rows(column: Column) -> bool:
+    is_named = means(column.name, "identifier") and not column.field
+    return is_named and len(set(column.cells)) == len(column.cells) > 1
 
 
-def _date_code(column: Column) -> str | None:
-    """Return how a column of numbers encodes dates, such as "yyyymmdd", or None if it does not.
+def _are_days(index: pd.DatetimeIndex) -> bool:
+    return bool((index == index.normalize()).all())
 
-    Numbers count as dates only if the column's name or position suggests that they are.
+
+def _is_in_order(index: pd.DatetimeIndex) -> bool:
+    return index.is_monotonic_increasing or index.is_monotonic_decreasing
+
+
+def _is_shuffled(index: pd.DatetimeIndex) -> bool:
+    steps = np.diff(index.asi8)
+    return (
+        len(index) >= _ENOUGH_ROWS and min((steps > 0).mean(), (steps < 0).mean()) > _STEPS_EACH_WAY
+    )
+
+
+def _first_repeat(index: pd.DatetimeIndex, column: Column) -> str:
+    same = np.flatnonzero(index == index[index.duplicated().argmax()]).tolist()
+    return f"{quoted(column.cells[same[0]])} in rows {listed(column.rows[i] for i in same)}"
+
+
+def _refuse_calendars(first: Column, others: Sequence[Column]) -> None:
+    """Refuse series that stand side by side, each after its own dates, since rows would mix days.
+
+    The sign of that is a later column which has some of the first one's dates in other rows.
     """
-    named = is_date_name(column.name)
-    if not (named or column.position == 0 or _HINT_OF_DATE.search(column.name)):
-        return None
-    year = r"(?:1[89]|20)\d\d"
-    month = r"(?:0[1-9]|1[0-2])"
-    codes = {"yyyymmdd": rf"{year}{month}[0-3]\d"}
-    if named or not column.name:
-        codes["yyyymm"] = year + month
-    if named:
-        codes |= {"years": year, "spreadsheet day numbers": r"[1-6]\d{4}(?:\.\d+)?"}
-        codes |= {"Unix seconds": r"\d{9,10}", "Unix milliseconds": r"\d{12,13}"}
-    if column.name.lower() == "year" and len(set(column.cells)) == len(column.cells):
-        codes["years"] = year
-    cells = list(column.present())
-    if not column.name and len(cells) > 4 and all(re.fullmatch(year, cell) for cell in cells):
-        return "years" if set(np.abs(np.diff(list(map(int, cells))))) == {1} else None
-    for code, pattern in codes.items():
-        if cells and all(re.fullmatch(pattern, cell) for cell in cells):
-            return code
-    return None
-
-
-def _decoded(column: Column, notes: list[str]) -> Column:
-    """Return the column with any numeric date codes rewritten as ISO dates."""
-    code = _date_code(column)
-    if code is None:
-        return column
-    present = set(column.present())
-    cells = [_decode(cell, code) if cell in present else cell for cell in column.cells]
-    if code != "yyyymmdd":
-        notes.append(
-            f"read {column} as {code}, so that {quoted(column.cells[0])} is "
-            f"{cells[0].removesuffix(' 00:00:00')}; if it is a variable, rename it"
-        )
-    return replace(column, cells=cells)
-
-
-def _decode(cell: str, code: str) -> str:
-    if code == "spreadsheet day numbers":
-        return str(pd.Timestamp("1899-12-30") + pd.Timedelta(seconds=round(float(cell) * 86400)))
-    if code.startswith("Unix"):
-        moment = np.datetime64(int(cell), "s" if code == "Unix seconds" else "ms")
-        return str(pd.Timestamp(moment, tz="UTC"))
-    return f"{cell[:4]}-{cell[4:6] or '01'}-{cell[6:] or '01'}"
-
-
-def _check_repeats(
-    index: pd.DatetimeIndex, column: Column, notes: list[str], days_may_repeat: bool
-) -> None:
-    """Refuse a repeated date, or note the repeats where they are plausible.
-
-    In a table of prices, a repeated day is a mistake. But trades can share a time of day, and
-    events such as insurance claims can share a day. The latter needs `days_may_repeat`.
-    """
-    repeats = index.duplicated()
-    if not repeats.any():
-        return
-    same = np.flatnonzero(index == index[repeats.argmax()]).tolist()
-    where = f"{quoted(column.cells[same[0]])} in rows {listed(column.rows[i] for i in same)}"
-    are_events = days_may_repeat and repeats.mean() > 0.05
-    if (index == index.normalize()).all() and not are_events:
-        raise DataError(
-            f"{column} repeats {where}; keep one row for each date, with a column for each "
-            f"variable, or if many rows are separate events, name the variables with "
-            f"{option('columns')}"
-        )
-    notes.append(f"kept {counted(repeats.sum(), 'row')} whose time is repeated, first {where}")
+    row_by_date = {cell: i for i, cell in enumerate(first.cells)}
+    for other in others:
+        is_shifted = any(row_by_date.get(cell, i) != i for i, cell in enumerate(other.cells))
+        if is_shifted and other.position > first.position + 1:
+            raise DataError(
+                f"{first} and {other} hold different dates, as if each series had its own; save "
+                "each in a file of its own and read them together, or name one column of dates "
+                f"with the variables in {option('columns')}"
+            )

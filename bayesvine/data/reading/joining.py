@@ -20,7 +20,7 @@ def joined_by_date(tables: Mapping[str, pd.DataFrame], notes: list[str]) -> pd.D
     if count > 1:
         files = listed(quoted(file) for file, table in tables.items() if name in table)
         raise DataError(
-            f"{files} each give a column {quoted(name)}; pick one figure of each file with "
+            f"{files} each give a column {quoted(name)}; pick one quantity of each file with "
             f"{option('field')}, or rename the files or their columns"
         )
 

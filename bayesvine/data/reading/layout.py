@@ -8,9 +8,9 @@ from bayesvine.data.reading.cells import Column, Row, tidy_name
 from bayesvine.data.reading.headers import Header, find_header
 from bayesvine.data.reading.missing_codes import declared_codes
 from bayesvine.data.reading.numbers import is_number
-from bayesvine.data.reading.profile import ROWS_POLLED, Profile
+from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile, kind_of
 from bayesvine.data.reading.sections import choose_table
-from bayesvine.messages import DataError, counted, listed, option
+from bayesvine.messages import DataError, counted, listed, option, quoted
 
 
 def find_columns(
@@ -107,13 +107,22 @@ def _columns(header: Row | None, body: Sequence[Row], notes: list[str]) -> list[
     if len(names) == usual_width - 1 and _has_row_names(body):
         names.insert(0, "")  # R's write.table gives its row names no cell in the header.
 
-    for row in body:
-        if any(row.cells[len(names) :]):
+    long = [row for row in body if any(row.cells[len(names) :])]
+    for row in long:
+        # Words after the last column are a remark, such as "Provisional". Numbers are a mistake.
+        extra = next(filter(None, row.cells[len(names) :]))
+        if kind_of(extra) is not Kind.TEXT or len(long) == len(body):
             raise DataError(
                 f"{row} has {len(row.cells)} cells, but the table has "
                 f"{counted(len(names), 'column')}; put quotes around cells that hold the "
                 f"separator, or check {option('separator')} and {option('header_row')}"
             )
+    if long:
+        remarks = dict.fromkeys(" ".join(filter(None, row.cells[len(names) :])) for row in long)
+        notes.append(
+            f"left out {listed(map(quoted, remarks), 3)} after the last column of "
+            f"{counted(len(long), 'row')}, first row {long[0].number}"
+        )
     width = max((j + 1 for j, name in enumerate(names) if name), default=len(names))
     if short := [row for row in body if len(row.cells) < width]:
         notes.append(f"found too few cells in {listed(short, most=3)}; read the last as missing")

@@ -1,6 +1,6 @@
 """Reading the columns that the option `categories` names as pandas categoricals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -26,11 +26,14 @@ def levels_by_column(categories: Mapping[str, Sequence[Any] | None] | None) -> d
     return found
 
 
-def read_levels(column: Column, levels: Levels) -> pd.Categorical:
-    """Return the column's labels. A cell such as "none" is missing unless it is a level."""
-    cells = list(map(_normalised_level, column.cells))
+def read_levels(
+    column: Column, levels: Levels, missing: Collection[float], notes: list[str]
+) -> pd.Categorical:
+    """Return the column's labels. A cell such as "NA" is missing unless it is among `levels`."""
+    gaps = {_normalised_level(str(code)) for code in missing}
+    cells = ["" if cell in gaps else cell for cell in map(_normalised_level, column.cells)]
     if not levels:
-        return pd.Categorical([None if is_missing(cell) else cell for cell in cells])
+        return _unordered(column, cells, notes)
     codes = {text: code for code, text in enumerate(levels)}
     for i, cell in enumerate(cells):
         if cell not in codes and not is_missing(cell):
@@ -40,6 +43,24 @@ def read_levels(column: Column, levels: Levels) -> pd.Categorical:
             )
     found = [codes.get(cell, -1) for cell in cells]
     return pd.Categorical.from_codes(found, pd.Index(list(levels.values())), ordered=True)
+
+
+def _unordered(column: Column, cells: Sequence[str], notes: list[str]) -> pd.Categorical:
+    """Return labels whose levels were not listed. "None" is one of them, as for a control group."""
+    doubtful = [cell for cell in dict.fromkeys(cells) if cell and is_missing(cell)]
+    kept = [cell for cell in doubtful if cell.lower() in ("none", "nil")]
+    gaps = [cell for cell in doubtful if cell not in kept]
+    if kept:
+        notes.append(
+            f"read {listed(map(quoted, kept))} in {column} as a level; if it means missing, "
+            f"list it in {option('missing_values')}"
+        )
+    if gaps:
+        notes.append(
+            f"read {listed(map(quoted, gaps))} in {column} as missing; if it is a level, "
+            f"list all the levels in {option('categories')}"
+        )
+    return pd.Categorical([cell if cell and cell not in gaps else None for cell in cells])
 
 
 def _normalised_level(cell: str) -> str:

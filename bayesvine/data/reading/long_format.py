@@ -1,16 +1,21 @@
-"""Pivoting a table in long format, with a row for each asset and date, to a column per asset."""
+"""Pivoting a table in long format, with a row for each series and date, to a column per series.
+
+A series may be a gauge, a stock, or one of the substances that a laboratory measured.
+"""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from bayesvine.data.reading.cells import Column, is_missing, require_cells_within_limit, tidy_name
-from bayesvine.data.reading.fields import choose_field, usual_field
-from bayesvine.data.reading.index import holds_dates, holds_times
+from bayesvine.data.reading.cells import Column, require_cells_within_limit, tidy_name
+from bayesvine.data.reading.date_codes import holds_dates, holds_times
+from bayesvine.data.reading.fields import choose_field, default_field, usual_field
+from bayesvine.data.reading.marks import NOT_DETECTED, TRACE, can_hold_traces, holds_numbers
+from bayesvine.data.reading.names import means
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.roles import holds_row_numbers
-from bayesvine.messages import DataError, counted, listed, quoted
+from bayesvine.messages import DataError, counted, listed, option, quoted
 
 _TICKER = re.compile(r"(?:.*[ _])?(?:ticker|symbol|tic|sym|ric)", re.IGNORECASE)
 _IDENTIFIER = re.compile(
@@ -18,21 +23,72 @@ _IDENTIFIER = re.compile(
     re.IGNORECASE,
 )
 _LETTER_CODE = re.compile(r"\.?[A-Z]")
+# Long format has at least this many rows for each date, unless a name or an option tells of it.
+_ROWS_PER_DATE = 1.5
+# Below this share of all pairs of a date and a series, the rows are more likely visits of patients.
+_LEAST_FILLED = 0.3
 
 
 def widened(
+    columns: Sequence[Column],
+    field: str | None,
+    notes: list[str],
+    kept: Collection[str],
+    wanted: Sequence[str] | None,
+) -> list[Column] | None:
+    """Return a column for each series after the rows' labels, or None if the table is not long.
+
+    The columns in `kept` are categorical variables, and never identify a series. If `wanted` names
+    only columns of the file, the user wants them as they are.
+    """
+    if wanted and field is None and set(wanted) <= {column.name for column in columns}:
+        return None
+    others = [column for column in columns if column.name not in kept]
+    return _by_quantity(others, field, notes) or _by_date(columns, field, notes, kept)
+
+
+def _dates_and_times(columns: Sequence[Column]) -> list[Column]:
+    dates = list(filter(holds_dates, columns))[:1]
+    return dates and dates + list(filter(holds_times, columns))[:1]
+
+
+def _by_quantity(
+    columns: Sequence[Column], field: str | None, notes: list[str]
+) -> list[Column] | None:
+    """Pivot a table that has columns such as "Analyte" and "Result", to a row for each sample."""
+    quantity = next((c for c in columns if means(c.name, "quantity") and all(c.cells)), None)
+    results = [c for c in columns if means(c.name, "result") and holds_numbers(c)]
+    if quantity is None or not results or field not in (None, results[0].name):
+        return None
+    names = list(map(tidy_name, quantity.cells))
+    labels = _dates_and_times(columns)
+    spare = [c for c in columns if means(c.name, "identifier", "place") and c not in labels]
+    # Add labels, coarsest first, until each sample has one row for each quantity.
+    for label in [None, *sorted(spare, key=lambda column: len(set(column.cells)))]:
+        labels += [label] if label else []
+        samples = list(zip(*(column.cells for column in labels), strict=True))
+        if len(set(samples)) < len(samples) == len(set(zip(samples, names, strict=False))):
+            break
+    else:
+        return None
+    require_cells_within_limit(len(set(samples)) * len(set(names)))
+    notes.append(
+        f"found a row for each {listed(quoted(c.name) for c in (*labels, quantity))}, and made "
+        f"{counted(len(set(names)), 'column')} of {quoted(results[0].name)}"
+    )
+    _note_mixed_units(columns, names, notes)
+    return _pivoted(labels, samples, names, _without_letter_codes(results[0], notes))
+
+
+def _by_date(
     columns: Sequence[Column], field: str | None, notes: list[str], kept: Collection[str]
 ) -> list[Column] | None:
-    """Return the dates and a column for each asset, or None if the table is not in long format.
+    """Pivot a table whose dates repeat, once for each series.
 
-    Repeated dates suggest long format, but a table of trades repeats its times too. So a table with
-    times of day counts as long only if many times are repeated, and it has a close or `field` is
-    given. The columns in `kept` are categorical variables, and never identify an asset.
+    A table of trades repeats its times too. So one with times of day counts as long only if many
+    times are repeated, and it has a close or `field` is given.
     """
-    dates = [column for column in columns if holds_dates(column)][:1]
-    if not dates:
-        return None
-    dates += list(filter(holds_times, columns))[:1]
+    dates = _dates_and_times(columns)
     moments = list(zip(*(column.cells for column in dates), strict=True))
     distinct = len(set(moments))
     if distinct == len(moments):
@@ -40,21 +96,43 @@ def widened(
     rest = [column for column in columns if not (holds_dates(column) or column in dates)]
     rest = [column for column in rest if not holds_row_numbers(column)]
     labels = [column for column in rest if _is_label(column) and column.name not in kept]
-    numeric = [
-        column for column in rest if column not in labels and any(map(is_number, column.present()))
-    ]
+    numeric = [column for column in rest if column not in labels and holds_numbers(column)]
     names = [column.name for column in numeric]
     has_times = any(_has_time_of_day(moment[-1]) for moment in moments[:100])
     is_prices = field is not None or usual_field(names) is not None
-    if not numeric or (has_times and not (is_prices and 1.5 * distinct < len(moments))):
+    repeats_often = _ROWS_PER_DATE * distinct < len(moments)
+    if not numeric or (has_times and not (is_prices and repeats_often)):
         return None
-    assets = _assets(labels, moments, dates[0], notes)
-    if assets is None:
+    # With several quantities and none preferred, only a clear pattern is taken for long format.
+    is_in_doubt = field is None and len(names) > 1 and default_field(names) is None
+    if is_in_doubt and (not repeats_often or sum(map(holds_dates, columns)) > 1):
+        return None
+    found_notes: list[str] = []
+    series = _series(labels, moments, dates[0], found_notes, may_refuse=not is_in_doubt)
+    cell_count = distinct * len(set(series or ()))
+    if series is None or (is_in_doubt and len(moments) < _LEAST_FILLED * cell_count):
         return None
 
-    require_cells_within_limit(distinct * len(set(assets)))
-    chosen = numeric[names.index(choose_field(names, field, notes))]
-    return _pivoted(dates, moments, assets, _without_letter_codes(chosen, notes))
+    require_cells_within_limit(cell_count)
+    notes += found_notes
+    otherwise = f", or to keep the rows as they are, name the variables with {option('columns')}"
+    chosen = numeric[names.index(choose_field(names, field, notes, otherwise))]
+    _note_mixed_units(columns, series, notes)
+    return _pivoted(dates, moments, series, _without_letter_codes(chosen, notes))
+
+
+def _note_mixed_units(columns: Sequence[Column], series: Sequence[str], notes: list[str]) -> None:
+    for column in (column for column in columns if means(column.name, "unit")):
+        units: dict[str, dict[str, str]] = defaultdict(dict)
+        for name, unit in zip(series, column.cells, strict=True):
+            if unit and not is_number(unit):
+                units[name].setdefault(unit.lower(), unit)
+        notes += [
+            f"{column} gives {quoted(name)} in {listed(map(quoted, found.values()))}, and the "
+            "numbers were not converted; put them in one unit before a fit"
+            for name, found in units.items()
+            if len(found) > 1
+        ]
 
 
 def _has_time_of_day(cell: str) -> bool:
@@ -67,18 +145,22 @@ def _is_named_as_label(column: Column) -> bool:
 
 
 def _is_label(column: Column) -> bool:
-    """Return whether the column could identify assets, by its name or by holding only text."""
+    """Return whether the column could identify series, by its name or by holding only text."""
     if _is_named_as_label(column):
         return bool(_TICKER.fullmatch(column.name)) or not any(
             "." in cell and is_number(cell) for cell in set(column.cells)
         )
-    return any(column.present()) and not any(map(is_number, column.present()))
+    return any(column.present()) and not holds_numbers(column)
 
 
-def _assets(
-    labels: Sequence[Column], moments: Sequence[tuple], dates: Column, notes: list[str]
+def _series(
+    labels: Sequence[Column],
+    moments: Sequence[tuple],
+    dates: Column,
+    notes: list[str],
+    may_refuse: bool,
 ) -> list[str] | None:
-    """Return the name of each row's asset, or None if no column identifies the assets.
+    """Return the name of each row's series, or None if no column identifies the series.
 
     A ticker can change over time. So rows are grouped by the identifier with the fewest distinct
     values, and each group is named by its last ticker.
@@ -93,28 +175,28 @@ def _assets(
         if all(label.cells) and len(set(zip(moments, label.cells, strict=True))) == len(moments)
     ]
     if not keys:
-        if repeating and _is_named_as_label(repeating[0]):
+        if may_refuse and repeating and _is_named_as_label(repeating[0]):
             _refuse_repeat(repeating[0], moments, dates)
         return None
     key = min(keys, key=lambda label: (not _is_named_as_label(label), len(set(label.cells))))
-    if not _is_named_as_label(key) and 1.5 * len(set(moments)) > len(moments):
+    if not _is_named_as_label(key) and _ROWS_PER_DATE * len(set(moments)) > len(moments):
         # More likely, a few dates are repeated by mistake and the column holds remarks.
         return None
     name_column = by_preference[0] if _TICKER.fullmatch(by_preference[0].name) else key
     in_order = zip(key.cells, name_column.cells, strict=True)
-    names = {asset: tidy_name(name) for asset, name in in_order if name}
+    names = {code: tidy_name(name) for code, name in in_order if name}
     if len(set(names.values())) < len(set(key.cells)):
         name_column = key
-        names = {asset: tidy_name(asset) for asset in key.cells}
+        names = {code: tidy_name(code) for code in key.cells}
     notes.append(
         f"found a row for each date and {quoted(name_column.name)}, and made "
         f"{counted(len(names), 'column')} of them"
     )
-    return [names[asset] for asset in key.cells]
+    return [names[code] for code in key.cells]
 
 
 def _refuse_repeat(label: Column, moments: Sequence[tuple], dates: Column) -> None:
-    """Raise a `DataError` for an empty identifier, or for an asset with two rows on one date."""
+    """Raise a `DataError` for an empty identifier, or for a series with two rows on one date."""
     if "" in label.cells:
         raise DataError(f"{label} is empty in row {label.rows[label.cells.index('')]}; fill it in")
     pairs = list(zip(moments, label.cells, strict=True))
@@ -122,13 +204,17 @@ def _refuse_repeat(label: Column, moments: Sequence[tuple], dates: Column) -> No
     rows = [row for row, other in zip(label.rows, pairs, strict=True) if other == pair]
     raise DataError(
         f"{dates} repeats {quoted(pair[0][0])} for {quoted(pair[1])}, in rows {listed(rows)}; "
-        "keep one row for each asset and date"
+        f"keep one row for each date and {quoted(label.name)}, or to keep the rows as they are, "
+        f"name the variables with {option('columns')}"
     )
 
 
 def _without_letter_codes(column: Column, notes: list[str]) -> Column:
-    """Return the column with single letters emptied. CRSP uses them for missing values."""
+    """Return the column with single letters emptied, except those that stand for a value."""
     codes = Counter(cell for cell in column.cells if _LETTER_CODE.fullmatch(cell))
+    for code in list(codes):
+        if NOT_DETECTED.fullmatch(code) or (TRACE.fullmatch(code) and can_hold_traces(column)):
+            del codes[code]
     if not codes:
         return column
     notes.append(
@@ -139,24 +225,24 @@ def _without_letter_codes(column: Column, notes: list[str]) -> Column:
 
 
 def _pivoted(
-    dates: Sequence[Column], moments: Sequence[tuple], assets: Sequence[str], values: Column
+    labels: Sequence[Column], moments: Sequence[tuple], series: Sequence[str], values: Column
 ) -> list[Column]:
-    """Return the date columns with each date once, and then a column of values for each asset."""
+    """Return the `labels` with each of their rows once, and a column of values for each series."""
     first_positions: dict[tuple, int] = {}
     for i, moment in enumerate(moments):
         first_positions.setdefault(moment, i)
     places = {moment: place for place, moment in enumerate(first_positions)}
     first_rows = [values.rows[i] for i in first_positions.values()]
-    cells = {name: [""] * len(places) for name in dict.fromkeys(assets)}
+    cells = {name: [""] * len(places) for name in dict.fromkeys(series)}
     rows = {name: first_rows.copy() for name in cells}
-    for moment, name, cell, row in zip(moments, assets, values.cells, values.rows, strict=True):
-        cells[name][places[moment]] = "" if is_missing(cell) else cell
+    for moment, name, cell, row in zip(moments, series, values.cells, values.rows, strict=True):
+        cells[name][places[moment]] = cell
         rows[name][places[moment]] = row
-    date_columns = [
+    label_columns = [
         replace(column, cells=[column.cells[i] for i in first_positions.values()], rows=first_rows)
-        for column in dates
+        for column in labels
     ]
-    position = max(column.position for column in dates) + 1
-    return date_columns + [
+    position = max(column.position for column in labels) + 1
+    return label_columns + [
         Column(name, position, cells[name], rows[name], values.name) for name in cells
     ]

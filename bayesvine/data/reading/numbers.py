@@ -8,7 +8,6 @@ from itertools import islice
 import numpy as np
 
 from bayesvine.data.reading.cells import SPREADSHEET_ERRORS, Column, StoredNumber, is_missing
-from bayesvine.data.reading.missing_codes import suspected_code
 from bayesvine.messages import DataError, counted, listed, option, quoted
 
 _PLAIN_SIGNS = str.maketrans(
@@ -97,9 +96,7 @@ def _has_written_mark(cell: str) -> bool:
     return ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)
 
 
-def read_numbers(
-    column: Column, decimal: str, missing_codes: Sequence[float], notes: list[str]
-) -> np.ndarray:
+def read_numbers(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
     """Return the column as finite floats, with NaN where a cell is missing."""
     values = np.array([to_number(cell, decimal) for cell in column.cells], dtype=np.float64)
     gaps = np.flatnonzero(~np.isfinite(values)).tolist()
@@ -112,15 +109,6 @@ def read_numbers(
             f"read {counted(len(errors), 'spreadsheet error')} in {column} "
             f"({listed(map(quoted, dict.fromkeys(errors)))}) as missing"
         )
-    if (is_code := np.isin(values, missing_codes)).any():
-        codes = listed(f"{code:.10g}" for code in np.unique(values[is_code]))
-        notes.append(
-            f"read {codes} as missing in {counted(int(is_code.sum()), 'row')} of {column}, as the "
-            "file says"
-        )
-        values[is_code] = np.nan
-    if suspicion := suspected_code(str(column), values):
-        notes.append(suspicion)
     _check_percentages(column, values, notes)
     return values
 
@@ -135,7 +123,7 @@ def _fault(cell: str, decimal: str) -> str:
             f"correct the cell, or use {option('decimal', _GROUP_MARK[decimal])}"
         )
     return (
-        "which is not a number; correct the cell, empty it, "
+        f"which is not a number; correct the cell, list it in {option('missing_values')}, "
         f"or leave the column out with {option('columns')}"
     )
 

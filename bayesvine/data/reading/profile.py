@@ -7,7 +7,9 @@ from enum import Enum, auto
 
 from bayesvine.data.reading.cells import Row, is_missing
 from bayesvine.data.reading.dates import is_date
+from bayesvine.data.reading.marks import is_marked_number
 from bayesvine.data.reading.numbers import is_number
+from bayesvine.data.reading.units import split_unit
 
 ROWS_POLLED = 60
 _SUMMARY = re.compile(
@@ -16,6 +18,9 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _CODED_DATE = re.compile(r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?|[2-5]\d{4}")
+
+# Marks for a missing or undetected value that could not be a column's name.
+_LONG_MARK = re.compile(r"\.[a-z]|<[a-z ]*|bdl|b\.d\.l\.|blq|bql|no[nt][- ]detect(?:ed)?", re.I)
 
 
 class Kind(Enum):
@@ -30,7 +35,9 @@ def kind_of(cell: str) -> Kind:
         return Kind.MISSING
     if is_number(cell):
         return Kind.NUMBER
-    return Kind.DATE if is_date(cell) else Kind.TEXT
+    if is_date(cell):
+        return Kind.DATE
+    return Kind.NUMBER if is_marked_number(cell) else Kind.TEXT
 
 
 class Profile:
@@ -43,15 +50,20 @@ class Profile:
 
     def __init__(self, rows: Sequence[Row], levels: Collection[str] = ()) -> None:
         self._levels = levels
+        polled = rows[:: max(1, len(rows) // ROWS_POLLED)]
+        self._with_units = _columns_with_units(polled)
+        # Names such as "<18" and ">65" look like marked numbers, but come before any plain one.
+        top = next((row for row in rows if sum(map(bool, row.cells)) > 1), None)
+        self._names = None if top is None or any(map(is_number, top.cells)) else top
         sample = [
             row
-            for row in rows[:: max(1, len(rows) // ROWS_POLLED)]
-            if not {Kind.NUMBER, Kind.DATE}.isdisjoint(map(self._kind, row.cells))
+            for row in polled
+            if any(self.kind(row, j) in (Kind.NUMBER, Kind.DATE) for j in range(len(row.cells)))
         ]
         self.values: list[int] = []
         self.dates: list[int] = []
         for j in range(max((len(row.cells) for row in sample), default=0)):
-            kinds = Counter(self._kind(row[j]) for row in sample)
+            kinds = Counter(self.kind(row, j) for row in sample)
             if kinds[Kind.NUMBER] + kinds[Kind.DATE] >= max(1, kinds[Kind.TEXT]):
                 self.values.append(j)
                 if kinds[Kind.DATE] > kinds[Kind.NUMBER]:
@@ -71,16 +83,24 @@ class Profile:
         """The positions of the columns that hold values other than dates."""
         return [j for j in self.values if j not in self.dates + self._date_labels]
 
-    def _kind(self, cell: str) -> Kind:
-        return Kind.NUMBER if cell in self._levels else kind_of(cell)
+    def kind(self, row: Row, position: int) -> Kind:
+        """Return the kind of a cell, given what the rest of its column holds."""
+        cell = row[position]
+        if cell in self._levels or (position in self._with_units and split_unit(cell)):
+            return Kind.NUMBER
+        if row is self._names:
+            return Kind.TEXT if is_marked_number(cell) else kind_of(cell)
+        kind = kind_of(cell)
+        is_mark = kind is Kind.TEXT and _LONG_MARK.fullmatch(cell)
+        return Kind.MISSING if is_mark else kind
 
     def value_count(self, row: Row) -> int:
         """Return how many values the row has in the columns where values belong."""
-        return sum(self._kind(row[j]) in (Kind.NUMBER, Kind.DATE) for j in self.values)
+        return sum(self.kind(row, j) in (Kind.NUMBER, Kind.DATE) for j in self.values)
 
     def words(self, row: Row) -> set[str]:
         """Return the text that the row has in the columns where values belong."""
-        return {row[j] for j in self.values if self._kind(row[j]) is Kind.TEXT}
+        return {row[j] for j in self.values if self.kind(row, j) is Kind.TEXT}
 
     def is_data(self, row: Row) -> bool:
         return self.value_count(row) > 0 and not self.words(row)
@@ -122,6 +142,23 @@ class Profile:
         if not self.dates:
             return self.is_remark(row)
         label = row[self.dates[0]]
+        # A patient's row may lack one date, but then it has another, or a number before it.
+        labels = (j for j in self.values if j < self.dates[0] or j in self.dates)
+        if is_missing(label) and self.is_data(row) and any(row[j] for j in labels):
+            return False
         # In a row with values, a label that starts with a digit is a mistyped date. The row is
         # kept, so that the mistake is reported.
         return not is_date(label) and not (label[:1].isdigit() and self.value_count(row))
+
+
+def _columns_with_units(rows: Sequence[Row]) -> set[int]:
+    """Return the positions of the columns in which a unit is repeated, and few numbers lack one."""
+    units: Counter[tuple[int, str]] = Counter()
+    bare: Counter[int] = Counter()
+    for row in rows:
+        for j, cell in enumerate(row.cells):
+            if is_number(cell):
+                bare[j] += bool(cell.strip("0.,"))
+            elif (split := split_unit(cell)) and not is_date(cell):
+                units[j, split[1]] += 1
+    return {j for (j, _), count in units.items() if count > max(1, bare[j])}

@@ -1,9 +1,10 @@
-"""`read_table`, which reads a table of numbers from a text file, a workbook or Parquet.
+"""`read_table`, which reads a table of numbers from a text file, a workbook or a binary format.
 
-The file is split into cells (`delimited`, `binary`), and the table is found among them (`layout`).
-One column is kept for each asset (`fields`, `long_format`), and the dates are told from the
-variables (`roles`). Only then are the cells parsed (`numbers`, `levels`, `index`). Every step
-appends what it skipped or assumed to one list, `notes`.
+The file is split into cells (`delimited`, `workbooks`, `stored`), and the table is found among them
+(`layout`). Then a short list of rules reshapes its columns: flags join their numbers (`flags`), the
+parts of a date join each other (`date_parts`), and each series gets one column (`fields`,
+`long_format`). The dates are told from the variables (`roles`), and only then are the cells parsed
+(`values`, `index`). Every rule appends what it skipped or assumed to one list, `notes`.
 """
 
 import os
@@ -11,28 +12,33 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesvine.data.reading.binary import (
-    PARQUET_SIGNATURE,
-    WORKBOOK_SIGNATURES,
-    read_parquet,
-    read_workbook,
-)
 from bayesvine.data.reading.cells import Column, require_cells_within_limit, tidy_name
+from bayesvine.data.reading.codes_given import GivenCodes
+from bayesvine.data.reading.date_parts import with_parts_joined
 from bayesvine.data.reading.dates import DATE_ORDERS
 from bayesvine.data.reading.delimited import read_delimited
 from bayesvine.data.reading.fields import as_fields, split_name, usual_field, with_one_field
-from bayesvine.data.reading.index import oldest_first, read_index
+from bayesvine.data.reading.flags import with_flags_applied
+from bayesvine.data.reading.index import Dating, oldest_first
 from bayesvine.data.reading.joining import joined_by_date
 from bayesvine.data.reading.layout import find_columns
-from bayesvine.data.reading.levels import Levels, levels_by_column, read_levels
+from bayesvine.data.reading.levels import Levels, levels_by_column
 from bayesvine.data.reading.long_format import widened
-from bayesvine.data.reading.numbers import choose_decimal, read_numbers
-from bayesvine.data.reading.roles import assign_roles, require_known, wanted_names
-from bayesvine.data.table import require_unique
+from bayesvine.data.reading.marks import SIDES, flag_name
+from bayesvine.data.reading.roles import (
+    NO_VALUES,
+    assign_roles,
+    note_labels,
+    require_known,
+    wanted_names,
+)
+from bayesvine.data.reading.stored import Format, format_of, read_stored
+from bayesvine.data.reading.values import read_values
+from bayesvine.data.reading.workbooks import WORKBOOK_SIGNATURES, read_workbook
 from bayesvine.messages import DataError, listed, option, quoted, warn
 
 MAX_BYTES = 100_000_000
@@ -51,8 +57,10 @@ def read_table(
     categories: Mapping[str, Sequence[Any] | None] | None = None,
     field: str | None = None,
     table: int = 1,
+    missing_values: Any = None,
+    detection_limit: float | Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    r"""Read a table of numbers from a CSV, TSV, Excel or Parquet file.
+    r"""Read a table of numbers from a CSV, Excel, Parquet, Stata, SAS, SPSS or netCDF file.
 
     The format, encoding, separator, decimal mark and order of dates are detected from the file's
     content. Titles, footnotes and columns of text are skipped. An option is needed only where the
@@ -62,11 +70,12 @@ def read_table(
     ----------
     path : str or path-like, or an iterable of them
         A file of at most 100 MB and 5 million cells. It has a row for each observation, or a row
-        for each asset and date. Several files are joined by date. A file that holds one asset
+        for each series and date. Several files are joined by date. A file that holds one series
         then gives one column, named after the file without its suffix.
     columns : sequence of str, optional
         The variables to read, in the order wanted. By default, every column of numbers is read.
-        A column of dates becomes the index whether or not it is listed.
+        A column of dates becomes the index whether or not it is listed, and a variable brings its
+        flags of censoring with it.
     sheet : str, optional
         The name of a workbook's sheet. By default, the first visible sheet that holds a table of
         numbers is read.
@@ -86,24 +95,34 @@ def read_table(
         highest. Map a column to None if its levels have no order, as for a region that serves as
         a covariate. Other columns of text are left out. This works only with a single file.
     field : str, optional
-        The quantity to read if the file has several for each asset, such as ``"Open"`` or
-        ``"RET"``. By default it is the adjusted close, or else the close. A single file about one
-        asset keeps all its columns unless `field` is given.
+        The quantity to read if the file has several for each series, such as ``"PRCP"`` for
+        weather stations or ``"Open"`` for stocks. By default it is the adjusted close, the close,
+        or a column such as "Result". A single file about one series keeps all its columns unless
+        `field` is given.
     table : int, default 1
         Which table to read, counted from 1, if the file has several one below another.
+    missing_values : number, str, list or mapping, optional
+        Further codes for a missing value, such as ``[77, 88]`` or ``"refused"``. A mapping gives
+        them by column. An empty list keeps numbers such as -9999 that would otherwise be taken
+        for codes, unless the file itself declares them.
+    detection_limit : float or mapping, optional
+        The limit that marks such as "ND" stand for, or a mapping that gives it by column. Such
+        cells are then read as below the limit. Without it, they are read as missing.
 
     Returns
     -------
     pandas.DataFrame
         One column for each variable, of type float64 or categorical, with NaN for missing values.
         If the file has dates, they are the index, and the rows are sorted oldest first.
+        A cell such as "<0.1" in a column ``X`` is read as 0.1, with a 1 in a further column
+        ``X_below`` of 0 and 1. Likewise ">" gives ``X_above``. `fit` takes these as censoring.
         ``attrs["notes"]`` lists everything that was skipped, reordered or assumed.
 
     Raises
     ------
     DataError
-        If the file cannot be read, is ambiguous, repeats a name or a date, or has a cell
-        that does not fit its column.
+        If the file cannot be read, is ambiguous, repeats a name or a series' date, or has a
+        cell that does not fit its column.
 
     Warns
     -----
@@ -132,18 +151,32 @@ def read_table(
     """
     separator = "\t" if separator in ("tab", r"\t") else separator
     levels = levels_by_column(categories)
+    given = GivenCodes.checked(missing_values, detection_limit)
     reader = _Reader(
-        sheet, header_row, separator, decimal, date_order, encoding, levels, field, table
+        sheet, header_row, separator, decimal, date_order, encoding, levels, field, table, given
     )
+    wanted = None if columns is None else wanted_names(columns)
     notes: list[str] = []
     if isinstance(path, str | os.PathLike):
-        found = reader.file(Path(path).expanduser(), columns, notes)
+        read = reader.file(Path(path).expanduser(), wanted, notes)
     else:
-        found = reader.files([Path(file).expanduser() for file in path], columns, notes)
+        read = reader.files([Path(file).expanduser() for file in path], wanted, notes)
+    given.require_known(read.names)
+    found = read.table
+    if wanted is None:
+        note_labels(found.drop(columns=read.flags), notes)
     found.attrs["notes"] = notes
     for note in notes:
         warn(note)
     return found
+
+
+class _Read(NamedTuple):
+    """A table, the names of its flags of censoring, and every name that an option may use."""
+
+    table: pd.DataFrame
+    flags: list[str]
+    names: list[str]
 
 
 @dataclass(frozen=True)
@@ -159,6 +192,7 @@ class _Reader:
     levels: Mapping[str, Levels]
     field: str | None
     table: int
+    given: GivenCodes
 
     def __post_init__(self) -> None:
         row = self.header_row
@@ -181,9 +215,7 @@ class _Reader:
             if not is_valid:
                 raise DataError(f"{option(name)} takes {takes}, not {getattr(self, name)!r}")
 
-    def files(
-        self, paths: Sequence[Path], wanted: Sequence[str] | None, notes: list[str]
-    ) -> pd.DataFrame:
+    def files(self, paths: Sequence[Path], wanted: Sequence[str] | None, notes: list[str]) -> _Read:
         """Read several files, and join them by date. Each note names the files that it is about."""
         if not paths:
             raise DataError("the list of files is empty; check the folder or the pattern")
@@ -191,24 +223,31 @@ class _Reader:
             raise DataError(f"{option('categories')} is for a single file; leave it out")
         have_distinct_names = len({path.name for path in paths}) == len(paths)
         tables: dict[str, pd.DataFrame] = {}
+        flags: list[str] = []
+        names: list[str] = []
         files_by_note: dict[str, list[str]] = {}
         for path in paths:
             name = path.name if have_distinct_names else str(path)
             file_notes: list[str] = []
             try:
-                tables[name] = self.file(path, None, file_notes, is_among_others=True)
+                read = self.file(path, None, file_notes, is_among_others=True)
             except DataError as error:
                 raise DataError(f"in {quoted(name, 200)}, {error}") from error
+            tables[name] = read.table
+            flags += read.flags
+            names += read.names
             require_cells_within_limit(sum(table.size for table in tables.values()))
             for note in file_notes:
                 files_by_note.setdefault(note, []).append(quoted(name, 200))
         notes += [f"in {listed(files, 4)}, {note}" for note, files in files_by_note.items()]
-        if wanted is None:
-            return joined_by_date(tables, notes)
-        names = wanted_names(wanted)
-        require_known(names, [name for table in tables.values() for name in table])
-        tables = {file: table for file, table in tables.items() if table.columns.isin(names).any()}
-        return joined_by_date(tables, notes)[names]
+        if wanted is not None:
+            require_known(wanted, [name for table in tables.values() for name in table])
+            tables = {file: t for file, t in tables.items() if t.columns.isin(wanted).any()}
+        joined = joined_by_date(tables, notes).fillna(dict.fromkeys(flags, 0))
+        if wanted is not None:
+            flags = [flag for flag in flags if flag in _flag_names(wanted)]
+            joined = joined[[*wanted, *(flag for flag in flags if flag not in wanted)]]
+        return _Read(joined, flags, names)
 
     def file(
         self,
@@ -216,45 +255,63 @@ class _Reader:
         wanted: Sequence[str] | None,
         notes: list[str],
         is_among_others: bool = False,
-    ) -> pd.DataFrame:
+    ) -> _Read:
         """Read one file. `is_among_others` says that it will be joined to other files."""
-        found, missing_codes, separator = self._columns(_read_bytes(path), notes)
-        if any(column.field for column in found):
-            found = with_one_field(found, self.field, notes)
-        else:
-            found = widened(found, self.field, notes, self.levels) or found
+        content = _read_bytes(path)
+        kind = format_of(content)
+        found, declared_codes, separator = self._columns(content, kind, notes)
+        field = None if kind and kind.chooses_field else self.field
+        names = [name for column in found for name in (column.name, column.field)]
+        found = self._reshaped(found, field, wanted, notes)
+        if wanted is not None:  # The flags come with their variables.
+            made = set(_flag_names(wanted)) - {column.name for column in found}
+            wanted = [name for name in wanted if name not in made]
         dates, times, variables = assign_roles(found, wanted, notes, self.levels)
         if not any(column.field for column in found):
-            variables = self._as_asset(variables, tidy_name(path.stem), is_among_others, notes)
-        require_unique(column.name for column in variables)
+            variables = _as_series(variables, tidy_name(path.stem), field, is_among_others, notes)
+            variables = list(map(self.given.emptied, variables))
+        table, flags, emptied = read_values(
+            variables, self.levels, self.given, declared_codes, self.decimal, separator, notes
+        )
+        if wanted is None and len(emptied) < table.shape[1]:
+            notes += [f"left out column {quoted(name)}, {NO_VALUES}" for name in emptied]
+            table = table.drop(columns=emptied)
+        others = [column for column in found if column not in (*dates, times)]
+        index = Dating(dates, times, others, self.date_order, wanted).index(notes)
+        if index is not None:
+            table = oldest_first(table.iloc[: len(index)].set_axis(index), notes)
+        return _Read(table, flags, names + [column.name for column in (*found, *variables)])
 
-        numeric = [column for column in variables if column.name not in self.levels]
-        decimal = self.decimal or choose_decimal(numeric, separator, notes)
-        parsed: dict[str, Any] = {
-            column.name: read_levels(column, self.levels[column.name])
-            if column.name in self.levels
-            else read_numbers(column, decimal, missing_codes, notes)
-            for column in variables
-        }
-        table = pd.DataFrame(parsed)
-        if not dates:
-            return table
-        index = read_index(dates, times, self.date_order, notes, days_may_repeat=wanted is not None)
-        return oldest_first(table.set_axis(index), notes)
+    def _reshaped(
+        self,
+        columns: list[Column],
+        field: str | None,
+        wanted: Sequence[str] | None,
+        notes: list[str],
+    ) -> list[Column]:
+        """Return one column for each variable or series, and the columns that label the rows."""
+        columns = list(map(self.given.emptied, columns))
+        if any(column.field for column in columns):
+            return with_one_field(columns, field, notes)
+        named = {*self.levels, *(wanted or ())}
+        columns = with_flags_applied(columns, notes, self.levels)
+        columns = with_parts_joined(columns, self.date_order, notes, named, bool(field))
+        wide = widened(columns, field, notes, self.levels, wanted)
+        return list(map(self.given.emptied, wide)) if wide else columns
 
     def _columns(
-        self, content: bytes, notes: list[str]
+        self, content: bytes, kind: Format | None, notes: list[str]
     ) -> tuple[list[Column], list[float], str | None]:
         """Return the table's columns, its codes for missing values, and any separator."""
         separator = self.separator
         text_options = {"separator": separator, "encoding": self.encoding}
-        if content.startswith(PARQUET_SIGNATURE):
+        if kind:
             layout_options = {
                 "header_row": self.header_row,
                 "table": self.table if self.table > 1 else None,
             }
-            _refuse_unused("Parquet", sheet=self.sheet, **layout_options, **text_options)
-            return read_parquet(content), [], None
+            _refuse_unused(kind.name, sheet=self.sheet, **layout_options, **text_options)
+            return read_stored(content, kind, self.field, notes), [], None
         if content.startswith(WORKBOOK_SIGNATURES):
             _refuse_unused("a workbook", **text_options)
             rows = read_workbook(content, self.sheet, notes)
@@ -265,21 +322,26 @@ class _Reader:
         columns, codes = find_columns(rows, self.table, self.header_row, self.field, notes, labels)
         return columns, codes, separator
 
-    def _as_asset(
-        self, variables: list[Column], stem: str, is_among_others: bool, notes: list[str]
-    ) -> list[Column]:
-        """Reduce the columns of a file about one asset to a single column, named after the file.
 
-        This happens if a field was asked for, or if the file is one of several and looks like one
-        asset's. Otherwise the columns are returned unchanged.
-        """
-        fields = [(split_name(column.name) or ("", ""))[1] for column in variables]
-        is_one_asset = len(variables) == 1 or usual_field(fields) is not None
-        if self.field is None and not (is_among_others and is_one_asset):
-            return variables
-        if len(variables) == 1 and self.field is None:
-            return [replace(variables[0], name=stem)]
-        return with_one_field(as_fields(variables, stem), self.field, notes)
+def _as_series(
+    variables: list[Column], stem: str, field: str | None, is_among_others: bool, notes: list[str]
+) -> list[Column]:
+    """Reduce the columns of a file about one series to a single column, named after the file.
+
+    This happens if a field was asked for, or if the file is one of several and looks like one
+    series'. Otherwise the columns are returned unchanged.
+    """
+    fields = [(split_name(column.name) or ("", ""))[1] for column in variables]
+    is_one_series = len(variables) == 1 or usual_field(fields) is not None
+    if field is None and not (is_among_others and is_one_series):
+        return variables
+    if len(variables) == 1 and field is None:
+        return [replace(variables[0], name=stem)]
+    return with_one_field(as_fields(variables, stem), field, notes)
+
+
+def _flag_names(variables: Sequence[str]) -> list[str]:
+    return [flag_name(name, side) for name in variables for side in SIDES]
 
 
 def _refuse_unused(kind: str, **options: object) -> None:

@@ -1,5 +1,6 @@
 """Which of a file's columns are dates, which are variables, and which are left out."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -7,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.reading.cells import Column, tidy_name
-from bayesvine.data.reading.index import are_same_dates, holds_dates, holds_times
-from bayesvine.data.reading.numbers import is_number
+from bayesvine.data.reading.date_codes import holds_dates, holds_times
+from bayesvine.data.reading.marks import holds_numbers, is_marked_number, unreadable_cells
+from bayesvine.data.reading.names import means, words_of
+from bayesvine.data.reading.units import split_unit, units_in
 from bayesvine.messages import DataError, listed, option, quoted
 
 NO_VALUES = "which has no values"
@@ -19,6 +22,8 @@ _KEEP_TEXT = f"to keep it, give its levels from low to high, {_EXAMPLE}"
 
 # What R, pandas and readr call a column of row numbers that had no name.
 _ROW_NUMBER_NAMES = {"rownames", "row.names", "X", "...1", "Unnamed: 0", "index"}
+_LIST_OF_CODES = re.compile(r"\w+(?:,\w+)+")
+_ROWS_TO_BE_CONSTANT = 10
 
 
 def assign_roles(
@@ -45,22 +50,15 @@ def assign_roles(
     rest = [column for column in columns if column not in labels]
 
     if wanted is None:
-        variables = _with_default_names(_numeric(rest, notes, kept), notes)
+        numeric = _numeric(rest, notes, kept)
+        numeric = [c for c in numeric if c.name in kept or not _holds_codes(c, notes)]
+        variables = _with_default_names(numeric, notes)
     else:
-        names = wanted_names(wanted)
-        named = [column for column in dates if column.name in names] or dates
-        notes += [
-            f"{other} has other dates than {named[0]}, which were used for every variable; if each "
-            "variable has its own dates, save each in a file of its own and read them together"
-            for other in dates
-            if other not in named and not are_same_dates(named[0], other)
-        ]
-        dates = named
-        names = [name for name in names if all(name != column.name for column in labels)]
+        names = [name for name in wanted if all(name != column.name for column in labels)]
         numeric = _numeric(rest, [], kept)
         for column in rest:
             if column.name in names and column not in numeric and _holds_text(column):
-                raise DataError(f"{column} holds text, and not numbers; {_KEEP_TEXT}")
+                raise DataError(f"{column} {_why_text(column)}")
         variables = _columns_called(_with_default_names(numeric, []), names)
     if not variables:
         raise DataError("found no column of numbers to read; check the file")
@@ -88,17 +86,71 @@ def _numeric(columns: Sequence[Column], notes: list[str], kept: Collection[str])
         elif has_header and holds_row_numbers(column):
             notes.append(f"left out {column}, which numbers the rows")
         elif _holds_text(column):
-            notes.append(
-                f"left out {column}, which holds text such as {quoted(first)}; {_KEEP_TEXT}"
-            )
+            notes.append(f"left out {column}, which {_why_text(column)}")
         else:
             numeric.append(column)
     return numeric
 
 
 def _holds_text(column: Column) -> bool:
+    return any(column.present()) and not holds_numbers(column)
+
+
+def _why_text(column: Column) -> str:
+    """Return why a column cannot be read as numbers, and what to do."""
+    cells = list(dict.fromkeys(column.present()))
+    if all(map(split_unit, cells)) and len(units := units_in(cells)) > 1:
+        return (
+            f"holds text with several units or labels ({listed(map(quoted, units), 4)}); convert "
+            f"it to one unit, or {_KEEP_TEXT}"
+        )
+    if all(map(is_marked_number, cells)):
+        return f"holds only limits such as {quoted(cells[0])}, and no measured value; {_KEEP_TEXT}"
+    return f"holds text such as {quoted(cells[0])}; {_KEEP_TEXT}"
+
+
+def _holds_codes(column: Column, notes: list[str]) -> bool:
+    """Return whether a column with some numbers holds codes or remarks, and note it if so.
+
+    It does if most of its cells are text. Under a name such as "peak_cd", one such cell is enough.
+    """
     cells = list(column.present())
-    return bool(cells) and not any(map(is_number, cells))
+    text = unreadable_cells(column)
+    if not column.field and means(column.name, "identifier", "code"):
+        codes = [cell for cell in cells if not cell.isdecimal()]
+        # "2,6" may be a list of codes, or a number with a decimal comma.
+        is_likely = 2 * len(codes) < len(cells) or words_of(column.name)[-1] in ("cd", "code")
+        are_lists = is_likely and all(map(_LIST_OF_CODES.fullmatch, codes))
+        if codes and (text or are_lists or any(map(str.isalpha, codes))):
+            notes.append(f"left out {column}, which holds codes such as {quoted(codes[0])}")
+            return True
+    if 2 * len(text) > len(cells):
+        notes.append(
+            f"left out {column}, which holds mostly text, such as {quoted(text[0])}; if that "
+            f"stands for a missing value, list it in {option('missing_values')}"
+        )
+    return 2 * len(text) > len(cells)
+
+
+def note_labels(table: pd.DataFrame, notes: list[str]) -> None:
+    """Point out the columns of numbers that are probably not variables."""
+    numeric = table.select_dtypes("number")
+    is_constant = (numeric.min() == numeric.max()) & (len(table) >= _ROWS_TO_BE_CONSTANT)
+    constant = [name for name in numeric if is_constant[name]]
+    named = [
+        name
+        for name, column in numeric.items()
+        if means(str(name), "identifier", "code", "place", "progress")
+        and not (is_constant[name] or (column % 1).any())
+    ]
+    advice = f"to leave out such columns, name the variables with {option('columns')}"
+    if constant:
+        notes.append(f"kept {listed(map(quoted, constant))}, whose value never changes; {advice}")
+    if named:
+        notes.append(
+            f"kept {listed(map(quoted, named))}, whose name suggests an identifier or a code, and "
+            f"not a variable; {advice}"
+        )
 
 
 def holds_row_numbers(column: Column) -> bool:

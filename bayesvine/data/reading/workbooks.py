@@ -1,32 +1,14 @@
-"""Readers for Excel workbooks and Parquet files.
+"""Reading the cells of an Excel workbook as text, as if they came from a CSV file."""
 
-These formats store typed values. Each value is converted to text, so that the rest of the reader
-can treat it like a cell of a CSV file.
-"""
-
-import datetime as dt
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from decimal import Decimal
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from bayesvine.data.reading.cells import (
-    Column,
-    Row,
-    StoredNumber,
-    require_cells_within_limit,
-    tidy_name,
-)
-from bayesvine.data.reading.fields import usual_field
+from bayesvine.data.reading.cells import Row, require_cells_within_limit
 from bayesvine.data.reading.numbers import is_number
-from bayesvine.data.table import column_name
+from bayesvine.data.reading.stored import as_cell, failures_as_data_errors
 from bayesvine.messages import DataError, listed, option, quoted
 
 if TYPE_CHECKING:
@@ -34,7 +16,6 @@ if TYPE_CHECKING:
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 WORKBOOK_SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")
-PARQUET_SIGNATURE = b"PAR1"
 MAX_UNPACKED_BYTES = 300_000_000
 # A sheet loads as a full rectangle, so one stray cell far from the table can exhaust memory.
 MAX_SHEET_AREA = 50_000_000
@@ -45,7 +26,7 @@ def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[R
     """Return the rows of the named sheet, or else of the first visible sheet that holds a table."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with _failures_as_data_errors("an Excel workbook"):
+    with failures_as_data_errors("an Excel workbook"):
         _require_modest_archive(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None and sheet not in book.sheet_names:
@@ -76,71 +57,12 @@ def _sheet_rows(sheet: "CalamineSheet") -> list[Row]:
         return []
     require_cells_within_limit(sheet.height * sheet.width)
     numbered = enumerate(sheet.to_python(), start=sheet.start[0] + 1)
-    return [Row(number, list(map(_as_text, values))) for number, values in numbered]
+    return [Row(number, list(map(as_cell, values))) for number, values in numbered]
 
 
 def _holds_a_table(rows: list[Row]) -> bool:
     """Return whether two consecutive rows hold numbers, which is rare on a cover sheet."""
     return any(a and b for a, b in pairwise(any(map(is_number, row.cells)) for row in rows))
-
-
-def read_parquet(content: bytes) -> list[Column]:
-    """Return the file's columns. If it stores a pandas index, that comes first."""
-    try:
-        import pyarrow.parquet
-    except ImportError as error:
-        raise DataError("reading Parquet needs pyarrow; run: pip install pyarrow") from error
-
-    with _failures_as_data_errors("a Parquet file"):
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        require_cells_within_limit(file.metadata.num_rows * file.metadata.num_columns)
-        frame = file.read().to_pandas()
-    if not isinstance(frame.index, pd.RangeIndex):
-        frame.index.names = [name or "" for name in frame.index.names]
-        frame = frame.reset_index(allow_duplicates=True)
-    rows = range(1, len(frame) + 1)
-    columns = [
-        Column(tidy_name(column_name(label)), j, list(map(_as_text, values)), rows)
-        for j, (label, values) in enumerate(frame.items())
-    ]
-    return _with_fields(columns, frame.columns) if frame.columns.nlevels == 2 else columns
-
-
-def _with_fields(columns: list[Column], labels: pd.Index) -> list[Column]:
-    """Split two-level column labels into an asset's name and a field, such as "Close".
-
-    The level of fields is the one that has a closing price among other labels. If neither level has
-    one, the columns are returned unchanged.
-    """
-    levels = [[tidy_name(str(label[k])) for label in labels] for k in (0, 1)]
-    for fields, assets in (levels, levels[::-1]):
-        field_names = {
-            field for field, asset in zip(fields, assets, strict=True) if field and asset
-        }
-        if len(field_names) > 1 and usual_field(field_names):
-            return [
-                replace(column, name=asset, field=field) if field and asset else column
-                for column, field, asset in zip(columns, fields, assets, strict=True)
-            ]
-    return columns
-
-
-@contextmanager
-def _failures_as_data_errors(kind: str) -> Iterator[None]:
-    """Turn any failure of the library that parses the file into a `DataError`.
-
-    A damaged file can cause an error of any type. That includes a panic in Rust code, which is not
-    a subclass of `Exception`.
-    """
-    try:
-        yield
-    except (DataError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:
-        raise DataError(
-            f"the file starts like {kind} but cannot be read as one ({quoted(error, 80)}); "
-            "save it again, unpacked and without a password"
-        ) from error
 
 
 def _require_modest_archive(content: bytes) -> None:
@@ -170,13 +92,3 @@ def _require_modest_area(sheet_xml: str) -> None:
                 f"a sheet of the workbook reaches to cell {letters}{height}, too far to load; "
                 "delete its unused rows and columns, or save the table as CSV"
             )
-
-
-def _as_text(value: object) -> str:
-    """Return a stored value as a cell's text. A number is marked as a `StoredNumber`."""
-    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
-        text = str(value).removesuffix(".0")
-        return "" if text.lower() == "nan" else StoredNumber(text)
-    if isinstance(value, dt.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()

@@ -1,0 +1,106 @@
+"""Columns of flags, such as "<" or "U", that say which numbers in another column are limits."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from bayesvine.data.reading.cells import Column, is_missing
+from bayesvine.data.reading.date_codes import holds_dates
+from bayesvine.data.reading.marks import NOT_DETECTED
+from bayesvine.data.reading.names import means, words_of
+from bayesvine.data.reading.numbers import is_number
+from bayesvine.data.reading.roles import holds_row_numbers
+from bayesvine.messages import listed, quoted
+
+_SIGNS = dict.fromkeys(("<", "<=", "≤"), "<") | dict.fromkeys((">", ">=", "≥"), ">")
+_LETTERS = {"u": "<", "uj": "<", "lt": "<", "gt": ">"}
+_LONGEST_FLAG = 3
+
+
+def with_flags_applied(
+    columns: Sequence[Column], notes: list[str], kept: Collection[str]
+) -> list[Column]:
+    """Move each column of flags into its column of numbers, so that "U" beside 0.3 is "<0.3".
+
+    The columns in `kept` are categorical variables, and never flags.
+    """
+    columns = list(columns)
+    signs_by_column = {column: _signs(column) for column in columns if column.name not in kept}
+    for flags, signs in signs_by_column.items():
+        if not (signs and (numbers := _flagged_column(flags, signs, columns))):
+            continue
+        limits = [column for column in columns if means(column.name, "limit")]
+        spare = limits[0].cells if len(limits) == 1 and means(numbers.name, "result") else None
+        cells = [
+            _flagged(cell, signs.get(flag, ""), spare[i] if spare else "")
+            for i, (cell, flag) in enumerate(zip(numbers.cells, flags.cells, strict=True))
+        ]
+        notes.append(
+            f"took {listed(map(quoted, signs))} in {flags} to say that the number in {numbers} "
+            "is a limit; if the flags belong to another column, name them after it, as in "
+            "'lead_flag'"
+        )
+        columns[columns.index(numbers)] = replace(numbers, cells=cells)
+        columns.remove(flags)
+    return columns
+
+
+def _signs(column: Column) -> dict[str, str]:
+    """Return "<" or ">" for each flag in the column that means it. Other columns give none.
+
+    A "U" can also mean unknown or urban. So letters count only under a name such as "Qualifier",
+    or if the other cells are empty or hold a laboratory's "J", for an estimate.
+    """
+    cells = list(dict.fromkeys(column.cells))
+    if any(map(is_number, cells)):
+        return {}
+    if words_of(column.name) == ["detect", "flag"]:
+        return {cell: "<" for cell in cells if cell.lower() in ("n", "no", "false")}
+    is_named = means(column.name, "flag")
+    if not is_named and any(len(cell) > _LONGEST_FLAG for cell in cells):
+        return {}
+    signs = {cell: _SIGNS[cell] for cell in cells if cell in _SIGNS}
+    if is_named or ("" in cells and set(cells) <= {"", "U", "UJ", "J", *signs}):
+        signs |= {cell: _LETTERS[cell.lower()] for cell in cells if cell.lower() in _LETTERS}
+        signs |= {cell: "<" for cell in cells if NOT_DETECTED.fullmatch(cell)}
+    return signs
+
+
+def _flagged_column(
+    flags: Column, signs: Collection[str], columns: Sequence[Column]
+) -> Column | None:
+    """Return the column of numbers that the flags describe, or None if there is none.
+
+    It is the one whose name is most like theirs, or else the column of results. Failing that, it
+    is the neighbour with fewer distinct values in the flagged rows, since limits repeat.
+    """
+    numeric = [
+        column
+        for column in columns
+        if any(map(is_number, column.cells))
+        and not (holds_dates(column) or holds_row_numbers(column))
+        and not (means(column.name, "identifier", "limit"))
+    ]
+    words = set(words_of(flags.name))
+    shared = {column: len(words & set(words_of(column.name))) for column in numeric}
+    named = [column for column in numeric if shared[column] == max(shared.values()) > 0]
+    candidates = named or [column for column in numeric if means(column.name, "result")] or numeric
+    before = [column for column in candidates if column.position < flags.position][-1:]
+    after = [column for column in candidates if column.position > flags.position][:1]
+    rows = [i for i, cell in enumerate(flags.cells) if cell in signs]
+
+    def unlikeness(column: Column) -> tuple[bool, float]:
+        variety = len({column.cells[i] for i in rows}) / len(set(column.cells))
+        return abs(column.position - flags.position) > 1, variety
+
+    # A tie goes by custom: a sign is written before its number, and a letter after it.
+    neighbours = after + before if set(signs) <= set(_SIGNS) else before + after
+    return min(neighbours, key=unlikeness, default=None)
+
+
+def _flagged(cell: str, sign: str, limit: str) -> str:
+    """Return the cell with its sign. A flagged cell that has no number takes its row's `limit`."""
+    if sign and is_number(cell):
+        return sign + cell
+    if sign == "<" and (is_missing(cell) or NOT_DETECTED.fullmatch(cell)):
+        return sign + limit if is_number(limit) else cell if NOT_DETECTED.fullmatch(cell) else "ND"
+    return cell

@@ -1,0 +1,213 @@
+"""Cells that hold more than a number, or a mark in its place: "<0.1", "13.7*", "55 °F" or "T".
+
+Each kind of mark is one line of `_RULES`, which says what is read and what the note says.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import filterfalse
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.data.reading.cells import Column, is_missing
+from bayesvine.data.reading.names import means
+from bayesvine.data.reading.numbers import is_number
+from bayesvine.data.reading.units import split_unit, units_in
+from bayesvine.messages import counted, listed, option, quoted
+
+SIDES = ("below", "above")
+"""The column `X_below` flags the values of `X` that are only upper limits, and `X_above` lower."""
+
+NOT_DETECTED = re.compile(
+    r"n\.? ?d\.?|n/d|n\.n\.|u|<|b\.?d\.?l?\.?|blq|bql|bloq|blod|lod|loq|no[nt][- ]?detect(?:ed)?"
+    r"|undetect(?:ed|able)|(?:< ?|below )(?:[a-z.]{2,5}|detection(?: limit)?)",
+    re.IGNORECASE,
+)
+TRACE = re.compile(r"t|tr\.?|traces?|spur(?:en)?|ip", re.IGNORECASE)
+_SIMPLE_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
+_NUMBER = r"(?P<number>[-+\N{MINUS SIGN}]?[\d.,]*\d(?:[eE][-+]?\d+)?%?)"
+_FRACTION = r"(?P<number>[-+\N{MINUS SIGN}]?\d*[.,]\d+)"
+_CELLS_SAMPLED = 200
+
+
+def can_hold_traces(column: Column) -> bool:
+    """Return whether a "T" may be a trace: no amount is negative, and some are 0 or it is rain."""
+    numbers = set(filter(is_number, set(column.cells)))
+    has_zero = any(not cell.strip("0.,") for cell in numbers)
+    is_rain = means(column.name, "rain") or means(column.field, "rain")
+    return (has_zero or is_rain) and not any(cell.startswith("-") for cell in numbers)
+
+
+def _is_mostly_numbers(column: Column) -> bool:
+    cells = list(column.present())
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rule:
+    """How to read the cells that match one of `patterns`, in a column for which `applies` holds.
+
+    The cell becomes its pattern's group "number", if it has one, and otherwise `value`.
+    """
+
+    patterns: tuple[str, ...]
+    reading: str
+    value: str = ""
+    side: str = ""
+    applies: Callable[[Column], bool] = lambda column: True
+
+    def read(self, cell: str) -> str | None:
+        for pattern in self.patterns:
+            if match := re.fullmatch(pattern, cell):
+                number = match.groupdict().get("number")
+                return self.value if number is None else number if is_number(number) else None
+        return None
+
+
+_BELOW = _Rule(
+    (
+        rf"(?:<=?|[≤\N{{FULLWIDTH LESS-THAN SIGN}}]|(?i:lt |less than|nd ?<)) ?{_NUMBER}",
+        rf"{_NUMBER} ?UJ?",
+        rf"ND ?\(<? ?{_NUMBER}\)",
+    ),
+    "as the limit that the value lies below, and flagged those rows in {flag}",
+    side="below",
+)
+_ABOVE = _Rule(
+    (
+        rf"(?:>=?|[≥\N{{FULLWIDTH GREATER-THAN SIGN}}]|(?i:gt |greater than)) ?{_NUMBER}",
+        rf"{_NUMBER}\+",
+    ),
+    "as the limit that the value lies above, and flagged those rows in {flag}",
+    side="above",
+)
+_FOOTNOTE = _Rule(
+    (
+        rf"{_NUMBER} ?(?:[*#†‡^]+|[(\[][A-Za-z*]{{1,4}}[)\]]|(?i:\(?(?:provisional|estimated)\)?))",
+        rf"[*~] ?{_NUMBER}",
+        rf"{_NUMBER} [AEJPRepr]",
+        rf"{_FRACTION}[AEJPReprs]",
+    ),
+    "as the number alone; such a mark often means that it is estimated or provisional",
+)
+_UNDETECTED = _Rule(
+    (f"(?i:{NOT_DETECTED.pattern})",),
+    "as missing; if that means 'not detected', the lowest values are lost and a fit is biased, "
+    f"so give the limit with {option('detection_limit')}",
+)
+_AT_GIVEN_LIMIT = _Rule(
+    _UNDETECTED.patterns, "as below the given limit, and flagged those rows in {flag}", side="below"
+)
+_RULES = (
+    _BELOW,
+    _ABOVE,
+    _FOOTNOTE,
+    _UNDETECTED,
+    _Rule(
+        (f"(?i:{TRACE.pattern})",),
+        f"as 0, for a trace; if that means missing, list it in {option('missing_values')}",
+        value="0",
+        applies=can_hold_traces,
+    ),
+    _Rule((r"(?i:none|nil)",), "as missing; if that means zero, write 0 in those cells"),
+    _Rule((r"\.[A-Za-z_]|M{1,4}|(?i:miss|msg|n\.?r\.?)|[*/#:_xX]+|-{4,}",), "as missing"),
+    _Rule(
+        (r"[A-SU-Za-su-z]|[(\[][A-Za-z]{1,2}[)\]]",),
+        f"as missing; if the cells are labels, name the column in {option('categories')}",
+        applies=_is_mostly_numbers,
+    ),
+)
+
+
+class Unmarked(NamedTuple):
+    """A column without its marks, and for each of the `SIDES` that occurs, the rows on it."""
+
+    column: Column
+    censored: dict[str, np.ndarray]
+
+
+def flag_name(name: str, side: str) -> str:
+    return f"{name}_{side}"
+
+
+def is_marked_number(cell: str) -> bool:
+    """Return whether the cell is a number with a mark, as "<0.1" and "13.7*" are."""
+    return any(rule.read(cell) for rule in (_BELOW, _ABOVE, _FOOTNOTE))
+
+
+def without_marks(column: Column, notes: list[str], has_limit: bool = False) -> Unmarked:
+    """Return the column with each marked cell made a plain number or empty, and note each kind.
+
+    A cell such as "ND" is always emptied. If `has_limit`, it is also flagged, and the caller puts
+    the limit in its place. Cells that no rule explains are left as they are.
+    """
+    others = _other_cells(column)
+    if not others:
+        return Unmarked(column, {})
+    if unit := _only_unit(column, others):
+        notes.append(f"read the numbers in {column} without their unit, {quoted(unit)}")
+        column = _with_cells(column, {c: split[0] for c in others if (split := split_unit(c))})
+        others = _other_cells(column)
+
+    plain: dict[str, str] = {}
+    cells_by_side = defaultdict(set)
+    for rule in _RULES:
+        rule = _AT_GIVEN_LIMIT if has_limit and rule is _UNDETECTED else rule
+        read = {c: new for c in others if c not in plain and (new := rule.read(c)) is not None}
+        if not (read and rule.applies(column)):
+            continue
+        plain |= read
+        cells_by_side[rule.side] |= set(read)
+        count = counted(sum(others[cell] for cell in read), "cell")
+        reading = rule.reading.format(flag=quoted(flag_name(column.name, rule.side)))
+        notes.append(f"read {listed(map(quoted, read), 3)} in {column} ({count}) {reading}")
+    censored = {
+        side: np.array([cell in cells_by_side[side] for cell in column.cells])
+        for side in SIDES
+        if side in cells_by_side
+    }
+    return Unmarked(_with_cells(column, plain), censored)
+
+
+def unreadable_cells(column: Column) -> list[str]:
+    """Return the cells that are not numbers, not missing, and not explained by any rule."""
+    others = _other_cells(without_marks(column, []).column)
+    return [cell for cell in others.elements() if not is_missing(cell)]
+
+
+def holds_numbers(column: Column) -> bool:
+    """Return whether the column has a plain number, or else only measurements with marks.
+
+    A column of limits alone does not count, because "<30" and ">30" are the names of groups.
+    """
+    if any(map(is_number, column.cells)):
+        return True
+    sample = list(dict.fromkeys(column.present()))[:_CELLS_SAMPLED]
+    values = [split[0] if (split := split_unit(cell)) else cell for cell in sample]
+    is_measured = any(is_number(cell) or _FOOTNOTE.read(cell) for cell in values)
+    return is_measured and not unreadable_cells(column)
+
+
+def _other_cells(column: Column) -> Counter[str]:
+    """Count the cells that are neither empty nor numbers."""
+    counts = Counter(filterfalse(_SIMPLE_NUMBER.fullmatch, column.cells))
+    return Counter({cell: n for cell, n in counts.items() if cell and not is_number(cell)})
+
+
+def _only_unit(column: Column, others: Counter[str]) -> str | None:
+    """Return the unit that the column's numbers share, or None. A zero needs no unit."""
+    units = units_in(others)
+    if len(units) != 1:
+        return None
+    with_unit = [cell for cell in others if split_unit(cell)]
+    bare = sum(is_number(cell) for cell in column.cells if cell.strip("0.,"))
+    if bare and all(_BELOW.read(cell) or _FOOTNOTE.read(cell) for cell in with_unit):
+        return None  # In "0.5 U" beside "0.7", the letter is a flag.
+    return units[0] if sum(others[cell] for cell in with_unit) > bare else None
+
+
+def _with_cells(column: Column, new: dict[str, str]) -> Column:
+    return replace(column, cells=[new.get(cell, cell) for cell in column.cells]) if new else column

@@ -1,0 +1,44 @@
+"""What a column's name suggests about its contents, in the commoner European languages."""
+
+import re
+import unicodedata
+
+_LAST_WORD = r"(?:.* )?(?:{})"
+_MEANINGS = {
+    "identifier": _LAST_WORD.format("id|ids|identifier|nr|usubjid|subjid|seqn|mrn")
+    + "|id .*|.* no|patient|subject|participant|respondent"
+    + "|record|case|sample|probe|echantillon|muestra",
+    "place": _LAST_WORD.format("site|station|stn|location|well|messstelle|estacion")
+    + "|(?:site|station|location|well) (?:name|code)",
+    "code": _LAST_WORD.format("cd|codes?|qc|quality|attributes|comments?|notes?") + r"|qn \d+",
+    "progress": r"progress|finished|duration in seconds|.* complete",
+    "flag": r"(?:.* )?(?:flags?|qual|qualifiers?|q|remarks?|rmk|sign|operator|vorzeichen|signe"
+    r"|censor(?:ed|ing)?|detection condition)(?: .*)?",
+    "limit": _LAST_WORD.format("m?dl|rl|lod|loq|(?:detection|reporting) limit|nachweisgrenze"),
+    "quantity": "(?:analyte|parameter|parametre|parametro|characteristic|determinand|constituent"
+    "|compound|chemical|substance|pollutant|variable|test|stoff)(?: name| label)?|param|lbtest",
+    "result": "(?:result|value|concentration|conc|measurement|(?:mess)?wert|ergebnis|valeur"
+    "|resultat|valor|resultado)(?: measure)?(?: va| value)?",
+    "unit": _LAST_WORD.format("units?|unit code|uom|einheit|unite|unidad"),
+    "rain": ".*(?:rain|pre?ci?p|ppt|snow|niederschlag|regen|pluie|lluvia).*",
+    "year": "(?:water |obs )?year|yr|yy|yyyy|jahr|annee|an|ano|anno|jaar|rok|ar",
+    "month": "(?:obs )?month|mon?|mm|mnth|mth|monat|mois|mes|mese|maand|miesiac|manad",
+    "day": "(?:obs )?day|dy|dd|da|day of month|tag|jour|dia|giorno|dag|dzien",
+    "day of year": "doy|yday|jday|day of year|julian day|julian|day",
+    "hour": "hour|hr|hh|hhmm|stunde|heure|hora|ora|uur|godzina",
+    "minute": "minute|min|mn|mi|mm|minuto|minuut|minuta",
+    "second": "second|sec|ss|sekunde|seconde|segundo",
+}
+_PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
+
+
+def words_of(name: str) -> list[str]:
+    """Return a name's words without case or accents, so that "ResponseId" is response and id."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
+
+
+def means(name: str, *meanings: str) -> bool:
+    """Return whether a name has one of these meanings, with or without a remark in brackets."""
+    spellings = {" ".join(words_of(text)) for text in (name, re.split(r"[(\[]", name)[0])}
+    return any(_PATTERNS[meaning].fullmatch(text) for meaning in meanings for text in spellings)
