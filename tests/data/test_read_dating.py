@@ -27,6 +27,8 @@ def notes(table):
         ("Tag;Monat;Jahr;a", "%d;%m;%Y;{}", DAYS),
         ("a,Año,Mes,Día", "{},%Y,%m,%d", DAYS),
         ("YR MO DA a", "%y %m %d {}", DAYS),
+        ("Y,M,D,a", "%Y,%m,%d,{}", DAYS),
+        ("Date,Year,Month,Day,a", "%Y-%m-%d,%Y,%m,%d,{}", DAYS),
         ("YEAR,DOY,a", "%Y,%j,{}", DAYS),
         ("Year,Month,a", "%Y,%b,{}", MONTHS),
         ("année\tmois\ta", "%Y\t%m\t{}", MONTHS),

@@ -84,7 +84,7 @@ def test_notes_are_also_warnings_at_the_callers_line(tmp_path):
         ("cp1252", ["Þórshöfn", "Veðurstöð"]),
         ("cp1252", ["Tromsø", "Genève"]),
         ("cp1254", ["Şişecam", "Koç"]),
-        ("cp1254", ["Yağış", "Sıcaklık °C"]),
+        ("cp1254", ["Yağış", "Sıcaklık °C"]),  # noqa: RUF001
         ("cp1250", ["Łódź", "Kraków"]),
         ("cp1250", ["Gdańsk", "Śląsk"]),
         ("cp1250", ["Przepływ", "Stężenie"]),

@@ -85,6 +85,8 @@ def test_a_u_is_not_always_a_flag(read, name, cells):
     [
         "Sample ID,Parameter,Result,Qualifier,MDL\n"
         "A,Pb,,U,0.5\nA,Zn,7,,1\nB,Pb,0.9,J,0.5\nB,Zn,8,,1\n",
+        "sample,parm_cd,remark_cd,result_va,Detection limit\n"
+        "A,Pb,,ND,0.5\nA,Zn,,7,1\nB,Pb,,0.9,0.5\nB,Zn,,8,1\n",
         "Wert;Stoff;Datum;Einheit\n"
         "<0,5;Pb;13.01.2020;mg/l\n7;Zn;13.01.2020;µg/l\n0,9;Pb;14.01.2020;mg/l\n8;Zn;14.01.2020;µg/l\n",
         "site,date,determinand,value,remark_cd\n"
@@ -258,3 +260,8 @@ def test_the_command_line_takes_codes_and_limits(tmp_path, capsys, options):
     first, _, flags = json.loads(capsys.readouterr().out)["columns"]
     assert 0.25 in first.values()
     assert "a_below" in flags.values()
+
+
+@pytest.mark.parametrize("row", [".a,.b", "M,M"])
+def test_rows_of_marks_alone_are_data_at_either_end(read, row):
+    assert_holds(read(f"a,b\n{row}\n1,2\n3,4\n{row}\n"), a=[NAN, 1, 3, NAN], b=[NAN, 2, 4, NAN])

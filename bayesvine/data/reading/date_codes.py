@@ -21,7 +21,7 @@ _DATE_NAME = re.compile(
     re.IGNORECASE,
 )
 # As in datadate, <DATE>, DlyCalDt, TIMESTAMP_START and YYYYMMDD.
-_HINT_OF_DATE = re.compile(r"date|dt$|datum|fecha|time|zeit|yymm", re.IGNORECASE)
+_HINT_OF_DATE = re.compile(r"date|dt$|datum|fecha|time|zeit|yymm|aamm|jjmm", re.IGNORECASE)
 _CELLS_SAMPLED = 50
 
 _YEAR, _MONTH = r"(?:1[89]|20)\d\d", r"(?:0[1-9]|1[0-2])"

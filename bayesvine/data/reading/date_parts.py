@@ -4,6 +4,8 @@ import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from bayesvine.data.reading.cells import Column
 from bayesvine.data.reading.date_codes import decoded, holds_dates, holds_times
 from bayesvine.data.reading.dates import full_year, month_number, read_dates
@@ -41,6 +43,13 @@ def with_parts_joined(
         return list(columns)
     year = parts["year"][0] if "year" in parts else None
     dates = [column for column in columns if column is not year and holds_dates(column)]
+    if dates and _spell(parts, dates[0], order):
+        spelt = [parts[part][0] for part in ("year", "month", "day")]
+        if unwanted := [column for column in spelt if column.name not in kept]:
+            notes.append(
+                f"left out {listed(quoted(c.name) for c in unwanted)}, which repeat the dates"
+            )
+        columns = [column for column in columns if column not in unwanted]
     if dates:
         parts = {part: parts[part] for part in _CLOCK if part in parts}
         days = _repeated_days(dates, order) if parts and not any(map(holds_times, columns)) else []
@@ -116,6 +125,8 @@ def _days(parts: Parts, notes: list[str]) -> list[dt.datetime]:
         for part in _CLOCK:
             parts.pop(part, None)
     column, years = parts["year"]
+    if column.name in ("y", "Y") and ("day" not in parts or min(years) < 100):
+        return []
     if min(years) < 100:
         # Small numbers could be ages or years of a study, so they need two digits and a full date.
         if "day" not in parts or any(len(cell) != 2 for cell in column.cells):
@@ -138,15 +149,26 @@ def _days(parts: Parts, notes: list[str]) -> list[dt.datetime]:
     return days
 
 
+def _spell(parts: Parts, dates: Column, order: str | None) -> bool:
+    """Return whether there are a year, a month and a day that only repeat a column of dates."""
+    if not {"year", "month", "day"} <= set(parts) or (index := _read(dates, order)) is None:
+        return False
+    return all(list(getattr(index, part)) == parts[part][1] for part in ("year", "month", "day"))
+
+
+def _read(dates: Column, order: str | None) -> pd.DatetimeIndex | None:
+    try:
+        return read_dates(decoded(dates, order, []), order, [])
+    except DataError:
+        return None  # The fault is reported when the index is read.
+
+
 def _repeated_days(dates: Sequence[Column], order: str | None) -> list[dt.datetime]:
     """Return the days in the only column of dates, if they need an hour to tell the rows apart."""
     if len(dates) > 1 or 2 * len(set(dates[0].cells)) > len(dates[0].cells):
         return []
-    try:
-        days = read_dates(decoded(dates[0], order, []), order, [])
-    except DataError:
-        return []  # The fault is reported when the index is read.
-    return list(days.to_pydatetime()) if days.is_normalized else []
+    days = _read(dates[0], order)
+    return list(days.to_pydatetime()) if days is not None and days.is_normalized else []
 
 
 def _times_of_day(parts: Parts, count: int) -> list[dt.timedelta]:

@@ -28,12 +28,8 @@ def with_flags_applied(
     for flags, signs in signs_by_column.items():
         if not (signs and (numbers := _flagged_column(flags, signs, columns))):
             continue
-        limits = [column for column in columns if means(column.name, "limit")]
-        spare = limits[0].cells if len(limits) == 1 and means(numbers.name, "result") else None
-        cells = [
-            _flagged(cell, signs.get(flag, ""), spare[i] if spare else "")
-            for i, (cell, flag) in enumerate(zip(numbers.cells, flags.cells, strict=True))
-        ]
+        pairs = zip(numbers.cells, flags.cells, strict=True)
+        cells = [_flagged(cell, signs.get(flag, "")) for cell, flag in pairs]
         notes.append(
             f"took {listed(map(quoted, signs))} in {flags} to say that the number in {numbers} "
             "is a limit; if the flags belong to another column, name them after it, as in "
@@ -41,7 +37,24 @@ def with_flags_applied(
         )
         columns[columns.index(numbers)] = replace(numbers, cells=cells)
         columns.remove(flags)
-    return columns
+    return _with_limits(columns, notes)
+
+
+def _with_limits(columns: list[Column], notes: list[str]) -> list[Column]:
+    """Give each result such as "ND" the limit in its row, if there is one column of limits."""
+    results, limits = (
+        [c for c in columns if means(c.name, meaning) and any(map(is_number, c.cells))]
+        for meaning in ("result", "limit")
+    )
+    if len(results) != 1 or len(limits) != 1:
+        return columns
+    cells = [
+        f"<{limit}" if NOT_DETECTED.fullmatch(cell) and is_number(limit) else cell
+        for cell, limit in zip(results[0].cells, limits[0].cells, strict=True)
+    ]
+    if cells != results[0].cells:
+        notes.append(f"took the limits of the undetected values in {results[0]} from {limits[0]}")
+    return [replace(column, cells=cells) if column is results[0] else column for column in columns]
 
 
 def _signs(column: Column) -> dict[str, str]:
@@ -78,7 +91,7 @@ def _flagged_column(
         for column in columns
         if any(map(is_number, column.cells))
         and not (holds_dates(column) or holds_row_numbers(column))
-        and not (means(column.name, "identifier", "limit"))
+        and not (means(column.name, "identifier", "code", "limit"))
     ]
     words = set(words_of(flags.name))
     shared = {column: len(words & set(words_of(column.name))) for column in numeric}
@@ -97,10 +110,7 @@ def _flagged_column(
     return min(neighbours, key=unlikeness, default=None)
 
 
-def _flagged(cell: str, sign: str, limit: str) -> str:
-    """Return the cell with its sign. A flagged cell that has no number takes its row's `limit`."""
+def _flagged(cell: str, sign: str) -> str:
     if sign and is_number(cell):
         return sign + cell
-    if sign == "<" and (is_missing(cell) or NOT_DETECTED.fullmatch(cell)):
-        return sign + limit if is_number(limit) else cell if NOT_DETECTED.fullmatch(cell) else "ND"
-    return cell
+    return "ND" if sign == "<" and is_missing(cell) else cell

@@ -1,7 +1,6 @@
 """Finding the header, which names the columns, among the rows above a table's data."""
 
 import re
-import statistics
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -14,7 +13,6 @@ from bayesvine.data.reading.units import are_units
 from bayesvine.messages import DataError, listed, option, quoted
 
 _UNIT = re.compile(r"\(.*\)|\[.*\]|%")
-_WORDS_OF_A_QUESTION = 3
 
 
 class Header(NamedTuple):
@@ -32,7 +30,7 @@ def find_header(
     """Return the header among a table's non-empty rows, or None if it has no column names.
 
     The candidates are the rows above the data that span the table. The first choice is one with
-    units or questions below it. The second is the one with the most distinct names, provided that
+    units below it. The second is the one with the most distinct names, provided that
     it repeats none. The third is the first row that gives every series its own name. The last is a
     pair of rows, one of series and one of fields.
     """
@@ -42,8 +40,8 @@ def find_header(
     candidates = [rows[i] for i in wide if i < start and not _is_units(rows[i])]
     if start < len(rows):
         candidates = _without_sentences(candidates, rows[start])
-    if not profile.is_dated and (described := _described(rows[:start], candidates, profile)):
-        return Header(described)
+    if not profile.is_dated and (names := _above_units(rows[:start], candidates, profile)):
+        return Header(names)
     most = max((len(profile.words(row)) for row in candidates), default=0)
     best = [row for row in candidates if len(profile.words(row)) == most]
     is_tied = len(best) > 1 and best[-1].number == best[-2].number + 1
@@ -59,6 +57,8 @@ def find_header(
         return Header(distinct[0])
     if not distinct and (two_rows := _two_levels(rows[:start], profile, field)):
         return two_rows
+    if is_tied and _are_questions(*best[-2:]):
+        return Header(best[-2])
     if is_tied:
         raise DataError(
             f"either {best[-2]} or {best[-1]} may hold the column names; use "
@@ -72,19 +72,23 @@ def find_header(
     return _numbered_or_none(next(filter(profile.value_count, rows), rows[0]), notes)
 
 
-def _described(heading: Sequence[Row], candidates: Sequence[Row], profile: Profile) -> Row | None:
-    """Return the candidate that is followed by its units, or by the wording of its questions."""
-
-    def words_in_a_cell(row: Row) -> float:
-        return statistics.mean(len(row[j].split()) for j in profile.values)
-
+def _above_units(heading: Sequence[Row], candidates: Sequence[Row], profile: Profile) -> Row | None:
+    """Return the candidate that has a row of units right below it, or None."""
     for row, below in pairwise(heading):
-        if row not in candidates or not _names_every_series(row, profile) or are_units(row.cells):
-            continue
-        are_questions = words_in_a_cell(row) == 1 and words_in_a_cell(below) >= _WORDS_OF_A_QUESTION
-        if below.number == row.number + 1 and (are_questions or are_units(below.cells)):
+        is_names = row in candidates and _names_every_series(row, profile)
+        is_next = below.number == row.number + 1
+        if is_names and is_next and are_units(below.cells) and not are_units(row.cells):
             return row
     return None
+
+
+def _are_questions(names: Row, below: Row) -> bool:
+    """Return whether a row spells out the short names above it, as in a survey's export.
+
+    A title with a comma in it looks like two short names, so a narrow table needs longer texts.
+    """
+    words, longer = (len(" ".join(row.cells).split()) for row in (names, below))
+    return longer >= (1.5 if len(names.cells) > 3 else 3) * words
 
 
 def _without_sentences(candidates: list[Row], first_data: Row) -> list[Row]:

@@ -34,11 +34,11 @@ _CELLS_SAMPLED = 200
 
 
 def can_hold_traces(column: Column) -> bool:
-    """Return whether a "T" may be a trace: no amount is negative, and some are 0 or it is rain."""
+    """Return whether a "T" may be a trace: it is rain or has small amounts, and none below 0."""
     numbers = set(filter(is_number, set(column.cells)))
-    has_zero = any(not cell.strip("0.,") for cell in numbers)
+    has_small = any(re.match(r"0?[.,]|0$", cell) for cell in numbers)
     is_rain = means(column.name, "rain") or means(column.field, "rain")
-    return (has_zero or is_rain) and not any(cell.startswith("-") for cell in numbers)
+    return (has_small or is_rain) and not any(cell.startswith("-") for cell in numbers)
 
 
 def _is_mostly_numbers(column: Column) -> bool:
@@ -105,6 +105,10 @@ _RULES = (
     _BELOW,
     _ABOVE,
     _FOOTNOTE,
+    # Other letters are flags only among plain numbers, and never those that multiply, as in 1.2M.
+    _Rule(
+        (rf"{_NUMBER}(?: ?[AEJPRSVeprs]| [bcdfu])",), _FOOTNOTE.reading, applies=_is_mostly_numbers
+    ),
     _UNDETECTED,
     _Rule(
         (f"(?i:{TRACE.pattern})",),
@@ -153,7 +157,7 @@ def without_marks(column: Column, notes: list[str], has_limit: bool = False) -> 
         others = _other_cells(column)
 
     plain: dict[str, str] = {}
-    cells_by_side = defaultdict(set)
+    cells_by_side: dict[str, set[str]] = defaultdict(set)
     for rule in _RULES:
         rule = _AT_GIVEN_LIMIT if has_limit and rule is _UNDETECTED else rule
         read = {c: new for c in others if c not in plain and (new := rule.read(c)) is not None}

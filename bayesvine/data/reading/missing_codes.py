@@ -175,5 +175,7 @@ def _answer_codes(values: np.ndarray) -> list[float]:
     return [
         *if_repeated(high, 1 if _is_scale(values) else 2),
         *if_repeated(low, 2 if _is_scale(values) else _FEWEST_ROWS),
-        *if_repeated(digits if digits != [7] else [], _FEWEST_ROWS),
+        *if_repeated(
+            digits if 9 in digits or answers.tolist() == [1, 2, 3, 4, 5, 8] else [], _FEWEST_ROWS
+        ),
     ]

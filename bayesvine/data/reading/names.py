@@ -14,18 +14,20 @@ _MEANINGS = {
     "progress": r"progress|finished|duration in seconds|.* complete",
     "flag": r"(?:.* )?(?:flags?|qual|qualifiers?|q|remarks?|rmk|sign|operator|vorzeichen|signe"
     r"|censor(?:ed|ing)?|detection condition)(?: .*)?",
-    "limit": _LAST_WORD.format("m?dl|rl|lod|loq|(?:detection|reporting) limit|nachweisgrenze"),
+    "limit": _LAST_WORD.format("m?dl|rl|lod|loq|nachweisgrenze|bestimmungsgrenze")
+    + "|.*(?:detection|reporting|quantitation) limit.*",
     "quantity": "(?:analyte|parameter|parametre|parametro|characteristic|determinand|constituent"
-    "|compound|chemical|substance|pollutant|variable|test|stoff)(?: name| label)?|param|lbtest",
+    "|compound|chemical|substance|pollutant|variable|test|stoff)(?: name| label)?|param|parm cd"
+    "|lbtest",
     "result": "(?:result|value|concentration|conc|measurement|(?:mess)?wert|ergebnis|valeur"
     "|resultat|valor|resultado)(?: measure)?(?: va| value)?",
     "unit": _LAST_WORD.format("units?|unit code|uom|einheit|unite|unidad"),
-    "rain": ".*(?:rain|pre?ci?p|ppt|snow|niederschlag|regen|pluie|lluvia).*",
-    "year": "(?:water |obs )?year|yr|yy|yyyy|jahr|annee|an|ano|anno|jaar|rok|ar",
-    "month": "(?:obs )?month|mon?|mm|mnth|mth|monat|mois|mes|mese|maand|miesiac|manad",
-    "day": "(?:obs )?day|dy|dd|da|day of month|tag|jour|dia|giorno|dag|dzien",
+    "rain": ".*(?:rain|pre?ci?p|pcp|ppt|snow|niederschlag|regen|pluie|lluvia).*",
+    "year": "(?:water |obs )?year|yr|yy|yyyy|jahr|annee|an|ano|anno|jaar|rok|ar|y|年",
+    "month": "(?:obs )?month|mon?|m[mn]?|mnth|mth|monat|mois|mes|mese|maand|miesiac|manad|月",
+    "day": "(?:obs )?day|d[yda]?|day of month|tag|jour|dia|giorno|dag|dzien|日",
     "day of year": "doy|yday|jday|day of year|julian day|julian|day",
-    "hour": "hour|hr|hh|hhmm|stunde|heure|hora|ora|uur|godzina",
+    "hour": "hour|hr?|hh|hhmm|stunde|heure|hora|ora|uur|godzina|時",
     "minute": "minute|min|mn|mi|mm|minuto|minuut|minuta",
     "second": "second|sec|ss|sekunde|seconde|segundo",
 }

@@ -117,8 +117,9 @@ class Profile:
         return 2 * (sum(map(bool, row.cells)) + (not row[0])) > len(self.values)
 
     def is_remark(self, row: Row) -> bool:
-        """Return whether the row has text and no values."""
-        return not self.value_count(row) and Kind.TEXT in map(kind_of, row.cells)
+        """Return whether the row has no values, and has text other than marks such as "M"."""
+        words = (cell for j, cell in enumerate(row.cells) if self.kind(row, j) is Kind.TEXT)
+        return not self.value_count(row) and any(word not in ("M", "MM", "T") for word in words)
 
     def is_description(self, row: Row) -> bool:
         """Return whether the row has a word, such as "Decimals" or "Updated", in place of a date.

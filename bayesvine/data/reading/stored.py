@@ -77,10 +77,10 @@ def _netcdf(content: bytes, field: str | None, notes: list[str]) -> pd.DataFrame
         io.BytesIO(content), engine=engine, decode_times=False, decode_timedelta=False
     ) as stored:
         names = variables_along_rows(stored)
+        if others := [name for name in stored.data_vars if name not in names]:
+            notes.append(f"left out {listed(map(quoted, others))}, which is not one value a row")
         if names and (field is not None or any(stored[name].squeeze().ndim > 1 for name in names)):
             names = [choose_field(names, field, notes)]
-        if others := [name for name in stored.data_vars if name not in names and field is None]:
-            notes.append(f"left out {listed(map(quoted, others))}, which is not one value a row")
         require_cells_within_limit(sum(stored[name].size for name in names))
         try:
             frame = as_frame(xr.decode_cf(stored[names], decode_timedelta=False))
