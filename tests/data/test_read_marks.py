@@ -105,6 +105,9 @@ def test_a_substance_in_two_units_is_pointed_out(read):
     found = notes(read("sample,analyte,result,units\n" + rows))
     assert "'Pb' in 'mg/L' and 'ug/L'" in found
     assert "'Zn' in" not in found
+    assert "spell them alike" not in found
+    respelt = read("sample,analyte,result,units\n" + rows.replace("B,Zn", "B,ZN"))
+    assert "separate columns of 'Zn' and 'ZN'" in notes(respelt)
 
 
 @pytest.mark.parametrize("mark", ["ND", "n.d.", "BDL", "<LOD", "< LOQ", "not detected", "n.n."])

@@ -63,9 +63,9 @@ def _signs(column: Column) -> dict[str, str]:
     A "U" can also mean unknown or urban. So letters count only under a name such as "Qualifier",
     or if the other cells are empty or hold a laboratory's "J", for an estimate.
     """
-    cells = list(dict.fromkeys(column.cells))
-    if any(map(is_number, cells)):
+    if any(map(is_number, column.cells)):
         return {}
+    cells = list(dict.fromkeys(column.cells))
     if words_of(column.name) == ["detect", "flag"]:
         return {cell: "<" for cell in cells if cell.lower() in ("n", "no", "false")}
     is_named = means(column.name, "flag")

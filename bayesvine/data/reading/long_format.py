@@ -12,7 +12,7 @@ from bayesvine.data.reading.cells import Column, require_cells_within_limit, tid
 from bayesvine.data.reading.date_codes import holds_dates, holds_times
 from bayesvine.data.reading.fields import choose_field, default_field, usual_field
 from bayesvine.data.reading.marks import NOT_DETECTED, TRACE, can_hold_traces, holds_numbers
-from bayesvine.data.reading.names import means
+from bayesvine.data.reading.names import means, words_of
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.roles import holds_row_numbers
 from bayesvine.messages import DataError, counted, listed, option, quoted
@@ -77,6 +77,7 @@ def _by_quantity(
         f"{counted(len(set(names)), 'column')} of {quoted(results[0].name)}"
     )
     _note_mixed_units(columns, names, notes)
+    _note_spellings(names, notes)
     return _pivoted(labels, samples, names, _without_letter_codes(results[0], notes))
 
 
@@ -118,6 +119,7 @@ def _by_date(
     otherwise = f", or to keep the rows as they are, name the variables with {option('columns')}"
     chosen = numeric[names.index(choose_field(names, field, notes, otherwise))]
     _note_mixed_units(columns, series, notes)
+    _note_spellings(series, notes)
     return _pivoted(dates, moments, series, _without_letter_codes(chosen, notes))
 
 
@@ -133,6 +135,18 @@ def _note_mixed_units(columns: Sequence[Column], series: Sequence[str], notes: l
             for name, found in units.items()
             if len(found) > 1
         ]
+
+
+def _note_spellings(series: Sequence[str], notes: list[str]) -> None:
+    """Point out names that differ only in case or punctuation. They may be "Co" and "CO"."""
+    spellings = defaultdict(list)
+    for name in dict.fromkeys(series):
+        spellings[" ".join(words_of(name.lower()))].append(name)
+    notes += [
+        f"made separate columns of {listed(map(quoted, names))}; if they are one, spell them alike"
+        for names in spellings.values()
+        if len(names) > 1
+    ]
 
 
 def _has_time_of_day(cell: str) -> bool:

@@ -27,6 +27,7 @@ NOT_DETECTED = re.compile(
     re.IGNORECASE,
 )
 TRACE = re.compile(r"t|tr\.?|traces?|spur(?:en)?|ip", re.IGNORECASE)
+_SIGN_OF_A_MARK = re.compile(r"[^-0-9.,]|----")
 _SIMPLE_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 _NUMBER = r"(?P<number>[-+\N{MINUS SIGN}]?[\d.,]*\d(?:[eE][-+]?\d+)?%?)"
 _FRACTION = r"(?P<number>[-+\N{MINUS SIGN}]?\d*[.,]\d+)"
@@ -148,9 +149,9 @@ def without_marks(column: Column, notes: list[str], has_limit: bool = False) -> 
     A cell such as "ND" is always emptied. If `has_limit`, it is also flagged, and the caller puts
     the limit in its place. Cells that no rule explains are left as they are.
     """
-    others = _other_cells(column)
-    if not others:
+    if not _SIGN_OF_A_MARK.search("".join(column.cells)):
         return Unmarked(column, {})
+    others = _other_cells(column)
     if unit := _only_unit(column, others):
         notes.append(f"read the numbers in {column} without their unit, {quoted(unit)}")
         column = _with_cells(column, {c: split[0] for c in others if (split := split_unit(c))})

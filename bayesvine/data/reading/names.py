@@ -11,6 +11,7 @@ _MEANINGS = {
     "place": _LAST_WORD.format("site|station|stn|location|well|messstelle|estacion")
     + "|(?:site|station|location|well) (?:name|code)",
     "code": _LAST_WORD.format("cd|codes?|qc|quality|attributes|comments?|notes?") + r"|qn \d+",
+    "date": "(?:.* )?(?:date|dob|datum|fecha)(?: .*)?",
     "progress": r"progress|finished|duration in seconds|.* complete",
     "flag": r"(?:.* )?(?:flags?|qual|qualifiers?|q|remarks?|rmk|sign|operator|vorzeichen|signe"
     r"|censor(?:ed|ing)?|detection condition)(?: .*)?",

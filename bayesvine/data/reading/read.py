@@ -156,6 +156,8 @@ def read_table(
         sheet, header_row, separator, decimal, date_order, encoding, levels, field, table, given
     )
     wanted = None if columns is None else wanted_names(columns)
+    if wanted == []:
+        raise DataError(f"{option('columns')} names no column; name some, or leave it out")
     notes: list[str] = []
     if isinstance(path, str | os.PathLike):
         read = reader.file(Path(path).expanduser(), wanted, notes)

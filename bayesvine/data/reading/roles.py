@@ -24,6 +24,7 @@ _KEEP_TEXT = f"to keep it, give its levels from low to high, {_EXAMPLE}"
 _ROW_NUMBER_NAMES = {"rownames", "row.names", "X", "...1", "Unnamed: 0", "index"}
 _LIST_OF_CODES = re.compile(r"\w+(?:,\w+)+")
 _ROWS_TO_BE_CONSTANT = 10
+_CELLS_SAMPLED = 1000
 
 
 def assign_roles(
@@ -114,9 +115,12 @@ def _holds_codes(column: Column, notes: list[str]) -> bool:
 
     It does if most of its cells are text. Under a name such as "peak_cd", one such cell is enough.
     """
+    is_named = not column.field and means(column.name, "identifier", "code")
+    if not is_named:
+        column = replace(column, cells=column.cells[:: 1 + len(column.cells) // _CELLS_SAMPLED])
     cells = list(column.present())
     text = unreadable_cells(column)
-    if not column.field and means(column.name, "identifier", "code"):
+    if is_named:
         codes = [cell for cell in cells if not cell.isdecimal()]
         # "2,6" may be a list of codes, or a number with a decimal comma.
         is_likely = 2 * len(codes) < len(cells) or words_of(column.name)[-1] in ("cd", "code")
@@ -140,7 +144,7 @@ def note_labels(table: pd.DataFrame, notes: list[str]) -> None:
     named = [
         name
         for name, column in numeric.items()
-        if means(str(name), "identifier", "code", "place", "progress")
+        if means(str(name), "identifier", "code", "place", "progress", "date")
         and not (is_constant[name] or (column % 1).any())
     ]
     advice = f"to leave out such columns, name the variables with {option('columns')}"
@@ -148,8 +152,8 @@ def note_labels(table: pd.DataFrame, notes: list[str]) -> None:
         notes.append(f"kept {listed(map(quoted, constant))}, whose value never changes; {advice}")
     if named:
         notes.append(
-            f"kept {listed(map(quoted, named))}, whose name suggests an identifier or a code, and "
-            f"not a variable; {advice}"
+            f"kept {listed(map(quoted, named))}, whose name suggests an identifier, a code or a "
+            f"date, and not a variable; {advice}"
         )
 
 
