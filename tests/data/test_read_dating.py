@@ -81,6 +81,11 @@ def test_names_of_parts_do_not_make_dates_of_other_numbers(read):
     assert "2021-02-30 in row 3" in notes(read("year,month,day,a\n2021,2,28,5\n2021,2,30,6\n"))
 
 
+def test_a_gap_in_a_split_date_is_pointed_out_but_a_row_of_dashes_is_skipped(read):
+    assert "'month' holds '' in row 3" in notes(read("year,month,a\n2020,1,5\n2020,,6\n"))
+    assert list(read("year,month,a\n-,-,-\n2020,1,5\n2020,2,6\n").index.month) == [1, 2]
+
+
 def test_stations_with_split_dates_take_a_field(read):
     rows = "".join(f"{s},2020,1,{d},{d * k},9\n" for k, s in enumerate("AB", 1) for d in (1, 2))
     table = read("station,year,month,day,rain,wind\n" + rows, field="rain")

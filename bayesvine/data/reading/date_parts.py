@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesvine.data.reading.cells import Column
+from bayesvine.data.reading.cells import Column, is_missing
 from bayesvine.data.reading.date_codes import decoded, holds_dates, holds_times
 from bayesvine.data.reading.dates import full_year, month_number, read_dates
 from bayesvine.data.reading.names import means
@@ -39,6 +39,7 @@ def with_parts_joined(
     a date, as they do in long format.
     """
     parts = _parts(columns)
+    _note_gaps(columns, parts, notes)
     if not {"year", "hour"} & set(parts):
         return list(columns)
     year = parts["year"][0] if "year" in parts else None
@@ -85,6 +86,19 @@ def with_parts_joined(
         for column in rest
         if column not in used or column.name in kept
     ]
+
+
+def _note_gaps(columns: Sequence[Column], parts: Parts, notes: list[str]) -> None:
+    """Say why a year and a month were not joined, if one of them has an empty cell."""
+    named = [next((c for c in columns if means(c.name, part)), None) for part in ("year", "month")]
+    if all(named) and not {"year", "month"} <= set(parts) and not any(map(holds_dates, columns)):
+        for column in filter(None, named):
+            if gaps := [i for i, cell in enumerate(column.cells) if is_missing(cell)]:
+                notes.append(
+                    f"{column.cite(gaps[0])}, so the year and the month were kept as variables; "
+                    "to make dates of them, fill in such cells or delete their rows"
+                )
+                return
 
 
 def _parts(columns: Sequence[Column]) -> Parts:

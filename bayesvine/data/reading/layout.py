@@ -7,6 +7,7 @@ from dataclasses import replace
 from bayesvine.data.reading.cells import Column, Row, tidy_name
 from bayesvine.data.reading.headers import Header, find_header
 from bayesvine.data.reading.missing_codes import declared_codes
+from bayesvine.data.reading.names import means
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile, kind_of
 from bayesvine.data.reading.sections import choose_table
@@ -89,6 +90,9 @@ def _body(rows: Sequence[Row], header: Row | None, profile: Profile) -> Sequence
     """Return the rows of data: those below the header and its subheadings, and above any footer."""
     start = sum(row.number <= header.number for row in rows) if header else 0
     stop = len(rows)
+    # Dashes right below the names of a date's parts stand for units, and not for missing values.
+    if header and start + 1 < stop and all(not cell.strip("-=") for cell in rows[start].cells):
+        start += any(means(name, "month") for name in header.cells)
     while start < stop and profile.is_subheading(rows[start]):
         start += 1
     while start < stop and profile.is_footer(rows[stop - 1]):
