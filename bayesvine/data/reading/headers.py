@@ -6,16 +6,17 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from bayesvine.data.reading.cells import Row, tidy_name
+from bayesvine.data.reading.date_codes import is_date_name
 from bayesvine.data.reading.fields import is_price_field, same_field
-from bayesvine.data.reading.index import is_date_name
-from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile, kind_of
+from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile
+from bayesvine.data.reading.units import are_units
 from bayesvine.messages import DataError, listed, option, quoted
 
 _UNIT = re.compile(r"\(.*\)|\[.*\]|%")
 
 
 class Header(NamedTuple):
-    """The row of column names and, if each asset has several columns, the row of their fields."""
+    """The row of column names and, if each series has several columns, the row of their fields."""
 
     names: Row
     fields: Row | None = None
@@ -28,9 +29,10 @@ def find_header(
 ) -> Header | None:
     """Return the header among a table's non-empty rows, or None if it has no column names.
 
-    The candidates are the rows above the data that span the table. The first choice is the one with
-    the most distinct names, provided that it repeats none. The second is the first row that gives
-    every series its own name. The third is a pair of rows, one of assets and one of fields.
+    The candidates are the rows above the data that span the table. The first choice is one with
+    units below it. The second is the one with the most distinct names, provided that
+    it repeats none. The third is the first row that gives every series its own name. The last is a
+    pair of rows, one of series and one of fields.
     """
     wide = [i for i, row in enumerate(rows[: 10 * ROWS_POLLED]) if profile.is_wide(row)]
     starts = (i for i, row in enumerate(rows) if profile.is_wide(row) and profile.starts_data(row))
@@ -38,6 +40,8 @@ def find_header(
     candidates = [rows[i] for i in wide if i < start and not _is_units(rows[i])]
     if start < len(rows):
         candidates = _without_sentences(candidates, rows[start])
+    if not profile.is_dated and (names := _above_units(rows[:start], candidates, profile)):
+        return Header(names)
     most = max((len(profile.words(row)) for row in candidates), default=0)
     best = [row for row in candidates if len(profile.words(row)) == most]
     is_tied = len(best) > 1 and best[-1].number == best[-2].number + 1
@@ -53,6 +57,8 @@ def find_header(
         return Header(distinct[0])
     if not distinct and (two_rows := _two_levels(rows[:start], profile, field)):
         return two_rows
+    if is_tied and _are_questions(*best[-2:]):
+        return Header(best[-2])
     if is_tied:
         raise DataError(
             f"either {best[-2]} or {best[-1]} may hold the column names; use "
@@ -64,6 +70,25 @@ def find_header(
         # This row has too few names, so the data rows will later be refused as too long.
         return Header(rows[start - 1])
     return _numbered_or_none(next(filter(profile.value_count, rows), rows[0]), notes)
+
+
+def _above_units(heading: Sequence[Row], candidates: Sequence[Row], profile: Profile) -> Row | None:
+    """Return the candidate that has a row of units right below it, or None."""
+    for row, below in pairwise(heading):
+        is_names = row in candidates and _names_every_series(row, profile)
+        is_next = below.number == row.number + 1
+        if is_names and is_next and are_units(below.cells) and not are_units(row.cells):
+            return row
+    return None
+
+
+def _are_questions(names: Row, below: Row) -> bool:
+    """Return whether a row spells out the short names above it, as in a survey's export.
+
+    A title with a comma in it looks like two short names, so a narrow table needs longer texts.
+    """
+    words, longer = (len(" ".join(row.cells).split()) for row in (names, below))
+    return longer >= (1.5 if len(names.cells) > 3 else 3) * words
 
 
 def _without_sentences(candidates: list[Row], first_data: Row) -> list[Row]:
@@ -101,7 +126,7 @@ def _has_repeats(row: Row, profile: Profile) -> bool:
 
 
 def _names_every_series(row: Row, profile: Profile) -> bool:
-    are_words = all(kind_of(row[j]) is Kind.TEXT for j in profile.series)
+    are_words = all(profile.kind(row, j) is Kind.TEXT for j in profile.series)
     return are_words and not _has_repeats(row, profile)
 
 
@@ -165,6 +190,6 @@ def _assets_and_fields(
         return (lower, upper) if score(upper) > score(lower) else (upper, lower)
     choices = (dict.fromkeys(quoted(tidy_name(row[j])) for j in series) for row in (upper, lower))
     raise DataError(
-        f"rows {upper.number} and {lower.number} name the columns together; pick one figure with "
+        f"rows {upper.number} and {lower.number} name the columns together; pick one quantity with "
         f"{option('field')}, from {' or from '.join(map(listed, choices))}"
     )

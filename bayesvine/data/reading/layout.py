@@ -7,10 +7,11 @@ from dataclasses import replace
 from bayesvine.data.reading.cells import Column, Row, tidy_name
 from bayesvine.data.reading.headers import Header, find_header
 from bayesvine.data.reading.missing_codes import declared_codes
+from bayesvine.data.reading.names import means
 from bayesvine.data.reading.numbers import is_number
-from bayesvine.data.reading.profile import ROWS_POLLED, Profile
+from bayesvine.data.reading.profile import ROWS_POLLED, Kind, Profile, kind_of
 from bayesvine.data.reading.sections import choose_table
-from bayesvine.messages import DataError, counted, listed, option
+from bayesvine.messages import DataError, counted, listed, option, quoted
 
 
 def find_columns(
@@ -89,6 +90,9 @@ def _body(rows: Sequence[Row], header: Row | None, profile: Profile) -> Sequence
     """Return the rows of data: those below the header and its subheadings, and above any footer."""
     start = sum(row.number <= header.number for row in rows) if header else 0
     stop = len(rows)
+    # Dashes right below the names of a date's parts stand for units, and not for missing values.
+    if header and start + 1 < stop and all(not cell.strip("-=") for cell in rows[start].cells):
+        start += any(means(name, "month") for name in header.cells)
     while start < stop and profile.is_subheading(rows[start]):
         start += 1
     while start < stop and profile.is_footer(rows[stop - 1]):
@@ -107,13 +111,22 @@ def _columns(header: Row | None, body: Sequence[Row], notes: list[str]) -> list[
     if len(names) == usual_width - 1 and _has_row_names(body):
         names.insert(0, "")  # R's write.table gives its row names no cell in the header.
 
-    for row in body:
-        if any(row.cells[len(names) :]):
+    long = [row for row in body if any(row.cells[len(names) :])]
+    for row in long:
+        # Words after the last column are a remark, such as "Provisional". Numbers are a mistake.
+        extra = next(filter(None, row.cells[len(names) :]))
+        if kind_of(extra) is not Kind.TEXT or len(long) == len(body):
             raise DataError(
                 f"{row} has {len(row.cells)} cells, but the table has "
                 f"{counted(len(names), 'column')}; put quotes around cells that hold the "
                 f"separator, or check {option('separator')} and {option('header_row')}"
             )
+    if long:
+        remarks = dict.fromkeys(" ".join(filter(None, row.cells[len(names) :])) for row in long)
+        notes.append(
+            f"left out {listed(map(quoted, remarks), 3)} after the last column of "
+            f"{counted(len(long), 'row')}, first row {long[0].number}"
+        )
     width = max((j + 1 for j, name in enumerate(names) if name), default=len(names))
     if short := [row for row in body if len(row.cells) < width]:
         notes.append(f"found too few cells in {listed(short, most=3)}; read the last as missing")
