@@ -203,7 +203,7 @@ def repeated_rows(table: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def market_faults(table: pd.DataFrame, since: int = 0) -> Iterator[str]:
+def recording_faults(table: pd.DataFrame, since: int = 0) -> Iterator[str]:
     """Yield warnings of faults in the recording of values, in words that suit the table.
 
     Any column can have gross errors. Financial returns can also show stale prices, jumps and mixed

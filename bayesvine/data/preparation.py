@@ -124,7 +124,7 @@ def _check_values(
         doubts.missing_codes(rows.drop(columns=without_units, errors="ignore")),
         doubts.repeated_rows(measurements),
         doubts.prices(measurements),
-        doubts.market_faults(measurements),
+        doubts.recording_faults(measurements),
         doubts.ties(variables.drop(columns=tied)),
     )
 
@@ -151,7 +151,7 @@ def prepare_series(data: Any, lags: int, request: Request = _PLAIN) -> PreparedT
     warn_of(
         doubts.missing_codes(measurements),
         doubts.prices(measurements),
-        doubts.market_faults(measurements),
+        doubts.recording_faults(measurements),
         doubts.ties(table),
     )
     rows = requirements.with_uniforms_inside(table, uniform)

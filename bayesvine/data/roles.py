@@ -132,6 +132,6 @@ def _require_order(name: str, categories: Categories) -> None:
         levels = categories.levels
         raise DataError(
             f"column {quoted(name)} has {len(levels):,} categories with no order "
-            f"({listed(map(quoted, levels), 4)}), so it has no ranks; make it an ordered "
-            "categorical or a covariate of a Law, convert it to numbers, or drop it"
+            f"({listed(map(quoted, levels), 4)}), so it has no ranks; if they have one, "
+            "make it an ordered categorical; otherwise make it a covariate of a Law, or drop it"
         )

@@ -56,7 +56,8 @@ def _are_apart(codes: np.ndarray, others: np.ndarray, values: np.ndarray) -> boo
     if 0 < nearest <= 9:
         # Counts thin out toward their greatest value, whereas the end of a scale is well used.
         is_scale = np.array_equal(others, np.arange(others[0], last + 1)) and others[0] in (0, 1)
-        is_used = (values == last).sum() >= max(5, 0.03 * len(values))
+        of_a_level = (len(values) - rows) / len(others)
+        is_used = (values == last).sum() >= min(max(5, 0.03 * len(values)), of_a_level)
         return bool(is_scale and is_used and last <= _MOST_ANSWERS and gap >= 3 and codes[-1] >= 9)
     if is_low and nearest < 0 <= last and len(others) > 2:  # the only negative values
         is_sparse = rows < 2 and nearest > -99 and gap < span

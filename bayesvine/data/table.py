@@ -222,7 +222,8 @@ def _as_floats(name: str, column: pd.Series, index: pd.Index) -> np.ndarray:
             if not (missing or isinstance(value, Real | Decimal | np.bool_)):
                 raise DataError(
                     f"column {quoted(name)} holds the {type(value).__name__} {quoted(value)} in "
-                    f"{row_at(index, position)}; convert the column to numbers or drop it"
+                    f"{row_at(index, position)}; convert the column if it holds amounts, make "
+                    "it categorical if it holds labels, or drop it"
                 )
     values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     if np.isinf(values).any():

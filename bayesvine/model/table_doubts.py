@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayesvine.data.doubts import columns_like_prices, market_faults, near_copies, one_asset
+from bayesvine.data.doubts import columns_like_prices, near_copies, one_asset, recording_faults
 from bayesvine.data.incomplete import MIN_ROWS
 from bayesvine.data.likeness import may_be_financial
 from bayesvine.data.markets.returns import log_returns
@@ -46,5 +46,5 @@ def _faults_of_prices(prices: pd.DataFrame) -> Iterator[str]:
     except DataError as error:
         yield f"returns cannot be taken: {error}"
     else:
-        yield from market_faults(returns)
+        yield from recording_faults(returns)
         yield from near_copies(returns, MAX_TAU)

@@ -23,7 +23,7 @@ from bayesvine.execution.jobs import run_jobs
 from bayesvine.execution.progress import progress
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
-from bayesvine.messages import DataWarning, kept_warnings, notes_of, warn
+from bayesvine.messages import DataWarning, kept_warnings, notes_of, warn, warn_of
 from bayesvine.methods.vine_model import VineModel, check_sampling, plug_in
 from bayesvine.model.candidates import Families
 from bayesvine.model.priors import Priors, describe_priors
@@ -34,6 +34,7 @@ from bayesvine.results.posterior import Posterior
 from bayesvine.risk import forecasters
 from bayesvine.risk.holdings import checked_levels, checked_weights
 from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses, shortfall_test
+from bayesvine.risk.signs import doubts_about_sign
 from bayesvine.risk.units import Units
 from bayesvine.risk.violations import traffic_light, violation_tests
 from bayesvine.selection.rule import Selection
@@ -292,6 +293,7 @@ def backtest(
         raise ValueError(f"models must be among {MODELS}, not {models}")
     check_sampling(method, None, None, 1, cores, 0.8)
     held = checked_weights(weights, tuple(assets.columns))
+    warn_of(doubts_about_sign(assets, held))
     sorted_levels = np.unique(checked_levels(levels))
     vine = {
         "margins": margins,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvine.analysis.prediction.predictive import check_start
 from bayesvine.analysis.thinning import DRAWS, Thinned
-from bayesvine.data.doubts import market_faults
+from bayesvine.data.doubts import recording_faults
 from bayesvine.data.incomplete import early_ends
 from bayesvine.data.likeness import columns_like_returns, typical_move
 from bayesvine.data.series import clock_times, in_time_order
@@ -150,7 +150,7 @@ def _faults(contents: FitContents, new_rows: pd.DataFrame) -> Iterator[str]:
     """Yield a warning for each thing in the new rows that looks wrong beside the sample."""
     old, new = contents.data, new_rows[list(contents.variables)]
     both = pd.concat([old, new], ignore_index=old.index.dtype.kind != new.index.dtype.kind)
-    yield from market_faults(both, since=len(old) + len(contents.new_rows))
+    yield from recording_faults(both, since=len(old) + len(contents.new_rows))
     for name in columns_like_returns(old) if len(new) >= _ENOUGH_TO_JUDGE else ():
         ratio = typical_move(new[name].to_numpy()) / typical_move(old[name].to_numpy())
         if ratio and abs(np.log(ratio)) > np.log(_OTHER_UNITS):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from bayesvine.data.reading.cells import Row
+from bayesvine.data.stray_values import codes_for_missing
 from bayesvine.messages import counted, listed, option, quoted
 
 _USUAL = (-99.99, -999.0, -9999.0)
@@ -60,25 +61,12 @@ def settle_codes(
             codes = nines[name] or _only_nines(table[name])
             _drop(name, table[name], codes, f"since several columns have such codes; {undo}", notes)
     for name, values in table.items():
-        if codes := suspected_codes(values):
+        if codes := codes_for_missing(values):
             notes.append(
                 f"{_holding(f'column {quoted(name)}', values, codes)}; if that is a code for a "
                 f"missing value or a refused answer, list it in {option('missing_values')}"
             )
     return [name for name, values in measured.items() if np.isnan(values).all()]
-
-
-def suspected_codes(values: np.ndarray) -> list[float]:
-    """Return the values of a column that look like codes for missing values."""
-    return sorted({*_fill_values(values), *_nines(values), *_answer_codes(values)})
-
-
-def suspected_code(column: str, values: np.ndarray) -> str | None:
-    """Return a warning if a column in memory holds what look like codes for missing values."""
-    if codes := suspected_codes(values):
-        advice = "if it stands for a missing value, empty those cells"
-        return f"{_holding(column, values, codes)}; {advice}"
-    return None
 
 
 def _holding(column: str, values: np.ndarray, codes: Sequence[float]) -> str:
@@ -150,32 +138,3 @@ def _is_scale(values: np.ndarray) -> bool:
     distinct = _distinct(values)
     answers = np.setdiff1d(distinct, _matching(_ANSWER_CODE, distinct))
     return len(answers) > 0 and bool(np.isin(answers, range(_LONGEST_SCALE)).all())
-
-
-def _answer_codes(values: np.ndarray) -> list[float]:
-    """Return the codes such as 77, -8, or 9 on a scale from 1 to 5, that a gap sets apart."""
-    distinct = _distinct(values)
-    codes = _matching(_ANSWER_CODE, distinct)
-    answers = np.setdiff1d(distinct, codes)
-    if len(answers) < 2 or answers[0] < 0:
-        return []
-    are_whole = not (answers % 1).any()
-    high = [code for code in codes if code > 2 * answers[-1] and (are_whole or code > 100)]
-    low = [code for code in codes if code < 0]
-    if -1 in low and answers[0] < 1 and are_whole:
-        low = [code for code in low if code < -6 and -6 not in low]  # It may run from -3 to 3.
-    # The scale runs up from 0 or 1 without a gap. What follows the gap may be 7, 8 and 9.
-    digits = answers[answers != answers[0] + np.arange(len(answers))].tolist()
-    if not (answers[0] <= 1 and len(answers) - len(digits) > 1 and set(digits) <= {7, 8, 9}):
-        digits = []
-
-    def if_repeated(group: list[float], rows: int) -> list[float]:
-        return group if np.isin(values, group).sum() >= rows else []
-
-    return [
-        *if_repeated(high, 1 if _is_scale(values) else 2),
-        *if_repeated(low, 2 if _is_scale(values) else _FEWEST_ROWS),
-        *if_repeated(
-            digits if 9 in digits or answers.tolist() == [1, 2, 3, 4, 5, 8] else [], _FEWEST_ROWS
-        ),
-    ]
