@@ -254,7 +254,7 @@ def summarised(results: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parts = {"reporting": FOR_REPORTING, "tuning": FOR_TUNING}
-    given = arguments(__doc__, 8, parts)
+    given = arguments(__doc__, 3, parts)
     for part in given.only:
         cells = [
             f"{name} {rows}"
