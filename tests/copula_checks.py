@@ -4,6 +4,8 @@ A kind is given as `copula`: the arguments of `fit` that ask for it. Each of `CH
 more. `check_fit` also takes the names of a margin and a method.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,7 +78,9 @@ def check_fit(copula, margin, method):
     assert rows.corr("spearman").loc["a", "b"] > 0.2
     # A VaR and whole rows have different corrections, which agree only over many more draws than
     # these. The model's own VaR comes from the same paths as the corrected one.
-    var = bv.value_at_risk(loaded, WEIGHTS, [0.9], predictive=True, points=512)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "a loss is taken as a negative")  # of uniform columns
+        var = bv.value_at_risk(loaded, WEIGHTS, [0.9], predictive=True, points=512)
     of_model = pd.concat(
         loaded.draw(0, k).simulate(4000 // loaded.contents.shape[1], seed=k)
         for k in range(loaded.contents.shape[1])

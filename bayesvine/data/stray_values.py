@@ -10,6 +10,7 @@ _WRITTEN_CODE = re.compile(r"-?([789])\1+(\.\1+)?|-?9+[5-8]|-9\.9+|-[1-9]|-([456
 _MACHINE_CODES = (32767, 32768, 65535, 2147483647, 1e20, 1e30, 1e35, 9.96921e36, 3.402823e38)
 _ALWAYS_CODES = (-99.99, -999.0, -9999.0)  # if nothing in the column is lower
 _FAR = 3  # a code this many ranges from the other values needs no further evidence
+_LONGEST_SCALE = 12
 _MOST_ANSWERS = 6  # on a scale this short, 7, 8 and 9 may be codes
 
 # A value is wild if the log of its distance from the median, over the next greatest distance, is
@@ -34,7 +35,7 @@ def codes_for_missing(values: np.ndarray) -> list[float]:
             ends = levels[:below], levels[len(levels) - above :]
             if len(others) > 1 and all(_are_apart(end, others, values) for end in ends if len(end)):
                 return np.concatenate(ends).tolist()
-    return []
+    return [level for level in levels[:1].tolist() if level in _ALWAYS_CODES]
 
 
 def _leading_codes(levels: np.ndarray) -> int:
@@ -61,7 +62,13 @@ def _are_apart(codes: np.ndarray, others: np.ndarray, values: np.ndarray) -> boo
         return bool(is_scale and is_used and last <= _MOST_ANSWERS and gap >= 3 and codes[-1] >= 9)
     if is_low and nearest < 0 <= last and len(others) > 2:  # the only negative values
         is_sparse = rows < 2 and nearest > -99 and gap < span
-        return bool(not is_sparse and (gap >= 5 or (gap >= 2 and nearest == -1) or nearest <= -7))
+        # A long tail may just cross 0, so a small gap counts only beside a scale or many codes.
+        is_minus_one = (
+            nearest == -1
+            and gap >= 2
+            and (len(others) <= _LONGEST_SCALE or (values == -1).sum() > 2)
+        )
+        return bool(not is_sparse and (gap >= 5 or is_minus_one or nearest <= -7))
     if is_low and nearest in _ALWAYS_CODES:
         return True
     outer = abs(last - np.quantile(others, 0.1 if is_low else 0.9))

@@ -77,6 +77,7 @@ def test_an_archimedean_box_whose_corners_cancel_is_simulated():
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:the vine is truncated")
 def test_each_draw_of_a_posterior_is_within_its_reported_error():
     data = known.known("gaussian", "vine").fit.draw().simulate(200, seed=1)
     chain = bv.Structure.dvine(known.NAMES, truncation=1)

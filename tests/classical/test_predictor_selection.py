@@ -60,9 +60,8 @@ def test_bad_rules_are_refused():
 @pytest.mark.slow
 def test_a_posterior_is_saved_and_its_effects_are_plotted(tmp_path):
     rule = bv.Regression("y", criterion="bic")
-    quick_fit(table(), structure=rule, families=["independence", "gaussian"]).save(
-        tmp_path / "f.nc"
-    )
+    families = ["independence", "gaussian"]
+    quick_fit(table(), structure=rule, families=families, model_error=False).save(tmp_path / "f.nc")
     post = bv.load(tmp_path / "f.nc")
     axes = bv.plot_effects(post, quantiles=None, draws=20)
     assert [ax.get_xlabel() for ax in axes] == ["strong", r"\$mid\$", "weak"]

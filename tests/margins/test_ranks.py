@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import bayesvine as bv
+from bayesvine.data.columns import Columns
 from bayesvine.margins.collection import Margins
 from bayesvine.margins.empirical.pareto_tails import Exceedances
 from bayesvine.margins.empirical.ties import Ties
@@ -19,10 +20,15 @@ GRID = special.ndtri(np.linspace(0, 1, 20_001)[1:-1])
 FAR = np.r_[-19, -9, GRID, 9, 19]
 
 
+def block_of(values, ranks=None):
+    rows = pd.DataFrame({"x": values}, dtype=float)
+    return (ranks or bv.Ranks())._block("x", rows, Columns(("x",)))
+
+
 def laws_of(values, draws=1, ranks=None, seed=0):
     """Return posterior draws of a rank margin. With no copula, its modes are normal."""
     rng = np.random.default_rng(seed)
-    block = (ranks or bv.Ranks())._block(pd.Series(values, dtype=float, name="x"))
+    block = block_of(values, ranks)
     named = Margins([block]).parameters(rng.standard_normal((draws, block.size)), rng)
     params = [{name: drawn[k, 0] for name, drawn in named.items()} for k in range(draws)]
     return [block.at_parameters(one, rng.standard_normal(len(values))) for one in params]
@@ -67,7 +73,7 @@ def test_tied_columns_come_back_with_their_own_values_and_shares(draw):
 
 def test_only_tied_ranks_are_held_where_the_copula_distorts_them():
     values = np.random.default_rng(0).normal(size=200)
-    margins = Margins([bv.Ranks()._block(pd.Series(x)) for x in (values.round(), values)])
+    margins = Margins([block_of(x) for x in (values.round(), values)])
     limit = np.full(margins.size, np.sqrt(stats.chi2(6).isf(1e-4) / 6))
     assert margins.fixed_if_distorted(0.99 * limit) == list(margins.blocks)
     held, untied = margins.fixed_if_distorted(1.01 * limit)
