@@ -25,12 +25,13 @@ def censoring_in(
     for flag in table.columns.difference(list(named), sort=False):
         variable, _, side = flag.rpartition("_")
         is_variable = variable in table and (variable not in read or variable in request.variables)
-        has_labels = flag in categories and categories[flag].kind != "boolean"
-        if side not in _ARGUMENTS or not is_variable or has_labels:
+        if side not in _ARGUMENTS or not is_variable:
             continue
         if not table[flag].dropna().isin([0, 1]).all():
             continue
-        if request.expected_of(variable).takes_censoring:
+        if flag in categories and categories[flag].kind != "boolean":
+            _warn_of_unused(flag, variable, "it holds labels; write it as 0 and 1")
+        elif request.expected_of(variable).takes_censoring:
             found.setdefault(variable, {})[_ARGUMENTS[side]] = flag
             warn(
                 f"took {quoted(flag)} as the censoring of {quoted(variable)}, which is {side} its "
@@ -38,10 +39,30 @@ def censoring_in(
                 f"variable instead, name it, as in margins={{{flag!r}: 'ranks'}}"
             )
         else:
-            warn(
-                f"{quoted(flag)} looks like the censoring of {quoted(variable)}, but this margin "
-                "or method cannot take it as that, so it is fitted as a variable and the limits as "
-                "measurements; 'ranks' or a Law can, in `fit` or with method='mle'"
+            _warn_of_unused(
+                flag,
+                variable,
+                "the margin names other flags, or it or the method takes none; give it as "
+                f"{_ARGUMENTS[side]} to Ranks or a Law, in `fit` or with method='mle'",
             )
     uses = [Use(flag, Role.CENSORING, "margin") for by in found.values() for flag in by.values()]
     return found, replace(request, uses=[*request.uses, *uses])
+
+
+def with_flags_filled(
+    table: pd.DataFrame, censoring: Mapping[str, Mapping[str, str]]
+) -> pd.DataFrame:
+    """Return the table with a flag of 0 wherever a variable is missing, and so is not censored."""
+    filled = {
+        flag: table[flag].mask(table[variable].isna(), 0.0)
+        for variable, flags in censoring.items()
+        for flag in flags.values()
+    }
+    return table.assign(**filled) if filled else table
+
+
+def _warn_of_unused(flag: str, variable: str, cause: str) -> None:
+    warn(
+        f"{quoted(flag)} looks like the censoring of {quoted(variable)}, but is fitted as a "
+        f"variable and the limits as measurements, since {cause}"
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvine.data import doubts, requirements
 from bayesvine.data.categories import categories_in, coded_table
-from bayesvine.data.censoring import censoring_in
+from bayesvine.data.censoring import censoring_in, with_flags_filled
 from bayesvine.data.columns import Columns
 from bayesvine.data.incomplete import MIN_ROWS, usable_positions
 from bayesvine.data.roles import Request, Role
@@ -89,6 +89,7 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
     table = coded_table(frame, categories)
     warn_of_numbered_columns(data)
     censoring, request = censoring_in(table, categories, request)
+    table = with_flags_filled(table, censoring)
     roles = request.roles_of(list(table.columns))
     columns = request.columns(roles, categories)
     expected = {name: request.expected_of(name) for name in columns.variables}

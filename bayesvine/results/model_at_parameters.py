@@ -15,7 +15,7 @@ from bayesvine.arguments import Seed, count
 from bayesvine.data.categories import with_labels
 from bayesvine.data.columns import Columns
 from bayesvine.margins.at_parameters import MarginsAtParameters
-from bayesvine.messages import DataError, counted
+from bayesvine.messages import DataError, counted, warn
 from bayesvine.model.combinations import check_combination
 from bayesvine.model.states import CopulaState, CovariateSource
 from bayesvine.results.extrapolation import Reach, warn_if_far_quantile
@@ -87,6 +87,8 @@ class ModelAtParameters(ModelOfSample):
     def scenario(self, given: Mapping[str, Any] | None, scale: str) -> Scenario:
         """Return the user's `given`, checked against this model's columns and its sample."""
         scenario = Scenario.of(given, scale, self._columns, self._others)
+        if scenario.others.size:
+            self._warn_of_given_flags(list(map(str, given or ())))
         bounds = {j: np.reshape(ends, (2, 1)) for j, ends in scenario.bounds.items()}
         for j in bounds if scenario.is_in_quantiles else ():
             if self._blocks[j].traits.is_ranked:
@@ -97,6 +99,18 @@ class ModelAtParameters(ModelOfSample):
             bounds[j] = np.array([[values.min()], [values.max()]])
         self.warn_of_far_conditions(bounds)
         return scenario
+
+    def _warn_of_given_flags(self, given: list[str]) -> None:
+        laws = self.margins.columns
+        predictors = {name for law in laws for name in law.predictors}
+        for variable, law in zip(self.variables, laws, strict=True):
+            for flag in (name for name in law.flags if name in given and name not in predictors):
+                warn(
+                    f"given names the censoring flag {flag!r}, which has no effect, since answers "
+                    f"are about the true values. To say that {variable!r} is beyond a limit, give "
+                    f"an interval, as in {{{variable!r}: (None, limit)}}",
+                    UserWarning,
+                )
 
     def warn_of_far_conditions(self, bounds: Mapping[int, np.ndarray]) -> None:
         """Warn of rank margins and covariates that are conditioned on far beyond their sample.

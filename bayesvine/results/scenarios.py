@@ -18,6 +18,7 @@ from bayesvine.vines.conditioning import Given, parse_given
 from bayesvine.walk.boxes import Box, collapsed, is_value
 from bayesvine.walk.resampling import sample_in_box
 
+_BEFORE_NEXT = 1e-6  # of a step; an upper border itself rounds to the next point of a grid
 _NO_WIDTH = 1e-8  # a narrower interval of scores holds no value of a discrete variable
 
 
@@ -161,7 +162,7 @@ def _before_rounding(law: MarginAtParameters, low: float, high: float) -> tuple[
     if law.grid is None or low == high:
         return low, high
     start, end = law.grid.borders(low, high)
-    return (start, end) if start < end else (low, high)
+    return (start, end - _BEFORE_NEXT * law.grid.step) if start < end else (low, high)
 
 
 def coded(name: str, value: Any, columns: Columns) -> Any:

@@ -114,9 +114,36 @@ def test_a_column_that_is_named_or_holds_no_flags_stays_a_variable():
         assert "x_below" in bv.VineModel(data, families="gaussian", **options).structure.names
 
 
-def test_a_margin_that_cannot_be_censored_says_so():
-    with pytest.warns(bv.DataWarning, match="fitted as a variable and the limits as measurements"):
-        bv.VineModel(followed_up(), margins={"x": "pseudo"}, families="gaussian")
+def test_flags_that_cannot_be_used_are_pointed_out():
+    table = followed_up()
+    with pytest.warns(bv.DataWarning, match="the limits as measurements.*as right_censored"):
+        bv.VineModel(table, margins={"x": "pseudo"}, families="gaussian")
+    labelled = table.assign(x_above=table["x_above"].map({0: "no", 1: "yes"}))[:60]
+    with pytest.warns(bv.DataWarning, match="the limits as measurements, since it holds labels"):
+        bv.VineModel(labelled, families="gaussian")
+
+
+def test_flags_of_zero_leave_the_ranks_as_they_are():
+    table = true_values()[:40]
+    flagged, plain = fitted(table.assign(x_below=0)), bv.fit(table, **GAUSSIAN)
+    of_flagged, of_plain = (post.contents.margins[0].linearisation for post in (flagged, plain))
+    assert_allclose(of_flagged[0], of_plain[0], atol=1e-8)
+    assert_allclose(of_flagged[1], of_plain[1], atol=1e-6)
+
+
+def test_values_below_a_limit_of_zero_are_negative():
+    logs = np.log(true_values())
+    post = fitted(logs.assign(x=logs["x"].clip(0), x_below=logs["x"] < 0))
+    chance = bv.probability(post, {"x": (None, -1e-9)}, draws=50)
+    assert float(chance.mean()) == pytest.approx((logs["x"] < 0).mean(), abs=0.02)
+    with pytest.warns(UserWarning, match="censoring flag 'x_below', which has no effect"):
+        bv.probability(post, {"y": (1, None)}, {"x_below": 1}, draws=2)
+
+
+def test_a_missing_value_needs_no_flag():
+    table = from_two_laboratories()[:80].astype(float)
+    table.loc[:9, ["x", "x_below"]] = np.nan
+    assert len(fitted(table, missing="impute", draws=10).contents.data) == 80
 
 
 @pytest.mark.parametrize(

@@ -91,3 +91,10 @@ def test_any_value_can_still_be_given():
     for given in (50.3, (50.2, 50.8)):
         rows = bv.simulate(fitted(1, 300), 200, {"x": given}, seed=1)
         assert rows["x"].between(50.2, 50.8).all() and rows.attrs["exact"]
+
+
+def test_a_given_band_of_heavily_tied_even_numbers_stops_at_its_last_point():
+    x = np.r_[np.zeros(40), 2 * np.arange(1, 51)]
+    table = pd.DataFrame({"x": x, "y": x / 30 + NORMAL[:90]})
+    fit = bv.estimate(table, margins="ranks", families="gaussian")
+    assert set(bv.simulate(fit, 2000, {"x": (19, 25)}, seed=1)["x"]) == {20, 22, 24}

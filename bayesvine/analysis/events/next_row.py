@@ -52,7 +52,8 @@ def parse_event(event: Mapping[str, Any], columns: Columns, argument: str) -> Gi
     if covariates := [name for name, _ in event.items() if str(name) in columns.others]:
         raise ValueError(
             f"{argument} names {covariates[0]!r}, which is not a variable of the copula, so the "
-            "model has no distribution for it; put it in `given`"
+            "model has no distribution for it; put a covariate in `given`, and in place of a "
+            "censoring flag, name an interval of its variable"
         )
     in_codes = {name: coded(str(name), value, columns) for name, value in event.items()}
     return parse_given(in_codes, columns.variables, False, argument)

@@ -24,7 +24,7 @@ from bayesvine.margins.empirical.ranks import SIDES, RankMargin
 from bayesvine.margins.empirical.ties import Ties
 from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
-from bayesvine.numerics.normal import MAX_SCORE
+from bayesvine.numerics.normal import MAX_SCORE, to_scores
 
 _NUDGE = 1e-4  # of a mode's weight, for a central difference
 _INSIDE = 1e-9  # the gap in scores that keeps two neighbouring knots apart
@@ -32,6 +32,7 @@ _EXTRAPOLATED = (
     "Beyond a censored column's last measured value, its ranks say only how much probability lies "
     "there. Its spread is extrapolated by an exponential tail, which a Law would replace."
 )
+_FEW_ROWS = "With so few rows, that approximation of censored ranks can understate a strong tau."
 
 
 class Flag(NamedTuple):
@@ -100,12 +101,14 @@ class CensoredRankMargin(RankMargin):
     @cached_property
     def traits(self) -> MarginTraits:
         of_ranks = super().held_fixed().traits if self.is_fixed else super().traits
+        has_few_rows = len(self.values) <= MOST_ROWS and not self.is_fixed
+        notes = [_EXTRAPOLATED] * any(self._groups.sides[[0, -1]]) + [_FEW_ROWS] * has_few_rows
         return replace(
             of_ranks,
             description="ranks, censored",
-            likelihood_scale=of_ranks.likelihood_scale + " and censoring",
-            notes=(*of_ranks.notes, *[_EXTRAPOLATED] * any(self._groups.sides[[0, -1]])),
-            has_no_mode=len(self.values) <= MOST_ROWS,
+            likelihood_scale=of_ranks.likelihood_scale + " and censoring" * bool(self.sides.any()),
+            notes=(*of_ranks.notes, *notes),
+            has_no_mode=has_few_rows,
             has_atoms=bool(self._groups.ties.is_wide.any()),
             is_censored=bool(self.sides.any()),
         )
@@ -141,10 +144,14 @@ class CensoredRankMargin(RankMargin):
     def _ends_of_groups(self, sorted_scores: np.ndarray) -> np.ndarray:
         """Return each group's lower and upper score. They are equal for an exact one."""
         ties, sides, _ = self._groups
-        borders = kaplan_meier(ties.borders(sorted_scores), sides)
-        low, high = borders[:-1], borders[1:]
-        middles = special.ndtri((special.ndtr(low) + special.ndtr(high)) / 2)
-        ends = np.where(ties.is_wide | (sides != 0), [low, high], middles)
+        uncensored = ties.borders(sorted_scores)
+        borders = kaplan_meier(uncensored, sides)
+        # A measured value lies as far through its group's probability as it does without censoring.
+        means = np.add.reduceat(sorted_scores, ties.counts.cumsum() - ties.counts) / ties.counts
+        before, after = special.ndtr(uncensored), special.ndtr(borders)
+        shares = (special.ndtr(means) - before[:-1]) / np.maximum(np.diff(before), 1e-300)
+        points = to_scores(after[:-1] + shares * np.diff(after))
+        ends = np.where(ties.is_wide | (sides != 0), [borders[:-1], borders[1:]], points)
         ends[0, sides < 0] = -MAX_SCORE
         ends[1, sides > 0] = MAX_SCORE
         return ends

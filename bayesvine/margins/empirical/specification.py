@@ -102,7 +102,9 @@ class Ranks:
         """Return the margin of one of a table's columns, after checking its values."""
         column = rows[name]
         values = column.to_numpy(copy=True)
-        low, high = numeric_bounds(self.bounds or (0 if values.min() >= 0 else None, None))
+        is_below = self.left_censored is not None and rows[self.left_censored].to_numpy() == 1
+        may_be_negative = ((values < 0) | (is_below & (values == 0))).any()
+        low, high = numeric_bounds(self.bounds or (None if may_be_negative else 0, None))
         why = f"outside its bounds {self.bounds}; correct the value or widen the bounds"
         refuse_any((values < low) | (values > high), name, values, rows.index, why)
         fields = values, (low, high), float(self.max_shape), True
