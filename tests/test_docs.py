@@ -34,6 +34,8 @@ def has_code(page):
 
 
 @pytest.mark.slow
+# The pages say that censored values draw these notes.
+@pytest.mark.filterwarnings("ignore:.*(flagged those rows in|as the censoring of) '(lead|zinc)")
 @pytest.mark.parametrize("page", list(filter(has_code, BLOCKS)))
 def test_page_runs_without_warnings_of_ours(page, monkeypatch, tmp_path):
     monkeypatch.setattr(registry, "_registered", dict(registry._registered))
