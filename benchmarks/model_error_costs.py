@@ -5,7 +5,7 @@ The parts, which `--only` selects, are:
 - tails: joint upper tails of 500 rows from a default family, with the default margins.
 - floods: the 100- and 1,000-year levels of 60 yearly peaks, with GEV margins.
 - backtests: the quantile loss of one-day VaRs of real returns, over that without the correction.
-- time: each kind of answer on real samples, as a ratio to the same answer without the correction.
+- time: each kind of answer on a real sample, as a ratio to the same answer without the correction.
 
 Data and true values come from pyvinecopulib and scipy.
 """
@@ -52,7 +52,7 @@ COPULAS = {
 PEAKS = stats.genextreme(-0.1, 100, 20)
 REPORTED = cache(panels.reported)
 REFIT_EVERY = 100
-TIMED = {"survival/nafld1": 500, "nycflights13/flights": 2000}
+TIMED = {"survival/nafld1": 500}
 
 
 def peer_of(family: str) -> Any:
