@@ -134,6 +134,7 @@ def test_return_periods_are_those_of_the_probabilities_and_are_in_order():
 
 
 @pytest.mark.parametrize("kind", ["and", "or", "kendall"])
+@pytest.mark.slow
 def test_a_design_event_has_its_return_period_in_the_same_draw(kind):
     pair = fitted(population()[["a", "b"]][:ROWS])
     events = bv.design_event(pair, 12, kind, draws=4).squeeze().to_pandas()
@@ -239,6 +240,7 @@ def test_predictions_from_several_predictors_lose_less_than_the_models():
     assert loss(None) < 0.98 * loss(False)
 
 
+@pytest.mark.slow
 def test_the_least_cvar_is_nearer_the_populations_own():
     def cvar(choice):
         weights = bv.portfolio_weights(post(choice), "min_cvar", predictive=True, draws=20)

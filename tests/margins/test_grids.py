@@ -54,6 +54,7 @@ GRIDS = pytest.mark.parametrize(
 
 
 @GRIDS
+@pytest.mark.slow
 def test_bands_add_up_and_each_holds_its_share(step, rows):
     post = fitted(step, rows)
     starts = np.arange(20, 72, 2)
