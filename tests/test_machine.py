@@ -103,7 +103,7 @@ def test_a_changed_module_never_runs_old_machine_code(statement, tmp_path):
         options = {"BAYESVINE_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         return int(python(script, **options).stdout)
 
-    # This session is upgraded while it runs, so it still has the old value and must not cache it.
+    # The source changes while this process runs, so it must not cache its old value.
     assert run() == 1
     assert run(f"pathlib.Path({str(base)!r}).write_text('VALUE = 2')") == 1
     assert run() == 2

@@ -160,7 +160,10 @@ def of_share_in_sum(
 def _sum_and_condition(
     contents: FitContents, weights: np.ndarray, given: list[int]
 ) -> tuple[tuple[int, ...], list[np.ndarray]]:
-    """Return the variables involved, and each summary of `for_sum` as weights on residuals."""
+    """Return the variables involved, and the weights that turn their residuals into summaries.
+
+    The first summary is the sum. If some variables are given, the second is its regression on them.
+    """
     reference = reference_of(contents)
     variables = tuple(sorted({*np.flatnonzero(weights).tolist(), *given}))
     rows = [(weights * reference.scales)[list(variables)]]

@@ -45,9 +45,9 @@ class Grid(NamedTuple):
         return np.round(self.origin + steps * self.step, self.decimals) + 0.0
 
     def borders(self, low: float, high: float) -> tuple[float, float]:
-        """Return the ends of the values whose nearest points are from `low` to `high`.
+        """Return the interval of values that round to a point of the grid from `low` to `high`.
 
-        The two ends are equal if no point is there.
+        For whole numbers from 50 to 51, that is 49.5 to 51.5. It is empty if no point is there.
         """
         first = np.ceil((low - self.origin) / self.step - _ROUNDING)
         last = np.floor((high - self.origin) / self.step + _ROUNDING)
