@@ -192,7 +192,7 @@ def test_events_that_cannot_or_must_happen():
     [
         ({}, None, "event is empty"),
         ({"price": (1, 2)}, None, "event names 'price'"),
-        ({"age": (1, 2)}, None, "put it in `given`"),
+        ({"age": (1, 2)}, None, "put a covariate in `given`"),
         ({"cost": 2}, None, "continuous at 2"),
         ({"cost": (2, 1)}, None, "low <= high"),
         ({"cost": ("some", None)}, None, "must hold numbers"),
