@@ -139,9 +139,10 @@ def for_sum(
     Its summaries are the sum, and the part of the sum that the given variables explain.
     """
     given = sorted(given)
-    variables, rows = _sum_and_condition(contents, weights, given)
-    if len(variables) <= len(rows):
+    variables = _involved(weights, given)
+    if len(variables) <= 1 + bool(given):
         return _over_days(_for_variables(contents, variables or [0]), days)
+    rows = _sum_and_condition(contents, weights, given)
     what = "the distribution of the total" + " and of the condition" * bool(given)
     correction = correction_of(contents, WeightedSums.of(variables, rows))
     return _over_days(_corrected(what, correction), days)
@@ -151,26 +152,33 @@ def of_share_in_sum(
     contents: FitContents, weights: np.ndarray, given: Iterable[int], j: int
 ) -> Correction:
     """Return the correction of the summaries in `for_sum`, together with one term of the sum."""
-    variables, rows = _sum_and_condition(contents, weights, sorted(given))
-    if len(variables) <= len(rows) + 1:
+    given = sorted(given)
+    variables = _involved(weights, given)
+    if len(variables) <= 2 + bool(given):
         return of_variables(contents, variables)
+    rows = _sum_and_condition(contents, weights, given)
     return correction_of(contents, WeightedSums.of(variables, [*rows, np.equal(variables, j)]))
+
+
+def _involved(weights: np.ndarray, given: list[int]) -> tuple[int, ...]:
+    """Return the variables that are in a weighted sum, or are given."""
+    return tuple(sorted({*np.flatnonzero(weights).tolist(), *given}))
 
 
 def _sum_and_condition(
     contents: FitContents, weights: np.ndarray, given: list[int]
-) -> tuple[tuple[int, ...], list[np.ndarray]]:
-    """Return the variables involved, and the weights that turn their residuals into summaries.
+) -> list[np.ndarray]:
+    """Return the weights that turn the residuals of the variables involved into summaries.
 
     The first summary is the sum. If some variables are given, the second is its regression on them.
     """
     reference = reference_of(contents)
-    variables = tuple(sorted({*np.flatnonzero(weights).tolist(), *given}))
+    variables = _involved(weights, given)
     rows = [(weights * reference.scales)[list(variables)]]
     if given:
         sample = reference.samples(variables)
         rows.append(_regression(rows[0] @ sample, sample, np.isin(variables, given)))
-    return variables, rows
+    return rows
 
 
 @_if_wanted

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Literal
 
@@ -130,6 +130,11 @@ class MarginBlock(ABC):
         return self.values, None
 
     # Variants of the margin.
+
+    @property
+    def _fields(self) -> dict[str, Any]:
+        """The arguments from which a variant of another class is made."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def with_table(self, table: np.ndarray, variables: int) -> MarginBlock:
         """Return the margin with whatever it needs from the other columns of the table.

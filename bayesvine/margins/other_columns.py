@@ -12,6 +12,18 @@ from bayesvine.messages import DataError, quoted, row_at
 BOTH_SIDES = "which is flagged as censored on both sides"
 
 
+class TakesFlags:
+    """A public margin whose arguments may name columns that flag censored values."""
+
+    left_censored: str | None
+    right_censored: str | None
+
+    @property
+    def _flags(self) -> tuple[str, ...]:
+        """The columns that flag censored values."""
+        return tuple(name for name in (self.right_censored, self.left_censored) if name is not None)
+
+
 def checked_column(column: Any, argument: str) -> str | None:
     """Return the name of a column as text, or None if this argument names none."""
     if isinstance(column, bool) or not isinstance(column, str | int | None):

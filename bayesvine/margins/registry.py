@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins.block import MarginBlock
-from bayesvine.margins.empirical.censored import CensoredRankMargin
+from bayesvine.margins.empirical.censored import CensoredRankMargin, FixedCensoredRankMargin
 from bayesvine.margins.empirical.few_rows import ExactRankMargin
 from bayesvine.margins.empirical.pseudo import Pseudo
 from bayesvine.margins.empirical.ranks import FixedRankMargin, RankMargin
@@ -30,7 +30,13 @@ SHORTHANDS = {
 
 _OF_RANKS = {
     kind.treatment: kind
-    for kind in (RankMargin, ExactRankMargin, FixedRankMargin, CensoredRankMargin)
+    for kind in (
+        RankMargin,
+        ExactRankMargin,
+        FixedRankMargin,
+        CensoredRankMargin,
+        FixedCensoredRankMargin,
+    )
 }
 
 

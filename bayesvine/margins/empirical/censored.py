@@ -20,7 +20,7 @@ from bayesvine.margins.empirical.distribution import Empirical
 from bayesvine.margins.empirical.few_rows import MOST_ROWS
 from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
 from bayesvine.margins.empirical.pareto_tails import Exceedances, ParetoTail
-from bayesvine.margins.empirical.ranks import SIDES, RankMargin
+from bayesvine.margins.empirical.ranks import SIDES, FixedRankMargin, RankMargin
 from bayesvine.margins.empirical.ties import Ties
 from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
@@ -88,20 +88,19 @@ class CensoredRankMargin(RankMargin):
         The columns that say which values are censored.
     sides : ndarray
         The result of `sides_in` for the sample.
-    is_fixed : bool
-        Whether the ranks are taken as known, in a two-stage fit or a point estimate.
     """
 
     flags: tuple[Flag, ...] = ()
     sides: np.ndarray = field(default_factory=lambda: np.empty(0))
-    is_fixed: bool = False
 
     treatment = "censored ranks"
 
     @cached_property
     def traits(self) -> MarginTraits:
-        of_ranks = super().held_fixed().traits if self.is_fixed else super().traits
-        has_few_rows = len(self.values) <= MOST_ROWS and not self.is_fixed
+        return self._censored(super().traits, has_few_rows=len(self.values) <= MOST_ROWS)
+
+    def _censored(self, of_ranks: MarginTraits, has_few_rows: bool) -> MarginTraits:
+        """Return the traits of plain ranks, changed as the censoring requires."""
         notes = [_EXTRAPOLATED] * any(self._groups.sides[[0, -1]]) + [_FEW_ROWS] * has_few_rows
         return replace(
             of_ranks,
@@ -115,7 +114,7 @@ class CensoredRankMargin(RankMargin):
 
     @property
     def spec(self) -> dict[str, Any]:
-        return super().spec | {"flags": list(map(list, self.flags)), "is_fixed": self.is_fixed}
+        return super().spec | {"flags": list(map(list, self.flags))}
 
     def __post_init__(self) -> None:  # a saved fit has the flags as lists
         object.__setattr__(self, "flags", tuple(Flag(*flag) for flag in self.flags))
@@ -123,8 +122,8 @@ class CensoredRankMargin(RankMargin):
     def with_table(self, table: np.ndarray, variables: int) -> CensoredRankMargin:
         return replace(self, sides=sides_in(table, self.flags))
 
-    def held_fixed(self) -> CensoredRankMargin:  # type: ignore[override]
-        return replace(self, is_fixed=True)
+    def held_fixed(self) -> FixedCensoredRankMargin:
+        return FixedCensoredRankMargin(**self._fields)
 
     @cached_property
     def ties(self) -> None:
@@ -156,37 +155,26 @@ class CensoredRankMargin(RankMargin):
         ends[1, sides > 0] = MAX_SCORE
         return ends
 
+    def _cells(self, sorted_scores: np.ndarray) -> np.ndarray:
+        ends = self._ends_of_groups(sorted_scores)[:, self._groups.of_row]
+        return ends if self.traits.has_intervals else ends[0]
+
     def _cells_and_slopes(
         self, mean: np.ndarray, basis: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        def cells(sorted_scores: np.ndarray) -> np.ndarray:
-            ends = self._ends_of_groups(sorted_scores)[:, self._groups.of_row]
-            return ends if self.traits.has_intervals else ends[0]
-
-        at_mean = cells(mean)
-        if self.is_fixed:
-            return at_mean, np.empty((0, *at_mean.shape))
-        changes = np.array([cells(mean + step) - cells(mean - step) for step in _NUDGE * basis])
-        return at_mean, changes / (2 * _NUDGE) * (not self.is_held)
+        changes = [self._cells(mean + step) - self._cells(mean - step) for step in _NUDGE * basis]
+        return self._cells(mean), np.array(changes) / (2 * _NUDGE) * (not self.is_held)
 
     @cached_property
     def _exceedances(self) -> dict[str, Exceedances]:
         """The exceedances on any side where none of them is censored."""
-        found = {} if self.is_fixed else super()._find_exceedances()
+        found = super()._exceedances
         return {side: each for side, each in found.items() if not self.sides[each.rows].any()}
-
-    def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        return {} if self.is_fixed else super().parameters(eta, errors)
-
-    def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
-        return (self.linearisation[0], None) if self.is_fixed else super().observed(params)
 
     def at_parameters(  # type: ignore[override]
         self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> MarginAtParameters:
-        expected = sorted_normal_modes(len(self.values))[0]
-        scores = expected if self.is_fixed else self._sorted_scores(params, replicate)
-        ends = self._ends_of_groups(scores)
+        ends = self._ends_of_groups(self._sorted_scores(params, replicate))
         values, scores = self._knots(ends)
         tails = [
             self._tail(params, side, may_replace=False)
@@ -210,6 +198,26 @@ class CensoredRankMargin(RankMargin):
         values = np.tile(_limits(levels, sides, self._grid), (2, 1))[is_used]
         inward = _INSIDE * np.array([[1], [-1]]) * is_wide
         return np.sort(np.clip(values, *self.bounds)), np.sort((ends + inward)[is_used])
+
+
+class FixedCensoredRankMargin(CensoredRankMargin, FixedRankMargin):  # type: ignore[misc]
+    """Censored ranks that are taken as known: the estimate of Kaplan and Meier itself."""
+
+    treatment = "fixed censored ranks"
+
+    @cached_property
+    def traits(self) -> MarginTraits:
+        return self._censored(FixedRankMargin(self.values).traits, has_few_rows=False)
+
+    @cached_property
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        cells = self._cells(self._sorted_scores({}, None))
+        return cells, np.empty((0, *cells.shape))
+
+    def _sorted_scores(
+        self, params: Mapping[str, float], replicate: np.ndarray | None
+    ) -> np.ndarray:
+        return sorted_normal_modes(len(self.values))[0]
 
 
 def _limits(values: np.ndarray, sides: np.ndarray, grid: Grid | None) -> np.ndarray:

@@ -140,7 +140,7 @@ class RankMargin(LinearMargin):
         return ends[0], ends[1:] * (not self.is_held)
 
     def held_fixed(self) -> FixedRankMargin:
-        return FixedRankMargin(self.values, self.bounds, self.max_shape, self.has_latent_ties)
+        return FixedRankMargin(**self._fields)
 
     @cached_property
     def _sorted(self) -> np.ndarray:
@@ -160,9 +160,6 @@ class RankMargin(LinearMargin):
     @cached_property
     def _exceedances(self) -> dict[str, Exceedances]:
         """The exceedances on each side that has a tail, by "lower" and "upper"."""
-        return self._find_exceedances()
-
-    def _find_exceedances(self) -> dict[str, Exceedances]:
         has_room = self._sorted[[0, -1]] != self._range
         found = {
             side: Exceedances.of(sign * self.values, self.max_shape)

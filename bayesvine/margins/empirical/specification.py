@@ -10,14 +10,14 @@ from bayesvine.data.columns import Columns
 from bayesvine.margins.empirical.censored import CensoredRankMargin, Flag
 from bayesvine.margins.empirical.few_rows import MOST_ROWS, ExactRankMargin
 from bayesvine.margins.empirical.ranks import MAX_SHAPE, RankMargin, numeric_bounds
-from bayesvine.margins.other_columns import check_flags, checked_column, refuse_any
+from bayesvine.margins.other_columns import TakesFlags, check_flags, checked_column, refuse_any
 from bayesvine.messages import DataError, quoted
 
 _FEWEST_MEASURED = 3
 
 
 @dataclass(frozen=True)
-class Ranks:
+class Ranks(TakesFlags):
     """A margin that assumes no distribution, for any column whose values have an order.
 
     Pass it to `fit` as `margins`. The default, "ranks", is the same as `Ranks()`.
@@ -92,11 +92,6 @@ class Ranks:
         if not (are_numbers and np.less(*numeric_bounds(self.bounds))):
             raise ValueError(f"bounds must be (low, high) with low < high, not {self.bounds!r}")
         object.__setattr__(self, "bounds", tuple(self.bounds))
-
-    @property
-    def _flags(self) -> tuple[str, ...]:
-        """The columns that flag censored values."""
-        return tuple(name for name in (self.left_censored, self.right_censored) if name is not None)
 
     def _block(self, name: str, rows: pd.DataFrame, columns: Columns) -> RankMargin:
         """Return the margin of one of a table's columns, after checking its values."""

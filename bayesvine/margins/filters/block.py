@@ -88,7 +88,7 @@ class Parametric(MarginBlock):
 
     def held_fixed(self) -> MarginBlock:
         fixed = FixedRanks if self.traits.is_ranked else Fixed
-        return fixed(self.values, self.margin, self.priors, self.market)
+        return fixed(**self._fields)
 
     @cached_property
     def process(self) -> Process:

@@ -93,8 +93,7 @@ class _LawBlock(MarginBlock):
         return replace(self, table=table)
 
     def held_fixed(self) -> FixedLaw:
-        fields = self.law, self.name, self.columns, self.levels, self.priors, self.table
-        return FixedLaw(self.values, *fields)
+        return FixedLaw(**self._fields)
 
     @cached_property
     def regression(self) -> LawOnRows:

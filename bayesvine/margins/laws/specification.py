@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayesvine.margins.laws.registry import LAWS, law_name
-from bayesvine.margins.other_columns import checked_column
+from bayesvine.margins.other_columns import TakesFlags, checked_column
 
 
 @dataclass(frozen=True)
-class Law:
+class Law(TakesFlags):
     """A parametric margin for a column whose rows are independent.
 
     It names a distribution, and can add covariates as in a generalised linear model, an exposure,
@@ -100,11 +100,6 @@ class Law:
             raise ValueError(
                 "a 'bernoulli' value cannot be censored; record it as its value or as missing"
             )
-
-    @property
-    def _flags(self) -> tuple[str, ...]:
-        """The columns that flag censored values."""
-        return tuple(name for name in (self.right_censored, self.left_censored) if name is not None)
 
     @property
     def _predictors(self) -> tuple[str, ...]:
