@@ -131,4 +131,4 @@ def option(name: str, value: object = ...) -> str:
     flag = "--" + name.replace("_", "-")
     if value is ...:
         return f"the option {name} ({flag})"
-    return f"{name}={value!r} ({flag} {value})"
+    return f"{name}={value!r} ({flag}{'' if value is True else f' {value}'})"

@@ -49,12 +49,13 @@ def copula_block(spec: Specification) -> CopulaBlock:
     """
     build = _block_builder(spec)
     rows = spec.rows
+    weights = rows.weights
     block = build(spec, rows)
     likely_clean = np.ones(len(rows.weights))
     for _ in range(_REWEIGHTINGS if spec.outliers else 0):
         by_row = block.log_density(starting_point(block.variables), rows).by_row
         likely_clean = chances_of_clean(by_row, spec.outliers)
-        rows = rows._replace(weights=spec.data.weights * likely_clean)
+        rows = rows._replace(weights=weights * likely_clean)
         block = build(spec, rows)
     if spec.dynamics is not None:
         block = spec.dynamics._block(block, spec, rows)

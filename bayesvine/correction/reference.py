@@ -35,7 +35,7 @@ class Randomness(NamedTuple):
     Attributes
     ----------
     multipliers : ndarray
-        A centred, standard normal number for each row of the sample.
+        A number for each row, by which a sum over the sample changes as in another sample.
     start : int
         Where the draw starts to read the reference's numbers for the priors.
     """
@@ -93,8 +93,8 @@ class DrawnModel:
 def randomness_of(contents: FitContents, place: tuple[int, int]) -> Randomness:
     """Return the random numbers of the draw with this chain and number."""
     rng = contents.streams.branch(*place).generator("model error")
-    multipliers = rng.standard_normal(len(contents.data))
-    return Randomness(multipliers - multipliers.mean(), int(rng.integers(_PRIOR_NUMBERS)))
+    multipliers = contents.design.tempering * contents.design.multipliers(rng)
+    return Randomness(multipliers, int(rng.integers(_PRIOR_NUMBERS)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +109,16 @@ class Reference:
     @property
     def rows(self) -> int:
         return len(self.contents.data)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How many independent rows each of the sample's is worth."""
+        return self.contents.design.powers
+
+    @property
+    def worth(self) -> float:
+        """How many independent rows the whole sample is worth."""
+        return float(self.weights.sum())
 
     def under(self, draw: ModelAtParameters) -> DrawnModel:
         """Return what a correction needs to know of one draw."""

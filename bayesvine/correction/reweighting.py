@@ -72,12 +72,12 @@ class Correction:
     def of(cls, reference: Reference, summaries: Summaries) -> Correction:
         basis = Basis.of(len(summaries))
         residuals = reference.samples(summaries.variables)
-        levels_of = SummaryLevels.of(summaries, residuals, reference.rows)
+        levels_of = SummaryLevels.of(summaries, residuals, reference.weights)
         simulated, samples = (
             levels_of(reference.simulated(summaries.variables)),
             levels_of(residuals),
         )
-        tilt = Tilt.fitted(basis, simulated, samples, reference.rows)
+        tilt = Tilt.fitted(basis, simulated, samples, reference.weights)
         return cls(
             reference, basis, levels_of, tilt, simulated, samples[:, : reference.rows].copy()
         )
@@ -121,7 +121,7 @@ class Correction:
         excess = expected - self._expected_on_average
         if self.reference.varies(self.variables):
             excess -= self._means(self.levels_of(drawn.sample(self.variables))) - self._observed
-        undoing = self.tilt.undoing(self.reference.rows * excess)
+        undoing = self.tilt.undoing(self.reference.worth * excess)
 
         offset = self._log_mean_of_simulated + (coefficients - self.tilt.mode) @ expected
         rough = _DrawnTilt(
@@ -151,8 +151,9 @@ class Correction:
         """The masses of the carrier's rows under the model, and under the average correction."""
         sizes = [self.simulated.shape[1], self.sample.shape[1]]
         log_weights = self.basis.at(self._average_tables, np.hstack([self.simulated, self.sample]))
-        carrier = np.repeat(np.divide([1 - SAMPLE_SHARE, SAMPLE_SHARE], sizes), sizes)
         of_model = np.repeat([1 / sizes[0], 0], sizes)
+        of_sample = np.append(np.zeros(sizes[0]), self.reference.weights / self.reference.worth)
+        carrier = (1 - SAMPLE_SHARE) * of_model + SAMPLE_SHARE * of_sample
         return of_model, special.softmax(log_weights + np.log(carrier))
 
     def _average_weights(self, levels: np.ndarray) -> np.ndarray:
@@ -164,7 +165,7 @@ class Correction:
     def variance(self) -> float:
         """The variance of a draw's log weights, roughly. The larger it is, the fewer rows count."""
         of_error = self.basis.size - np.trace(np.linalg.inv(self.tilt.precision))
-        return self._average(self.simulated).var() + of_error / self.reference.rows
+        return self._average(self.simulated).var() + of_error / self.reference.worth
 
     def _average(self, levels: np.ndarray) -> np.ndarray:
         """Return the rows' log weights on average over the draws."""
@@ -210,7 +211,9 @@ class Correction:
         return _log_mean(self._average(self._common)) - _log_mean(self._average(self.simulated))
 
     def _means(self, levels: np.ndarray) -> np.ndarray:
-        return self.basis.totals(levels, np.full(levels.shape[1], 1 / levels.shape[1]))
+        """Return the functions' weighted means over one or more imputations of the sample."""
+        weights = np.resize(self.reference.weights, levels.shape[1])
+        return self.basis.totals(levels, weights / weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,7 +284,8 @@ class Reweighting:
         tilt = self.correction.basis.at(self.tables[0], self.correction.sample)
         log_weights = tilt - self.tilt.offset
         # However much the tilt favours a row, it is only one of the sample's.
-        return np.minimum(SAMPLE_SHARE * np.exp(log_weights), _MOST_ROWS_WORTH) / len(log_weights)
+        multiples = np.minimum(SAMPLE_SHARE * np.exp(log_weights), _MOST_ROWS_WORTH)
+        return multiples * self.correction.reference.weights / self.correction.reference.worth
 
 
 def _log_mean(log_weights: np.ndarray) -> float:

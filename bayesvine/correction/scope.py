@@ -193,7 +193,7 @@ def for_prediction(contents: FitContents, target: int, predictors: Iterable[int]
         return _for_variables(contents, variables)
     reference = reference_of(contents)
     sample = reference.sample(variables)
-    terms = Quadratics.terms(sample, [Ranking.of(values, reference.rows) for values in sample])
+    terms = Quadratics.terms(sample, [Ranking.of(values, reference.weights) for values in sample])
     response = np.arange(len(terms)) == variables.index(target)
     prediction = _regression(response @ terms, terms, np.tile(variables, 2) != target)
     summaries = Quadratics.of(variables, [prediction, response - prediction])

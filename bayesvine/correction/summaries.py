@@ -123,14 +123,17 @@ class Ranking(NamedTuple):
     visibility: np.ndarray
 
     @classmethod
-    def of(cls, sample: np.ndarray, rows: int) -> Ranking:
-        """Return the ranking by a sample, which may hold several imputations of its `rows` rows."""
-        values, counts = np.unique(sample, return_counts=True)
-        ranks = 0.5 + (counts.cumsum() - counts / 2) * rows / len(sample)
+    def of(cls, sample: np.ndarray, weights: np.ndarray) -> Ranking:
+        """Return the ranking by a sample, which may hold several imputations of its rows."""
+        rows = len(weights)
+        values, of_row, counts = np.unique(sample, return_inverse=True, return_counts=True)
+        masses = np.bincount(of_row, np.resize(weights / weights.mean(), len(sample)))
+        ranks = 0.5 + (masses.cumsum() - masses / 2) * rows / len(sample)
         scores = special.ndtri(ranks / (rows + 1))
         levels = (LEVELS * special.ndtr(scores / _TAIL_DETAIL)).astype(np.uint8)
         last = np.flatnonzero(np.diff(levels))
-        depths = np.minimum(ranks, rows + 1 - ranks)
+        places = 0.5 + (counts.cumsum() - counts / 2) * rows / len(sample)
+        depths = np.minimum(places, rows + 1 - places)
         mean_depths = np.bincount(levels, depths * counts, LEVELS) / np.maximum(
             np.bincount(levels, counts, LEVELS), 1
         )
@@ -159,13 +162,13 @@ class SummaryLevels:
     of_summaries: list[Ranking]
 
     @classmethod
-    def of(cls, summaries: Summaries, sample: np.ndarray, rows: int) -> SummaryLevels:
+    def of(cls, summaries: Summaries, sample: np.ndarray, weights: np.ndarray) -> SummaryLevels:
         """Return the map that ranks by this sample of the summaries' variables."""
-        of_variables = [Ranking.of(values, rows) for values in sample]
+        of_variables = [Ranking.of(values, weights) for values in sample]
         values = summaries.values(sample, of_variables)
         if values is sample:
             return cls(summaries, of_variables, of_variables)
-        return cls(summaries, of_variables, [Ranking.of(each, rows) for each in values])
+        return cls(summaries, of_variables, [Ranking.of(each, weights) for each in values])
 
     def __call__(self, residuals: np.ndarray) -> np.ndarray:
         values = self.summaries.values(residuals, self.of_variables)

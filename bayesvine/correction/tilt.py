@@ -41,15 +41,19 @@ class _Points(NamedTuple):
     masses: np.ndarray
 
     @classmethod
-    def distinct(cls, levels: np.ndarray) -> _Points:
-        """Return equally likely points, of which any that coincide are merged if that pays."""
-        count = levels.shape[1]
+    def distinct(cls, levels: np.ndarray, weights: np.ndarray | float = 1.0) -> _Points:
+        """Return points with masses in proportion to `weights`, which repeat if there are fewer.
+
+        Any points that coincide are merged, if that pays.
+        """
+        weights = np.resize(weights, levels.shape[1])
         if len(levels) > 2:
-            return cls(levels, np.full(count, 1 / count))
+            return cls(levels, weights / weights.sum())
         shape = (LEVELS,) * len(levels)
-        counts = np.bincount(np.ravel_multi_index(tuple(levels), shape))
-        cells = np.flatnonzero(counts)
-        return cls(np.array(np.unravel_index(cells, shape), levels.dtype), counts[cells] / count)
+        totals = np.bincount(np.ravel_multi_index(tuple(levels), shape), weights)
+        cells = np.flatnonzero(totals)
+        merged = np.array(np.unravel_index(cells, shape), levels.dtype)
+        return cls(merged, totals[cells] / weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,26 +82,29 @@ class Tilt:
     mode: np.ndarray
 
     @classmethod
-    def fitted(cls, basis: Basis, simulated: np.ndarray, sample: np.ndarray, rows: int) -> Tilt:
+    def fitted(
+        cls, basis: Basis, simulated: np.ndarray, sample: np.ndarray, weights: np.ndarray
+    ) -> Tilt:
         """Return the posterior, from the levels of simulated rows and of the sample.
 
-        `sample` may hold several imputations of the sample's `rows`, one after another.
+        `weights` say how many independent rows each of the sample's is worth. `sample` may hold
+        several imputations of those rows, one after another.
         """
-        model, observed = _Points.distinct(simulated), _Points.distinct(sample)
+        model, observed = _Points.distinct(simulated), _Points.distinct(sample, weights)
         levels = np.hstack([model.levels, observed.levels])
         log_masses = np.log(
             np.r_[(1 - SAMPLE_SHARE) * model.masses, SAMPLE_SHARE * observed.masses]
         )
-        likelihood = _Likelihood(basis, levels, sample, rows)
+        likelihood = _Likelihood(basis, levels, sample, weights)
         mode, masses = likelihood.mode(log_masses, np.zeros(basis.size))
-        if_complete = _precision(basis, _Points(levels, masses), rows)
+        if_complete = _precision(basis, _Points(levels, masses), weights)
         precision = likelihood.less_what_is_missing(if_complete, mode)
 
         # A random tilt raises a point's mean mass by exp(variance / 2), most of all in the tails.
         # The variational approximation of Opper and Archambeau (2009) allows for that.
         variances = likelihood.variances(precision, masses)
         mean, _ = likelihood.mode(log_masses + variances / 2, mode, if_complete)
-        of_sample = _precision(basis, _Points.distinct(sample[:, :rows]), rows)
+        of_sample = _precision(basis, _Points.distinct(sample[:, : len(weights)], weights), weights)
         return cls(mean, precision, if_complete, of_sample, mode)
 
     def error(self, disturbance: np.ndarray) -> np.ndarray:
@@ -140,13 +147,17 @@ class Tilt:
 class _Likelihood:
     """The likelihood of the sample, in which each row's is the mean over its imputations.
 
-    `levels` are those of the carrier's points, and `sample` is as in `Tilt.fitted`.
+    `levels` are those of the carrier's points, and the rest is as in `Tilt.fitted`.
     """
 
     basis: Basis
     levels: np.ndarray
     sample: np.ndarray
-    rows: int
+    weights: np.ndarray
+
+    @property
+    def rows(self) -> int:
+        return len(self.weights)
 
     def mode(
         self, log_masses: np.ndarray, start: np.ndarray, precision: np.ndarray | None = None
@@ -160,11 +171,12 @@ class _Likelihood:
         height, masses, shares = self._log_posterior(coefficients, log_masses)
         for number in range(_MOST_CURVATURES):
             if number or precision is None:
-                precision = _precision(self.basis, _Points(self.levels, masses), self.rows)
+                precision = _precision(self.basis, _Points(self.levels, masses), self.weights)
             factor = linalg.cho_factor(precision)
             for _ in range(_STEPS_PER_CURVATURE):
-                expected = self.rows * self.basis.totals(self.levels, masses)
-                gradient = self.basis.totals(self.sample, shares.ravel()) - expected - coefficients
+                expected = self.weights.sum() * self.basis.totals(self.levels, masses)
+                observed = self.basis.totals(self.sample, (shares * self.weights).ravel())
+                gradient = observed - expected - coefficients
                 step = linalg.cho_solve(factor, gradient)
                 if gradient @ step < _TOLERANCE:
                     return coefficients, masses
@@ -196,7 +208,8 @@ class _Likelihood:
         shares = self._of_sample(self.basis.tables(mode))[1][:, chosen, None].astype(np.float32)
         design = self.basis.design(imputed[..., chosen].reshape(len(imputed), -1))
         design = design.reshape(*shares.shape[:2], -1)
-        design = (np.sqrt(shares) * (design - (shares * design).sum(axis=0))).reshape(-1, len(mode))
+        roots = np.sqrt(shares * self.weights[chosen, None].astype(np.float32))
+        design = (roots * (design - (shares * design).sum(axis=0))).reshape(-1, len(mode))
         missing = design.T @ design * (len(unsure) / len(chosen))
         precisions, directions = np.linalg.eigh(if_complete - missing)
         return directions * made_positive(precisions, 1.0, reflect=False) @ directions.T
@@ -205,9 +218,9 @@ class _Likelihood:
         """Return the sample's term of the log-likelihood, and each imputation's share."""
         tilts = self.basis.at(tables, self.sample).reshape(-1, self.rows)
         top = tilts.max(axis=0)
-        weights = np.exp(tilts - top)
-        totals = weights.sum(axis=0)
-        return (top + np.log(totals)).sum(), weights / totals
+        densities = np.exp(tilts - top)
+        totals = densities.sum(axis=0)
+        return (top + np.log(totals)) @ self.weights, densities / totals
 
     def _log_posterior(
         self, coefficients: np.ndarray, log_masses: np.ndarray
@@ -217,15 +230,16 @@ class _Likelihood:
         tilted = log_masses + self.basis.at(tables, self.levels)
         log_total = log_sum(tilted)
         of_sample, shares = self._of_sample(tables)
-        height = of_sample - self.rows * log_total - coefficients @ coefficients / 2
+        height = of_sample - self.weights.sum() * log_total - coefficients @ coefficients / 2
         return height, np.exp(tilted - log_total), shares
 
 
-def _precision(basis: Basis, points: _Points, rows: int) -> np.ndarray:
-    """Return the prior's precision plus the information in `rows` rows from these points."""
+def _precision(basis: Basis, points: _Points, weights: np.ndarray) -> np.ndarray:
+    """Return the prior's precision plus the information in rows of these weights and points."""
     levels, masses = points
+    rows = len(weights)
     size = min(max(_CURVATURE_POINTS_PER_ROW * rows, _CURVATURE_POINTS), _MOST_CURVATURE_POINTS)
     if len(masses) > size:
         counts = systematic_counts(masses, size, 0.5)
         levels, masses = levels[:, counts > 0], counts[counts > 0] / size
-    return np.eye(basis.size) + rows * basis.covariance(levels, masses)
+    return np.eye(basis.size) + weights.sum() * basis.covariance(levels, masses)

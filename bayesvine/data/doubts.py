@@ -22,7 +22,7 @@ from bayesvine.data.markets.stale_prices import stale_prices
 from bayesvine.data.reading.fields import fields_of_one_asset
 from bayesvine.data.stray_values import codes_for_missing, wild_values
 from bayesvine.data.table import dates_of
-from bayesvine.messages import counted, listed, quoted, row_at, was_said
+from bayesvine.messages import counted, listed, option, quoted, row_at, was_said
 
 # Ties are heavy if two random rows are equal with more than this probability. That happens with a
 # sixth of the rows on one value, or with about 30 equally likely values.
@@ -79,9 +79,9 @@ def identifiers(table: pd.DataFrame) -> Iterator[str]:
         else:
             yield (
                 f"{quoted(name)} looks like an identifier of {column.nunique():,} subjects or "
-                "groups, but is fitted as a variable whose order matters. If it is one, leave it "
-                "out, or make it categorical and a covariate of each Law. Rows of one subject are "
-                "often alike, which makes intervals too narrow; one row for each avoids that"
+                "groups, but is fitted as a variable whose order matters. If it is one, use "
+                f"{option('clusters', name)}, since rows of one subject are often alike, which "
+                "makes intervals too narrow"
             )
 
 

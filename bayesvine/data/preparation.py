@@ -12,9 +12,11 @@ from bayesvine.data.censoring import censoring_in, with_flags_filled
 from bayesvine.data.columns import Columns
 from bayesvine.data.incomplete import MIN_ROWS, usable_positions
 from bayesvine.data.roles import Request, Role
+from bayesvine.data.sampling import AT_RANDOM, Sampling
 from bayesvine.data.series import as_series, in_time_order, time_order
 from bayesvine.data.table import as_frame, dates_of, warn_of_numbered_columns
-from bayesvine.data.weights import row_weights
+from bayesvine.data.weights import copula_weights
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.messages import DataError, counted, warn_of
 
 _PLAIN = Request()
@@ -34,7 +36,9 @@ class PreparedTable:
     columns : Columns
         How the table was encoded. A result keeps it, to encode new rows in the same way.
     weights : ndarray
-        The weight of each row. The positive ones average 1.
+        Each row's weight in the copula alone, as `estimate` takes it. The positive ones average 1.
+    design : SampleDesign
+        How the rows were sampled, as far as the user has said.
     censoring : dict
         The columns that were taken as flags because of their names, by variable and by argument.
     """
@@ -43,6 +47,7 @@ class PreparedTable:
     roles: dict[str, Role]
     columns: Columns
     weights: np.ndarray
+    design: SampleDesign
     censoring: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
@@ -51,11 +56,14 @@ class PreparedTable:
         return self.rows[[name for name, role in self.roles.items() if role is Role.VARIABLE]]
 
     @property
-    def is_dated(self) -> bool:
-        return dates_of(self.rows.index) is not None
+    def has_distinct_dates(self) -> bool:
+        dates = dates_of(self.rows.index)
+        return dates is not None and dates.is_unique and not dates.hasnans
 
 
-def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> PreparedTable:
+def prepare_table(
+    data: Any, request: Request = _PLAIN, weights: Any = None, sampling: Sampling = AT_RANDOM
+) -> PreparedTable:
     """Give each column its role, code it as numbers, and keep the rows that a model can use.
 
     Parameters
@@ -65,7 +73,9 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
     request : Request, optional
         What the model asks of the table.
     weights : array or Series, optional
-        A weight for each row of `data`.
+        A weight in the copula for each row of `data`.
+    sampling : Sampling, optional
+        The user's account of how the rows were sampled.
 
     Returns
     -------
@@ -84,7 +94,7 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
         If rows were dropped or are few, or the table shows any of the signs in `doubts`. Also if a
         uniform column is far from uniform, or an exact 0 or 1 was moved inside.
     """
-    frame = as_frame(data)
+    frame, drawn = sampling.taken_from(as_frame(data), request.named_columns)
     categories = request.to_be_coded(categories_in(frame))
     table = coded_table(frame, categories)
     warn_of_numbered_columns(data)
@@ -101,12 +111,14 @@ def prepare_table(data: Any, request: Request = _PLAIN, weights: Any = None) -> 
     requirements.require_unit_interval(table[uniform])
     warn_of(doubts.one_asset(columns.variables))
     table = table[list(columns.names)]
-    kept = usable_positions(table, columns)
+    kept = drawn.with_weight(usable_positions(table, columns), table.index)
     if request.is_in_time_order or any(each.is_in_time_order for each in expected.values()):
         kept = kept[time_order(table.index[kept])]
     _check_values(table.iloc[kept], columns, uniform, tied)
     rows = requirements.with_uniforms_inside(table.iloc[kept], uniform)
-    return PreparedTable(rows, roles, columns, row_weights(weights, table.index, kept), censoring)
+    of_copula = copula_weights(weights, table.index, kept)
+    design = drawn.design(kept, rows.index)
+    return PreparedTable(rows, roles, columns, of_copula, design, censoring)
 
 
 def _check_values(
@@ -156,4 +168,6 @@ def prepare_series(data: Any, lags: int, request: Request = _PLAIN) -> PreparedT
         doubts.ties(table),
     )
     rows = requirements.with_uniforms_inside(table, uniform)
-    return PreparedTable(rows, roles, Columns((name,)), np.ones(len(rows)))
+    return PreparedTable(
+        rows, roles, Columns((name,)), np.ones(len(rows)), SampleDesign.simple(len(rows))
+    )

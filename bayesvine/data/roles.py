@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bayesvine.data.categories import Categories
 from bayesvine.data.columns import Columns
-from bayesvine.messages import DataError, listed, quoted
+from bayesvine.messages import DataError, listed, option, quoted
 
 
 class Role(Enum):
@@ -79,6 +79,11 @@ class Request:
     is_in_time_order: bool = False
     check_size: Callable[[int, int], None] = lambda rows, variables: None
 
+    @property
+    def named_columns(self) -> set[str]:
+        """The columns that the user has named as variables, or for some other use."""
+        return {*self.variables, *self.expected, *(use.column for use in self.uses)}
+
     def expected_of(self, variable: str) -> Expected:
         return self.expected.get(variable, self.default)
 
@@ -133,5 +138,6 @@ def _require_order(name: str, categories: Categories) -> None:
         raise DataError(
             f"column {quoted(name)} has {len(levels):,} categories with no order "
             f"({listed(map(quoted, levels), 4)}), so it has no ranks; if they have one, "
-            "make it an ordered categorical; otherwise make it a covariate of a Law, or drop it"
+            "make it an ordered categorical; otherwise make it a covariate of a Law, or drop it. "
+            f"If it names subjects that have several rows each, use {option('clusters', name)}"
         )

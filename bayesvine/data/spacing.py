@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.series import clock_times
+from bayesvine.data.table import dates_of
 
 DAYS_IN_A_YEAR = 365.25
 # Each usual step, with its adjective and the number of such steps in a year.
@@ -64,3 +65,13 @@ class Spacing(NamedTuple):
     def adjective(self) -> str:
         """A word such as "daily", or "" if the step has no name."""
         return _STEPS[self.step][0] if self.step else ""
+
+
+def years_of(index: pd.Index) -> np.ndarray | None:
+    """Return each row's time in years from 1970, or None if the rows have no dates."""
+    dates = dates_of(index)
+    if dates is None:
+        return None
+    times = dates.tz_convert(None) if getattr(dates, "tz", None) else clock_times(dates)
+    elapsed = times.to_numpy().astype("datetime64[us]") - np.datetime64("1970", "us")
+    return elapsed / np.timedelta64(1, "D") / DAYS_IN_A_YEAR

@@ -1,4 +1,4 @@
-"""The weights that a user gives to the rows of a table."""
+"""The weights that `estimate` gives to the rows of a table in the copula alone."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from bayesvine.data.incomplete import MIN_ROWS
 from bayesvine.data.series import as_series
 
 
-def row_weights(weights: Any, labels: pd.Index, kept: np.ndarray) -> np.ndarray:
+def copula_weights(weights: Any, labels: pd.Index, kept: np.ndarray) -> np.ndarray:
     """Return the checked weights of the kept rows, scaled so that the positive ones average 1.
 
     `labels` are those of all the user's rows, and `kept` has the positions of the fitted ones.

@@ -8,16 +8,8 @@ from typing import Any
 import pandas as pd
 
 from bayesvine.data.columns import Columns
-from bayesvine.data.likeness import looks_like_returns
 from bayesvine.margins.block import MarginBlock
-from bayesvine.margins.checks import (
-    FAILED_CHECK,
-    FAULTS,
-    autocorrelations,
-    clustering,
-    ljung_box,
-    median_scores,
-)
+from bayesvine.margins.checks import FAILED_CHECK, FAULTS
 from bayesvine.margins.empirical.specification import Ranks
 from bayesvine.margins.filters.block import FilteredRanks, FirstStage, Joint, Parametric
 from bayesvine.margins.filters.specification import Margin, checked_values
@@ -34,9 +26,6 @@ _AUTOMATIC = [
     )
 ]
 _AS_LAWS = [Margin(), Margin(innovations="student")]  # the same distributions as those Laws
-_CLUSTERING_LEVEL = 1e-3  # the chance of a false alarm, for a whole table
-_PERSISTENT = 0.3  # a lag-1 autocorrelation that about halves the effective number of rows
-_THEN_A_FORECAST = "but makes each answer a forecast for the next row, and not a long-run figure"
 
 
 def resolved(spec: Any) -> Any:
@@ -153,50 +142,3 @@ def _check_prior_names(priors: Mapping[str, Any], blocks: Mapping[str, MarginBlo
         if name not in blocks:
             raise ValueError(f"Priors(margins=...) names {name!r}, which is not among the columns")
         check(column_priors, [blocks[name]], f"the margin of {name!r} has")
-
-
-def warn_of_serial_dependence(
-    models: Mapping[str, MarginBlock], is_dated: bool, is_financial: bool
-) -> None:
-    """Warn of columns that depend on their own past in a way that their margins ignore.
-
-    Returns are tested for volatility clustering, unless they have so many ties that no volatility
-    filter would suit them. Other columns are tested for autocorrelation, but only if the rows have
-    dates, since a table without dates may merely have been sorted.
-    """
-    p_clustering = {}
-    p_autocorrelation = {}
-    for name, model in models.items():
-        if model.traits.has_volatility_filter:
-            continue
-        scores = median_scores(model.linearisation[0])  # after any covariates or filter
-        if model.traits.has_filter or (
-            looks_like_returns(model.values) and not model.traits.has_intervals
-        ):
-            is_adjusted = model.traits.has_filter or model.traits.has_covariates
-            p_clustering[name] = clustering(scores if is_adjusted else model.values)
-        elif model.spec == "uniform":
-            p_clustering[name] = clustering(model.values)
-        elif is_dated and autocorrelations(scores, 1)[0] > _PERSISTENT:
-            p_autocorrelation[name] = ljung_box(scores)
-    level = _CLUSTERING_LEVEL / len(models)
-    if found := {name: p for name, p in p_clustering.items() if p < level}:
-        names = listed(map(quoted, found))
-        evidence = f"Ljung-Box p = {max(*found.values(), 1e-99):.0e} or less"
-        warn(
-            f"the margins ignore volatility clustering in {names} ({evidence}), so intervals will "
-            "be too narrow and risk measures will not reflect current volatility; use "
-            "margins='garch' or 'auto' on the returns"
-            if is_financial
-            else f"the margins ignore the clustering of large deviations in {names} ({evidence}), "
-            "as when the spread changes with the season or the rows are grouped, so intervals may "
-            "be too narrow. If the rows are in time order, margins='auto' on the original values "
-            f"lets the spread change, {_THEN_A_FORECAST}"
-        )
-    if correlated := [name for name, p in p_autocorrelation.items() if p < level]:
-        warn(
-            f"the values of {listed(map(quoted, correlated))} are autocorrelated, but the margins "
-            "take the rows as independent, so intervals will be too narrow; use rows further "
-            "apart, or a Law with covariates for any trend or season. Margin(mean='ar1') also "
-            f"allows for it, {_THEN_A_FORECAST}"
-        )

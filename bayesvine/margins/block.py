@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -35,9 +35,17 @@ class MarginBlock(ABC):
     ----------
     values : ndarray
         The column's values.
+    given_weights : ndarray, optional
+        The `weights`, unless the rows are a simple random sample.
     """
 
     values: np.ndarray
+    given_weights: np.ndarray | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The power to which each row's likelihood is raised: how many rows it is worth."""
+        return np.ones(len(self.values)) if self.given_weights is None else self.given_weights
 
     # What the margin is.
 
@@ -79,6 +87,13 @@ class MarginBlock(ABC):
         """
         return {}
 
+    def row_terms(self, eta: np.ndarray) -> np.ndarray:
+        """Return each row's log-density under the margin alone, unweighted and up to a constant."""
+        if not self.traits.stands_alone:
+            return np.zeros(len(self.values))
+        params = self.parameters(eta[None], np.empty((1, 0)))
+        return np.asarray(self.observed({name: float(x[0]) for name, x in params.items()})[1])
+
     @property
     def influence(self) -> np.ndarray:
         """The rows' influence on parameters that are estimated without the copula.
@@ -109,6 +124,13 @@ class MarginBlock(ABC):
         copula. Rank margins use it to vary their quantiles from draw to draw. Without it, each rank
         has its expected score.
         """
+
+    def replicate_under(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+        """Return a `replicate` for the sample in which the weights are multiplied by `factors`.
+
+        It takes the place of a simulated one if the rows are not a simple random sample.
+        """
+        return None
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the sample's cells, and the log-density of each row if there is one.
@@ -143,6 +165,10 @@ class MarginBlock(ABC):
         covariates, exposures and censoring flags follow them.
         """
         return self
+
+    def weighted(self, weights: np.ndarray) -> MarginBlock:
+        """Return the margin whose rows have these `weights`."""
+        return replace(self, given_weights=weights)
 
     def held_fixed(self) -> MarginBlock:
         """Return the margin fixed at its point estimate, for a two-stage fit."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from bayesvine.design.persistence import autocorrelations
 from bayesvine.numerics.normal import to_scores, to_uniforms
 
 FAILED_CHECK = 1e-3  # a p-value below this is worth a warning
@@ -21,20 +22,10 @@ def median_scores(cells: np.ndarray) -> np.ndarray:
     return cells if cells.ndim == 1 else to_scores(to_uniforms(cells).mean(axis=0))
 
 
-def autocorrelations(series: np.ndarray, most: int) -> np.ndarray:
-    """Return the autocorrelations from lag 1 to `most`, or to a quarter of the length if less.
-
-    A constant series gives zeros.
-    """
-    centred = series - series.mean()
-    lags = range(1, min(most, len(series) // 4) + 1)
-    return np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred or 1)
-
-
 def ljung_box(series: np.ndarray) -> float:
     """Return the p-value of the test of Ljung and Box (1978), over the first ten lags."""
     n = len(series)
-    correlations = autocorrelations(series, _LAGS)
+    correlations = autocorrelations(series)[1 : min(_LAGS, n // 4) + 1]
     statistic = n * (n + 2) * (correlations**2 / (n - 1 - np.arange(len(correlations)))).sum()
     return float(special.chdtrc(len(correlations), statistic)) if statistic else 1.0
 

@@ -12,6 +12,7 @@ from scipy import linalg, special
 from bayesvine.margins.block import Gradient, MarginBlock
 from bayesvine.margins.empirical.order_statistics import squeezing_correction, stretches
 from bayesvine.margins.likelihood import Likelihood
+from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.jit import jit
 from bayesvine.vines.cells.intervals import Intervals, stacked
 from bayesvine.vines.wiring import floats
@@ -47,16 +48,15 @@ class Margins:
         # For each coordinate, the column whose scores are linear in it, or -1 if there is none.
         columns = [-1 if j in self._nonlinear else j for j in range(len(blocks))]
         self._linear_columns = np.repeat(columns, [block.size for block in blocks])
-        rows = [int(np.isfinite(block.values).sum()) for block in blocks]
         by_column = [
-            stretches(n)
+            stretches(block.weights[np.isfinite(block.values)])
             if block.traits.has_latent_ranks and j not in self._nonlinear
-            else np.empty((0, block.size))
-            for j, (block, n) in enumerate(zip(blocks, rows, strict=True))
+            else (np.empty((0, block.size)), np.empty(0))
+            for j, block in enumerate(blocks)
         ]
-        self._stretches = np.ascontiguousarray(linalg.block_diag(*by_column))
-        pairs = zip(rows, by_column, strict=True)
-        self._rows_per_stretch = np.array([n / len(column) for n, column in pairs for _ in column])
+        shares, rows = zip(*by_column, strict=True)
+        self._stretches = np.ascontiguousarray(linalg.block_diag(*shares))
+        self._rows_per_stretch = np.concatenate(rows)
 
     def _flat_slopes(self, block: MarginBlock) -> np.ndarray:
         """Return a block's Jacobian with one row a coordinate, laid out as a column's cells."""
@@ -126,6 +126,12 @@ class Margins:
             by_score = by_cell[j].sum(axis=0) if is_repeated else by_cell[j]
             gradient[self._places[j]] = of_block(by_score)
         return gradient
+
+    def row_gradients(self, eta: np.ndarray) -> np.ndarray:
+        """Return the gradient of each row's `row_terms`, by coordinate and row."""
+        each = zip(self.blocks, self._places, strict=True)
+        gradients = [slopes_of(block.row_terms, eta[at], 0.01) for block, at in each if block.size]
+        return np.vstack([np.empty((0, self.cells.shape[-1])), *gradients])
 
     def parameters(self, eta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Return draws of the recorded parameters by name, with shape (draws, columns).

@@ -134,11 +134,6 @@ def _whitened_influence(chain: MarginChain) -> np.ndarray:
     It is in the chain's whitened coordinates, and is standardised to have unit covariance.
     """
     block = chain.block
-
-    def log_densities(step: np.ndarray) -> np.ndarray | None:
-        params = block.parameters((chain.root @ step)[None], np.empty((1, 0)))
-        return block.observed({name: float(draws[0]) for name, draws in params.items()})[1]
-
-    slopes = slopes_of(log_densities, np.zeros(block.size), 0.01)
-    slopes -= slopes.mean(axis=1, keepdims=True)
+    slopes = slopes_of(lambda step: block.row_terms(chain.root @ step), np.zeros(block.size), 0.01)
+    slopes = (slopes - np.average(slopes, 1, block.weights)[:, None]) * block.weights
     return matrix_power(slopes @ slopes.T, -0.5, _LEAST_INFORMATION) @ slopes

@@ -62,6 +62,10 @@ class _WithGaps(MarginBlock):
         whole[..., self._is_observed] = observed
         return whole
 
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return self._spread(self.inner.weights)
+
     def _ends(self, scores: np.ndarray) -> np.ndarray:
         return among_gaps(scores, self._is_observed)
 
@@ -87,9 +91,15 @@ class _WithGaps(MarginBlock):
             slopes = self._spread(slopes if cells.ndim == 2 else np.stack([slopes, slopes], axis=1))
         return self._ends(cells), slopes
 
+    def row_terms(self, eta: np.ndarray) -> np.ndarray:
+        return self._spread(self.inner.row_terms(eta))
+
     @property
     def influence(self) -> np.ndarray:
         return self._spread(self.inner.influence)
+
+    def weighted(self, weights: np.ndarray) -> MarginBlock:
+        return with_gaps(self.inner.weighted(weights[self._is_observed]), self._is_observed)
 
     def held_fixed(self) -> MarginBlock:
         return with_gaps(self.inner.held_fixed(), self._is_observed)
@@ -103,6 +113,10 @@ class _WithGaps(MarginBlock):
     ) -> MarginAtParameters:
         observed = None if replicate is None else replicate[self._is_observed]
         return self.inner.at_parameters(params, observed)
+
+    def replicate_under(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+        replicate = self.inner.replicate_under(factors[self._is_observed], rng)
+        return None if replicate is None else self._spread(replicate)
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None]:
         scores, log_density = self.inner.observed(params)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.empirical.censored import CensoredRankMargin, FixedCensoredRankMargin
 from bayesvine.margins.empirical.few_rows import ExactRankMargin
@@ -62,3 +63,11 @@ def _restored(spec: Any, values: np.ndarray) -> MarginBlock:
     if treatment in _OF_RANKS:
         return _OF_RANKS[treatment].restored(values, **parts)
     return TREATMENTS[treatment](values, Margin(**parts))
+
+
+def under_design(block: MarginBlock, design: SampleDesign) -> MarginBlock:
+    """Return the margin of a whole column, with the weights that the design gives its likelihood.
+
+    A filter models its column's dependence in time itself, so its likelihood is not tempered.
+    """
+    return block if design.is_simple or block.traits.has_filter else block.weighted(design.powers)

@@ -30,6 +30,9 @@ def fit(
     feedback: bool | None = None,
     missing: str = "drop",
     model_error: bool | None = None,
+    row_weights: Any = None,
+    clusters: Any = None,
+    serial: bool | None = None,
     method: str = "joint",
     draws: int | None = None,
     tune: int | None = None,
@@ -116,6 +119,20 @@ def fit(
         they do if the package chooses among families, and they do not if you name one family for
         each edge, or a `Rival`. The edges' parameters, `log_predictive`, `compare` and the checks
         always describe the model itself.
+    row_weights : str, array or Series, optional
+        Sampling weights: the name of a column, or a number for each row. A weight is the number of
+        units of the population that its row stands for, and their scale does not matter. The
+        margins, the copula and all answers are then the population's. Rows of weight 0 are left
+        out. They are not counts of identical rows; repeat such rows instead.
+    clusters : str, array or Series, optional
+        The name of a column or of an index level, or a label for each row. Rows that share a value
+        may depend on each other in any way, as the visits of one patient do. With nested clusters,
+        name the largest.
+    serial : bool, optional
+        Whether rows that are near in time may depend on each other. They are near by their dates if
+        they have any, and otherwise by their order. By default the data decide, if the rows have
+        distinct dates. Answers are still about an average row, whereas a filter makes them
+        forecasts. Under a filter or covariates, it is the residuals that are examined.
     method : {"joint", "sequential"}, default "joint"
         "joint" samples the exact posterior by MCMC, with the No-U-Turn sampler (NUTS) for the
         parameters and Metropolis-Hastings moves for the families. "sequential" is a fast
@@ -221,6 +238,9 @@ def fit(
             feedback=feedback,
             missing=missing,
             model_error=model_error,
+            row_weights=row_weights,
+            clusters=clusters,
+            serial=serial,
         )
     return model.fit(
         method=method,

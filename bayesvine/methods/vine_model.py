@@ -10,6 +10,8 @@ from bayesvine import limits
 from bayesvine.arguments import Seed, count, recordable
 from bayesvine.copulas.dynamics.specification import Dynamics, checked_dynamics
 from bayesvine.copulas.registry import copula_block
+from bayesvine.data.sampling import Sampling
+from bayesvine.design.recording import as_groups
 from bayesvine.execution import interrupts
 from bayesvine.execution.home import imported
 from bayesvine.execution.progress import progress
@@ -20,7 +22,7 @@ from bayesvine.methods import integration, joint, sequential
 from bayesvine.methods.method import Method, Run, Target
 from bayesvine.methods.prior_predictive import prior_groups
 from bayesvine.methods.truncation_check import check_truncation
-from bayesvine.model.blocks import Groups
+from bayesvine.model.blocks import CopulaBlock, Groups
 from bayesvine.model.candidates import Families
 from bayesvine.model.cut import CutModel
 from bayesvine.model.extended import ExtendedModel
@@ -36,6 +38,10 @@ from bayesvine.results.pointwise import with_log_likelihood
 from bayesvine.results.posterior import Posterior
 
 _METHODS: dict[str, Method] = {"joint": joint.sample, "sequential": sequential.sample}
+_PSEUDO_POSTERIOR = (
+    "This is a pseudo-posterior: the likelihood is weighted and tempered, so that its spread is "
+    "that of the sample's design in large samples."
+)
 _ROUGH_SEARCH = {"maxiter": 30, "gtol": 0.1}  # the optimiser's options, for an approximate mode
 
 
@@ -79,6 +85,12 @@ class VineModel:
     model_error : bool, optional
         Whether answers about the rows are corrected for model error. By default they are, unless
         you name the copula or add to `pymc_model`.
+    row_weights : str, array or Series, optional
+        Sampling weights: a column's name, or a number for each row.
+    clusters : str, array or Series, optional
+        A column or an index level, or a label for each row. Rows that share a value are dependent.
+    serial : bool, optional
+        Whether neighbouring rows are dependent. By default the data decide, if the rows are dated.
 
     Attributes
     ----------
@@ -116,6 +128,9 @@ class VineModel:
         feedback: bool | None = None,
         missing: str = "drop",
         model_error: bool | None = None,
+        row_weights: Any = None,
+        clusters: Any = None,
+        serial: bool | None = None,
     ) -> None:
         self._spec = Specification(
             data,
@@ -132,6 +147,7 @@ class VineModel:
             feedback=feedback,
             missing=missing,
             model_error=model_error,
+            sampling=Sampling(row_weights, clusters, serial),
         )
         with self._spec.keeping_warnings():
             copula = copula_block(self._spec)
@@ -140,10 +156,10 @@ class VineModel:
             for block in self._spec.margins.blocks
         ):
             # Tied rank margins that the copula would pull far from their ranks are held fixed.
-            at_mode = JointModel.of(self._spec.margins, copula).at_local_mode(_ROUGH_SEARCH)
+            at_mode = self._joint(copula).at_local_mode(_ROUGH_SEARCH)
             self._spec.margins = Margins(self._spec.margins.fixed_if_distorted(at_mode.mode["eta"]))
         kind = CutModel if self._spec.is_cut else JointModel
-        self._first_guess = kind.of(self._spec.margins, copula)
+        self._first_guess = kind.of(self._spec.margins, copula, self._spec.design)
         self.structure = self._first_guess.copula.structure
 
     @cached_property
@@ -199,7 +215,10 @@ class VineModel:
     @property
     def _uncut(self) -> JointModel:
         """The model with feedback from the copula to the margins, even if the fit is cut."""
-        return JointModel.of(self._spec.margins, self._first_guess.copula)
+        return self._joint(self._first_guess.copula)
+
+    def _joint(self, copula: CopulaBlock) -> JointModel:
+        return JointModel.of(self._spec.margins, copula, self._spec.design)
 
     def prior_predictive(self, draws: int = 200, *, seed: Seed = None) -> Any:
         """Draw parameters from the prior, and simulate a sample like the data from each draw.
@@ -304,6 +323,7 @@ class VineModel:
             interrupts.defer()
         notes = [*of_method, *self._first_guess.approximations]
         notes += [note for block in self._spec.margins.blocks for note in block.traits.notes]
+        notes += [] if self._spec.design.is_simple else [_PSEUDO_POSTERIOR]
         notes += integration.notes(self._spec, groups)
         with kept_warnings(self._spec.warnings) as warnings:
             warn_of(edges_at_limit(groups["posterior"]["tau"]))
@@ -337,6 +357,7 @@ class VineModel:
         )
         summarise = display.summary_structure
         structure = summarise(groups["posterior"]) if summarise else copula.structure
+        groups = groups | as_groups(self._spec.design)
         return Posterior(
             structure, with_data(groups, self._spec.table, self._spec.columns.others), settings
         )

@@ -6,15 +6,16 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayesvine.data.likeness import seems_financial
 from bayesvine.data.preparation import PreparedTable
 from bayesvine.data.requirements import extreme_size
 from bayesvine.data.roles import Expected, Request, Role, Use
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins import binding
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.empirical.specification import Ranks
 from bayesvine.margins.gaps import with_gaps
 from bayesvine.margins.laws.specification import Law
+from bayesvine.margins.registry import under_design
 from bayesvine.messages import quoted, warn_of
 from bayesvine.model import design_doubts
 from bayesvine.model.combinations import NEED_EXACT_CELLS
@@ -97,14 +98,10 @@ class AskedMargins:
                     f"variable {looped[0]!r} as a covariate: each could depend on the other"
                 )
 
-    def blocks(
-        self,
-        table: PreparedTable,
-        priors: Mapping[str, Any],
-        features: Collection[str],
-        of_dependence: Collection[str] = (),
-    ) -> list[MarginBlock]:
-        """Fit each variable's margin, and adapt it to the features and to its column's gaps.
+    def of_observed(
+        self, table: PreparedTable, priors: Mapping[str, Any], of_dependence: Collection[str] = ()
+    ) -> dict[str, MarginBlock]:
+        """Return the margin of each variable's observed values.
 
         `of_dependence` names the covariates that the copula follows.
         """
@@ -115,23 +112,18 @@ class AskedMargins:
             if isinstance(law, Law):
                 check_covariates(table, law.covariates, quoted(name))
         observed = binding.bind(table.rows, table.columns, margins, priors)
-        if "series" not in features:  # whose dependence on its past is what the copula models
-            binding.warn_of_serial_dependence(
-                observed, table.is_dated, seems_financial(table.variables)
-            )
+        if table.design.is_weighted:
+            is_observed = table.variables.notna()
+            observed = {
+                name: block.weighted(table.design.weights[is_observed[name]])
+                for name, block in observed.items()
+            }
         warn_of(
             filter(None, (extreme_size(table.rows[name]) for name in margins)),
             design_doubts.reversed_flags(table.rows, margins),
             self._doubts_about_covariates(table, observed, of_dependence),
         )
-        blocks = []
-        for name, block in observed.items():
-            block = (
-                block if NEED_EXACT_CELLS.isdisjoint(features) else block.adapted_to("exact cells")
-            )
-            block = block.held_fixed() if "two_stage" in features else block
-            blocks.append(with_gaps(block, table.rows[name].notna().to_numpy()))
-        return blocks
+        return observed
 
     def _doubts_about_covariates(
         self,
@@ -156,6 +148,21 @@ class AskedMargins:
             yield from design_doubts.shifted_margins(
                 table, name, scores.drop(columns=untestable), followers[name]
             )
+
+
+def of_whole_columns(
+    observed: Mapping[str, MarginBlock],
+    table: PreparedTable,
+    design: SampleDesign,
+    features: Collection[str],
+) -> list[MarginBlock]:
+    """Adapt the margins of the observed values to the features, the gaps and the design."""
+    blocks = []
+    for name, block in observed.items():
+        block = block if NEED_EXACT_CELLS.isdisjoint(features) else block.adapted_to("exact cells")
+        block = block.held_fixed() if "two_stage" in features else block
+        blocks.append(under_design(with_gaps(block, table.rows[name].notna().to_numpy()), design))
+    return blocks
 
 
 def _uses_of(margin: Any) -> Iterator[Use]:

@@ -48,6 +48,38 @@ _AMONG_OPTIONS = {
     ),
 }
 
+_IN_TIME = {
+    "filter": "a margin that has a filter, or may get one under 'auto'",
+    "hidden states": "dynamics that have a state",
+    "driven state": "dynamics that have a state",
+    "series": "lags",
+}
+_OF_THE_DESIGN = {"row weights": "row_weights", "clusters": "clusters", "serial": "serial=True"}
+_BY_THE_DESIGN = {
+    **{
+        (feature, other): (
+            f"{argument} cannot be combined with {what}, under which the rows are one unbroken "
+            "series, and each depends on those before it"
+            + "; use margins without a filter, such as 'ranks' or a Law"
+            * (other == "filter")
+        )
+        for feature, argument in _OF_THE_DESIGN.items()
+        for other, what in _IN_TIME.items()
+        if (feature, other) != ("serial", "filter")
+    },
+    **{
+        (feature, "outliers"): (
+            f"{argument} cannot be combined with outliers: each row's indicator takes that row as "
+            "one independent observation"
+        )
+        for feature, argument in _OF_THE_DESIGN.items()
+    },
+    ("row weights", "weights"): (
+        "give row_weights or weights, and not both: row_weights are sampling weights, for the "
+        "margins and the copula, and weights are for the copula alone"
+    ),
+}
+
 _BY_THE_COPULA = {
     ("without dynamics", "dynamics"): (
         "dynamics is for vines, whose edges can move freely; leave it out with a {copula}, whose "
@@ -139,7 +171,8 @@ _BY_POINT_ESTIMATES = {
     ("estimate", "learn"): f"structure='learn' {_POSTERIORS_ONLY}",
     ("estimate", "automatic truncation"): f"truncation='auto' {_POSTERIORS_ONLY}",
     ("weights", "parametric margins"): (
-        "weights are for the copula alone; use them with uniform or rank margins"
+        "weights are for the copula alone; use them with uniform or rank margins, or give "
+        "sampling weights as row_weights"
     ),
     ("robust", "intervals"): (
         f"a robust method rejects rows by their scores, {_EXACT_CELLS}; use method='mle'"
@@ -234,6 +267,7 @@ REFUSED: dict[tuple[str, str], str | Exception] = {
     **_BY_POINT_ESTIMATES,
     **_AMONG_OPTIONS,
     **_FOR_A_SERIES,
+    **_BY_THE_DESIGN,
     **_BY_THE_COPULA,
     **_BY_SAMPLING_METHODS,
     **_IN_A_PYMC_MODEL,
@@ -254,6 +288,11 @@ def check_combination(features: Collection[str], **words: str) -> None:
     for one, other in REFUSED:
         if one in features and other in features:
             raise refusal(one, other, **words)
+
+
+def can_add(feature: str, features: Collection[str]) -> bool:
+    """Return whether a feature goes with all of these."""
+    return not any((feature, other) in REFUSED or (other, feature) in REFUSED for other in features)
 
 
 def refusal(one: str, other: str, **words: str) -> Exception:

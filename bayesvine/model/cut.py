@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.collection import Margins
 from bayesvine.margins.cut import CutMargins
+from bayesvine.model import spreads
 from bayesvine.model.blocks import CopulaBlock, Point, Trace, Variable
 from bayesvine.model.joint import JointModel
 
@@ -45,9 +47,12 @@ class CutModel(JointModel):
     )
 
     @classmethod
-    def of(cls, margins: Margins, copula: CopulaBlock) -> CutModel:
+    def of(
+        cls, margins: Margins, copula: CopulaBlock, design: SampleDesign | None = None
+    ) -> CutModel:
         cut = CutMargins(margins)
-        return cls(cut.rest, copula, {}, cut).joined(copula)
+        of_rest = JointModel.of(cut.rest, copula, design)
+        return cls(cut.rest, copula, {}, of_rest.design, cut).joined(copula)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -98,6 +103,11 @@ class CutModel(JointModel):
         while True:
             cut = self.cut.step(cut, rng)
             yield self._given_values(cut)
+
+    @cached_property
+    def spread_factors(self) -> Point:
+        alone = Margins(list(self.cut.blocks.values()))
+        return super().spread_factors | {"cut": spreads.of_margins_alone(alone, self.design)}
 
     def _all_margins(self, trace: Trace) -> tuple[Margins, np.ndarray]:
         eta = self.cut.eta(np.concatenate(trace["cut"]), np.concatenate(trace["eta"]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -51,13 +51,15 @@ class ExtendedModel(JointModel):
         If they are not finite at the mode, try random points that are ever further from it.
         """
         starts = starting_point(additions.variables)
-        extended = cls(model.margins, model.copula, model.mode | starts | given, additions)
+        extended = cls(
+            model.margins, model.copula, model.mode | starts | given, model.design, additions
+        )
         point = extended.origin
         rng = np.random.default_rng(0)
         for attempt in range(_ATTEMPTS):
             if np.isfinite(extended.added(point)[0]):
                 changed = {name: point[name] for name in additions.reads}
-                return cls(model.margins, model.copula, extended.mode | changed, additions)
+                return replace(extended, mode=extended.mode | changed)
             position = model.position(model.mode)
             position += rng.normal(0, 1 + attempt / 20, len(position))
             point = point | model.dispersed(rng) | model.continuous(position)
@@ -80,6 +82,11 @@ class ExtendedModel(JointModel):
     def moves(self) -> list[Move]:
         names = [name for name in self.indicators if name in self.additions.variables]
         return [*(_WholeNumberWalk(self, name) for name in names), *super().moves()]
+
+    @cached_property
+    def spread_factors(self) -> Point:
+        """None, since rescaled draws could break a constraint that the user has added."""
+        return {}
 
     def record(self, trace: Trace, seed: np.random.SeedSequence) -> Groups:
         groups = super().record(trace, seed)

@@ -11,7 +11,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import optimize
 
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.collection import Margins
+from bayesvine.model import spreads
 from bayesvine.model.blocks import (
     CopulaBlock,
     Geometry,
@@ -55,11 +57,14 @@ class JointModel:
         The copula, inside any wrapper.
     mode : Point
         A first guess, or the posterior mode in a model that `at_posterior_mode` has returned.
+    design : SampleDesign
+        How the rows were sampled. The margins already have the weights that it gives them.
     """
 
     margins: Margins
     copula: CopulaBlock
     mode: Point
+    design: SampleDesign
 
     sweeps: ClassVar[int] = 1
     """How many rounds of moves a chain makes for each draw of the given variables (see `cut`)."""
@@ -67,9 +72,15 @@ class JointModel:
     """Sentences for the result, which say how this model differs from the exact posterior."""
 
     @classmethod
-    def of(cls, margins: Margins, copula: CopulaBlock) -> JointModel:
-        """Return the model of these margins and this copula, with each at its first guess."""
-        return cls(margins, copula, {}).joined(copula)
+    def of(
+        cls, margins: Margins, copula: CopulaBlock, design: SampleDesign | None = None
+    ) -> JointModel:
+        """Return the model of these margins and this copula, with each at its first guess.
+
+        Without a `design`, the rows are a simple random sample.
+        """
+        design = design or SampleDesign.simple(margins.cells.shape[-1])
+        return cls(margins, copula, {}, design).joined(copula)
 
     def joined(self, copula: CopulaBlock) -> Self:
         """Return the model with another copula, and with every variable at its first guess."""
@@ -130,12 +141,7 @@ class JointModel:
     def _as_rows(self, cells: np.ndarray) -> Rows:
         """Return the margins' output as `Rows`."""
         scores, intervals = split(cells, self.margins.intervals)
-        return Rows(scores, self._sampling_weights, intervals)
-
-    @cached_property
-    def _sampling_weights(self) -> np.ndarray:
-        """Each row's weight, which is 1 in a simple random sample."""
-        return np.ones(self.margins.cells.shape[-1])
+        return Rows(scores, self.design.powers, intervals)
 
     @property
     def has_intervals(self) -> bool:
@@ -348,6 +354,9 @@ class JointModel:
     def record(self, trace: Trace, seed: np.random.SeedSequence) -> Groups:
         """Convert a trace to labelled draws of the parameters, with the model's diagnostics."""
         rng = np.random.default_rng(seed.generate_state(4))
+        as_sampled = trace
+        if not self.design.is_simple and trace["eta"].shape[:2] != (1, 1):
+            trace = spreads.rescaled(trace, self.spread_factors)
         groups = self.copula.record(trace, rng)
         # Interleave the chains, so that a draw's random numbers do not depend on the run's length.
         chains, draws = trace["eta"].shape[:2]
@@ -365,12 +374,18 @@ class JointModel:
         blocks = self.margins.blocks
         # One series is not checked: a fit of its margin alone would ignore the serial dependence.
         if len(blocks) > 1 and any(block.traits.stands_alone for block in blocks):
-            p_values = agreement_with_columns(self.margins, np.concatenate(trace["eta"]))
+            p_values = agreement_with_columns(self.margins, np.concatenate(as_sampled["eta"]))
             groups["constant_data"]["p_feedback"] = "column", p_values
         if self.has_intervals:
             error = self.integration_error([self.mode | point for point in _spread_over(trace)])
             groups["constant_data"]["integration_error"] = (), error
         return groups
+
+    @cached_property
+    def spread_factors(self) -> Point:
+        """By how much the draws of each variable are spread out to suit the design."""
+        is_learnt = self.geometry.places is not None  # a coordinate is then no one edge's
+        return {} if is_learnt else spreads.of_position(self)
 
     def _all_margins(self, trace: Trace) -> tuple[Margins, np.ndarray]:
         """Return the margins, with their coordinates in a row for each draw."""

@@ -17,20 +17,25 @@ from bayesvine.data.columns import Columns
 from bayesvine.data.doubts import near_copies
 from bayesvine.data.preparation import PreparedTable, prepare_series, prepare_table
 from bayesvine.data.roles import Role, Use
+from bayesvine.data.sampling import AT_RANDOM, Sampling
 from bayesvine.data.table import as_frame
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.edge_fits.links import Linker
 from bayesvine.families.base import MAX_TAU
 from bayesvine.families.registry import DEFAULT_FAMILIES
+from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.collection import Margins
 from bayesvine.messages import kept_warnings, notes_of, warn_of
-from bayesvine.model.asked_margins import AskedMargins
+from bayesvine.model import row_doubts
+from bayesvine.model.asked_margins import AskedMargins, of_whole_columns
 from bayesvine.model.blocks import Rows
 from bayesvine.model.candidates import Candidates, Families
-from bayesvine.model.combinations import check_combination
+from bayesvine.model.combinations import can_add, check_combination
 from bayesvine.model.copula_options import DynamicsOption
-from bayesvine.model.design_doubts import unordered_numbers
+from bayesvine.model.design_doubts import scores_of, unordered_numbers
 from bayesvine.model.priors import Priors, checked_priors, describe_priors
 from bayesvine.model.recorded_rule import StructureRule
+from bayesvine.model.row_design import decides_alone, settled_design
 from bayesvine.model.structure_rules import (
     StructureLike,
     check_size,
@@ -56,6 +61,8 @@ class Specification:
     ----------
     data : PreparedTable
         The rows that are fitted, and the role of each column.
+    design : SampleDesign
+        How the rows were sampled, with what the data add to the user's account of it.
     names : tuple of str
         The copula's variables: the table's columns, or with `lags` one series and its lags.
     features : set of str
@@ -90,12 +97,14 @@ class Specification:
         missing: str = "drop",
         model_error: bool | None = False,
         weights: Any = None,
+        sampling: Sampling = AT_RANDOM,
         method_features: Collection[str] = (),
     ) -> None:
         for name, choice in [("feedback", feedback), ("model_error", model_error)]:
             if choice not in (None, True, False):
                 raise ValueError(f"{name} must be True, False or None, not {choice!r}")
         self._model_error = model_error
+        self._sampling = sampling
         self.priors = checked_priors(priors)
         self.structure = structure
         self.outliers = _outlier_share(outliers)
@@ -117,6 +126,7 @@ class Specification:
         }
         self.features = {feature for feature, is_on in asked_for.items() if is_on}
         self.features |= set() if dynamics is None else dynamics._features
+        self.features |= sampling.features
         self._add(*structure_features(structure), *asked_margins.features, *method_features)
         if self.priors.structure and "learn" not in self.features:
             raise ValueError("Priors(structure=...) is for structure='learn'")
@@ -138,6 +148,7 @@ class Specification:
         self.options |= {"automatic_margins": automatic} if automatic else {}
         self.options |= {"lags": self.lags} if self.lags else {}
         self.options["feedback"] = not self.is_cut
+        self.options |= {} if self.design.is_simple else sampling.as_json
 
     def check_with(self, *features: str, **words: str) -> None:
         """Raise an error if the model does not go with these further features.
@@ -183,7 +194,7 @@ class Specification:
             is_in_time_order=not self.features.isdisjoint({"hidden states", "driven state"}),
         )
         frame = as_frame(data)
-        table = prepare_table(frame, request, weights)
+        table = prepare_table(frame, request, weights, self._sampling)
         margins.check_covariates(table.columns.variables, covariates)
         warn_of(unordered_numbers(frame, table.columns.variables))
         warn_of(near_copies(table.variables, MAX_TAU))
@@ -212,7 +223,10 @@ class Specification:
     def _fit_margins(self, margins: AskedMargins, feedback: bool | None) -> None:
         """Fit each margin to its own column, and decide whether the copula informs them."""
         covariates = () if self.dynamics is None else self.dynamics.covariates
-        blocks = margins.blocks(self.data, self.priors.margins, self.features, covariates)
+        observed = margins.of_observed(self.data, self.priors.margins, covariates)
+        # The dependence of one series on its past is what the copula models.
+        self.design = self.data.design if self.lags else self._settled_design(observed)
+        blocks = of_whole_columns(observed, self.data, self.design, self.features)
         if any(block.traits.has_intervals for block in blocks):
             self._add("intervals")
         for name, block in zip(self.columns.variables, blocks, strict=True):
@@ -221,6 +235,18 @@ class Specification:
         if feedback is None:
             feedback = not any(block.traits.has_volatility_filter for block in blocks)
         self.is_cut = not feedback and any(block.traits.stands_alone for block in blocks)
+
+    def _settled_design(self, margins: Mapping[str, MarginBlock]) -> SampleDesign:
+        """Return how the rows were sampled, and warn of anything about them that it leaves out."""
+        table, serial = self.data, self._sampling.serial
+        scores = scores_of(margins, table).fillna(0)
+        design = settled_design(table, scores.to_numpy().T, serial, self.features)
+        warn_of(row_doubts.weak_design(design), row_doubts.changing_spread(table, margins, design))
+        is_decided = serial is not None or decides_alone(table, serial, self.features)
+        if not (is_decided or "clusters" in self.features):
+            warn_of(row_doubts.ignored_dependence(table, scores, can_add("serial", self.features)))
+        warn_of(row_doubts.unweighted_margins(table, margins, scores))
+        return design
 
     @property
     def table(self) -> pd.DataFrame:
@@ -234,7 +260,7 @@ class Specification:
     def rows(self) -> Rows:
         """The data as a copula receives them, with each margin fitted to its own column alone."""
         scores, intervals = split(self.margins.cells, self.margins.intervals)
-        return Rows(scores, self.data.weights, intervals)
+        return Rows(scores, self.data.weights * self.design.powers, intervals)
 
     @contextmanager
     def keeping_warnings(self) -> Iterator[None]:

@@ -12,7 +12,10 @@ import xarray as xr
 from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
 from bayesvine.data.spacing import Spacing
+from bayesvine.design import recording
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.registry import under_design
 from bayesvine.messages import counted, label_at, listed
 from bayesvine.model.combinations import UNCORRECTED, check_combination
 from bayesvine.model.copula_draws import CopulaDraws
@@ -164,7 +167,23 @@ class FitContents:
         """Each variable's margin, with its column of the data."""
         columns = self.table.to_numpy().T.copy()
         blocks = map(restore_any_margin, self.settings["margins"], columns)
-        return [block.with_table(columns, len(self.variables)) for block in blocks]
+        with_others = [block.with_table(columns, len(self.variables)) for block in blocks]
+        return [under_design(block, self.design) for block in with_others]
+
+    @cached_property
+    def design(self) -> SampleDesign:
+        """How the rows were sampled."""
+        return recording.from_groups(self.groups, len(self.table))
+
+    @property
+    def design_in_words(self) -> str:
+        """Sentences on the design and its effect, or "" for a simple random sample."""
+        return recording.in_words(self.design, self.settings.get("options", {}))
+
+    @cached_property
+    def representative(self) -> pd.DataFrame:
+        """The `table`, with each row repeated in proportion to its weight, at the same length."""
+        return self.table.iloc[self.design.representative_rows()]
 
     @cached_property
     def dependence(self) -> CopulaDraws:
@@ -234,7 +253,7 @@ class FitContents:
             rows = np.hstack([[past.ending(block.values) for block in blocks], rows])
         variables = self.columns.variables
         return ModelAtParameters(
-            variables, blocks, params, state, streams, self._others, rows, self.columns
+            variables, blocks, params, state, streams, self._others, self.design, rows, self.columns
         )
 
     @property
@@ -326,6 +345,7 @@ class FitContents:
             f"{what} of {self.description.subject}",
             "; ".join([*self.description.extent, counted(self.shape[0] * self.shape[1], "draw")]),
             *self.description.remarks,
+            *filter(None, [self.design_in_words]),
             *([self._on_forecasts] if self.forecast_attrs() else []),
             *([f"With what was added in PyMC: {listed(added)}"] if added else []),
             *([self._on_model_error] if self.wants_correction else []),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.margins.block import MarginBlock
 from bayesvine.model.states import CopulaState, CovariateSource
@@ -32,6 +33,7 @@ class ModelOfSample:
     _sample_state: CopulaState
     streams: Streams
     _others: np.ndarray  # the sample's covariates, exposures and censoring flags, by column and row
+    _design: SampleDesign
     # The covariates of simulated rows, if they are not the sample's.
     _supposed: np.ndarray | None = field(default=None, kw_only=True)
 
@@ -93,8 +95,12 @@ class ModelOfSample:
         """
         if not any(block.traits.has_latent_ranks for block in self._blocks):
             return self._margins_for_scoring
+        rng = self.streams.generator("replicate")
+        if not self._design.is_simple:
+            factors = self._design.factors(rng)
+            return self._forecasts([block.replicate_under(factors, rng) for block in self._blocks])
         shape = len(self._blocks), len(self._blocks[0].values)
-        noise = self.streams.generator("replicate").standard_normal(shape)
+        noise = rng.standard_normal(shape)
         return self._forecasts(self._state_like_sample(shape[1]).rank_replicate(noise))
 
     @cached_property
@@ -111,12 +117,19 @@ class ModelOfSample:
         return MarginsAtParameters(laws, self._coming_others)
 
     @cached_property
+    def _population_others(self) -> np.ndarray:
+        """The sample's covariates, with each row repeated in proportion to its weight."""
+        if not (self._design.is_weighted and len(self._others)):
+            return self._others
+        return self._others[:, self._design.representative_rows()]
+
+    @cached_property
     def _coming_others(self) -> np.ndarray:
         """The covariates that simulated rows cycle through.
 
         They are shuffled, so that the first few are a random sample of them.
         """
-        others = self._others if self._supposed is None else self._supposed
+        others = self._population_others if self._supposed is None else self._supposed
         if not len(others):
             return np.empty((0, 1))
         return np.random.default_rng(0).permutation(others, axis=1)
@@ -129,7 +142,7 @@ class ModelOfSample:
 
     def _state_like_sample(self, rows: int) -> CopulaState:
         """Return the copula's state for simulating `rows` evenly spaced rows of the sample."""
-        picks = np.arange(rows) * len(self._blocks[0].values) // rows
+        picks = self._design.representative_rows(rows)
 
         def values(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
             # A draw from the prior has margins only if all of them are parametric.

@@ -396,6 +396,7 @@ def fitted_vine(
     model: str, rows: pd.DataFrame, vine: Mapping[str, Any], method: str, rng: np.random.Generator
 ) -> Posterior:
     """Fit the model "bayesian_vine" or "plug_in_vine" to one window, with the options in `vine`."""
+    vine = {"serial": False, **vine}  # the outcomes test the forecasts, whatever the rows are
     if model == "plug_in_vine":
         options: dict[str, Any] = {**vine, "two_stage": True, "feedback": None}
         return plug_in(VineModel(rows, **options))

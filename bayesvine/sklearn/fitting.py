@@ -54,6 +54,7 @@ def fitted(estimator: Any, table: pd.DataFrame, seed: int, **model: Any) -> Post
             table,
             **model,
             model_error=False,
+            serial=False,
             method=estimator.method,
             draws=None if is_joint else draws,
             chains=_CHAINS if is_joint else 1,

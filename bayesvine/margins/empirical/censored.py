@@ -18,10 +18,9 @@ from scipy import special
 from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.margins.empirical.distribution import Empirical
 from bayesvine.margins.empirical.few_rows import MOST_ROWS
-from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
 from bayesvine.margins.empirical.pareto_tails import Exceedances, ParetoTail
 from bayesvine.margins.empirical.ranks import SIDES, FixedRankMargin, RankMargin
-from bayesvine.margins.empirical.ties import Ties
+from bayesvine.margins.empirical.ties import Levels, Ties
 from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
 from bayesvine.numerics.normal import MAX_SCORE, to_scores
@@ -140,13 +139,17 @@ class CensoredRankMargin(RankMargin):
             is_wide[sides == 0] = ties.is_wide
         return _Groups(Ties(levels, counts, is_wide), sides, of_row.ravel())
 
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels(self._groups.of_row, self._groups.ties.counts)
+
     def _ends_of_groups(self, sorted_scores: np.ndarray) -> np.ndarray:
         """Return each group's lower and upper score. They are equal for an exact one."""
         ties, sides, _ = self._groups
         uncensored = ties.borders(sorted_scores)
         borders = kaplan_meier(uncensored, sides)
         # A measured value lies as far through its group's probability as it does without censoring.
-        means = np.add.reduceat(sorted_scores, ties.counts.cumsum() - ties.counts) / ties.counts
+        means = self._levels.means(sorted_scores)
         before, after = special.ndtr(uncensored), special.ndtr(borders)
         shares = (special.ndtr(means) - before[:-1]) / np.maximum(np.diff(before), 1e-300)
         points = to_scores(after[:-1] + shares * np.diff(after))
@@ -217,7 +220,7 @@ class FixedCensoredRankMargin(CensoredRankMargin, FixedRankMargin):  # type: ign
     def _sorted_scores(
         self, params: Mapping[str, float], replicate: np.ndarray | None
     ) -> np.ndarray:
-        return sorted_normal_modes(len(self.values))[0]
+        return self._expected.mean
 
 
 def _limits(values: np.ndarray, sides: np.ndarray, grid: Grid | None) -> np.ndarray:

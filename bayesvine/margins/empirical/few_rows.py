@@ -14,13 +14,14 @@ import numpy as np
 from scipy import special
 
 from bayesvine.margins.block import Gradient
-from bayesvine.margins.empirical.order_statistics import weights_of_modes
+from bayesvine.margins.empirical.order_statistics import middle_ranks
 from bayesvine.margins.empirical.ranks import RankMargin
 from bayesvine.margins.traits import MarginTraits
 from bayesvine.numerics.normal import MAX_SCORE
 
 MOST_ROWS = 30
 """The most rows for which the rank likelihood is exact."""
+_WEIGHTED = "The rank likelihood of weighted rows is approximated."
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -30,13 +31,17 @@ class ExactRankMargin(RankMargin):
     The spacings' partial sums, divided by their total, are n sorted uniform values. So the
     coordinates are exactly standard normal, given this column alone. A fit records only the weights
     of the leading modes, as for any other rank margin.
+
+    With unequal weights, each spacing is multiplied by the distance between its two ranks. That is
+    an approximation.
     """
 
     treatment = "exact latent ranks"
 
     @cached_property
     def traits(self) -> MarginTraits:
-        return replace(super().traits, notes=(), has_no_mode=True)
+        notes = (_WEIGHTED,) if np.ptp(self.weights) else ()
+        return replace(super().traits, notes=notes, has_no_mode=True)
 
     @property
     def size(self) -> int:
@@ -52,26 +57,38 @@ class ExactRankMargin(RankMargin):
         n = len(self.values)
         return self._cells_and_slopes(np.zeros(n), np.eye(n))
 
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        """The n + 1 distances between neighbouring ranks, from 0 to n + 1."""
+        return np.diff(middle_ranks(self._expected.shares), prepend=0, append=self.size)
+
+    def row_terms(self, eta: np.ndarray) -> np.ndarray:
+        return np.zeros(len(self.values))
+
     def evaluate(self, eta: np.ndarray) -> tuple[np.ndarray, float, Gradient]:
-        spacings, uniforms, scores = _order_statistics(eta)
+        spacings, uniforms, scores = _order_statistics(eta, self._distances)
         intercepts, slopes = self._from_sorted_scores
         slopes = slopes.reshape(len(scores), -1)
 
         def gradient(by_cell: np.ndarray) -> np.ndarray:
             by_uniform = slopes @ by_cell.ravel() * np.exp(scores**2 / 2 + _LOG_ROOT_TWO_PI)
             through_sums = np.append(by_uniform[::-1].cumsum()[::-1], 0)
-            by_spacing = (through_sums - by_uniform @ uniforms) / spacings.sum()
+            by_sum = (through_sums - by_uniform @ uniforms) / (spacings * self._distances).sum()
+            by_spacing = by_sum * self._distances
             return by_spacing * np.exp(spacings - eta**2 / 2 - _LOG_ROOT_TWO_PI) - eta
 
         return intercepts + (scores @ slopes).reshape(intercepts.shape), -eta @ eta / 2, gradient
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-        return super().parameters(weights_of_modes(_order_statistics(eta)[2]), errors)
+        scores = _order_statistics(eta, self._distances)[2]
+        return super().parameters(self._expected.weights_of_modes(scores), errors)
 
 
-def _order_statistics(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _order_statistics(
+    eta: np.ndarray, distances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the exponential spacings, the sorted uniform values, and their normal scores."""
     spacings = -special.log_ndtr(-eta)
-    sums = spacings.cumsum(axis=-1)
+    sums = (spacings * distances).cumsum(axis=-1)
     uniforms = sums[..., :-1] / sums[..., -1:]
     return spacings, uniforms, np.clip(special.ndtri(uniforms), -MAX_SCORE, MAX_SCORE)

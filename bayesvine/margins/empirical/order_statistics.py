@@ -4,12 +4,16 @@ The components are called modes, as in modes of variation. They have nothing to 
 a posterior.
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special, stats
 
 from bayesvine.numerics.jit import jit
+from bayesvine.numerics.normal import to_scores
 
 MODES = 6
 _MOST_BLOCKS = 12
@@ -41,21 +45,80 @@ def sorted_normal_modes(n: int) -> tuple[np.ndarray, np.ndarray]:
     return mean, (vectors * np.sign(vectors[0]) / np.sqrt(precisions)).T.copy()
 
 
-def weights_of_modes(scores: np.ndarray) -> np.ndarray:
-    """Return the eta that comes nearest to sorted scores, which lie along the last axis."""
-    mean, basis = sorted_normal_modes(scores.shape[-1])
-    return (scores - mean) @ basis.T / (basis * basis).sum(axis=1)
+class SortedScores(NamedTuple):
+    """The approximate distribution of a column's sorted scores, as `sorted_normal_modes` has it.
+
+    Attributes
+    ----------
+    shares : ndarray
+        The weight of each sorted value. They average 1.
+    log_density_slopes : ndarray
+        The derivative of each value's log-density in the weight of each mode, by mode and value.
+    """
+
+    mean: np.ndarray
+    basis: np.ndarray
+    shares: np.ndarray
+    log_density_slopes: np.ndarray
+
+    @classmethod
+    def of(cls, weights: np.ndarray) -> SortedScores:
+        """Return the distribution for sorted values that are worth these numbers of rows.
+
+        A value takes as many ranks as its share of the weight. The modes are as wide as in a sample
+        whose size is the total weight.
+        """
+        n, shares = len(weights), weights / weights.mean()
+        mean, basis = sorted_normal_modes(n)
+        basis = basis / np.sqrt(weights.mean())
+        # A mode b moves the score z to z + b(z), whose log-density gains b'(z) - z b(z).
+        slopes = np.gradient(basis, mean, axis=1) - mean * basis
+        if np.ptp(weights):
+            ranks = middle_ranks(shares)
+            mean = special.ndtri(_bloms_position(ranks, n))
+            basis, slopes = (
+                np.array([np.interp(ranks - 1, np.arange(n), mode) for mode in modes])
+                for modes in (basis, slopes)
+            )
+        return cls(mean, basis, shares, slopes)
+
+    def weights_of_modes(self, scores: np.ndarray) -> np.ndarray:
+        """Return the eta that comes nearest to sorted scores, which lie along the last axis."""
+        weighted = self.basis * self.shares
+        return (scores - self.mean) @ weighted.T / (weighted * self.basis).sum(axis=1)
+
+    def with_modes(self, scores: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        """Return the sorted scores, with their leading modes changed to the weights `eta`."""
+        return np.sort(scores + (eta - self.weights_of_modes(scores)) @ self.basis)
 
 
-def stretches(n: int) -> np.ndarray:
+def middle_ranks(shares: np.ndarray) -> np.ndarray:
+    """Return the middle one of the ranks that each sorted value takes. Equal shares give 1 to n."""
+    return shares.cumsum() + (1 - shares) / 2
+
+
+def drawn_scores(shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the scores of sorted values whose probabilities are in these random proportions.
+
+    Each lies at a random place within its own probability, and half a row's worth is left beyond
+    either end. Exponential `shares` then give exactly the order statistics of a normal sample.
+    """
+    before, after = rng.gamma(0.5, size=2)
+    places = before + shares.cumsum() - shares * rng.beta(0.5, 0.5, len(shares))
+    return to_scores(places / (before + shares.sum() + after))
+
+
+def stretches(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the share by which each mode widens each of several equal blocks of sorted scores.
 
-    The result has shape (blocks, MODES).
+    That result has shape (blocks, MODES). The second is the number of rows that each is worth.
     """
+    n = len(weights)
     mean, basis = sorted_normal_modes(n)
-    shares = np.linspace(0.01, 0.99, np.clip(n // 16, 1, _MOST_BLOCKS) + 1)
-    ends = (shares * (n - 1)).round().astype(int)
-    return (np.diff(basis[:, ends]) / np.diff(mean[ends])).T
+    blocks = np.clip(n // 16, 1, _MOST_BLOCKS)
+    ends = (np.linspace(0.01, 0.99, blocks + 1) * (n - 1)).round().astype(int)
+    widenings = (np.diff(basis[:, ends]) / np.diff(mean[ends])).T / np.sqrt(weights.mean())
+    return widenings, np.full(blocks, weights.sum() / blocks)
 
 
 @jit
@@ -83,10 +146,15 @@ def squeezing_correction(
     return total, gradient
 
 
+def _bloms_position(rank: np.ndarray, n: int) -> np.ndarray:
+    """Return nearly the normal cdf of the expected score at this rank."""
+    return (rank - 0.375) / (n + 0.25)
+
+
 def _moments(n: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each order statistic's mean and variance, by quadrature around Blom's position."""
     rank = np.arange(1, n + 1)[:, None]
-    p = (rank - 0.375) / (n + 0.25)
+    p = _bloms_position(rank, n)
     centre = special.ndtri(p)
     z = centre + np.sqrt(p * (1 - p) / (n + 2)) / stats.norm.pdf(centre) * np.linspace(-8, 8, 33)
     log_density = (rank - 1) * special.log_ndtr(z) + (n - rank) * special.log_ndtr(-z) - z * z / 2

@@ -50,24 +50,29 @@ class ParetoTail(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Exceedances:
-    """The rows whose values pass a high threshold, and their excesses, in increasing order."""
+    """The rows whose values pass a high threshold, and their excesses, in increasing order.
+
+    `weights` say how many rows each is worth.
+    """
 
     rows: np.ndarray
     excesses: np.ndarray
+    weights: np.ndarray
     max_shape: float
 
     @classmethod
-    def of(cls, values: np.ndarray, max_shape: float) -> Exceedances | None:
+    def of(cls, values: np.ndarray, max_shape: float, weights: np.ndarray) -> Exceedances | None:
         """Return the largest 2.5 sqrt(n) values or so, or None if ties leave too few of them."""
         order = np.argsort(values, kind="stable")
         count = int(min(2.5 * np.sqrt(len(values)), len(values) / 3, _MOST_EXCEEDANCES))
         threshold = values[order[-count - 1]]
         rows = order[values[order] > threshold]
-        return (
-            cls(rows, values[rows] - threshold, max_shape)
-            if len(rows) >= _FEWEST_EXCEEDANCES
-            else None
-        )
+        if len(rows) < _FEWEST_EXCEEDANCES:
+            return None
+        # However heavy a few rows are, together they are worth at most Kish's effective number.
+        weights = weights[rows] * min(weights[rows].sum() / np.square(weights[rows]).sum(), 1)
+        weights *= max(_FEWEST_EXCEEDANCES / weights.sum(), 1)
+        return cls(rows, values[rows] - threshold, weights, max_shape)
 
     def _grid(self, max_shape: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the shapes, scales and posterior probabilities on a grid.
@@ -75,9 +80,9 @@ class Exceedances:
         The first axis is the ratio shape / scale, and the second is the scale. The likelihood's sum
         over the excesses depends only on that ratio, so it is computed once for each ratio.
         """
-        count = len(self.excesses)
+        count = self.weights.sum()
         ratio = _STEEPNESS[:, None] / self.excesses[-1]
-        total = np.log1p(ratio * self.excesses).sum(axis=1, keepdims=True)
+        total = (np.log1p(ratio * self.excesses) * self.weights).sum(axis=1, keepdims=True)
         # For each ratio, the scales span five standard errors on either side of the best one. The
         # span moves down if its shapes would pass `max_shape`.
         reach = 5 / np.sqrt(count)

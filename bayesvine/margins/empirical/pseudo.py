@@ -8,9 +8,9 @@ from scipy import special
 
 from bayesvine.margins.block import LinearMargin
 from bayesvine.margins.empirical.distribution import Empirical
+from bayesvine.margins.empirical.ties import Levels
 from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
-from bayesvine.numerics.dominance import unit_ranks
 from bayesvine.numerics.normal import to_scores
 
 
@@ -28,15 +28,20 @@ class Pseudo(LinearMargin):
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        return to_scores(unit_ranks(self.values)), np.empty((0, len(self.values)))
+        n, levels = len(self.values), self._levels
+        ranks = levels.means(levels.ranks(self.weights))[levels.of_row]
+        return to_scores(ranks / (n + 1)), np.empty((0, n))
+
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels.of(self.values)
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self.linearisation[0], None
 
     @cached_property
     def _law(self) -> Empirical:
-        n = len(self.values)
-        scores = special.ndtri(np.arange(1, n + 1) / (n + 1))
+        scores = special.ndtri(self._levels.ranks(self.weights) / (len(self.values) + 1))
         grid = Grid.of(self.values)
         return Empirical(np.sort(self.values), scores, has_mid_ranks=True, recorded_on=grid)
 

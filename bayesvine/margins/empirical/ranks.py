@@ -17,14 +17,10 @@ from scipy import special
 
 from bayesvine.margins.block import Circumstance, LinearMargin
 from bayesvine.margins.empirical.distribution import Empirical
-from bayesvine.margins.empirical.order_statistics import (
-    MODES,
-    sorted_normal_modes,
-    weights_of_modes,
-)
+from bayesvine.margins.empirical.order_statistics import MODES, SortedScores, drawn_scores
 from bayesvine.margins.empirical.pareto_tails import Exceedances, ParetoTail
 from bayesvine.margins.empirical.pseudo import Pseudo
-from bayesvine.margins.empirical.ties import Ties
+from bayesvine.margins.empirical.ties import Levels, Ties
 from bayesvine.margins.grid import Grid
 from bayesvine.margins.traits import MarginTraits
 from bayesvine.messages import quoted
@@ -121,16 +117,26 @@ class RankMargin(LinearMargin):
     @cached_property
     def _in_modes(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells at the expected scores, and their slopes in the weights of the modes."""
-        return self._cells_and_slopes(*sorted_normal_modes(len(self.values)))
+        return self._cells_and_slopes(self._expected.mean, self._expected.basis)
+
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels.of(self.values)
+
+    @cached_property
+    def _expected(self) -> SortedScores:
+        return SortedScores.of(self._levels.sorted(self.weights))
+
+    def row_terms(self, eta: np.ndarray) -> np.ndarray:
+        return self._levels.means(eta @ self._expected.log_density_slopes)[self._levels.of_row]
 
     def _cells_and_slopes(
         self, mean: np.ndarray, basis: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the cells at the sorted scores `mean`, and their slopes along rows of `basis`."""
-        _, level, counts = np.unique(self.values, return_inverse=True, return_counts=True)
-        starts = np.cumsum(counts) - counts
+        level = self._levels.of_row
         # The mean score of each level in the first row, and its slope in each mode in the others.
-        shared = np.add.reduceat(np.vstack([mean, basis]), starts, axis=1) / counts
+        shared = self._levels.means(np.vstack([mean, basis]))
         if self.ties is None:
             return shared[0, level], np.ascontiguousarray(shared[1:, level])
         borders = np.vstack([self.ties.borders(mean), self.ties.borders(basis, 0.0)])
@@ -162,7 +168,7 @@ class RankMargin(LinearMargin):
         """The exceedances on each side that has a tail, by "lower" and "upper"."""
         has_room = self._sorted[[0, -1]] != self._range
         found = {
-            side: Exceedances.of(sign * self.values, self.max_shape)
+            side: Exceedances.of(sign * self.values, self.max_shape, self.weights)
             for (side, sign), is_open in zip(SIDES.items(), has_room, strict=True)
             if is_open
         }
@@ -219,13 +225,19 @@ class RankMargin(LinearMargin):
     ) -> np.ndarray:
         """Return the scores of the sorted values, under the arguments of `at_parameters`."""
         if replicate is None:
-            mean, basis = sorted_normal_modes(len(self.values))
-            return np.sort(mean + self._modes(params) @ basis)
-        if self.traits.has_atoms and not self.is_selected:
-            # Ignore the draw's modes: a badly fitting copula can move them, and simulated rows
-            # should have each level's observed share.
+            return np.sort(self._expected.mean + self._modes(params) @ self._expected.basis)
+        if (self.traits.has_atoms or self.given_weights is not None) and not self.is_selected:
+            # Ignore the draw's modes. A badly fitting copula can move them, and simulated rows
+            # should have each level's observed share. A reweighted sample needs no help from them.
             return np.sort(replicate)
-        return latent_scores(params, replicate)
+        # The leading modes suffice for dependence, but not for an extreme quantile. The remaining
+        # variation comes from the replicate, and so is dependent across variables as it should be.
+        eta = np.array([params[name] for name in MODE_NAMES])
+        return self._expected.with_modes(np.sort(replicate), eta)
+
+    def replicate_under(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        weights = self._levels.sorted(self.weights * factors)
+        return drawn_scores(weights / weights.mean(), rng)
 
     def _through(self, scores: np.ndarray, tails: tuple = (None, None)) -> Empirical:
         """Return the distribution that has the sorted values at these scores."""
@@ -274,10 +286,11 @@ class FixedRankMargin(RankMargin):
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
-        scores = Pseudo(self.values).linearisation[0]
+        scores = Pseudo(self.values, given_weights=self.given_weights).linearisation[0]
         if self.ties is not None:
-            level = np.searchsorted(self.ties.levels, self.values)
-            borders = to_scores(np.cumsum(np.append(0, self.ties.counts)) / len(level))
+            level = self._levels.of_row
+            totals = np.append(0, np.bincount(level, self.weights).cumsum())
+            borders = to_scores(totals / totals[-1])
             scores = np.where(self.ties.is_wide[level], borders[[level, level + 1]], scores)
         return scores, np.empty((0, *scores.shape))
 
@@ -294,18 +307,6 @@ class FixedRankMargin(RankMargin):
     def at_parameters(
         self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> Empirical:
-        n = len(self.values)
-        places = np.arange(1, n + 1) / (n + 1) if self.ties is None else (np.arange(n) + 0.5) / n
+        n, ranks = len(self.values), self._levels.ranks(self.weights)
+        places = ranks / (n + 1) if self.ties is None else (ranks - 0.5) / n
         return self._through(special.ndtri(places))
-
-
-def latent_scores(params: Mapping[str, float], replicate: np.ndarray) -> np.ndarray:
-    """Return one draw of all the sorted scores, including what the leading modes leave out.
-
-    The leading modes, from `params`, suffice for dependence but not for an extreme quantile. The
-    remaining variation comes from `replicate`, a sample that was simulated from the draw's vine. It
-    is therefore dependent across variables, as the true errors are.
-    """
-    scores = np.sort(replicate)
-    change = np.array([params[name] for name in MODE_NAMES]) - weights_of_modes(scores)
-    return np.sort(scores + change @ sorted_normal_modes(len(scores))[1])

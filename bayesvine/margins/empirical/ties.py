@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesvine.margins.empirical.order_statistics import middle_ranks
 from bayesvine.numerics.normal import MAX_SCORE
 
 # A shared score discards the variance of the scores within a group of ties. The sum of those
@@ -22,6 +23,30 @@ _FEW_LEVELS = 12  # in a column with no more distinct values than this, all are 
 # An extreme value is taken as a limit if at least this number and this share of the rows have it.
 _HEAP_ROWS = 5
 _HEAP_SHARE = 0.01
+
+
+class Levels(NamedTuple):
+    """A column's distinct values, as each row's number among them and each one's count of rows."""
+
+    of_row: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Levels:
+        return cls(*np.unique(values, return_inverse=True, return_counts=True)[1:])
+
+    def means(self, of_sorted: np.ndarray) -> np.ndarray:
+        """Return each level's mean of numbers that go by sorted value along their last axis."""
+        starts = self.counts.cumsum() - self.counts
+        return np.add.reduceat(of_sorted, starts, axis=-1) / self.counts
+
+    def sorted(self, weights: np.ndarray) -> np.ndarray:
+        """Return the rows' weights in the order of their values. Tied rows share theirs equally."""
+        return np.repeat(np.bincount(self.of_row, weights) / self.counts, self.counts)
+
+    def ranks(self, weights: np.ndarray) -> np.ndarray:
+        """Return the sorted values' ranks under these weights. Equal weights give 1 to n."""
+        return middle_ranks(self.sorted(weights / weights.mean()))
 
 
 class Ties(NamedTuple):

@@ -96,7 +96,7 @@ class Parametric(MarginBlock):
 
     @cached_property
     def likelihood(self) -> FilterLikelihood:
-        return FilterLikelihood(self.process, self.values, self.priors, self.market)
+        return FilterLikelihood(self.process, self.values, self.weights, self.priors, self.market)
 
     @property
     def _centre(self) -> np.ndarray:
@@ -207,9 +207,18 @@ class FilteredRanks(Parametric, LinearMargin):
             has_latent_ranks=self.residual_margin is RankMargin,
         )
 
+    def _ranked(self, residuals: np.ndarray) -> RankMargin | Pseudo:
+        return self.residual_margin(residuals, given_weights=self.given_weights)
+
     @cached_property
     def _of_residuals(self) -> LinearMargin:
-        return self.residual_margin(self.likelihood.at(self._centre)[1].z)
+        return self._ranked(self.likelihood.at(self._centre)[1].z)
+
+    def row_terms(self, eta: np.ndarray) -> np.ndarray:
+        return self._of_residuals.row_terms(eta)
+
+    def replicate_under(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+        return self._of_residuals.replicate_under(factors, rng)
 
     @cached_property
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
@@ -220,7 +229,7 @@ class FilteredRanks(Parametric, LinearMargin):
         slopes = self.likelihood.root.T @ slopes_of(
             self.likelihood.log_density, self.likelihood.centre
         )
-        centred = slopes - slopes.mean(axis=1, keepdims=True)
+        centred = (slopes - np.average(slopes, 1, self.weights)[:, None]) * self.weights
         return np.vstack([centred, self._of_residuals.influence])
 
     def parameters(self, eta: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
@@ -236,7 +245,7 @@ class FilteredRanks(Parametric, LinearMargin):
         return super().cautions(name) + of_tails
 
     def observed(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
-        return self.residual_margin(self._filtered(params).z).observed(params)[0], None
+        return self._ranked(self._filtered(params).z).observed(params)[0], None
 
     def residuals(self, params: Mapping[str, float]) -> tuple[np.ndarray, None]:
         return self._filtered(params).z, None
@@ -244,7 +253,7 @@ class FilteredRanks(Parametric, LinearMargin):
     def at_parameters(
         self, params: Mapping[str, float], replicate: np.ndarray | None = None
     ) -> MarginAtParameters:
-        law = self.residual_margin(self._filtered(params).z).at_parameters(params, replicate)
+        law = self._ranked(self._filtered(params).z).at_parameters(params, replicate)
         return FilterAtParameters(self.process, params, self.values, law, self.market)
 
 

@@ -87,6 +87,7 @@ def forward(
     kernel: np.ndarray,
     tables: np.ndarray,
     values: np.ndarray,
+    weights: np.ndarray,
     market: np.ndarray,
     x: np.ndarray,
     tape: np.ndarray,
@@ -104,7 +105,10 @@ def forward(
     call(
         kernel[_LOOP], constants, tape, np.arange(quantities) * padded_days, padded_days, constants
     )
-    return total(tape[_LOG_DENSITY, :n])
+    log_density = tape[_LOG_DENSITY]
+    for t in range(n):
+        log_density[t] *= weights[t]
+    return total(log_density[:n])
 
 
 @jit
@@ -112,6 +116,7 @@ def backward(
     kernel: np.ndarray,
     tables: np.ndarray,
     values: np.ndarray,
+    weights: np.ndarray,
     market: np.ndarray,
     x: np.ndarray,
     tape: np.ndarray,
@@ -126,7 +131,8 @@ def backward(
         by_input = adjoint[k]
         of_score = tape[_SLOPES + k]
         of_density = tape[_SLOPES + inputs + k]
-        fill(by_input, of_density[:n])
+        for t in range(n):
+            by_input[t] = weights[t] * of_density[t]
         for t in range(len(by_score)):
             by_input[t] += by_score[t] * of_score[t]
     by_filter = reverse(filter, values, market, tape, adjoint)
@@ -140,12 +146,17 @@ def backward(
 
 @jit
 def loglik(
-    kernel: np.ndarray, tables: np.ndarray, values: np.ndarray, market: np.ndarray, x: np.ndarray
+    kernel: np.ndarray,
+    tables: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    market: np.ndarray,
+    x: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     """Return the log-likelihood and its gradient in x."""
     tape = np.empty(_tape_shape(kernel[_SHAPES], len(values)))
-    value = forward(kernel, tables, values, market, x, tape)
-    return value, backward(kernel, tables, values, market, x, tape, np.zeros(0))
+    value = forward(kernel, tables, values, weights, market, x, tape)
+    return value, backward(kernel, tables, values, weights, market, x, tape, np.zeros(0))
 
 
 @jit
@@ -157,8 +168,8 @@ def alone(
     for i in range(len(x)):
         for j in range(len(x)):
             x[i] += root[i, j] * eta[j]
-    tables, values, market = data
-    value, by_x = loglik(kernel, tables, values, market, x)
+    tables, values, weights, market = data
+    value, by_x = loglik(kernel, tables, values, weights, market, x)
     by_eta = np.zeros(len(x))
     for i in range(len(x)):
         value -= x[i] * x[i] / 2

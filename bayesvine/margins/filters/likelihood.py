@@ -18,10 +18,14 @@ from bayesvine.numerics.quantiles import PIECES, position_of, quantities_at
 
 @dataclass(frozen=True, eq=False)
 class FilterLikelihood(Likelihood):
-    """The likelihood of a `Process` for one series. `priors` override the default priors."""
+    """The likelihood of a `Process` for one series.
+
+    Each value's log-density is multiplied by its weight. `priors` override the default priors.
+    """
 
     process: Process
     values: np.ndarray
+    weights: np.ndarray
     priors: Mapping[str, Any] = field(default_factory=dict)
     market: Market = NO_MARKET
 
@@ -45,9 +49,9 @@ class FilterLikelihood(Likelihood):
         return tables
 
     @cached_property
-    def data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The arrays that the functions of `fused` read."""
-        return self.tables, self.values, self.market.moves
+        return self.tables, self.values, self.weights, self.market.moves
 
     def parameters(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return self.process.parameters_at(quantities_at(self.tables[:-1], x), self.tables[-1, 0, 3])
@@ -62,7 +66,9 @@ class FilterLikelihood(Likelihood):
 
     def loglik(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         if not self.process.joint:
-            return self.log_density(x).sum(), slopes_of(self.log_density, x).sum(axis=1)
+            terms = np.vstack([self.log_density(x), slopes_of(self.log_density, x)])
+            totals = (terms * self.weights).sum(axis=1)
+            return totals[0], totals[1:]
         kernel = fused.kernel_of(self.process, with_scores=False)
         return fused.loglik(kernel, *self.data, x)
 
@@ -82,7 +88,7 @@ class FilterLikelihood(Likelihood):
 
     @property
     def offset(self) -> float:
-        return len(self.values) * np.log(self.values.std())
+        return self.weights.sum() * np.log(self.values.std())
 
     @property
     def tolerance(self) -> float:

@@ -155,7 +155,9 @@ class Margin:
             raise ValueError("spillover needs the other columns; give the table to `estimate`")
         column = as_series(series)
         column = in_time_order(column) if self._process.dynamic else column
-        likelihood = FilterLikelihood(self._process, checked_values(self, column))
+        likelihood = FilterLikelihood(
+            self._process, checked_values(self, column), np.ones(len(column))
+        )
         params, filtered = likelihood.at(likelihood.estimate)
         scores = likelihood.process.innovations.score(filtered.z, *likelihood.process.shape(params))
         return MarginFit(

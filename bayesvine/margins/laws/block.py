@@ -105,7 +105,7 @@ class _LawBlock(MarginBlock):
 
     @cached_property
     def likelihood(self) -> LawLikelihood:
-        return LawLikelihood(self.regression, self._cases, self.priors)
+        return LawLikelihood(self.regression, self._cases, self.priors, self.weights)
 
     def _as_cells(self, ends: np.ndarray) -> np.ndarray:
         return ends if self.traits.has_intervals else ends[0]

@@ -61,6 +61,7 @@ class LawLikelihood(Likelihood):
     regression: LawOnRows
     cases: Cases
     priors: Mapping[str, Any]
+    weights: np.ndarray
 
     tolerance = 1e-12
 
@@ -70,8 +71,8 @@ class LawLikelihood(Likelihood):
 
     @cached_property
     def _copies(self) -> np.ndarray:
-        """The number of times that each distinct row occurs."""
-        return np.bincount(self._distinct[1])
+        """The total weight of each distinct row."""
+        return np.bincount(self._distinct[1], self.weights)
 
     @cached_property
     def _means(self) -> np.ndarray:

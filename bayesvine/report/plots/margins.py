@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesvine.analysis.checks.margin_quantiles import MarginQuantiles, order_statistic_scores
 from bayesvine.analysis.in_sample import residuals
-from bayesvine.margins.checks import autocorrelations
+from bayesvine.design.persistence import autocorrelations
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
 
@@ -109,7 +109,7 @@ def _draw_detrended_qq(ax: Axes, scores: np.ndarray | None) -> None:
 
 
 def _draw_autocorrelations(ax: Axes, values: np.ndarray) -> None:
-    correlations = autocorrelations(values, _LAGS)
+    correlations = autocorrelations(values)[1 : min(_LAGS, len(values) // 4) + 1]
     limit = 1.96 / np.sqrt(len(values))
     ax.axhspan(-limit, limit, color=style.PALE)
     ax.vlines(np.arange(len(correlations)) + 1, 0, correlations, color=style.BLUE)

@@ -1,0 +1,1 @@
+"""How the rows were sampled: their weights, and which of them depend on each other."""

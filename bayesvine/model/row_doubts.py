@@ -1,0 +1,221 @@
+"""Warnings about rows that seem to be dependent or unequal, in ways that the model ignores."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvine.data.doubts import looks_like_labels
+from bayesvine.data.likeness import looks_like_returns, seems_financial
+from bayesvine.data.preparation import PreparedTable
+from bayesvine.data.table import as_dates, dates_of
+from bayesvine.design.persistence import autocorrelations
+from bayesvine.design.sample_design import SampleDesign
+from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.checks import FAILED_CHECK, clustering, median_scores
+from bayesvine.messages import counted, listed, option, quoted
+
+_FEWEST_UNITS = 15  # independent clusters or stretches of time, for a variance to be well known
+_MOST_UNEVEN = 0.1  # weights dominate if they leave a smaller share of effective rows
+_HEAVIEST = 0.1  # or if one row has a larger share of the weight
+_FEWEST_TO_DOMINATE = 5  # times the average weight
+_PERSISTENT = 0.2  # a lag-1 autocorrelation that takes a third off the effective number of rows
+_SORTED = 0.9  # the share of a sorted column's changes that have one sign
+_TREND_WINDOWS = (11, 201)  # the least and the most rows in the moving median of a trend
+_ALIKE = 1.5  # the design effect at which the rows that share a label are notably alike
+_FEWEST_SUBJECTS = 10
+_SHIFTED = 0.02  # a change in the mean of uniform values that is large enough to matter
+
+
+def weak_design(design: SampleDesign) -> Iterator[str]:
+    """Yield a warning if the design has too few independent parts to measure its own variance."""
+    weights = design.weights
+    even_share, heaviest = 1 / np.mean(weights**2), weights.max() / len(design)
+    if even_share < _MOST_UNEVEN or (heaviest > _HEAVIEST and weights.max() > _FEWEST_TO_DOMINATE):
+        holding_half = int(np.searchsorted(np.sort(weights)[::-1].cumsum(), len(design) / 2)) + 1
+        yield (
+            f"a few weights dominate: half of all the weight is in {counted(holding_half, 'row')} "
+            f"of {len(design):,}, and the heaviest has {heaviest:.0%}. The results rest on those "
+            "rows, and intervals may be too narrow; check the largest weights, or cap them"
+        )
+        return
+    if design.clusters is not None:
+        clusters = design.groupings[0]
+        if (worth := clusters.independent_units(weights)) < _FEWEST_UNITS:
+            unequal = f", which are so unequal that they count as {worth:.0f}"
+            yield (
+                f"there are too few clusters to show well how clusters differ: {clusters.groups:,}"
+                f"{unequal * (round(worth) < clusters.groups)}, where {_FEWEST_UNITS} or more are "
+                "advisable. Intervals are widened for that, but are rough. If the question is "
+                "about these clusters only, leave the option out"
+            )
+    if design.times is not None:
+        worth = design.groupings[-1].independent_units(weights)
+        if worth < _FEWEST_UNITS / 2:
+            yield (
+                f"the rows are so persistent that the record holds only about {worth:.0f} "
+                "independent stretches, as when it has a trend or covers only a year or two of "
+                "seasons. Intervals are widened for that, but are rough; use a longer record, or "
+                "give a Law the trend or the season as covariates"
+            )
+
+
+def changing_spread(
+    table: PreparedTable, blocks: Mapping[str, MarginBlock], design: SampleDesign
+) -> Iterator[str]:
+    """Yield a warning if large deviations come in runs, which the margins ignore.
+
+    Only columns like returns are tested, and not those with so many ties that no volatility filter
+    would suit them.
+    """
+    p_values = {}
+    for name, block in blocks.items():
+        traits = block.traits
+        is_like_returns = looks_like_returns(block.values) and not traits.has_intervals
+        is_suited = traits.has_filter or is_like_returns or block.spec == "uniform"
+        if is_suited and not traits.has_volatility_filter:
+            is_adjusted = traits.has_filter or traits.has_covariates
+            p_values[name] = clustering(
+                median_scores(block.linearisation[0]) if is_adjusted else block.values
+            )
+    found = {name: p for name, p in p_values.items() if p < FAILED_CHECK / len(blocks)}
+    if not found:
+        return
+    names = listed(map(quoted, found))
+    evidence = f"Ljung-Box p = {max(*found.values(), 1e-99):.0e} or less"
+    if seems_financial(table.variables):
+        too_narrow = "intervals will be too narrow and " * (not design.has_dependent_rows)
+        yield (
+            f"the margins ignore volatility clustering in {names} ({evidence}), so {too_narrow}"
+            "risk measures will not reflect current volatility; use margins='garch' or 'auto' on "
+            "the returns"
+        )
+    elif not design.has_dependent_rows and not _sorted_columns(table.rows).any():
+        yield (
+            f"the margins ignore the clustering of large deviations in {names} ({evidence}), as "
+            "when the spread changes with the season or the rows are grouped, so intervals may be "
+            f"too narrow; {_advice(table)}"
+        )
+
+
+def ignored_dependence(
+    table: PreparedTable, scores: pd.DataFrame, is_allowed: bool
+) -> Iterator[str]:
+    """Yield a warning if rows are alike that share a label, or that are neighbours.
+
+    `scores` are what the margins leave, with the rows in the table's order. `is_allowed` says
+    whether the model could take `serial` and `clusters`.
+    """
+    otherwise = "the options `serial` and `clusters` allow for that, but not in this model"
+    if level := _subjects_in_index(table.rows.index, scores):
+        name, count = level
+        argument = option("clusters", name) if name else "clusters=table.index"
+        yield (
+            f"the index{f' level {quoted(name)}' if name else ''} looks like an identifier of "
+            f"{count:,} subjects or groups, but the rows are taken as independent, so intervals "
+            f"may be too narrow; {f'use {argument}' if is_allowed else otherwise}"
+        )
+        return
+    dates = dates_of(table.rows.index)
+    order = slice(None) if dates is None else np.argsort(dates, kind="stable")
+    if persistent := _persistent(table.rows.iloc[order], scores.iloc[order], dates is None):
+        yield (
+            f"the values of {listed(map(quoted, persistent))} are autocorrelated, so neighbouring "
+            "rows are alike. They are taken as independent, so intervals will be too narrow; "
+            + (_advice(table) if is_allowed else otherwise)
+        )
+
+
+def unweighted_margins(
+    table: PreparedTable, blocks: Mapping[str, MarginBlock], scores: pd.DataFrame
+) -> Iterator[str]:
+    """Yield a warning if the rows' weights would clearly shift margins that do not follow them."""
+    if np.ptp(table.weights) and (shifted := _shifted(table.weights, scores)):
+        yield (
+            "`weights` apply to the copula alone, and leave the margins unweighted, although the "
+            f"heavier rows have other values of {shifted} than the lighter ones. Probabilities and "
+            "quantiles are then not those of the weighted population; for sampling weights, use "
+            "row_weights on the original values, with margins='ranks'"
+        )
+    # Uniform values that are the population's are not uniform in a sample that needs weights.
+    uniform = scores[[name for name, block in blocks.items() if block.spec == "uniform"]]
+    uniform = uniform.loc[:, (special.ndtr(uniform).mean() - 0.5).abs() < _SHIFTED / 2]
+    if table.design.is_weighted and (shifted := _shifted(table.design.weights, uniform)):
+        yield (
+            f"the values of {shifted} are uniform without the weights but not with them, as "
+            "unweighted ranks are, so the copula is biased; use margins='ranks', which ranks them "
+            "under the weights"
+        )
+
+
+def _shifted(weights: np.ndarray, scores: pd.DataFrame) -> str:
+    """Return the names of the variables whose mean rank the weights change, clearly and notably."""
+    uniforms = special.ndtr(scores)
+    relative = weights / weights.sum() - 1 / len(weights)
+    limit = -special.ndtri(FAILED_CHECK / 2 / max(scores.shape[1], 1)) * np.linalg.norm(relative)
+    is_shifted = (relative @ uniforms).abs() > np.maximum(limit * uniforms.std(), _SHIFTED)
+    return listed(map(quoted, scores.columns[is_shifted])) if is_shifted.any() else ""
+
+
+def _advice(table: PreparedTable) -> str:
+    if dates_of(table.rows.index) is not None:
+        return f"use {option('serial', True)}"
+    return (
+        f"use {option('serial', True)} if the rows are in time order, or name their subjects or "
+        f"groups with {option('clusters')}. If they are only sorted, serial=False says so"
+    )
+
+
+def _subjects_in_index(index: pd.Index, scores: pd.DataFrame) -> tuple[str, int] | None:
+    """Return the name and the count of the first index level whose repeats seem to be subjects."""
+    for k, name in enumerate(index.names):
+        labels = index.get_level_values(k)
+        if labels.is_unique or labels.hasnans or as_dates(labels.to_series()) is not None:
+            continue
+        numbers, distinct = pd.factorize(labels)
+        is_named = name is not None and looks_like_labels(name, pd.Series(numbers + 1))
+        if is_named or (len(distinct) >= _FEWEST_SUBJECTS and _are_alike(numbers, scores)):
+            return "" if name is None else str(name), len(distinct)
+    return None
+
+
+def _are_alike(clusters: np.ndarray, scores: pd.DataFrame) -> bool:
+    """Return whether some variable's mean has a clear and notable design effect."""
+    design = SampleDesign(np.ones(len(clusters)), clusters)
+    effect = design.effects(scores.to_numpy().T).max()
+    chance = special.chdtrc(design.degrees_of_freedom, design.degrees_of_freedom * effect)
+    return effect > _ALIKE and chance < FAILED_CHECK / scores.shape[1]
+
+
+def _sorted_columns(rows: pd.DataFrame) -> pd.Series:
+    """Return whether the rows are sorted by each column, perhaps within those of another."""
+    signs = np.sign(rows.diff())
+    return signs.sum().abs() > (2 * _SORTED - 1) * signs.abs().sum()
+
+
+def _persistent(rows: pd.DataFrame, scores: pd.DataFrame, may_be_sorted: bool) -> list[str]:
+    """Return the variables that have clear autocorrelation, beyond what sorting would give."""
+    if may_be_sorted:
+        scores = _unsorted(rows, scores)
+    if scores.empty:
+        return []
+    correlations = autocorrelations(scores.to_numpy().T)[:, 1]
+    limit = -special.ndtri(FAILED_CHECK / scores.shape[1]) / np.sqrt(len(scores))
+    return list(scores.columns[correlations > max(limit, _PERSISTENT)])
+
+
+def _unsorted(rows: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
+    """Return the scores less what sorting explains, without the columns that they are sorted by.
+
+    Sorting by one of the table's columns acts through that column. Sorting by anything else gives a
+    trend or a few steps, which a moving median follows.
+    """
+    is_key = _sorted_columns(rows)
+    keys = rows.loc[:, is_key].rank(pct=True).fillna(0.5).to_numpy()
+    keys = special.ndtri(keys - 0.5 / len(rows))
+    powers = np.column_stack([np.ones(len(rows)), keys, keys**2, keys**3])
+    others = scores.drop(columns=is_key.index[is_key], errors="ignore")
+    others = others - powers @ np.linalg.lstsq(powers, others, rcond=None)[0]
+    window = int(np.clip(len(rows) // 10, *_TREND_WINDOWS))
+    return others - others.rolling(window, min_periods=1, center=True).median()
