@@ -1,8 +1,8 @@
 """Whether 90% intervals hold the truth in samples that have weights, clusters or a time order.
 
 Each sample of `designs` is fitted with the default model. Dated samples get no option. The rival is
-the design-based interval, from a bootstrap of the rows, of the clusters, or of circular blocks whose
-length `arch` chooses for each statistic. For a probability, it is Jeffreys's interval at the
+the design-based interval, from a bootstrap of the rows, of the clusters, or of circular blocks
+whose length `arch` chooses for each statistic. For a probability, it is Jeffreys's interval at the
 effective sample size, with Student's quantile (after Korn and Graubard). For a rank correlation,
 it is Student's interval on Fisher's scale.
 

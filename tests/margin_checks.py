@@ -209,6 +209,8 @@ def check_restoring(case):
     restored = restore_margin(json.loads(json.dumps(block.spec)), block.values)
     if case.table is not None:
         restored = restored.with_table(case.table, len(case.table))
+    if block.given_weights is not None:  # a fit keeps those in its design
+        restored = restored.weighted(block.weights)
     assert restored.traits == block.traits
     assert_array_equal(restored.observed(case.params)[0], block.observed(case.params)[0])
     scores = np.array([[-4.0, 0.3, 4.0]])

@@ -154,6 +154,9 @@ class _Axis:
         self.is_censored = np.zeros(len(values), bool)
         for flag in law.flags:
             self.is_censored |= contents.table[flag].to_numpy() == 1
+        if contents.design.is_weighted:
+            rows = contents.design.representative_rows()
+            self.sample, self.is_censored = self.sample[rows], self.is_censored[rows]
 
         scores = np.concatenate([SCORES - _HALF_STEP, SCORES + _HALF_STEP])
         ends = law.innovations(scores) if self.is_standardised else law.values(scores[None])

@@ -1,4 +1,7 @@
-"""The fitted data's normal scores and residuals, and replicates of those scores, for checks."""
+"""The fitted data's normal scores and residuals, and replicates of those scores, for checks.
+
+If the rows have weights, the scores are those of the design's representative rows.
+"""
 
 import numpy as np
 
@@ -20,6 +23,10 @@ def typical_margins(contents: FitContents) -> list[dict[str, float]]:
 
 def observed_cells(contents: FitContents) -> list[np.ndarray]:
     """Return each column's normal scores, or their intervals' ends with the shape (2, rows)."""
+    return [cells[..., contents.design.representative_rows()] for cells in _cells(contents)]
+
+
+def _cells(contents: FitContents) -> list[np.ndarray]:
     pairs = zip(contents.margins, typical_margins(contents), strict=True)
     return [margin.observed(params)[0] for margin, params in pairs]
 
@@ -27,7 +34,7 @@ def observed_cells(contents: FitContents) -> list[np.ndarray]:
 def _column_scores(contents: FitContents) -> np.ndarray:
     """Return the normal scores of the data's columns, with shape (columns, rows)."""
     state = contents.dependence.state(0, 0, contents.streams)
-    return completed_scores(stacked(observed_cells(contents)), state, np.random.default_rng(0))
+    return completed_scores(stacked(_cells(contents)), state, np.random.default_rng(0))
 
 
 def observed_scores(contents: FitContents) -> np.ndarray:
@@ -36,6 +43,15 @@ def observed_scores(contents: FitContents) -> np.ndarray:
     The margins' parameters are at their posterior medians. A value that is only an interval gets a
     random score, given the rest of its row, under the first draw's copula.
     """
+    return _represented(contents, _copula_scores(contents))
+
+
+def _represented(contents: FitContents, scores: np.ndarray) -> np.ndarray:
+    design = contents.design
+    return scores[:, design.representative_rows()] if design.is_weighted else scores
+
+
+def _copula_scores(contents: FitContents) -> np.ndarray:
     scores = _column_scores(contents)
     past = contents.dependence.past
     # The variables of a lone column's copula are its lags.
@@ -44,7 +60,8 @@ def observed_scores(contents: FitContents) -> np.ndarray:
 
 def edge_scores(post: Fitted, edge: str) -> np.ndarray:
     """Return the normal scores of an edge's two arguments."""
-    return post.contents.dependence.edge_scores(edge, observed_scores(post.contents))
+    contents = post.contents
+    return _represented(contents, contents.dependence.edge_scores(edge, _copula_scores(contents)))
 
 
 def replicated_scores(
@@ -55,7 +72,8 @@ def replicated_scores(
     streams = simulation_rng(post.contents, seed).spawn(draws)
 
     def sample(k: int) -> np.ndarray:
-        return thinned[k * len(thinned) // draws].replicate(rows, streams[k])[columns]
+        draw = thinned[k * len(thinned) // draws]
+        return draw.replicate_for_checks(rows, streams[k])[columns]
 
     return np.array(in_parallel(sample, range(draws)))
 
@@ -72,4 +90,8 @@ def residuals(post: Fitted) -> list[tuple[np.ndarray, np.ndarray | None]]:
         innovations = past.innovations(_column_scores(contents)[0])
         return [(innovations, innovations)]
     pairs = zip(contents.margins, typical_margins(contents), strict=True)
-    return [margin.residuals(params) for margin, params in pairs]
+    found = []
+    for margin, params in pairs:
+        values, scores = margin.residuals(params)
+        found.append((values, None if scores is None else scores[margin.representative_rows]))
+    return found

@@ -8,7 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayesvine.analysis.checks.sample_tails import has_overlaps, nominal_size, rows_in_tails
+from bayesvine.analysis.checks.sample_tails import (
+    has_overlaps,
+    known_values,
+    nominal_size,
+    rows_in_tails,
+)
 from bayesvine.analysis.corrected_dependence import JointTail, corrected_concentrations
 from bayesvine.analysis.in_sample import observed_scores
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
@@ -29,6 +34,7 @@ _MOST_WORK = 2**18  # points times edges, under one draw
 _LEAST_POINTS = 2048
 _LEAST_CHANCE = 1e-4  # a corner that the simulation leaves empty is rare, but not impossible
 _SIGNS = np.array([[-1, -1], [1, 1], [-1, 1], [1, -1]])  # in the order of CORNERS
+_WEIGHTED = "The counts are weighted, and scaled to the size of the sample."
 _OVERLAPS = "Where a value's rank is not known, as under censoring, the count uses an imputed one."
 
 
@@ -103,7 +109,7 @@ def joint_extremes(
     tails = members[:, None] + len(names) * (_SIGNS > 0)
 
     inside = rows_in_tails(contents, observed_scores(contents), level)
-    is_known = np.tile([~np.isnan(margin.values) for margin in contents.margins], (2, 1))
+    is_known = np.tile(known_values(contents), (2, 1))
     inside &= is_known
     sizes, rows = inside.sum(axis=1), is_known.sum(axis=1)
     is_nominal = sizes == [nominal_size(level, count) for count in rows]
@@ -124,6 +130,7 @@ def joint_extremes(
 
     shape = given.shape
     notes = [_OVERLAPS] * any(has_overlaps(contents.margins[j]) for j in np.unique(members))
+    notes += [_WEIGHTED] * contents.design.is_weighted
     attrs = result.attrs(shape) | allowance.attrs(values, result.values, shape, *notes)
     dims = {"variables": [joined(names[j] for j in pair) for pair in members], "corner": CORNERS}
     counts = {

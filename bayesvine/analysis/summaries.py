@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesvine.analysis.in_sample import residuals, typical_margins
 from bayesvine.analysis.intervals import quantiles_of_draws
-from bayesvine.analysis.noted_table import NotedTable
+from bayesvine.analysis.noted_table import PRINTED_ATTRS, NotedTable
 from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence, where_known
 from bayesvine.analysis.thinning import BY_QUANTITY
 from bayesvine.arguments import interval_ends
@@ -24,7 +24,7 @@ _KEPT_ATTRS = (
     "method",
     "approximations",
     "as_of",
-    "forecast",
+    *PRINTED_ATTRS,
     "warnings",
     "units",
     "tail_limits",
@@ -115,7 +115,7 @@ def summary(draws: Fitted | xr.DataArray, /, prob: float = 0.95) -> pd.DataFrame
 
 def _noted(table: pd.DataFrame, attrs: Mapping[str, Any]) -> pd.DataFrame:
     """Return the table with those of the `attrs` that describe where it came from."""
-    table = NotedTable(table) if "forecast" in attrs else table
+    table = NotedTable(table) if attrs.keys() & PRINTED_ATTRS else table
     table.attrs = {key: attrs[key] for key in _KEPT_ATTRS if key in attrs}
     return table
 
@@ -254,7 +254,7 @@ def margin_summary(post: Fitted) -> pd.DataFrame:
         rows[name] = {
             "margin": margin.traits.description,
             "treatment": "cut" if is_cut and margin.traits.treatment == "joint" else treatment,
-            **residual_checks(*remainders),
+            **residual_checks(*remainders, contents.design.margin_inflation),
             **{key: value for key, value in params.items() if key in shown},
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("variable")

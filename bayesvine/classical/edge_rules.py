@@ -13,6 +13,7 @@ from bayesvine.arguments import count
 from bayesvine.classical import robust
 from bayesvine.classical.distances import STATISTICS, lattice_distance
 from bayesvine.classical.likelihood_ratios import vuong
+from bayesvine.design.sample_design import worth_of
 from bayesvine.edge_fits.laplace import DEPENDENT, EdgeFit
 from bayesvine.edge_fits.links import Link
 from bayesvine.numerics.quantiles import REACH, quantities_at
@@ -92,7 +93,7 @@ class EdgeRule:
         """Return whether a test does not reject tau = 0. It uses the effective sample size."""
         if self.independence_alpha is None:
             return False
-        n = link.linker.weights.sum() ** 2 / np.square(link.linker.weights).sum()
+        n = worth_of(link.linker.weights)
         z = abs(link.tau) * np.sqrt(9 * n * (n - 1) / (2 * (2 * n + 5)))
         return 2 * special.ndtr(-z) > self.independence_alpha
 

@@ -2,8 +2,8 @@
 
 The estimate solves one estimating equation for each coordinate, and each equation is a sum over the
 rows. Its covariance is inv(A) B inv(A)', where A, the bread, is the equations' Jacobian, and B is
-the sum of the outer products of the rows' influences. The allowance for ranks follows Genest,
-Ghoudi and Rivest (1995).
+the covariance of the sum of the rows' influences, under the sample's design. The allowance for
+ranks follows Genest, Ghoudi and Rivest (1995).
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from bayesvine.classical.parametrised import FixedFamilies, labelled
 from bayesvine.classical.solutions import Solution
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.numerics.differences import slopes_of
 from bayesvine.numerics.normal import MAX_SCORE
 from bayesvine.numerics.quantiles import is_inside
@@ -30,7 +31,7 @@ def parameters_of(solution: Solution) -> pd.Series:
     return labelled([*of_copula, *of_margins.values()], [*of_copula.index, *of_margins])
 
 
-def sandwich_errors(solution: Solution) -> np.ndarray:
+def sandwich_errors(solution: Solution, design: SampleDesign) -> np.ndarray:
     """Return the standard error of each parameter, in the order of `parameters_of`.
 
     Coordinates at a bound are taken as fixed there. A parameter that depends mostly on such
@@ -46,7 +47,7 @@ def sandwich_errors(solution: Solution) -> np.ndarray:
     bread = slopes_of(lambda step: _equations(solution.moved(step)), origin, 1e-3)
     errors = np.linalg.lstsq(bread.T[np.ix_(inside, inside)], _influence(solution)[inside])[0]
     rates = slopes_of(lambda step: parameters_of(solution.moved(step)).to_numpy(), origin)
-    spread = np.linalg.norm(rates[inside].T @ errors, axis=1)
+    spread = np.sqrt(design.variances(rates[inside].T @ errors / design.weights))
     x = np.concatenate([solution.x, *(m.x for m in margins)])
     # Ease the bounded coordinates inwards. If that moves a parameter by more than its standard
     # error, then the bound determines it.
@@ -71,7 +72,7 @@ def _equations(solution: Solution) -> np.ndarray:
         vine.edge_gradients(*at) if vine else solution.copula.loglik(*at, solution.intervals)[1]
     )
     return np.concatenate(
-        [of_copula, *(m.slopes[1].sum(axis=1) for m in solution.parametric.values())]
+        [of_copula, *(m.slopes[1] @ m.model.weights for m in solution.parametric.values())]
     )
 
 
@@ -93,18 +94,18 @@ def _influence(solution: Solution) -> np.ndarray:
         parts = [vine.edge_slopes(x, scores)]
     else:
         parts = [slopes_of(lambda x: copula.dependence(x).log_likelihood(scores, intervals), x)]
+    parts = [part.reshape(-1, n) * solution.weights for part in parts]
     for j, margin in solution.parametric.items():
-        parts.append(
-            margin.slopes[1] + margin.gradient_by_row(by_cell[j]) * (solution.rule.method == "mle")
-        )
-    equations = np.vstack([part.reshape(-1, n) for part in parts]) * solution.weights
+        of_copula = margin.gradient_by_row(by_cell[j]) * (solution.rule.method == "mle")
+        parts.append(margin.slopes[1] * margin.model.weights + of_copula * solution.weights)
+    equations = np.vstack(parts)
 
     influence = equations.copy()
     cells = scores[:, None] if intervals is None else intervals.ends
     for ends, slopes, margin in zip(
         cells, by_cell.reshape(cells.shape), solution.margins, strict=True
     ):
-        is_observed = (np.abs(ends) < MAX_SCORE).any(axis=0)
+        in_ranks = (np.abs(ends) < MAX_SCORE).any(axis=0) * margin.model.weights
         for z, slope in zip(ends, slopes, strict=True) if margin.ranked else ():
             terms = equations * np.where(np.abs(z) < MAX_SCORE, slope, 0) / stats.norm.pdf(z)
             order = np.argsort(-z)
@@ -112,5 +113,5 @@ def _influence(solution: Solution) -> np.ndarray:
             reached = np.searchsorted(-z[order], -ends[-1], "right")
             above = np.pad(terms[:, order].cumsum(axis=1), ((0, 0), (1, 0)))[:, reached]
             centred = above - (terms @ special.ndtr(z))[:, None]
-            influence -= centred * is_observed / is_observed.sum()
+            influence -= centred * in_ranks / in_ranks.sum()
     return influence

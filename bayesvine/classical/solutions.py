@@ -115,6 +115,12 @@ class Solution:
         ]
         return self.of_form(EstimationProblem.of(margins, weights, self.rule), self.copula)
 
+    def reweighted(self, factors: np.ndarray) -> Solution:
+        """Return the same model, estimated again with the rows' weights multiplied by factors."""
+        margins = [margin.reweighted(factors) for margin in self.margins]
+        problem = EstimationProblem.of(margins, self.weights * factors, self.rule)
+        return self.of_form(problem, self.copula)
+
     @cached_property
     def _rows(self) -> tuple[np.ndarray, Intervals | None]:
         return split(_cells(self.margins), self.first_intervals)
@@ -158,8 +164,10 @@ class Solution:
         )
         gradient = [by_x]
         for j, margin in self.parametric.items():
-            value += margin.log_density.sum()
-            gradient.append((margin.gradient_by_row(by_score[j]) + margin.slopes[1]).sum(axis=1))
+            weights = margin.model.weights
+            value += (margin.log_density * weights).sum()
+            by_row = margin.gradient_by_row(by_score[j]) + margin.slopes[1] * weights
+            gradient.append(by_row.sum(axis=1))
         return value, np.concatenate(gradient)
 
     def _maximised(self, free: np.ndarray) -> Solution:

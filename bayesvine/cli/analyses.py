@@ -9,6 +9,7 @@ import typer
 
 import bayesvine as bv
 from bayesvine.cli.arguments import (
+    Clusters,
     Cores,
     Covariates,
     Dynamics,
@@ -20,8 +21,10 @@ from bayesvine.cli.arguments import (
     Method,
     ModelError,
     Portfolio,
+    RowWeights,
     SavedFit,
     Seed,
+    Serial,
     Structure,
     Truncation,
     Units,
@@ -76,6 +79,9 @@ def fit(
         typer.Option(help="One column's Law, as loss=lomax,right_censored=flag,covariate=age."),
     ] = None,
     missing: Annotated[str, typer.Option(help="drop or impute, for incomplete rows.")] = "drop",
+    row_weights: RowWeights = None,
+    clusters: Clusters = None,
+    serial: Serial = None,
     method: Method = "joint",
     draws: Annotated[
         int | None, typer.Option(help="For each chain; by default, until they converge.")
@@ -95,7 +101,10 @@ def fit(
     options = _model(margins, families, truncation) | {"structure": structure, "method": method}
     options |= {"dynamics": _dynamics(dynamics, covariates), "feedback": feedback}
     options |= {"missing": missing, "model_error": model_error}
-    variables = _variables(table, covariates)
+    options |= {"row_weights": row_weights, "clusters": clusters, "serial": serial}
+    variables = [
+        name for name in _variables(table, covariates) if name not in (row_weights, clusters)
+    ]
     options |= {"margins": _with_laws(variables, margins, law)} if law else {}
     options |= {"draws": draws, "tune": tune, "target_accept": target_accept}
     risk = _risk(portfolio, units, value)

@@ -35,6 +35,16 @@ ModelError = Annotated[
         help="Whether answers allow for model error; by default, unless one family is named."
     ),
 ]
+RowWeights = Annotated[str | None, typer.Option(help="The column of sampling weights.")]
+Clusters = Annotated[
+    str | None, typer.Option(help="The column of subjects or groups whose rows are dependent.")
+]
+Serial = Annotated[
+    bool | None,
+    typer.Option(
+        help="Whether neighbouring rows are dependent; by default, if dated rows show it."
+    ),
+]
 Structure = Annotated[str, typer.Option(help="rvine, cvine, dvine or learn.")]
 Families = Annotated[str | None, typer.Option(help="Candidates, separated by commas.")]
 Truncation = Annotated[str | None, typer.Option(help="A number of trees, or auto.")]

@@ -65,3 +65,8 @@ def in_words(design: SampleDesign, arguments: Mapping[str, Any]) -> str:
         f"{design.effective_rows:,.0f} effective rows for dependence, and as few as "
         f"{len(design) / design.effect_on_means:,.0f} for a variable's mean."
     )
+
+
+def bootstrap_kind(design: SampleDesign) -> str:
+    """Return the word for the bootstrap that an estimate with this design gets."""
+    return "parametric" if design.is_simple else "multiplier"

@@ -19,6 +19,15 @@ _LEVEL = 0.95  # the quantile at which a normal error is widened to match Studen
 _LEAST_FREEDOM = 2
 _LEAST_KEPT = 0.25  # of a variance, after the fixed patterns have been taken out
 _LEAST_FACTOR = 1e-6
+_FEWEST_CHECKED = 30
+
+
+def worth_of(weights: np.ndarray) -> float:
+    """Return how many equal rows some weighted ones are worth.
+
+    That is their total weight, but never more than Kish's effective number, however heavy they are.
+    """
+    return float(weights.sum() * min(weights.sum() / np.square(weights).sum(), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +91,16 @@ class SampleDesign:
     def effective_rows(self) -> float:
         """The size of a simple random sample that would tell as much about dependence."""
         return len(self) / self.effect
+
+    @property
+    def rows_for_checks(self) -> int:
+        """The size of a simulated sample that varies as much as this one may."""
+        return min(max(round(self.effective_rows / self.widening**2), _FEWEST_CHECKED), len(self))
+
+    @property
+    def margin_inflation(self) -> float:
+        """The factor that covers the variance of any margin's mean, over a simple sample's."""
+        return self.effect_on_means * self.widening**2
 
     @cached_property
     def powers(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.margins.likelihood import Likelihood
 from bayesvine.margins.traits import MarginTraits
@@ -46,6 +47,12 @@ class MarginBlock(ABC):
     def weights(self) -> np.ndarray:
         """The power to which each row's likelihood is raised: how many rows it is worth."""
         return np.ones(len(self.values)) if self.given_weights is None else self.given_weights
+
+    @property
+    def representative_rows(self) -> np.ndarray:
+        """Positions among the observed values, each repeated in proportion to its weight."""
+        weights = self.weights[np.isfinite(self.values)]
+        return SampleDesign(weights / weights.mean()).representative_rows()
 
     # What the margin is.
 

@@ -30,12 +30,18 @@ def ljung_box(series: np.ndarray) -> float:
     return float(special.chdtrc(len(correlations), statistic)) if statistic else 1.0
 
 
-def residual_checks(residuals: np.ndarray, scores: np.ndarray | None) -> pd.Series:
+def residual_checks(
+    residuals: np.ndarray, scores: np.ndarray | None, inflation: float = 1.0
+) -> pd.Series:
     """Return p-values for autocorrelation in residuals and their squares, and for uniformity.
 
-    The tests ignore that the parameters were estimated, which makes them lenient.
+    The tests ignore that the parameters were estimated, which makes them lenient. For uniformity,
+    the number of rows is divided by `inflation`.
     """
-    uniformity = np.nan if scores is None else stats.kstest(special.ndtr(scores), "uniform").pvalue
+    uniformity = np.nan
+    if scores is not None:
+        distance = stats.kstest(special.ndtr(scores), "uniform", method="asymp").statistic
+        uniformity = stats.kstwo.sf(distance, max(round(len(scores) / inflation), 1))
     return pd.Series(
         {
             "p_ljung_box": ljung_box(residuals),

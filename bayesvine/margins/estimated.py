@@ -51,6 +51,10 @@ class EstimatedMargin:
         values = np.where(np.isnan(self.model.values), np.nan, values)
         return self.of(restore_margin(self.model.spec, values).with_table(table, variables))
 
+    def reweighted(self, factors: np.ndarray) -> EstimatedMargin:
+        """Return the margin estimated again, with its rows' weights multiplied by these factors."""
+        return self.of(self.model.weighted(self.model.weights * factors))
+
     def moved(self, step: np.ndarray) -> EstimatedMargin:
         return replace(self, x=self.x + step) if step.any() else self
 

@@ -9,6 +9,8 @@ import xarray as xr
 
 from bayesvine.classical.edge_rules import BY_TAU, EdgeRule
 from bayesvine.classical.solutions import EstimationProblem, Solution
+from bayesvine.data.sampling import Sampling
+from bayesvine.design.recording import as_groups
 from bayesvine.families.registry import DEFAULT_FAMILIES
 from bayesvine.margins.estimated import EstimatedMargin
 from bayesvine.messages import DataWarning, warn_of
@@ -57,6 +59,9 @@ def estimate(
     lattice: int = 30,
     missing: str = "drop",
     dynamics: None = None,
+    row_weights: Any = None,
+    clusters: Any = None,
+    serial: bool | None = None,
 ) -> Estimate:
     """Select one family for each edge of a vine, and estimate its parameters.
 
@@ -94,7 +99,8 @@ def estimate(
         on Kendall's tau rejects independence at this level.
     weights : array or Series, optional
         A weight of 0 or more for each row of `u`. A Series is matched to the rows by its labels.
-        The weights do not change any ranks, and cannot be combined with parametric margins.
+        These weights are for the copula alone: they do not change any ranks, and cannot be combined
+        with parametric margins. For sampling weights, use `row_weights`.
     statistic : {"IAD_1", "AD_1", "IAD_AK", "AD_AK", "W2", "K"}, default "IAD_1"
         The distance that "wmde" minimises. "K" is Kolmogorov's and "W2" is Cramér-von Mises's. The
         others are Anderson-Darling distances, which give more weight to the tails.
@@ -104,6 +110,16 @@ def estimate(
         Whether to drop incomplete rows, or to integrate over their missing values, as in `fit`.
     dynamics : None
         Changing dependence has no point estimate, so any other value is refused. Use `fit`.
+    row_weights : str, array or Series, optional
+        Sampling weights, as in `fit`. They apply to the margins as well as to the copula.
+    clusters : str, array or Series, optional
+        A column or an index level, or a label for each row, as in `fit`. Rows that share a value
+        are dependent.
+    serial : bool, optional
+        Whether neighbouring rows are dependent, as in `fit`. With any of these three arguments, the
+        log-likelihood is scaled to the effective number of rows, so that the criteria allow for the
+        design. Serial dependence that is only found in dated rows changes the standard errors, the
+        bootstrap and the tests, but not the estimate.
 
     Returns
     -------
@@ -159,19 +175,20 @@ def estimate(
         two_stage=True,
         missing=missing,
         weights=weights,
+        sampling=Sampling(row_weights, clusters, serial),
         method_features=features,
     )
     fitted_margins = list(map(EstimatedMargin.of, spec.margins.blocks))
     if any(len(margin.x) for margin in fitted_margins):
         spec.check_with("parametric margins")
-    problem = EstimationProblem.of(fitted_margins, spec.data.weights, rule)
+    problem = EstimationProblem.of(fitted_margins, spec.rows.weights, rule)
     with spec.keeping_warnings():
         solution, saved_as = _solution(problem, spec)
         groups = parametrised_draws(solution.copula, solution.x[None, None])
         warn_of(edges_at_limit(groups["posterior"]["tau"]))
     notes = [_POINT] if problem.intervals is None else [_POINT, _INTEGRATED]
     settings = spec.settings(notes, copula=saved_as, priors={}, method="estimate", seed=0, tune=0)
-    estimated = Estimate._of(solution, groups, spec.table, settings)
+    estimated = Estimate._of(solution, groups | as_groups(spec.design), spec.table, settings)
     check_truncation(estimated.contents)
     return estimated
 
@@ -272,6 +289,7 @@ def estimate_series(
             independence_alpha=independence_alpha,
             statistic=statistic,
             lattice=lattice,
+            serial=False,
         )
     groups = {**found.contents.groups, "series": xr.Dataset({"values": ("time", block.values)})}
     settings = {

@@ -28,7 +28,8 @@ def _dropped_dependence(contents: FitContents) -> Iterator[str]:
     """Yield a warning if pairs without an edge have other rank correlations than the fit's."""
     margins = zip(contents.margins, contents.margin_params(0, 0), strict=True)
     scores = np.transpose([median_scores(margin.observed(params)[0]) for margin, params in margins])
-    ranks = pd.DataFrame(scores).where(contents.data.notna().to_numpy()).rank(pct=True)
+    known = pd.DataFrame(scores).where(contents.data.notna().to_numpy())
+    ranks = known.iloc[contents.design.representative_rows()].rank(pct=True)
     observed = ranks.corr().to_numpy()
     implied = _implied_correlations(contents, ranks)
 
@@ -37,7 +38,7 @@ def _dropped_dependence(contents: FitContents) -> Iterator[str]:
         first, second = sorted(map(contents.variables.index, edge.conditioned))
         lacks_edge[first, second] = False
     is_known = ranks.notna().to_numpy(float)
-    rows = np.maximum(is_known.T @ is_known - 3, 1)
+    rows = np.maximum(is_known.T @ is_known / contents.design.effect - 3, 1)
     errors = np.sqrt(_FISHER_VARIANCE * (1 / rows + 1 / (_DRAWS * _ROWS_PER_DRAW)))
     in_sample, in_fit = np.arctanh(np.clip([observed, implied], -0.999, 0.999))
     limit = -special.ndtri(FAILED_CHECK / 2 / lacks_edge.sum())

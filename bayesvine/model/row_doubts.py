@@ -20,7 +20,8 @@ _FEWEST_UNITS = 15  # independent clusters or stretches of time, for a variance 
 _MOST_UNEVEN = 0.1  # weights dominate if they leave a smaller share of effective rows
 _HEAVIEST = 0.1  # or if one row has a larger share of the weight
 _FEWEST_TO_DOMINATE = 5  # times the average weight
-_PERSISTENT = 0.2  # a lag-1 autocorrelation that takes a third off the effective number of rows
+# By the number of lags, a sum of autocorrelations that costs a third or more of the effective rows.
+_PERSISTENT = {1: 0.2, 10: 0.5}
 _SORTED = 0.9  # the share of a sorted column's changes that have one sign
 _TREND_WINDOWS = (11, 201)  # the least and the most rows in the moving median of a trend
 _ALIKE = 1.5  # the design effect at which the rows that share a label are notably alike
@@ -61,10 +62,10 @@ def weak_design(design: SampleDesign) -> Iterator[str]:
             )
 
 
-def changing_spread(
+def volatility_clustering(
     table: PreparedTable, blocks: Mapping[str, MarginBlock], design: SampleDesign
 ) -> Iterator[str]:
-    """Yield a warning if large deviations come in runs, which the margins ignore.
+    """Yield a warning if large financial returns come in runs, which the margins ignore.
 
     Only columns like returns are tested, and not those with so many ties that no volatility filter
     would suit them.
@@ -80,22 +81,12 @@ def changing_spread(
                 median_scores(block.linearisation[0]) if is_adjusted else block.values
             )
     found = {name: p for name, p in p_values.items() if p < FAILED_CHECK / len(blocks)}
-    if not found:
-        return
-    names = listed(map(quoted, found))
-    evidence = f"Ljung-Box p = {max(*found.values(), 1e-99):.0e} or less"
-    if seems_financial(table.variables):
+    if found and seems_financial(table.variables):
         too_narrow = "intervals will be too narrow and " * (not design.has_dependent_rows)
         yield (
-            f"the margins ignore volatility clustering in {names} ({evidence}), so {too_narrow}"
-            "risk measures will not reflect current volatility; use margins='garch' or 'auto' on "
-            "the returns"
-        )
-    elif not design.has_dependent_rows and not _sorted_columns(table.rows).any():
-        yield (
-            f"the margins ignore the clustering of large deviations in {names} ({evidence}), as "
-            "when the spread changes with the season or the rows are grouped, so intervals may be "
-            f"too narrow; {_advice(table)}"
+            f"the margins ignore volatility clustering in {listed(map(quoted, found))} (Ljung-Box "
+            f"p = {max(*found.values(), 1e-99):.0e} or less), so {too_narrow}risk measures will "
+            "not reflect current volatility; use margins='garch' or 'auto' on the returns"
         )
 
 
@@ -119,12 +110,19 @@ def ignored_dependence(
         return
     dates = dates_of(table.rows.index)
     order = slice(None) if dates is None else np.argsort(dates, kind="stable")
-    if persistent := _persistent(table.rows.iloc[order], scores.iloc[order], dates is None):
-        yield (
-            f"the values of {listed(map(quoted, persistent))} are autocorrelated, so neighbouring "
-            "rows are alike. They are taken as independent, so intervals will be too narrow; "
-            + (_advice(table) if is_allowed else otherwise)
-        )
+    signs = {"the values of {} are autocorrelated": scores}
+    if not seems_financial(table.variables):  # or else `volatility_clustering` has spoken
+        sizes = (scores - scores.median()).abs().rank(pct=True)
+        signs["the large deviations of {} come in runs"] = sizes
+    for sign, series in signs.items():
+        series = _unsorted(table.rows, series) if dates is None else series.iloc[order]
+        if names := _persistent(series):
+            yield (
+                f"{sign.format(listed(map(quoted, names)))}, so neighbouring rows are alike. They "
+                "are taken as independent, so intervals will be too narrow; "
+                + (_advice(table) if is_allowed else otherwise)
+            )
+            return
 
 
 def unweighted_margins(
@@ -194,15 +192,16 @@ def _sorted_columns(rows: pd.DataFrame) -> pd.Series:
     return signs.sum().abs() > (2 * _SORTED - 1) * signs.abs().sum()
 
 
-def _persistent(rows: pd.DataFrame, scores: pd.DataFrame, may_be_sorted: bool) -> list[str]:
-    """Return the variables that have clear autocorrelation, beyond what sorting would give."""
-    if may_be_sorted:
-        scores = _unsorted(rows, scores)
-    if scores.empty:
+def _persistent(series: pd.DataFrame) -> list[str]:
+    """Return the columns whose first autocorrelation, or the sum of the first few, is large."""
+    if series.empty:
         return []
-    correlations = autocorrelations(scores.to_numpy().T)[:, 1]
-    limit = -special.ndtri(FAILED_CHECK / scores.shape[1]) / np.sqrt(len(scores))
-    return list(scores.columns[correlations > max(limit, _PERSISTENT)])
+    correlations = autocorrelations(series.to_numpy().T)[:, 1:]
+    noise = -special.ndtri(FAILED_CHECK / 4 / series.shape[1]) / np.sqrt(len(series))
+    is_found = np.zeros(series.shape[1], bool)
+    for lags, least in _PERSISTENT.items():
+        is_found |= correlations[:, :lags].sum(axis=1) > max(noise * np.sqrt(lags), least)
+    return list(series.columns[is_found])
 
 
 def _unsorted(rows: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
@@ -214,7 +213,7 @@ def _unsorted(rows: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
     is_key = _sorted_columns(rows)
     keys = rows.loc[:, is_key].rank(pct=True).fillna(0.5).to_numpy()
     keys = special.ndtri(keys - 0.5 / len(rows))
-    powers = np.column_stack([np.ones(len(rows)), keys, keys**2, keys**3])
+    powers = np.column_stack([np.ones(len(rows)), keys, np.abs(keys), keys**2, keys**3])
     others = scores.drop(columns=is_key.index[is_key], errors="ignore")
     others = others - powers @ np.linalg.lstsq(powers, others, rcond=None)[0]
     window = int(np.clip(len(rows) // 10, *_TREND_WINDOWS))

@@ -15,6 +15,8 @@ from bayesvine.arguments import Seed, count, recordable
 from bayesvine.classical.errors import parameters_of, sandwich_errors
 from bayesvine.classical.robust import stahel_donoho
 from bayesvine.classical.solutions import Solution
+from bayesvine.design.recording import GROUP as DESIGN
+from bayesvine.design.recording import bootstrap_kind
 from bayesvine.execution.jobs import replicated
 from bayesvine.margins.collection import by_name
 from bayesvine.model.blocks import Groups
@@ -26,7 +28,7 @@ from bayesvine.vines.vine import Vine
 
 _REPLICATIONS = 200
 _BOOTSTRAP = (
-    "The draws are parametric bootstrap replications of a point estimate, not a posterior. The "
+    "The draws are {} bootstrap replications of a point estimate, not a posterior. The "
     "structure and families are held fixed, and so are the quantiles of margins that are ranks."
 )
 
@@ -127,13 +129,14 @@ class Estimate(Fitted):
     def standard_errors(self) -> pd.Series:
         """The standard errors of `params`, as a Series with the same index.
 
-        They allow for the error in ranks and in estimated margins. The methods "sequential" and
-        "mle" have sandwich standard errors, which are NaN for a parameter at a bound of its range.
-        For the other methods, they come from 200 bootstrap resamples of the rows.
+        They allow for the error in ranks and in estimated margins, and for any weights, clusters or
+        serial dependence. The methods "sequential" and "mle" have sandwich standard errors, which
+        are NaN for a parameter at a bound of its range. For the other methods, they come from 200
+        bootstrap resamples of the rows.
         """
         self.contents.check("errors of an estimate")
         if self.contents.has_sandwich_errors:
-            errors = sandwich_errors(self.contents.solution)
+            errors = sandwich_errors(self.contents.solution, self.contents.design)
         else:
             resampled = replicated(_resampled, self.contents, _REPLICATIONS, 0, None, True)
             errors = np.std(resampled, axis=0, ddof=1)
@@ -166,7 +169,9 @@ class Estimate(Fitted):
     ) -> Posterior:
         """Run a parametric bootstrap: simulate samples from the estimate, and estimate each.
 
-        The margins are estimated again too. The structure and the families stay fixed.
+        The margins are estimated again too. The structure and the families stay fixed. If the rows
+        have sampling weights, clusters or serial dependence, nothing is simulated: each replication
+        reweights the rows at random, and gives related rows alike weights.
 
         Parameters
         ----------
@@ -203,9 +208,12 @@ class Estimate(Fitted):
         groups = parametrised_draws(self.contents.solution.copula, np.array([x]))
         groups = _with_margin_parameters(groups, margins)
         groups = with_data(groups, self.contents.table, self.contents.columns.others)
-        groups |= {name: group for name, group in self._groups.items() if name == "new_data"}
+        groups |= {
+            name: group for name, group in self._groups.items() if name in ("new_data", DESIGN)
+        }
         settings = {key: value for key, value in self._settings.items() if key != "estimate"}
-        settings |= {"method": "bootstrap", "seed": entropy, "approximations": [_BOOTSTRAP]}
+        note = _BOOTSTRAP.format(bootstrap_kind(self.contents.design))
+        settings |= {"method": "bootstrap", "seed": entropy, "approximations": [note]}
         settings["estimator"] = asdict(self.contents.rule)
         return Posterior(self.structure, groups, settings)
 
@@ -227,8 +235,8 @@ def _with_margin_parameters(groups: Groups, margins: Sequence[Sequence[dict]]) -
 
 
 def _simulated(estimate: EstimateContents, rng: np.random.Generator) -> list:
-    """Return one parametric bootstrap replication: its coordinates and its margins' parameters."""
-    found = estimate.simulated_again(rng)
+    """Return one bootstrap replication: its coordinates and its margins' parameters."""
+    found = estimate.replicated(rng)
     return [found.x.tolist(), [margin.params for margin in found.margins]]
 
 
@@ -237,6 +245,8 @@ def _resampled(estimate: EstimateContents, rng: np.random.Generator) -> list[flo
 
     The normal scores are resampled, because under a filter the data's own rows are not independent.
     """
+    if not estimate.design.is_simple:
+        return parameters_of(estimate.replicated(rng)).tolist()
     rows = rng.integers(len(estimate.data), size=len(estimate.data))
     found = estimate.estimated_from_scores(
         estimate.solution.scores[:, rows], estimate.row_weights[rows]

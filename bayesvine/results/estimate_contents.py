@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.classical.edge_rules import EdgeRule
+from bayesvine.classical.likelihood_ratios import information_criteria
 from bayesvine.classical.parametrised import FixedFamilies, labelled
 from bayesvine.classical.solutions import EstimationProblem, Solution
 from bayesvine.copulas.rivals.draws import RivalDraws
@@ -49,11 +50,11 @@ class EstimateContents(FitContents):
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.params) - 2 * self.loglik
+        return information_criteria(self.loglik, len(self.params), self.row_weights)["aic"]
 
     @property
     def bic(self) -> float:
-        return float(len(self.params) * np.log(self.row_weights.sum()) - 2 * self.loglik)
+        return information_criteria(self.loglik, len(self.params), self.row_weights)["bic"]
 
     @cached_property
     def params(self) -> pd.Series:
@@ -63,7 +64,8 @@ class EstimateContents(FitContents):
 
     @property
     def features(self) -> set[str]:
-        return super().features | ({"unequal weights"} if np.ptp(self.row_weights) else set())
+        is_weighted = not np.allclose(self.row_weights, self.design.powers)
+        return super().features | ({"unequal weights"} if is_weighted else set())
 
     @cached_property
     @threads.using()
@@ -89,18 +91,26 @@ class EstimateContents(FitContents):
         """Simulate a sample from this estimate, and return the estimate from that sample."""
         features = {"censoring" for margin in self.margins if margin.traits.is_censored}
         check_combination({"parametric bootstrap", *features})
-        return self.estimated_from_scores(
-            self.draw().replicate(len(self.data), rng), self.row_weights
-        )
+        scores = self.draw().replicate_for_checks(len(self.data), rng)
+        return self.estimated_from_scores(scores, self.row_weights / self.design.powers)
+
+    def replicated(self, rng: np.random.Generator) -> Solution:
+        """Return the estimate from one bootstrap sample.
+
+        The model cannot simulate weights, clusters or serial dependence. With any of them, the
+        sample itself is reweighted at random.
+        """
+        if self.design.is_simple:
+            return self.simulated_again(rng)
+        return self.solution.reweighted(self.design.factors(rng))
 
     def estimated_from_scores(self, scores: np.ndarray, weights: np.ndarray) -> Solution:
         """Return the estimate from the data that have these normal scores.
 
         If a margin has a filter, those data are one path in time that starts at the sample's end.
         """
-        return self.solution.refitted(
-            np.vstack([self.draw().as_sample(scores), self._others]), weights
-        )
+        table = np.vstack([self.draw().as_sample(scores), self._others])
+        return self.solution.refitted(table, weights)
 
     @property
     def facts(self) -> list[str]:
@@ -109,6 +119,7 @@ class EstimateContents(FitContents):
             f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}; "
             f"{counted(len(self.params), 'parameter')}",
             *self.description.remarks,
+            *filter(None, [self.design_in_words]),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
 

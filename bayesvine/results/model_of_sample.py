@@ -18,6 +18,8 @@ from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, split, stacked
 from bayesvine.vines.mixture import chance_of_outlier
 
+_TIE_BREAKER = 1e-9
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelOfSample:
@@ -43,6 +45,17 @@ class ModelOfSample:
         scores = self.like_the_sample(noise)
         share = self._sample_state.outlier_share
         return np.where(rng.random(rows) < share, noise, scores) if share else scores
+
+    def replicate_for_checks(self, rows: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a `replicate` that varies as much as a sample with the data's design does.
+
+        It has only the effective number of distinct rows, and repeats them.
+        """
+        distinct = -(-rows * self._design.rows_for_checks // len(self._design))
+        if distinct == rows:
+            return self.replicate(rows, rng)
+        repeated = self.replicate(distinct, rng)[:, np.arange(rows) % distinct]
+        return repeated + _TIE_BREAKER * rng.random(repeated.shape)
 
     @property
     def place(self) -> tuple[int, int]:

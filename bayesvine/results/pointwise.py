@@ -16,7 +16,8 @@ def with_log_likelihood(post: Posterior) -> Posterior:
     one. Rank margins have none.
 
     ArviZ takes the draws for those of a joint posterior. So rank a cut or a two-stage fit with
-    `compare`, which also leaves each row out of the margins' own stage.
+    `compare`, which also leaves each row out of the margins' own stage. ArviZ also takes the rows
+    as equal and independent, where `compare` follows their weights, clusters and time order.
 
     Parameters
     ----------

@@ -121,7 +121,7 @@ def efficient_frontier(
 
     moments = Moments(thinned, inputs, horizon, points=_PATHS, seed=seed)
     result = moments.apply(frontier_of)
-    data = post.contents.data.dropna().to_numpy()
+    data = post.contents.representative[list(post.contents.variables)].dropna().to_numpy()
     streams = simulation_rng(post.contents, seed).spawn(count(replications, "replications"))
     resampled = np.array(in_parallel(lambda rng: classical(rng.choice(data, len(data))), streams))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special, stats
 
+from bayesvine.design.sample_design import worth_of
 from bayesvine.edge_fits.links import Link
 from bayesvine.families.gaussian import tau_of_rho
 from bayesvine.selection.trees import KINDS
@@ -38,7 +39,7 @@ def _maximal_correlation(link: Link) -> float:
     powers = np.polynomial.legendre.legvander(centred, _DEGREE) * np.sqrt(weights)[:, None]
     first, second = map(linalg.orth, powers)
     correlations = linalg.svdvals(first.T @ second)[1:]  # skip the 1 that the constants give
-    of_noise = 4 * _DEGREE * np.square(weights).sum() / weights.sum() ** 2
+    of_noise = 4 * _DEGREE / worth_of(weights)
     beyond_noise = np.clip(correlations.max(initial=0) ** 2 - of_noise, 0, 1)
     return max(abs(link.tau), float(tau_of_rho(np.sqrt(beyond_noise))))
 

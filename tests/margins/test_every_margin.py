@@ -1,5 +1,6 @@
 """Every kind of margin, put through the checks that all of them must pass."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -69,6 +70,12 @@ def in_two_stages(name):
     return MarginCase(sampled.block.held_fixed(), sampled.table)
 
 
+def weighted(name):
+    plain = case_of(name)
+    weights = np.random.default_rng(0).uniform(0.1, 1, len(plain.block.values))
+    return replace(plain, block=plain.block.weighted(weights))
+
+
 def external(by_row):
     params = {"df": 5.0, "loc": np.linspace(-1, 1, N) if by_row else 0.1, "scale": 1.2}
     return MarginCase(External(DAX, "t", by_row), np.arange(N)[None], params)
@@ -99,6 +106,9 @@ CASES = {
 }
 FIXED = ["ranks", "censored ranks", "ranks of levels", "gjr", "filtered ranks", "poisson"]
 CASES |= {f"{name}, in two stages": partial(in_two_stages, name) for name in FIXED}
+WEIGHTED = ["pseudo", "ranks", "ranks of levels", "ranks of few rows", "censored ranks", "poisson"]
+WEIGHTED += ["no filter", "first stage", "filtered ranks", "ranks of levels, in two stages"]
+CASES |= {f"{name}, weighted": partial(weighted, name) for name in WEIGHTED}
 
 
 @cache

@@ -8,8 +8,8 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.margins.collection import Margins
 from bayesvine.margins.empirical.distribution import Empirical
-from bayesvine.margins.empirical.order_statistics import sorted_normal_modes
-from bayesvine.margins.empirical.ranks import MODE_NAMES, RankMargin, latent_scores
+from bayesvine.margins.empirical.order_statistics import SortedScores, sorted_normal_modes
+from bayesvine.margins.empirical.ranks import RankMargin
 from bayesvine.margins.filters.at_parameters import FilterAtParameters
 from bayesvine.margins.filters.block import FilteredRanks
 from bayesvine.numerics.dominance import unit_ranks
@@ -37,10 +37,8 @@ def test_modes_match_simulated_order_statistics(n, error):
 
 def test_latent_scores_restore_the_variance_that_the_modes_miss():
     rng = np.random.default_rng(0)
-    draws = [
-        latent_scores(dict(zip(MODE_NAMES, rng.normal(size=6), strict=True)), rng.normal(size=500))
-        for _ in range(4000)
-    ]
+    law = SortedScores.of(np.ones(500))
+    draws = [law.with_modes(np.sort(rng.normal(size=500)), rng.normal(size=6)) for _ in range(4000)]
     exact = special.ndtri(stats.beta(5, 496).rvs(100_000, rng)).var()
     assert (np.diff(draws) >= 0).all()
     assert np.var(draws, axis=0)[4] == pytest.approx(exact, rel=0.08)

@@ -1,13 +1,14 @@
 """`compare`: a ranking of several fits to the same data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesvine.analysis.checks.stages import first_stage, staged_rows
-from bayesvine.classical.likelihood_ratios import clarke, vuong
+from bayesvine.classical.likelihood_ratios import clarke, information_criteria, vuong
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.messages import warn
 from bayesvine.results.arviz_versions import leave_one_out
 from bayesvine.results.contents import FitContents
@@ -24,6 +25,10 @@ _STAGES = (
     "This is a {} fit, whose margins are learnt first. Each row is left out of both the margins' "
     "stage and the copula's, to first order."
 )
+_DESIGN = (
+    "The posterior has the spread of the sample's design, so LOO estimates the score on a separate "
+    "sample, to first order, and p_loo is the number of parameters times their design effect."
+)
 _RANKS = (
     "Under ranks, LOO scores the copula alone, at the ranks' expected normal scores. It is "
     "approximate, since a row that is left out still affects the other rows' ranks."
@@ -37,6 +42,9 @@ def compare(models: Mapping[str, Posterior] | Mapping[str, Estimate]) -> pd.Data
     leave-one-out cross-validation with Pareto-smoothed importance sampling (PSIS-LOO). In a cut or
     a two-stage fit, each row is left out of the margins' stage as well as the copula's. Point
     estimates are ranked by BIC, and each is tested against the best.
+
+    With sampling weights, the rows' scores are weighted. With those, clusters or serial dependence,
+    the standard errors and the tests follow the design.
 
     Parameters
     ----------
@@ -139,9 +147,19 @@ def _check_alike(one: FitContents, other: FitContents, which: str) -> None:
                 f"the likelihoods of {which} are not on the same scale: for {name!r}, one is on "
                 f"{scales[0][name]}, and the other on {scales[1][name]}"
             )
-    weighted = [fit.row_weights for fit in (one, other) if isinstance(fit, EstimateContents)]
-    if weighted and not np.allclose(weighted[0], weighted[1]):
+    weights = [
+        fit.row_weights / fit.design.tempering
+        if isinstance(fit, EstimateContents)
+        else fit.design.weights
+        for fit in (one, other)
+    ]
+    if not np.allclose(weights[0], weights[1]):
         raise ValueError(f"{which} give the rows different weights")
+
+
+def _common_design(fits: Iterable[FitContents]) -> SampleDesign:
+    """Return the most cautious of the fits' designs. Their margins may leave other dependence."""
+    return max((fit.design for fit in fits), key=lambda each: (not each.is_simple, each.effect))
 
 
 def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
@@ -149,27 +167,38 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
         name: (post if "log_likelihood" in post.contents.groups else with_log_likelihood(post))
         for name, post in models.items()
     }
+    design = _common_design(post.contents for post in models.values())
     groups = {}
     in_sample = {}
     sways_margin = {}
     for name, post in scored.items():
         group = post.contents.groups["log_likelihood"]
         values = group["data"].values
-        in_sample[name] = special.logsumexp(values, (0, 1), 1 / np.prod(values.shape[:2])).sum()
+        in_sample[name] = special.logsumexp(values, (0, 1), 1 / np.prod(values.shape[:2]))
         staged, sways_margin[name] = staged_rows(post, values)
         groups[name] = group.copy(data={"data": staged})
     elpd, pareto_k, weights = leave_one_out(groups)
+    if design.is_weighted:  # ArviZ stacks rows of equal weight
+        rows = design.representative_rows()
+        equal = {name: group.isel(row=rows).drop_vars("row") for name, group in groups.items()}
+        weights = leave_one_out(equal).weights
     draws = pd.Series({name: np.prod(post.contents.shape) for name, post in models.items()})
     k_limit = np.minimum(1 - 1 / np.log10(draws), 0.7)
-    differences = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)
-    root_n = len(elpd) ** 0.5
+
+    def total(by_row: pd.DataFrame) -> pd.Series:
+        return by_row.mul(design.weights, axis=0).sum()
+
+    def error(by_row: pd.DataFrame) -> pd.Series:
+        return pd.Series(np.sqrt(design.variances(by_row.to_numpy().T)), by_row.columns)
+
+    differences = elpd.sub(elpd[total(elpd).idxmax()], axis=0)
     table = pd.DataFrame(
         {
-            "elpd_loo": elpd.sum(),
-            "se": elpd.std(ddof=0) * root_n,
-            "p_loo": pd.Series(in_sample) - elpd.sum(),
-            "elpd_diff": differences.sum(),
-            "dse": differences.std(ddof=0) * root_n,
+            "elpd_loo": total(elpd),
+            "se": error(elpd),
+            "p_loo": total(pd.DataFrame(in_sample) - elpd),
+            "elpd_diff": total(differences),
+            "dse": error(differences),
             "weight": weights,
             "unreliable": ((pareto_k > k_limit) | pd.DataFrame(sways_margin)).sum(),
         }
@@ -190,29 +219,32 @@ def _loo_caveats(contents: FitContents) -> str:
         _FILTERS * any(margin.traits.has_filter for margin in contents.margins),
         contents.description.leave_one_out_note,
         *map(_STAGES.format, set(first_stage(contents).values())),
+        _DESIGN * (not contents.design.is_simple),
         _RANKS * any(margin.traits.is_ranked for margin in contents.margins),
     ]
     return " ".join(filter(None, notes))
 
 
 def _by_criteria(models: Mapping[str, EstimateContents]) -> pd.DataFrame:
-    ranked = sorted(models, key=lambda name: models[name].bic)
-    best = models[ranked[0]]
-    rows = {}
-    for name in ranked:
-        model = models[name]
-        rows[name] = {
-            "loglik": model.loglik,
-            "parameters": len(model.params),
-            "aic": model.aic,
-            "bic": model.bic,
-        }
-        # The tests take the rows as independent.
-        if name != ranked[0] and not model.abilities.is_ordered:
+    design = _common_design(models.values())
+    # Each fit measures the design effect for itself, but their likelihoods need one scale.
+    tempering = min(model.design.tempering for model in models.values())
+    first = next(iter(models.values()))
+    weights = first.row_weights * (tempering / first.design.tempering)
+    rows: dict[str, dict[str, float]] = {}
+    for name, model in models.items():
+        loglik, size = float(model.row_log_densities @ weights), len(model.params)
+        rows[name] = {"loglik": loglik, "parameters": size}
+        rows[name] |= information_criteria(loglik, size, weights)
+    rows = dict(sorted(rows.items(), key=lambda item: item[1]["bic"]))
+    best, *others = (models[name] for name in rows)
+    for name, model in zip(list(rows)[1:], others, strict=True):
+        # The tests take the rows of a series' lags as independent.
+        if not model.abilities.is_ordered:
             log_ratios = model.row_log_densities - best.row_log_densities
             extra_parameters = len(model.params) - len(best.params)
-            z = vuong(log_ratios, extra_parameters, model.row_weights)
-            share, p = clarke(log_ratios[model.row_weights > 0], extra_parameters)
+            z = vuong(log_ratios, extra_parameters, weights, design)
+            share, p = clarke(log_ratios, extra_parameters, weights > 0, design)
             rows[name] |= {
                 "vuong": z,
                 "p_vuong": 2 * special.ndtr(-abs(z)),

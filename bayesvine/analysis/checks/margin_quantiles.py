@@ -79,8 +79,9 @@ class MarginQuantiles:
 
         def order_statistics(draws: list[dict[str, float]]) -> np.ndarray:
             """Return the sorted residuals and the sorted scores, each by draw and rank."""
-            each = [np.sort(np.array(margin.residuals(params)))[:, ranks - 1] for params in draws]
-            return np.stack(each, axis=1)
+            rows = margin.representative_rows
+            each = [np.sort(np.array(margin.residuals(params))[:, rows]) for params in draws]
+            return np.stack([both[:, ranks - 1] for both in each], axis=1)
 
         residuals, scores = order_statistics(draws)
         observed = np.median(scores, axis=0)
@@ -88,7 +89,8 @@ class MarginQuantiles:
             # The parameters are a point estimate, so Laplace's approximation gives their spread.
             draws = draws[:1]
             scores = order_statistics(_laplace_draws(margin))[1]
-        expected, band = _band(ranks, size, ends, scores.var(axis=0))
+        inflation = contents.design.margin_inflation
+        expected, band = _band(ranks, size, ends, scores.var(axis=0), inflation)
         residuals = np.median(residuals, axis=0)
         return cls(margin, draws, scale, ranks, observed, expected, band, residuals)
 
@@ -100,7 +102,8 @@ class MarginQuantiles:
         step = -(-len(self.draws) // _DRAWS_OF_QUANTILES)
         laws = [self.margin.at_parameters(params) for params in self.draws[::step]]
         if self.scale == "data":
-            observed = np.sort(self.margin.values)[self.ranks - 1]  # NaN is sorted last
+            values = self.margin.values[np.isfinite(self.margin.values)]
+            observed = np.sort(values[self.margin.representative_rows])[self.ranks - 1]
             quantiles = np.median([law.values(grid[None])[0] for law in laws], axis=0)
         else:
             observed = self.residuals
@@ -160,10 +163,19 @@ def order_statistic_scores(ranks: np.ndarray, size: int, probabilities: list[flo
 
 
 def _band(
-    ranks: np.ndarray, size: int, ends: list[float], posterior_variance: np.ndarray
+    ranks: np.ndarray,
+    size: int,
+    ends: list[float],
+    posterior_variance: np.ndarray,
+    inflation: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the median of each order statistic's score, and the two ends of its band."""
+    """Return the median of each order statistic's score, and the two ends of its band.
+
+    `inflation` multiplies the variance that the order statistic has in a simple random sample.
+    """
     below, median, above = order_statistic_scores(ranks, size, special.ndtr([-1, 0, 1]).tolist())
     variance = ((above - below) / 2) ** 2
-    width = np.sqrt(np.maximum(1 - posterior_variance / variance, _LEAST_WIDTH**2))
+    width = np.sqrt(
+        np.maximum(inflation - posterior_variance / variance, inflation * _LEAST_WIDTH**2)
+    )
     return median, median + width * (order_statistic_scores(ranks, size, ends) - median)

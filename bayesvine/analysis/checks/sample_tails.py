@@ -23,14 +23,20 @@ def rows_in_tails(
     `scores` are the sample's `observed_scores`. A tail is widened to the end of a tie, unless it
     would then hold every row. With `nearest`, it goes to the tie's nearer end.
     """
-    each = zip(contents.margins, observed_cells(contents), scores, strict=True)
+    each = zip(
+        contents.margins, observed_cells(contents), scores, known_values(contents), strict=True
+    )
     lower, upper = [], []
-    for margin, cells, completed in each:
+    for margin, cells, completed, is_known in each:
         ends = np.broadcast_to(completed if has_overlaps(margin) else cells, (2, len(completed)))
-        is_known = ~np.isnan(margin.values)
         lower.append(_lower_tail(ends, completed, is_known, q, nearest))
         upper.append(_lower_tail(-ends[::-1], -completed, is_known, q, nearest))
     return np.array(lower + upper)
+
+
+def known_values(contents: FitContents) -> np.ndarray:
+    """Return whether each of the `observed_scores` is of a value that is not missing."""
+    return contents.representative[list(contents.variables)].notna().to_numpy().T
 
 
 def has_overlaps(margin: MarginBlock) -> bool:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayesvine.analysis.events.next_row import Chance, NextRow, between, parse_event
 from bayesvine.analysis.events.probability import POINTS, Question
+from bayesvine.analysis.events.runs import exceeding_rows, what_is_counted
 from bayesvine.analysis.monte_carlo import sobol_noise
 from bayesvine.analysis.thinning import DRAWS
 from bayesvine.arguments import Seed
@@ -46,6 +47,10 @@ def return_period(
 
     The return period, in years, is `1 / (rows_per_year * p)`, where p is the probability that a row
     exceeds the thresholds. Exceedance is strict, so a count of 3 does not exceed a threshold of 3.
+
+    Every exceeding row counts, so a storm that lasts three days counts three times. If the rows are
+    serially dependent, `attrs["counted"]` says so. `attrs["rows_per_event"]` then has the mean
+    length of the sample's spells, by which the period of separate events is longer.
 
     All rows must have the same distribution. So a fit with ARMA or GARCH filters, or with dynamics
     that have a state, is refused.
@@ -133,7 +138,8 @@ def return_period(
     def years(log_chances: np.ndarray) -> np.ndarray:
         return np.exp(-log_chances) / rows_per_year
 
-    labels = {"kind": kind, "units": "years"}
+    is_exceeded = None if given else exceeding_rows(post.contents, levels, kind)
+    labels = {"kind": kind, "units": "years", **what_is_counted(post.contents, is_exceeded)}
     # The other kinds concern the rows that are not below all the thresholds.
     box = {j: (value, np.inf) if kind == "and" else (-np.inf, value) for j, value in levels.items()}
     question = question.about(box)

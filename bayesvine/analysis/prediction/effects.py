@@ -51,7 +51,7 @@ def effects(
         raise ValueError(f"others must be 'median' or 'unknown', not {others!r}")
     contents = post.contents
     columns = contents.columns
-    grids = {name: _grid(contents.table[name].dropna().to_numpy()) for name in varied}
+    grids = {name: _grid(contents.representative[name].dropna().to_numpy()) for name in varied}
     typical = {name: _typical(contents, name) for name in predictors_of(contents, target)}
     is_unknown = set(columns.variables) - set(columns.required) if others == "unknown" else set()
     typical |= dict.fromkeys(is_unknown, np.nan)
@@ -79,7 +79,7 @@ def _grid(values: np.ndarray) -> np.ndarray:
 
 def _typical(contents: FitContents, name: str) -> float:
     """Return a column's median, or its commonest level if its levels have no order."""
-    values = contents.table[name].dropna()
+    values = contents.representative[name].dropna()
     if name in contents.columns.categories and not contents.columns.categories[name].has_order:
         return values.mode().iloc[0]
     return values.quantile(0.5, interpolation="lower")

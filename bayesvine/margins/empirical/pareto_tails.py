@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesvine.design.sample_design import worth_of
 from bayesvine.numerics.sampling.importance import shares_of
 
 # The shape's prior is normal, and the scale's prior is flat in its logarithm.
@@ -69,9 +70,8 @@ class Exceedances:
         rows = order[values[order] > threshold]
         if len(rows) < _FEWEST_EXCEEDANCES:
             return None
-        # However heavy a few rows are, together they are worth at most Kish's effective number.
-        weights = weights[rows] * min(weights[rows].sum() / np.square(weights[rows]).sum(), 1)
-        weights *= max(_FEWEST_EXCEEDANCES / weights.sum(), 1)
+        worth = max(worth_of(weights[rows]), _FEWEST_EXCEEDANCES)
+        weights = weights[rows] * (worth / weights[rows].sum())
         return cls(rows, values[rows] - threshold, weights, max_shape)
 
     def _grid(self, max_shape: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

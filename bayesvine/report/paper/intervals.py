@@ -48,7 +48,7 @@ class IntervalTable(NotedTable):
         is printed.
     """
 
-    _printed_attr = "notes"
+    _printed_attrs = ("notes",)
 
     def __repr__(self) -> str:
         with pd.option_context("display.max_columns", None):  # wrap, and hide no column

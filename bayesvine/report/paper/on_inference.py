@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesvine.classical.edge_rules import EdgeRule
+from bayesvine.design.recording import bootstrap_kind
 from bayesvine.messages import counted
 from bayesvine.model.priors import ESTIMATION_RANGES
 from bayesvine.report import model_error
@@ -26,18 +27,19 @@ _CRITERIA = {"aic": "AIC", "bic": "BIC", "mbicv": "the modified BIC", "vuong": "
 def sentences(contents: FitContents, cite: Citations) -> Iterator[str]:
     if isinstance(contents, EstimateContents):
         yield from _estimate(contents, contents.rule, cite)
-        if np.ptp(contents.row_weights):
+        if "unequal weights" in contents.features:
             yield "The rows had unequal weights."
     elif contents.origin == "bootstrap":
         if "estimator" in contents.settings:
             yield from _estimate(contents, EdgeRule(**contents.settings["estimator"]), cite)
         yield (
-            f"Uncertainty was assessed by {np.prod(contents.shape):,} replications of a parametric "
-            f"bootstrap (seed {contents.settings['seed']})."
+            f"Uncertainty was assessed by {np.prod(contents.shape):,} replications of a "
+            f"{bootstrap_kind(contents.design)} bootstrap (seed {contents.settings['seed']})."
         )
     else:
         yield from _posterior(contents, cite)
 
+    yield from _design(contents, cite)
     if contents.approximations:
         yield "The following approximations apply."
         yield from contents.approximations
@@ -156,3 +158,17 @@ def _diagnostics(contents: FitContents, cite: Citations) -> Iterator[str]:
         yield f"{counted(count, 'transition')} diverged." if count else "No transition diverged."
     if not diagnosis.ok:
         yield "The fit failed the package's diagnostic checks, so its results are provisional."
+
+
+def _design(contents: FitContents, cite: Citations) -> Iterator[str]:
+    """Yield how any weights, clusters and serial dependence were allowed for."""
+    design = contents.design
+    if design.is_simple:
+        return
+    yield contents.design_in_words
+    if design.clusters is not None:
+        yield f"Variances were estimated from the clusters' totals {cite('clusters')}."
+    if design.times is not None:
+        yield f"Serial dependence entered through dependent multipliers {cite('multipliers')}."
+    if contents.origin in ("joint", "sequential"):
+        yield f"Each parameter's draws were scaled by its design effect {cite('pseudo-posterior')}."

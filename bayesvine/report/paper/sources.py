@@ -78,6 +78,18 @@ SOURCES = {
         "of dependence parameters in multivariate families of distributions. Biometrika 82, "
         "543-552.",
     ],
+    "clusters": [
+        "Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized linear "
+        "models. Biometrika 73, 13-22.",
+    ],
+    "multipliers": [
+        "Bücher, A. and Kojadinovic, I. (2016). A dependent multiplier bootstrap for the "
+        "sequential empirical copula process under strong mixing. Bernoulli 22, 927-968.",
+    ],
+    "pseudo-posterior": [
+        "Williams, M. R. and Savitsky, T. D. (2021). Uncertainty estimation for pseudo-Bayesian "
+        "inference under complex sampling. International Statistical Review 89, 72-107.",
+    ],
     "pareto": [
         "Pickands, J. (1975). Statistical inference using extreme order statistics. Annals of "
         "Statistics 3, 119-131.",

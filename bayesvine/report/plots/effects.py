@@ -125,7 +125,7 @@ def _draw_effect(
     """Draw the sample and one predictor's curves, and return a line for each quantile."""
     values = curve["row"].values
     draws = curve.values.reshape(np.prod(curve.shape[:2]), len(values), -1)
-    sample = contents.table.iloc[:: -(-len(contents.table) // _MOST_POINTS)]
+    sample = contents.representative.iloc[:: -(-len(contents.table) // _MOST_POINTS)]
     sample = sample[sample[name].between(values[0], values[-1])]
     ax.plot(sample[name], sample[target], ".", color=style.PALE, markersize=3, zorder=0)
     categories = contents.columns.categories.get(name)

@@ -83,7 +83,7 @@ def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.nda
         series_ax.set_ylabel(
             style.Labels(names).all[j], rotation=0, ha="right", va="center", fontsize=9
         )
-        _draw_detrended_qq(qq_ax, scores)
+        _draw_detrended_qq(qq_ax, scores, post.contents.design.margin_inflation)
         _draw_autocorrelations(plain_ax, values)
         _draw_autocorrelations(squares_ax, (values - values.mean()) ** 2)
     for ax in axes.flat:
@@ -96,7 +96,7 @@ def plot_margins(post: Fitted, variables: Sequence[str] | None = None) -> np.nda
     return axes
 
 
-def _draw_detrended_qq(ax: Axes, scores: np.ndarray | None) -> None:
+def _draw_detrended_qq(ax: Axes, scores: np.ndarray | None, inflation: float) -> None:
     if scores is None:
         ax.text(0.5, 0.5, "no law to check", ha="center", color=style.GREY, transform=ax.transAxes)
         ax.set_axis_off()
@@ -104,7 +104,9 @@ def _draw_detrended_qq(ax: Axes, scores: np.ndarray | None) -> None:
     size = len(scores)
     ranks = np.unique(np.ceil(size * special.ndtr(np.linspace(-5, 5, _MOST_DOTS)))).astype(int)
     low, median, high = order_statistic_scores(ranks, size, [0.025, 0.5, 0.975])
-    ax.fill_between(median, low - median, high - median, color=style.PALE)
+    ax.fill_between(
+        median, *np.sqrt(inflation) * (np.array([low, high]) - median), color=style.PALE
+    )
     ax.plot(median, np.sort(scores)[ranks - 1] - median, ".", color=style.BLUE, ms=2)
 
 

@@ -87,7 +87,7 @@ def plot_return_periods(
     low, high = interval_ends(prob)
     contours = Contours.of(post, periods, kind, rows_per_year, variables, given, draws)
     curves, events = contours.found()
-    sample = post.contents.data[contours.names].dropna().to_numpy().T
+    sample = post.contents.representative[contours.names].dropna().to_numpy().T
     limits = _limits(sample, curves, kind)
     has_band = len(curves) > 1
 
