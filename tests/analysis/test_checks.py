@@ -260,11 +260,12 @@ def test_a_small_asymmetry_that_every_pair_shares_is_found_by_pooling():
         for name in ("gumbel_180", "student")
     )
     pooled = wrong.table.xs("all pairs", level="variables")
-    low, high = table.rank() <= 25, table.rank() > 475
     shares = [
-        (rows.T.astype(int) @ rows).values[np.triu_indices(5, 1)] / 25 for rows in (low, high)
+        [(rows.T.astype(int) @ rows).values[np.triu_indices(5, 1)] / size for rows in tails]
+        for size in range(5, 51, 5)
+        for tails in [(table.rank() <= size, table.rank() > 500 - size)]
     ]
-    lower, upper = np.mean(shares, axis=1)
+    lower, upper = np.mean(shares, axis=(0, 2))
     assert pooled["observed"].tolist() == pytest.approx([lower, upper, lower - upper])
     assert pooled.loc["tail asymmetry", "p_value"] < 0.05
     assert "a joint low less that of a joint high" in repr(wrong)

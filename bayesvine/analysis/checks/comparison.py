@@ -189,7 +189,7 @@ def _loo_caveats(contents: FitContents) -> str:
     notes = [
         _FILTERS * any(margin.traits.has_filter for margin in contents.margins),
         contents.description.leave_one_out_note,
-        *map(_STAGES.format, set(first_stage(contents).values())),
+        *map(_STAGES.format, sorted(set(first_stage(contents).values()))),
         _RANKS * any(margin.traits.is_ranked for margin in contents.margins),
     ]
     return " ".join(filter(None, notes))

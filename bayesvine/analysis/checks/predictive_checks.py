@@ -30,6 +30,8 @@ OPPOSITE = {"lower tail": "low-with-high tail", "upper tail": "high-with-low tai
 ALL_PAIRS = "all pairs"
 """The `variables` of a check that is pooled over the pairs."""
 _POOLED = ("lower tail", "upper tail", "tail asymmetry")
+# Pooled checks average over tails of these multiples of q, since a single tail has few rows.
+_DEPTHS = np.arange(1, 11) / 5
 _OVERALL = ("empirical copula", "Kendall's process")
 _GRID = np.linspace(0, 1, 101)[1:-1]  # where Kendall's distribution function is evaluated
 _PROBES = 1000  # the most points at which the empirical copulas are compared
@@ -52,7 +54,8 @@ class PredictiveChecks:
         data were used in the fit, so the p-values are conservative: a small one is clear evidence
         of misfit. A pair with a negative tau also has checks of its two opposite corners. With
         three or more variables, the two tails and their difference, "tail asymmetry", are also
-        averaged over "all pairs". With two, the asymmetry is that of their pair.
+        averaged over "all pairs", and over ten tail probabilities from q / 5 to 2 q. With two, the
+        asymmetry is that of their pair.
     kendall : Dataset
         Kendall's distribution function on a grid `t`. `observed` is the data's, and `replicated`
         has one for each `replication`.
@@ -102,8 +105,12 @@ def predictive_checks(
     probes = unit_ranks(extra)[:, :_PROBES].copy()
 
     # Tail j is the lower tail of variable j, and tail d + j is its upper tail.
-    in_tails = rows_in_tails(post.contents, observed, q)
-    tail_sizes = (in_tails.sum(axis=1, keepdims=True) + 0.5) / (n + 1)
+    def sizes_at(level: float) -> np.ndarray:
+        in_tails = rows_in_tails(post.contents, observed, level)
+        return (in_tails.sum(axis=1, keepdims=True) + 0.5) / (n + 1)
+
+    tail_sizes = sizes_at(q)
+    pooled_sizes = [sizes_at(level) for level in np.minimum(q * _DEPTHS, 0.5)]
     negative = [(i, j) for i, j in pairs if stats.kendalltau(observed[i], observed[j])[0] < 0]
     corners = {
         "lower tail": pairs,
@@ -118,7 +125,7 @@ def predictive_checks(
         concentration = sample_concentration(np.vstack([u, 1 - u]), tail_sizes)
         tails = [concentration[pair] for corner in corners.values() for pair in corner]
         taus = [stats.kendalltau(u[i], u[j])[0] for i, j in pairs]
-        lower, upper = np.reshape(tails[: 2 * len(pairs)], (2, -1)).mean(axis=1)
+        lower, upper = _pooled_concentrations(u, pooled_sizes)
         # Rounding keeps equal counts equal, in whatever order they were added up.
         of_all = dict(zip(_POOLED, np.round([lower, upper, lower - upper], 12), strict=True))
         by_pair = np.array([*taus, *tails, *(of_all[check] for check, _ in pooled)])
@@ -155,3 +162,13 @@ def predictive_checks(
     curves = {"observed": ("t", kendall[0]), "replicated": (("replication", "t"), kendall[1:])}
     regions = region_counts(post.contents, observed, samples, q)
     return PredictiveChecks(table, xr.Dataset(curves, {"t": _GRID}), regions)
+
+
+def _pooled_concentrations(u: np.ndarray, tail_sizes: list[np.ndarray]) -> list[float]:
+    """Return the lower and the upper tail's concentration, averaged over pairs and tail sizes."""
+    d = len(u)
+    pairs = np.triu_indices(d, 1)
+    return [
+        np.mean([sample_concentration(side, sizes[tails])[pairs] for sizes in tail_sizes])
+        for side, tails in ((u, slice(d)), (1 - u, slice(d, None)))
+    ]
