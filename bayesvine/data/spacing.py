@@ -34,11 +34,14 @@ class Spacing(NamedTuple):
         The number that the table has, from its first date to its last.
     step : str
         The usual step, such as "day", or "" if it has no name or the dates are irregular.
+    rows_per_date : float
+        The mean number of rows that share a date.
     """
 
     without_gaps: float
     on_average: float
     step: str
+    rows_per_date: float
 
     @classmethod
     def of(cls, index: pd.Index) -> Spacing | None:
@@ -52,13 +55,14 @@ class Spacing(NamedTuple):
         if not len(years):
             return None
         usual, on_average = np.quantile(years, 0.5, method="lower"), float(1 / years.mean())
+        rows_per_date = float(times.notna().sum() / len(instants))
         if (np.abs(years / usual - 1) < _SAME_STEP).mean() < 0.5:
             are_annual_peaks = abs(usual - 1) < _ABOUT_A_YEAR  # each falls on a day of its own
-            return cls(1 if are_annual_peaks else on_average, on_average, "")
+            return cls(1 if are_annual_peaks else on_average, on_average, "", rows_per_date)
         for step, (_, in_a_year) in _STEPS.items():
             if abs(usual * in_a_year - 1) < _SAME_STEP:
-                return cls(in_a_year, on_average, step)
-        return cls(float(1 / usual), on_average, "")
+                return cls(in_a_year, on_average, step, rows_per_date)
+        return cls(float(1 / usual), on_average, "", rows_per_date)
 
     @property
     def adjective(self) -> str:

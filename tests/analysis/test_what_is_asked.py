@@ -66,6 +66,36 @@ def test_annual_peaks_events_and_seasons_may_each_have_their_own_rate():
     bv.return_period(summers, {"a": 1}, rows_per_year=92)
 
 
+def test_events_that_share_a_date_are_each_counted():
+    days = np.sort(np.random.default_rng(0).integers(0, 731, 400))
+    fires = dated(pd.Timestamp("1980") + pd.to_timedelta(days, "D"))
+    with pytest.warns(bv.DataWarning, match=r"rows_per_year=20\d[.\d]* if each row is an event"):
+        bv.return_period(fires, {"a": 1})
+    sites = dated(pd.date_range("1900", periods=100, freq="YS").repeat(3))
+    for rate in (1, 3):
+        bv.return_period(sites, {"a": 1}, rows_per_year=rate)
+
+
+def test_a_value_between_the_points_of_a_grid_is_noted_where_it_could_mislead():
+    table = pair().assign(a=(pair()["a"] * 3).round() / 2, b=(pair()["b"] * 15 + 50).round())
+    fitted = bv.estimate(table, margins="ranks", families="gaussian")
+    with pytest.warns(UserWarning, match="nearest are 50 and 51. So the probability is 0"):
+        assert bv.probability(fitted, {"b": (50.2, 50.8)}).item() == 0
+    with pytest.warns(UserWarning, match="nearest are -0.5 and 0. The condition is not rounded"):
+        bv.simulate(fitted, 5, {"a": -0.3})
+    with pytest.warns(UserWarning, match="not rounded"):
+        bv.probability(fitted, {"b": (50, None)}, {"a": (0.1, 0.4)})
+    bv.probability(fitted, {"a": 0.5}, {"b": 50.5})
+
+
+def test_a_prediction_between_the_levels_of_a_discrete_column_is_noted():
+    table = pair().assign(a=lambda rows: np.digitize(rows["a"], [0, 1]) ** 2)
+    fitted = bv.estimate(table, margins="ranks", families="gaussian")
+    bv.predict(fitted, {"a": [0, 1, 3, np.nan]}, "b")
+    with pytest.warns(UserWarning, match="does not take in 1 row, such as 0.5"):
+        bv.predict(fitted, {"a": [0, 0.5]}, "b")
+
+
 @cache
 def claims():
     return bv.estimate(np.exp(pair()), margins="lognormal", families="gaussian")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesvine.analysis import off_grid
 from bayesvine.analysis.events.corrected_row import CorrectedRow
 from bayesvine.analysis.events.next_row import Chance, NextRow, parse_event
 from bayesvine.analysis.monte_carlo import Simulated, per_draw, sobol_noise
@@ -118,6 +119,8 @@ def probability(
                 f"given fixes the value of {post.contents.variables[j]!r}, so leave it out of "
                 "the event"
             )
+    off_grid.check_given(post.contents, question.scenario)
+    off_grid.check_event(post.contents, bounds)
 
     def log_chance(row: NextRow, noise: np.ndarray) -> Chance:
         return row.log_probability([row.box(bounds)], noise[0])

@@ -26,6 +26,7 @@ from bayesvine.walk.integration import WeightedScores
 
 KINDS = ("and", "or", "kendall")
 _SAME_RATE = 1.25  # numbers of rows in a year agree if their ratio is below this
+_SHARED_DATES = 1.02  # rows for each date, above which the two are counted apart
 _TIE = 1e-9  # a relative difference between two probabilities that is only rounding
 _FEWEST_BELOW = 4  # expected points below a pair's thresholds, for an accurate Kendall period
 _BLOCK = 256  # points that are compared with a whole sample at once
@@ -168,16 +169,26 @@ def _warn_if_at_odds_with_dates(rows_per_year: float, rows: pd.Index) -> None:
     """Warn if the rows' dates imply another number of rows in a year.
 
     Where the dates have gaps, any number from the sample's average to that without gaps can be
-    right, since the gaps may be missing values or the seasons in which nothing happens.
+    right, since the gaps may be missing values or the seasons in which nothing happens. Rows
+    that share a date may be separate events, or the same event at several sites.
     """
     if (spacing := Spacing.of(rows)) is None:
         return
     least, most = sorted([spacing.on_average, spacing.without_gaps])
-    if least / _SAME_RATE <= rows_per_year <= most * _SAME_RATE:
+    rates = rows_per_year, rows_per_year / spacing.rows_per_date
+    if any(least / _SAME_RATE <= rate <= most * _SAME_RATE for rate in rates):
         return
-    seen = spacing.adjective or f"dated, with about {spacing.without_gaps:,.4g} in a year"
-    advice = f"pass rows_per_year={spacing.without_gaps:.{5 if spacing.step else 4}g}"
-    if most > _SAME_RATE * least:
+    of_dates = f"{spacing.without_gaps:.{5 if spacing.step else 4}g}"
+    of_rows = spacing.on_average * spacing.rows_per_date
+    seen = spacing.adjective or f"dated, with about {of_rows:,.4g} in a year"
+    advice = f"pass rows_per_year={of_dates}"
+    if spacing.rows_per_date > _SHARED_DATES:
+        seen += ", and several share a date"
+        advice = (
+            f"pass rows_per_year={of_rows:.4g} if each row is an event of its own, or {of_dates} "
+            "if a date has a row for each site or subject, and the period is for one of those"
+        )
+    elif most > _SAME_RATE * least:
         advice += (
             f" if the gaps between the dates are missing values, or {spacing.on_average:.3g} if "
             "nothing of interest happens in them"

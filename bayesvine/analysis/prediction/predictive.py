@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayesvine import limits
+from bayesvine.analysis import off_grid
 from bayesvine.analysis.prediction.forecasting import check_scale, latest_of
 from bayesvine.analysis.prediction.resampled_rows import resampled_days
 from bayesvine.analysis.thinning import DRAWS, Thinned
@@ -100,6 +101,7 @@ def simulate(
     streams = rng.spawn(len(thinned))
 
     scenario = thinned[0].scenario(given, scale)
+    off_grid.check_given(post.contents, scenario)
     days = count(horizon, "horizon")
     allowance = scope.for_whole_rows(post.contents)
 

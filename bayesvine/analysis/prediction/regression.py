@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayesvine.analysis import off_grid
 from bayesvine.analysis.monte_carlo import Simulated, per_draw
 from bayesvine.analysis.prediction.conditional import ConditionalLaw, TargetMargin
 from bayesvine.analysis.prediction.mixtures import mixture_quantiles
@@ -120,6 +121,7 @@ def predict(
     chances = None if quantiles is None else checked_quantiles(quantiles)
     contents = post.contents
     thinned[0].warn_of_far_conditions({j: np.array([x, x]) for j, x in enumerate(rows.table)})
+    off_grid.check_predictors(contents, rows.table)
     plain = _Question(post, rows.table, rows.target, rows.ignored, chances, count(points, "points"))
     predictor_sets = rows.predictor_sets(len(contents.variables))
     allowances = [

@@ -156,8 +156,7 @@ def _faults(contents: FitContents, new_rows: pd.DataFrame) -> Iterator[str]:
         if ratio and abs(np.log(ratio)) > np.log(_OTHER_UNITS):
             yield (
                 f"the new rows of {quoted(name)} move {ratio:.2g} times as much as the fitted "
-                "ones, as if they were in other units; give them as the fit had them, in percent "
-                "or in fractions"
+                "ones, as if they were in other units; give them in the units of the fitted rows"
             )
 
 
