@@ -40,7 +40,10 @@ _GROUP = re.compile(
     "station|hospital|clinic|cent(er|re)|cluster|group|region|district|county|state|country|city|"
     "village|firm|company|batch|plot|block|litter|occupation|race|ethnicity|religion"
 )
-_NUMBER = ("no", "nr", "num", "number")
+_NUMBERED_GROUP = re.compile(f"({_GROUP.pattern}|class|town) ?(id|code|no|nr|num|number)")
+_SMALL_AMOUNTS = 3, 30
+_LEVELS_FOR_A_SHAPE = 10  # fewer groups can differ in size as an amount's levels do, by chance
+_BUNCHED = 2 / 3  # of the variance that the rows would have if all levels were equally common
 _SHORTEST_STUCK_RUN = 10
 _LARGEST_JUMP = 1e6  # in typical moves; no error in a price gives a larger return
 
@@ -51,19 +54,38 @@ def few_rows(table: pd.DataFrame) -> Iterator[str]:
     if n < _AMPLE_ROWS_PER_COLUMN * d:
         yield (
             f"{n} rows are few for {d} columns, so the results will lean on the prior; use more "
-            "rows, fewer columns, or fewer trees with `truncation`"
+            "rows or fewer columns"
         )
 
 
 def looks_like_labels(name: object, column: pd.Series) -> bool:
     """Return whether a column holds whole numbers, and is named like an id or a kind of group."""
-    *before, last = words_of(name) or [""]
-    noun = before if last in _NUMBER else [*before, last]
-    is_named = _ROW_NUMBER.fullmatch(str(name)) or _IDENTIFIER.fullmatch(last)
+    words = words_of(name) or [""]
+    phrase = " ".join(words)
+    is_id = _ROW_NUMBER.fullmatch(str(name)) or _IDENTIFIER.fullmatch(words[-1])
+    is_id = is_id or _NUMBERED_GROUP.fullmatch(phrase)
+    if not (is_id or _GROUP.fullmatch(phrase)):
+        return False
     values = column.dropna()
-    if (values == 0).mean() < 0.5:  # or else "hospital" is more likely a count of stays
-        is_named = is_named or _GROUP.fullmatch(" ".join(noun).removesuffix("id"))
-    return bool(is_named) and values.nunique() > 2 and not (values % 1).any()
+    if values.nunique() <= 2 or (values % 1).any():
+        return False
+    return bool(is_id) or not _is_spread_like_an_amount(values)
+
+
+def _is_spread_like_an_amount(values: pd.Series) -> bool:
+    """Return whether whole numbers seem to count something, as "school" may count years.
+
+    Codes start at 0, at 1 or at a large number, and the size of a group has no bearing on its
+    code. An amount may be mostly 0, cover a range of small numbers, or be rare at its extremes.
+    """
+    lowest, highest = _SMALL_AMOUNTS
+    if (values == 0).mean() >= 0.5 or lowest <= values.min() < values.max() <= highest:
+        return True
+    places = values.rank(method="dense")
+    levels = places.max()
+    if_even = (levels**2 - 1) / 12
+    is_bunched = places.var() < _BUNCHED * if_even and places.median() > levels / 3
+    return bool(levels >= _LEVELS_FOR_A_SHAPE and is_bunched)
 
 
 def identifiers(table: pd.DataFrame) -> Iterator[str]:
@@ -288,7 +310,8 @@ def near_copies(table: pd.DataFrame, limit: float) -> Iterator[str]:
         )
         yield (
             f"Kendall's tau is near or past the limit of {limit} for {listed(pairs, 4)}, as for "
-            f"{cause} will be far off; fit one of them and their difference instead"
+            f"{cause} will be far off; drop one, or fit the residuals of its regression on the "
+            "other instead"
         )
     elif 2 < returns.shape[1] < len(returns) / _AMPLE_ROWS_PER_COLUMN:
         yield from _linear_combinations(returns)

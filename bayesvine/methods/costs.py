@@ -30,10 +30,10 @@ def _cheaper(target: Target, has_chains: bool) -> str:
     """Return the cheaper options that this model has."""
     features = target.spec.features
     options = []
-    if target.first_guess.copula.structure.truncation > _FEW_TREES and "series" not in features:
-        options.append(f"fit only the first trees, as with truncation={_FEW_TREES}")
     if has_chains and _allows_sequential(target):
         options.append("use the approximate method='sequential'")
+    if target.first_guess.copula.structure.truncation > _FEW_TREES and "series" not in features:
+        options.append(f"leave out the later trees' dependence, as with truncation={_FEW_TREES}")
     return ", or ".join(options) or "use fewer rows, columns or covariates"
 
 

@@ -25,11 +25,13 @@ _LEAST_SHARE = 0.02  # of the scores' variance; a smaller effect of a covariate 
 _LEAST_SHARE_OF_LEVELS = 0.05
 _ROWS_PER_LEVEL = 5
 _FEWEST_LEVELS = 4  # a parabola goes through the means of any three
+_HIGHEST_DEGREE = 6  # of a trend that counts as smooth
 _EVENT = re.compile(
     "status|event|delta|death|dead|died|fail(ed|ure)?|relapsed?|recurrence|observed|uncensored"
 )
 _CENSORING = re.compile("cens(or(ed|ing)?)?|alive|lost|no|not|free|above")
 _MANY_TIES = 0.1  # of the rows
+_FEW_FLAGS = 0.25  # of their share in all the rows
 
 
 def unordered_numbers(frame: pd.DataFrame, variables: Collection[str]) -> Iterator[str]:
@@ -89,13 +91,14 @@ def shifted_margins(
     if curved := [name for name in shifted if name in followers]:
         yield (
             f"the effect of {quoted(covariate)} on {listed(map(quoted, curved))} is more curved "
-            "than their margins allow. The rest is taken for dependence, so tau and its slopes can "
-            "be wrong; give those margins a further covariate, such as a column of its square"
+            "than the margins allow. The rest is taken for dependence, so tau and its slopes can "
+            "be wrong; give those margins a further covariate, such as a column of its square, or "
+            "for any other shape, of its bands from pandas.qcut"
         )
     if shifted := [name for name in shifted if name not in followers]:
         yield (
             f"the covariate {quoted(covariate)} of the dependence also shifts the values of "
-            f"{listed(map(quoted, shifted))}, and their margins do not allow for that. The shift "
+            f"{listed(map(quoted, shifted))}, and the margins do not allow for that. The shift "
             "is then taken for dependence, so tau and its slopes can be wrong, even in sign; give "
             "each of these margins the covariate too, with a law that suits it, as in "
             f"margins={{{shifted[0]!r}: Law('normal', covariates=[{covariate!r}])}}"
@@ -103,7 +106,7 @@ def shifted_margins(
     if spread:
         yield (
             f"the spread of {listed(map(quoted, spread))} changes with the covariate "
-            f"{quoted(covariate)} of the dependence, and their margins do not allow for that. The "
+            f"{quoted(covariate)} of the dependence, and the margins do not allow for that. The "
             "change is then taken for one of dependence, so the slopes of tau can be wrong; divide "
             f"each deviation by its spread at that value of {quoted(covariate)} before the fit"
         )
@@ -124,7 +127,10 @@ def _is_uneven(scores: pd.Series, column: pd.Series) -> bool:
     levels = column.nunique()
     if (column.dropna() % 1).any() or not _FEWEST_LEVELS <= levels <= len(column) / _ROWS_PER_LEVEL:
         return False
-    share, p_value = _explained(scores.to_numpy(), _indicators(column), _parabola(column))
+    degree = np.clip(levels // _FEWEST_LEVELS, 2, _HIGHEST_DEGREE)
+    places = column.rank(method="dense", pct=True).fillna(0.5).to_numpy()
+    trend = np.vander(places - 0.5, degree + 1)
+    share, p_value = _explained(scores.to_numpy(), _indicators(column), trend)
     return share > _LEAST_SHARE_OF_LEVELS and p_value < FAILED_CHECK / 10
 
 
@@ -174,10 +180,11 @@ def reversed_flags(rows: pd.DataFrame, margins: Mapping[str, Any]) -> Iterator[s
             )
     for name, flag in flags.items():
         at_end = rows.loc[rows[name] == rows[name].max(), flag]
-        if len(at_end) > max(3, _MANY_TIES * len(rows)) and not at_end.any() and rows[flag].any():
+        is_rare_there = at_end.mean() < _FEW_FLAGS * rows[flag].mean()
+        if len(at_end) > max(3, _MANY_TIES * len(rows)) and is_rare_there:
             signs[flag] = (
-                f"none of the {len(at_end):,} rows at the greatest value of {quoted(name)} is "
-                "flagged, although follow-up seems to have ended there"
+                f"{(at_end == 0).sum():,} of the {len(at_end):,} rows at the greatest value of "
+                f"{quoted(name)} are not flagged, although follow-up seems to have ended there"
             )
         elif is_named_like(flag, _EVENT) and not is_named_like(flag, _CENSORING):
             signs.setdefault(flag, "its name suggests that 1 marks an event, as in R's survival")

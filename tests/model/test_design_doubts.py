@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bayesvine as bv
+from bayesvine.data.doubts import looks_like_labels
+from bayesvine.model.design_doubts import reversed_flags
 
 QUICK = {"families": "gaussian", "method": "sequential", "draws": 50, "chains": 1, "seed": 1}
 ON_X = bv.Dynamics("regression", covariates=["x"])
@@ -76,13 +78,31 @@ def test_whole_numbers_with_a_smooth_effect_are_an_amount(rng):
     assert bv.fit(table, margins=bv.Law("normal", covariates=["age"]), **QUICK).warnings == ()
 
 
+def test_a_smooth_curve_over_whole_numbers_is_not_taken_for_groups(rng):
+    age = rng.integers(1, 25, 400)
+    table = pair(rng, 0.5).add(np.sin(age / 3), axis=0).assign(age=age)
+    assert warned(table, margins=bv.Law("normal", covariates=["age"])).warnings == ()
+
+
+def test_years_of_schooling_are_not_codes_of_schools(rng):
+    bunched = pd.Series(np.clip(rng.normal(12, 3, 1000).round(), 0, 20))
+    for years in (bunched, pd.Series(rng.integers(8, 21, 1000))):
+        assert not looks_like_labels("school", years)
+        assert looks_like_labels("school_no", years)
+    sizes = rng.integers(10, 60, 20)
+    for codes in (np.repeat(range(1, 21), sizes), np.repeat(range(1, 21), np.sort(sizes)[::-1])):
+        assert looks_like_labels("school", pd.Series(codes))
+
+
 def test_an_unordered_categorical_of_numbers_is_not_ordered_silently(rng):
     table = pair(rng, 0.5, 100).assign(b=pd.Categorical(rng.choice([10, 20, 30], 100)))
     assert "'b' has 3 categories with no order" in warned(table).warnings[0]
     assert bv.fit(table.assign(b=table["b"].cat.as_ordered()), **QUICK).warnings == ()
 
 
-@pytest.mark.parametrize("name", ["id", "patient_id", "SubjectID", "subject", "school_no"])
+@pytest.mark.parametrize(
+    "name", ["id", "patient_id", "SubjectID", "subject", "school_no", "classnr"]
+)
 def test_an_identifier_that_repeats_is_named(rng, name):
     table = pair(rng, 0.5, 100).assign(**{name: np.arange(100) // 4})
     assert f"{name!r} looks like an identifier of 25 subjects" in warned(table).warnings[0]
@@ -109,6 +129,22 @@ def test_a_flag_of_events_is_questioned_and_its_opposite_is_not(rng, flag, is_sh
     assert tau(advised) == pytest.approx(1 / 3, abs=0.1)
 
 
+def test_a_few_events_in_the_last_week_do_not_hide_a_flag_of_events(rng):
+    weeks = np.ceil(rng.exponential(100, 1000))
+    rows = pd.DataFrame({"week": np.minimum(weeks, 52), "arrest": weeks <= 52}, dtype=float)
+    assert rows["arrest"][rows["week"] == 52].any()
+    margins = {"week": bv.Ranks(right_censored="arrest")}
+    assert "greatest value" in next(reversed_flags(rows, margins))
+    assert not list(reversed_flags(rows.assign(arrest=1 - rows["arrest"]), margins))
+
+
+def test_a_near_copy_in_other_units_is_mended_by_the_advised_residuals(rng):
+    table = pair(rng, 0.998, 200) * [1, -3]
+    assert "residuals of its regression on the other" in warned(table).warnings[0]
+    residuals = table["b"] - np.polyval(np.polyfit(table["a"], table["b"], 1), table["a"])
+    assert warned(table.assign(b=residuals)).warnings == ()
+
+
 def items(rng, loadings, rows=300):
     """Return answers on a scale of five, from normal scores with these loadings."""
     scores = rng.normal(size=(rows, loadings.shape[0])) @ loadings
@@ -133,3 +169,16 @@ def test_a_truncation_that_is_right_is_only_listed(rng):
     post = bv.fit(items(rng, np.linalg.cholesky(chain).T, 1000), truncation=1, **QUICK)
     assert post.warnings == ()
     assert any("truncated" in note for note in post.approximations)
+
+
+def test_censoring_is_not_taken_for_dependence_that_a_truncation_drops(rng):
+    chain = 0.85 ** np.abs(np.subtract.outer(range(3), range(3)))
+    values = pd.DataFrame(np.exp(rng.multivariate_normal([0] * 3, chain, 300)), columns=[*"abc"])
+
+    def is_doubted(ends, order):
+        table = np.minimum(values, ends).join((values > ends).astype(int).add_suffix("_above"))
+        post = warned(table, margins="lognormal", structure=bv.Structure.dvine(order), truncation=1)
+        return "misses clear dependence" in " ".join(post.warnings)
+
+    assert not is_doubted(rng.exponential(1.3, values.shape), [*"abc"])
+    assert is_doubted(2.0, [*"acb"])
