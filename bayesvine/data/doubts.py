@@ -157,8 +157,8 @@ def prices(table: pd.DataFrame) -> Iterator[str]:
     else:
         yield (
             f"the values of {names} drift slowly from row to row ({evidence}), so they can seem "
-            "dependent by chance, and intervals will be far too narrow. If the rows are in time "
-            "order, fit their changes, with table.diff().dropna()"
+            "dependent by chance, and the rows tell far less than their number suggests. To ask "
+            "how they move together, fit their changes, with table.diff().dropna()"
             + f"; or if they are prices, {for_prices}"
             * may_be_financial(table)
         )

@@ -54,6 +54,8 @@ def check_flags(name: str, flags: Sequence[str], rows: pd.DataFrame, columns: Co
     for flag in flags:
         values = numbers_in(flag, rows, columns)
         why = "but a censoring flag is 0 or 1"
+        if set(values) == {1, 2}:
+            why += f"; if 2 marks an event, as in R's survival, use a column of 2 - table[{flag!r}]"
         refuse_any(~np.isin(values, [0, 1]), flag, values, rows.index, why)
     sides = rows[list(flags)].to_numpy().sum(axis=1)
     if sides.all():

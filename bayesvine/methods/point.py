@@ -163,8 +163,8 @@ def estimate(
     if method == "itau" and families is DEFAULT_FAMILIES and not isinstance(structure, WholeCopula):
         families = BY_TAU
     features = {"estimate", "robust"} if rule.robust else {"estimate"}
-    if method == "itau":
-        features.add("itau")
+    if method in ("itau", "mle"):
+        features.add(method)
     spec = Specification(
         u,
         margins,

@@ -1,10 +1,15 @@
 """A diagnostic of how far the copula has pulled each margin away from its own column's fit."""
 
+from collections.abc import Collection, Iterator
+
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from bayesvine.margins.alone import log_posterior_alone
+from bayesvine.margins.checks import FAILED_CHECK
 from bayesvine.margins.collection import Margins, consecutive_slices
+from bayesvine.messages import listed, quoted
 
 _DRAWS = 32  # the most draws over which the deviance is averaged
 _GAPS_LEVEL = 0.05  # the chance that gaps which are completely at random seem not to be
@@ -31,7 +36,19 @@ def agreement_with_columns(margins: Margins, eta: np.ndarray) -> np.ndarray:
     return p_values
 
 
-def has_selective_gaps(table: np.ndarray) -> np.ndarray:
+def biased_by_gaps(table: pd.DataFrame, fitted_alone: Collection[str]) -> Iterator[str]:
+    """Yield a warning if a margin that the copula does not inform has selective gaps."""
+    selective = table.columns[has_selective_gaps(table.to_numpy(), FAILED_CHECK)]
+    if biased := [name for name in selective if name in fitted_alone]:
+        yield (
+            f"the gaps in {listed(map(quoted, biased))} depend on other columns, so the observed "
+            "values are not a fair sample, but each margin is fitted to those alone. That can bias "
+            "the margin and its dependence badly; use `fit` without two_stage, and with the margin "
+            "'ranks' or with a parametric one and feedback=True"
+        )
+
+
+def has_selective_gaps(table: np.ndarray, level: float = _GAPS_LEVEL) -> np.ndarray:
     """Return whether each column's gaps depend on the other columns, of a table by row and column.
 
     Such a column's observed values are not a fair sample of it. Its fit alone is then biased, and
@@ -46,7 +63,7 @@ def has_selective_gaps(table: np.ndarray) -> np.ndarray:
     scores = special.ndtri(ranks / (np.sum(~is_gap, axis=0) + 1))
     terms = np.ma.masked_invalid(np.hstack([scores, scores**2]))
     terms = (terms - terms.mean(axis=0)) / terms.std(axis=0)
-    bound = stats.norm.isf(_GAPS_LEVEL / (4 * max(table.shape[1] - 1, 1)))
+    bound = stats.norm.isf(level / (4 * max(table.shape[1] - 1, 1)))
     for j in np.flatnonzero(is_gap.any(axis=0)):
         in_gaps = terms[is_gap[:, j]]
         count = in_gaps.count(axis=0)

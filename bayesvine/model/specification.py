@@ -33,6 +33,7 @@ from bayesvine.model.candidates import Candidates, Families
 from bayesvine.model.combinations import can_add, check_combination
 from bayesvine.model.copula_options import DynamicsOption
 from bayesvine.model.design_doubts import scores_of, unordered_numbers
+from bayesvine.model.feedback import biased_by_gaps
 from bayesvine.model.priors import Priors, checked_priors, describe_priors
 from bayesvine.model.recorded_rule import StructureRule
 from bayesvine.model.row_design import decides_alone, settled_design
@@ -235,6 +236,17 @@ class Specification:
         if feedback is None:
             feedback = not any(block.traits.has_volatility_filter for block in blocks)
         self.is_cut = not feedback and any(block.traits.stands_alone for block in blocks)
+        each = zip(self.columns.variables, blocks, strict=True)
+        alone = [name for name, block in each if self._is_fitted_alone(block)]
+        warn_of(biased_by_gaps(self.data.variables, alone))
+
+    def _is_fitted_alone(self, margin: MarginBlock) -> bool:
+        """Return whether a margin is estimated from its own column, without the copula."""
+        if margin.spec == "uniform" or margin.traits.has_latent_ranks:
+            return False
+        if "mle" in self.features:
+            return margin.likelihood is None
+        return self.is_cut or not margin.traits.stands_alone
 
     def _settled_design(self, margins: Mapping[str, MarginBlock]) -> SampleDesign:
         """Return how the rows were sampled, and warn of anything about them that it leaves out."""

@@ -75,7 +75,8 @@ def test_simulated_rows_are_on_the_grid_with_the_probabilities_of_its_points(ste
     for point in (30, 50):
         chance = float(bv.probability(post, {"x": point * step}).mean())
         assert (steps.round() == point).mean() == pytest.approx(chance, abs=0.002)
-    assert bv.probability(post, {"x": 50.5 * step}).max() == 0
+    with pytest.warns(UserWarning, match="probability is 0"):
+        assert bv.probability(post, {"x": 50.5 * step}).max() == 0
 
 
 @pytest.mark.parametrize("model_error", [False, True])

@@ -182,3 +182,16 @@ def test_censoring_is_not_taken_for_dependence_that_a_truncation_drops(rng):
 
     assert not is_doubted(rng.exponential(1.3, values.shape), [*"abc"])
     assert is_doubted(2.0, [*"acb"])
+
+
+@pytest.mark.parametrize(
+    "options", [{"margins": "normal", "two_stage": True}, {"margins": "pseudo"}]
+)
+def test_selective_gaps_are_named_if_a_margin_is_fitted_alone(rng, options):
+    table = pair(rng, 0.7, 300)
+    selective = table.assign(b=table["b"].mask(table["a"] > 0.3))
+    assert "gaps in 'b' depend" in warned(selective, missing="impute", **options).warnings[0]
+    advised = bv.fit(selective, missing="impute", margins="normal", feedback=True, **QUICK)
+    assert tau(advised) == pytest.approx(2 / np.pi * np.arcsin(0.7), abs=0.1)
+    at_random = table.assign(b=table["b"].mask(table.index % 3 == 0))
+    assert warned(at_random, missing="impute", **options).warnings == ()

@@ -92,6 +92,9 @@ class Empirical(MarginAtParameters):
         level = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
         borders = self.ties.borders(self.sorted_scores)
         ends = borders[[level, level + 1]]
+        # A value beside a wide level lies beyond all of that level's scores.
+        is_between = (level > 0) & (values < levels[level])
+        scores = np.where(is_between & (is_wide[level - 1] | is_wide[level]), ends[0], scores)
         return np.where((levels[level] == values) & is_wide[level], ends, scores), None
 
     def given(self, values: np.ndarray) -> np.ndarray:
