@@ -4,6 +4,7 @@ They choose the words of a message and the parts of a report, and never change a
 """
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 import numpy as np
@@ -79,9 +80,15 @@ def likely_units(values: np.ndarray) -> str | None:
     return "fraction" if 0 < move < _FRACTIONS_BELOW else None
 
 
-def words_of(name: object) -> list[str]:
-    """Return the words of a name such as "patient_id" or "SubjectID", in lower case."""
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))]
+def words_of(name: object, digits: bool = False) -> list[str]:
+    """Return the words of a name such as "année_2" or "SubjectID", without case or accents.
+
+    With `digits`, they count as letters, so that "NO2" and "NO3" stay different words.
+    """
+    decomposed = unicodedata.normalize("NFKD", str(name))
+    plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain)
+    return re.findall(r"[^\W_]+" if digits else r"[^\W\d_]+", spaced.lower())
 
 
 def is_named_like(name: object, words: re.Pattern) -> bool:

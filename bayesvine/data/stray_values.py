@@ -6,8 +6,9 @@ import numpy as np
 
 # Runs of one digit such as 77, -9999 and 999.9; 96 to 98 and their kind; -1 to -9; and -44 to -66.
 _WRITTEN_CODE = re.compile(r"-?([789])\1+(\.\1+)?|-?9+[5-8]|-9\.9+|-[1-9]|-([456])\3+")
-# The limits of integer types, and the fill values of netCDF and of climate models.
-_MACHINE_CODES = (32767, 32768, 65535, 2147483647, 1e20, 1e30, 1e35, 9.96921e36, 3.402823e38)
+# The fill values of netCDF, of climate models and of GIS programs, with either sign.
+_FILL_VALUES = (1e20, 1e30, 1e34, 1e35, 1e36, 9.96921e36, 1.70141e38, 3.40282e38)
+INTEGER_LIMITS = (32767, 32768, 65535, 2147483647, 2147483648)
 _ALWAYS_CODES = (-99.99, -999.0, -9999.0)  # if nothing in the column is lower
 _FAR = 3  # a code this many ranges from the other values needs no further evidence
 _LONGEST_SCALE = 12
@@ -45,7 +46,12 @@ def _leading_codes(levels: np.ndarray) -> int:
 
 def _is_like_a_code(value: float) -> bool:
     is_written = _WRITTEN_CODE.fullmatch(f"{value:.7g}") or value in (7, 8, 9)
-    return bool(is_written) or bool(np.isclose(abs(value), _MACHINE_CODES, rtol=1e-6).any())
+    return bool(is_written) or abs(value) in INTEGER_LIMITS or is_fill_value(value)
+
+
+def is_fill_value(value: float) -> bool:
+    """Return whether a number is one that programs write for "missing", perhaps rounded."""
+    return any(abs(abs(value) / fill - 1) < 1e-3 for fill in _FILL_VALUES)
 
 
 def _are_apart(codes: np.ndarray, others: np.ndarray, values: np.ndarray) -> bool:

@@ -61,6 +61,30 @@ def test_parquet_without_pyarrow_says_what_to_install(read, monkeypatch):
         read(b"PAR1")
 
 
+def test_spss_without_pyreadstat_names_the_extra(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(DataError, match=r"extra 'spss'.*pip install pyreadstat"):
+        read(b"$FL2")
+
+
+def test_spss_gives_numbers_without_its_declared_codes(read, tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    frame = pd.DataFrame({"pay": [1.5, 2.5, 3.5], "health": [1.0, 9, 2]})
+    labels, codes = {"health": {1: "poor", 2: "good"}}, {"health": [9]}
+    path = tmp_path / "answers.sav"
+    pyreadstat.write_sav(frame, str(path), variable_value_labels=labels, missing_ranges=codes)
+    table = read(path.read_bytes())
+    pd.testing.assert_frame_equal(table, frame.replace(9, np.nan))
+    assert "value labels" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(("frequency", "second"), [("Y", "1660-01"), ("M", "1659-02")])
+def test_periods_may_be_older_than_nanoseconds_reach(read, frequency, second):
+    index = pd.period_range("1659-01", periods=3, freq=frequency)
+    table = read(pd.DataFrame({"a": [1.0, 2, 3]}, index).to_parquet())
+    assert table.index[1] == np.datetime64(second)
+
+
 def test_an_option_for_another_format_is_not_ignored(read):
     with pytest.raises(DataError, match=r"sheet \(--sheet\) does not apply to a text file"):
         read("a,b\n1,2\n", sheet="prices")

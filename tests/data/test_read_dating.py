@@ -29,6 +29,11 @@ def notes(table):
         ("YR MO DA a", "%y %m %d {}", DAYS),
         ("Y,M,D,a", "%Y,%m,%d,{}", DAYS),
         ("Date,Year,Month,Day,a", "%Y-%m-%d,%Y,%m,%d,{}", DAYS),
+        ("Год;Месяц;День;a", "%Y;%m;%d;{}", DAYS),
+        ("Vuosi,Kk,Pv,Klo,a", "%Y,%m,%d,%H,{}", pd.date_range("2020", periods=30, freq="12h")),
+        ("Date,Hour Ending,a", "%m/%d/%Y,%H,{}", HOURS),
+        ("Data;Hora UTC;a", "%Y/%m/%d;%H%M UTC;{}", HOURS),
+        ("a;AAAAMM", "{};%Y%m", pd.date_range("2020", periods=30, freq="MS")),
         ("YEAR,DOY,a", "%Y,%j,{}", DAYS),
         ("Year,Month,a", "%Y,%b,{}", MONTHS),
         ("année\tmois\ta", "%Y\t%m\t{}", MONTHS),
@@ -78,11 +83,11 @@ def test_names_of_parts_do_not_make_dates_of_other_numbers(read):
     shared = read("year,month,a\n2020,1,5\n2020,1,6\n")
     assert list(shared) == ["year", "month", "a"]
     assert "rows share a date" in notes(shared)
-    assert "2021-02-30 in row 3" in notes(read("year,month,day,a\n2021,2,28,5\n2021,2,30,6\n"))
+    assert "'2021, 2, 30' in row 3" in notes(read("year,month,day,a\n2021,2,28,5\n2021,2,30,6\n"))
 
 
 def test_a_gap_in_a_split_date_is_pointed_out_but_a_row_of_dashes_is_skipped(read):
-    assert "'month' holds '' in row 3" in notes(read("year,month,a\n2020,1,5\n2020,,6\n"))
+    assert "'2020, ' in row 3" in notes(read("year,month,a\n2020,1,5\n2020,,6\n"))
     assert list(read("year,month,a\n-,-,-\n2020,1,5\n2020,2,6\n").index.month) == [1, 2]
 
 
@@ -180,3 +185,25 @@ def test_a_last_row_without_a_date_is_skipped_in_a_series(read):
     table = read("n,date,a\n1,2020-01-01,5\n2,2020-01-02,6\n3,,11\n")
     assert list(table["a"]) == [5, 6]
     assert "skipped row 4" in notes(table)
+
+
+def test_visits_of_patients_are_not_series(read):
+    days = np.r_[np.random.default_rng(0).permutation(29), 3]
+    rows = "".join(f"P{i // 3},{DAYS[day]:%Y-%m-%d},{i}\n" for i, day in enumerate(days))
+    assert read("patient_id,seen,sbp\n" + rows).to_dict("list") == {"sbp": list(range(30))}
+
+
+def test_numbers_in_the_ranges_of_a_date_are_not_one_unless_they_count_days(read):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers([1990, 1, 1], [1992, 13, 29], (200, 3)), columns=[*"abc"])
+    assert list(read(frame.to_csv(index=False))) == ["a", "b", "c"]
+
+
+def test_one_faulty_hour_does_not_make_unix_times_of_the_others(read):
+    content = dated("date,a", "%Y%m%d%H,{}", HOURS).replace("2020010105", "2020010199")
+    with pytest.raises(bv.DataError, match="in row 10, which is not a time of day"):
+        read(content)
+
+
+def test_times_as_sas_writes_them(read):
+    assert list(read(dated("when,a", "%d%b%Y:%H:%M:%S,{}", HOURS)).index) == list(HOURS)

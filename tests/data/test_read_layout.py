@@ -185,3 +185,37 @@ def test_commas_in_both_dates_and_numbers_are_not_taken_for_the_separator(tmp_pa
         table = read_table(path)
     assert list(table.columns) == ["A", "B"]
     assert table["B"].tolist() == [day + 0.5 for day in range(11, 20)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a b c\n1\t2\t3\n4\t5\t6\n",
+        "a\tb\tc\n1 2 3\n4 5 6\n",
+        "a\tb\tc\n1\t2\t3\n4  5\t6\n",
+        "A title\n\na\t\tb\tc\n1\t\t2\t3\n4.000000\t5\t6\n",
+    ],
+)
+def test_tabs_and_spaces_may_be_mixed(read, content):
+    table = read(content)
+    assert table.to_dict("list") == {"a": [1, 4], "b": [2, 5], "c": [3, 6]}
+    assert "tabs and spaces" in table.attrs["notes"][0]
+
+
+def test_tabs_still_separate_empty_cells_and_names_with_spaces(read):
+    table = read("max temp\tb\tc\n1\t\t3\n4\t5\t\n")
+    assert table.fillna(0).to_dict("list") == {"max temp": [1, 4], "b": [0, 5], "c": [3, 0]}
+
+
+@pytest.mark.parametrize("alignment", "<>")
+def test_a_blank_in_aligned_columns_does_not_shift_the_later_numbers(read, alignment):
+    rows = ["abc", (1, 20, 300), (40, "", 6), (700, 8, 90), (1, 2, 3)]
+    table = read("\n".join("".join(f"{cell:{alignment}6}" for cell in row) for row in rows))
+    assert table.fillna(0).iloc[1].to_dict() == {"a": 40, "b": 0, "c": 6}
+    assert "aligned columns as missing, in row 3" in table.attrs["notes"][0]
+
+
+def test_a_line_of_metadata_may_be_wider_than_the_table(read):
+    heading = "TOA5,hill,CR1000,1234,Std.32,x.CR1,555,Daily\nTIMESTAMP,a,b\nTS,Deg C,mm\n,Avg,Tot\n"
+    table = read(heading + "".join(f"2020-01-0{day},{day},0\n" for day in range(1, 7)))
+    assert list(table) == ["a", "b"]

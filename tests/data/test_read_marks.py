@@ -213,8 +213,9 @@ def test_ordinary_columns_draw_no_note(read):
 
 
 def test_nines_in_several_columns_and_fill_values_are_missing_unless_kept(read):
-    content = "a,b,c,d\n1.5,999,99,1e20\n-9999,20,99,1\n2.5,999,99,2\n3.5,340,99,3\n"
-    assert_holds(read(content), a=[1.5, NAN, 2.5, 3.5], b=[NAN, 20, NAN, 340], d=[NAN, 1, 2, 3])
+    content = "a,b,c,d\n1.5,999,99,1e20\n-9999,20,99,1\n2.5,999,99,2\n3.5,340,99,3\n2,310,99,4\n"
+    a, b = [1.5, NAN, 2.5, 3.5, 2], [NAN, 20, NAN, 340, 310]
+    assert_holds(read(content), a=a, b=b, d=[NAN, 1, 2, 3, 4])
     assert "read 999 as missing in 2 rows of column 'b'" in notes(read(content))
     assert read(content, missing_values=[]).notna().all(axis=None)
 
@@ -268,3 +269,74 @@ def test_the_command_line_takes_codes_and_limits(tmp_path, capsys, options):
 @pytest.mark.parametrize("row", [".a,.b", "M,M"])
 def test_rows_of_marks_alone_are_data_at_either_end(read, row):
     assert_holds(read(f"a,b\n{row}\n1,2\n3,4\n{row}\n"), a=[NAN, 1, 3, NAN], b=[NAN, 2, 4, NAN])
+
+
+@pytest.mark.parametrize("row", ["ND,ND", "< BG,n.b.", "BDL,", "T,M", "refused,NA"])
+def test_a_sample_with_only_marks_is_kept_at_either_end(read, row):
+    table = read(f"sample,a,b\nW1,{row}\nW2,0.1,2\nW3,0.3,4\nW4,{row}\n")
+    np.testing.assert_array_equal(table["b"], [NAN, 2, 4, NAN])
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        *((cell, 2) for cell in ("2)", "2 bp", "2 - Seldom", "2=Agree", "2 (now and then)")),
+        *((cell, NAN) for cell in ("Ice", "NS", "n.b.", "Don't know", "not sampled", ": c")),
+    ],
+)
+def test_labels_and_reasons_for_a_gap_are_read_and_noted(read, cell, value):
+    table = read(column("1", cell, "3"))
+    np.testing.assert_array_equal(table["a"], [1, value, 3])
+    assert f"read {cell!r} in column 'a'" in notes(table)
+
+
+@pytest.mark.parametrize("cell", ["<0.5 U", "<0.5*", "<0.5 (LQ)"])
+def test_a_limit_may_have_a_remark(read, cell):
+    assert_holds(read(column(cell, "2")), a=[0.5, 2], b=[0, 1], a_below=[1, 0])
+
+
+def test_an_unknown_word_is_a_code_only_if_it_is_repeated(read):
+    table = read(column("1", "trocken", "3", "trocken", "5"))
+    np.testing.assert_array_equal(table["a"], [1, NAN, 3, NAN, 5])
+    assert "'trocken' in column 'a' (2 cells) as missing" in notes(table)
+    with pytest.raises(bv.DataError, match="'trocken' in row 3, which is not a number"):
+        read(column("1", "trocken", "3", "4", "5"))
+
+
+@pytest.mark.parametrize(
+    ("name", "below", "measured"),
+    [("Pb_nondetect", "Y", "N"), ("Pb detected", "FALSE", "TRUE"), ("Pb_code", "<LOD", "=")],
+)
+def test_flags_may_be_answers_or_codes(read, name, below, measured):
+    table = read(f"Pb,Zn,{name}\n0.5,7,{below}\n0.9,8,{measured}\n")
+    assert_holds(table, Pb=[0.5, 0.9], Zn=[7, 8], Pb_below=[1, 0])
+
+
+def test_a_species_that_was_not_detected_censors_nothing(read):
+    assert list(read("depth,detected,cover\n1,no,5\n2,yes,6\n")) == ["depth", "cover"]
+
+
+def test_flags_of_an_unknown_side_are_pointed_out_and_the_advice_works(read):
+    content = "As,AsCen,Zn\n0.5,TRUE,7\n0.9,FALSE,8\n"
+    assert "write '<' or '>' in those rows" in notes(read(content))
+    assert_holds(read(content.replace("TRUE", "<")), As=[0.5, 0.9], Zn=[7, 8], As_below=[1, 0])
+
+
+def test_the_flags_of_a_long_table_belong_to_its_results(read):
+    rows = "A;Pb;<BG;0,5;0,5\nA;Zn;;7;1\nB;Pb;;0,9;0,5\nB;Zn;;8;1\n"
+    table = read("Probe;Parameter;BG-Kennung;Messwert;BG\n" + rows)
+    assert_holds(table, Pb=[0.5, 0.9], Zn=[7, 8], Pb_below=[1, 0])
+    assert "left out 'BG'" in notes(table)
+
+
+@pytest.mark.parametrize("names", ["USUBJID,VISITNUM,LBTESTCD,LBORRES", "site,depth,analyte,value"])
+def test_a_visit_or_a_depth_tells_samples_apart(read, names):
+    table = read(f"{names}\nA,1,Pb,0.5\nA,1,Zn,7\nA,2,Pb,0.9\nA,2,Zn,8\n")
+    assert_holds(table[["Pb", "Zn"]], Pb=[0.5, 0.9], Zn=[7, 8])
+
+
+def test_substances_are_not_pooled_when_a_sample_is_measured_twice(read):
+    days = [*range(1, 8), 7]
+    rows = "".join(f"2020-01-0{day},{name},{i}\n" for i, day in enumerate(days) for name in "PZ")
+    with pytest.raises(bv.DataError, match="repeats '2020-01-07' for 'P', in rows 14 and 16"):
+        read("date,analyte,result\n" + rows)

@@ -1,10 +1,10 @@
 """The raw content of a file: rows and columns of text, with their positions in the file."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from bayesvine.messages import DataError, quoted
+from bayesvine.messages import DataError, listed, quoted
 
 MAX_CELLS = 5_000_000
 
@@ -70,6 +70,11 @@ class Column:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def names_of(columns: Iterable[Column]) -> str:
+    """Return the columns' names for a message. A column without one goes by its number."""
+    return listed(quoted(column.name or column.position + 1) for column in columns)
 
 
 def require_cells_within_limit(count: int) -> None:

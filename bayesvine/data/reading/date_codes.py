@@ -7,14 +7,14 @@ import calendar
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import filterfalse, islice, pairwise
 
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.reading.cells import Column
-from bayesvine.data.reading.dates import is_date, is_time, month_number
-from bayesvine.messages import option, quoted
+from bayesvine.data.reading.cells import Column, is_missing
+from bayesvine.data.reading.dates import is_date, is_time, month_number, read_dates
+from bayesvine.messages import DataError, option, quoted
 
 _DATE_NAME = re.compile(
     r"(?:.*[ _])?(?:dates?|datum|fecha)|day|month|time|timestamp|datetime|caldt",
@@ -53,6 +53,14 @@ def decoded(column: Column, order: str | None, notes: list[str]) -> Column:
     return replace(column, cells=cells)
 
 
+def dates_or_none(column: Column, order: str | None) -> pd.DatetimeIndex | None:
+    """Return a column's dates without notes, or None if they have a fault."""
+    try:
+        return read_dates(decoded(column, order, []), order, [])
+    except DataError:
+        return None
+
+
 def _mostly(test: Callable[[str], bool], column: Column) -> bool:
     """Return whether more than half of the column's first few values pass the test."""
     results = [test(cell) for cell in islice(column.present(), _CELLS_SAMPLED)]
@@ -73,7 +81,7 @@ def _date_code(column: Column) -> str | None:
         "yyyymmddhhmm": rf"{_DAY_AND_HOUR}:?[0-5]\d",
         "yyyymmddhhmmss": rf"{_DAY_AND_HOUR}[0-5]\d[0-5]\d",
     }
-    if named or not column.name or column.name.lower() == "yyyymm":
+    if named or not column.name or column.name.lower() in ("yyyymm", "aaaamm", "jjjjmm"):
         codes["yyyymm"] = _YEAR + _MONTH
     if named:
         codes |= {"years": _YEAR, "spreadsheet day numbers": r"[1-6]\d{4}(?:\.\d+)?"}
@@ -84,7 +92,10 @@ def _date_code(column: Column) -> str | None:
     if not column.name and len(cells) > 4 and all(re.fullmatch(_YEAR, cell) for cell in cells):
         return "years" if set(np.abs(np.diff(list(map(int, cells))))) == {1} else None
     for code, pattern in codes.items():
-        if cells and all(re.fullmatch(pattern, cell) for cell in cells):
+        # A faulty hour is reported later. It must not make Unix seconds of the whole column.
+        faults = len(cells) // 10 if "hh" in code else 0
+        misfits = filterfalse(re.compile(pattern).fullmatch, cells)
+        if cells and next(islice(misfits, faults, None), None) is None:
             return code
     return None
 
@@ -93,8 +104,7 @@ def _with_codes_written_out(column: Column, notes: list[str]) -> Column:
     code = _date_code(column)
     if code is None:
         return column
-    present = set(column.present())
-    cells = [_decode(cell, code) if cell in present else cell for cell in column.cells]
+    cells = [cell if is_missing(cell) else _decode(cell, code) for cell in column.cells]
     if code != "yyyymmdd":
         notes.append(
             f"read {column} as {code}, so that {quoted(column.cells[0])} is "

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ _CLOCK = (
     r"\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 )
 _TIME = re.compile(_CLOCK, re.IGNORECASE)
-_TIME_AT_END = re.compile(rf"(?:t|,?\s+){_CLOCK}$", re.IGNORECASE)
+_TIME_AT_END = re.compile(rf"(?:t|,?\s+|(?<=[a-z]\d{{4}}):){_CLOCK}$", re.IGNORECASE)
 # A time without a colon, after a date in digits: 2001-06-01-00, 01.06.2001 13h or 20010601T0030.
 _BARE_TIME = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|(?:1[89]|20)\d\d[01]\d[0-3]\d)"
@@ -55,7 +56,7 @@ def is_date(cell: str) -> bool:
     """Return whether the cell has the form of a date. Digits alone count as a number."""
     if cell.isdigit():
         return False
-    day = _TIME_AT_END.sub("", _with_colons(cell))
+    day = _day_clock_and_zone(cell)[0]
     return bool(_readings(day) or _DAY_ALONE.fullmatch(day.lower()))
 
 
@@ -72,12 +73,18 @@ def full_year(year: int) -> int:
     return latest - (latest - year) % 100
 
 
-def _with_colons(cell: str) -> str:
-    """Return the cell with any time at its end in the usual form, as in "2001-06-01 13:00"."""
-    if not (match := _BARE_TIME.fullmatch(cell)) or is_number(cell):
-        return cell
-    day, hour, minute, second, zone = match.groups("")
-    return f"{day} {hour}:{minute or '00'}:{second or '00'}{zone}"
+def _day_clock_and_zone(cell: str) -> tuple[str, str, str]:
+    """Return a cell's day as it is written, and any time and offset from UTC in ISO 8601 form."""
+    if match := _TIME_AT_END.search(cell):
+        hour, zone = int(match["hour"]), match["zone"] or ""
+        if match["half"]:
+            hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
+        clock = f"{hour:02}:{match['rest'].replace(',', '.')}"
+        return cell[: match.start()], clock, "Z" if zone.isalpha() else zone
+    if (match := _BARE_TIME.fullmatch(cell)) and not is_number(cell):
+        day, hours, minutes, seconds, zone = match.groups("")
+        return day, f"{hours:0>2}:{minutes:0>2}:{seconds:0>2}", zone.upper()
+    return cell, "", ""
 
 
 def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.DatetimeIndex:
@@ -85,11 +92,11 @@ def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.Dateti
 
     If `order` is None, it is inferred from the cells.
     """
-    cells = list(map(_with_colons, column.cells))
-    days = [_TIME_AT_END.sub("", cell) for cell in cells]
+    days, clocks, zones = zip(*map(_day_clock_and_zone, column.cells), strict=True)
     readings = {day: _readings(day) for day in set(days)}
+    to_date = cache(_to_date)
     dates_by_order = {
-        candidate: [_to_date(readings[day].get(candidate)) for day in days]
+        candidate: [to_date(readings[day].get(candidate)) for day in days]
         for candidate in ([order] if order else DATE_ORDERS)
     }
     order = _choose_order(column, dates_by_order)
@@ -98,17 +105,15 @@ def read_dates(column: Column, order: str | None, notes: list[str]) -> pd.Dateti
         if len(readings[day][order][0]) <= 2:
             notes.append(f"{column.cite(i)}, whose two-digit year was read as in {dates[i]}")
             break
-    if days == cells:
-        return _as_index(dates)
-    index = _with_times(column, dates, notes)
-    if cells[0] != column.cells[0] and not _TIME_AT_END.search(column.cells[0]):
+    if "".join(clocks).strip("0:."):
+        index = _with_times(column, dates, clocks, zones, notes)
+    else:
+        # Midnights are plain dates, whose day a conversion to UTC could change. The unit is
+        # microseconds, because nanoseconds only cover the years 1677 to 2262.
+        index = pd.DatetimeIndex(np.array(dates, "datetime64[us]"))
+    if clocks[0] and not _TIME_AT_END.search(column.cells[0]):
         notes.append(f"{column.cite(0)}, which was read as the date and time {index[0]}")
     return index
-
-
-def _as_index(dates: Sequence[dt.date | None]) -> pd.DatetimeIndex:
-    """Return an index in microseconds, because nanoseconds only cover the years 1677 to 2262."""
-    return pd.DatetimeIndex(np.array(dates, "datetime64[us]"))
 
 
 def _readings(day: str) -> dict[str, YearMonthDay]:
@@ -183,9 +188,9 @@ def _choose_order(column: Column, dates_by_order: dict[str, list[dt.date | None]
         )
     # Most dates like 31/12/19 are also valid with the year first. That reading is ruled out if it
     # leaves the rows unsorted while another reading has them sorted.
-    if len(fitting) > 1 and "ymd" in fitting and not _is_monotonic(fitting["ymd"]):
+    if len(fitting) > 1 and "ymd" in fitting and not is_in_order(fitting["ymd"]):
         others = {order: dates for order, dates in fitting.items() if order != "ymd"}
-        fitting = others if any(map(_is_monotonic, others.values())) else fitting
+        fitting = others if any(map(is_in_order, others.values())) else fitting
     for i, dates in enumerate(zip(*fitting.values(), strict=True)):
         if len(set(dates)) > 1:
             choices = (
@@ -196,25 +201,26 @@ def _choose_order(column: Column, dates_by_order: dict[str, list[dt.date | None]
     return next(iter(fitting))
 
 
-def _is_monotonic(dates: Sequence[dt.date | None]) -> bool:
+def is_in_order(dates: Sequence[dt.date | None] | pd.Index) -> bool:
     index = pd.Index(dates)
     return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
 def _with_times(
-    column: Column, dates: Sequence[dt.date | None], notes: list[str]
+    column: Column,
+    dates: Sequence[dt.date | None],
+    clocks: Sequence[str],
+    zones: Sequence[str],
+    notes: list[str],
 ) -> pd.DatetimeIndex:
-    """Return the dates combined with the times of day at the end of the column's cells."""
-    clocks, zones = zip(*map(_clock_and_zone, column.cells), strict=True)
-    if not "".join(clocks).strip("0:."):
-        # All times are midnight, so these are plain dates. Converting to UTC could change the day.
-        return _as_index(dates)
+    """Return the column's dates combined with its times of day, of which 24:00 ends the day."""
     if mixed := len(set(zones)) > 1:
         notes.append(f"converted the times in {column} to UTC, since their offsets differ")
-    texts = [f"{d}T{clock}{zone}" for d, clock, zone in zip(dates, clocks, zones, strict=True)]
-    # 24:00 is the midnight at the end of a day.
-    ends_day = np.array([clock in ("24:00", "24:00:00") for clock in clocks])
-    texts = [text.replace("T24", "T00") if ends_day[i] else text for i, text in enumerate(texts)]
+    ends_day = np.isin(clocks, ["24:00", "24:00:00"])
+    texts = [
+        f"{date}T{'00:00' if is_end or not clock else clock}{zone}"
+        for date, clock, zone, is_end in zip(dates, clocks, zones, ends_day, strict=True)
+    ]
     times = pd.to_datetime(texts, format="ISO8601", utc=mixed, errors="coerce")
     if times.hasnans:
         raise DataError(
@@ -222,14 +228,3 @@ def _with_times(
             "correct the cell or delete the row"
         )
     return times + ends_day.astype("timedelta64[D]") if ends_day.any() else times
-
-
-def _clock_and_zone(cell: str) -> tuple[str, str]:
-    """Return the time at the end of a cell and its offset from UTC, both in ISO 8601 form."""
-    match = _TIME_AT_END.search(_with_colons(cell))
-    if match is None:
-        return "00:00", ""
-    hour, zone = int(match["hour"]), match["zone"] or ""
-    if match["half"]:
-        hour = hour % 12 + (12 if match["half"].lower() == "pm" else 0)
-    return f"{hour:02}:{match['rest'].replace(',', '.')}", "Z" if zone.isalpha() else zone

@@ -3,6 +3,7 @@
 import csv
 import re
 import statistics
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from bayesvine.data.reading.cells import Row, require_cells_within_limit
@@ -10,12 +11,13 @@ from bayesvine.data.reading.encodings import as_text
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.profile import Kind, kind_of
 from bayesvine.data.reading.units import split_unit
-from bayesvine.messages import DataError
+from bayesvine.messages import DataError, listed
 
 # In order of preference. Commas and spaces come last, because they also occur inside numbers.
 _SEPARATORS = "\t;|, "
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _ROW_OF_DATA = re.compile(r"\n[^\n]*\d[^\n]*\n")
+_WORD = re.compile(r"\S+")
 _LINES_SAMPLED = 100
 _NEAR_TIE = 0.8  # a separator with this share of the best one's score is still a candidate
 
@@ -31,7 +33,13 @@ def read_delimited(
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
         separator = separator or declared[1]
         lines[0] = ""
-    separator = separator or _choose_separator(lines)
+    if separator is None:
+        separator = _choose_separator(lines)
+        if separator in "\t " and "\t" in text and _mixes_tabs_and_spaces(lines):
+            notes.append("took any run of tabs and spaces as one separator, since the rows differ")
+            separator = " "
+    if separator == " ":
+        lines = _with_gaps_marked([line.expandtabs() for line in lines], notes)
 
     rows = []
     cell_count = 0
@@ -76,6 +84,45 @@ def _choose_separator(lines: Sequence[str]) -> str:
     if names and best not in "".join(names) and (is_number(filled[-1]) or split_unit(filled[-1])):
         return ";"
     return best if scores[best] else ","
+
+
+def _mixes_tabs_and_spaces(lines: Sequence[str]) -> bool:
+    """Return whether the header and the data have equally many words, but not as many tabs."""
+    filled = [line for line in lines if line.strip()]
+    widths = [len(line.split()) for line in filled]
+    width = statistics.mode(widths)
+    data = [i for i, line in enumerate(filled) if widths[i] == width and _has_number(line)]
+    table = slice(max(data[0] - 1, 0), data[-1] + 1) if data else slice(0)
+    return set(widths[table]) == {width} and len({line.count("\t") for line in filled[table]}) > 1
+
+
+def _with_gaps_marked(lines: list[str], notes: list[str]) -> list[str]:
+    """Put an empty cell wherever a line has only spaces in a column that the other lines align.
+
+    Otherwise its later numbers would slip into the wrong columns.
+    """
+    widths = [len(line.split()) for line in lines]
+    width = max((n for n, count in Counter(widths).items() if 10 * count > len(lines)), default=0)
+    full = [line for line, n in zip(lines, widths, strict=True) if n == width][:_LINES_SAMPLED]
+    short = [i for i, n in enumerate(widths) if 0 < n < width and _has_number(lines[i])]
+    for edge in (re.Match.end, re.Match.start) if short else ():
+        edges, count = Counter(tuple(map(edge, _WORD.finditer(x))) for x in full).most_common(1)[0]
+        mended = []
+        for i in short if 2 * count > len(full) else ():
+            words = {edge(word): word[0] for word in _WORD.finditer(lines[i])}
+            if set(words) <= set(edges) and tuple(words) != edges[: len(words)]:
+                lines[i] = " ".join(words.get(place, '""') for place in edges)
+                mended.append(i + 1)
+        if mended:
+            notes.append(
+                f"read blanks in the aligned columns as missing, in row {listed(mended, 3)}"
+            )
+            break
+    return lines
+
+
+def _has_number(line: str) -> bool:
+    return any(map(is_number, line.split()))
 
 
 def _is_text(cell: str) -> bool:

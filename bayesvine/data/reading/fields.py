@@ -5,11 +5,11 @@ and temperature, or an asset's open and close.
 """
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from bayesvine.data.likeness import words_of
 from bayesvine.data.reading.cells import Column
 from bayesvine.data.reading.names import means
 from bayesvine.messages import DataError, listed, option, quoted
@@ -30,8 +30,7 @@ _WORD_BREAK = re.compile(r"[ ._]+")
 
 def _bare_label(label: str) -> str:
     """Return the label without case, accents, punctuation or the number in "4. close"."""
-    plain = unicodedata.normalize("NFKD", re.sub(r"^\d+\. ", "", label).casefold())
-    return "".join(filter(str.isalnum, plain))
+    return "".join(words_of(re.sub(r"^\d+\. ", "", label).casefold(), digits=True))
 
 
 def _meaning(label: str) -> str | None:

@@ -3,16 +3,19 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from bayesvine.data.likeness import words_of
 from bayesvine.data.reading.cells import Column, is_missing
 from bayesvine.data.reading.date_codes import holds_dates
 from bayesvine.data.reading.marks import NOT_DETECTED
-from bayesvine.data.reading.names import means, words_of
+from bayesvine.data.reading.names import means
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.roles import holds_row_numbers
 from bayesvine.messages import listed, quoted
 
 _SIGNS = dict.fromkeys(("<", "<=", "≤"), "<") | dict.fromkeys((">", ">=", "≥"), ">")
 _LETTERS = {"u": "<", "uj": "<", "lt": "<", "gt": ">"}
+# By the meaning of a column's name, the answers in it that say that a value is below its limit.
+_SAYS_BELOW = {"undetected": ("y", "yes", "true"), "detected": ("n", "no", "false")}
 _LONGEST_FLAG = 3
 
 
@@ -66,9 +69,12 @@ def _signs(column: Column) -> dict[str, str]:
     if any(map(is_number, column.cells)):
         return {}
     cells = list(dict.fromkeys(column.cells))
-    if words_of(column.name) == ["detect", "flag"]:
-        return {cell: "<" for cell in cells if cell.lower() in ("n", "no", "false")}
-    is_named = means(column.name, "flag")
+    answers = next((_SAYS_BELOW[key] for key in _SAYS_BELOW if means(column.name, key)), ())
+    if below := [cell for cell in cells if cell.lower() in answers]:
+        return dict.fromkeys(below, "<")
+    is_named = means(column.name, "flag") or (
+        means(column.name, "code") and any(cell.startswith("<") for cell in cells)
+    )
     if not is_named and any(len(cell) > _LONGEST_FLAG for cell in cells):
         return {}
     signs = {cell: _SIGNS[cell] for cell in cells if cell in _SIGNS}
@@ -83,8 +89,9 @@ def _flagged_column(
 ) -> Column | None:
     """Return the column of numbers that the flags describe, or None if there is none.
 
-    It is the one whose name is most like theirs, or else the column of results. Failing that, it
-    is the neighbour with fewer distinct values in the flagged rows, since limits repeat.
+    It is the column of results, if each row names a quantity, or else the one whose name is most
+    like theirs. Failing that, it is the neighbour with fewer distinct values in the flagged rows,
+    since limits repeat.
     """
     numeric = [
         column
@@ -93,10 +100,14 @@ def _flagged_column(
         and not (holds_dates(column) or holds_row_numbers(column))
         and not (means(column.name, "identifier", "code", "limit"))
     ]
-    words = set(words_of(flags.name))
-    shared = {column: len(words & set(words_of(column.name))) for column in numeric}
+    words = set(words_of(flags.name, digits=True))
+    shared = {column: len(words & set(words_of(column.name, digits=True))) for column in numeric}
     named = [column for column in numeric if shared[column] == max(shared.values()) > 0]
-    candidates = named or [column for column in numeric if means(column.name, "result")] or numeric
+    results = [column for column in numeric if means(column.name, "result")]
+    is_long = any(means(column.name, "quantity") for column in columns)
+    candidates = results if is_long and results else named or results
+    if not (candidates or means(flags.name, *_SAYS_BELOW)):  # "Detected" may be of a species.
+        candidates = numeric
     before = [column for column in candidates if column.position < flags.position][-1:]
     after = [column for column in candidates if column.position > flags.position][:1]
     rows = [i for i, cell in enumerate(flags.cells) if cell in signs]

@@ -38,6 +38,7 @@ def find_header(
     starts = (i for i, row in enumerate(rows) if profile.is_wide(row) and profile.starts_data(row))
     start = next(starts, min(len(rows), ROWS_POLLED))
     candidates = [rows[i] for i in wide if i < start and not _is_units(rows[i])]
+    candidates[1:] = [row for row in candidates[1:] if not profile.has_only_marks(row)]
     if start < len(rows):
         candidates = _without_sentences(candidates, rows[start])
     if not profile.is_dated and (names := _above_units(rows[:start], candidates, profile)):

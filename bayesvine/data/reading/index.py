@@ -1,15 +1,14 @@
 """Building a table's index from the columns of dates and times in a file."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.reading.cells import Column, is_missing
-from bayesvine.data.reading.date_codes import decoded
-from bayesvine.data.reading.dates import read_dates
+from bayesvine.data.reading.cells import Column, is_missing, names_of
+from bayesvine.data.reading.date_codes import dates_or_none, decoded
+from bayesvine.data.reading.dates import is_in_order, read_dates
 from bayesvine.data.reading.fields import usual_field
 from bayesvine.data.reading.names import means
 from bayesvine.messages import DataError, counted, listed, option, quoted
@@ -54,21 +53,18 @@ class Dating:
             index, column = self._read(first, index_notes)
         except DataError as error:
             gaps = np.mean(list(map(is_missing, first.cells)))
-            has_gaps = (
-                gaps > 0
-                if self.wanted
-                else gaps > _GAPS_OF_CASES and len(first.cells) >= _ENOUGH_ROWS
-            )
+            has_many = gaps > _GAPS_OF_CASES and len(first.cells) >= _ENOUGH_ROWS
+            has_gaps = gaps > 0 if self.wanted else has_many
             if named or not (differing or has_identifier or has_gaps):
                 raise
             return self._undated(str(error).partition(";")[0], notes)
         if not is_chosen:
-            if has_identifier or not (index.is_unique and _is_in_order(index)):
+            if has_identifier or not (index.is_unique and is_in_order(index)):
                 return self._undated("each row has several", notes)
             _refuse_calendars(first, differing)
         if not index.is_unique:
             are_events = bool(self.wanted) and index.duplicated().mean() > _REPEATS_OF_EVENTS
-            if _are_days(index) and not (are_events or named):
+            if index.is_normalized and not (are_events or named):
                 if has_identifier or _is_shuffled(index):
                     return self._undated(f"{column} repeats {_first_repeat(index, column)}", notes)
                 self._refuse_mistaken_repeats(index, column)
@@ -95,9 +91,7 @@ class Dating:
             )
         column = decoded(replace(dates, cells=dates.cells[:count]), self.order, notes)
         if (times := self.times) is not None:
-            if any(map(is_missing, times.cells[:count])) and len(set(column.cells)) == len(
-                column.cells
-            ):
+            if any(map(is_missing, times.cells[:count])) and len(set(column.cells)) == count:
                 notes.append(f"left out the times in {times}, which some rows lack")
             else:
                 pairs = zip(column.cells, times.cells[:count], strict=True)
@@ -109,20 +103,14 @@ class Dating:
         """Return whether two columns hold the same dates, even if they are written differently."""
         if one.cells == other.cells:
             return True
-        with suppress(DataError):
-            first, second = (
-                read_dates(decoded(column, self.order, []), self.order, [])
-                for column in (one, other)
-            )
-            return first.equals(second)
-        return False
+        first, second = dates_or_none(one, self.order), dates_or_none(other, self.order)
+        return first is not None and first.equals(second)
 
     def _undated(self, cause: str, notes: list[str]) -> pd.DatetimeIndex | None:
-        names = listed(quoted(column.name or column.position + 1) for column in self.dates)
         notes.append(
-            f"left out the dates in {names}, since {cause}, and read the rows as separate cases "
-            f"in the file's order; to date them, name one column of dates with the variables in "
-            f"{option('columns')}"
+            f"left out the dates in {names_of(self.dates)}, since {cause}, and read the rows as "
+            "separate cases in the file's order; to date them, name one column of dates with the "
+            f"variables in {option('columns')}"
         )
         return None
 
@@ -162,14 +150,6 @@ def oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def _identifies_rows(column: Column) -> bool:
     is_named = means(column.name, "identifier") and not column.field
     return is_named and len(set(column.cells)) == len(column.cells) > 1
-
-
-def _are_days(index: pd.DatetimeIndex) -> bool:
-    return bool((index == index.normalize()).all())
-
-
-def _is_in_order(index: pd.DatetimeIndex) -> bool:
-    return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
 def _is_shuffled(index: pd.DatetimeIndex) -> bool:

@@ -8,11 +8,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from bayesvine.data.reading.cells import Column, require_cells_within_limit, tidy_name
+from bayesvine.data.likeness import words_of
+from bayesvine.data.reading.cells import Column, names_of, require_cells_within_limit, tidy_name
 from bayesvine.data.reading.date_codes import holds_dates, holds_times
 from bayesvine.data.reading.fields import choose_field, default_field, usual_field
 from bayesvine.data.reading.marks import NOT_DETECTED, TRACE, can_hold_traces, holds_numbers
-from bayesvine.data.reading.names import means, words_of
+from bayesvine.data.reading.names import means
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.roles import holds_row_numbers
 from bayesvine.messages import DataError, counted, listed, option, quoted
@@ -27,6 +28,9 @@ _LETTER_CODE = re.compile(r"\.?[A-Z]")
 _ROWS_PER_DATE = 1.5
 # Below this share of all pairs of a date and a series, the rows are more likely visits of patients.
 _LEAST_FILLED = 0.3
+# If this share of the rows have their own sample and quantity, the others are repeats by mistake.
+_MOST = 0.8
+_LABELS_OF_SAMPLES = ("identifier", "place", "occasion")
 
 
 def widened(
@@ -62,19 +66,25 @@ def _by_quantity(
         return None
     names = list(map(tidy_name, quantity.cells))
     labels = _dates_and_times(columns)
-    spare = [c for c in columns if means(c.name, "identifier", "place") and c not in labels]
+    is_dated = bool(labels)
+    spare = [c for c in columns if means(c.name, *_LABELS_OF_SAMPLES) and c not in labels]
     # Add labels, coarsest first, until each sample has one row for each quantity.
     for label in [None, *sorted(spare, key=lambda column: len(set(column.cells)))]:
         labels += [label] if label else []
         samples = list(zip(*(column.cells for column in labels), strict=True))
-        if len(set(samples)) < len(samples) == len(set(zip(samples, names, strict=False))):
+        pair_count = len(set(zip(samples, names, strict=False)))
+        if len(set(samples)) < len(samples) == pair_count:
             break
     else:
+        if is_dated and _ROWS_PER_DATE * len(set(samples)) < pair_count > _MOST * len(samples):
+            _refuse_repeat(quantity, samples, labels[0])
         return None
     require_cells_within_limit(len(set(samples)) * len(set(names)))
+    unused = [c for c in columns if c not in (*labels, quantity, results[0]) and any(c.cells)]
     notes.append(
-        f"found a row for each {listed(quoted(c.name) for c in (*labels, quantity))}, and made "
+        f"found a row for each {names_of([*labels, quantity])}, and made "
         f"{counted(len(set(names)), 'column')} of {quoted(results[0].name)}"
+        + (f"; left out {names_of(unused)}" if unused else "")
     )
     _note_mixed_units(columns, names, notes)
     _note_spellings(names, notes)
@@ -111,7 +121,8 @@ def _by_date(
     found_notes: list[str] = []
     series = _series(labels, moments, dates[0], found_notes, may_refuse=not is_in_doubt)
     cell_count = distinct * len(set(series or ()))
-    if series is None or (is_in_doubt and len(moments) < _LEAST_FILLED * cell_count):
+    may_be_visits = is_in_doubt or not (is_prices or repeats_often)
+    if series is None or (may_be_visits and len(moments) < _LEAST_FILLED * cell_count):
         return None
 
     require_cells_within_limit(cell_count)
@@ -141,7 +152,7 @@ def _note_spellings(series: Sequence[str], notes: list[str]) -> None:
     """Point out names that differ only in case or punctuation. They may be "Co" and "CO"."""
     spellings = defaultdict(list)
     for name in dict.fromkeys(series):
-        spellings[" ".join(words_of(name.lower()))].append(name)
+        spellings[" ".join(words_of(name.lower(), digits=True))].append(name)
     notes += [
         f"made separate columns of {listed(map(quoted, names))}; if they are one, spell them alike"
         for names in spellings.values()

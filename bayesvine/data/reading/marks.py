@@ -8,7 +8,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import filterfalse
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +21,19 @@ SIDES = ("below", "above")
 """The column `X_below` flags the values of `X` that are only upper limits, and `X_above` lower."""
 
 NOT_DETECTED = re.compile(
-    r"n\.? ?d\.?|n/d|n\.n\.|u|<|b\.?d\.?l?\.?|blq|bql|bloq|blod|lod|loq|no[nt][- ]?detect(?:ed)?"
+    r"n\.? ?d\.?|n/d|n\.n\.|u|<|b\.?d\.?l?\.?|blq|bql|b?lo[dq]|tnd|no[nt][- ]?detect(?:ed)?"
     r"|undetect(?:ed|able)|(?:< ?|below )(?:[a-z.]{2,5}|detection(?: limit)?)",
     re.IGNORECASE,
 )
 TRACE = re.compile(r"t|tr\.?|traces?|spur(?:en)?|ip", re.IGNORECASE)
 _SIGN_OF_A_MARK = re.compile(r"[^-0-9.,]|----")
-_SIMPLE_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 _NUMBER = r"(?P<number>[-+\N{MINUS SIGN}]?[\d.,]*\d(?:[eE][-+]?\d+)?%?)"
 _FRACTION = r"(?P<number>[-+\N{MINUS SIGN}]?\d*[.,]\d+)"
+_REMARK = r" ?(?:[*#†‡^)\]]+|[(\[][A-Za-z*]{1,4}[)\]]|(?i:\(?(?:provisional|estimated)\)?))"
+_NO_VALUE = (
+    r"(?i:miss|msg|n\.?[bmrs]\.?|ice|eqp|unknown|refused|dk|do(?:n.?| no)t know|prefer not to \w+"
+    r"|no (?:data|answer|sample)|not (?:a\w+|measured|sampled|tested|done))"
+)
 _CELLS_SAMPLED = 200
 
 
@@ -51,7 +54,8 @@ def _is_mostly_numbers(column: Column) -> bool:
 class _Rule:
     """How to read the cells that match one of `patterns`, in a column for which `applies` holds.
 
-    The cell becomes its pattern's group "number", if it has one, and otherwise `value`.
+    The cell becomes its pattern's group "number", if it has one, and otherwise `value`. A rule
+    that `needs_repeats` passes over a cell that occurs once, which may be a slip of typing.
     """
 
     patterns: tuple[str, ...]
@@ -59,6 +63,7 @@ class _Rule:
     value: str = ""
     side: str = ""
     applies: Callable[[Column], bool] = lambda column: True
+    needs_repeats: bool = False
 
     def read(self, cell: str) -> str | None:
         for pattern in self.patterns:
@@ -68,26 +73,21 @@ class _Rule:
         return None
 
 
+_LESS = r"(?:<=?|[≤\N{FULLWIDTH LESS-THAN SIGN}]|(?i:lt |less than|nd ?<)) ?"
+_MORE = r"(?:>=?|[≥\N{FULLWIDTH GREATER-THAN SIGN}]|(?i:gt |greater than)) ?"
 _BELOW = _Rule(
-    (
-        rf"(?:<=?|[≤\N{{FULLWIDTH LESS-THAN SIGN}}]|(?i:lt |less than|nd ?<)) ?{_NUMBER}",
-        rf"{_NUMBER} ?UJ?",
-        rf"ND ?\(<? ?{_NUMBER}\)",
-    ),
+    (rf"{_LESS}{_NUMBER}(?: ?UJ?|{_REMARK})?", rf"{_NUMBER} ?UJ?", rf"ND ?\(<? ?{_NUMBER}\)"),
     "as the limit that the value lies below, and flagged those rows in {flag}",
     side="below",
 )
 _ABOVE = _Rule(
-    (
-        rf"(?:>=?|[≥\N{{FULLWIDTH GREATER-THAN SIGN}}]|(?i:gt |greater than)) ?{_NUMBER}",
-        rf"{_NUMBER}\+",
-    ),
+    (rf"{_MORE}{_NUMBER}(?:{_REMARK})?", rf"{_NUMBER}\+"),
     "as the limit that the value lies above, and flagged those rows in {flag}",
     side="above",
 )
 _FOOTNOTE = _Rule(
     (
-        rf"{_NUMBER} ?(?:[*#†‡^]+|[(\[][A-Za-z*]{{1,4}}[)\]]|(?i:\(?(?:provisional|estimated)\)?))",
+        _NUMBER + _REMARK,
         rf"[*~] ?{_NUMBER}",
         rf"{_NUMBER} [AEJPRepr]",
         rf"{_FRACTION}[AEJPReprs]",
@@ -102,13 +102,19 @@ _UNDETECTED = _Rule(
 _AT_GIVEN_LIMIT = _Rule(
     _UNDETECTED.patterns, "as below the given limit, and flagged those rows in {flag}", side="below"
 )
+_AS_LABEL = f"as missing; if the cells are labels, name the column in {option('categories')}"
 _RULES = (
     _BELOW,
     _ABOVE,
     _FOOTNOTE,
     # Other letters are flags only among plain numbers, and never those that multiply, as in 1.2M.
     _Rule(
-        (rf"{_NUMBER}(?: ?[AEJPRSVeprs]| [bcdfu])",), _FOOTNOTE.reading, applies=_is_mostly_numbers
+        (rf"{_NUMBER}(?: ?[AEJPRSVeprs]| [bcdefpru]{{1,2}})",),
+        _FOOTNOTE.reading,
+        applies=_is_mostly_numbers,
+    ),
+    _Rule(
+        (r"(?P<number>-?\d+)(?: ?[-=] ?[^\W\d]\D+| \(\D+\))",), "as the number without its label"
     ),
     _UNDETECTED,
     _Rule(
@@ -118,20 +124,10 @@ _RULES = (
         applies=can_hold_traces,
     ),
     _Rule((r"(?i:none|nil)",), "as missing; if that means zero, write 0 in those cells"),
-    _Rule((r"\.[A-Za-z_]|M{1,4}|(?i:miss|msg|n\.?r\.?)|[*/#:_xX]+|-{4,}",), "as missing"),
-    _Rule(
-        (r"[A-SU-Za-su-z]|[(\[][A-Za-z]{1,2}[)\]]",),
-        f"as missing; if the cells are labels, name the column in {option('categories')}",
-        applies=_is_mostly_numbers,
-    ),
+    _Rule((r"\.[A-Za-z_]|M{1,4}|[*/#:_xX]+|: [a-z]{1,2}|-{4,}", _NO_VALUE), "as missing"),
+    _Rule((r"[A-SU-Za-su-z]|[(\[][A-Za-z]{1,2}[)\]]",), _AS_LABEL, applies=_is_mostly_numbers),
+    _Rule((r"[^\W\d]\D+",), _AS_LABEL, applies=_is_mostly_numbers, needs_repeats=True),
 )
-
-
-class Unmarked(NamedTuple):
-    """A column without its marks, and for each of the `SIDES` that occurs, the rows on it."""
-
-    column: Column
-    censored: dict[str, np.ndarray]
 
 
 def flag_name(name: str, side: str) -> str:
@@ -143,14 +139,21 @@ def is_marked_number(cell: str) -> bool:
     return any(rule.read(cell) for rule in (_BELOW, _ABOVE, _FOOTNOTE))
 
 
-def without_marks(column: Column, notes: list[str], has_limit: bool = False) -> Unmarked:
-    """Return the column with each marked cell made a plain number or empty, and note each kind.
+def stands_for_a_value(cell: str) -> bool:
+    """Return whether the cell is a mark such as "ND", "T" or "refused" in the place of a number."""
+    return bool(NOT_DETECTED.fullmatch(cell) or re.fullmatch(rf"\.[a-z]|MM?|T|{_NO_VALUE}", cell))
+
+
+def without_marks(
+    column: Column, notes: list[str], has_limit: bool = False
+) -> tuple[Column, dict[str, np.ndarray]]:
+    """Return the column with marked cells made numbers or empty, and the censored rows by side.
 
     A cell such as "ND" is always emptied. If `has_limit`, it is also flagged, and the caller puts
     the limit in its place. Cells that no rule explains are left as they are.
     """
     if not _SIGN_OF_A_MARK.search("".join(column.cells)):
-        return Unmarked(column, {})
+        return column, {}
     others = _other_cells(column)
     if unit := _only_unit(column, others):
         notes.append(f"read the numbers in {column} without their unit, {quoted(unit)}")
@@ -162,6 +165,8 @@ def without_marks(column: Column, notes: list[str], has_limit: bool = False) -> 
     for rule in _RULES:
         rule = _AT_GIVEN_LIMIT if has_limit and rule is _UNDETECTED else rule
         read = {c: new for c in others if c not in plain and (new := rule.read(c)) is not None}
+        if rule.needs_repeats:
+            read = {c: new for c, new in read.items() if others[c] > 1 and not is_missing(c)}
         if not (read and rule.applies(column)):
             continue
         plain |= read
@@ -174,12 +179,12 @@ def without_marks(column: Column, notes: list[str], has_limit: bool = False) -> 
         for side in SIDES
         if side in cells_by_side
     }
-    return Unmarked(_with_cells(column, plain), censored)
+    return _with_cells(column, plain), censored
 
 
 def unreadable_cells(column: Column) -> list[str]:
     """Return the cells that are not numbers, not missing, and not explained by any rule."""
-    others = _other_cells(without_marks(column, []).column)
+    others = _other_cells(without_marks(column, [])[0])
     return [cell for cell in others.elements() if not is_missing(cell)]
 
 
@@ -198,8 +203,7 @@ def holds_numbers(column: Column) -> bool:
 
 def _other_cells(column: Column) -> Counter[str]:
     """Count the cells that are neither empty nor numbers."""
-    counts = Counter(filterfalse(_SIMPLE_NUMBER.fullmatch, column.cells))
-    return Counter({cell: n for cell, n in counts.items() if cell and not is_number(cell)})
+    return Counter(filterfalse(is_number, filter(None, column.cells)))
 
 
 def _only_unit(column: Column, others: Counter[str]) -> str | None:

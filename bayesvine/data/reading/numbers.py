@@ -28,15 +28,18 @@ _PATTERNS = {
     )
     for mark, group in _GROUP_MARK.items()
 }
-_PLAIN_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,4})?")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
+_NEVER_IN_A_NUMBER = re.compile(r"[:/]|\d-")  # This rules out dates and times quickly.
 _CELLS_SAMPLED = 200
 
 
 def to_number(cell: str, decimal: str) -> float | None:
     """Return the cell's value under this decimal mark, or None if it is not a number under it."""
-    if isinstance(cell, StoredNumber) or (decimal == "." and _PLAIN_NUMBER.fullmatch(cell)):
+    if isinstance(cell, StoredNumber):
         return float(cell)
+    if _GROUP_MARK[decimal] not in cell and _PLAIN_NUMBER.fullmatch(cell):
+        return float(cell.replace(",", "."))
     text = cell.translate(_PLAIN_SIGNS).strip()
     if text.startswith("(") and text.endswith(")"):  # Accountants write -2.5 as (2.5).
         text = "-" + text[1:-1].strip()
@@ -49,6 +52,10 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
+    if _NEVER_IN_A_NUMBER.search(cell):
+        return False
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
 
 

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from bayesvine.data.reading.cells import Row, is_missing
 from bayesvine.data.reading.dates import is_date
-from bayesvine.data.reading.marks import is_marked_number
+from bayesvine.data.reading.marks import is_marked_number, stands_for_a_value
 from bayesvine.data.reading.numbers import is_number
 from bayesvine.data.reading.units import split_unit
 
@@ -18,9 +18,6 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _CODED_DATE = re.compile(r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?|[2-5]\d{4}")
-
-# Marks for a missing or undetected value that could not be a column's name.
-_LONG_MARK = re.compile(r"\.[a-z]|<[a-z ]*|bdl|b\.d\.l\.|blq|bql|no[nt][- ]detect(?:ed)?", re.I)
 
 
 class Kind(Enum):
@@ -62,7 +59,8 @@ class Profile:
         ]
         self.values: list[int] = []
         self.dates: list[int] = []
-        for j in range(max((len(row.cells) for row in sample), default=0)):
+        # A line of metadata at the top may be wider than the table.
+        for j in range(max((len(row.cells) for row in sample[len(sample) // 4 :]), default=0)):
             kinds = Counter(self.kind(row, j) for row in sample)
             if kinds[Kind.NUMBER] + kinds[Kind.DATE] >= max(1, kinds[Kind.TEXT]):
                 self.values.append(j)
@@ -88,11 +86,7 @@ class Profile:
         cell = row[position]
         if cell in self._levels or (position in self._with_units and split_unit(cell)):
             return Kind.NUMBER
-        if row is self._names:
-            return Kind.TEXT if is_marked_number(cell) else kind_of(cell)
-        kind = kind_of(cell)
-        is_mark = kind is Kind.TEXT and _LONG_MARK.fullmatch(cell)
-        return Kind.MISSING if is_mark else kind
+        return Kind.TEXT if row is self._names and is_marked_number(cell) else kind_of(cell)
 
     def value_count(self, row: Row) -> int:
         """Return how many values the row has in the columns where values belong."""
@@ -116,10 +110,17 @@ class Profile:
         """Return whether the row fills over half the table's width, unlike a title or remark."""
         return 2 * (sum(map(bool, row.cells)) + (not row[0])) > len(self.values)
 
+    def has_only_marks(self, row: Row) -> bool:
+        """Return whether the row has marks such as "ND" or "T" in the place of all its values."""
+        cells = [row[j] for j in self.series]
+        marks = set(filter(stands_for_a_value, cells))
+        is_whole = bool(marks) and len(row.cells) > self.series[-1]
+        return is_whole and all(cell in marks or is_missing(cell) for cell in cells)
+
     def is_remark(self, row: Row) -> bool:
-        """Return whether the row has no values, and has text other than marks such as "M"."""
-        words = (cell for j, cell in enumerate(row.cells) if self.kind(row, j) is Kind.TEXT)
-        return not self.value_count(row) and any(word not in ("M", "MM", "T") for word in words)
+        """Return whether the row has text, and neither values nor marks in their place."""
+        has_text = any(self.kind(row, j) is Kind.TEXT for j in range(len(row.cells)))
+        return has_text and not (self.value_count(row) or self.has_only_marks(row))
 
     def is_description(self, row: Row) -> bool:
         """Return whether the row has a word, such as "Decimals" or "Updated", in place of a date.

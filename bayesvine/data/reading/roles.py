@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.likeness import words_of
 from bayesvine.data.reading.cells import Column, tidy_name
 from bayesvine.data.reading.date_codes import holds_dates, holds_times
 from bayesvine.data.reading.marks import holds_numbers, is_marked_number, unreadable_cells
-from bayesvine.data.reading.names import means, words_of
+from bayesvine.data.reading.names import means
 from bayesvine.data.reading.units import split_unit, units_in
 from bayesvine.messages import DataError, listed, option, quoted
 
@@ -50,17 +51,24 @@ def assign_roles(
     labels = [*dates, times] if times else dates
     rest = [column for column in columns if column not in labels]
 
+    has_header = any(column.name for column in rest)
+    causes = {
+        column: cause
+        for column in rest
+        if column.name not in kept and (cause := _why_left_out(column, has_header, wanted is None))
+    }
+    numeric = [column for column in rest if column not in causes]
     if wanted is None:
-        numeric = _numeric(rest, notes, kept)
-        numeric = [c for c in numeric if c.name in kept or not _holds_codes(c, notes)]
+        notes += [f"left out {c}, {causes[c]}" for c in causes if c.name or any(c.cells)]
         variables = _with_default_names(numeric, notes)
     else:
         names = [name for name in wanted if all(name != column.name for column in labels)]
-        numeric = _numeric(rest, [], kept)
-        for column in rest:
-            if column.name in names and column not in numeric and _holds_text(column):
+        for column in causes:
+            if column.name in names and _holds_text(column):
                 raise DataError(f"{column} {_why_text(column)}")
-        variables = _columns_called(_with_default_names(numeric, []), names)
+        numeric = _with_default_names(numeric, [])
+        require_known(names, [column.name for column in numeric])
+        variables = [column for name in names for column in numeric if column.name == name]
     if not variables:
         raise DataError("found no column of numbers to read; check the file")
     return dates, times, variables
@@ -70,27 +78,18 @@ def wanted_names(wanted: Sequence[str]) -> list[str]:
     return [tidy_name(str(name)) for name in ([wanted] if isinstance(wanted, str) else wanted)]
 
 
-def _numeric(columns: Sequence[Column], notes: list[str], kept: Collection[str]) -> list[Column]:
-    """Return the columns that hold at least one number, and the categorical ones in `kept`.
+def _why_left_out(column: Column, has_header: bool, may_be_codes: bool) -> str | None:
+    """Return the end of the note about a column that is no variable, or else None.
 
-    A column of numbers with a stray word is kept, so that the word is reported as an error.
+    A column of numbers with a stray word is a variable, so that the word is reported as an error.
     """
-    numeric = []
-    has_header = any(column.name for column in columns)
-    for column in columns:
-        first = next(column.present(), None)
-        if column.name in kept:
-            numeric.append(column)
-        elif first is None:
-            if column.name or any(column.cells):
-                notes.append(f"left out {column}, {NO_VALUES}")
-        elif has_header and holds_row_numbers(column):
-            notes.append(f"left out {column}, which numbers the rows")
-        elif _holds_text(column):
-            notes.append(f"left out {column}, which {_why_text(column)}")
-        else:
-            numeric.append(column)
-    return numeric
+    if not any(column.present()):
+        return NO_VALUES
+    if has_header and holds_row_numbers(column):
+        return "which numbers the rows"
+    if _holds_text(column):
+        return f"which {_why_text(column)}"
+    return _why_codes(column) if may_be_codes else None
 
 
 def _holds_text(column: Column) -> bool:
@@ -107,33 +106,34 @@ def _why_text(column: Column) -> str:
         )
     if all(map(is_marked_number, cells)):
         return f"holds only limits such as {quoted(cells[0])}, and no measured value; {_KEEP_TEXT}"
+    if means(column.name, "flag") and max(map(len, cells)) <= len("FALSE"):
+        return (
+            f"holds text such as {quoted(cells[0])}; if it flags the numbers that are only limits, "
+            f"write '<' or '>' in those rows; or {_KEEP_TEXT}"
+        )
     return f"holds text such as {quoted(cells[0])}; {_KEEP_TEXT}"
 
 
-def _holds_codes(column: Column, notes: list[str]) -> bool:
-    """Return whether a column with some numbers holds codes or remarks, and note it if so.
+def _why_codes(column: Column) -> str | None:
+    """Return the end of the note about a column that has some numbers among codes, or else None.
 
-    It does if most of its cells are text. Under a name such as "peak_cd", one such cell is enough.
+    It has if most of its cells are text. Under a name such as "peak_cd", one such cell is enough.
     """
-    is_named = not column.field and means(column.name, "identifier", "code")
-    if not is_named:
-        column = replace(column, cells=column.cells[:: 1 + len(column.cells) // _CELLS_SAMPLED])
-    cells = list(column.present())
-    text = unreadable_cells(column)
-    if is_named:
+    if not column.field and means(column.name, "identifier", "code"):
+        cells = list(column.present())
         codes = [cell for cell in cells if not cell.isdecimal()]
         # "2,6" may be a list of codes, or a number with a decimal comma.
         is_likely = 2 * len(codes) < len(cells) or words_of(column.name)[-1] in ("cd", "code")
         are_lists = is_likely and all(map(_LIST_OF_CODES.fullmatch, codes))
-        if codes and (text or are_lists or any(map(str.isalpha, codes))):
-            notes.append(f"left out {column}, which holds codes such as {quoted(codes[0])}")
-            return True
-    if 2 * len(text) > len(cells):
-        notes.append(
-            f"left out {column}, which holds mostly text, such as {quoted(text[0])}; if that "
-            f"stands for a missing value, list it in {option('missing_values')}"
+        if codes and (are_lists or any(map(str.isalpha, codes)) or unreadable_cells(column)):
+            return f"which holds codes such as {quoted(codes[0])}"
+    sample = replace(column, cells=column.cells[:: 1 + len(column.cells) // _CELLS_SAMPLED])
+    if 2 * len(text := unreadable_cells(sample)) > len(list(sample.present())):
+        return (
+            f"which holds mostly text, such as {quoted(text[0])}; if that stands for a missing "
+            f"value, list it in {option('missing_values')}"
         )
-    return 2 * len(text) > len(cells)
+    return None
 
 
 def note_labels(table: pd.DataFrame, notes: list[str]) -> None:
@@ -178,11 +178,6 @@ def _with_default_names(columns: Sequence[Column], notes: list[str]) -> list[Col
             if not old.name
         )
     return named
-
-
-def _columns_called(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
-    require_known(names, [column.name for column in columns])
-    return [column for name in names for column in columns if column.name == name]
 
 
 def require_known(names: Sequence[str], known: Sequence[str]) -> None:

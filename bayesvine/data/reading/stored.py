@@ -5,7 +5,6 @@ like a cell of a CSV file.
 """
 
 import datetime as dt
-import importlib.util
 import io
 import re
 import tempfile
@@ -24,6 +23,7 @@ from bayesvine.data.reading.names import means
 from bayesvine.data.table import as_frame, column_name, variables_along_rows
 from bayesvine.messages import DataError, listed, quoted
 
+_NOT_LABELS = "read the numbers that the file stores, and not their value labels"
 _YEARS = range(1500, 2301)
 _SAS_ZERO = 16.0**-65  # pandas reads a zero in a SAS transport file as this.
 
@@ -52,7 +52,7 @@ def _stata(content: bytes, field: str | None, notes: list[str]) -> pd.DataFrame:
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as file:
         frame = file.read()
         if file.value_labels():
-            notes.append("read the numbers that the file stores, and not their value labels")
+            notes.append(_NOT_LABELS)
     return frame
 
 
@@ -62,11 +62,20 @@ def _sas(content: bytes, field: str | None, notes: list[str]) -> pd.DataFrame:
 
 
 def _spss(content: bytes, field: str | None, notes: list[str]) -> pd.DataFrame:
-    if importlib.util.find_spec("pyreadstat") is None:
-        raise DataError("reading an SPSS file needs pyreadstat; run: pip install pyreadstat")
-    with tempfile.TemporaryDirectory() as folder:  # pandas takes only a path.
+    try:
+        import pyreadstat
+    except ImportError as error:
+        raise DataError(
+            "reading an SPSS file needs pyreadstat, which is in bayesvine's extra 'spss'; "
+            "run: pip install pyreadstat"
+        ) from error
+
+    with tempfile.TemporaryDirectory() as folder:  # Older versions take only a path.
         (path := Path(folder, "table.sav")).write_bytes(content)
-        return pd.read_spss(path, convert_categoricals=False)
+        frame, metadata = pyreadstat.read_sav(str(path))
+    if metadata.variable_value_labels:
+        notes.append(_NOT_LABELS)
+    return frame
 
 
 def _netcdf(content: bytes, field: str | None, notes: list[str]) -> pd.DataFrame:
@@ -203,7 +212,7 @@ def as_cell(value: object) -> str:
         text = str(value).removesuffix(".0")
         return "" if text.lower() == "nan" else StoredNumber(text)
     if isinstance(value, pd.Period):
-        value = value.start_time
+        value = str(value.asfreq("s", "start")).removesuffix(" 00:00:00")
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, dt.datetime):

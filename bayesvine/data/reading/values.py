@@ -1,7 +1,7 @@
 """Turning the columns of variables into a table of numbers, labels and flags of censoring."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,6 @@ from bayesvine.data.reading.numbers import choose_decimal, read_numbers
 from bayesvine.data.table import require_unique
 
 
-class Values(NamedTuple):
-    """The variables followed by their flags of censoring.
-
-    `flags` names those flags, and `emptied` the variables that held only codes for missing values.
-    """
-
-    table: pd.DataFrame
-    flags: list[str]
-    emptied: list[str]
-
-
 def read_values(
     variables: Sequence[Column],
     levels: Mapping[str, Levels],
@@ -34,7 +23,8 @@ def read_values(
     decimal: str | None,
     separator: str | None,
     notes: list[str],
-) -> Values:
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Return the table, the names of its flags, and those of the columns that held only codes."""
     require_unique(column.name for column in variables)
     unmarked = [
         without_marks(column, notes, has_limit=given.limit_of(column) is not None)
@@ -62,4 +52,4 @@ def read_values(
         for side, rows in censored.items()
     }
     require_unique([*parsed, *flags])
-    return Values(pd.DataFrame(parsed | flags), list(flags), emptied)
+    return pd.DataFrame(parsed | flags), list(flags), emptied
