@@ -31,6 +31,7 @@ def notes(table):
         ("Date,Year,Month,Day,a", "%Y-%m-%d,%Y,%m,%d,{}", DAYS),
         ("Год;Месяц;День;a", "%Y;%m;%d;{}", DAYS),
         ("Vuosi,Kk,Pv,Klo,a", "%Y,%m,%d,%H,{}", pd.date_range("2020", periods=30, freq="12h")),
+        ("Pv,Kk,Vuosi,a", "%d,%m,%Y,{}", DAYS),
         ("Date,Hour Ending,a", "%m/%d/%Y,%H,{}", HOURS),
         ("Data;Hora UTC;a", "%Y/%m/%d;%H%M UTC;{}", HOURS),
         ("a;AAAAMM", "{};%Y%m", pd.date_range("2020", periods=30, freq="MS")),

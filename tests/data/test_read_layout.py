@@ -219,3 +219,13 @@ def test_a_line_of_metadata_may_be_wider_than_the_table(read):
     heading = "TOA5,hill,CR1000,1234,Std.32,x.CR1,555,Daily\nTIMESTAMP,a,b\nTS,Deg C,mm\n,Avg,Tot\n"
     table = read(heading + "".join(f"2020-01-0{day},{day},0\n" for day in range(1, 7)))
     assert list(table) == ["a", "b"]
+
+
+def test_a_row_of_groups_or_of_dashes_is_neither_the_names_nor_data(read):
+    table = read("Details,,,Values,\nDate,Site,Kind,Flow,Unit\n2020-01-01,A,x,5,m\n")
+    assert (table.index.name, *table) == ("Date", "Flow")
+    assert read("sample,a,b\n,-,-\nS1,1,2\nS2,3,4\n").to_dict("list") == {"a": [1, 3], "b": [2, 4]}
+
+
+def test_names_of_stations_may_be_mostly_numbers(read):
+    assert list(read("station,a\n117,1\n1083,2\nc168,3\n")) == ["a"]

@@ -312,6 +312,11 @@ def test_flags_may_be_answers_or_codes(read, name, below, measured):
     assert_holds(table, Pb=[0.5, 0.9], Zn=[7, 8], Pb_below=[1, 0])
 
 
+def test_letters_under_an_ordinary_name_flag_only_limits_that_repeat(read):
+    assert list(read("Pb,Hg,Zn\n1,U,5\n2,,6\n3,U,7\n")) == ["Pb", "Zn"]
+    assert list(read("Pb,VQ,Zn\n1,U,5\n2,,6\n1,U,7\n")) == ["Pb", "Zn", "Pb_below"]
+
+
 def test_a_species_that_was_not_detected_censors_nothing(read):
     assert list(read("depth,detected,cover\n1,no,5\n2,yes,6\n")) == ["depth", "cover"]
 

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from bayesvine.messages import DataError, listed, quoted
+from bayesvine.messages import DataError, listed, option, quoted
 
 MAX_CELLS = 5_000_000
 
@@ -35,6 +35,10 @@ class Row:
 
     def __getitem__(self, position: int) -> str:
         return self.cells[position] if position < len(self.cells) else ""
+
+    @property
+    def filled_count(self) -> int:
+        return len(self.cells) - self.cells.count("")
 
     def __str__(self) -> str:
         return f"row {self.number} ({quoted(', '.join(filter(None, self.cells)))})"
@@ -82,6 +86,17 @@ def require_cells_within_limit(count: int) -> None:
         raise DataError(
             f"the table has more than the limit of {MAX_CELLS:,} cells; "
             "save only the rows and columns you need, or load it with pandas and pass the table"
+        )
+
+
+def require_named(
+    name: str, given: Iterable[str | None], names: Sequence[str], end: str = ""
+) -> None:
+    """Refuse an option, called `name`, that gives a setting for a column which does not exist."""
+    if unknown := [column for column in given if column not in (None, *names)]:
+        raise DataError(
+            f"{option(name)} names {quoted(unknown[0])}, which is not among the columns "
+            f"{listed(map(quoted, dict.fromkeys(filter(None, names))), most=20)}{end}"
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesvine.data.reading.cells import Column, tidy_name
 from bayesvine.data.reading.numbers import to_number
-from bayesvine.messages import DataError, listed, option, quoted
+from bayesvine.messages import DataError, option
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,6 @@ class GivenCodes:
     def may_guess(self) -> bool:
         """Whether codes may be read as missing unasked. An empty list of codes forbids that."""
         return self.missing.get(None) != []
-
-    def require_known(self, names: Sequence[str]) -> None:
-        for name, given in (("missing_values", self.missing), ("detection_limit", self.limits)):
-            if unknown := [column for column in given if column not in (None, *names)]:
-                raise DataError(
-                    f"{option(name)} names {quoted(unknown[0])}, which is not among the columns "
-                    f"{listed(map(quoted, dict.fromkeys(filter(None, names))), most=20)}"
-                )
 
     def limit_of(self, column: Column) -> float | None:
         return next((self.limits[key] for key in _keys(column) if key in self.limits), None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -98,8 +99,8 @@ def _named_parts(columns: Sequence[Column]) -> Parts:
 
 def _unnamed_parts(columns: Sequence[Column]) -> Parts:
     """Return neighbouring columns that count off the days of the calendar, and any hours."""
-    for j in range(len(columns) - 2):
-        parts = dict(zip(_CALENDAR, columns[j:], strict=False))
+    for j, order in product(range(len(columns) - 2), (_CALENDAR, _CALENDAR[::-1])):
+        parts = dict(zip(order, columns[j : j + 3], strict=True))
         if all(_fits(parts[part], part) for part in parts) and (days := _days(parts)) is not None:
             steps = np.abs(np.diff(days).astype(int))
             if (steps == 1).sum() >= max(_FEWEST_STEPS, np.count_nonzero(steps) / 2):

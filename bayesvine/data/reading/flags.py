@@ -106,18 +106,23 @@ def _flagged_column(
     results = [column for column in numeric if means(column.name, "result")]
     is_long = any(means(column.name, "quantity") for column in columns)
     candidates = results if is_long and results else named or results
+    rows = [i for i, cell in enumerate(flags.cells) if cell in signs]
+    are_signs = set(signs) <= set(_SIGNS)
     if not (candidates or means(flags.name, *_SAYS_BELOW)):  # "Detected" may be of a species.
-        candidates = numeric
+        # Under a name such as "Hg", letters may be results. They flag only limits that repeat.
+        is_sure = are_signs or not flags.name or means(flags.name, "flag", "code")
+        candidates = [
+            c for c in numeric if is_sure or 2 * len({c.cells[i] for i in rows}) <= len(rows)
+        ]
     before = [column for column in candidates if column.position < flags.position][-1:]
     after = [column for column in candidates if column.position > flags.position][:1]
-    rows = [i for i, cell in enumerate(flags.cells) if cell in signs]
 
     def unlikeness(column: Column) -> tuple[bool, float]:
         variety = len({column.cells[i] for i in rows}) / len(set(column.cells))
         return abs(column.position - flags.position) > 1, variety
 
     # A tie goes by custom: a sign is written before its number, and a letter after it.
-    neighbours = after + before if set(signs) <= set(_SIGNS) else before + after
+    neighbours = after + before if are_signs else before + after
     return min(neighbours, key=unlikeness, default=None)
 
 

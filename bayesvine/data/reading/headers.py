@@ -46,6 +46,8 @@ def find_header(
     most = max((len(profile.words(row)) for row in candidates), default=0)
     best = [row for row in candidates if len(profile.words(row)) == most]
     is_tied = len(best) > 1 and best[-1].number == best[-2].number + 1
+    if is_tied and best[-2].cells.count("") > 1 and all(best[-1].cells):
+        is_tied = False  # The upper row names groups of columns, in merged cells.
     if best and not is_tied and not _has_repeats(best[-1], profile):
         has_values_below = any(
             profile.value_count(other) for other in candidates if other.number > best[-1].number
@@ -99,7 +101,7 @@ def _without_sentences(candidates: list[Row], first_data: Row) -> list[Row]:
     """
     width = len(first_data.cells)
     fitting = [row for row in candidates if not any(row.cells[width:])]
-    is_named = any(sum(map(bool, row.cells)) >= max(width - 1, 2) for row in fitting)
+    is_named = any(row.filled_count >= max(width - 1, 2) for row in fitting)
     return fitting if is_named else candidates
 
 
@@ -148,30 +150,22 @@ def _two_levels(heading: Sequence[Row], profile: Profile, field: str | None) -> 
     """Return a header made of a row of assets and a row of fields, in either order, or None."""
     series = profile.series
     for upper, lower in pairwise(heading):
-        merged = Row(
-            upper.number, list(accumulate(map(upper.__getitem__, _positions(lower)), _fill_forward))
-        )
+        positions = range(len(lower.cells))
+        # A merged cell leaves the later columns of its group empty.
+        spread = accumulate((upper[j] for j in positions), lambda before, cell: cell or before)
+        merged = Row(upper.number, list(spread))
         pairs = [(merged[j], lower[j]) for j in series]
         if len(set(pairs)) < len(pairs) or not all(map(all, pairs)):
             continue
         assets, fields = _assets_and_fields(merged, lower, series, field)
         labels = (row[0] for row in reversed(heading))
         date_name = next(filter(is_date_name, labels), "")
-        names = [assets[j] if j in series else "" if j else date_name for j in _positions(lower)]
+        names = [assets[j] if j in series else "" if j else date_name for j in positions]
         date_name_rows = [
             row.number for row in heading if row[0] == date_name and not any(row.cells[1:])
         ]
         return Header(Row(lower.number, names), fields, (upper.number, *date_name_rows))
     return None
-
-
-def _positions(row: Row) -> range:
-    return range(len(row.cells))
-
-
-def _fill_forward(before: str, cell: str) -> str:
-    """Return the cell, or the one before if it is empty, as happens under a merged cell."""
-    return cell or before
 
 
 def _assets_and_fields(

@@ -90,9 +90,10 @@ def _body(rows: Sequence[Row], header: Row | None, profile: Profile) -> Sequence
     """Return the rows of data: those below the header and its subheadings, and above any footer."""
     start = sum(row.number <= header.number for row in rows) if header else 0
     stop = len(rows)
-    # Dashes right below the names of a date's parts stand for units, and not for missing values.
+    # Dashes right below the names stand for units, in a table whose rows have labels or months.
     if header and start + 1 < stop and all(not cell.strip("-=") for cell in rows[start].cells):
-        start += any(means(name, "month") for name in header.cells)
+        has_labels = header.filled_count > len(profile.values) and 0 not in profile.values
+        start += has_labels or any(means(name, "month") for name in header.cells)
     while start < stop and profile.is_subheading(rows[start]):
         start += 1
     while start < stop and profile.is_footer(rows[stop - 1]):

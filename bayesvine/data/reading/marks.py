@@ -27,7 +27,7 @@ NOT_DETECTED = re.compile(
 )
 TRACE = re.compile(r"t|tr\.?|traces?|spur(?:en)?|ip", re.IGNORECASE)
 _SIGN_OF_A_MARK = re.compile(r"[^-0-9.,]|----")
-_NUMBER = r"(?P<number>[-+\N{MINUS SIGN}]?[\d.,]*\d(?:[eE][-+]?\d+)?%?)"
+_NUMBER = r"(?P<number>[-+\N{MINUS SIGN}]?[\d.,\N{FULLWIDTH FULL STOP}]*\d(?:[eE][-+]?\d+)?%?)"
 _FRACTION = r"(?P<number>[-+\N{MINUS SIGN}]?\d*[.,]\d+)"
 _REMARK = r" ?(?:[*#†‡^)\]]+|[(\[][A-Za-z*]{1,4}[)\]]|(?i:\(?(?:provisional|estimated)\)?))"
 _NO_VALUE = (
@@ -109,7 +109,7 @@ _RULES = (
     _FOOTNOTE,
     # Other letters are flags only among plain numbers, and never those that multiply, as in 1.2M.
     _Rule(
-        (rf"{_NUMBER}(?: ?[AEJPRSVeprs]| [bcdefpru]{{1,2}})",),
+        (rf"{_NUMBER}(?: ?[AEJPRSVeprs]| [bcdfu]| [bd][ep])",),
         _FOOTNOTE.reading,
         applies=_is_mostly_numbers,
     ),

@@ -25,8 +25,8 @@ _MEANINGS = {
     "limit": _LAST_WORD.format("m?dl|rl|lod|loq|nachweisgrenze|bestimmungsgrenze")
     + "|.*(?:detection|reporting|quantitation) limit.*",
     "quantity": "(?:analyte|parameter|parametre|parametro|characteristic|determinand|constituent"
-    "|compound|chemical|substance|pollutant|variable|test|assay|stoff)(?: name| label)?|param|parm cd"
-    "|lbtest(?:cd)?|paramcd",
+    "|compound|chemical|substance|pollutant|variable|test|assay|stoff)(?: name| label)?"
+    "|param(?:cd)?|parm cd|lbtest(?:cd)?",
     "result": "(?:result|value|concentration|conc|measurement|(?:mess)?wert|ergebnis|valeur"
     "|resultat|valor|resultado)(?: measure)?(?: va| value)?|lborres|aval",
     "unit": _LAST_WORD.format("units?|unit code|uom|einheit|unite|unidad"),

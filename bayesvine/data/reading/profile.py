@@ -50,7 +50,7 @@ class Profile:
         polled = rows[:: max(1, len(rows) // ROWS_POLLED)]
         self._with_units = _columns_with_units(polled)
         # Names such as "<18" and ">65" look like marked numbers, but come before any plain one.
-        top = next((row for row in rows if sum(map(bool, row.cells)) > 1), None)
+        top = next((row for row in rows if row.filled_count > 1), None)
         self._names = None if top is None or any(map(is_number, top.cells)) else top
         sample = [
             row
@@ -108,7 +108,7 @@ class Profile:
 
     def is_wide(self, row: Row) -> bool:
         """Return whether the row fills over half the table's width, unlike a title or remark."""
-        return 2 * (sum(map(bool, row.cells)) + (not row[0])) > len(self.values)
+        return 2 * (row.filled_count + (not row[0])) > len(self.values)
 
     def has_only_marks(self, row: Row) -> bool:
         """Return whether the row has marks such as "ND" or "T" in the place of all its values."""

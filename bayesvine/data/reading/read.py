@@ -16,7 +16,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesvine.data.reading.cells import Column, require_cells_within_limit, tidy_name
+from bayesvine.data.reading.cells import (
+    Column,
+    require_cells_within_limit,
+    require_named,
+    tidy_name,
+)
 from bayesvine.data.reading.codes_given import GivenCodes
 from bayesvine.data.reading.date_parts import with_parts_joined
 from bayesvine.data.reading.dates import DATE_ORDERS
@@ -29,13 +34,7 @@ from bayesvine.data.reading.layout import find_columns
 from bayesvine.data.reading.levels import Levels, levels_by_column
 from bayesvine.data.reading.long_format import widened
 from bayesvine.data.reading.marks import SIDES, flag_name
-from bayesvine.data.reading.roles import (
-    NO_VALUES,
-    assign_roles,
-    note_labels,
-    require_known,
-    wanted_names,
-)
+from bayesvine.data.reading.roles import NO_VALUES, assign_roles, note_labels, require_known
 from bayesvine.data.reading.stored import Format, format_of, read_stored
 from bayesvine.data.reading.values import read_values
 from bayesvine.data.reading.workbooks import WORKBOOK_SIGNATURES, read_workbook
@@ -155,7 +154,8 @@ def read_table(
     reader = _Reader(
         sheet, header_row, separator, decimal, date_order, encoding, levels, field, table, given
     )
-    wanted = None if columns is None else wanted_names(columns)
+    columns = [columns] if isinstance(columns, str) else columns
+    wanted = None if columns is None else [tidy_name(str(name)) for name in columns]
     if wanted == []:
         raise DataError(f"{option('columns')} names no column; name some, or leave it out")
     notes: list[str] = []
@@ -163,7 +163,8 @@ def read_table(
         read = reader.file(Path(path).expanduser(), wanted, notes)
     else:
         read = reader.files([Path(file).expanduser() for file in path], wanted, notes)
-    given.require_known(read.names)
+    require_named("missing_values", given.missing, read.names)
+    require_named("detection_limit", given.limits, read.names)
     found = read.table
     if wanted is None:
         note_labels(found.drop(columns=read.flags), notes)

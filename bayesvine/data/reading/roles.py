@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data.likeness import words_of
-from bayesvine.data.reading.cells import Column, tidy_name
+from bayesvine.data.reading.cells import Column, require_named
 from bayesvine.data.reading.date_codes import holds_dates, holds_times
 from bayesvine.data.reading.marks import holds_numbers, is_marked_number, unreadable_cells
 from bayesvine.data.reading.names import means
@@ -40,11 +40,7 @@ def assign_roles(
     `kept`.
     """
     names = [column.name for column in columns]
-    if unknown := [name for name in kept if name not in names]:
-        raise DataError(
-            f"{option('categories')} names {quoted(unknown[0])}, which is not among the columns "
-            f"{listed(map(quoted, names), most=20)}; name a column and its levels, {_EXAMPLE}"
-        )
+    require_named("categories", kept, names, f"; name a column and its levels, {_EXAMPLE}")
     plain = [column for column in columns if not column.field]
     dates = [column for column in plain if holds_dates(column) and column.name not in kept]
     times = next(filter(holds_times, plain), None) if dates else None
@@ -72,10 +68,6 @@ def assign_roles(
     if not variables:
         raise DataError("found no column of numbers to read; check the file")
     return dates, times, variables
-
-
-def wanted_names(wanted: Sequence[str]) -> list[str]:
-    return [tidy_name(str(name)) for name in ([wanted] if isinstance(wanted, str) else wanted)]
 
 
 def _why_left_out(column: Column, has_header: bool, may_be_codes: bool) -> str | None:
@@ -119,7 +111,7 @@ def _why_codes(column: Column) -> str | None:
 
     It has if most of its cells are text. Under a name such as "peak_cd", one such cell is enough.
     """
-    if not column.field and means(column.name, "identifier", "code"):
+    if not column.field and means(column.name, "identifier", "place", "code"):
         cells = list(column.present())
         codes = [cell for cell in cells if not cell.isdecimal()]
         # "2,6" may be a list of codes, or a number with a decimal comma.

@@ -50,11 +50,6 @@ def choose_table(
     return tables[table - 1], outside
 
 
-def _filled_count(row: Row) -> int:
-    """Return the number of cells that are not empty."""
-    return len(row.cells) - row.cells.count("")
-
-
 def _value_and_text_counts(row: Row, levels: Collection[str]) -> tuple[int, int]:
     """Return how many of a row's cells are values, and how many are text."""
     kinds = [Kind.NUMBER if cell in levels else kind_of(cell) for cell in row.cells]
@@ -75,15 +70,15 @@ def _breaks(rows: Sequence[Row], levels: Collection[str]) -> Iterator[int]:
 
     A new table starts at an empty row or a title, if a row of column names follows.
     """
-    if all(_filled_count(row) < 2 for row in rows):
+    if all(row.filled_count < 2 for row in rows):
         return
     position = next((i for i, row in enumerate(rows) if _is_data(row, levels)), len(rows))
-    heading = [row.cells for row in rows[:position] if _filled_count(row)]
+    heading = [row.cells for row in rows[:position] if row.filled_count]
     first_labels = {row[0] for row in rows[position : position + 1]}
     while position < len(rows):
         start = position
         position += 1
-        if _filled_count(rows[start]) > 1 or _is_data(rows[start], levels):
+        if rows[start].filled_count > 1 or _is_data(rows[start], levels):
             continue
         while position < len(rows) and not _is_data(rows[position], levels):
             position += 1
@@ -92,7 +87,7 @@ def _breaks(rows: Sequence[Row], levels: Collection[str]) -> Iterator[int]:
             continue
         if position < len(rows) and any(_has_names(row, levels) for row in between[1:]):
             yield next(
-                (start + i for i, row in enumerate(between[:-1]) if not _filled_count(row)), start
+                (start + i for i, row in enumerate(between[:-1]) if not row.filled_count), start
             )
 
 
@@ -103,7 +98,7 @@ def _is_next_page(
 
     It does if it has no title, and the dates below it do not start again.
     """
-    filled = [row.cells for row in between if _filled_count(row)]
+    filled = [row.cells for row in between if row.filled_count]
     goes_on = kind_of(following[0]) is Kind.DATE and following[0] not in first_labels
     return goes_on and len(filled) == 1 and filled == list(heading[-1:])
 
@@ -115,7 +110,7 @@ def _has_names(row: Row, levels: Collection[str]) -> bool:
 
 def _title(rows: Sequence[Row], number: int) -> str:
     """Return a description of a table, which quotes the line above its header or its first row."""
-    filled = [row for row in rows[:100] if _filled_count(row)]
+    filled = [row for row in rows[:100] if row.filled_count]
     heading = filled[: next((i for i, row in enumerate(filled) if _is_data(row, ())), 1)]
     row = heading[-2] if len(heading) > 1 else (heading or filled or rows)[0]
     return f"table {number} ({quoted(', '.join(filter(None, row.cells)))}, from row {row.number})"
