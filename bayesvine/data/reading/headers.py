@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from bayesvine.data.reading.cells import Row, tidy_name
@@ -151,9 +151,10 @@ def _two_levels(heading: Sequence[Row], profile: Profile, field: str | None) -> 
     series = profile.series
     for upper, lower in pairwise(heading):
         positions = range(len(lower.cells))
-        # A merged cell leaves the later columns of its group empty.
-        spread = accumulate((upper[j] for j in positions), lambda before, cell: cell or before)
-        merged = Row(upper.number, list(spread))
+        cells = [upper[j] for j in positions]
+        for j in positions[1:]:  # A merged cell leaves the later columns of its group empty.
+            cells[j] = cells[j] or cells[j - 1]
+        merged = Row(upper.number, cells)
         pairs = [(merged[j], lower[j]) for j in series]
         if len(set(pairs)) < len(pairs) or not all(map(all, pairs)):
             continue
