@@ -1,10 +1,10 @@
 """The raw content of a file: rows and columns of text, with their positions in the file."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from bayesvine.messages import DataError, quoted
+from bayesvine.messages import DataError, listed, option, quoted
 
 MAX_CELLS = 5_000_000
 
@@ -35,6 +35,10 @@ class Row:
 
     def __getitem__(self, position: int) -> str:
         return self.cells[position] if position < len(self.cells) else ""
+
+    @property
+    def filled_count(self) -> int:
+        return len(self.cells) - self.cells.count("")
 
     def __str__(self) -> str:
         return f"row {self.number} ({quoted(', '.join(filter(None, self.cells)))})"
@@ -72,11 +76,27 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def names_of(columns: Iterable[Column]) -> str:
+    """Return the columns' names for a message. A column without one goes by its number."""
+    return listed(quoted(column.name or column.position + 1) for column in columns)
+
+
 def require_cells_within_limit(count: int) -> None:
     if count > MAX_CELLS:
         raise DataError(
             f"the table has more than the limit of {MAX_CELLS:,} cells; "
             "save only the rows and columns you need, or load it with pandas and pass the table"
+        )
+
+
+def require_named(
+    name: str, given: Iterable[str | None], names: Sequence[str], end: str = ""
+) -> None:
+    """Refuse an option, called `name`, that gives a setting for a column which does not exist."""
+    if unknown := [column for column in given if column not in (None, *names)]:
+        raise DataError(
+            f"{option(name)} names {quoted(unknown[0])}, which is not among the columns "
+            f"{listed(map(quoted, dict.fromkeys(filter(None, names))), most=20)}{end}"
         )
 
 
