@@ -38,6 +38,7 @@ nav:
   - Guides:
       - data.md
       - columns.md
+      - sampling.md
       - results.md
       - checks.md
       - probabilities.md

@@ -242,3 +242,13 @@ def test_typer_reads_the_arguments_itself_so_that_it_expands_wildcards_on_window
     monkeypatch.setattr("bayesvine.cli.app", lambda arguments, **_: given.append(arguments))
     monkeypatch.setattr("sys.argv", ["bayesvine", "inspect", "*.csv"])
     assert main() == 0 and given == [None]
+
+
+def test_columns_of_weights_and_text_clusters_describe_the_sample(tmp_path, capsys):
+    table = returns().assign(w=np.arange(300) % 3 + 1, ward=[f"W{k % 30}" for k in range(300)])
+    table.to_csv(tmp_path / "survey.csv", index=False)
+    design = ["--row-weights", "w", "--clusters", "ward", "--serial", "--columns", "a,b"]
+    assert main(["fit", str(tmp_path / "survey.csv"), *design, *QUICK]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "2 variables (a, b)" in printed
+    assert "weights of 'w', 30 clusters of 'ward' and the serial dependence, with" in printed

@@ -3,7 +3,7 @@
 import csv
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,6 +60,7 @@ Cores = Annotated[int | None, typer.Option(help="How many to use; by default, al
 
 def _read(
     known_levels: Mapping[str, Any],
+    also: Sequence[str],
     file: Annotated[
         list[Path],
         typer.Argument(
@@ -106,7 +107,9 @@ def _read(
         detection_limit, "--detection-limit", lambda text: number_in(text, "--detection-limit")
     )
     layout = {name: value for name, value in layout.items() if value is not None}
-    read = bv.read_table(file[0] if len(file) == 1 else file, columns=entries_of(columns), **layout)
+    chosen = entries_of(columns)
+    chosen = chosen and list(dict.fromkeys([*chosen, *also]))
+    read = bv.read_table(file[0] if len(file) == 1 else file, columns=chosen, **layout)
     found = bv.log_returns(read, gaps or "span") if prices else read
     given = [f"{name}={value}" for name, value in layout.items()]
     source = [", ".join(path.name for path in file), *given, *["took log returns"] * prices]
@@ -132,14 +135,15 @@ def with_a_reader(command: Callable[..., None]) -> Callable[..., None]:
     levels of any columns that are already known to be categorical.
     """
     reading = inspect.signature(_read).parameters
-    _, file, *options = reading.values()
+    _, _, file, *options = reading.values()
 
     @functools.wraps(command)
     def reader(**given: Any) -> None:
         if given.get("missing") == "impute":
             given["gaps"] = given["gaps"] or "skip"
         layout = {option.name: given.pop(option.name) for option in (file, *options)}
-        command(functools.partial(_read, **layout), **given)
+        of_design = [given[name] for name in ("row_weights", "clusters") if given.get(name)]
+        command(functools.partial(_read, also=of_design, **layout), **given)
 
     _, *parameters = inspect.signature(command).parameters.values()
     vars(reader)["__signature__"] = inspect.Signature([file, *parameters, *options])
@@ -152,7 +156,8 @@ def on_a_table(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def on_table(read: Callable[..., Any], **given: Any) -> None:
-        command(read({}), **given)
+        clusters = given.get("clusters")  # their labels may be text, which is otherwise left out
+        command(read({clusters: None} if clusters else {}), **given)
 
     return with_a_reader(on_table)
 

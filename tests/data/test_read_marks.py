@@ -295,12 +295,12 @@ def test_a_limit_may_have_a_remark(read, cell):
     assert_holds(read(column(cell, "2")), a=[0.5, 2], b=[0, 1], a_below=[1, 0])
 
 
-def test_an_unknown_word_is_a_code_only_if_it_is_repeated(read):
-    table = read(column("1", "trocken", "3", "trocken", "5"))
-    np.testing.assert_array_equal(table["a"], [1, NAN, 3, NAN, 5])
-    assert "'trocken' in column 'a' (2 cells) as missing" in notes(table)
-    with pytest.raises(bv.DataError, match="'trocken' in row 3, which is not a number"):
-        read(column("1", "trocken", "3", "4", "5"))
+def test_an_unknown_word_is_missing_only_if_the_user_says_so(read):
+    """It may stand for a high value, as "TNTC" does for a plate with too many colonies."""
+    cells = column("1", "TNTC", "3", "TNTC", "5")
+    with pytest.raises(bv.DataError, match=r"'TNTC' in row 3.*missing_values"):
+        read(cells)
+    np.testing.assert_array_equal(read(cells, missing_values="TNTC")["a"], [1, NAN, 3, NAN, 5])
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,9 @@ def test_amounts_stay_positive_and_shares_keep_their_bounds():
 
 @pytest.mark.parametrize("shape", [-0.2, 0.3, 0.9])
 def test_the_tails_posterior_is_that_of_quadrature(shape):
-    exceedances = Exceedances.of(stats.genpareto(shape).rvs(400, random_state=1), 0.45)
+    exceedances = Exceedances.of(
+        stats.genpareto(shape).rvs(400, random_state=1), 0.45, np.ones(400)
+    )
     nodes, weights = gauss_legendre(100)
     shapes = (-1 + 1.45 * nodes)[:, None]
     scales = np.exp(np.linspace(-2, 4, 200))
@@ -148,3 +150,9 @@ def test_format_1_keeps_its_exponential_tails():
     values = post.draw().margins.columns[column].values(scores)
     slopes = np.diff(values) / np.diff(special.log_ndtr(-scores))
     assert_allclose(slopes[0], slopes[1], rtol=0.01)
+
+
+def test_a_value_beside_a_heavy_tie_scores_beyond_all_of_that_tie():
+    rain = np.maximum(np.random.default_rng(0).normal(size=300), 0)
+    ends = block_of(rain).held_fixed().at_parameters({}).score(np.array([0, 1e-3, 0.3]))[0]
+    assert (np.diff(ends.T.ravel()) >= 0).all()

@@ -54,8 +54,7 @@ def _is_mostly_numbers(column: Column) -> bool:
 class _Rule:
     """How to read the cells that match one of `patterns`, in a column for which `applies` holds.
 
-    The cell becomes its pattern's group "number", if it has one, and otherwise `value`. A rule
-    that `needs_repeats` passes over a cell that occurs once, which may be a slip of typing.
+    The cell becomes its pattern's group "number", if it has one, and otherwise `value`.
     """
 
     patterns: tuple[str, ...]
@@ -63,7 +62,6 @@ class _Rule:
     value: str = ""
     side: str = ""
     applies: Callable[[Column], bool] = lambda column: True
-    needs_repeats: bool = False
 
     def read(self, cell: str) -> str | None:
         for pattern in self.patterns:
@@ -126,7 +124,6 @@ _RULES = (
     _Rule((r"(?i:none|nil)",), "as missing; if that means zero, write 0 in those cells"),
     _Rule((r"\.[A-Za-z_]|M{1,4}|[*/#:_xX]+|: [a-z]{1,2}|-{4,}", _NO_VALUE), "as missing"),
     _Rule((r"[A-SU-Za-su-z]|[(\[][A-Za-z]{1,2}[)\]]",), _AS_LABEL, applies=_is_mostly_numbers),
-    _Rule((r"[^\W\d]\D+",), _AS_LABEL, applies=_is_mostly_numbers, needs_repeats=True),
 )
 
 
@@ -165,8 +162,6 @@ def without_marks(
     for rule in _RULES:
         rule = _AT_GIVEN_LIMIT if has_limit and rule is _UNDETECTED else rule
         read = {c: new for c in others if c not in plain and (new := rule.read(c)) is not None}
-        if rule.needs_repeats:
-            read = {c: new for c, new in read.items() if others[c] > 1 and not is_missing(c)}
         if not (read and rule.applies(column)):
             continue
         plain |= read
