@@ -62,7 +62,7 @@ def in_words(design: SampleDesign, arguments: Mapping[str, Any]) -> str:
         parts.append(f"the serial dependence{found}, with a bandwidth of {steps}")
     return (
         f"The uncertainty allows for {listed(parts)}. The {len(design):,} rows count as about "
-        f"{design.effective_rows:,.0f} effective rows for dependence, and as few as "
+        f"{design.effective_rows:,.0f} effective rows for dependence, and at least "
         f"{len(design) / design.effect_on_means:,.0f} for a variable's mean."
     )
 
