@@ -55,7 +55,9 @@ class FirstOrder:
         # The draws' own spread survives in so far as the sample cannot see the statistic. The
         # result is never narrower than the model's own, which knows less than the model assumes.
         of_tilt = np.mean(errors**2)
-        by_counting = weights @ influence**2 / self.reference.worth
+        design = self.contents.design
+        effect = design.effects(influence[None, -len(design) :]).item() * design.widening**2
+        by_counting = effect * (weights @ influence**2) / len(design)
         replaced = of_tilt / max(by_counting, draws.var(), of_tilt, 1e-300)
         deviations = np.sqrt(1 - replaced) * (draws - draws.mean())
         return draws.mean() + after - before + deviations + errors
