@@ -1,6 +1,6 @@
 """The cdf of a margin that is a PyMC distribution: its inverse, and a check against its density."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,9 @@ _LEVELS = np.linspace(0.05, 0.95, 19)
 _STEP = 1e-3  # of a difference, as a share of the probability in the nearer tail
 _LEAST_TAIL = 1e-3  # further out, a right cdf may have too few digits to be differenced
 _TOLERANCE = 0.02
+_STRAY_SHARE = 0.05  # a right cdf may lose its digits at a few values, as Student's does near 1e7
+_MOST_FACTOR = 100  # by which a trial may move a parameter; right formulas overflow far beyond it
+_HALVINGS = 40
 _TRIAL = "trial value"
 
 _OfValues = Callable[[np.ndarray], np.ndarray]
@@ -48,7 +51,7 @@ def bisected(log_cdf_at: _OfValues, levels: np.ndarray) -> np.ndarray:
 def check_cdf(column: str, law: Any, data: Any, points: Sequence[Mapping[str, Any]]) -> None:
     """Raise an error if a margin's `logcdf` is not the logarithm of its density's integral.
 
-    They are compared under each point of the current model, at the margin's own quantiles and at
+    They are compared under the current model's `trial_points`, at the margin's own quantiles and at
     the column's `data`, which is a tensor. A `logp` may leave out a constant, which does no harm.
     """
     # PyMC may copy the random variables that a distribution depends on, so they become inputs.
@@ -59,9 +62,11 @@ def check_cdf(column: str, law: Any, data: Any, points: Sequence[Mapping[str, An
         Evaluator([tensor], [trial, *inputs.values()])
         for tensor in (log_cdf(law, trial), pm.logp(law, trial), data)
     )
+    of_parameters = Evaluator(list(_parameters_of(law)), list(inputs.values()))
+    initial, *jittered = points
     found = []
     spans_all_levels = True
-    for point in points:
+    for point in (_moderated(each, initial, of_parameters) for each in jittered):
         log_cdf_at, log_density_at = (partial(_at, each, point) for each in (of_cdf, of_density))
         values = of_data(point)[0]
         # A margin whose parameters differ by row takes one value for each row.
@@ -77,6 +82,37 @@ def check_cdf(column: str, law: Any, data: Any, points: Sequence[Mapping[str, An
             "dependence would be wrong too. Correct it if it is your own; otherwise upgrade PyMC, "
             "or choose another distribution"
         )
+
+
+def _parameters_of(law: Any) -> Iterator[Any]:
+    """Yield a distribution's parameters, with those of any distributions that it is made of."""
+    for tensor in law.owner.inputs:
+        if tensor.owner and isinstance(tensor.owner.op, pm.logprob.abstract.MeasurableOp):
+            yield from _parameters_of(tensor)
+        elif getattr(tensor, "dtype", "").startswith("float"):
+            yield tensor + 0.0
+
+
+def _moderated(
+    point: Mapping[str, Any], initial: Mapping[str, Any], of_parameters: Evaluator
+) -> Mapping[str, Any]:
+    """Return the point, moved towards the initial one until no parameter is of an absurd size.
+
+    A slope of 1 on an age in years gives a parameter of exp(60), if its link is the logarithm.
+    """
+    with np.errstate(all="ignore"):
+        usual = list(map(np.abs, of_parameters(initial)))
+        for _ in range(_HALVINGS):
+            if not any(
+                ((now > _MOST_FACTOR * np.maximum(was, 1)) | (now < was / _MOST_FACTOR)).any()
+                for now, was in zip(map(np.abs, of_parameters(point)), usual, strict=True)
+            ):
+                break
+            point = {
+                name: (value + initial[name]) / 2 if value.dtype.kind == "f" else value
+                for name, value in point.items()
+            }
+    return point
 
 
 def _at(function: Evaluator, point: Mapping[str, Any], x: np.ndarray) -> np.ndarray:
@@ -109,7 +145,7 @@ def _fault(compared: np.ndarray, spans_all_levels: bool) -> str:
     x, cdf, slope, density = compared[:, np.isfinite(slope)]
     ratios = slope / density
     errors = abs(ratios - 1)
-    if not (errors > _TOLERANCE).any():
+    if (errors > _TOLERANCE).sum() <= _STRAY_SHARE * len(errors):
         return ""
     if spans_all_levels and np.ptp(ratios) < _TOLERANCE * ratios.min():
         return ""  # the density only lacks a constant

@@ -14,17 +14,20 @@ _POINTS = 3
 
 
 def trial_points(graph: Any) -> list[dict[str, np.ndarray]]:
-    """Return a few points like those from which PyMC starts its chains, by the variables' names.
+    """Return PyMC's initial point and then a few near it, by the variables' names.
 
-    They are jittered, because a wrong formula is often right where a parameter is 0 or 1.
+    Those are jittered, because a wrong formula is often right where a parameter is 0 or 1.
     """
     continuous = {variable for variable in graph.free_RVs if variable.dtype.startswith("float")}
-    jittered = pm.initial_point.make_initial_point_fn(
-        model=graph, jitter_rvs=continuous, return_transformed=False
+    initial, jittered = (
+        pm.initial_point.make_initial_point_fn(
+            model=graph, jitter_rvs=variables, return_transformed=False
+        )
+        for variables in (set(), continuous)
     )
     observed = observed_values(graph, graph.named_vars)
     with np.errstate(all="ignore"):
-        return [jittered(seed) | observed for seed in range(_POINTS)]
+        return [point | observed for point in (initial(0), *map(jittered, range(_POINTS)))]
 
 
 def observed_values(graph: Any, names: Collection[str]) -> dict[str, np.ndarray]:

@@ -23,6 +23,7 @@ pm = import_pymc()
 PAIR = bv.Structure.dvine(["a", "b"])
 U = pd.DataFrame(bv.PairCopula.from_tau("gumbel", 0.5).sample(200, seed=1), columns=["a", "b"])
 AMOUNTS = U.assign(a=stats.invgauss(2 / 9, scale=9).ppf(U["a"]))
+AGES = np.linspace(20, 60, len(U))
 QUIETLY = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 
 
@@ -73,6 +74,7 @@ WRONG = {
     "survival function": lambda x, rate: -rate * x,
     "half the cdf": lambda x, rate: pt.log1mexp(-rate * x) - np.log(2),
     "no logarithm": lambda x, rate: 1 - pt.exp(-rate * x),
+    "in one tail": lambda x, rate: pt.log1mexp(-rate * x - pt.maximum(rate * x - 2, 0)),
     "another shape": lambda x, rate: pt.log1mexp(-((rate * x) ** 1.1)),
 }
 
@@ -87,6 +89,11 @@ def test_a_logcdf_that_is_not_the_integral_of_the_density_is_refused(fault, by_r
     assert list(model.named_vars) == ["rate"]
 
 
+def test_a_wrong_logcdf_is_found_under_a_log_link_on_large_values():
+    with pm.Model(), pytest.raises(ValueError, match="does not agree with its `logp`"):
+        add(exponential(pt.exp(pm.Normal("slope") * 1000 * AGES), WRONG["scale for rate"]))
+
+
 def test_a_wrong_logcdf_is_found_when_the_data_are_far_from_the_priors():
     with pm.Model(), pytest.raises(ValueError, match="does not agree with its `logp`"):
         data = pt.as_tensor(AMOUNTS.to_numpy() * [1e6, 1])
@@ -97,6 +104,7 @@ RIGHT = {
     "own": lambda s: exponential(s),
     "own, without a constant": lambda s: exponential(s, constant=0.9),
     "by row": lambda s: pm.Gamma.dist(2, s * np.linspace(1, 50, len(U))),
+    "a log link on ages": lambda s: pm.Gamma.dist(pt.exp(pm.Normal("slope") * AGES), s),
     "a pole": lambda s: pm.Gamma.dist(0.01 * s, 1),
     "narrow and far": lambda s: pm.Normal.dist(1e9, 1e-4 * s),
     "a kink": lambda s: pm.Laplace.dist(0, s),
@@ -104,6 +112,7 @@ RIGHT = {
     "bounded": lambda s: pm.TruncatedNormal.dist(0, s, lower=0, upper=20),
     "an atom": lambda s: pm.Censored.dist(pm.Normal.dist(0, s), lower=0, upper=None),
     "heavy tails": lambda s: pm.StudentT.dist(0.3 * s),
+    "few digits": lambda s: pm.StudentT.dist(0.1 * s * np.linspace(1, 2, len(U))),
     "Wald": lambda s: pm.Wald.dist(mu=2 * s, lam=s, alpha=0.1),
 }
 
