@@ -13,6 +13,7 @@ from bayesvine.copulas.registry import copula_draws
 from bayesvine.data.columns import Columns
 from bayesvine.data.spacing import Spacing
 from bayesvine.margins.block import MarginBlock
+from bayesvine.margins.registry import restore_margin
 from bayesvine.messages import counted, label_at, listed
 from bayesvine.model.combinations import UNCORRECTED, check_combination
 from bayesvine.model.copula_draws import CopulaDraws
@@ -20,7 +21,7 @@ from bayesvine.model.copula_parts import Abilities, Description
 from bayesvine.model.recording import PRIOR_TERMS, table_of
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results.model_at_parameters import ModelAtParameters
-from bayesvine.results.pymc_regressors import RegressorColumns, restore_any_margin
+from bayesvine.results.pymc_regressors import RegressorColumns
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
 from bayesvine.vines.cells.plans import CellLayout
 from bayesvine.vines.mixture import chance_of_outlier, mixed_with_independence
@@ -163,7 +164,7 @@ class FitContents:
     def margins(self) -> list[MarginBlock]:
         """Each variable's margin, with its column of the data."""
         columns = self.table.to_numpy().T.copy()
-        blocks = map(restore_any_margin, self.settings["margins"], columns)
+        blocks = map(restore_margin, self.settings["margins"], columns)
         return [block.with_table(columns, len(self.variables)) for block in blocks]
 
     @cached_property

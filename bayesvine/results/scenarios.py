@@ -11,8 +11,10 @@ import pandas as pd
 
 from bayesvine.data.columns import Columns
 from bayesvine.margins.at_parameters import MarginAtParameters, MarginsAtParameters
+from bayesvine.margins.external import ROW_NUMBER
 from bayesvine.model.states import CopulaState
 from bayesvine.numerics.normal import MAX_SCORE, to_scores
+from bayesvine.results.pymc_regressors import NAME_THE_REGRESSORS
 from bayesvine.vines.cells.intervals import UNKNOWN
 from bayesvine.vines.conditioning import Given, parse_given
 from bayesvine.walk.boxes import Box, collapsed, is_value
@@ -54,17 +56,25 @@ class Scenario:
         given_variables: dict[str, Any] = {}
         given_others: dict[str, Any] = {}
         for name, value in given.items():
+            if ROW_NUMBER in columns.row_pickers and str(name) not in columns.names:
+                raise ValueError(
+                    f"given names {name!r}, which is not among {list(columns.names)}. "
+                    f"{NAME_THE_REGRESSORS}; or pick a row of the sample by its {ROW_NUMBER!r}"
+                )
             is_other = str(name) in columns.others
             in_codes = coded(str(name), value, columns) if is_other or scale == "data" else value
             (given_others if is_other else given_variables)[name] = in_codes
         others = others.copy() if len(others) else np.empty((0, 1))
-        for k, (low, high) in parse_given(given_others, columns.others, False).items():
+        conditions = parse_given(given_others, columns.others, False)
+        for position, (k, (low, high)) in enumerate(conditions.items()):
             picks_rows = columns.others[k] in columns.row_pickers
             others[k] = low if low == high and not picks_rows else others[k]
             others = others[:, (others[k] >= low) & (others[k] <= high)]
             if not others.size:
+                wanted = f"equal to {low:g}" if low == high else f"from {low:g} to {high:g}"
+                rows = "row of the sample" + " that meets the other conditions" * bool(position)
                 raise ValueError(
-                    f"no row of the sample has {columns.others[k]!r} from {low:g} to {high:g}; "
+                    f"no {rows} has {columns.others[k]!r} {wanted}; "
                     + ("give a value that it has" if picks_rows else "give a value instead")
                 )
         names = columns.variables if scale == "quantile" else columns.names

@@ -14,6 +14,7 @@ from bayesvine.model.recording import numbered
 from bayesvine.results.arviz_versions import to_idata
 
 pm = import_pymc()
+pytestmark = pytest.mark.filterwarnings("ignore:the condition on")
 
 RNG = np.random.default_rng(0)
 N = 40
@@ -143,3 +144,19 @@ def test_a_curved_or_unnamed_regressor_is_never_extrapolated():
     with pytest.raises(bv.DataError, match="no column 'row_number'"):
         bv.log_predictive(post, DATA.assign(age=AGE))
     assert bv.simulate(post, 4000, {"age": 0}, seed=0)["a"].mean() == pytest.approx(0.5, abs=0.12)
+
+
+@pytest.mark.parametrize("dose", [lambda: DOSE, lambda: pm.Data("dose", DOSE)])
+def test_a_regressor_that_is_a_plain_array_is_refused_with_advice(dose):
+    post = read(lambda: pm.Normal.dist(pm.Normal("slope") * AGE + dose(), 1), {"slope": 0.1})
+    with pytest.raises(ValueError, match=r"given names 'age'.*pymc\.Data.*'row_number'"):
+        bv.probability(post, {"a": (1, None)}, given={"age": 50})
+    with pytest.raises(bv.DataError, match=r"no column 'row_number'.*pymc\.Data"):
+        bv.predict(post, {"b": 0.0, "age": 50}, "a")
+
+
+def test_a_group_is_never_ignored_in_silence_beside_a_row_number(post):
+    rows = pd.DataFrame({"b": 0.0, "age": 10, "site": [0, 1, 2], "row_number": 0})
+    assert_allclose(bv.predict(post, rows, "a", predictive=True), 1 + EFFECTS, atol=0.02)
+    with pytest.warns(UserWarning, match="the 'site' of row 2.* has no effect"):
+        bv.predict(post, rows.assign(site=[0, 1, 7]), "a")

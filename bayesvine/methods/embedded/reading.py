@@ -10,7 +10,7 @@ import xarray as xr
 from bayesvine import limits
 from bayesvine.backend.scipy_laws import as_scipy
 from bayesvine.data.columns import Columns
-from bayesvine.margins.external import ROW_NUMBER
+from bayesvine.margins.external import ROW_NUMBER, slopes_name
 from bayesvine.methods.embedded.definition import EmbeddedVine, vine_of
 from bayesvine.methods.embedded.regressors import Regressors, regressors_of
 from bayesvine.methods.embedded.trace import PymcTrace
@@ -19,7 +19,6 @@ from bayesvine.model.priors import describe_priors
 from bayesvine.model.recording import edge_draws, labels, with_data, with_log_prior_terms
 from bayesvine.model.specification import installed_versions
 from bayesvine.results.posterior import Posterior
-from bayesvine.results.pymc_regressors import slopes_name
 
 _MEAN_DATA = (
     "The PyMC model computes the data. Their posterior mean stands for them in plots, checks and "
@@ -41,7 +40,8 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
     parameters of a random row of the sample, unless `given={"row_number": k}` picks one. A
     regressor that is a `pymc.Data` can be given by its name, as in `given={"age": 50}`. It may take
     any value if each parameter, or its logarithm, is linear in it. Otherwise, as with a group's
-    number, it picks the sample's rows that have that value.
+    number, it picks the sample's rows that have that value. A regressor that is a plain array has
+    no name, and cannot be given.
 
     Parameters
     ----------
@@ -102,10 +102,12 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
 
     table, notes = _table(vine, trace)
     groups, specs = _with_margins(groups, vine, trace)
-    groups, specs, regressors = _with_regressors(groups, specs, vine, trace, len(table))
-    others = {} if regressors is None else regressors.table.to_dict("list")
+    others: dict[Any, Any] = {}
+    of_regressors = {}
     if "margins_by_row" in groups:
-        others[ROW_NUMBER] = np.arange(len(table), dtype=float)
+        groups, found = _with_slopes(groups, specs, vine, trace, len(table))
+        others = {**found.table.to_dict("list"), ROW_NUMBER: np.arange(len(table), dtype=float)}
+        of_regressors["regressors"] = {"linear": found.linear, "are_complete": found.are_complete}
     covariates = tuple(others)
     table = table.assign(**others)
     taken = {*groups["posterior"].variables, *groups.get("margins_by_row", ())}
@@ -124,12 +126,8 @@ def from_pymc(idata: Any, model: Any, name: str) -> Posterior:
         "method": "joint",
         "seed": 0,
         "tune": int(idata["posterior"].attrs.get("tuning_steps", 0)),
+        **of_regressors,
     }
-    if regressors is not None:
-        settings["regressors"] = {
-            "linear": regressors.linear,
-            "are_complete": regressors.are_complete,
-        }
     return Posterior(vine.structure, with_data(groups, table, covariates), settings)
 
 
@@ -186,10 +184,10 @@ def _with_margins(groups: Groups, vine: EmbeddedVine, trace: PymcTrace) -> tuple
     return groups | {"posterior": constant} | ({"margins_by_row": by_row} if by_row else {}), specs
 
 
-def _with_regressors(
+def _with_slopes(
     groups: Groups, specs: list, vine: EmbeddedVine, trace: PymcTrace, rows: int
-) -> tuple[Groups, list, Regressors | None]:
-    """Return the groups and the margins' descriptions with any slopes added, and the regressors."""
+) -> tuple[Groups, Regressors]:
+    """Return the groups with the slopes of any linear regressors added, and the regressors."""
     names = vine.structure.names
     tensors = {
         (j, name): tensor
@@ -198,19 +196,17 @@ def _with_regressors(
         for name, tensor in as_scipy(names[j], vine.margins[j])[1].items()
     }
     found = regressors_of(list(tensors.values()), trace, rows, [*names, ROW_NUMBER])
-    if found is None or not found.linear:
-        return groups, specs, found
-    specs = list(specs)
+    if not found.linear:
+        return groups, found
     slopes: dict[str, np.ndarray] = {}
     for k, (j, name) in enumerate(tensors):
         blank = np.zeros((*trace.shape, len(names), found.table.shape[1]))
-        slopes.setdefault(slopes_name(name), blank)[:, :, j] = found.slopes[:, :, k]
-        earlier = specs[j].get("log_linear", [])
-        specs[j] = specs[j] | {"log_linear": earlier + [name] * bool(found.is_log_linear[k])}
+        key = slopes_name(name, bool(found.is_log_linear[k]))
+        slopes.setdefault(key, blank)[:, :, j] = found.slopes[:, :, k]
     dims = "chain", "draw", "column", "regressor"
     by_row = groups["margins_by_row"].assign({name: (dims, each) for name, each in slopes.items()})
     by_row = by_row.assign_coords(regressor=labels(found.table.columns))
-    return groups | {"margins_by_row": by_row}, specs, found
+    return groups | {"margins_by_row": by_row}, found
 
 
 def _internal_names(vine: EmbeddedVine, model: Any) -> set[str]:

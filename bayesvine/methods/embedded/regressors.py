@@ -45,15 +45,15 @@ class Regressors(NamedTuple):
 
 def regressors_of(
     parameters: Sequence[Any], trace: PymcTrace, rows: int, taken: Collection[str]
-) -> Regressors | None:
+) -> Regressors:
     """Return the regressors of these tensors: any `pymc.Data` that has an entry for every row.
 
-    The result is None if there are none. A regressor whose name is `taken` is left out.
+    A regressor whose name is `taken` is left out.
     """
     parameters = trace.in_this_model(parameters)
     sources = _sources(parameters, trace.model, rows, taken)
     if not sources:
-        return None
+        return Regressors(pd.DataFrame(), [], np.empty(0), np.empty(0), are_complete=False)
     table = pd.concat(sources.values(), axis=1).astype(float)
     places = list(np.ndindex(trace.shape))
     a_few = places[:: -(-len(places) // _TRIAL_DRAWS)]

@@ -11,6 +11,7 @@ from bayesvine.analysis.prediction.effects import effects, predictors_of, sole_t
 from bayesvine.analysis.prediction.new_rows import checked_target
 from bayesvine.analysis.prediction.regression import checked_quantiles
 from bayesvine.arguments import interval_ends
+from bayesvine.margins.external import ROW_NUMBER
 from bayesvine.report.plots import style
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -80,6 +81,8 @@ def plot_effects(
     probabilities = None if quantiles is None else np.sort(checked_quantiles(quantiles))
     if not (available := predictors_of(contents, target)):
         raise ValueError(f"no arc of the graph reaches {target!r}, so it has no predictors")
+    if predictors is None:  # a row's number stands for unnamed regressors, and has no order
+        available = [name for name in available if name != ROW_NUMBER] or available
     shown = [available[j] for j in style.positions(available, predictors, _MOST_PANELS)]
     curves = effects(post, target, shown, probabilities, others, draws)
 
