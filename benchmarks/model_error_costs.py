@@ -24,8 +24,8 @@ from scipy import optimize, stats
 import bayesvine as bv
 from bayesvine.numerics import threads
 from bayesvine.risk import forecasters
-from bayesvine.risk.backtests import fitted_vine
 from bayesvine.risk.scoring import quantile_losses
+from bayesvine.risk.windows import fitted_vine
 from benchmarks import panels
 from benchmarks.model_error import (
     DRAWS,

@@ -21,8 +21,8 @@ import bayesvine as bv
 from bayesvine.execution.jobs import run_jobs
 from bayesvine.model.priors import describe_priors
 from bayesvine.risk import forecasters
-from bayesvine.risk.backtests import fitted_vine
 from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses
+from bayesvine.risk.windows import fitted_vine
 from benchmarks import panels
 from benchmarks.panels import WINDOW
 from benchmarks.replications import RESULTS, markdown

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvine.report.findings import Findings
 from bayesvine.report.paper.excerpts import Excerpts
-from bayesvine.risk.backtests import Backtest
+from bayesvine.risk.backtest_results import Backtest
 from bayesvine.writing import check_folder, write_file, write_text
 
 FIT, PAGE = "posterior.nc", "report.html"

@@ -13,6 +13,7 @@ from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted
 from bayesvine.vines.edges import joined, parse_label
 
+UNKNOWN = "n/a"
 NO_TAIL = "none in the model"
 ALMOST_NO_TAIL = "almost none in the model"
 EXTREME_LABELS = dict(
@@ -24,7 +25,7 @@ _MOST_PAIRS = 120  # those of 16 variables; more would take longer than the rest
 def limit_text(figures: str, mean: float, high: float, digits: int) -> str:
     """Return a tail coefficient's figures, or words if they would show as a measured 0."""
     if pd.isna(mean):  # a user's family need not define its tails
-        return "n/a"
+        return UNKNOWN
     if mean == high == 0:
         return NO_TAIL
     return ALMOST_NO_TAIL if round(high, digits) == 0 else figures

@@ -1,12 +1,10 @@
-"""Backtests: one-day forecasts of the VaR and the ES from a rolling window, and their tests."""
+"""`backtest`: one-day forecasts of the VaR and the ES from a rolling window, with checkpoints."""
 
 import hashlib
 import os
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.arguments import count
-from bayesvine.correction import scope
 from bayesvine.data.preparation import prepare_table
 from bayesvine.data.roles import Request, Role, Use
 from bayesvine.data.table import as_table, warn_of_numbered_columns
@@ -24,114 +21,22 @@ from bayesvine.execution.progress import progress
 from bayesvine.families.kernels import table_digest
 from bayesvine.families.registry import DEFAULT_FAMILIES, expand, resolve
 from bayesvine.messages import DataWarning, kept_warnings, notes_of, warn, warn_of
-from bayesvine.methods.vine_model import VineModel, check_sampling, plug_in
+from bayesvine.methods.vine_model import check_sampling
 from bayesvine.model.candidates import Families
 from bayesvine.model.priors import Priors, describe_priors
 from bayesvine.model.structure_rules import StructureLike
 from bayesvine.numerics import cache as disk
 from bayesvine.results.convergence import ConvergenceWarning
-from bayesvine.results.posterior import Posterior
-from bayesvine.risk import forecasters
+from bayesvine.risk.backtest_results import Backtest
 from bayesvine.risk.holdings import checked_levels, checked_weights
-from bayesvine.risk.scoring import diebold_mariano_test, quantile_losses, shortfall_test
 from bayesvine.risk.signs import doubts_about_sign
 from bayesvine.risk.units import Units
-from bayesvine.risk.violations import traffic_light, violation_tests
+from bayesvine.risk.windows import MODELS, forecast_window
 from bayesvine.selection.rule import Selection
 from bayesvine.vines.saved_structures import structure_as_json
 from bayesvine.vines.structure import Structure
 
-_SIMPLE_MODELS = {
-    "dcc_garch": forecasters.dcc,
-    "historical": forecasters.historical,
-    "portfolio_garch": forecasters.portfolio_garch,
-}
-MODELS = ("bayesian_vine", "plug_in_vine", *_SIMPLE_MODELS)
 _WARNINGS = {kind.__name__: kind for kind in (ConvergenceWarning, DataWarning)}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
-    """The result of `backtest`: each model's daily forecasts, and the losses that followed.
-
-    All figures are losses in the data's units, or in money if `value` was given. Printing the
-    result shows its `table` of tests.
-
-    Attributes
-    ----------
-    losses : Series
-        The portfolio's loss on each day that was forecast. A gain is negative.
-    value_at_risk : DataFrame
-        The forecasts of the VaR, with a row for each day and columns by `model` and `level`.
-    expected_shortfall : DataFrame
-        The forecasts of the ES, with the same rows and columns.
-    approximations : tuple of str
-        The ways in which the Bayesian vine's fits differ from the exact posterior.
-    warnings : tuple of str
-        The warnings about the data, and a summary of those from the windows' fits.
-    """
-
-    losses: pd.Series
-    value_at_risk: pd.DataFrame
-    expected_shortfall: pd.DataFrame
-    approximations: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def violations(self) -> pd.DataFrame:
-        """Whether each day's loss exceeded each VaR, in the shape of `value_at_risk`."""
-        return self.value_at_risk.lt(self.losses, axis=0)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The tests of the forecasts, as a DataFrame with a row for each model and level.
-
-        A small p-value is evidence against the model. The columns are:
-
-        - `violations`: the number of days on which the loss exceeded the VaR.
-        - `expected`: the number of violations that the level implies.
-        - `p_kupiec`: the p-value of `kupiec_test`, which compares those two numbers.
-        - `p_christoffersen`: the p-value of `christoffersen_test` for conditional coverage, which
-          also detects clusters of violations.
-        - `zone`: the zone of the Basel traffic light, which is "green", "yellow" or "red".
-        - `quantile_loss`: the VaR's mean quantile (pinball) loss. Lower is better.
-        - `loss_over_es`: the mean ratio of the loss to the ES, on the days of violations. It should
-          be near 1.
-        - `p_diebold_mariano`: the two-sided p-value for the hypothesis that the model's expected
-          quantile loss equals the Bayesian vine's. It is NaN for that vine itself, and if that vine
-          was not among the models.
-        - `p_es`: the p-value of a variant of McNeil and Frey's test, which is small if
-          `loss_over_es` is too far above 1. They divide the loss's excess over the ES by the
-          forecast volatility, and this divides it by the ES. It is NaN with fewer than four
-          violations.
-        """
-        losses = self.losses.to_numpy()
-        scores = {
-            (model, level): quantile_losses(losses, var.to_numpy(), level)
-            for (model, level), var in self.value_at_risk.items()
-        }
-        rows = []
-        for (model, level), of_model in scores.items():
-            hits = self.violations[model, level].to_numpy()
-            ratios = (self.losses / self.expected_shortfall[model, level])[hits]
-            of_vine = scores.get(("bayesian_vine", level), of_model)
-            rows.append(
-                violation_tests(hits, level)
-                | {
-                    "zone": traffic_light(hits.sum(), len(hits), level),
-                    "quantile_loss": of_model.mean(),
-                    "loss_over_es": ratios.mean(),
-                    "p_diebold_mariano": diebold_mariano_test(of_model - of_vine),
-                    "p_es": shortfall_test(ratios.to_numpy() - 1),
-                }
-            )
-        return pd.DataFrame(rows, self.value_at_risk.columns)
-
-    def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:.4g}".format)
-        notes = [f"Note: {note}" for note in self.approximations]
-        notes += [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([f"Backtest over {len(self.losses):,} days", table, *notes])
 
 
 def backtest(
@@ -282,6 +187,8 @@ def backtest(
         table, assets = prepared.rows, prepared.variables
         warn_of_numbered_columns(returns)
         scale = Units.of(assets, units, value)
+        held = checked_weights(weights, tuple(assets.columns))
+        warn_of(doubts_about_sign(assets, held))
     window = count(window, "window", 50)
     step = count(refit_every, "refit_every")
     if len(table) < window + 2:
@@ -292,8 +199,6 @@ def backtest(
     if not models or set(models) - set(MODELS):
         raise ValueError(f"models must be among {MODELS}, not {models}")
     check_sampling(method, None, None, 1, cores, 0.8)
-    held = checked_weights(weights, tuple(assets.columns))
-    warn_of(doubts_about_sign(assets, held))
     sorted_levels = np.unique(checked_levels(levels))
     vine = {
         "margins": margins,
@@ -328,7 +233,7 @@ def backtest(
         jobs[key] = (rows, window, start, vine, held, sorted_levels, models, method, seed)
     folder = _checkpoint_folder(checkpoints)
     with progress(progressbar) as report:
-        results = run_jobs(_forecast_window, jobs, folder, cores, client, report)
+        results = run_jobs(forecast_window, jobs, folder, cores, client, report)
 
     window_warnings = _pass_on_warnings(results)
     figures = scale.of_loss(np.concatenate([result["figures"] for result in results]))
@@ -345,64 +250,6 @@ def _request(structure: Any, dynamics: Any) -> Request:
     """Return what a backtest asks of its table: assets, and any covariates of the dependence."""
     uses = [Use(name, Role.COVARIATE, "Dynamics") for name in getattr(dynamics, "covariates", ())]
     return Request(uses, getattr(structure, "names", ()), is_in_time_order=True)
-
-
-def _forecast_window(
-    rows: pd.DataFrame,
-    window: int,
-    start: int,
-    vine: Mapping[str, Any],
-    weights: np.ndarray,
-    levels: np.ndarray,
-    models: Sequence[str],
-    method: str,
-    seed: int,
-) -> dict[str, Any]:
-    """Fit each model to the first `window` rows, and forecast each of the remaining rows.
-
-    The result can be written as JSON. Its "figures" go by day, measure (the VaR and then the ES),
-    model and level. `start` is the first forecast's position in the whole table, which gives each
-    window its own random numbers.
-    """
-    past = rows.to_numpy()[:window]
-    future = rows.to_numpy()[window:]
-    figures = []
-    approximations: tuple[str, ...] = ()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        for model in models:
-            if model in _SIMPLE_MODELS:
-                d = len(weights)  # any covariates follow the assets' columns
-                figures.append(_SIMPLE_MODELS[model](past[:, :d], future[:, :d], weights, levels))
-                continue
-            rng = np.random.default_rng([seed, start, MODELS.index(model)])
-            post = fitted_vine(model, rows.iloc[:window], vine, method, rng)
-            figures.append(forecasters.vine(post, future, weights, levels, rng))
-            if model == "bayesian_vine":
-                note = scope.for_sum(post.contents, weights).note
-                approximations = (*post.approximations, *filter(None, [note]))
-    return {
-        "figures": np.stack(figures, axis=2).tolist(),
-        "approximations": approximations,
-        "warnings": {
-            w.category.__name__: str(w.message)
-            for w in caught
-            if issubclass(w.category, UserWarning)
-        },
-    }
-
-
-def fitted_vine(
-    model: str, rows: pd.DataFrame, vine: Mapping[str, Any], method: str, rng: np.random.Generator
-) -> Posterior:
-    """Fit the model "bayesian_vine" or "plug_in_vine" to one window, with the options in `vine`."""
-    if model == "plug_in_vine":
-        options: dict[str, Any] = {**vine, "two_stage": True, "feedback": None}
-        return plug_in(VineModel(rows, **options))
-    sampling: dict[str, Any] = (
-        {"chains": 1, "draws": forecasters.DRAWS} if method == "sequential" else {}
-    )
-    return VineModel(rows, **vine).fit(method=method, seed=rng, progressbar=False, **sampling)
 
 
 def _settings_in_full(vine: Mapping[str, Any]) -> list[Any]:

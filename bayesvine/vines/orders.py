@@ -65,6 +65,36 @@ class Wiring:
         """Return the slot that holds a variable's score given all those drawn before it."""
         return self.variables + 2 * chain[-1][0] + chain[-1][1] if chain else variable
 
+    def rosenblatt_programs(
+        self, order: Sequence[int]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the steps of the Rosenblatt transform, those of its inverse, and its slots.
+
+        The steps are as in `vines.conditionals`. The slots hold each variable's score given the
+        variables after it in `order`.
+        """
+        d = self.variables
+        chains = self.conditioning_chains(order)
+        used = {slot for slots in self.arguments for slot in slots}
+
+        def step(e: int, side: int, invert: bool = False) -> tuple[int, ...]:
+            given = self.arguments[e][side]
+            below = self.arguments[e][1 - side]  # the h-function's argument
+            above = d + 2 * e + side  # its result
+            return (e, side, invert, given, *((above, below) if invert else (below, above)))
+
+        forward, inverse = [], []
+        for j in reversed(order):
+            # An edge's other h-function is computed only if a later edge reads it.
+            others = [step(e, 1 - side) for e, side in chains[j] if d + 2 * e + 1 - side in used]
+            forward += [step(e, side) for e, side in chains[j]] + others
+            inverse += [step(e, side, invert=True) for e, side in reversed(chains[j])] + others
+        tops = [self.top(chain, j) for j, chain in enumerate(chains)]
+        forward_steps, inverse_steps = (
+            np.array(steps, np.int64).reshape(-1, 6) for steps in (forward, inverse)
+        )
+        return forward_steps, inverse_steps, np.array(tops, np.int64)
+
     def order_reaching(self, wanted: Sequence[int], otherwise: Iterable[int]) -> tuple[int, ...]:
         """Return an order that draws `wanted` as early as the vine allows, the first one first.
 

@@ -374,39 +374,8 @@ class VineWiring:
 
     @cached_property
     def programs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The steps of the Rosenblatt transform, those of its inverse, and the transform's slots.
-
-        The steps are as in `vines.conditionals`. The slots hold each variable's score given the
-        variables after it in `order`.
-        """
-        d = len(self.order)
-        connections = self.connections.tolist()
-        conditioning_chains = self.conditioning_chains
-        used = set(self.connections.flat)
-
-        def step(e: int, side: int, invert: bool = False) -> tuple[int, ...]:
-            given = connections[e][side]
-            below = connections[e][1 - side]  # the h-function's argument
-            above = d + 2 * e + side  # its result
-            return (e, side, invert, given, *((above, below) if invert else (below, above)))
-
-        forward, inverse = [], []
-        for j in reversed(self.order):
-            # An edge's other h-function is computed only if a later edge reads it.
-            others = [
-                step(e, 1 - side)
-                for e, side in conditioning_chains[j]
-                if d + 2 * e + 1 - side in used
-            ]
-            forward += [step(e, side) for e, side in conditioning_chains[j]] + others
-            inverse += [
-                step(e, side, invert=True) for e, side in reversed(conditioning_chains[j])
-            ] + others
-        tops = [self._connections.top(chain, j) for j, chain in enumerate(conditioning_chains)]
-        forward_steps, inverse_steps = (
-            np.array(steps, np.int64).reshape(-1, 6) for steps in (forward, inverse)
-        )
-        return forward_steps, inverse_steps, np.array(tops, np.int64)
+        """The `rosenblatt_programs` for this `order`."""
+        return self._connections.rosenblatt_programs(self.order)
 
 
 def _in_order(shifts: np.ndarray, plan: Plan) -> np.ndarray:

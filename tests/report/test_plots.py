@@ -13,7 +13,8 @@ from scipy import special, stats
 
 import bayesvine as bv
 from bayesvine.report.plots import style
-from bayesvine.risk.backtests import MODELS, Backtest
+from bayesvine.risk.backtest_results import Backtest
+from bayesvine.risk.windows import MODELS
 
 NAMES = ["<b>x</b>", r"a$\b$", "_a,b|c"]  # as mathematics, the second would not parse
 PLOTS = [name for name in bv.__all__ if name.startswith("plot_")]

@@ -102,7 +102,7 @@ def test_dcc_recovers_its_parameters():
 
 
 def test_a_stopped_run_resumes_and_changes_reuse_nothing(tmp_path, monkeypatch):
-    data, calls, forecast = returns(320), [], backtests._forecast_window
+    data, calls, forecast = returns(320), [], backtests.forecast_window
     options = {"checkpoints": tmp_path, "models": ["historical"]}
 
     def counted(*arguments):
@@ -111,7 +111,7 @@ def test_a_stopped_run_resumes_and_changes_reuse_nothing(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return forecast(*arguments)
 
-    monkeypatch.setattr(backtests, "_forecast_window", counted)
+    monkeypatch.setattr(backtests, "forecast_window", counted)
     with pytest.raises(KeyboardInterrupt):
         run(data, **options)
     resumed = run(data, **options)
@@ -163,3 +163,12 @@ def test_families_by_edge_are_part_of_a_checkpoints_key(tmp_path):
         for edge in ("a,b", "b,c")
     )
     assert (one > other).all(axis=None)  # a and b move together, and b and c apart
+
+
+def test_the_result_keeps_the_warning_that_claims_need_negative_weights():
+    claims = 1000 * np.exp(returns(60))
+    options = {"window": 50, "models": "historical", "checkpoints": False, "cores": 1}
+    with pytest.warns(bv.DataWarning, match="a loss is taken as a negative value"):
+        result = bv.backtest(claims, [1, 1, 1], **options, progressbar=False)
+    assert "changing the sign of the weights" in str(result)
+    assert not bv.backtest(claims, [-1, -1, -1], **options, progressbar=False).warnings

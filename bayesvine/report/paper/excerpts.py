@@ -6,8 +6,9 @@ from bayesvine.analysis.tail_limits import UNDER_THE_MODEL
 from bayesvine.report import model_error, tails
 from bayesvine.report.findings import LEVEL, MOST_EDGES, Findings
 from bayesvine.report.paper import markup
-from bayesvine.report.paper.intervals import IntervalTable, interval_table
+from bayesvine.report.paper.intervals import interval_table
 from bayesvine.report.paper.methods import Methods
+from bayesvine.report.paper.typeset import IntervalTable
 
 
 @dataclass(frozen=True)

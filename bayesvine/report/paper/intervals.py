@@ -1,117 +1,28 @@
-"""Credible intervals as a table of text, which can be written as LaTeX or Markdown."""
+"""`interval_table`: estimates and their credible intervals as a table of text, with its caption."""
 
 from __future__ import annotations
 
 import math
-import os
-import re
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvine.analysis.noted_table import NotedTable
 from bayesvine.analysis.summaries import summary
-from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence
+from bayesvine.analysis.tail_limits import UNDER_THE_MODEL, tail_dependence, where_known
 from bayesvine.arguments import count
 from bayesvine.families.names import family_name
 from bayesvine.report import model_error, tails
 from bayesvine.report.findings import CORNER_LABELS, hidden_tails_note, notable_corners
-from bayesvine.report.paper import markup
+from bayesvine.report.paper.typeset import LIMIT_HEADINGS, IntervalTable
 from bayesvine.results.fitted import Fitted
-from bayesvine.writing import write_text
 
-_UNKNOWN = "n/a"
 _POINTS = ("mean", "median")
 _DECIMALS_OF_A_COEFFICIENT = 2
 _MOST_DECIMALS = 6  # smaller figures are written with an exponent
-_NUMBER = r"-?(?:inf|nan|[\d,]+(?:\.\d+)?(?:e[-+]\d+)?)"
-_FIGURES = re.compile(rf"{_NUMBER}(?: \[{_NUMBER}, {_NUMBER}\])?")
-_LIMIT_HEADINGS = {corner: f"{label.capitalize()} tail" for corner, label in CORNER_LABELS.items()}
 _MOVED = "Moved (sds)"
-
-
-class IntervalTable(NotedTable):
-    """A DataFrame of formatted intervals, as `interval_table` returns it.
-
-    It differs from any other DataFrame in two methods, which escape every name, and in that it
-    prints any notes on its tails or on model error below it.
-
-    Attributes
-    ----------
-    attrs : dict
-        "caption" says in a sentence what the figures are. As in `summary`, "approximations" and
-        "warnings" hold those of the fit, if it has any. "notes" has the part of the caption that
-        is printed.
-    """
-
-    _printed_attr = "notes"
-
-    def __repr__(self) -> str:
-        with pd.option_context("display.max_columns", None):  # wrap, and hide no column
-            return super().__repr__()
-
-    def to_latex(self, buf: Any = None, **options: Any) -> str | None:
-        """Write the table as a LaTeX `tabular`, which needs the package booktabs.
-
-        The heading of a tail coefficient says that it holds under the model.
-
-        Parameters
-        ----------
-        buf : str, path or file, optional
-            Where to write it.
-        **options
-            Those of `pandas.DataFrame.to_latex`, but `escape` is True by default. A `caption` is
-            taken as LaTeX, and `caption=True` gives the table's own.
-
-        Returns
-        -------
-        str or None
-            The text, unless `buf` is given.
-        """
-        table = pd.DataFrame(self)
-        if (columns := options.pop("columns", None)) is not None:
-            table = table[list(columns)]
-        table = _with_limits_marked(table)
-        if options.pop("escape", True):
-            table = _escaped(table, markup.latex_text, markup.latex_figures)
-        if options.get("caption") is True:
-            options["caption"] = markup.latex_text(self.attrs["caption"])
-        table = _with_plain_header(table, options.pop("index", True))
-        return _written(partial(table.to_latex, index=False, escape=False), buf, options)
-
-    def to_markdown(self, buf: Any = None, **options: Any) -> str | None:
-        """Write the table in Markdown, with pipes between its columns.
-
-        Parameters
-        ----------
-        buf : str, path or file, optional
-            Where to write it.
-        **options
-            Those of `pandas.DataFrame.to_markdown`.
-
-        Returns
-        -------
-        str or None
-            The text, unless `buf` is given.
-        """
-        table = _escaped(_with_limits_marked(pd.DataFrame(self)), markup.markdown_text, str)
-        table = _with_plain_header(table, options.pop("index", True))
-        options = {"disable_numparse": True} | options
-        return _written(partial(table.to_markdown, index=False), buf, options)
-
-
-def _written(write: Callable[..., str | None], buf: Any, options: dict[str, Any]) -> str | None:
-    """Call one of pandas' writers, but replace a local file only once the new one is whole."""
-    is_local = isinstance(buf, str | os.PathLike) and "://" not in str(buf)
-    if not (is_local and options.get("mode", "w").startswith("w")):
-        return write(buf, **options)
-    encoding = options.pop("encoding", None) or "utf-8"
-    write_text(buf, write(None, **options) or "", encoding)
-    return None
 
 
 def interval_table(
@@ -209,19 +120,16 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
 
     measures = {"Kendall's tau": contents.draws["tau"]}
     for corner in notable_corners(edges):
-        measures[_LIMIT_HEADINGS[corner]] = _tail(post, corner)
-    is_present = contents.draws["family"].sel(edge=list(edges.index)) >= 0
+        measures[LIMIT_HEADINGS[corner]] = _tail(post, corner)
     for heading, measure in measures.items():
-        shown = measure.sel(edge=list(edges.index))
-        is_unknown = (shown.isnull() & is_present).any(("chain", "draw")).values
-        table[heading] = _formatted(shown, prob, digits, point).mask(is_unknown, _UNKNOWN)
+        table[heading] = _formatted(measure.sel(edge=list(edges.index)), prob, digits, point)
 
     notes = [UNDER_THE_MODEL]
     if (extremes := tails.extremes_of(post)) is not None:
         pairs = tails.pairs_of(edges.index)
         is_telling = tails.telling(extremes).reindex(pairs, fill_value=False).any()
         for corner, label in tails.EXTREME_LABELS.items():
-            if is_telling[corner] or _LIMIT_HEADINGS[corner] in table:
+            if is_telling[corner] or LIMIT_HEADINGS[corner] in table:
                 draws = extremes.sel(corner=corner)
                 cells = _formatted(draws, prob, digits, point)
                 cells += "; " + tails.count_text(summary(draws))
@@ -246,8 +154,10 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
         caption.append("The figures average over families; the likeliest family is named.")
     if "P(edge)" in table:
         caption.append("The edges are the likeliest structure's, and figures are given the edge.")
-    if (table == _UNKNOWN).any(axis=None):
-        caption.append(f"A coefficient is {_UNKNOWN} if one of the families does not define it.")
+    if (table == tails.UNKNOWN).any(axis=None):
+        caption.append(
+            f"A coefficient is {tails.UNKNOWN} if one of the families does not define it."
+        )
     if contents.description.occasion:
         notes.insert(0, f"The figures are those {contents.description.occasion}.")
     return _finished(table.rename(index=str).rename_axis("Edge"), caption, notes, contents.attrs())
@@ -255,8 +165,10 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
 
 def _tail(post: Fitted, corner: str) -> xr.DataArray:
     """Return one corner's coefficients. The saved ones need no family to be registered."""
-    saved = post.contents.draws.get(f"lambda_{corner}")
-    return tail_dependence(post).sel(corner=corner) if saved is None else saved
+    draws = post.contents.draws
+    if f"lambda_{corner}" in draws:
+        return where_known(draws[f"lambda_{corner}"], draws["family"])
+    return tail_dependence(post).sel(corner=corner)
 
 
 def _of_results(
@@ -383,28 +295,3 @@ def _finished(
     texts |= {name: attrs.get(name, "") for name in ("approximations", "warnings")}
     finished.attrs = {name: text for name, text in texts.items() if text}
     return finished
-
-
-def _with_limits_marked(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table whose headings mark the model's limits, since it may go without a caption."""
-    return table.rename(columns={name: f"{name} (model)" for name in _LIMIT_HEADINGS.values()})
-
-
-def _escaped(
-    table: pd.DataFrame, text: Callable[[str], str], figures: Callable[[str], str]
-) -> pd.DataFrame:
-    """Return a table with every label and cell escaped. Cells of numbers go through `figures`."""
-
-    def label(value: Any) -> str:
-        return text("" if value is None else str(value))
-
-    def cell(value: Any) -> str:
-        return figures(str(value)) if _FIGURES.fullmatch(str(value)) else text(str(value))
-
-    escaped = table.map(cell).rename(index=label, columns=label)
-    return escaped.rename_axis([label(name) for name in table.index.names])
-
-
-def _with_plain_header(table: pd.DataFrame, keep_labels: bool) -> pd.DataFrame:
-    """Return a table whose row labels are columns, so that its header takes one line."""
-    return table.reset_index(allow_duplicates=True, drop=not keep_labels).rename_axis(columns=None)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from bayesvine.analysis.summaries import summary
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
-from bayesvine.risk.backtests import Backtest
+from bayesvine.risk.backtest_results import Backtest
 from bayesvine.risk.stress import Stress, stress
 
 _MATRIX_TITLES = {
