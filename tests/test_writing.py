@@ -5,24 +5,26 @@ import os
 import stat
 import sys
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from test_machine import python
 
 import bayesvine as bv
 from bayesvine import writing
 from bayesvine.cli import main
 from bayesvine.execution.jobs import run_jobs
+from bayesvine.mcmc.workers import Worker
 from bayesvine.report import files, page
 from bayesvine.report.findings import Findings
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs links, modes and limits")
 SAVED = Path(__file__).parent / "reference" / "format_1.nc"
-TAUS = bv.load(SAVED).draws["tau"]
+FIT = bv.load(SAVED)
+TAUS = FIT.draws["tau"]
 WRITERS = {
-    "save": lambda path: bv.load(SAVED).save(path),
+    "save": FIT.save,
     "latex": lambda path: bv.interval_table(TAUS).to_latex(path),
     "markdown": lambda path: bv.interval_table(TAUS).to_markdown(str(path)),
     "page": lambda path: files.write_page("<p>Łódź</p>" * 100, path),
@@ -41,24 +43,27 @@ def full_disk():
 
 
 def test_every_writer_survives_a_real_limit_on_file_size(tmp_path):
-    script = f"""
-        import os, pathlib, resource
-        from test_writing import WRITERS
-        folder = pathlib.Path({str(tmp_path)!r})
-        (folder / "plain").write_text("good")
-        (folder / "two names").write_text("good" * 100)
-        os.link(folder / "two names", folder / "other name")
+    def errors_under_the_limit():
+        import resource
+
+        sys.dont_write_bytecode = True  # any bytecode would be cut short too
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
-        for write in WRITERS.values():
-            for name in ("plain", "two names", "new"):
-                try:
-                    write(folder / name)
-                except OSError as error:
-                    print(error.errno)
-    """
-    # Under the limit, Python would leave truncated bytecode for any module that it imported.
-    run = python(script, PYTHONDONTWRITEBYTECODE="1")
-    assert run.stdout.split() == [str(errno.EFBIG)] * 3 * len(WRITERS)
+        errors = []
+        for write, name in product(WRITERS.values(), ("plain", "two names", "new")):
+            try:
+                write(tmp_path / name)
+            except OSError as error:
+                errors.append(error.errno)
+        return errors
+
+    (tmp_path / "plain").write_text("good")
+    (tmp_path / "two names").write_text("good" * 100)
+    (tmp_path / "other name").hardlink_to(tmp_path / "two names")
+    worker = Worker(lambda: errors_under_the_limit, "fork")  # so that a crash is only a failure
+    try:
+        assert worker.submit()() == [errno.EFBIG] * 3 * len(WRITERS)
+    finally:
+        worker.stop()
     left = {path.name: path.read_text() for path in tmp_path.iterdir()}
     assert left == {"plain": "good", "two names": "good" * 100, "other name": "good" * 100}
 

@@ -99,7 +99,7 @@ class Findings:
 
     @property
     def next_period(self) -> str:
-        return f"the period after {self.post.as_of}" if self.post.as_of else "the next period"
+        return self.contents.coming_rows() if self.post.as_of else "the next period"
 
     @property
     def clustering(self) -> str:

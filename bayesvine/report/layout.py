@@ -22,7 +22,7 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
     if len(edges) > most_edges:
         edges = edges[edges["tree"] == 1]
         scope = " (first tree)"
-    day = f" {findings.contents.description.occasion}".rstrip()
+    day = f" {findings.contents.row_of_edges}".rstrip()
     headings = {
         "p_ljung_box": "autocorrelation",
         "p_ljung_box_squares": findings.clustering,
@@ -99,7 +99,7 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             pd.Index([f"{LEVEL:.0%} VaR", f"{LEVEL:.0%} ES"], name="measure")
         )
         laid_out["risk"] = (
-            f"Loss of the equally weighted portfolio in {findings.next_period}, "
+            f"Loss of the equally weighted portfolio for {findings.next_period}, "
             f"{findings.risk_units}{_correction(risk, findings.risk['value_at_risk'].attrs)}",
             _with_moves(figures(risk, style=amount_style(risk["mean"], 4)).to_frame("loss"), risk),
         )

@@ -24,10 +24,13 @@ def why_not(contents: FitContents) -> str:
     return "the fit did not ask for that correction"
 
 
-def of_fit(contents: FitContents) -> str:
-    """Return a sentence or two on whether a fit's answers are corrected."""
+def of_fit(contents: FitContents, extremes: xr.DataArray) -> str:
+    """Return a few sentences on whether a fit's answers and its joint `extremes` are corrected."""
     if reason := why_not(contents):
-        return f"{NOT_CORRECTED.format(reason)} They hold only if the model is right."
+        text = f"{NOT_CORRECTED.format(reason)} They hold only if the model is right."
+        if "moved_in_sds" in extremes.coords:
+            text += " The joint extremes describe the sample's rows, and so are corrected."
+        return text
     return (
         "Answers about the rows, such as the chances of joint extremes, are corrected for model "
         "error. The edges' figures and the checks describe the model itself."

@@ -123,6 +123,7 @@ def render(findings: Findings) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters["with_code"] = _with_code
+    environment.filters["with_breaks"] = _with_breaks
     template = resources.files("bayesvine.report").joinpath("page.html").read_text("utf-8")
     return environment.from_string(template).render(
         facts=post.contents.facts[:2],
@@ -168,6 +169,11 @@ def provenance(post: Fitted) -> dict[str, str]:
 def _with_code(message: str) -> Markup:
     """Return a message as HTML, in which an argument's name in backticks is set as code."""
     return Markup(re.sub(r"(?<= )`([a-z_]+)`", r"<code>\1</code>", escape(message)))
+
+
+def _with_breaks(label: Any) -> Markup:
+    """Return a label as HTML, which wraps at an edge's bar rather than in the middle of a name."""
+    return Markup("|<wbr>").join(str(label).split("|"))
 
 
 def _text(value: Any) -> str:

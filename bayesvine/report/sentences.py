@@ -33,7 +33,7 @@ def sentences(findings: Findings) -> list[str]:
         *_risk(findings),
         *_doubts(findings),
         *_checks(findings),
-        model_error.of_fit(findings.contents),
+        model_error.of_fit(findings.contents, findings.extremes),
     ]
 
 
@@ -88,8 +88,9 @@ def _opposite_tail(findings: Findings, corner: str) -> Iterator[str]:
     top = edges[f"lambda_{corner}_mean"].idxmax()
     low, high = parse_label(top)[0][:: 1 if corner == "lower_upper" else -1]
     given = f", given {listed(parse_label(top)[1])}" * bool(parse_label(top)[1])
+    come = "may come" if round(edges.loc[top, f"lambda_{corner}_eti95_lb"], 2) == 0 else "come"
     yield (
-        f"Extreme low values of {low} come with extreme high values of {high}{given}, under the "
+        f"Extreme low values of {low} {come} with extreme high values of {high}{given}, under the "
         f"model: that tail dependence is {_range(findings, edges.loc[top], f'lambda_{corner}_')}."
     )
 

@@ -100,14 +100,21 @@ class FitContents:
         return f"the {steps.removeprefix('1 ')} after {self.as_of or last}"
 
     def forecast_attrs(self, horizon: Any = 1, *, of_copula: bool = False) -> dict[Any, str]:
-        """Return the entry of `attrs` that says which day a result is for, if that matters.
+        """Return the entries of `attrs` that say which day a result is for, if that matters.
 
         A result that is `of_copula` alone does not depend on the margins' past.
         """
         is_forecast = self.abilities.is_ordered if of_copula else self.depends_on_past
         if not (is_forecast and self.abilities.joins_columns):
             return {}
-        return {"forecast": f"A forecast for {self.coming_rows(horizon)}, not a long-run figure."}
+        rows = self.coming_rows(horizon)
+        return {"forecast": f"A forecast for {rows}, not a long-run figure.", "forecast_for": rows}
+
+    @property
+    def row_of_edges(self) -> str:
+        """The row that the edges' figures are for, as a phrase, or "" if they hold for all."""
+        is_dated_forecast = self.as_of and self.forecast_attrs(of_copula=True)
+        return f"for {self.coming_rows()}" if is_dated_forecast else self.description.occasion
 
     @property
     def draws(self) -> xr.Dataset:

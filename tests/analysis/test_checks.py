@@ -271,5 +271,8 @@ def test_a_small_asymmetry_that_every_pair_shares_is_found_by_pooling():
     assert "all pairs together" in fit_checks.misfit(wrong, 500)
     assert right.table.xs("all pairs", level="variables")["p_value"].min() > 0.05
     assert not fit_checks.misfit(right, 500)
-    assert len(bv.plot_goodness_of_fit(wrong)[0].get_yticklabels()) == 10
+    upper = bv.plot_goodness_of_fit(wrong)[2]
+    assert upper.figure.axes[0].get_yticklabels()[10].get_text() == "mean of all pairs"
+    marks = np.vstack([line.get_xydata() for line in upper.lines]).tolist()
+    assert [wrong.table.loc[("upper tail", "all pairs"), "observed"], 10] in marks
     plt.close("all")

@@ -10,7 +10,7 @@ from matplotlib import pyplot as plt
 
 import bayesvine as bv
 from bayesvine.cli import main
-from bayesvine.report import sentences, terminal
+from bayesvine.report import model_error, page, sentences, terminal
 from bayesvine.report.findings import Findings
 
 U = pd.DataFrame(bv.PairCopula("clayton", 3).sample(500, seed=0), columns=["a", "b"])
@@ -29,7 +29,7 @@ def frank(model_error=True, **options):
     return quick_fit(U, families="frank", model_error=model_error, **options)
 
 
-def test_a_limit_of_zero_never_looks_measured(tmp_path):
+def test_a_limit_of_zero_never_looks_measured(monkeypatch):
     post = frank()
     table = bv.interval_table(post)
     assert table.loc["a,b", "Lower tail"] == "none in the model"
@@ -42,11 +42,12 @@ def test_a_limit_of_zero_never_looks_measured(tmp_path):
         assert set(bv.interval_table(draws).iloc[:, 0]) == {"none in the model"}
 
     findings = Findings.of(post)
+    monkeypatch.setattr(page, "_picture", lambda *_: "")  # only the page's text is read
     for text in (
         table.to_latex(),
         table.to_markdown(),
         "\n".join(terminal.paragraphs(findings)),
-        bv.write_report(post, tmp_path / "page.html").read_text("utf-8"),
+        page.render(findings),
         " ".join(text.get_text() for text in bv.plot_tail_dependence(post).texts),
     ):
         assert "none in the model" in text and BOTH_LOW in text
@@ -83,6 +84,12 @@ def test_an_answer_that_cannot_be_corrected_says_why():
     assert why in bv.interval_table(post).attrs["caption"]
     assert why in bv.methods_text(post)
     assert "not corrected" in bv.plot_value_at_risk(risk).get_title()
+
+
+def test_under_moving_dependence_the_report_says_that_joint_extremes_are_corrected():
+    post = frank(dynamics="score")
+    text = model_error.of_fit(post.contents, bv.joint_extremes(post, draws=2))
+    assert text.startswith("Answers are not corrected") and text.endswith("and so are corrected.")
 
 
 def test_the_methods_describe_the_correction_only_if_there_is_one():

@@ -117,13 +117,22 @@ def test_trees_of_fifteen_variables_are_legible(kind):
     assert len(ax.lines) == 14 + 13 + 12
 
 
+@pytest.mark.parametrize(("width", "lines"), [(4, 4), (6, 3), (10, 2)])
+def test_a_titles_notes_share_lines_as_far_as_the_panel_allows(width, lines):
+    ax = style.panel(None, width, 2)
+    notes = "forecast for the day after 2020-03-13", "not corrected for model error", ""
+    style.title(ax, "Weights", None, *notes, "sequential approximation")
+    assert ax.get_title() in assert_legible(ax.figure)
+    assert len(ax.get_title().splitlines()) == lines and ax.get_title().count("(") == 1
+
+
 def test_a_path_is_drawn_by_date_and_other_plots_name_their_day():
     post = results()["plot_dependence_path"]
     path = bv.dependence_path(post).mean(("chain", "draw"))
     (ax,) = bv.plot_dependence_path(post, edges=path["edge"].values[1])
     np.testing.assert_allclose(ax.lines[0].get_ydata(), path[1])
     assert ax.lines[0].get_xdata()[0] == pd.Timestamp("2020-01-01")
-    assert "day after the sample" in bv.plot_tau(post).get_title()
+    assert "for the day after 2021-02-23" in bv.plot_tau(post).get_title()
 
 
 @pytest.mark.parametrize("name", ["plot_vine", "plot_tau", "plot_contours", "plot_margins"])

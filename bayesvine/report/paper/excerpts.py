@@ -67,7 +67,7 @@ def _portfolio(findings: Findings) -> IntervalTable:
     }
     table = interval_table(results)
     table.attrs["caption"] = (
-        f"The equally weighted portfolio's loss in {findings.next_period}, {findings.risk_units}, "
+        f"The equally weighted portfolio's loss for {findings.next_period}, {findings.risk_units}, "
         f"and the long-only weights of least variance. {table.attrs['caption']}"
     )
     return table

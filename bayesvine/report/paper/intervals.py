@@ -158,8 +158,8 @@ def _of_edges(post: Fitted, prob: float, digits: int, point: str) -> IntervalTab
         caption.append(
             f"A coefficient is {tails.UNKNOWN} if one of the families does not define it."
         )
-    if contents.description.occasion:
-        notes.insert(0, f"The figures are those {contents.description.occasion}.")
+    if contents.row_of_edges:
+        notes.insert(0, f"The figures are those {contents.row_of_edges}.")
     return _finished(table.rename(index=str).rename_axis("Edge"), caption, notes, contents.attrs())
 
 

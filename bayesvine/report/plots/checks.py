@@ -26,9 +26,10 @@ def plot_goodness_of_fit(result: Fitted | PredictiveChecks | BootstrapTests, /) 
 
     For a posterior, three panels compare each pair's observed Kendall's tau and tail
     concentrations with their 95% posterior predictive intervals. At most 15 pairs are shown:
-    those that fit worst. A pair with a negative tau has a second, grey bar, for the corner in
-    which its second variable is in the opposite tail. A fourth panel shows how far the observed
-    Kendall's function lies from the model's, with a pointwise 95% band.
+    those that fit worst. A last row has the tails' means over all pairs. A pair with a negative tau
+    has a second, grey bar, for the corner in which its second variable is in the opposite tail. A
+    fourth panel shows how far the observed Kendall's function lies from the model's, with a
+    pointwise 95% band.
 
     For a point estimate, each panel shows one test's statistic against a histogram of its
     bootstrap replications. In both cases, an observed value is red if its p-value is below 0.05.
@@ -61,8 +62,10 @@ def _plot_predictive_checks(checks: PredictiveChecks) -> np.ndarray:
     names = dict.fromkeys(n for pair in by_pair.index.unique(1) for n in parse_label(pair)[0])
     least_p = by_pair["p_value"].groupby("variables", sort=False).min()
     is_complete = len(least_p) <= _MOST_PAIRS
-    pairs = least_p.index if is_complete else least_p.nsmallest(_MOST_PAIRS).index
+    pairs = list(least_p.index if is_complete else least_p.nsmallest(_MOST_PAIRS).index)
     labels = list(map(style.Labels(names).edge, pairs))
+    if ALL_PAIRS in checks.table.index.unique("variables"):
+        pairs, labels = [*pairs, ALL_PAIRS], [*labels, "mean of all pairs"]
     rows = np.arange(len(pairs))
 
     width = 10 + style.text_width(labels)
@@ -72,15 +75,17 @@ def _plot_predictive_checks(checks: PredictiveChecks) -> np.ndarray:
         opposite = by_pair.reindex([(OPPOSITE.get(check, ""), pair) for pair in pairs])
         has_opposite = opposite["observed"].notna().to_numpy()
         shifts = _BAR_SHIFT * has_opposite
-        _draw_bars(style.panel(ax), rows - shifts, by_pair.xs(check).loc[pairs], style.SKY)
+        _draw_bars(style.panel(ax), rows - shifts, checks.table.xs(check).reindex(pairs), style.SKY)
         style.label_rows(ax, labels if ax is axes[0] else [""] * len(labels))
         ax.set_xlabel(check)
+        if pairs[-1] == ALL_PAIRS:
+            ax.axhline(rows[-1] - 0.5, color=style.PALE, linewidth=0.8)
         if has_opposite.any():
             _draw_bars(ax, (rows + shifts)[has_opposite], opposite[has_opposite], "silver")
             ax.set_title(f"grey: {OPPOSITE[check]}", fontsize=style.SMALL)
     _draw_kendall_function(style.panel(axes[3]), checks)
 
-    subset = "" if is_complete else f", for the worst {len(pairs)} of {len(least_p)} pairs"
+    subset = "" if is_complete else f", for the worst {_MOST_PAIRS} of {len(least_p)} pairs"
     style.figure_title(
         axes[0], f"Observed values and 95% predictive intervals{subset} (crosses: p < 0.05)"
     )

@@ -202,7 +202,7 @@ def plot_tail_dependence(
             ax.axhline(top - 0.8, color=style.PALE, linewidth=0.8)
     for top, count in zip(tops[::2], marks[::2], strict=True):
         ax.axhspan(top - 0.8, top + count - 0.2, color=style.PALE, alpha=0.3, lw=0, zorder=0)
-    occasion = post.contents.description.occasion
+    occasion = post.contents.row_of_edges
     _head_block(ax, tops[0], "Limits, under the model" + f", {occasion}" * bool(occasion))
     if extremes is not None and len(shown):
         correction = "not " * ("moved_in_sds" not in extremes.coords) + "corrected for model error"

@@ -12,6 +12,7 @@ from bayesvine.analysis.prediction.new_rows import checked_target
 from bayesvine.analysis.prediction.regression import checked_quantiles
 from bayesvine.arguments import interval_ends
 from bayesvine.margins.external import ROW_NUMBER
+from bayesvine.report import model_error
 from bayesvine.report.plots import style
 from bayesvine.results.contents import FitContents
 from bayesvine.results.fitted import Fitted, checked_table_fit
@@ -109,11 +110,8 @@ def plot_effects(
     if len(available) > 1:
         treatment = "at their medians" if others == "median" else "unknown"
         title += f"\nwith the other predictors {treatment}"
-    style.figure_title(
-        axes[0],
-        title + style.forecast_note(post.contents.forecast_attrs()) + style.correction_note(post),
-        post,
-    )
+    day = style.forecast_note(contents.forecast_attrs())
+    style.figure_title(axes[0], title, post, day, model_error.of_answers_in_brief(contents))
     return axes
 
 
@@ -130,7 +128,7 @@ def _draw_effect(
     draws = curve.values.reshape(np.prod(curve.shape[:2]), len(values), -1)
     sample = contents.table.iloc[:: -(-len(contents.table) // _MOST_POINTS)]
     sample = sample[sample[name].between(values[0], values[-1])]
-    ax.plot(sample[name], sample[target], ".", color=style.PALE, markersize=3, zorder=0)
+    ax.plot(sample[name], sample[target], ".", color="silver", markersize=3, zorder=0)
     categories = contents.columns.categories.get(name)
     lines = []
     for k, of_quantile in enumerate(np.moveaxis(draws, 2, 0)):

@@ -16,6 +16,7 @@ from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
 from bayesvine.classical.distances import empirical_copula
 from bayesvine.numerics.dominance import sample_concentration, unit_ranks
+from bayesvine.report import model_error
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted, checked_fit
 from bayesvine.vines.edges import parse_label
@@ -168,7 +169,8 @@ def plot_tail_concentration(
     # Under a regression these probabilities average over the covariates, so the title must not say
     # that the covariates are at their means.
     set_title = style.title if contents.abilities.covariates else style.dependence_title
-    set_title(ax, f"Tail concentration of {first} and {second}{style.correction_note(post)}", post)
+    correction = model_error.of_answers_in_brief(contents)
+    set_title(ax, f"Tail concentration of {first} and {second}", post, correction)
     return ax
 
 

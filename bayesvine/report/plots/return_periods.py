@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from bayesvine.analysis.events.return_contours import CONTOUR_DRAWS, Contours
 from bayesvine.analysis.intervals import quantiles_of_draws
 from bayesvine.arguments import interval_ends
+from bayesvine.report import model_error
 from bayesvine.report.plots import style
 from bayesvine.results.fitted import Fitted
 
@@ -114,7 +115,8 @@ def plot_return_periods(
         if categories := post.contents.columns.categories.get(name):
             axis.set_ticks(range(len(categories.levels)), style.Labels(categories.levels).all)
     bands = f": medians and {style.percent(prob)} bands" if has_band else ""
-    style.title(ax, f"Return periods ({_MEANINGS[kind]}){bands}{style.correction_note(post)}", post)
+    correction = model_error.of_answers_in_brief(post.contents)
+    style.title(ax, f"Return periods ({_MEANINGS[kind]}){bands}", post, correction)
     return ax
 
 

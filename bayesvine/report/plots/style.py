@@ -36,12 +36,13 @@ NOTABLE = 0.01
 QUARTILES = (0.25, 0.75)
 """The ends of the inner, 50% interval that several plots draw."""
 
+_TITLE = 10  # the font size, in points
 _LONGEST_NAME = 28  # characters
 _MOST_COLUMNS = 3  # in a grid of panels
 _CAVEATS = {
-    "sequential": "\n(sequential approximation)",
-    "bootstrap": "\n(bootstrap replications, not a posterior)",
-    "estimate": "\n(a point estimate, without its uncertainty)",
+    "sequential": "sequential approximation",
+    "bootstrap": "bootstrap replications, not a posterior",
+    "estimate": "a point estimate, without its uncertainty",
 }
 
 Result = TypeVar("Result")
@@ -74,48 +75,52 @@ def panel_grid(count: int, extra_width: float, column_width: float) -> tuple[np.
     return axes[:count], columns
 
 
-def title(ax: Axes, text: str, source: Any = None) -> None:
-    """Set a panel's title, with a caveat if `source` does not come from the exact posterior.
+def title(ax: Axes, text: str, source: Any = None, *notes: str) -> None:
+    """Set a panel's title, with any `notes` and the caveats about `source` in brackets below.
 
-    `source` is a fit, or the labelled draws that an analysis of a fit has returned. For draws,
-    the title also says whether they are corrected for model error.
+    `source` is a fit, or the labelled draws that an analysis of a fit has returned. The caveats say
+    if it is not the exact posterior. For draws, they also say which day those are for, and whether
+    they are corrected for model error.
     """
-    ax.set_title(text + _caveat(source), fontsize=10)
+    width = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    ax.set_title(_with_notes(text, [*notes, *_caveats(source)], width), fontsize=_TITLE)
 
 
-def figure_title(ax: Axes, text: str, source: Any = None) -> None:
-    """Set the title of the whole figure that holds `ax`, with the same caveat as `title`."""
-    ax.figure.suptitle(text + _caveat(source), fontsize=10)
+def figure_title(ax: Axes, text: str, source: Any = None, *notes: str) -> None:
+    """Set the title of the whole figure that holds `ax`, as `title` does."""
+    width = 0.95 * ax.figure.bbox.width / ax.figure.dpi
+    ax.figure.suptitle(_with_notes(text, [*notes, *_caveats(source)], width), fontsize=_TITLE)
 
 
-def dependence_title(ax: Axes, text: str, source: Any) -> None:
+def dependence_title(ax: Axes, text: str, source: Any, *notes: str) -> None:
     """Set a title that also says which row is shown, if dependence differs from row to row."""
-    occasion = source.contents.description.occasion if isinstance(source, Fitted) else ""
-    title(ax, f"{text}\n({occasion})" if occasion else text, source)
+    occasion = source.contents.row_of_edges if isinstance(source, Fitted) else ""
+    title(ax, text, source, occasion, *notes)
 
 
-def _caveat(source: Any) -> str:
+def _caveats(source: Any) -> list[str]:
     if isinstance(source, Fitted):
-        return _CAVEATS.get(source.contents.origin, "")
+        return [_CAVEATS.get(source.contents.origin, "")]
     method = _CAVEATS.get(str(getattr(source, "attrs", {}).get("method")), "")
     if not isinstance(source, xr.DataArray):
-        return method
-    return forecast_note(source.attrs) + correction_note(source) + method
+        return [method]
+    return [forecast_note(source.attrs), model_error.in_brief(source), method]
+
+
+def _with_notes(text: str, notes: Iterable[str], width: float) -> str:
+    """Return the text above its notes, with as many on a line as fit in `width` inches."""
+    lines: list[str] = []
+    for note in filter(None, notes):
+        if lines and text_width([f"({lines[-1]}; {note})"], _TITLE) <= width:
+            lines[-1] += f"; {note}"
+        else:
+            lines.append(note)
+    return text + "\n({})".format(";\n".join(lines)) * bool(lines)
 
 
 def forecast_note(attrs: Mapping[Any, Any]) -> str:
-    """Return a line for a title that says which day a result is for, if it is a forecast."""
-    words = attrs.get("forecast", "").removeprefix("A ").partition(", not")[0]
-    return f"\n({words})" if words else ""
-
-
-def correction_note(source: Fitted | xr.DataArray) -> str:
-    """Return a line for a title, on whether these draws, or this fit's answers, are corrected."""
-    if isinstance(source, Fitted):
-        words = model_error.of_answers_in_brief(source.contents)
-    else:
-        words = model_error.in_brief(source)
-    return f"\n({words})" if words else ""
+    """Return words for a title that say which day a result is for, if it is a forecast."""
+    return f"forecast for {attrs['forecast_for']}" if "forecast_for" in attrs else ""
 
 
 def limit_note(measure: str) -> str:
