@@ -70,7 +70,9 @@ class FitContents:
         if "new_data" not in self.groups:
             return notes
         new = counted(len(self.new_rows), "new row")
-        return *notes, f"Results are for the day after {new}, which did not inform the parameters."
+        row = "day" if self.depends_on_past else "row"
+        update = f"Results are for the {row} after {new}, which did not inform the parameters."
+        return *notes, update
 
     @property
     def warnings(self) -> tuple[str, ...]:
