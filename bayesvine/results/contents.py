@@ -15,7 +15,7 @@ from bayesvine.data.spacing import Spacing
 from bayesvine.design import recording
 from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.block import MarginBlock
-from bayesvine.margins.registry import under_design
+from bayesvine.margins.registry import restore_margin, under_design
 from bayesvine.messages import counted, label_at, listed
 from bayesvine.model.combinations import UNCORRECTED, check_combination
 from bayesvine.model.copula_draws import CopulaDraws
@@ -23,7 +23,7 @@ from bayesvine.model.copula_parts import Abilities, Description
 from bayesvine.model.recording import PRIOR_TERMS, table_of
 from bayesvine.numerics.sampling.streams import Streams
 from bayesvine.results.model_at_parameters import ModelAtParameters
-from bayesvine.results.pymc_regressors import RegressorColumns, restore_any_margin
+from bayesvine.results.pymc_regressors import RegressorColumns
 from bayesvine.vines.cells.intervals import ANALYSIS_POINTS, Intervals, stacked
 from bayesvine.vines.cells.plans import CellLayout
 from bayesvine.vines.mixture import chance_of_outlier, mixed_with_independence
@@ -72,7 +72,9 @@ class FitContents:
         if "new_data" not in self.groups:
             return notes
         new = counted(len(self.new_rows), "new row")
-        return *notes, f"Results are for the day after {new}, which did not inform the parameters."
+        row = "day" if self.depends_on_past else "row"
+        update = f"Results are for the {row} after {new}, which did not inform the parameters."
+        return *notes, update
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -102,14 +104,21 @@ class FitContents:
         return f"the {steps.removeprefix('1 ')} after {self.as_of or last}"
 
     def forecast_attrs(self, horizon: Any = 1, *, of_copula: bool = False) -> dict[Any, str]:
-        """Return the entry of `attrs` that says which day a result is for, if that matters.
+        """Return the entries of `attrs` that say which day a result is for, if that matters.
 
         A result that is `of_copula` alone does not depend on the margins' past.
         """
         is_forecast = self.abilities.is_ordered if of_copula else self.depends_on_past
         if not (is_forecast and self.abilities.joins_columns):
             return {}
-        return {"forecast": f"A forecast for {self.coming_rows(horizon)}, not a long-run figure."}
+        rows = self.coming_rows(horizon)
+        return {"forecast": f"A forecast for {rows}, not a long-run figure.", "forecast_for": rows}
+
+    @property
+    def row_of_edges(self) -> str:
+        """The row that the edges' figures are for, as a phrase, or "" if they hold for all."""
+        is_dated_forecast = self.as_of and self.forecast_attrs(of_copula=True)
+        return f"for {self.coming_rows()}" if is_dated_forecast else self.description.occasion
 
     @property
     def draws(self) -> xr.Dataset:
@@ -166,7 +175,7 @@ class FitContents:
     def margins(self) -> list[MarginBlock]:
         """Each variable's margin, with its column of the data."""
         columns = self.table.to_numpy().T.copy()
-        blocks = map(restore_any_margin, self.settings["margins"], columns)
+        blocks = map(restore_margin, self.settings["margins"], columns)
         with_others = [block.with_table(columns, len(self.variables)) for block in blocks]
         return [under_design(block, self.design) for block in with_others]
 

@@ -6,8 +6,9 @@ from bayesvine.analysis.tail_limits import UNDER_THE_MODEL
 from bayesvine.report import model_error, tails
 from bayesvine.report.findings import LEVEL, MOST_EDGES, Findings
 from bayesvine.report.paper import markup
-from bayesvine.report.paper.intervals import IntervalTable, interval_table
+from bayesvine.report.paper.intervals import interval_table
 from bayesvine.report.paper.methods import Methods
+from bayesvine.report.paper.typeset import IntervalTable
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _portfolio(findings: Findings) -> IntervalTable:
     }
     table = interval_table(results)
     table.attrs["caption"] = (
-        f"The equally weighted portfolio's loss in {findings.next_period}, {findings.risk_units}, "
+        f"The equally weighted portfolio's loss for {findings.next_period}, {findings.risk_units}, "
         f"and the long-only weights of least variance. {table.attrs['caption']}"
     )
     return table
