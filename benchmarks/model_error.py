@@ -223,10 +223,10 @@ def scored(case: Case) -> Iterator[dict[str, Any]]:
         }
 
 
-def replication(cell: str, rng: np.random.Generator) -> dict[str, Any]:
+def replication(cell: str, rng: np.random.Generator, **options: Any) -> dict[str, Any]:
     name, rows = cell.split()
     sample = population(name).sample(int(rows), random_state=rng).reset_index(drop=True)
-    post = one_chain(sample, rng, draws=2 * DRAWS)
+    post = one_chain(sample, rng, draws=2 * DRAWS, **options)
     fits = {"corrected": post, "uncorrected": with_option(post, False)}
     with warnings.catch_warnings(action="ignore", category=UserWarning), threads.using(1):
         cases = [*probabilities(name, post, rng), *rank_correlations(name, fits, rng)]

@@ -53,7 +53,7 @@ def with_covariates(table, copula):
     return table.dropna(subset=list(getattr(copula.get("dynamics"), "covariates", None) or ()))
 
 
-def check_fit(copula, margin, method):
+def check_fit(copula, margin, method, has_design=False):
     """A fit simulates, gives a VaR and scores new rows, and does the same once it is saved.
 
     A posterior's answers are corrected for model error, unless its rows are ordered or it has
@@ -62,6 +62,9 @@ def check_fit(copula, margin, method):
     data, new = (with_covariates(table, copula) for table in positively_dependent(margin))
     options = {"margins": MARGINS[margin], **copula}
     options |= {"missing": "impute"} if margin == "gaps" else {}
+    if has_design:
+        rows = np.arange(len(data))
+        options |= {"row_weights": 1 + rows % 3, "clusters": rows // 3, "serial": True}
     if method == "estimate":
         fitted = bv.estimate(data, **options)
     else:

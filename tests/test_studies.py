@@ -1,5 +1,7 @@
 """Quick, seeded versions of the studies in benchmarks/. They catch gross faults only."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from information import assert_as_wide_as_theory, row_scores, sd_of_parameters, 
 from scipy import stats
 
 import bayesvine as bv
-from benchmarks import calibration, coverage, dynamics, model_error, series
+from benchmarks import calibration, coverage, design_intervals, dynamics, model_error, series
 from benchmarks.replications import replicate
 
 pytestmark = pytest.mark.slow
@@ -145,10 +147,19 @@ def test_a_fit_to_regimes_does_not_diverge_where_its_posterior_is_steep():
 
 
 def test_corrected_intervals_cover_a_real_population_that_the_model_misses():
-    found = replications(model_error.replication, "AER/CPS1988 500", 4)
+    found = replications(
+        partial(model_error.replication, method="sequential"), "AER/CPS1988 500", 4
+    )
     lines = pd.DataFrame(found["lines"].sum()).query("kind in ('quartiles', 'tails')")
     means = lines.groupby("method")[["covered", "width", "score"]].mean()
     corrected, plain, rival = (means.loc[name] for name in ("corrected", "uncorrected", "rival"))
     assert plain["covered"] < 0.75 < 0.8 < corrected["covered"]
     assert 0.7 < corrected["width"] / rival["width"] < 1.05
     assert corrected["score"] < 0.7 * plain["score"]
+
+
+def test_intervals_from_clusters_cover_and_are_as_wide_as_the_design_based_ones():
+    found = replications(design_intervals.replication, "clustered nlme/MathAchieve", 6)
+    means = pd.DataFrame(found["lines"].sum()).groupby("method")[["covered", "width"]].mean()
+    assert means.loc["bayesvine", "covered"] > 0.75
+    assert 0.85 < means.loc["bayesvine", "width"] / means.loc["rival", "width"] < 1.1

@@ -67,6 +67,11 @@ class Allowance:
         return self.correction.on_average(self.correction.reference.under(draw))
 
     @property
+    def refusal(self) -> dict[str, str]:
+        """The entry of `attrs` that says why a correction that was wanted is not made, if so."""
+        return {"not_corrected": self.note} if self.note and not self.is_applied else {}
+
+    @property
     def notes_on_rows(self) -> list[str]:
         """The note for a result without draws, with the share of probability that is moved."""
         if self.correction is None:
@@ -89,7 +94,7 @@ class Allowance:
         result's other approximations. `centre` is "mean", or "median" for skewed draws.
         """
         if not self.is_applied:
-            return {"approximations": " ".join([*notes, self.note]).strip()}
+            return {"approximations": " ".join([*notes, self.note]).strip()} | self.refusal
         centre_of: Callable = np.nanmedian if centre == "median" else np.nanmean
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # a quantity may be NaN in all draws

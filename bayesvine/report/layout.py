@@ -116,8 +116,9 @@ def tables(findings: Findings, most_edges: int) -> dict[str, tuple[str, pd.DataF
             ),
         )
         weights = numbers["weights"]
+        assert findings.weights is not None
         laid_out["weights"] = (
-            f"Minimum-variance weights, long only{_correction(weights, weights.attrs)}",
+            f"Minimum-variance weights, long only{_correction(weights, findings.weights.attrs)}",
             _with_moves(figures(weights).to_frame("weight"), weights),
         )
     return laid_out

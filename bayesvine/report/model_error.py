@@ -1,6 +1,5 @@
 """What tables, plots and the report say about the correction for model error."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,6 @@ import xarray as xr
 from bayesvine.results.contents import NOT_CORRECTED, FitContents
 
 MOVED = "how far the correction for model error moved the result, in posterior standard deviations"
-_NOT_CORRECTED = re.compile(r"Not corrected for model error, since .*?\.(?=\s|$)")
 
 
 def why_not(contents: FitContents) -> str:
@@ -39,8 +37,7 @@ def of_fit(contents: FitContents, extremes: xr.DataArray) -> str:
 
 def refusal(attrs: Mapping[str, Any]) -> str:
     """Return a result's sentence on why it could not be corrected, or else an empty string."""
-    found = _NOT_CORRECTED.search(attrs.get("approximations", ""))
-    return found[0] if found else ""
+    return attrs.get("not_corrected", "")
 
 
 def moved(sds: float) -> str:

@@ -221,6 +221,8 @@ def _doubts(findings: Findings) -> Iterator[str]:
     margins = findings.tables["margins"]
     is_dated = isinstance(findings.contents.data.index, pd.DatetimeIndex)
     faults = FAULTS | {"p_ljung_box_squares": findings.clustering}
+    if findings.contents.design.times is not None:  # the intervals already allow for the others
+        faults = {"p_uniform": faults["p_uniform"]}
     for column, fault in faults.items():
         if len(failed := margins.index[margins[column] < FAILED_CHECK]):
             needs_order = column != "p_uniform" and not is_dated

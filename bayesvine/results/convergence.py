@@ -180,7 +180,7 @@ def edges_at_limit(tau: xr.DataArray) -> Iterator[str]:
         yield (
             f"Kendall's tau is at its limit of {MAX_TAU} on {listed(edges, 4)}, so one variable is "
             "nearly a function of others, and their difference is overstated; drop one of them, or "
-            "fit that difference instead"
+            "fit the residuals of its regression on the others"
         )
 
 

@@ -369,6 +369,7 @@ def _risk_measure(
     allowance, *longer = allowances.values()
     notes = outlook.notes + list({each.note for each in longer} - {allowance.note})
     labels = portfolio.units.attrs | post.contents.forecast_attrs(horizons)
+    labels |= allowances[max(horizons)].refusal
 
     if predictive:
         versions = np.stack([each.predictive()[[0, -1]] for each in simulations], axis=1)

@@ -95,6 +95,23 @@ def test_every_kind_passes_the_checks(kind, check):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "margin", "method"),
+    [
+        ("vine", "gaps", "joint"),
+        ("learnt", "ranks", "joint"),
+        ("elliptical", "skewt", "joint"),
+        ("archimedean", "pseudo", "sequential"),
+        ("graph", "first stage", "estimate"),
+        ("regression", "ranks", "sequential"),
+        ("spline", "uniform", "joint"),
+    ],
+)
+def test_weights_clusters_and_time_order_go_with_each_kind_of_unordered_rows(kind, margin, method):
+    check_fit(KINDS[kind][0], margin, method, has_design=True)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WITH_SPLINES)
 def test_splines_go_with_other_kinds(kind):
     check_fit(WITH_SPLINES[kind], "ranks", "joint")
