@@ -24,6 +24,7 @@ _FEWEST_TO_DOMINATE = 5  # times the average weight
 _PERSISTENT = {1: 0.2, 10: 0.5}
 _SORTED = 0.9  # the share of a sorted column's changes that have one sign
 _TREND_WINDOWS = (11, 201)  # the least and the most rows in the moving median of a trend
+_TIE_BREAKER = 1e-9
 _ALIKE = 1.5  # the design effect at which the rows that share a label are notably alike
 _FEWEST_SUBJECTS = 10
 _SHIFTED = 0.02  # a change in the mean of uniform values that is large enough to matter
@@ -53,7 +54,8 @@ def weak_design(design: SampleDesign) -> Iterator[str]:
             )
     if design.times is not None:
         worth = design.groupings[-1].independent_units(weights)
-        if worth < _FEWEST_UNITS / 2:
+        fewest_effective = len(design) / max(design.effect, design.effect_on_means)
+        if worth < _FEWEST_UNITS / 2 and fewest_effective < 2 * _FEWEST_UNITS:
             yield (
                 f"the rows are so persistent that the record holds only about {worth:.0f} "
                 "independent stretches, as when it has a trend or covers only a year or two of "
@@ -62,32 +64,40 @@ def weak_design(design: SampleDesign) -> Iterator[str]:
             )
 
 
-def volatility_clustering(
+def changing_spread(
     table: PreparedTable, blocks: Mapping[str, MarginBlock], design: SampleDesign
 ) -> Iterator[str]:
-    """Yield a warning if large financial returns come in runs, which the margins ignore.
+    """Yield a warning if large deviations come in runs, in columns that are to be forecast.
 
-    Only columns like returns are tested, and not those with so many ties that no volatility filter
-    would suit them.
+    Those are the columns with a filter, and financial returns, unless these have so many ties that
+    no volatility filter would suit them.
     """
+    is_financial = seems_financial(table.variables)
     p_values = {}
     for name, block in blocks.items():
         traits = block.traits
         is_like_returns = looks_like_returns(block.values) and not traits.has_intervals
-        is_suited = traits.has_filter or is_like_returns or block.spec == "uniform"
-        if is_suited and not traits.has_volatility_filter:
+        are_returns = is_financial and (is_like_returns or block.spec == "uniform")
+        if (traits.has_filter or are_returns) and not traits.has_volatility_filter:
             is_adjusted = traits.has_filter or traits.has_covariates
             p_values[name] = clustering(
                 median_scores(block.linearisation[0]) if is_adjusted else block.values
             )
     found = {name: p for name, p in p_values.items() if p < FAILED_CHECK / len(blocks)}
-    if found and seems_financial(table.variables):
-        too_narrow = "intervals will be too narrow and " * (not design.has_dependent_rows)
-        yield (
-            f"the margins ignore volatility clustering in {listed(map(quoted, found))} (Ljung-Box "
-            f"p = {max(*found.values(), 1e-99):.0e} or less), so {too_narrow}risk measures will "
-            "not reflect current volatility; use margins='garch' or 'auto' on the returns"
-        )
+    if not found:
+        return
+    where = (
+        f"{listed(map(quoted, found))} (Ljung-Box p = {max(*found.values(), 1e-99):.0e} or less)"
+    )
+    too_narrow = "intervals will be too narrow and " * (not design.has_dependent_rows)
+    yield (
+        f"the margins ignore volatility clustering in {where}, so {too_narrow}risk measures will "
+        "not reflect current volatility; use margins='garch' or 'auto' on the returns"
+        if is_financial
+        else f"the margins ignore the clustering of large deviations in {where}, as when the "
+        f"spread changes with the season, so {too_narrow}forecasts will not reflect the current "
+        "spread; margins='auto' lets it change"
+    )
 
 
 def ignored_dependence(
@@ -110,13 +120,15 @@ def ignored_dependence(
         return
     dates = dates_of(table.rows.index)
     order = slice(None) if dates is None else np.argsort(dates, kind="stable")
+    scores = _without_ties(scores)
     signs = {"the values of {} are autocorrelated": scores}
-    if not seems_financial(table.variables):  # or else `volatility_clustering` has spoken
-        sizes = (scores - scores.median()).abs().rank(pct=True)
-        signs["the large deviations of {} come in runs"] = sizes
+    if not seems_financial(table.variables):  # or else `changing_spread` has spoken
+        signs["the large deviations of {} come in runs"] = scores.abs()
     for sign, series in signs.items():
-        series = _unsorted(table.rows, series) if dates is None else series.iloc[order]
-        if names := _persistent(series):
+        names = _persistent(series.iloc[order])
+        if names and dates is None:
+            names = _persistent(_unsorted(table.rows, series[names]))
+        if names:
             yield (
                 f"{sign.format(listed(map(quoted, names)))}, so neighbouring rows are alike. They "
                 "are taken as independent, so intervals will be too narrow; "
@@ -190,6 +202,15 @@ def _sorted_columns(rows: pd.DataFrame) -> pd.Series:
     """Return whether the rows are sorted by each column, perhaps within those of another."""
     signs = np.sign(rows.diff())
     return signs.sum().abs() > (2 * _SORTED - 1) * signs.abs().sum()
+
+
+def _without_ties(scores: pd.DataFrame) -> pd.DataFrame:
+    """Return the normal scores of the ranks, with ties broken at random.
+
+    A moving median of tied values jumps between them, which would look like autocorrelation.
+    """
+    noise = _TIE_BREAKER * np.random.default_rng(0).random(scores.shape)
+    return special.ndtri((scores + noise).rank() / (len(scores) + 1))
 
 
 def _persistent(series: pd.DataFrame) -> list[str]:

@@ -253,9 +253,7 @@ class Specification:
         table, serial = self.data, self._sampling.serial
         scores = scores_of(margins, table).fillna(0)
         design = settled_design(table, scores.to_numpy().T, serial, self.features)
-        warn_of(
-            row_doubts.weak_design(design), row_doubts.volatility_clustering(table, margins, design)
-        )
+        warn_of(row_doubts.weak_design(design), row_doubts.changing_spread(table, margins, design))
         is_decided = serial is not None or decides_alone(table, serial, self.features)
         if not (is_decided or "clusters" in self.features):
             warn_of(row_doubts.ignored_dependence(table, scores, can_add("serial", self.features)))

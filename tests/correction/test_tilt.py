@@ -58,7 +58,7 @@ def test_every_pair_has_functions_however_many_the_summaries(summaries):
 
 def test_tied_values_share_a_level_and_values_beyond_the_sample_take_the_last():
     sample = np.r_[np.zeros(60), np.arange(1.0, 141)]
-    ranking = Ranking.of(sample, 200)
+    ranking = Ranking.of(sample, np.ones(200))
     levels = ranking(sample)
     assert len(set(levels[:60])) == 1 and levels[60] > levels[0]
     assert (np.diff(levels.astype(int)) >= 0).all()
@@ -78,7 +78,7 @@ def fitted():
     rng = np.random.default_rng(1)
     pool = levels_of(rng.normal(size=(2, 20_000)))
     sample = levels_of(rng.multivariate_normal([0, 0.2], [[1, 0.5], [0.5, 1]], 300).T)
-    return Tilt.fitted(Basis.of(2), pool, sample, 300), pool, sample
+    return Tilt.fitted(Basis.of(2), pool, sample, np.ones(300)), pool, sample
 
 
 def test_the_mode_and_the_precision_are_those_of_the_exponential_family(fitted):

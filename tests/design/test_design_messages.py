@@ -141,6 +141,13 @@ def test_a_table_that_is_only_sorted_draws_no_warning(table):
     ]
 
 
+@pytest.mark.parametrize("levels", [2, 3, 5])
+def test_few_levels_draw_no_warning_whether_sorted_or_not(levels):
+    table = TABLE.apply(lambda column: pd.qcut(column, levels, labels=False))
+    for rows in (table, table.sort_values("x"), table.iloc[TABLE["z"].argsort()][["x", "y"]]):
+        assert not estimated(rows, margins="ranks", truncation=1).warnings
+
+
 def test_a_column_of_clusters_can_be_a_covariate_or_the_dates_too():
     table = TABLE.assign(site=pd.Categorical(SUBJECTS % 20))
     found = estimated(table, margins={"x": bv.Law("normal", "site")}, clusters="site")

@@ -36,7 +36,7 @@ def block_of(values, law, **columns):
     others = OTHERS[["partner", *law._predictors]]
     asked = AskedMargins.of({"y": law})
     table = prepare_table(others.assign(y=values, **columns), asked.request(()))
-    return asked.blocks(table, {}, ())[1]
+    return asked.of_observed(table, {})["y"]
 
 
 def estimate_of(block):

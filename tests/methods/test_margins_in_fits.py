@@ -177,10 +177,10 @@ def seasonal_days():
 @pytest.mark.parametrize(
     "margins", ["ranks", {"count": "poisson", "amount": "lognormal"}], ids=["ranks", "laws"]
 )
-def test_ignored_autocorrelation_is_pointed_out_in_any_kind_of_column(margins):
+def test_autocorrelation_is_found_in_any_kind_of_column(margins):
     days = seasonal_days()[["count", "amount"]]
-    with pytest.warns(bv.DataWarning, match="'count' and 'amount' are autocorrelated"):
-        bv.VineModel(days, margins=margins, families=["gaussian"])
+    with pytest.warns(bv.DataWarning, match="independent stretches.*the season as covariates"):
+        bv.estimate(days, margins=margins, families=["gaussian"])
 
 
 def test_autocorrelation_that_covariates_explain_draws_no_warning(recwarn):
