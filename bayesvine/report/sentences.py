@@ -26,7 +26,7 @@ _MISCALIBRATED = 0.005  # low, because it is compared with the least of four p-v
 
 def sentences(findings: Findings) -> list[str]:
     return [
-        *findings.contents.description.remarks,
+        *findings.contents.remarks,
         *_dependence(findings),
         *_joint_extremes(findings),
         *_slopes(findings),

@@ -17,7 +17,7 @@ _PREVIEW_COLUMNS = 8
 
 
 def paragraphs(findings: Findings) -> Iterator[str]:
-    heading = [*findings.contents.facts[:2], *findings.contents.description.remarks]
+    heading = [*findings.contents.facts[:2], *findings.contents.remarks]
     heading.append(model_error.of_fit(findings.contents, findings.extremes))
     yield "\n".join(map(printable, heading))
     yield repr(findings.diagnosis)

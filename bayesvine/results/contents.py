@@ -346,6 +346,11 @@ class FitContents:
         return int(chain % chains), int(draw % draws)
 
     @property
+    def remarks(self) -> list[str]:
+        """What a reader must know of the copula, and of how the rows were sampled."""
+        return [*self.description.remarks, *filter(None, [self.design_in_words])]
+
+    @property
     def facts(self) -> list[str]:
         """The lines of the printed result: a heading, the fit's size, and any remarks."""
         what = "Bootstrap" if self.origin == "bootstrap" else "Posterior"
@@ -353,8 +358,7 @@ class FitContents:
         return [
             f"{what} of {self.description.subject}",
             "; ".join([*self.description.extent, counted(self.shape[0] * self.shape[1], "draw")]),
-            *self.description.remarks,
-            *filter(None, [self.design_in_words]),
+            *self.remarks,
             *([self._on_forecasts] if self.forecast_attrs() else []),
             *([f"With what was added in PyMC: {listed(added)}"] if added else []),
             *([self._on_model_error] if self.wants_correction else []),

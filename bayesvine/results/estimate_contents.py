@@ -118,8 +118,7 @@ class EstimateContents(FitContents):
             f"Estimate of {self.description.subject}, by {self.rule.method!r}",
             f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}; "
             f"{counted(len(self.params), 'parameter')}",
-            *self.description.remarks,
-            *filter(None, [self.design_in_words]),
+            *self.remarks,
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
 
