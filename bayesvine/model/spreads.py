@@ -18,8 +18,8 @@ _STEP = 1e-3  # of a finite difference in a whitened coordinate
 
 def of_position(model: WholeModel) -> Point:
     """Return the factor by which each continuous variable's deviations are to be multiplied."""
-    among, precision = model.curvature(model.margins.size + _MOST_RESCALED)
-    position = model.position(model.mode)
+    position, most = model.position(model.mode), model.margins.size + _MOST_RESCALED
+    among, precision = model.precision if len(position) <= most else model.curvature(most)
 
     def by_row(step: np.ndarray) -> np.ndarray:
         point = model.mode | model.continuous(position + np.bincount(among, step, len(position)))
