@@ -47,7 +47,7 @@ def sandwich_errors(solution: Solution, design: SampleDesign) -> np.ndarray:
     bread = slopes_of(lambda step: _equations(solution.moved(step)), origin, 1e-3)
     errors = np.linalg.lstsq(bread.T[np.ix_(inside, inside)], _influence(solution)[inside])[0]
     rates = slopes_of(lambda step: parameters_of(solution.moved(step)).to_numpy(), origin)
-    spread = np.sqrt(design.variances(rates[inside].T @ errors / design.weights))
+    spread = design.standard_errors(rates[inside].T @ errors / design.weights)
     x = np.concatenate([solution.x, *(m.x for m in margins)])
     # Ease the bounded coordinates inwards. If that moves a parameter by more than its standard
     # error, then the bound determines it.

@@ -35,7 +35,7 @@ def vuong(
     if design is None or design.is_simple:
         spread = np.linalg.norm(terms) * np.sqrt(max(weights.sum() / (weights @ weights), 1))
     else:
-        spread = design.widening * np.sqrt(design.variances(terms[None] / design.weights).item())
+        spread = design.standard_errors(terms[None] / design.weights).item()
     return float(mean * weights.sum() / spread) if spread > 1e-9 else 0.0
 
 
@@ -51,6 +51,6 @@ def clarke(
         return 0.5, 1.0
     decided = np.abs(signs) @ design.weights
     share = float((signs > 0) @ design.weights / decided)
-    effect = max(design.effects(signs[None]).item() * design.widening**2, 1)
+    effect = max(design.cautious_effects(signs[None]).item(), 1)
     rows = max(round(decided / effect), 1)
     return share, stats.binomtest(round(share * rows), rows).pvalue

@@ -107,6 +107,10 @@ def _read(
         detection_limit, "--detection-limit", lambda text: number_in(text, "--detection-limit")
     )
     layout = {name: value for name, value in layout.items() if value is not None}
+    if prices and also:
+        raise ValueError(
+            "--prices takes returns of every column, so leave out --row-weights and --clusters"
+        )
     chosen = entries_of(columns)
     chosen = chosen and list(dict.fromkeys([*chosen, *also]))
     read = bv.read_table(file[0] if len(file) == 1 else file, columns=chosen, **layout)

@@ -87,7 +87,12 @@ class SampledRows(NamedTuple):
         if self.weights is None:
             return usable
         weights = self.weights[usable]
-        for is_wrong, what in [(np.isnan(weights), "missing"), (weights < 0, "negative")]:
+        faults = {
+            "missing": np.isnan(weights),
+            "negative": weights < 0,
+            "infinite": weights == np.inf,
+        }
+        for what, is_wrong in faults.items():
             if is_wrong.any():
                 raise DataError(
                     f"row_weights is {what} in {counted(is_wrong.sum(), 'row')}, first "
@@ -161,6 +166,8 @@ def _column(given: Any, argument: str, frame: pd.DataFrame) -> pd.Series | None:
 
 
 def _as_numbers(weights: pd.Series) -> np.ndarray:
+    if weights.dtype.kind in "iuf":
+        return weights.to_numpy(float, na_value=np.nan)
     table = as_table(weights.reset_index(drop=True))
     if table.empty:
         raise DataError(f"row_weights must be numbers, but {quoted(weights.name)} holds dates")

@@ -73,14 +73,15 @@ def measured(design: SampleDesign, scores: np.ndarray) -> SampleDesign:
         design = replace(design, bandwidth=bandwidth_for(_by_time(design, every)))
     if len(design.groupings) > 1:
         design = replace(design, overlap=_overlap(design, every))
-    effect = max(float(design.effects(probes.correlations).mean()), 1.0)
-    on_means = max(float(design.effects(probes.means).max()), 1.0)
+    least = max(design.least_effect, 1.0)
+    effect = max(float(design.effects(probes.correlations).mean()), least)
+    on_means = max(float(design.effects(probes.means).max()), least)
     tempering = max(1 / (effect * design.widening**2), min(_FEWEST_EFFECTIVE / len(design), 1))
     return replace(design, effect=effect, effect_on_means=on_means, tempering=tempering)
 
 
 def _by_time(design: SampleDesign, probes: np.ndarray) -> np.ndarray:
-    """Return the probes' totals at each distinct time, without any yearly cycle."""
+    """Return the probes' totals at each distinct time, without any fixed cycles."""
     return replace(design, clusters=None, bandwidth=1).totals(probes)[:, :-1]
 
 

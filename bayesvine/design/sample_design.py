@@ -12,14 +12,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from bayesvine.design.cycles import Patterns
 from bayesvine.design.groupings import Grouping
-from bayesvine.design.seasons import Patterns
 
 _LEVEL = 0.95  # the quantile at which a normal error is widened to match Student's
-_LEAST_FREEDOM = 2
+_LEAST_FREEDOM = 1
 _LEAST_KEPT = 0.25  # of a variance, after the fixed patterns have been taken out
 _LEAST_FACTOR = 1e-6
 _FEWEST_CHECKED = 30
+_NOTABLE = 1.5  # a design effect that makes an interval clearly too narrow, if it is ignored
+_CHANCE = 2e-4
 
 
 def worth_of(weights: np.ndarray) -> float:
@@ -28,6 +30,12 @@ def worth_of(weights: np.ndarray) -> float:
     That is their total weight, but never more than Kish's effective number, however heavy they are.
     """
     return float(weights.sum() * min(weights.sum() / np.square(weights).sum(), 1))
+
+
+def in_proportion(weights: np.ndarray, count: int | None = None) -> np.ndarray:
+    """Return evenly spaced positions, in which each recurs in proportion to its weight."""
+    count = count or len(weights)
+    return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) * weights.sum() / count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +103,19 @@ class SampleDesign:
     @property
     def rows_for_checks(self) -> int:
         """The size of a simulated sample that varies as much as this one may."""
-        return min(max(round(self.effective_rows / self.widening**2), _FEWEST_CHECKED), len(self))
+        effect = max(self.effect, 2 * self.least_effect) * self.widening**2
+        return min(max(round(len(self) / effect), _FEWEST_CHECKED), len(self))
 
     @property
     def margin_inflation(self) -> float:
         """The factor that covers the variance of any margin's mean, over a simple sample's."""
         return self.effect_on_means * self.widening**2
+
+    @property
+    def has_alike_values(self) -> bool:
+        """Whether `effect_on_means` is notable, and too large to be chance."""
+        freedom = max(self.degrees_of_freedom, _LEAST_FREEDOM)
+        return self.effect_on_means > max(_NOTABLE, special.chdtri(freedom, _CHANCE) / freedom)
 
     @cached_property
     def powers(self) -> np.ndarray:
@@ -112,7 +127,7 @@ class SampleDesign:
         count = count or len(self)
         if not self.is_weighted:
             return np.arange(count) * len(self) // count
-        return np.searchsorted(self.weights.cumsum(), (np.arange(count) + 0.5) * len(self) / count)
+        return in_proportion(self.weights, count)
 
     # The variance of a weighted sum over the rows.
 
@@ -124,7 +139,7 @@ class SampleDesign:
         coefficients = terms * self.weights @ self._patterns.basis.T / len(self)
         deviations = (terms - coefficients @ self._patterns.basis) * self.weights
         by_unit = [scale * grouping.totals(deviations) for grouping, scale in self._scaled]
-        return np.column_stack([*by_unit, len(self) * coefficients @ self._patterns.part_year])
+        return np.column_stack([*by_unit, len(self) * coefficients @ self._patterns.part_cycle])
 
     def variances(self, terms: np.ndarray) -> np.ndarray:
         """Return the variance of each of the sums `terms @ weights`."""
@@ -132,11 +147,30 @@ class SampleDesign:
 
     def effects(self, terms: np.ndarray) -> np.ndarray:
         """Return the design effect of each such sum, or 1 if its terms are constant."""
-        deviations = terms - (terms @ self.weights / len(self))[:, None]
-        if_simple = deviations**2 @ self.weights
-        return np.divide(
-            self.variances(deviations), if_simple, out=np.ones(len(terms)), where=if_simple > 0
-        )
+        if_simple, ones = self._variances_if_simple(terms), np.ones(len(terms))
+        return np.divide(self.variances(terms), if_simple, out=ones, where=np.ptp(terms, 1) > 0)
+
+    def cautious_effects(self, terms: np.ndarray) -> np.ndarray:
+        """Return the `effects` with the `widening`, and with floors that keep chance out.
+
+        If related rows seem less alike than unrelated ones, that is most likely chance. And a row
+        that has most of the weight hides its own variance, since it lies at the mean.
+        """
+        if_independent = SampleDesign(self.weights).effects(terms)
+        effects = np.maximum(self.effects(terms), np.maximum(if_independent, self.least_effect))
+        return effects * self.widening**2
+
+    def standard_errors(self, terms: np.ndarray) -> np.ndarray:
+        """Return the standard error of each of the sums `terms @ weights`, for an interval."""
+        return np.sqrt(self._variances_if_simple(terms) * self.cautious_effects(terms))
+
+    @property
+    def least_effect(self) -> float:
+        """Half of Kish's design effect of the weights. No statistic is credited with less."""
+        return float(np.mean(self.weights**2) / 2)
+
+    def _variances_if_simple(self, terms: np.ndarray) -> np.ndarray:
+        return (terms - (terms @ self.weights / len(self))[:, None]) ** 2 @ self.weights
 
     @cached_property
     def degrees_of_freedom(self) -> float:
@@ -177,11 +211,11 @@ class SampleDesign:
         return np.maximum(1 + self._without_patterns(relative, rng), _LEAST_FACTOR)
 
     def _without_patterns(self, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Replace the part of the noise that follows the fixed patterns by a part year's error."""
-        basis, part_year = self._patterns
+        """Replace the part of the noise that follows the fixed patterns by a part cycle's error."""
+        basis, part_cycle = self._patterns
         coefficients = basis @ (self.weights * noise) / len(self)
-        if part_year.any():
-            coefficients -= rng.standard_normal() * part_year
+        if part_cycle.any():
+            coefficients -= rng.standard_normal() * part_cycle
         return noise - coefficients @ basis
 
     # The parts of those estimates.

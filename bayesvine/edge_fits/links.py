@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from bayesvine.design.sample_design import in_proportion
 from bayesvine.edge_fits.laplace import EdgeFit, EdgePrior, fit_edge
 from bayesvine.families.rotation import Rotated
 from bayesvine.numerics.normal import MAX_SCORE
@@ -119,6 +120,11 @@ class Link:
     @property
     def tau(self) -> float:
         return kendall_tau(*self.inputs, self.linker.weights)
+
+    @property
+    def representative_inputs(self) -> np.ndarray:
+        """The `inputs`, with each row repeated in proportion to its weight."""
+        return np.array(self.inputs)[:, in_proportion(self.linker.weights)]
 
     @property
     def fit(self) -> EdgeFit:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayesvine.design.sample_design import SampleDesign
+from bayesvine.design.sample_design import in_proportion
 from bayesvine.margins.at_parameters import MarginAtParameters
 from bayesvine.margins.likelihood import Likelihood
 from bayesvine.margins.traits import MarginTraits
@@ -51,8 +51,7 @@ class MarginBlock(ABC):
     @property
     def representative_rows(self) -> np.ndarray:
         """Positions among the observed values, each repeated in proportion to its weight."""
-        weights = self.weights[np.isfinite(self.values)]
-        return SampleDesign(weights / weights.mean()).representative_rows()
+        return in_proportion(self.weights[np.isfinite(self.values)])
 
     # What the margin is.
 

@@ -119,7 +119,7 @@ def estimate(
         Whether neighbouring rows are dependent, as in `fit`. With any of these three arguments, the
         log-likelihood is scaled to the effective number of rows, so that the criteria allow for the
         design. Serial dependence that is only found in dated rows changes the standard errors, the
-        bootstrap and the tests, but not the estimate.
+        bootstrap and the tests. Without `independence_alpha`, it leaves the estimate as it is.
 
     Returns
     -------
@@ -165,6 +165,8 @@ def estimate(
     features = {"estimate", "robust"} if rule.robust else {"estimate"}
     if method in ("itau", "mle"):
         features.add(method)
+    if independence_alpha is not None:
+        features.add("independence test")
     spec = Specification(
         u,
         margins,

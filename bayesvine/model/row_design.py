@@ -29,5 +29,8 @@ def settled_design(
         return measured(as_given, scores)
     design = measured(as_series, scores)
     # What nobody asked for may widen a point estimate's errors, but should not change its value.
-    is_unasked = "estimate" in features and as_given.is_simple
+    # A test of independence, though, would be wrong without it.
+    is_unasked = (
+        "estimate" in features and "independence test" not in features and as_given.is_simple
+    )
     return replace(design, tempering=1.0) if is_unasked else design

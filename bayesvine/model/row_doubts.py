@@ -1,13 +1,15 @@
 """Warnings about rows that seem to be dependent or unequal, in ways that the model ignores."""
 
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesvine.data.doubts import looks_like_labels
-from bayesvine.data.likeness import looks_like_returns, seems_financial
+from bayesvine.data.likeness import is_named_like, looks_like_returns, seems_financial
 from bayesvine.data.preparation import PreparedTable
 from bayesvine.data.table import as_dates, dates_of
 from bayesvine.design.persistence import autocorrelations
@@ -22,10 +24,12 @@ _HEAVIEST = 0.1  # or if one row has a larger share of the weight
 _FEWEST_TO_DOMINATE = 5  # times the average weight
 # By the number of lags, a sum of autocorrelations that costs a third or more of the effective rows.
 _PERSISTENT = {1: 0.2, 10: 0.5}
-_SORTED = 0.9  # the share of a sorted column's changes that have one sign
+# In a sorted column, few steps go against the order, beside both a shuffled one and those along it.
+_FEW_REVERSALS = 0.3
+_ONE_SIDED = 1.5
 _TREND_WINDOWS = (11, 201)  # the least and the most rows in the moving median of a trend
 _TIE_BREAKER = 1e-9
-_ALIKE = 1.5  # the design effect at which the rows that share a label are notably alike
+_TIME = re.compile("t|time|year|yr|month|week|day|date|hour|step|period|quarter")
 _FEWEST_SUBJECTS = 10
 _SHIFTED = 0.02  # a change in the mean of uniform values that is large enough to matter
 
@@ -109,25 +113,29 @@ def ignored_dependence(
     whether the model could take `serial` and `clusters`.
     """
     otherwise = "the options `serial` and `clusters` allow for that, but not in this model"
+    dates = dates_of(table.rows.index)
     if level := _subjects_in_index(table.rows.index, scores):
         name, count = level
         argument = option("clusters", name) if name else "clusters=table.index"
+        argument += f", and {option('serial', True)} for the dates" * (dates is not None)
         yield (
             f"the index{f' level {quoted(name)}' if name else ''} looks like an identifier of "
             f"{count:,} subjects or groups, but the rows are taken as independent, so intervals "
             f"may be too narrow; {f'use {argument}' if is_allowed else otherwise}"
         )
         return
-    dates = dates_of(table.rows.index)
+    keys = _sort_keys(table.rows) if dates is None else []
+    if keys and not any(is_named_like(name, _TIME) for name in keys):
+        return
     order = slice(None) if dates is None else np.argsort(dates, kind="stable")
-    scores = _without_ties(scores)
+    scores = _without_ties(scores.drop(columns=keys, errors="ignore"))
     signs = {"the values of {} are autocorrelated": scores}
     if not seems_financial(table.variables):  # or else `changing_spread` has spoken
         signs["the large deviations of {} come in runs"] = scores.abs()
     for sign, series in signs.items():
         names = _persistent(series.iloc[order])
         if names and dates is None:
-            names = _persistent(_unsorted(table.rows, series[names]))
+            names = _persistent(_without_trend(series[names]))
         if names:
             yield (
                 f"{sign.format(listed(map(quoted, names)))}, so neighbouring rows are alike. They "
@@ -194,14 +202,19 @@ def _are_alike(clusters: np.ndarray, scores: pd.DataFrame) -> bool:
     """Return whether some variable's mean has a clear and notable design effect."""
     design = SampleDesign(np.ones(len(clusters)), clusters)
     effect = design.effects(scores.to_numpy().T).max()
-    chance = special.chdtrc(design.degrees_of_freedom, design.degrees_of_freedom * effect)
-    return effect > _ALIKE and chance < FAILED_CHECK / scores.shape[1]
+    return replace(design, effect_on_means=effect).has_alike_values
 
 
-def _sorted_columns(rows: pd.DataFrame) -> pd.Series:
-    """Return whether the rows are sorted by each column, perhaps within those of another."""
-    signs = np.sign(rows.diff())
-    return signs.sum().abs() > (2 * _SORTED - 1) * signs.abs().sum()
+def _sort_keys(rows: pd.DataFrame) -> list[str]:
+    """Return the columns that the rows seem to be sorted by, perhaps within groups."""
+    keys = []
+    for name, column in rows.items():
+        steps = column.dropna().diff()
+        against, along = sorted([(steps > 0).sum(), (steps < 0).sum()])
+        if_shuffled = len(steps) * (1 - (column.value_counts(normalize=True) ** 2).sum()) / 2
+        if against < _FEW_REVERSALS * if_shuffled and along > _ONE_SIDED * against:
+            keys.append(str(name))
+    return keys
 
 
 def _without_ties(scores: pd.DataFrame) -> pd.DataFrame:
@@ -225,17 +238,7 @@ def _persistent(series: pd.DataFrame) -> list[str]:
     return list(series.columns[is_found])
 
 
-def _unsorted(rows: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
-    """Return the scores less what sorting explains, without the columns that they are sorted by.
-
-    Sorting by one of the table's columns acts through that column. Sorting by anything else gives a
-    trend or a few steps, which a moving median follows.
-    """
-    is_key = _sorted_columns(rows)
-    keys = rows.loc[:, is_key].rank(pct=True).fillna(0.5).to_numpy()
-    keys = special.ndtri(keys - 0.5 / len(rows))
-    powers = np.column_stack([np.ones(len(rows)), keys, np.abs(keys), keys**2, keys**3])
-    others = scores.drop(columns=is_key.index[is_key], errors="ignore")
-    others = others - powers @ np.linalg.lstsq(powers, others, rcond=None)[0]
-    window = int(np.clip(len(rows) // 10, *_TREND_WINDOWS))
-    return others - others.rolling(window, min_periods=1, center=True).median()
+def _without_trend(series: pd.DataFrame) -> pd.DataFrame:
+    """Return the series less a moving median, which follows what sorting by anything else gives."""
+    window = int(np.clip(len(series) // 10, *_TREND_WINDOWS))
+    return series - series.rolling(window, min_periods=1, center=True).median()

@@ -63,9 +63,7 @@ def _factors(
     `influence` is each row's gradient times the posterior covariance, by coordinate and row. The
     part of a variance that the prior gives is not rescaled.
     """
-    # If related rows seem less alike than unrelated ones, that is most likely chance.
-    if_independent = SampleDesign(design.weights).effects(influence)
-    effects = np.maximum(design.effects(influence), if_independent) * design.widening**2
+    effects = design.cautious_effects(influence)
     deviations = influence - np.average(influence, 1, design.weights)[:, None]
     of_data = np.minimum(tempering * (deviations**2 @ design.weights) / variances, 1)
     return np.sqrt(1 + of_data * (effects * tempering - 1))

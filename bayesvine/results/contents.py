@@ -16,7 +16,7 @@ from bayesvine.design import recording
 from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.block import MarginBlock
 from bayesvine.margins.registry import restore_margin, under_design
-from bayesvine.messages import counted, label_at, listed
+from bayesvine.messages import counted, label_at, listed, warn
 from bayesvine.model.combinations import UNCORRECTED, check_combination
 from bayesvine.model.copula_draws import CopulaDraws
 from bayesvine.model.copula_parts import Abilities, Description
@@ -247,6 +247,16 @@ class FitContents:
         """Where a higher layer may keep what it has computed from this fit alone."""
         return {}
 
+    def warn_of_long_horizon(self, horizon: Any) -> None:
+        """Warn if sums over several rows would leave out autocorrelation that the sample shows."""
+        if np.max(horizon) > 1 and self.design.times is not None and self.design.has_alike_values:
+            warn(
+                "the rows of a horizon are simulated as independent, but the sample's values are "
+                "autocorrelated, so their sums vary too little; fit the sums themselves, or give "
+                "the margins a filter such as Margin(mean='ar1')",
+                UserWarning,
+            )
+
     def check(self, *analyses: str) -> None:
         """Raise an error, with the reason, if this fit cannot serve one of these analyses."""
         check_combination({*analyses, *self.features})
@@ -261,8 +271,19 @@ class FitContents:
         if past := self.dependence.past:
             rows = np.hstack([[past.ending(block.values) for block in blocks], rows])
         variables = self.columns.variables
+        # Answers that are meant for the population allow for the covariates' own sampling error.
+        varies = self.origin != "estimate" and (self.wants_correction or not self.design.is_simple)
         return ModelAtParameters(
-            variables, blocks, params, state, streams, self._others, self.design, rows, self.columns
+            variables,
+            blocks,
+            params,
+            state,
+            streams,
+            self._others,
+            self.design,
+            rows,
+            self.columns,
+            _varies_covariates=varies,
         )
 
     @property

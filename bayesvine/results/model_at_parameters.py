@@ -86,7 +86,7 @@ class ModelAtParameters(ModelOfSample):
 
     def scenario(self, given: Mapping[str, Any] | None, scale: str) -> Scenario:
         """Return the user's `given`, checked against this model's columns and its sample."""
-        scenario = Scenario.of(given, scale, self._columns, self._population_others)
+        scenario = self._scenario(given, scale)
         if scenario.others.size:
             self._warn_of_given_flags(list(map(str, given or ())))
         bounds = {j: np.reshape(ends, (2, 1)) for j, ends in scenario.bounds.items()}
@@ -99,6 +99,10 @@ class ModelAtParameters(ModelOfSample):
             bounds[j] = np.array([[values.min()], [values.max()]])
         self.warn_of_far_conditions(bounds)
         return scenario
+
+    def _scenario(self, given: Mapping[str, Any] | None, scale: str) -> Scenario:
+        origins = self._design.representative_rows()
+        return Scenario.of(given, scale, self._columns, self._others, origins)
 
     def _warn_of_given_flags(self, given: list[str]) -> None:
         laws = self.margins.columns
@@ -168,7 +172,7 @@ class ModelAtParameters(ModelOfSample):
 
     def at_covariates(self, given: Mapping[str, Any]) -> ModelAtParameters:
         """Return the draw whose coming rows have these values or intervals of the covariates."""
-        scenario = Scenario.of(given, "data", self._columns, self._population_others)
+        scenario = self._scenario(given, "data").reweighted(self.covariate_factors)
         return replace(self, _supposed=scenario.others)
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesvine.design.sample_design import SampleDesign
+from bayesvine.design.sample_design import SampleDesign, in_proportion
 from bayesvine.margins.at_parameters import MarginsAtParameters
 from bayesvine.margins.block import MarginBlock
 from bayesvine.model.states import CopulaState, CovariateSource
@@ -38,6 +38,7 @@ class ModelOfSample:
     _design: SampleDesign
     # The covariates of simulated rows, if they are not the sample's.
     _supposed: np.ndarray | None = field(default=None, kw_only=True)
+    _varies_covariates: bool = field(default=False, kw_only=True)
 
     def replicate(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         """Simulate the normal scores of a sample like the data, including any outliers."""
@@ -130,11 +131,14 @@ class ModelOfSample:
         return MarginsAtParameters(laws, self._coming_others)
 
     @cached_property
-    def _population_others(self) -> np.ndarray:
-        """The sample's covariates, with each row repeated in proportion to its weight."""
-        if not (self._design.is_weighted and len(self._others)):
-            return self._others
-        return self._others[:, self._design.representative_rows()]
+    def covariate_factors(self) -> np.ndarray | None:
+        """This draw's factors on the rows' weights, or None if the covariates are taken as known.
+
+        They stand for the covariates of another sample, since the population's are uncertain too.
+        """
+        if not (self._varies_covariates and len(self._others)):
+            return None
+        return self._design.factors(self.streams.generator("covariates"))
 
     @cached_property
     def _coming_others(self) -> np.ndarray:
@@ -142,9 +146,12 @@ class ModelOfSample:
 
         They are shuffled, so that the first few are a random sample of them.
         """
-        others = self._population_others if self._supposed is None else self._supposed
-        if not len(others):
+        if not len(self._others):
             return np.empty((0, 1))
+        others = self._supposed
+        if others is None:
+            factors = 1.0 if self.covariate_factors is None else self.covariate_factors
+            others = self._others[:, in_proportion(self._design.weights * factors)]
         return np.random.default_rng(0).permutation(others, axis=1)
 
     @cached_property

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvine.data.columns import Columns
+from bayesvine.design.sample_design import in_proportion
 from bayesvine.margins.at_parameters import MarginAtParameters, MarginsAtParameters
 from bayesvine.margins.external import ROW_NUMBER
 from bayesvine.model.states import CopulaState
@@ -36,18 +37,30 @@ class Scenario:
     others : ndarray
         The rows of covariates that the scenario allows, with shape (columns, rows). They are the
         sample's rows that lie in any given intervals, with any given values substituted.
+    origins : ndarray
+        The position in the sample of each of those rows.
     """
 
     columns: Columns
     bounds: Given
     is_in_quantiles: bool
     others: np.ndarray
+    origins: np.ndarray
 
     @classmethod
     def of(
-        cls, given: Mapping[str, Any] | None, scale: str, columns: Columns, others: np.ndarray
+        cls,
+        given: Mapping[str, Any] | None,
+        scale: str,
+        columns: Columns,
+        others: np.ndarray,
+        origins: np.ndarray,
     ) -> Scenario:
-        """Check the user's `given`. `others` has the sample's covariates, as (columns, rows)."""
+        """Check the user's `given`.
+
+        `others` has the sample's covariates, as (columns, rows). `origins` are the positions of the
+        rows that stand for the population.
+        """
         if scale not in ("data", "quantile"):
             raise ValueError(f"scale must be 'data' or 'quantile', not {scale!r}")
         given = {} if given is None else given
@@ -64,12 +77,14 @@ class Scenario:
             is_other = str(name) in columns.others
             in_codes = coded(str(name), value, columns) if is_other or scale == "data" else value
             (given_others if is_other else given_variables)[name] = in_codes
-        others = others.copy() if len(others) else np.empty((0, 1))
+        origins = origins if len(others) else origins[:1]
+        others = others[:, origins]
         conditions = parse_given(given_others, columns.others, False)
         for position, (k, (low, high)) in enumerate(conditions.items()):
             picks_rows = columns.others[k] in columns.row_pickers
             others[k] = low if low == high and not picks_rows else others[k]
-            others = others[:, (others[k] >= low) & (others[k] <= high)]
+            is_allowed = (others[k] >= low) & (others[k] <= high)
+            others, origins = others[:, is_allowed], origins[is_allowed]
             if not others.size:
                 wanted = f"equal to {low:g}" if low == high else f"from {low:g} to {high:g}"
                 rows = "row of the sample" + " that meets the other conditions" * bool(position)
@@ -79,7 +94,15 @@ class Scenario:
                 )
         names = columns.variables if scale == "quantile" else columns.names
         bounds = parse_given(given_variables, names, scale == "quantile")
-        return cls(columns, bounds, scale == "quantile", others)
+        return cls(columns, bounds, scale == "quantile", others, origins)
+
+    def with_rows(self, positions: np.ndarray) -> Scenario:
+        """Return the scenario that has only these of its rows of covariates, in this order."""
+        return replace(self, others=self.others[:, positions], origins=self.origins[positions])
+
+    def reweighted(self, factors: np.ndarray | None) -> Scenario:
+        """Return the scenario whose rows recur in proportion to the sample's rows' factors."""
+        return self if factors is None else self.with_rows(in_proportion(factors[self.origins]))
 
     def sample(
         self, margins: MarginsAtParameters, state: CopulaState, n: int, rng: np.random.Generator

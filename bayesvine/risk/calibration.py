@@ -9,6 +9,7 @@ import pandas as pd
 from bayesvine.analysis.thinning import Thinned, simulation_rng
 from bayesvine.arguments import Seed
 from bayesvine.correction.allowance import Allowance
+from bayesvine.design.sample_design import in_proportion
 from bayesvine.messages import warn_of
 from bayesvine.results.fitted import Fitted, checked_table_fit
 from bayesvine.risk.holdings import checked_levels, checked_weights
@@ -52,7 +53,8 @@ def value_at_risk_calibration(
         A row for each level. `violations` is their number, and `expected` the number that the level
         implies. `p_kupiec` is the p-value of `kupiec_test`, which compares the two.
         `p_christoffersen` is that of `christoffersen_test`, which also detects clusters of
-        violations. Rows with a missing value are not counted.
+        violations. Rows with a missing value are not counted. With sampling weights, the counts are
+        weighted and scaled to the effective number of rows, whose order is not tested.
 
     Examples
     --------
@@ -78,7 +80,13 @@ def value_at_risk_calibration(
     chance_of_worse = sum(
         (masses * (simulated > losses[:, None])).sum(axis=1) for simulated, masses in by_draw
     )
-    of_complete_rows = np.compress(~np.isnan(losses), chance_of_worse)
+    is_complete = ~np.isnan(losses)
+    of_complete_rows = np.compress(is_complete, chance_of_worse)
+    if contents.design.is_weighted:
+        # As many rows of equal weight as the sample is worth, in an order that means nothing.
+        design = contents.design
+        chosen = in_proportion(design.weights[is_complete], design.rows_for_checks)
+        of_complete_rows = rng.permutation(of_complete_rows[chosen])
     rows = [violation_tests(of_complete_rows < 1 - level, level) for level in tested]
     table = pd.DataFrame(rows, pd.Index(tested, name="level"))
     table.attrs = contents.attrs()

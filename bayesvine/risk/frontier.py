@@ -121,6 +121,7 @@ def efficient_frontier(
 
     moments = Moments(thinned, inputs, horizon, points=_PATHS, seed=seed)
     result = moments.apply(frontier_of)
+    post.contents.warn_of_long_horizon(horizon)
     data = post.contents.representative[list(post.contents.variables)].dropna().to_numpy()
     streams = simulation_rng(post.contents, seed).spawn(count(replications, "replications"))
     resampled = np.array(in_parallel(lambda rng: classical(rng.choice(data, len(data))), streams))

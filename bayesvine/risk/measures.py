@@ -325,6 +325,7 @@ def risk_contributions(
     size = DEFAULT_POINTS if points is None else points
     result = per_version(thinned, contributions, partial(sampler.paths, size), rng)
     shape = (len(names),)
+    post.contents.warn_of_long_horizon(horizon)
     attrs = result.attrs(shape) | portfolio.units.attrs | post.contents.forecast_attrs(horizon)
     attrs |= allowance.attrs(result.values, result.uncorrected, shape, *outlook.notes)
     return thinned.labelled(result.values, "contribution", {"variable": names}, **attrs)
@@ -368,6 +369,7 @@ def _risk_measure(
     # The shortest horizon speaks for all, except for any that are too long to be corrected.
     allowance, *longer = allowances.values()
     notes = outlook.notes + list({each.note for each in longer} - {allowance.note})
+    post.contents.warn_of_long_horizon(horizons)
     labels = portfolio.units.attrs | post.contents.forecast_attrs(horizons)
     labels |= allowances[max(horizons)].refusal
 

@@ -157,6 +157,7 @@ def portfolio_weights(
     if objective != "min_variance":
         warn_of(doubts_about_gains(contents.data))
     further: dict[Any, Any] = contents.forecast_attrs(count(horizon, "horizon"))
+    contents.warn_of_long_horizon(horizon)
     if objective == "min_cvar":
         level = checked_levels(level).item()
         size = points or _CVAR_POINTS

@@ -21,7 +21,7 @@ def _tail(link: Link) -> float:
 
     It is the share of one variable's outer sqrt(n) rows that are also among the other's.
     """
-    ranks = stats.rankdata(link.inputs, axis=1)
+    ranks = stats.rankdata(link.representative_inputs, axis=1)
     n = len(link.inputs[0])
     first, second = np.stack([ranks <= n**0.5, n + 1 - ranks <= n**0.5], axis=1).astype(float)
     return (first @ second.T).max() / int(n**0.5)
@@ -61,7 +61,7 @@ def _minus_aic(link: Link) -> float:
 
 _WEIGHTS: dict[str, Callable[[Link], float]] = {
     "tau": lambda link: abs(link.tau),
-    "rho": lambda link: abs(np.nan_to_num(stats.spearmanr(*link.inputs)[0])),
+    "rho": lambda link: abs(np.nan_to_num(stats.spearmanr(*link.representative_inputs)[0])),
     "mcor": _maximal_correlation,
     "tail": _tail,
     "nu": _inverse_nu,
@@ -133,7 +133,7 @@ class Selection:
         if not callable(self.weight):
             return _WEIGHTS[self.weight](link)
         with _one_at_a_time:
-            weight = self.weight(*special.ndtr(link.inputs))
+            weight = self.weight(*special.ndtr(link.representative_inputs))
         if np.ndim(weight) or not np.isfinite(weight):
             raise ValueError(f"the weight function must give one finite number, not {weight!r}")
         return weight

@@ -1,5 +1,6 @@
 """`fit` and `estimate` with weights, clusters and time order, against independent answers."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -265,3 +266,74 @@ def test_checks_pass_a_right_model_only_if_they_follow_the_design():
     assert worst(quick_fit(table[["x", "y"]], serial=False, **QUICK)) > 3.5
     assert worst(weighted_fit()) < 3
     assert (bv.margin_summary(weighted_fit(margins="normal"))["p_uniform"] > 0.05).all()
+
+
+def test_an_average_rows_chance_has_the_error_of_its_clustered_covariates():
+    rng = np.random.default_rng(4)
+    school = np.repeat(np.arange(40), 8)
+    table = normal(320).assign(of_school=rng.normal(size=40)[school])
+    table["x"] += 2 * table["of_school"]
+    post = quick_fit(table, margins={"x": bv.Law("normal", "of_school")}, clusters=school, **QUICK)
+    by_school = (table["x"] > 1).groupby(school).mean()
+    chances = bv.probability(post, {"x": (1, None)}, draws=150)
+    assert chances.std() == pytest.approx(by_school.sem(), rel=0.2)
+    losses = bv.value_at_risk(post, [1, 0], 0.5, draws=100, points=512)
+    assert losses.std() == pytest.approx(1.25 * table["x"].groupby(school).mean().sem(), rel=0.35)
+
+
+def test_a_horizon_warns_that_it_leaves_out_autocorrelation():
+    with pytest.warns(UserWarning, match="simulated as independent"):
+        bv.simulate(daily_fit(), 10, horizon=5)
+    with pytest.warns(UserWarning, match="simulated as independent"):
+        bv.value_at_risk(daily_fit(), [1, 1], horizon=5, draws=4)
+
+
+def test_the_calibration_of_a_value_at_risk_follows_the_weights():
+    table = bv.value_at_risk_calibration(weighted_fit(), [1, 1], [0.9])
+    assert table["violations"].item() == pytest.approx(table["expected"].item(), rel=0.1)
+
+
+def test_a_test_of_independence_follows_serial_dependence_that_nobody_asked_for():
+    options = {"margins": "pseudo", "families": ["independence", "gaussian"]}
+    first, second = daily(0.9, 12_000)["x"].to_numpy().reshape(2, 12, 500)
+    days = pd.date_range("2000", periods=500)
+    tables = [pd.DataFrame({"x": x, "y": y}, days) for x, y in zip(first, second, strict=True)]
+    with warnings.catch_warnings(action="ignore"):  # some of these records seem short
+        found = [bv.estimate(table, independence_alpha=0.05, **options) for table in tables]
+    assert sum(len(each.params) for each in found) <= 2
+
+
+@pytest.mark.parametrize("weight", ["tau", "rho", "tail"])
+def test_the_selection_of_trees_follows_the_weights(weight):
+    a, b, c = np.random.default_rng(5).normal(size=(3, 600))
+    is_rare = np.arange(600) < 400
+    table = pd.DataFrame({"a": b + a / 1.5, "b": b, "c": b + c / 1.5})
+    table.loc[is_rare, ["a", "c"]] = np.c_[a, a + c / 20][is_rare]
+    options = {
+        "margins": "pseudo",
+        "families": "gaussian",
+        "structure": bv.Selection(weight=weight),
+    }
+    found = bv.estimate(table, row_weights=np.where(is_rare, 1, 60), **options)
+    assert {frozenset(edge.conditioned) for edge in found.structure.edges[:2]} == {
+        frozenset("ab"),
+        frozenset("bc"),
+    }
+
+
+def test_few_clusters_never_give_smaller_errors_than_none():
+    options = {"margins": "pseudo", "families": "gaussian"}
+    with pytest.warns(bv.DataWarning, match="too few clusters"):
+        few = bv.estimate(normal(300), clusters=np.arange(300) % 3, **options)
+    assert (
+        few.standard_errors.item()
+        > 1.5 * bv.estimate(normal(300), **options).standard_errors.item()
+    )
+
+
+@pytest.mark.parametrize(("frequency", "period"), [("D", 7), ("h", 24)])
+def test_a_weekly_or_daily_cycle_is_not_persistence(frequency, period):
+    table = normal(960).add(2.0 * (np.arange(960) % period > period / 2), axis=0)
+    table.index = pd.date_range("2020", periods=960, freq=frequency)
+    design = bv.estimate(table, margins="pseudo", families="gaussian", serial=True).contents.design
+    assert design.degrees_of_freedom > 30

@@ -189,7 +189,7 @@ def _by_loo(models: Mapping[str, Posterior]) -> pd.DataFrame:
         return by_row.mul(design.weights, axis=0).sum()
 
     def error(by_row: pd.DataFrame) -> pd.Series:
-        return pd.Series(np.sqrt(design.variances(by_row.to_numpy().T)), by_row.columns)
+        return pd.Series(design.standard_errors(by_row.to_numpy().T), by_row.columns)
 
     differences = elpd.sub(elpd[total(elpd).idxmax()], axis=0)
     table = pd.DataFrame(

@@ -10,6 +10,7 @@ import xarray as xr
 from bayesvine import limits
 from bayesvine.analysis.thinning import simulation_rng
 from bayesvine.arguments import Seed
+from bayesvine.messages import warn
 from bayesvine.model.recording import PRIOR_TERMS
 from bayesvine.numerics.threads import in_parallel
 from bayesvine.results.arviz_versions import to_idata
@@ -48,6 +49,12 @@ def with_predictive(post: Posterior, *, seed: Seed = None) -> Posterior:
     (4, 5, 100, 2)
     """
     contents = _checked(post).contents
+    if contents.design.is_weighted:
+        warn(
+            "the simulated rows are the population's, and ArviZ does not weight the observed ones, "
+            "so its plots will show a false misfit; `goodness_of_fit` follows the weights",
+            UserWarning,
+        )
     observed = contents.groups["observed_data"]["data"]
     places = list(np.ndindex(contents.shape))
     limits.check_pointwise(len(places), observed.size, "the posterior predictive")

@@ -141,7 +141,7 @@ class Question:
         thinned = Thinned.of(checked_table_fit(post), draws)
         scenario = thinned[0].scenario(given, "data")
         if len(scenario.others):  # sorted covariates make a quasi-random choice of rows stratified
-            scenario = replace(scenario, others=scenario.others[:, np.lexsort(scenario.others)])
+            scenario = scenario.with_rows(np.lexsort(scenario.others))
         return cls(thinned, scenario)
 
     def about(self, event: Given) -> Question:
@@ -160,9 +160,10 @@ class Question:
 
     def next_row(self, draw: ModelAtParameters) -> NextRow:
         copula_varies = bool(self.varying(self.thinned.contents.abilities.covariates))
+        scenario = self.scenario.reweighted(draw.covariate_factors)
         if weights := self.allowance.under(draw):
-            return CorrectedRow(draw, self.scenario, copula_varies, weights)
-        return NextRow(draw, self.scenario, copula_varies)
+            return CorrectedRow(draw, scenario, copula_varies, weights)
+        return NextRow(draw, scenario, copula_varies)
 
     @property
     def notes(self) -> list[str]:

@@ -21,12 +21,13 @@ def what_is_counted(contents: FitContents, is_exceeded: np.ndarray | None) -> di
     if times is None:
         return {}
     spacing = Spacing.of(contents.data.index)
-    step = spacing.step if spacing and spacing.step else "row"
+    is_one_series = len(np.unique(times)) == len(times) and not contents.design.is_weighted
+    step = spacing.step if spacing and spacing.step and is_one_series else "row"
     note = (
         f"The period is the mean time between exceeding {step}s, and each {step} of a spell "
         "counts. Separate events are rarer, by the mean length of a spell."
     )
-    if is_exceeded is None or not is_exceeded.any():
+    if is_exceeded is None or not (is_one_series and is_exceeded.any()):
         return {"counted": note}
     usual_step = np.median(np.diff(np.unique(times)))
     gaps = np.diff(np.sort(times[is_exceeded]))

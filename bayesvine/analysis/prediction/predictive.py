@@ -103,6 +103,7 @@ def simulate(
     scenario = thinned[0].scenario(given, scale)
     off_grid.check_given(post.contents, scenario)
     days = count(horizon, "horizon")
+    post.contents.warn_of_long_horizon(days)
     allowance = scope.for_whole_rows(post.contents)
 
     def rows(k: int, size: int, stream: np.random.Generator) -> pd.DataFrame:

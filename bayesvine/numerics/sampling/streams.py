@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_PURPOSES = ("replicate", "simulation", "motion", "model error", "imputation")
+_PURPOSES = ("replicate", "simulation", "motion", "model error", "imputation", "covariates")
 
 
 @dataclass(frozen=True)
