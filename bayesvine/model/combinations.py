@@ -231,6 +231,10 @@ _BY_ANALYSES: dict[tuple[str, str], str | Exception] = {
     ("tests of fit", "unequal weights"): (
         "the tests are for rows of equal weight; estimate without `weights`"
     ),
+    ("tests of fit", "row weights"): (
+        "the tests would reject a right model too often if the rows have sampling weights; use "
+        "`fit`, whose predictive checks follow them"
+    ),
     ("rolling VaR", "covariates"): (
         "a VaR from day to day needs margins without covariates; fit without them"
     ),

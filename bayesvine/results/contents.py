@@ -223,6 +223,7 @@ class FitContents:
             "no regimes": "regime" not in self.draws.dims,
             "outliers" if "outlier_share" in self.draws else "no outliers": True,
             "no prior terms": PRIOR_TERMS not in self.groups,
+            "row weights": self.design.is_weighted,
             "dropped gaps": not self.columns.keeps_gaps,
         }
         return {feature for feature, is_on in holds.items() if is_on}

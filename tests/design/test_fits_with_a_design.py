@@ -232,6 +232,8 @@ def test_a_weighted_estimates_sandwich_and_bootstrap_agree():
     spread = draws(replications, "params").std()
     assert spread == pytest.approx(found.standard_errors.item(), rel=0.17)
     assert "multiplier bootstrap" in bv.methods_text(replications)
+    with pytest.raises(ValueError, match="use `fit`, whose predictive checks follow them"):
+        bv.goodness_of_fit(found)
 
 
 def test_unasked_serial_dependence_widens_an_estimates_errors_and_changes_nothing_else():

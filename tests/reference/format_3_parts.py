@@ -38,7 +38,7 @@ def with_a_regressor():
         margins = {"a": pm.Normal.dist(mean, 1), "b": pm.Normal.dist(0, 1.5)}
         bv.add_vine("y", table[["a", "b"]], structure="dvine", margins=margins, families="gaussian")
         trace = pm.sample(20, tune=50, chains=1, random_seed=0, progressbar=False)
-    return bv.from_pymc(trace, model)
+    return bv.from_pymc(trace, model, "y")
 
 
 if __name__ == "__main__":

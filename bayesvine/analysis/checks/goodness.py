@@ -80,9 +80,9 @@ def goodness_of_fit(
     Printing the result lists the regions that are clearly missed. The checks describe the model
     itself, and are never corrected for model error.
 
-    With sampling weights, the data's statistics and counts are weighted. With those, clusters or
-    serial dependence, the simulated samples have only the effective number of distinct rows, so the
-    p-values are approximate.
+    With sampling weights, the data's statistics and counts are weighted, and only a posterior can
+    be checked. With those, clusters or serial dependence, the simulated samples have only the
+    effective number of distinct rows, so the p-values are approximate.
 
     Parameters
     ----------
@@ -157,11 +157,7 @@ def goodness_of_fit(
     contents.check("tests of fit")
     q = tail_probabilities(q).item()
     entropy = recordable(seed)
-    observed = _statistics(
-        post.contents.solution,
-        contents.design.representative_rows(),
-        np.random.default_rng(entropy),
-    )
+    observed = _statistics(post.contents.solution, np.random.default_rng(entropy))
     simulated = pd.DataFrame(
         replicated(_replicate, post, replications, entropy, cores, progressbar, client),
         columns=_TESTS,
@@ -175,20 +171,17 @@ def goodness_of_fit(
 
 
 def _replicate(estimate: Estimate, rng: np.random.Generator) -> list[float]:
-    return _statistics(estimate.contents.simulated_again(rng), slice(None), rng)
+    return _statistics(estimate.contents.simulated_again(rng), rng)
 
 
-def _statistics(
-    solution: Solution, rows: np.ndarray | slice, rng: np.random.Generator
-) -> list[float]:
-    """Return the test statistics of these rows, in the order of `_TESTS`.
+def _statistics(solution: Solution, rng: np.random.Generator) -> list[float]:
+    """Return the test statistics, in the order of `_TESTS`.
 
     The model's cdf and its Kendall distribution function are estimated from Sobol points. The data
     and the bootstrap samples are treated alike, so the p-values allow for that error.
     """
     copula = solution.copula.dependence(solution.x)
-    scores = solution.scores[:, rows]
-    u = unit_ranks(scores)
+    u = unit_ranks(solution.scores)
     d, n = u.shape
     model = unit_ranks(copula.scores(sobol_scores(d, max(2 * n, _LEAST_POINTS), rng)))
     points = model.shape[1]
@@ -200,7 +193,7 @@ def _statistics(
     t_n = np.square(empirical_kendall - np.searchsorted(kendall, empirical, "right") / points).sum()
 
     # Under the model, each row's sum of squares is chi-squared with d degrees of freedom.
-    squares = np.square(copula.rosenblatt(np.ascontiguousarray(scores))).sum(axis=0)
+    squares = np.square(copula.rosenblatt(solution.scores)).sum(axis=0)
     p = np.sort(special.chdtr(d, squares)).clip(1e-15, 1 - 1e-15)
     anderson = -n - (2 * np.arange(n) + 1) @ (np.log(p) + np.log1p(-p[::-1])) / n
     kolmogorov = stats.ks_1samp(p, lambda x: x, method="asymp").statistic
