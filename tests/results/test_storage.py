@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from fitting import FAMILIES, quick_fit, ranks_fit, returns, saved_and_loaded
-from reference import answers, format_3
+from reference import answers, format_3, format_3_parts
 
 import bayesvine as bv
 from bayesvine.results import storage
@@ -246,6 +246,17 @@ def test_format_3_opens_whole_and_stays_corrected():
     assert low < share < high
     assert float(chance.std()) == pytest.approx(sd, rel=0.3)
     assert chance.attrs["uncorrected"] < share - 3 * sd
+
+
+@pytest.mark.parametrize(
+    ("part", "given", "mean", "sd"),
+    [("design", None, 0.52642, 0.09129), ("pymc", {"age": 2}, 0.49753, 0.07091)],
+)
+def test_format_3_keeps_designs_small_rank_margins_and_regressors(part, given, mean, sd):
+    """The figures are those of the fits before they were saved."""
+    post = bv.load(REFERENCE / f"format_3_{part}.nc")
+    chances = bv.probability(post, format_3_parts.EVENT, given)
+    assert (float(chances.mean()), float(chances.std())) == pytest.approx((mean, sd), abs=1e-4)
 
 
 def test_a_reader_of_format_2_refuses_format_3_and_does_not_drop_the_correction(monkeypatch):
