@@ -36,9 +36,12 @@ def agreement_with_columns(margins: Margins, eta: np.ndarray) -> np.ndarray:
     return p_values
 
 
-def biased_by_gaps(table: pd.DataFrame, fitted_alone: Collection[str]) -> Iterator[str]:
-    """Yield a warning if a margin that the copula does not inform has selective gaps."""
-    selective = table.columns[has_selective_gaps(table.to_numpy(), FAILED_CHECK)]
+def biased_by_gaps(scores: pd.DataFrame, fitted_alone: Collection[str]) -> Iterator[str]:
+    """Yield a warning if a margin that the copula does not inform has selective gaps.
+
+    `scores` are the variables' normal scores, so that what a filter explains is not counted.
+    """
+    selective = scores.columns[has_selective_gaps(scores.to_numpy(), FAILED_CHECK)]
     if biased := [name for name in selective if name in fitted_alone]:
         yield (
             f"the gaps in {listed(map(quoted, biased))} depend on other columns, so the observed "

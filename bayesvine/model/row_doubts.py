@@ -25,12 +25,13 @@ _FEWEST_TO_DOMINATE = 5  # times the average weight
 # By the number of lags, a sum of autocorrelations that costs a third or more of the effective rows.
 _PERSISTENT = {1: 0.2, 10: 0.5}
 # In a sorted column, few steps go against the order, beside both a shuffled one and those along it.
-_FEW_REVERSALS = 0.3
+_FEW_REVERSALS = 0.4  # which sorting within groups of five rows gives
 _ONE_SIDED = 1.5
 _TREND_WINDOWS = (11, 201)  # the least and the most rows in the moving median of a trend
 _TIE_BREAKER = 1e-9
 _TIME = re.compile("t|time|year|yr|month|week|day|date|hour|step|period|quarter")
 _FEWEST_SUBJECTS = 10
+_NOT_ALLOWED = "the options `serial` and `clusters` allow for that, but not in this model"
 _SHIFTED = 0.02  # a change in the mean of uniform values that is large enough to matter
 
 
@@ -104,26 +105,27 @@ def changing_spread(
     )
 
 
-def ignored_dependence(
-    table: PreparedTable, scores: pd.DataFrame, is_allowed: bool
-) -> Iterator[str]:
-    """Yield a warning if rows are alike that share a label, or that are neighbours.
+def ignored_subjects(table: PreparedTable, scores: pd.DataFrame, is_allowed: bool) -> Iterator[str]:
+    """Yield a warning if a level of the index seems to identify subjects who have several rows.
 
     `scores` are what the margins leave, with the rows in the table's order. `is_allowed` says
     whether the model could take `serial` and `clusters`.
     """
-    otherwise = "the options `serial` and `clusters` allow for that, but not in this model"
-    dates = dates_of(table.rows.index)
     if level := _subjects_in_index(table.rows.index, scores):
         name, count = level
-        argument = option("clusters", name) if name else "clusters=table.index"
-        argument += f", and {option('serial', True)} for the dates" * (dates is not None)
+        advice = "use " + (option("clusters", name) if name else "clusters=table.index")
+        if dates_of(table.rows.index) is not None:
+            advice += f", and {option('serial', True)} for the dates"
         yield (
             f"the index{f' level {quoted(name)}' if name else ''} looks like an identifier of "
             f"{count:,} subjects or groups, but the rows are taken as independent, so intervals "
-            f"may be too narrow; {f'use {argument}' if is_allowed else otherwise}"
+            f"may be too narrow; {advice if is_allowed else _NOT_ALLOWED}"
         )
-        return
+
+
+def ignored_order(table: PreparedTable, scores: pd.DataFrame, is_allowed: bool) -> Iterator[str]:
+    """Yield a warning if neighbouring rows are alike. The arguments are `ignored_subjects`'."""
+    dates = dates_of(table.rows.index)
     keys = _sort_keys(table.rows) if dates is None else []
     if keys and not any(is_named_like(name, _TIME) for name in keys):
         return
@@ -140,7 +142,7 @@ def ignored_dependence(
             yield (
                 f"{sign.format(listed(map(quoted, names)))}, so neighbouring rows are alike. They "
                 "are taken as independent, so intervals will be too narrow; "
-                + (_advice(table) if is_allowed else otherwise)
+                + (_advice(table) if is_allowed else _NOT_ALLOWED)
             )
             return
 

@@ -225,8 +225,9 @@ class Specification:
         """Fit each margin to its own column, and decide whether the copula informs them."""
         covariates = () if self.dynamics is None else self.dynamics.covariates
         observed = margins.of_observed(self.data, self.priors.margins, covariates)
+        scores = scores_of(observed, self.data)
         # The dependence of one series on its past is what the copula models.
-        self.design = self.data.design if self.lags else self._settled_design(observed)
+        self.design = self.data.design if self.lags else self._settled_design(observed, scores)
         blocks = of_whole_columns(observed, self.data, self.design, self.features)
         if any(block.traits.has_intervals for block in blocks):
             self._add("intervals")
@@ -238,7 +239,7 @@ class Specification:
         self.is_cut = not feedback and any(block.traits.stands_alone for block in blocks)
         each = zip(self.columns.variables, blocks, strict=True)
         alone = [name for name, block in each if self._is_fitted_alone(block)]
-        warn_of(biased_by_gaps(self.data.variables, alone))
+        warn_of(biased_by_gaps(scores, alone))
 
     def _is_fitted_alone(self, margin: MarginBlock) -> bool:
         """Return whether a margin is estimated from its own column, without the copula."""
@@ -248,15 +249,19 @@ class Specification:
             return margin.likelihood is None
         return self.is_cut or not margin.traits.stands_alone
 
-    def _settled_design(self, margins: Mapping[str, MarginBlock]) -> SampleDesign:
+    def _settled_design(
+        self, margins: Mapping[str, MarginBlock], scores: pd.DataFrame
+    ) -> SampleDesign:
         """Return how the rows were sampled, and warn of anything about them that it leaves out."""
         table, serial = self.data, self._sampling.serial
-        scores = scores_of(margins, table).fillna(0)
+        scores = scores.fillna(0)
         design = settled_design(table, scores.to_numpy().T, serial, self.features)
         warn_of(row_doubts.weak_design(design), row_doubts.changing_spread(table, margins, design))
-        is_decided = serial is not None or decides_alone(table, serial, self.features)
-        if not (is_decided or "clusters" in self.features):
-            warn_of(row_doubts.ignored_dependence(table, scores, can_add("serial", self.features)))
+        if not design.has_dependent_rows and "clusters" not in self.features:
+            arguments = table, scores, can_add("serial", self.features)
+            doubts = list(row_doubts.ignored_subjects(*arguments))
+            is_decided = serial is not None or decides_alone(table, serial, self.features)
+            warn_of(doubts if doubts or is_decided else row_doubts.ignored_order(*arguments))
         warn_of(row_doubts.unweighted_margins(table, margins, scores))
         return design
 

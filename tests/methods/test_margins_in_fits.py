@@ -17,7 +17,9 @@ def test_garch_margins_converge_with_defaults():
         bv.log_returns(bv.datasets.fx_rates()), margins="garch", seed=1, progressbar=False
     )
     assert bv.diagnose(post).ok
-    assert [note.partition(":")[0] for note in post.approximations] == ["The posterior is cut"]
+    # These currencies' correlations change slowly, which the filters' residuals still show.
+    notes = [note.partition(":")[0] for note in post.approximations]
+    assert notes == ["The posterior is cut", "This is a pseudo-posterior"]
     assert post.idata["posterior"]["beta"].sel(variable="DEM").dims == ("chain", "draw")
 
 
