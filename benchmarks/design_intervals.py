@@ -24,13 +24,22 @@ from scipy import special, stats
 import bayesvine as bv
 from bayesvine.numerics import threads
 from benchmarks.designs import CELLS, Drawn, drawn, population
-from benchmarks.model_error import DRAWS, ENDS, Case, Event, chances, inside, interval, scored
+from benchmarks.model_error import (
+    DRAWS,
+    ENDS,
+    Case,
+    Event,
+    chances,
+    inside,
+    interval,
+    scored,
+    untied_rank_correlations,
+)
 from benchmarks.replications import arguments, markdown, one_chain, run
 
 _RESAMPLES = 200
 _KINDS = {"quartiles": 0.25, "tails": 0.1}  # each variable's share in an event
 _RAREST = 0.005
-_MOST_TIES = 0.01  # the chance that two rows tie, above which a rank correlation is not scored
 
 
 def resampled(
@@ -82,10 +91,7 @@ def true_chances(name: str, pair: tuple[str, str]) -> list[tuple[str, Event, flo
 
 @cache
 def true_rank_correlations(name: str) -> dict[tuple[str, str], float]:
-    table = population(name)
-    few_ties = [v for v in table if (table[v].value_counts(normalize=True) ** 2).sum() < _MOST_TIES]
-    rho = table[few_ties].corr("spearman")
-    return {pair: rho.loc[pair] for pair in combinations(few_ties, 2)}
+    return untied_rank_correlations(population(name))
 
 
 def probabilities(

@@ -143,7 +143,11 @@ def probabilities(name: str, post: bv.Posterior, rng: np.random.Generator) -> It
 
 @cache
 def true_rank_correlations(name: str) -> dict[tuple[str, str], float]:
-    table = population(name)
+    return untied_rank_correlations(population(name))
+
+
+def untied_rank_correlations(table: pd.DataFrame) -> dict[tuple[str, str], float]:
+    """Return Spearman's correlation of each pair of the columns that have few ties."""
     few_ties = [v for v in table if (table[v].value_counts(normalize=True) ** 2).sum() < _MOST_TIES]
     rho = table[few_ties].corr("spearman")
     return {pair: rho.loc[pair] for pair in combinations(few_ties, 2)}
