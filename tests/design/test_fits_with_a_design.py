@@ -88,7 +88,7 @@ def test_whole_weights_estimate_what_repeated_rows_do(margins):
         margins = {"y": margins}
     options = {"margins": margins, "families": "frank", "serial": False}
     weighted = bv.estimate(table, row_weights=counts, **options)
-    repeated = bv.estimate(table.loc[table.index.repeat(counts)], **options)
+    repeated = bv.estimate(table.loc[table.index.repeat(counts)].reset_index(drop=True), **options)
     assert weighted.params.iloc[0] == pytest.approx(repeated.params.iloc[0], rel=0.005)
     chances = [bv.probability(fit, BOTH_LOW).item() for fit in (weighted, repeated)]
     assert chances[0] == pytest.approx(chances[1], abs=0.002)
