@@ -95,6 +95,11 @@ class SampleDesign:
     def is_simple(self) -> bool:
         return not (self.is_weighted or self.has_dependent_rows)
 
+    @cached_property
+    def if_independent(self) -> SampleDesign:
+        """The design that has only these weights."""
+        return SampleDesign(self.weights)
+
     @property
     def effective_rows(self) -> float:
         """The size of a simple random sample that would tell as much about dependence."""
@@ -156,9 +161,8 @@ class SampleDesign:
         If related rows seem less alike than unrelated ones, that is most likely chance. And a row
         that has most of the weight hides its own variance, since it lies at the mean.
         """
-        if_independent = SampleDesign(self.weights).effects(terms)
-        effects = np.maximum(self.effects(terms), np.maximum(if_independent, self.least_effect))
-        return effects * self.widening**2
+        floor = np.maximum(self.if_independent.effects(terms), self.least_effect)
+        return np.maximum(self.effects(terms), floor) * self.widening**2
 
     def standard_errors(self, terms: np.ndarray) -> np.ndarray:
         """Return the standard error of each of the sums `terms @ weights`, for an interval."""

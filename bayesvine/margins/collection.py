@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import linalg, special
 
+from bayesvine.design.sample_design import SampleDesign
 from bayesvine.margins.block import Gradient, MarginBlock
 from bayesvine.margins.empirical.order_statistics import squeezing_correction, stretches
 from bayesvine.margins.likelihood import Likelihood
@@ -133,16 +134,22 @@ class Margins:
         gradients = [slopes_of(block.row_terms, eta[at], 0.01) for block, at in each if block.size]
         return np.vstack([np.empty((0, self.cells.shape[-1])), *gradients])
 
-    def parameters(self, eta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def parameters(
+        self, eta: np.ndarray, rng: np.random.Generator, design: SampleDesign | None = None
+    ) -> dict[str, np.ndarray]:
         """Return draws of the recorded parameters by name, with shape (draws, columns).
 
-        A column that lacks a parameter has NaN there.
+        A column that lacks a parameter has NaN there. Dependent rows in the `design` widen the
+        errors of the parameters that are estimated without the copula, such as a tail's.
         """
         # Dependent columns have correlated estimation errors, so all errors are drawn together.
         influence = np.concatenate([block.influence for block in self.blocks])
         variances, axes = np.linalg.eigh(influence @ influence.T)
         root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
         errors = rng.standard_normal((len(eta), len(root))) @ root
+        if design is not None and design.has_dependent_rows and len(influence):
+            terms = influence / design.weights
+            errors *= np.sqrt(design.cautious_effects(terms) / design.if_independent.effects(terms))
         error_places = consecutive_slices(len(block.influence) for block in self.blocks)
 
         return by_name(

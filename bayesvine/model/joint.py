@@ -363,7 +363,7 @@ class JointModel:
         margins, eta = self._all_margins(
             {name: values.swapaxes(0, 1) for name, values in trace.items()}
         )
-        interleaved = margins.parameters(eta, rng)
+        interleaved = margins.parameters(eta, rng, self.design)
         by_chain = np.arange(chains * draws).reshape(draws, chains).T.ravel()
         parameters = {name: values[by_chain] for name, values in interleaved.items()}
         groups["posterior"] = with_margins(groups["posterior"], parameters)

@@ -339,3 +339,16 @@ def test_a_weekly_or_daily_cycle_is_not_persistence(frequency, period):
     table.index = pd.date_range("2020", periods=960, freq=frequency)
     design = bv.estimate(table, margins="pseudo", families="gaussian", serial=True).contents.design
     assert design.degrees_of_freedom > 30
+
+
+def test_a_tail_has_its_own_design_effect_and_not_the_typical_one():
+    def widening(table, **design):
+        fits = [quick_fit(table, **QUICK | each) for each in (design, {"serial": False})]
+        ours, plain = (np.log(draws(fit, "upper_tail_scale")).std(axis=0).mean() for fit in fits)
+        return ours / plain
+
+    table = copied()
+    assert widening(table[["x", "y"]], clusters=table["subject"]) == pytest.approx(2, rel=0.25)
+    # A slow level changes how many rows exceed, but hardly the size of their excesses.
+    level = daily(0.99, 3000).set_axis(range(3000))
+    assert widening(level / 2 + normal(3000, 1), serial=True) == pytest.approx(1.15, abs=0.2)

@@ -166,9 +166,13 @@ class RankMargin(LinearMargin):
     @cached_property
     def _exceedances(self) -> dict[str, Exceedances]:
         """The exceedances on each side that has a tail, by "lower" and "upper"."""
+        # The design effect of a tail is far from the typical one, so its weights are not tempered.
+        weights = self.weights / self.weights.mean()
         has_room = self._sorted[[0, -1]] != self._range
         found = {
-            side: Exceedances.of(sign * self.values, self.max_shape, self.weights)
+            side: Exceedances.of(
+                sign * self.values, self.max_shape, self.weights / self.weights.mean()
+            )
             for (side, sign), is_open in zip(SIDES.items(), has_room, strict=True)
             if is_open
         }
