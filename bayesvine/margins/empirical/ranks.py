@@ -170,9 +170,7 @@ class RankMargin(LinearMargin):
         weights = self.weights / self.weights.mean()
         has_room = self._sorted[[0, -1]] != self._range
         found = {
-            side: Exceedances.of(
-                sign * self.values, self.max_shape, self.weights / self.weights.mean()
-            )
+            side: Exceedances.of(sign * self.values, self.max_shape, weights)
             for (side, sign), is_open in zip(SIDES.items(), has_room, strict=True)
             if is_open
         }
