@@ -158,7 +158,7 @@ def summarised(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    given = arguments(__doc__, 12, CELLS)
+    given = arguments(__doc__, 8, CELLS)
     cells = [cell for way in given.only for cell in CELLS[way]]
     print(markdown(summarised(run("design_intervals", replication, cells, given.replications))))
 
