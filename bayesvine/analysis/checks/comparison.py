@@ -239,7 +239,7 @@ def _by_criteria(models: Mapping[str, EstimateContents]) -> pd.DataFrame:
     rows = dict(sorted(rows.items(), key=lambda item: item[1]["bic"]))
     best, *others = (models[name] for name in rows)
     for name, model in zip(list(rows)[1:], others, strict=True):
-        # The tests take the rows of a series' lags as independent.
+        # The rows of a series' lags overlap, which the tests cannot allow for.
         if not model.abilities.is_ordered:
             log_ratios = model.row_log_densities - best.row_log_densities
             extra_parameters = len(model.params) - len(best.params)

@@ -9,7 +9,7 @@ from bayesvine.margins.other_columns import TakesFlags, checked_column
 
 @dataclass(frozen=True)
 class Law(TakesFlags):
-    """A parametric margin for a column whose rows are independent.
+    """A parametric margin, in which a value does not depend on earlier rows.
 
     It names a distribution, and can add covariates as in a generalised linear model, an exposure,
     extra zeros and censoring. Pass it to `fit` or `estimate` in `margins`. By default, `fit`
