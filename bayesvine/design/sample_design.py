@@ -25,7 +25,7 @@ _CHANCE = 2e-4
 
 
 def worth_of(weights: np.ndarray) -> float:
-    """Return how many equal rows some weighted ones are worth.
+    """Return the effective number of some weighted rows.
 
     That is their total weight, but never more than Kish's effective number, however heavy they are.
     """
@@ -152,7 +152,7 @@ class SampleDesign:
 
     def effects(self, terms: np.ndarray) -> np.ndarray:
         """Return the design effect of each such sum, or 1 if its terms are constant."""
-        if_simple, ones = self._variances_if_simple(terms), np.ones(len(terms))
+        if_simple, ones = self.variances_if_simple(terms), np.ones(len(terms))
         return np.divide(self.variances(terms), if_simple, out=ones, where=np.ptp(terms, 1) > 0)
 
     def cautious_effects(self, terms: np.ndarray) -> np.ndarray:
@@ -166,14 +166,15 @@ class SampleDesign:
 
     def standard_errors(self, terms: np.ndarray) -> np.ndarray:
         """Return the standard error of each of the sums `terms @ weights`, for an interval."""
-        return np.sqrt(self._variances_if_simple(terms) * self.cautious_effects(terms))
+        return np.sqrt(self.variances_if_simple(terms) * self.cautious_effects(terms))
 
     @property
     def least_effect(self) -> float:
         """Half of Kish's design effect of the weights. No statistic is credited with less."""
         return float(np.mean(self.weights**2) / 2)
 
-    def _variances_if_simple(self, terms: np.ndarray) -> np.ndarray:
+    def variances_if_simple(self, terms: np.ndarray) -> np.ndarray:
+        """Return the variance that each sum would have in a simple random sample of this size."""
         return (terms - (terms @ self.weights / len(self))[:, None]) ** 2 @ self.weights
 
     @cached_property

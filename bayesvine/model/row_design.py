@@ -20,7 +20,10 @@ def decides_alone(table: PreparedTable, serial: bool | None, features: Collectio
 def settled_design(
     table: PreparedTable, scores: np.ndarray, serial: bool | None, features: Collection[str]
 ) -> SampleDesign:
-    """Return the design of a fit. `scores` are what the margins leave, by variable and row."""
+    """Return the design of a fit.
+
+    `scores` are the normal scores after any filter or covariates, by variable and row.
+    """
     as_given = table.design
     if not decides_alone(table, serial, features):
         return measured(as_given, scores)

@@ -108,8 +108,8 @@ def changing_spread(
 def ignored_subjects(table: PreparedTable, scores: pd.DataFrame, is_allowed: bool) -> Iterator[str]:
     """Yield a warning if a level of the index seems to identify subjects who have several rows.
 
-    `scores` are what the margins leave, with the rows in the table's order. `is_allowed` says
-    whether the model could take `serial` and `clusters`.
+    `scores` are the normal scores after any filter or covariates, in the table's order.
+    `is_allowed` says whether the model could take `serial` and `clusters`.
     """
     if level := _subjects_in_index(table.rows.index, scores):
         name, count = level

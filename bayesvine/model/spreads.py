@@ -64,8 +64,7 @@ def _factors(
     part of a variance that the prior gives is not rescaled.
     """
     effects = design.cautious_effects(influence)
-    deviations = influence - np.average(influence, 1, design.weights)[:, None]
-    of_data = np.minimum(tempering * (deviations**2 @ design.weights) / variances, 1)
+    of_data = np.minimum(tempering * design.variances_if_simple(influence) / variances, 1)
     return np.sqrt(1 + of_data * (effects * tempering - 1))
 
 
